@@ -1,0 +1,86 @@
+"""Checks on plain values and tables of options, with messages that name the key and the remedy."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar
+
+from .errors import ProblemError, located, suggest
+
+T = TypeVar("T")
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    text = text.lower() if isinstance(value, bool) else text
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def number(value: Any, key: str, least: float = -math.inf, most: float = math.inf) -> float:
+    """A finite number without a unit, from `least` to `most`."""
+    if not is_number(value) or not abs(value) < 1e300:
+        raise ProblemError(f"{key} is {shown(value)}; a finite number without a unit is needed.")
+    if not least <= value <= most:
+        wanted = f"at least {least:g}" if math.isinf(most) else f"from {least:g} to {most:g}"
+        raise ProblemError(f"{key} is {value}; it must be {wanted}.")
+    return float(value)
+
+
+def whole(value: Any, key: str, least: int = 0, most: float = math.inf) -> int:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+        raise ProblemError(f"{key} is {shown(value)}; a whole number is needed.")
+    number(value, key, least, most)
+    return int(value)
+
+
+def flag(value: object, key: str) -> bool:
+    if not isinstance(value, bool):
+        raise ProblemError(f"{key} is {shown(value)}; true or false is needed.")
+    return value
+
+
+def choice(value: object, key: str, choices: Collection[str]) -> str:
+    """The one of `choices` that `value` spells, in any letter case."""
+    for candidate in choices:
+        if isinstance(value, str) and value.strip().lower() == candidate.lower():
+            return candidate
+    raise ProblemError(f"{key} is {shown(value)}; {suggest(value, choices)}")
+
+
+def table(value: object, key: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ProblemError(f"{key} is {shown(value)}; a table of keys and values is needed.")
+    return dict(value)
+
+
+def known_keys(entries: Collection[str], known: Collection[str]) -> None:
+    for key in entries:
+        if key not in known:
+            remedy = suggest(key, known) if known else "this table takes no other keys."
+            raise ProblemError(f"{key} is not a known key; {remedy}")
+
+
+def build(make: Callable[..., T], entries: object, key: str) -> T:
+    """Call `make` with the table at `key` as its keyword arguments."""
+    arguments = table(entries, key)
+    parameters = inspect.signature(make).parameters
+    with located(f"{key}."):
+        known_keys(arguments, parameters)
+        for name, parameter in parameters.items():
+            if parameter.default is parameter.empty and name not in arguments:
+                raise ProblemError(f"{name} is missing; add it.")
+        return make(**arguments)
+
+
+def settle(instance: object, **fields: object) -> None:
+    """Replace fields of a frozen dataclass with their checked values, as it is being built."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)

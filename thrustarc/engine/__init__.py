@@ -1,0 +1,25 @@
+"""Turns CasADi expressions into fast flows. Knows nothing of spacecraft."""
+
+from .evaluate import Evaluator
+from .flow import Flights, Flow, Outcome, Trace
+from .piecewise import Piecewise
+from .portable import PortableFlow
+from .select import engine_name, make_flow
+from .sensitivity import Sensitivity
+from .system import OdeSystem
+from .threads import using_threads
+
+__all__ = [
+    "Evaluator",
+    "Flights",
+    "Flow",
+    "OdeSystem",
+    "Outcome",
+    "Piecewise",
+    "PortableFlow",
+    "Sensitivity",
+    "Trace",
+    "engine_name",
+    "make_flow",
+    "using_threads",
+]

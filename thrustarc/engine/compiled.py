@@ -1,0 +1,72 @@
+"""Flights by heyoka's Taylor integrator, in SIMD lanes and on threads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import casadi as ca
+import heyoka as hy
+import numpy as np
+
+from ..arrays import Array
+from .evaluate import Evaluator
+from .flow import Flights, Flow, Outcome, Step
+from .kernel import Blueprint, kernel_for
+from .pilots import BatchPilot, Job, ScalarPilot
+from .system import OdeSystem
+from .threads import share
+from .translate import list_operations
+
+
+class CompiledFlow(Flow):
+    """`compact` code compiles several times sooner and runs several times slower."""
+
+    integrator = "heyoka"
+
+    def __init__(
+        self, system: OdeSystem, tolerance: float, lanes: int | None = None, compact: bool = False
+    ) -> None:
+        super().__init__(system, tolerance)
+        # Terms without the state are computed outside: in a Taylor step they would cost as
+        # much as terms with it.
+        outputs, symbols, terms = ca.extract_parametric(
+            ca.densify(ca.vertcat(system.rate, system.switches, system.stops)),
+            ca.vertcat(system.parameters, system.sides),
+            {"extract_trivial": True},
+        )
+        inputs = [system.time, system.state, ca.vertcat(ca.SX(0, 1), *symbols)]
+        listing, constants = list_operations(ca.Function("f", inputs, [outputs], {"cse": True}))
+        pars = ca.vertcat(ca.SX(0, 1), *terms, *constants)
+        self._pars = Evaluator.of([system.parameters, system.sides], [pars])
+        self._crossings = [_crossing(system, pars, i) for i in range(system.switches.numel())]
+        sizes = (system.state.numel(), system.switches.numel(), len(symbols), len(constants))
+        self._lanes = lanes or hy.recommended_simd_size()
+        self._batch = kernel_for(Blueprint(listing, *sizes, tolerance, self._lanes, compact))
+        self._single = kernel_for(Blueprint(listing, *sizes, tolerance, 1, True))
+
+    def _advance(self, flights: Flights, ends: Array, max_steps: int) -> None:
+        rows = np.flatnonzero(flights.outcomes == Outcome.UNDER_WAY).tolist()
+        if not rows:
+            return
+        job = self._job(flights, ends)
+        pilot = BatchPilot if self._lanes > 1 else ScalarPilot
+
+        def fly(queue: Iterator[int]) -> None:
+            with self._batch.borrow() as integrator:
+                pilot(integrator, job).fly(queue, max_steps)
+
+        share(fly, rows, self._lanes)
+
+    def _record(self, flight: Flights, end: float, max_steps: int) -> list[Step]:
+        with self._single.borrow() as integrator:
+            return ScalarPilot(integrator, self._job(flight, np.array([end]))).record(max_steps)
+
+    def _job(self, flights: Flights, ends: Array) -> Job:
+        (pars,) = self._pars(flights.parameters, flights.sides)
+        return Job(flights, ends, pars, self._crossings, bool(self.system.jumps))
+
+
+def _crossing(system: OdeSystem, pars: ca.SX, switch: int) -> ca.Function:
+    """The state and heyoka parameters just after a switch, given the sides just after it."""
+    side = system.sides[switch]
+    return system.function(ca.substitute(system.state_after(switch), side, 1 - side), pars)

@@ -1,0 +1,132 @@
+"""What every engine offers: many flights at once, or one flight in full."""
+
+from __future__ import annotations
+
+import enum
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from .evaluate import Evaluator
+from .piecewise import Piecewise, node_times
+from .system import OdeSystem
+
+MAX_STEPS = 1_000_000
+
+
+class Outcome(enum.IntEnum):
+    """How a flight ended. A value of zero or more is instead the index of the stop it met."""
+
+    FINISHED = -1
+    STEP_LIMIT = -2
+    NOT_FINITE = -3
+    UNDER_WAY = -4
+
+
+@dataclass(frozen=True, eq=False)
+class Flights:
+    """Where a set of flights stand, a row each. Engines advance the arrays in place."""
+
+    times: Array
+    states: Array
+    parameters: Array
+    sides: Array
+    outcomes: Array
+
+    @property
+    def finished(self) -> Array:
+        return np.asarray(self.outcomes == Outcome.FINISHED)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One flight, with a piece for each integrator step and the `sides` that held during it."""
+
+    states: Piecewise
+    sides: Array
+    outcome: int
+
+    @property
+    def switch_times(self) -> Array:
+        changed = (np.diff(self.sides, axis=0) != 0).any(axis=1)
+        return np.asarray(self.states.breaks[1:-1][changed])
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One integrator step of a trace: the states at its `node_times`."""
+
+    end: float
+    states: Array
+    sides: Array
+
+
+class Flow(ABC):
+    """An integrator for one system. Time may run forward or backward."""
+
+    integrator: ClassVar[str]
+
+    def __init__(self, system: OdeSystem, tolerance: float) -> None:
+        self.system = system
+        self.tolerance = tolerance
+        self._events = Evaluator(system.function(system.switches, system.stops))
+
+    def propagate(
+        self,
+        states: ArrayLike,
+        parameters: ArrayLike,
+        start: ArrayLike,
+        end: ArrayLike,
+        max_steps: int = MAX_STEPS,
+    ) -> Flights:
+        """Fly each row of `states` from `start` to `end`. Arguments broadcast over rows."""
+        flights, ends = self._launch(states, parameters, start, end)
+        self._advance(flights, ends, max_steps)
+        return flights
+
+    def trace(
+        self,
+        state: ArrayLike,
+        parameters: ArrayLike,
+        start: float,
+        end: float,
+        max_steps: int = MAX_STEPS,
+    ) -> Trace:
+        """Fly one state forward in time and keep the whole path."""
+        flight, _ = self._launch(state, parameters, start, end)
+        steps = []
+        if flight.outcomes[0] == Outcome.UNDER_WAY:
+            steps = self._record(flight, end, max_steps)
+        if not steps:
+            still = np.tile(state, (node_times(np.zeros(2)).size, 1))
+            steps = [Step(start, still, flight.sides[0])]
+        breaks = np.array([start, *(step.end for step in steps)])
+        path = Piecewise.through(breaks, np.array([step.states for step in steps]))
+        return Trace(path, np.array([step.sides for step in steps]), int(flight.outcomes[0]))
+
+    def _launch(
+        self, states: ArrayLike, parameters: ArrayLike, start: ArrayLike, end: ArrayLike
+    ) -> tuple[Flights, Array]:
+        blocks = [np.atleast_2d(np.asarray(block, dtype=float)) for block in (states, parameters)]
+        blocks += [np.asarray(time, dtype=float).reshape(-1, 1) for time in (start, end)]
+        (rows,) = np.broadcast_shapes(*(block.shape[:1] for block in blocks))
+        x, p, t0, t1 = (np.broadcast_to(b, (rows, b.shape[1])).copy() for b in blocks)
+        switches, stops = self._events(t0, x, p, np.zeros(self.system.sides.numel()))
+        outcomes = np.where(t0 == t1, Outcome.FINISHED, Outcome.UNDER_WAY)[:, 0]
+        stopped, which = np.nonzero(stops <= 0)
+        outcomes[stopped] = which
+        sound = np.isfinite(np.hstack([x, p, t0, t1, switches, stops])).all(axis=1)
+        outcomes[~sound] = Outcome.NOT_FINITE
+        return Flights(t0[:, 0], x, p, (switches > 0).astype(float), outcomes), t1[:, 0]
+
+    @abstractmethod
+    def _advance(self, flights: Flights, ends: Array, max_steps: int) -> None:
+        """Take each flight that is under way to its end, and set its outcome."""
+
+    @abstractmethod
+    def _record(self, flight: Flights, end: float, max_steps: int) -> list[Step]:
+        """Advance a single flight, and return its steps."""

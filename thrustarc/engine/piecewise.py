@@ -1,0 +1,65 @@
+"""Vector functions of time, as one Chebyshev series a piece."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+
+Side: TypeAlias = Literal["left", "right"]
+
+# Over one step of a high-order integrator this degree interpolates to rounding error.
+DEGREE = 12
+_NODES = chebyshev.chebpts2(DEGREE + 1)
+_VALUES_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
+
+
+def node_times(breaks: Array) -> Array:
+    """The times at which each piece is sampled, ends included: `(pieces, DEGREE + 1)`."""
+    fraction = (_NODES + 1) / 2
+    return breaks[:-1, None] * (1 - fraction) + breaks[1:, None] * fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A function that may jump at its `breaks`. `series` is `(pieces, terms, components)`."""
+
+    breaks: Array
+    series: Array
+
+    @classmethod
+    def through(cls, breaks: Array, values: Array) -> Piecewise:
+        """The interpolant of `values`, given at `node_times(breaks)`."""
+        values = values.reshape(len(breaks) - 1, DEGREE + 1, -1)
+        # Fitting the change from the first sample keeps a constant exactly constant.
+        series = _VALUES_TO_SERIES @ (values - values[:, :1])
+        series[:, 0] += values[:, 0]
+        return cls(breaks, series)
+
+    def __call__(self, times: ArrayLike, side: Side = "right") -> Array:
+        """Values at `times`; at a break, the limit from `side`."""
+        times = np.asarray(times, dtype=float)
+        last = len(self.series) - 1
+        return self.within(np.clip(np.searchsorted(self.breaks, times, side) - 1, 0, last), times)
+
+    def within(self, pieces: Array, times: Array) -> Array:
+        """Values at `times`, each taken from the matching one of `pieces`."""
+        start, end = self.breaks[pieces], self.breaks[pieces + 1]
+        local = 2 * (times - start) / np.where(end != start, end - start, 1.0) - 1
+        basis = chebyshev.chebvander(local, self.series.shape[1] - 1).reshape(*local.shape, -1)
+        return np.asarray(np.einsum("...k,...kc->...c", basis, self.series[pieces]))
+
+    def at_nodes(self) -> Array:
+        """Values at `node_times(breaks)`: `(pieces, DEGREE + 1, components)`."""
+        return np.asarray(chebyshev.chebvander(_NODES, self.series.shape[1] - 1) @ self.series)
+
+    def integrals(self) -> Array:
+        """The integral over each piece: `(pieces, components)`."""
+        even = np.arange(0, self.series.shape[1], 2)
+        mean = np.einsum("k,pkc->pc", 1 / (1 - even**2), self.series[:, even])
+        return np.asarray(mean * np.diff(self.breaks)[:, None])

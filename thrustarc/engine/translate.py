@@ -1,0 +1,97 @@
+"""From a CasADi graph to heyoka expressions, by way of a listing that holds no problem data."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import heyoka as hy
+
+from ..errors import UnsupportedError
+
+_OPERATIONS: dict[int, Callable[..., Any]] = {
+    ca.OP_ASSIGN: lambda a: a,
+    ca.OP_ADD: operator.add,
+    ca.OP_SUB: operator.sub,
+    ca.OP_MUL: operator.mul,
+    ca.OP_DIV: operator.truediv,
+    ca.OP_NEG: operator.neg,
+    ca.OP_POW: operator.pow,
+    ca.OP_CONSTPOW: operator.pow,
+    ca.OP_SQ: lambda a: a**2,
+    ca.OP_TWICE: lambda a: 2.0 * a,
+    ca.OP_INV: lambda a: 1.0 / a,
+    ca.OP_HYPOT: lambda a, b: hy.sqrt(a**2 + b**2),
+    **{
+        getattr(ca, f"OP_{name.upper()}"): getattr(hy, name)
+        for name in (
+            *("sqrt", "exp", "expm1", "log", "log1p", "erf", "atan2"),
+            *("sin", "cos", "tan", "asin", "acos", "atan"),
+            *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+        )
+    },
+}
+_POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
+_NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+_NAMES |= dict.fromkeys([ca.OP_IF_ELSE_ZERO], "if_else")
+_NAMES |= dict.fromkeys([ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE], "comparison (as in if_else)")
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A function's operations in order, with its constants taken out.
+
+    Each line is an operation and its operands: earlier lines by number, or a float for an exponent.
+    Problems that differ only in their numbers have equal listings, and so share compiled code.
+    """
+
+    lines: tuple[tuple[Any, ...], ...]
+    outputs: tuple[int, ...]
+
+    def expressions(self, inputs: Sequence[Sequence[Any]], constants: Sequence[Any]) -> list[Any]:
+        """The outputs, as heyoka expressions of `inputs` and `constants`."""
+        values: list[Any] = []
+        for operation, *operands in self.lines:
+            if operation == ca.OP_INPUT:
+                values.append(inputs[operands[0]][operands[1]])
+            elif operation == ca.OP_CONST:
+                values.append(constants[operands[0]])
+            else:
+                arguments = (x if isinstance(x, float) else values[x] for x in operands)
+                values.append(_OPERATIONS[operation](*arguments))
+        return [values[line] for line in self.outputs]
+
+
+def list_operations(function: ca.Function) -> tuple[Listing, list[float]]:
+    """The listing of a function with one dense output, and the constants that it refers to."""
+    lines: list[tuple[Any, ...]] = []
+    constants: list[float] = []
+    outputs = [0] * function.nnz_out(0)
+    line_in_register: dict[int, int] = {}
+    for index in range(function.n_instructions()):
+        operation = function.instruction_id(index)
+        sources, targets = function.instruction_input(index), function.instruction_output(index)
+        if operation == ca.OP_OUTPUT:
+            outputs[targets[1]] = line_in_register[sources[0]]
+            continue
+        operands: list[Any]
+        if operation == ca.OP_CONST:
+            operands = [len(constants)]
+            constants.append(function.instruction_constant(index))
+        elif operation == ca.OP_INPUT:
+            operands = list(sources)
+        elif operation in _OPERATIONS:
+            operands = [line_in_register[source] for source in sources]
+            if operation in _POWERS and lines[operands[1]][0] == ca.OP_CONST:
+                operands[1] = float(constants[lines[operands[1]][1]])
+        else:
+            raise UnsupportedError(
+                f'the compiled engine cannot translate the operation "{_NAMES[operation]}". A '
+                "Taylor integrator needs analytic expressions: use a smooth form or a switch."
+            )
+        line_in_register[targets[0]] = len(lines)
+        lines.append((operation, *operands))
+    return Listing(tuple(lines), tuple(outputs)), constants
