@@ -1,0 +1,21 @@
+"""The physics, written once as CasADi expressions, and the transfer that users state."""
+
+from .boundaries import Boundary, State
+from .dynamics import CR3BP, Dynamics, TwoBody
+from .locus import Locus
+from .scaled import ScaledTransfer
+from .spacecraft import Spacecraft
+from .transfer import Between, Transfer
+
+__all__ = [
+    "CR3BP",
+    "Between",
+    "Boundary",
+    "Dynamics",
+    "Locus",
+    "ScaledTransfer",
+    "Spacecraft",
+    "State",
+    "Transfer",
+    "TwoBody",
+]

@@ -1,0 +1,157 @@
+"""The forces on a coasting spacecraft."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import casadi as ca
+from casadi import SX
+
+from .. import checks, units
+from ..errors import ProblemError
+from ..units import GM, LENGTH, TIME, Quantity, Scales
+from .bodies import BODIES, SYSTEMS, Attractor, identify
+from .record import Record
+
+
+class Dynamics(Record, ABC):
+    """A force model. Its expressions are non-dimensional, in the given `scales`."""
+
+    model: ClassVar[str]
+
+    @abstractmethod
+    def natural_units(self, size_km: float) -> tuple[float, float]:
+        """The length in km and time in s that suit a transfer of about this size."""
+
+    @abstractmethod
+    def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
+        """The bodies that pull on the spacecraft, the central one first."""
+
+    @property
+    def spin(self) -> float:
+        """The frame's non-dimensional rate of turn about its z axis."""
+        return 0.0
+
+    def acceleration(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
+        total = SX.zeros(3)
+        for body in self.attractors(time, scales):
+            offset = position - body.position
+            total -= offset * (body.gm * ca.sumsqr(offset) ** -1.5)
+        return total
+
+    def to_table(self) -> dict[str, Any]:
+        return {"model": self.model, **self.entries()}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TwoBody(Dynamics):
+    """One point mass, by name or by `gm`. Paths stay above `radius`, by default the body's own."""
+
+    model = "two-body"
+
+    body: str | None = None
+    _: KW_ONLY
+    gm: Quantity = None
+    radius: Quantity = None
+
+    def __post_init__(self) -> None:
+        if (self.body is None) == (self.gm is None):
+            state = "is missing" if self.body is None else "is given beside gm"
+            raise ProblemError(f'body {state}; give either body, such as "Earth", or gm.')
+        checks.settle(
+            self,
+            body=None if self.body is None else checks.choice(self.body, "body", BODIES),
+            gm=units.optional(self.gm, GM, "gm", "positive"),
+            radius=units.optional(self.radius, LENGTH, "radius", "not negative"),
+        )
+
+    @property
+    def _gm(self) -> float:
+        return BODIES[self.body].gm if self.body else float(self.gm.m_as(GM.unit))
+
+    def natural_units(self, size_km: float) -> tuple[float, float]:
+        return size_km, math.sqrt(size_km**3 / self._gm)
+
+    def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
+        name, radius = identify(self._gm)
+        radius = radius if self.radius is None else self.radius.m_as("km")
+        # The natural units make GM one.
+        return [Attractor(name or "central body", 1.0, radius / scales.length_km, SX.zeros(3))]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CR3BP(Dynamics):
+    """The circular restricted three-body problem, in its rotating barycentric frame.
+
+    Give a `system`, such as "Earth-Moon", or the mass ratio `mu` with the units of `length` and
+    `time`. Paths stay above the two `radii`, by default the bodies' own.
+    """
+
+    model = "cr3bp"
+
+    system: str | None = None
+    _: KW_ONLY
+    mu: float | None = None
+    length: Quantity = None
+    time: Quantity = None
+    radii: Quantity = None
+
+    def __post_init__(self) -> None:
+        for key in ("mu", "length", "time"):
+            if (getattr(self, key) is None) == (self.system is None):
+                state = "is missing" if self.system is None else "is given beside system"
+                raise ProblemError(
+                    f'{key} {state}; give mu, length and time, or a system such as "Earth-Moon".'
+                )
+        if self.system is not None:
+            checks.settle(self, system=checks.choice(self.system, "system", SYSTEMS))
+        else:
+            checks.settle(
+                self,
+                mu=checks.number(self.mu, "mu", 1e-15, 0.5),
+                length=units.quantity(self.length, LENGTH, "length", "positive"),
+                time=units.quantity(self.time, TIME, "time", "positive"),
+            )
+        if self.radii is not None:
+            checks.settle(self, radii=units.vector(self.radii, LENGTH, "radii", 2, "not negative"))
+
+    @property
+    def mass_ratio(self) -> float:
+        if self.mu is not None:
+            return self.mu
+        primary, secondary = (BODIES[name].gm for name in SYSTEMS[str(self.system)])
+        return secondary / (primary + secondary)
+
+    @property
+    def spin(self) -> float:
+        return 1.0
+
+    def natural_units(self, size_km: float = 0.0) -> tuple[float, float]:
+        if self.system is None:
+            return self.length.m_as("km"), self.time.m_as("s")
+        primary, secondary = (BODIES[name] for name in SYSTEMS[self.system])
+        return secondary.distance, math.sqrt(secondary.distance**3 / (primary.gm + secondary.gm))
+
+    def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
+        mu, bodies = self.mass_ratio, []
+        for i, (role, gm, x) in enumerate([("primary", 1 - mu, -mu), ("secondary", mu, 1 - mu)]):
+            name, radius = identify(gm * scales.of(GM))
+            radius = radius if self.radii is None else self.radii[i].m_as("km")
+            bodies.append(Attractor(name or role, gm, radius / scales.length_km, SX([x, 0, 0])))
+        return bodies
+
+    def acceleration(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
+        frame = ca.vertcat(position[0] + 2 * velocity[1], position[1] - 2 * velocity[0], 0)
+        return frame + super().acceleration(time, position, velocity, scales)
+
+
+def read_dynamics(entries: object) -> Dynamics:
+    models: dict[str, type[Dynamics]] = {TwoBody.model: TwoBody, CR3BP.model: CR3BP}
+    options = checks.table(entries, "dynamics")
+    if "model" not in options:
+        raise ProblemError(f"dynamics.model is missing; choose from {', '.join(models)}.")
+    model = checks.choice(options.pop("model"), "dynamics.model", models)
+    return checks.build(models[model], options, "dynamics")

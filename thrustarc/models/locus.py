@@ -1,0 +1,81 @@
+"""The set of states allowed at one end of a transfer, as methods see it."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ..arrays import Array
+from ..engine import Evaluator
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """One free coordinate of a locus. An angle has a period of one turn and no bounds."""
+
+    name: str
+    start: float = 0.0
+    lower: float = -math.inf
+    upper: float = math.inf
+    is_angle: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Locus:
+    """Non-dimensional position and velocity as a smooth function of the free coordinates."""
+
+    state: ca.Function
+    freedoms: tuple[Freedom, ...] = ()
+
+    @classmethod
+    def point(cls, state: Array) -> Locus:
+        return cls(ca.Function("state", [SX.sym("free", 0)], [SX(state)]))
+
+    @property
+    def size(self) -> int:
+        return len(self.freedoms)
+
+    @property
+    def start(self) -> Array:
+        return np.array([freedom.start for freedom in self.freedoms])
+
+    def at(self, free: Array) -> Array:
+        """The state for one set of free coordinates, or for each row of them."""
+        states = self._with_slopes(free)[0]
+        return states if np.ndim(free) == 2 else states[0]
+
+    def spread(self, count: int) -> Array:
+        """Free coordinates on a grid of about `count` points over the angles."""
+        angles = sum(freedom.is_angle for freedom in self.freedoms)
+        if not angles:
+            return self.start[None]
+        turn = np.linspace(0, 2 * np.pi, math.ceil(count ** (1 / angles)), endpoint=False)
+        axes = [f.start + turn if f.is_angle else [f.start] for f in self.freedoms]
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, self.size)
+
+    def nearest(self, state: Array) -> Array:
+        """The free coordinates of the allowed state that is closest to `state`."""
+        if not self.size:
+            return self.start
+        state, grid = state[:6], self.spread(512)
+        free = grid[np.argsort(np.linalg.norm(self.at(grid) - state, axis=1))[:8]]
+        bounds = np.array([(freedom.lower, freedom.upper) for freedom in self.freedoms]).T
+        for _ in range(40):
+            states, slopes = self._with_slopes(free)
+            slopes = np.nan_to_num(slopes.reshape(len(free), 6, self.size), posinf=0, neginf=0)
+            steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes), np.nan_to_num(state - states))
+            steps /= np.maximum(1, 3 * np.abs(steps).max(axis=1, keepdims=True))
+            free = np.clip(free + steps, *bounds)
+        distances = np.nan_to_num(np.linalg.norm(self.at(free) - state, axis=1), nan=np.inf)
+        return np.asarray(free[np.argmin(distances)])
+
+    @functools.cached_property
+    def _with_slopes(self) -> Evaluator:
+        free = SX.sym("free", self.size)
+        state = self.state(free)
+        return Evaluator.of([free], [state, ca.jacobian(state, free)])

@@ -1,0 +1,90 @@
+"""A transfer in non-dimensional numbers and CasADi expressions."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ..arrays import Array
+from ..engine import Evaluator, OdeSystem
+from ..errors import ProblemError
+from ..units import Scales
+from .bodies import Attractor
+from .dynamics import Dynamics
+from .locus import Locus
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledTransfer:
+    """The initial mass is one. `thrust` may be infinite, and `consumption` zero."""
+
+    scales: Scales
+    dynamics: Dynamics
+    departure: Locus
+    arrival: Locus
+    thrust: float
+    consumption: float
+    shortest: float
+    longest: float
+    objective: str
+    revolutions: int | None
+
+    @property
+    def duration_is_fixed(self) -> bool:
+        return self.shortest == self.longest
+
+    def attractors(self, time: SX | float = 0.0) -> list[Attractor]:
+        return self.dynamics.attractors(SX(time), self.scales)
+
+    def coast_rate(self, time: SX, state: SX) -> SX:
+        """The rate of position and velocity with the engine off."""
+        position, velocity = state[:3], state[3:6]
+        acceleration = self.dynamics.acceleration(time, position, velocity, self.scales)
+        return ca.vertcat(velocity, acceleration)
+
+    def clearances(self, time: SX, position: SX) -> SX:
+        """For each body, a function that is positive above its surface."""
+        bodies = self.attractors(time)
+        return ca.vertcat(*(ca.sumsqr(position - b.position) - b.radius**2 for b in bodies))
+
+    def coast(self, stop_at_surface: bool = True) -> OdeSystem:
+        time, state = SX.sym("t"), SX.sym("x", 6)
+        stops = self.clearances(time, state[:3]) if stop_at_surface else SX(0, 1)
+        return OdeSystem(state, self.coast_rate(time, state), time=time, stops=stops)
+
+    def altitudes(self, times: Array, positions: Array) -> Array:
+        """The height of each position above each body: `(positions, bodies)`."""
+        return self._altitudes(np.reshape(times, (-1, 1)), positions)[0]
+
+    @functools.cached_property
+    def _altitudes(self) -> Evaluator:
+        time, position = SX.sym("t"), SX.sym("r", 3)
+        heights = [ca.norm_2(position - b.position) - b.radius for b in self.attractors(time)]
+        return Evaluator.of([time, position], [ca.vertcat(*heights)])
+
+    def most_delta_v(self, duration: float) -> float:
+        """What full thrust gives in `duration`."""
+        impulse = self.thrust * duration
+        if not self.consumption:
+            return impulse
+        spent = impulse * self.consumption
+        return -math.log1p(-spent) / self.consumption if spent < 1 else math.inf
+
+    def require_clear_ends(self) -> None:
+        for key, locus in (("departure", self.departure), ("arrival", self.arrival)):
+            if not all(freedom.is_angle for freedom in locus.freedoms):
+                continue
+            highest = self.altitudes(np.zeros(1), locus.at(locus.spread(64))[:, :3]).max(axis=0)
+            for body, height in zip(self.attractors(), highest, strict=True):
+                if height <= 0:
+                    km = self.scales.length_km
+                    raise ProblemError(
+                        f"{key} is inside the {body.name}: {(height + body.radius) * km:.6g} km "
+                        f"from its centre, and its radius is {body.radius * km:.6g} km. "
+                        "Check the values and their units."
+                    )

@@ -1,0 +1,132 @@
+"""The problem, stated once."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+from .. import checks, units
+from ..errors import ProblemError, located
+from ..units import TIME, Quantity, Scales
+from .boundaries import Boundary, State
+from .dynamics import Dynamics, read_dynamics
+from .record import Record
+from .scaled import ScaledTransfer
+from .spacecraft import Spacecraft
+
+OBJECTIVES = ("fuel", "energy", "time")
+_MOST_REVOLUTIONS = 100_000
+_PARTS = {
+    "dynamics": (Dynamics, "TwoBody"),
+    "spacecraft": (Spacecraft, "Spacecraft"),
+    "departure": (Boundary, "State"),
+    "arrival": (Boundary, "State"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Between(Record):
+    """Bounds on a duration; either may be left out."""
+
+    min: Quantity = None
+    max: Quantity = None
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            min=units.optional(self.min, TIME, "min", "not negative"),
+            max=units.optional(self.max, TIME, "max", "positive"),
+        )
+        if self.min is not None and self.max is not None and self.min > self.max:
+            low, high = units.written(self.min), units.written(self.max)
+            raise ProblemError(f'min is "{low}", above max, "{high}"; swap them.')
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Transfer(Record):
+    """A transfer from `departure` to `arrival`, with the least fuel, energy or time.
+
+    `duration` is a quantity, `Between(min, max)`, or `None` when free. `revolutions` counts whole
+    turns about the central body, and picks the family of solutions.
+    """
+
+    name: str | None = None
+    objective: str = "fuel"
+    duration: Quantity | Between | None = None
+    revolutions: int | None = None
+    dynamics: Dynamics
+    spacecraft: Spacecraft
+    departure: Boundary
+    arrival: Boundary
+
+    def __post_init__(self) -> None:
+        for key, (kind, example) in _PARTS.items():
+            if not isinstance(getattr(self, key), kind):
+                found = checks.shown(getattr(self, key))
+                raise ProblemError(f"{key} is {found}; pass an object such as {example}(...).")
+        if self.name is not None and not isinstance(self.name, str):
+            raise ProblemError(f"name is {checks.shown(self.name)}; put it in quotes.")
+        checks.settle(self, objective=checks.choice(self.objective, "objective", OBJECTIVES))
+        if self.revolutions is not None:
+            turns = checks.whole(self.revolutions, "revolutions", 0, _MOST_REVOLUTIONS)
+            checks.settle(self, revolutions=turns)
+        if isinstance(self.duration, dict):
+            checks.settle(self, duration=checks.build(Between, self.duration, "duration"))
+        elif not isinstance(self.duration, Between):
+            duration = units.optional(self.duration, TIME, "duration", "positive")
+            checks.settle(self, duration=duration)
+        if self.objective == "time" and self.scaled.duration_is_fixed:
+            raise ProblemError('duration is fixed, but objective is "time"; remove or bound it.')
+        if self.objective == "time" and math.isinf(self.scaled.thrust):
+            raise ProblemError('spacecraft.thrust is missing; objective "time" needs a limit.')
+        self.scaled.require_clear_ends()
+
+    @functools.cached_property
+    def scaled(self) -> ScaledTransfer:
+        """The same problem in non-dimensional numbers, as methods take it."""
+        sizes = [end.size_km for end in (self.departure, self.arrival) if end.size_km] or [1.0]
+        size = math.prod(sizes) ** (1 / len(sizes))
+        scales = Scales(*self.dynamics.natural_units(size), self.spacecraft.mass_kg)
+        with located("departure."):
+            departure = self.departure.locus(self.dynamics, scales)
+        with located("arrival."):
+            arrival = self.arrival.locus(self.dynamics, scales)
+        bounds = self.duration
+        least, most = (bounds.min, bounds.max) if isinstance(bounds, Between) else (bounds, bounds)
+        return ScaledTransfer(
+            scales=scales,
+            dynamics=self.dynamics,
+            departure=departure,
+            arrival=arrival,
+            thrust=self.spacecraft.thrust_limit(scales),
+            consumption=self.spacecraft.consumption(scales),
+            shortest=0.0 if least is None else scales.strip(least, TIME),
+            longest=math.inf if most is None else scales.strip(most, TIME),
+            objective=self.objective,
+            revolutions=self.revolutions,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The cached expressions do not pickle, and are cheap to make again.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def from_table(cls, table: dict[str, Any]) -> Transfer:
+        """The transfer that a problem file's tables state."""
+        checks.known_keys(table, [field.name for field in fields(cls)])
+        for key in _PARTS:
+            if key not in table:
+                raise ProblemError(f"{key} is missing; add a [{key}] table.")
+        parts: dict[str, Any] = {
+            "dynamics": read_dynamics(table["dynamics"]),
+            "spacecraft": checks.build(Spacecraft, table["spacecraft"], "spacecraft"),
+            "departure": _read_boundary(table["departure"], "departure"),
+            "arrival": _read_boundary(table["arrival"], "arrival"),
+        }
+        return cls(**(table | parts))
+
+
+def _read_boundary(entries: object, key: str) -> Boundary:
+    return checks.build(State, entries, key)

@@ -1,0 +1,31 @@
+"""The clock, the stop signal and the progress line that a solve hands to its parts."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+
+class Budget:
+    """Long loops ask `spent` between iterations, and return their best when it is true."""
+
+    def __init__(
+        self, seconds: float = math.inf, progress: Callable[[str], None] | None = None
+    ) -> None:
+        self._started = time.monotonic()
+        self._seconds = seconds
+        self._progress = progress
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def spent(self) -> bool:
+        return self.interrupted or self.elapsed >= self._seconds
+
+    def report(self, message: str) -> None:
+        if self._progress is not None:
+            self._progress(message)

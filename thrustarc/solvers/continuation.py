@@ -1,0 +1,119 @@
+"""Follows a root as a parameter changes, by pseudo-arclength, so that folds do not stop it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from .budget import Budget
+
+_MOST_CORRECTIONS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class CurveProblem:
+    """`n` equations in `n` unknowns and one parameter, all of order one.
+
+    `evaluate(unknowns, parameter)` returns the residual and its Jacobian `(n, n + 1)`, the last
+    column being for the parameter. NaN marks a point where they are not defined.
+    """
+
+    evaluate: Callable[[Array, float], tuple[Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The roots met along the way, in order, and whether the last is at the target."""
+
+    unknowns: Array
+    parameters: Array
+    reached: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Continuation:
+    """Steps along the tangent, corrects by Newton's method, and sizes the step by its ease."""
+
+    tolerance: float = 1e-8
+    first_step: float = 0.1
+    longest_step: float = 1.0
+    shortest_step: float = 1e-6
+    max_steps: int = 200
+
+    def __post_init__(self) -> None:
+        for key in ("tolerance", "first_step", "longest_step", "shortest_step"):
+            checks.number(getattr(self, key), key, 1e-16)
+        checks.whole(self.max_steps, "max_steps", 1)
+
+    def solve(
+        self,
+        problem: CurveProblem,
+        unknowns: Array,
+        start: float,
+        target: float,
+        budget: Budget | None = None,
+    ) -> Curve:
+        """From a root at `start`, or a close guess of one, toward `target`."""
+        along_parameter = np.append(np.zeros(len(unknowns)), 1.0 if target > start else -1.0)
+        found = self._correct(problem, np.append(unknowns, start), along_parameter)
+        if found is None:
+            return Curve(np.empty((0, len(unknowns))), np.empty(0), False)
+        points, tangent = [found[0]], _tangent(found[1], along_parameter)
+        step, reached = min(self.first_step, self.longest_step), start == target
+        for _ in range(self.max_steps):
+            if reached or step < self.shortest_step or (budget is not None and budget.spent):
+                break
+            remaining = (target - points[-1][-1]) * along_parameter[-1]
+            speed = tangent @ along_parameter
+            last = step * speed >= remaining
+            step = remaining / speed if last else step
+            guess = points[-1] + step * tangent
+            if last:
+                guess[-1] = target
+            found = self._correct(problem, guess, along_parameter if last else tangent, step)
+            if found is None or (not last and (found[0][-1] - target) * along_parameter[-1] >= 0):
+                step /= 2.5
+                continue
+            point, jacobian, corrections = found
+            # The chord, unlike the old tangent, still points onward after a sharp bend.
+            tangent = _tangent(jacobian, point - points[-1])
+            points.append(point)
+            reached = last
+            step = min(self.longest_step, step * (2.0 if corrections <= 3 else 5.5 / corrections))
+        table = np.array(points)
+        return Curve(table[:, :-1], table[:, -1], bool(reached))
+
+    def _correct(
+        self, problem: CurveProblem, point: Array, normal: Array, reach: float = np.inf
+    ) -> tuple[Array, Array, int] | None:
+        """The root in the plane through `point` across `normal`, if Newton's steps shrink to it."""
+        for corrections in range(_MOST_CORRECTIONS + 1):
+            residual, jacobian = problem.evaluate(point[:-1], float(point[-1]))
+            if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
+                return None
+            if np.abs(residual).max() <= self.tolerance:
+                return point, jacobian, corrections
+            change = _solve(np.vstack([jacobian, normal]), -np.append(residual, 0.0))
+            if not normal[:-1].any():
+                change[-1] = 0.0
+            length = float(np.linalg.norm(change))
+            if not length < reach:
+                return None
+            point, reach = point + change, length * (1.5 if corrections < 2 else 0.8)
+        return None
+
+
+def _tangent(jacobian: Array, onward: Array) -> Array:
+    tangent = _solve(np.vstack([jacobian, onward]), np.append(np.zeros(len(jacobian)), 1.0))
+    return np.asarray(tangent / np.linalg.norm(tangent))
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return np.linalg.lstsq(matrix, right)[0]

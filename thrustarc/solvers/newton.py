@@ -1,0 +1,138 @@
+"""Newton's method in a trust region, from many starts at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from .base import Solver
+from .budget import Budget
+
+_PATIENCE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class RootProblem:
+    """Find zeros of a function whose unknowns and residuals are of order one.
+
+    `evaluate` takes a row for each point, and returns residuals `(points, m)` and Jacobians
+    `(points, m, n)`. NaN marks a point where the function is not defined.
+    """
+
+    evaluate: Callable[[Array], tuple[Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Roots:
+    """Where each start ended. `errors` is the largest residual there."""
+
+    points: Array
+    errors: Array
+    jacobians: Array
+    converged: Array
+    evaluations: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Newton(Solver):
+    """Takes the full Newton step when it fits the trust region, or else Levenberg-Marquardt's.
+
+    A start is given up when eight iterations in a row bring its residual down by less than
+    `least_gain` of itself.
+    """
+
+    name = "newton"
+
+    tolerance: float = 1e-10
+    max_iterations: int = 100
+    radius: float = 0.3
+    least_gain: float = 0.05
+
+    def __post_init__(self) -> None:
+        checks.number(self.tolerance, "tolerance", 1e-16, 1)
+        checks.whole(self.max_iterations, "max_iterations", 1)
+        checks.number(self.radius, "radius", 1e-12)
+        checks.number(self.least_gain, "least_gain", 0, 1)
+
+    def solve(self, problem: RootProblem, starts: Array, budget: Budget | None = None) -> Roots:
+        """Iterate each row of `starts`, in step, so that the function sees them as one batch."""
+        points = np.array(starts, dtype=float, ndmin=2)
+        residuals, jacobians = problem.evaluate(points)
+        norms = _norms(residuals, jacobians)
+        radii = np.full(len(points), self.radius)
+        evaluations = np.ones(len(points), dtype=int)
+        active = np.isfinite(norms)
+        history = [norms.copy()]
+        for _ in range(self.max_iterations):
+            active &= np.abs(residuals).max(axis=1) > self.tolerance
+            rows = np.flatnonzero(active)
+            if not len(rows) or (budget is not None and budget.spent):
+                break
+            model = _LinearModel(jacobians[rows])
+            steps = model.steps(residuals[rows], radii[rows])
+            lengths = np.linalg.norm(steps, axis=1)
+            linear = residuals[rows] + np.einsum("nij,nj->ni", jacobians[rows], steps)
+            promised = norms[rows] - np.linalg.norm(linear, axis=1)
+            new_residuals, new_jacobians = problem.evaluate(points[rows] + steps)
+            new_norms = _norms(new_residuals, new_jacobians)
+            evaluations[rows] += 1
+
+            gained = norms[rows] - new_norms
+            # In a narrow valley a good step can raise the residual; the next step then shrinks.
+            contracts = np.isfinite(new_norms) & (model.newton_lengths(new_residuals) < lengths / 2)
+            good = contracts | (gained > 0)
+            radii[rows] = np.select(
+                [contracts | (good & (gained > 0.6 * promised)), ~good, gained < 0.25 * promised],
+                [np.maximum(radii[rows], 2 * lengths), lengths / 4, lengths / 2],
+                radii[rows],
+            )
+            moved = rows[good]
+            points[moved] += steps[good]
+            residuals[moved], jacobians[moved] = new_residuals[good], new_jacobians[good]
+            norms[moved] = new_norms[good]
+            history.append(norms.copy())
+            active &= radii > 1e-15 * np.linalg.norm(points, axis=1)
+            if len(history) > _PATIENCE:
+                active &= norms < (1 - self.least_gain) * history[-1 - _PATIENCE]
+        errors = np.where(np.isfinite(norms), np.abs(residuals).max(axis=1), np.inf)
+        return Roots(points, errors, jacobians, errors <= self.tolerance, evaluations)
+
+
+def _norms(residuals: Array, jacobians: Array) -> Array:
+    with np.errstate(over="ignore"):
+        norms = np.linalg.norm(residuals, axis=1)
+    defined = np.isfinite(norms) & (np.abs(jacobians) < 1e100).all(axis=(1, 2))
+    return np.where(defined, norms, np.inf)
+
+
+class _LinearModel:
+    def __init__(self, jacobians: Array) -> None:
+        self._left, self._singular, self._right = np.linalg.svd(jacobians, full_matrices=False)
+        self._least_damping = (1e-15 * self._singular[:, :1]) ** 2 + 1e-100
+
+    def _pulls(self, residuals: Array) -> Array:
+        return np.asarray(self._singular * np.einsum("nij,ni->nj", self._left, residuals))
+
+    def newton_lengths(self, residuals: Array) -> Array:
+        with np.errstate(all="ignore"):
+            parts = self._pulls(residuals) / (self._singular**2 + self._least_damping)
+            return np.asarray(np.linalg.norm(parts, axis=1))
+
+    def steps(self, residuals: Array, radii: Array) -> Array:
+        """The step within each radius that leaves the least linearized residual."""
+        pulls, damping = self._pulls(residuals), self._least_damping.copy()
+        for _ in range(20):
+            # Newton's method on 1 / length, which is nearly linear in the damping.
+            shifted = self._singular**2 + damping
+            parts = pulls / shifted
+            lengths = np.linalg.norm(parts, axis=1)
+            long = lengths > 1.05 * radii
+            if not long.any():
+                break
+            slopes = (parts[long] ** 2 / shifted[long]).sum(axis=1)
+            damping[long, 0] += (lengths[long] / radii[long] - 1) * lengths[long] ** 2 / slopes
+        return np.asarray(-np.einsum("nji,nj->ni", self._right, parts))

@@ -1,0 +1,173 @@
+"""A particle swarm with adaptive neighbourhoods and inertia, as used by Hecht and Botta (2023)."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks, units
+from ..arrays import Array
+from ..errors import ProblemError
+from .base import Solver
+from .budget import Budget
+
+_LEAST_INERTIA, _MOST_INERTIA = 0.1, 1.1
+_PULL = 1.49
+
+
+@dataclass(frozen=True, eq=False)
+class BoxProblem:
+    """Minimize `cost` between `lower` and `upper`.
+
+    `cost` takes a row for each point and returns a value for each; NaN counts as infinite.
+    Particles start between `initial_lower` and `initial_upper`, by default the whole box.
+    """
+
+    cost: Callable[[Array], Array]
+    lower: ArrayLike
+    upper: ArrayLike
+    initial_lower: ArrayLike | None = None
+    initial_upper: ArrayLike | None = None
+
+    def bounds(self) -> Array:
+        """Rows: lower, initial lower, initial upper, upper."""
+        low = self.lower if self.initial_lower is None else self.initial_lower
+        high = self.upper if self.initial_upper is None else self.initial_upper
+        sides = [np.atleast_1d(np.asarray(s, float)) for s in (self.lower, low, high, self.upper)]
+        if len({side.shape for side in sides}) > 1:
+            raise ProblemError("the bounds of a BoxProblem must all have the same length.")
+        rows = np.array(sides)
+        if not np.isfinite(rows[1:3]).all() or not (rows[1:] >= rows[:-1]).all():
+            raise ProblemError(
+                "a BoxProblem needs lower <= initial_lower <= initial_upper <= upper, "
+                "with finite initial bounds."
+            )
+        return rows
+
+
+@dataclass(frozen=True, eq=False)
+class SwarmResult:
+    """The best point that each particle has seen, best first."""
+
+    points: Array
+    costs: Array
+    iterations: int
+    stopped_by: str
+
+    @property
+    def x(self) -> Array:
+        return np.asarray(self.points[0])
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs[0])
+
+    @property
+    def evaluations(self) -> int:
+        return (self.iterations + 1) * len(self.points)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParticleSwarm(Solver):
+    """Each particle follows its own best point and the best of some random neighbours.
+
+    The neighbourhood is `neighbourhood` of the swarm while the best cost falls, and grows by as
+    much each time it does not. The swarm stops when `stall_iterations` bring a relative gain under
+    `stall_tolerance`, after `max_iterations`, or at `time_limit`.
+    """
+
+    name = "pso"
+
+    particles: int = 250
+    neighbourhood: float = 0.05
+    max_iterations: int = 10_000
+    stall_iterations: int = 50
+    stall_tolerance: float = 1e-6
+    time_limit: units.Quantity = None
+
+    def __post_init__(self) -> None:
+        checks.whole(self.particles, "particles", 2, 1_000_000)
+        checks.number(self.neighbourhood, "neighbourhood", 0, 1)
+        checks.whole(self.max_iterations, "max_iterations")
+        checks.whole(self.stall_iterations, "stall_iterations", 1)
+        checks.number(self.stall_tolerance, "stall_tolerance", 0)
+        limit = units.optional(self.time_limit, units.TIME, "time_limit", "positive")
+        checks.settle(self, time_limit=None if limit is None else units.written(limit))
+
+    def solve(
+        self,
+        problem: BoxProblem,
+        seed: int | np.random.Generator = 0,
+        budget: Budget | None = None,
+    ) -> SwarmResult:
+        deadline = time.monotonic() + units.seconds(self.time_limit, "time_limit")
+        random = np.random.default_rng(seed)
+        lower, low, high, upper = problem.bounds()
+        shape = (self.particles, len(lower))
+        points = random.uniform(low, high, shape)
+        velocities = random.uniform(low - high, high - low, shape)
+        best_points, best_costs = points.copy(), _costs(problem, points)
+        history = [float(best_costs.min())]
+        least_neighbours = max(2, int(self.particles * self.neighbourhood))
+        neighbours, inertia, stalls = least_neighbours, _MOST_INERTIA, 0
+
+        while (stopped_by := self._reason_to_stop(history, deadline, budget)) is None:
+            leaders = best_points[_leaders(best_costs, neighbours, random)]
+            own, social = _PULL * random.random((2, *shape))
+            velocities *= inertia
+            velocities += own * (best_points - points) + social * (leaders - points)
+            unbounded = points + velocities
+            points = np.clip(unbounded, lower, upper)
+            velocities[points != unbounded] = 0.0
+
+            costs = _costs(problem, points)
+            better = costs < best_costs
+            best_points[better], best_costs[better] = points[better], costs[better]
+            history.append(float(best_costs.min()))
+            if history[-1] < history[-2]:
+                neighbours, stalls = least_neighbours, max(0, stalls - 1)
+                inertia *= 2.0 if stalls < 2 else 0.5 if stalls > 5 else 1.0
+                inertia = min(max(inertia, _LEAST_INERTIA), _MOST_INERTIA)
+            else:
+                neighbours, stalls = neighbours + least_neighbours, stalls + 1
+
+        order = np.argsort(best_costs, kind="stable")
+        return SwarmResult(best_points[order], best_costs[order], len(history) - 1, stopped_by)
+
+    def _reason_to_stop(
+        self, history: list[float], deadline: float, budget: Budget | None
+    ) -> str | None:
+        if len(history) > self.stall_iterations:
+            gain = history[-1 - self.stall_iterations] - history[-1]
+            if not gain > self.stall_tolerance * max(1.0, abs(history[-1])):
+                return "stall"
+        if len(history) > self.max_iterations:
+            return "iterations"
+        if time.monotonic() >= deadline or (budget is not None and budget.spent):
+            return "time"
+        return None
+
+
+def _costs(problem: BoxProblem, points: Array) -> Array:
+    costs = np.asarray(problem.cost(points), dtype=float)
+    if costs.shape != (len(points),):
+        raise ProblemError(f"cost returned shape {costs.shape}; give one value for each row.")
+    return np.where(np.isnan(costs), np.inf, costs)
+
+
+def _leaders(costs: Array, neighbours: int, random: np.random.Generator) -> Array:
+    """For each particle, the best of `neighbours` others drawn without replacement.
+
+    Only the best rank drawn matters, so it is sampled directly, in time linear in the swarm.
+    """
+    others = len(costs) - 1
+    left = others - np.arange(others)
+    none_so_far = np.cumprod(np.maximum(left - neighbours, 0) / left)
+    drawn = np.searchsorted(-none_so_far, -random.random(len(costs)))
+    order = np.argsort(costs, kind="stable")
+    own_rank = np.argsort(order)
+    return np.asarray(order[drawn + (drawn >= own_rank)])
