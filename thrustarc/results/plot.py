@@ -1,0 +1,135 @@
+"""The standard figure of a solution."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from ..arrays import Array
+from ..units import FORCE, SPEED
+from .table import sample
+
+if TYPE_CHECKING:
+    from .solution import Solution
+
+THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
+_AU_KM = 149597870.7
+
+
+def plot(solution: Solution, file: str | os.PathLike[str] | None) -> Figure:
+    layout: dict[str, Any] = {"figsize": (11.5, 6.4), "layout": "constrained"}
+    if file is not None:
+        figure = _draw(solution, Figure(**layout))
+        figure.savefig(file, dpi=110)
+        return figure
+    from matplotlib import pyplot
+
+    figure = _draw(solution, pyplot.figure(**layout))
+    if figure.canvas.required_interactive_framework:
+        pyplot.show()
+    return figure
+
+
+def _draw(solution: Solution, figure: Figure) -> Figure:
+    left, right = np.ravel(np.array(figure.subfigures(1, 2, width_ratios=[1.1, 1])))
+    positions = solution.trajectory.states.at_nodes()[..., :3]
+    if np.abs(positions[..., 2]).max() > 0.02 * np.ptp(positions[..., :2], axis=(0, 1)).max():
+        top, side = left.subplots(2, 1, height_ratios=[3, 2])
+        draw_path(side, solution, (0, 2))
+    else:
+        top = left.subplots()
+    draw_path(top, solution, (0, 1))
+    left.legend(
+        *top.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
+    _draw_histories(right, solution)
+    figure.suptitle(
+        _title(solution), parse_math=False, color="black" if solution.verified else THRUST
+    )
+    return figure
+
+
+def _title(solution: Solution) -> str:
+    spent = f"{solution.delta_v.magnitude:,.1f} m/s in {solution.duration:.2f~}"
+    if solution.propellant is not None:
+        spent = f"{solution.propellant:.2f~} of propellant, {spent}"
+    verdict = "" if solution.verified else " (NOT VERIFIED)"
+    return f"{solution.transfer.name or 'Transfer'}: {spent}{verdict}"
+
+
+def draw_path(axes: Axes, solution: Solution, plane: tuple[int, int] = (0, 1)) -> None:
+    """The path projected on two axes of the model's frame, with the bodies that are near it."""
+    path, problem = solution.trajectory, solution.transfer.scaled
+    unit, km = ("au", _AU_KM) if path.scales.length_km > 2e7 else ("1000 km", 1e3)
+    factor, columns = path.scales.length_km / km, list(plane)
+    points = path.states.at_nodes()[..., columns] * factor
+    width = 1.6 if len(path.thrust_spans()) < 20 and len(points) < 1500 else 0.5
+    for label, colour, chosen in (
+        ("coast", COAST, ~path.thrusting),
+        ("thrust", THRUST, path.thrusting),
+    ):
+        if chosen.any():
+            axes.plot(*_broken_line(points[chosen]).T, color=colour, lw=width, label=label)
+    goal = problem.arrival.at(problem.arrival.nearest(path.last_state))[columns] * factor
+    axes.plot(*points[0, 0], "o", color=NEUTRAL, mfc="white", label="departure")
+    axes.plot(*goal, "*", color=NEUTRAL, ms=10, label="arrival")
+
+    low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
+    margin = 0.6 * (high - low).max()
+    for body in problem.attractors():
+        centre = ca.evalf(body.position).full()[columns, 0] * factor
+        if (
+            len(problem.attractors()) == 1
+            or ((centre > low - margin) & (centre < high + margin)).all()
+        ):
+            axes.add_patch(Circle(tuple(centre), body.radius * factor, color="0.55"))
+            axes.plot(*centre, ".", color="0.55")
+            axes.annotate(body.name, tuple(centre), (5, 5), textcoords="offset points", fontsize=9)
+    frame = ", rotating frame" if problem.dynamics.spin else ""
+    axes.set(xlabel=f"{'xyz'[plane[0]]} [{unit}]{frame}", ylabel=f"{'xyz'[plane[1]]} [{unit}]")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(alpha=0.25)
+
+
+def _broken_line(pieces: Array) -> Array:
+    """One line for all pieces, with NaN between them."""
+    return np.pad(pieces, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+
+
+def _draw_histories(figure: Any, solution: Solution) -> None:
+    path, problem = solution.trajectory, solution.transfer.scaled
+    pieces, times = sample(path)
+    thrust = np.linalg.norm(path.thrust.within(pieces, times), axis=1)
+    curves = {}
+    if math.isfinite(problem.thrust):
+        curves["throttle"] = thrust / problem.thrust
+    else:
+        curves["thrust [N]"] = thrust * path.scales.of(FORCE)
+    if path.switching is not None:
+        curves["switching function"] = path.switching.within(pieces, times)[:, 0]
+    if problem.consumption:
+        curves["mass [kg]"] = path.states.within(pieces, times)[:, 6] * path.scales.mass_kg
+    else:
+        spent = np.interp(times, path.breaks, np.append(0, np.cumsum(path.piece_delta_v)))
+        curves["delta-v [m/s]"] = spent * 1000 * path.scales.of(SPEED)
+
+    days = times * path.scales.time_s / 86400
+    panels = figure.subplots(len(curves), 1, sharex=True)
+    width = 1.4 if len(path.thrust_spans()) < 20 else 0.6
+    for axes, (label, values) in zip(panels, curves.items(), strict=True):
+        axes.plot(days, values, color=THRUST if axes is panels[0] else NEUTRAL, lw=width)
+        axes.set_ylabel(label)
+        axes.ticklabel_format(useOffset=False)
+        axes.grid(alpha=0.25)
+        if label == "switching function":
+            axes.axhline(0, color=THRUST, lw=0.8, ls="--")
+    panels[0].fill_between(days, next(iter(curves.values())), color=THRUST, alpha=0.15, lw=0)
+    panels[-1].set_xlabel("time since departure [d]")
+    figure.align_ylabels(panels)

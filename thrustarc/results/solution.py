@@ -1,0 +1,200 @@
+"""The answer that every method returns."""
+
+from __future__ import annotations
+
+import enum
+import math
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import checks, units
+from ..arrays import Array
+from ..engine.piecewise import Side
+from ..errors import ProblemError
+from ..models import Transfer
+from ..units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity
+from .trajectory import Trajectory
+from .verification import Verification, verify
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Status(enum.StrEnum):
+    SOLVED = "solved"
+    """Verified, and the method's conditions for a local optimum hold."""
+    FEASIBLE = "feasible"
+    """Verified, but the method stopped short of an optimum."""
+    UNVERIFIED = "unverified"
+    """The method converged, but the second integrator disagrees."""
+    NOT_CONVERGED = "not_converged"
+    INFEASIBLE = "infeasible"
+    """It is proved that no solution exists."""
+
+    @classmethod
+    def judge(cls, converged: bool, verification: Verification) -> Status:
+        if verification.passed:
+            return cls.SOLVED if converged else cls.FEASIBLE
+        return cls.UNVERIFIED if converged else cls.NOT_CONVERGED
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a solution was made. `details` holds figures of the method's own."""
+
+    method: str
+    solver: str
+    seed: int
+    integrator: str
+    wall_s: float = 0.0
+    message: str = ""
+    method_options: dict[str, Any] = field(default_factory=dict)
+    solver_options: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solution at one time, or with a row for each of several times.
+
+    `throttle` is thrust over its limit, `None` without one. `costate` and `switching` are
+    non-dimensional, as `Trajectory` defines them, and `None` if the method has none.
+    """
+
+    time: Quantity
+    position: Quantity
+    velocity: Quantity
+    mass: Quantity
+    thrust: Quantity
+    throttle: Array | None
+    costate: Array | None
+    switching: Array | None
+
+
+@dataclass(frozen=True)
+class ThrustArc:
+    start: Quantity
+    end: Quantity
+    delta_v: Quantity
+
+    @property
+    def duration(self) -> Quantity:
+        return self.end - self.start
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A trajectory for a transfer, with how it was made and what verification found."""
+
+    transfer: Transfer
+    trajectory: Trajectory
+    status: Status
+    verification: Verification
+    run: Run
+
+    @property
+    def verified(self) -> bool:
+        return self.verification.passed
+
+    @property
+    def duration(self) -> Quantity:
+        return self.trajectory.scales.dress(self.trajectory.duration, TIME, "d")
+
+    @property
+    def delta_v(self) -> Quantity:
+        return self.trajectory.scales.dress(self.trajectory.delta_v, SPEED, "m/s")
+
+    @property
+    def energy(self) -> Quantity:
+        """The integral of thrust squared."""
+        scales = self.trajectory.scales
+        return units.with_unit(
+            self.trajectory.energy * scales.of(FORCE) ** 2 * scales.time_s, "N^2 s"
+        )
+
+    @property
+    def final_mass(self) -> Quantity | None:
+        """`None` when the spacecraft has no mass."""
+        if self.transfer.spacecraft.mass is None:
+            return None
+        return self.trajectory.scales.dress(float(self.trajectory.last_state[6]), MASS)
+
+    @property
+    def propellant(self) -> Quantity | None:
+        """`None` when the mass is constant."""
+        if not self.transfer.scaled.consumption:
+            return None
+        return self.trajectory.scales.dress(1 - float(self.trajectory.last_state[6]), MASS)
+
+    @property
+    def thrust_arcs(self) -> list[ThrustArc]:
+        path, dress = self.trajectory, self.trajectory.scales.dress
+        return [
+            ThrustArc(
+                dress(path.breaks[start], TIME, "d"),
+                dress(path.breaks[end], TIME, "d"),
+                dress(path.piece_delta_v[start:end].sum(), SPEED, "m/s"),
+            )
+            for start, end in path.thrust_spans()
+        ]
+
+    def at(self, time: Quantity, side: Side = "right") -> Point:
+        """The solution at a time since departure, or several. At a jump, the limit from `side`."""
+        path, scales = self.trajectory, self.trajectory.scales
+        checks.choice(side, "side", ("left", "right"))
+        times = path.snap(scales.strip(units.quantities(time, TIME, "time"), TIME))
+        if (times < 0).any() or (times > path.duration).any():
+            span = f"0 to {self.duration:.10g~}"
+            raise ProblemError(f"time is {checks.shown(time)}; the transfer runs from {span}.")
+        state, thrust = path.states(times, side), path.thrust(times, side)
+        limit = self.transfer.scaled.thrust
+        return Point(
+            time=scales.dress(times[()], TIME, "d"),
+            position=scales.dress(state[..., :3], LENGTH),
+            velocity=scales.dress(state[..., 3:6], SPEED),
+            mass=scales.dress(state[..., 6][()], MASS),
+            thrust=scales.dress(thrust, FORCE),
+            throttle=np.linalg.norm(thrust, axis=-1) / limit if math.isfinite(limit) else None,
+            costate=None if path.costates is None else path.costates(times, side),
+            switching=None if path.switching is None else path.switching(times, side)[..., 0][()],
+        )
+
+    def verify(self) -> Solution:
+        """Fly the controls again, and return the solution with what that found."""
+        verification = verify(self.transfer.scaled, self.trajectory, self.run.integrator)
+        if self.status is Status.INFEASIBLE and not verification.passed:
+            return replace(self, verification=verification)
+        converged = self.status in (Status.SOLVED, Status.UNVERIFIED)
+        return replace(
+            self, verification=verification, status=Status.judge(converged, verification)
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of `summary.json`."""
+        from .summary import summarize
+
+        return summarize(self)
+
+    def save(self, folder: str | os.PathLike[str], *, figure: bool = True) -> Path:
+        """Write a result folder, which `load` reads. Only an earlier result is ever replaced."""
+        from .storage import save
+
+        return save(self, Path(folder), figure)
+
+    def plot(self, file: str | os.PathLike[str] | None = None) -> Figure:
+        """Draw the path, throttle, switching function and mass: into `file`, or else on screen."""
+        from .plot import plot
+
+        return plot(self, file)
+
+    def __str__(self) -> str:
+        from .summary import describe
+
+        return describe(self)
+
+    def __repr__(self) -> str:
+        return f"<Solution {self.status}: {self.delta_v:.6g~C} in {self.duration:.6g~}>"

@@ -1,0 +1,144 @@
+"""Result folders: written whole, read back whole, and free of pickles."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import tempfile
+import tomllib
+import zipfile
+import zlib
+from dataclasses import astuple, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ..engine import Piecewise
+from ..errors import ProblemError, located
+from ..models import Transfer
+from ..units import Scales
+from .solution import Run, Solution, Status
+from .summary import FORMAT
+from .table import csv_agrees, to_csv
+from .trajectory import Trajectory
+from .verification import Verification
+
+SUMMARY, PROBLEM, ARRAYS = "summary.json", "problem.toml", "solution.npz"
+TABLE, FIGURE = "trajectory.csv", "figure.png"
+_FUNCTIONS = ("states", "thrust", "costates", "switching")
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that cannot be written, or that holds anything but an earlier result."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise ProblemError(f"{existing} is not a folder that can be written; choose another.")
+    if existing == folder and any(folder.iterdir()) and not _holds_result(folder):
+        raise ProblemError(f"{folder} holds other files; choose a new or empty folder.")
+
+
+def _holds_result(folder: Path) -> bool:
+    try:
+        return {"format", "verified", "solver"} <= json.loads(
+            (folder / SUMMARY).read_bytes()
+        ).keys()
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
+def save(solution: Solution, folder: Path, figure: bool) -> Path:
+    require_writable(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    run = solution.run
+    problem = solution.transfer.to_table() | {
+        "method": {"name": run.method, **run.method_options},
+        "solver": {"name": run.solver, **run.solver_options},
+    }
+    # All is written aside first, so that a failure leaves an earlier result as it was.
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
+        draft = Path(name)
+        (draft / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
+        (draft / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")
+        (draft / SUMMARY).write_text(json.dumps(solution.summary(), indent=2) + "\n")
+        np.savez_compressed(draft / ARRAYS, allow_pickle=False, **_to_arrays(solution.trajectory))
+        if figure:
+            solution.plot(draft / FIGURE)
+        (folder / FIGURE).unlink(missing_ok=True)
+        for file in list(draft.iterdir()):
+            file.replace(folder / file.name)
+    return folder
+
+
+def load(folder: str | os.PathLike[str]) -> Solution:
+    """The solution saved in a result folder, as it was verified then."""
+    folder = Path(folder)
+    if not _holds_result(folder):
+        found = f"has no readable {SUMMARY}" if folder.is_dir() else "is not a folder"
+        raise ProblemError(f"{folder} {found}; name a folder that `thrustarc solve` wrote.")
+    summary = json.loads((folder / SUMMARY).read_bytes())
+    if summary["format"] != FORMAT:
+        raise ProblemError(
+            f"{folder} is in format {summary['format']}, and this release reads {FORMAT}; "
+            "upgrade thrustarc."
+        )
+    file = PROBLEM
+    try:
+        problem = tomllib.loads((folder / PROBLEM).read_text(encoding="utf-8"))
+        options = {f"{key}_options": _options(problem.pop(key, {})) for key in ("method", "solver")}
+        with located(f"{folder / PROBLEM}: "):
+            transfer = Transfer.from_table(problem)
+        file = ARRAYS
+        with (folder / ARRAYS).open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+            trajectory = _from_arrays(dict(arrays))
+        file = SUMMARY
+        run = Run(**{f.name: (summary | options)[f.name] for f in fields(Run)})
+        checked: dict[str, Any] = summary["verification"]
+        checked |= {key: math.nan for key, value in checked.items() if value is None}
+        checked["failures"] = tuple(checked["failures"])
+        verification = Verification(**checked)
+        status = Status(summary["status"])
+    except ProblemError:
+        raise
+    except _DAMAGE as error:
+        raise ProblemError(
+            f"{folder / file} is missing or damaged ({error}); restore it or solve again."
+        ) from None
+    trajectory = trajectory.rescaled(transfer.scaled.scales, transfer.objective)
+    return Solution(transfer, trajectory, status, verification, run)
+
+
+def verify_folder(folder: Path) -> Solution:
+    """Fly a saved solution again, and check that its table of rows still shows that solution."""
+    solution, table = load(folder).verify(), folder / TABLE
+    if table.is_file() and csv_agrees(table.read_text(errors="replace"), solution.trajectory):
+        return solution
+    failures = (*solution.verification.failures, f"{TABLE} does not match {ARRAYS}")
+    return replace(
+        solution,
+        verification=replace(solution.verification, failures=failures),
+        status=Status.UNVERIFIED if solution.verified else solution.status,
+    )
+
+
+def _options(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in dict(table).items() if key != "name"}
+
+
+def _to_arrays(trajectory: Trajectory) -> dict[str, Any]:
+    arrays = {"scales": np.array(astuple(trajectory.scales)), "breaks": trajectory.breaks}
+    for field in fields(Trajectory)[1:]:
+        if (value := getattr(trajectory, field.name)) is not None:
+            arrays[field.name] = value.series if field.name in _FUNCTIONS else value
+    return arrays
+
+
+def _from_arrays(arrays: dict[str, Any]) -> Trajectory:
+    scales, breaks = Scales(*arrays.pop("scales").tolist()), arrays.pop("breaks")
+    if any(len(array) != len(breaks) - 1 for array in arrays.values()):
+        raise ValueError("its arrays differ in length")
+    arrays |= {name: Piecewise(breaks, arrays[name]) for name in _FUNCTIONS if name in arrays}
+    return Trajectory(scales, **arrays)

@@ -1,0 +1,72 @@
+"""A solution's headline figures, as data and as text."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .solution import Solution
+
+FORMAT = 1
+
+
+def summarize(solution: Solution) -> dict[str, Any]:
+    run, checked = solution.run, solution.verification
+    masses = {"final_mass_kg": solution.final_mass, "propellant_kg": solution.propellant}
+    summary = {
+        "format": FORMAT,
+        "name": solution.transfer.name,
+        "status": str(solution.status),
+        "verified": solution.verified,
+        "message": run.message,
+        "objective": solution.transfer.objective,
+        "method": run.method,
+        "solver": run.solver,
+        "seed": run.seed,
+        "duration_d": solution.duration.m_as("d"),
+        **{key: None if mass is None else mass.m_as("kg") for key, mass in masses.items()},
+        "delta_v_m_s": solution.delta_v.m_as("m/s"),
+        "energy_N2_s": solution.energy.magnitude,
+        "thrust_arcs": len(solution.trajectory.thrust_spans()),
+        "position_miss_km": checked.position_miss_km,
+        "velocity_miss_m_s": checked.velocity_miss_m_s,
+        "wall_s": run.wall_s,
+        "integrator": run.integrator,
+        "verification": asdict(checked),
+        "details": run.details,
+    }
+    return dict(_as_json(summary))
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def describe(solution: Solution) -> str:
+    run, checked = solution.run, solution.verification
+    flights = "one flight" if checked.pieces == 1 else f"{checked.pieces} pieces"
+    rows = {
+        "propellant": None if solution.propellant is None else f"{solution.propellant:.3f~}",
+        "final mass": None if solution.propellant is None else f"{solution.final_mass:.3f~}",
+        "delta-v": f"{solution.delta_v.magnitude:.3f} m/s",
+        "duration": f"{solution.duration:.4f~}",
+        "thrust arcs": str(len(solution.trajectory.thrust_spans())),
+        "miss": f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s "
+        f"({checked.integrator}, {flights})",
+        "failed checks": "; ".join(checked.failures),
+        "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
+        "note": run.message,
+    }
+    verdict = "verified" if solution.verified else "NOT verified"
+    title = (
+        f"{solution.transfer.name or 'Transfer'}: {solution.status.replace('_', ' ')}, {verdict}"
+    )
+    return "\n".join([title, *(f"  {key:<14}{text}" for key, text in rows.items() if text)])

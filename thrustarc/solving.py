@@ -1,0 +1,201 @@
+"""`solve`: run a method, verify what it finds, and return the best."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from . import checks, units
+from .engine import using_threads
+from .errors import Interrupted, ProblemError, SolveError
+from .models import ScaledTransfer, Transfer
+from .models.reach import why_unreachable
+from .models.record import plain
+from .results import Run, Solution, Status, Trajectory, load, verify
+from .solvers import SOLVERS, Budget, Solver
+from .transcriptions import METHODS, Attempt, Indirect, Method, Task
+from .transcriptions.coast import coast
+
+Guess = Solution | str | os.PathLike[str]
+
+
+def solve(
+    transfer: Transfer,
+    method: Method | str | None = None,
+    *,
+    solver: Solver | str | None = None,
+    guess: Guess | None = None,
+    seed: int = 0,
+    time_limit: units.Quantity = None,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    strict: bool = True,
+) -> Solution:
+    """The best verified solution that `method` finds; by default the method suits the problem.
+
+    `guess` is an earlier solution, or its folder. `progress` is called with a line of text now
+    and then. One `seed` gives one answer on any number of `threads`, unless `time_limit` cuts the
+    search short. With no verified solution, this raises `SolveError`, or if `strict` is false
+    returns the best attempt. Ctrl-C raises `Interrupted`. Both carry the best `solution` so far.
+    """
+    limits = _Limits(seed, time_limit, threads, progress, strict)
+    return _solve(transfer, method, solver, guess, limits, find_all=False)[0]
+
+
+def solve_all(
+    transfer: Transfer,
+    method: Method | str | None = None,
+    *,
+    solver: Solver | str | None = None,
+    guess: Guess | None = None,
+    seed: int = 0,
+    time_limit: units.Quantity = None,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    strict: bool = True,
+) -> list[Solution]:
+    """As `solve`, but every distinct verified local optimum that the search meets, best first."""
+    limits = _Limits(seed, time_limit, threads, progress, strict)
+    return _solve(transfer, method, solver, guess, limits, find_all=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Limits:
+    seed: int
+    time_limit: units.Quantity
+    threads: int | None
+    progress: Callable[[str], None] | None
+    strict: bool
+
+
+def _solve(
+    transfer: Transfer,
+    method: Method | str | None,
+    solver: Solver | str | None,
+    guess: Guess | None,
+    limits: _Limits,
+    find_all: bool,
+) -> list[Solution]:
+    if not isinstance(transfer, Transfer):
+        raise ProblemError(f"transfer is {checks.shown(transfer)}; pass a Transfer, or read one.")
+    seed = checks.whole(limits.seed, "seed")
+    threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
+    budget = Budget(units.seconds(limits.time_limit, "time_limit"), limits.progress)
+    problem = transfer.scaled
+    method, solver = _choose(problem, method, solver)
+    random = np.random.default_rng(seed)
+    task = Task(problem, solver, random, budget, _guess_for(problem, guess), find_all)
+    run = Run(method.name, solver.name, seed, "", 0.0, "", _options(method), _options(solver))
+
+    with using_threads(threads), _stop_on_ctrl_c(budget):
+        attempts = [coast(problem)]
+        unreachable = why_unreachable(problem)
+        if not unreachable and not attempts[0].converged:
+            attempts = [*method.attempts(task), *attempts]
+        stop = _early_stop(budget)
+        budget.report("verifying")
+        solutions = _verify_in_order(transfer, attempts, run, find_all)
+
+    def completed(solution: Solution) -> Solution:
+        notes = [unreachable, solution.run.message if solution.verified or not stop else "", stop]
+        message = " ".join(note for note in notes if note)
+        return dataclasses.replace(
+            solution,
+            status=Status.INFEASIBLE if unreachable and not solution.verified else solution.status,
+            run=dataclasses.replace(solution.run, wall_s=budget.elapsed, message=message),
+        )
+
+    best, *others = map(completed, solutions)
+    if budget.interrupted:
+        raise Interrupted(best)
+    if limits.strict and not best.verified:
+        failures = "; ".join(best.verification.failures)
+        raise SolveError(f"{best.run.message} In the best attempt, {failures}.".strip(), best)
+    return [best, *others]
+
+
+def _choose(
+    problem: ScaledTransfer, method: Method | str | None, solver: Solver | str | None
+) -> tuple[Method, Solver]:
+    if not isinstance(solver, Solver | None):
+        solver = SOLVERS[checks.choice(solver, "solver", SOLVERS)]()
+    if not isinstance(method, Method):
+        name = checks.choice("auto" if method is None else method, "method", ["auto", *METHODS])
+        method = Indirect() if name == "auto" else METHODS[name]()
+    solver = solver or method.solvers[0]()
+    method.require_fit(problem, solver)
+    return method, solver
+
+
+def _guess_for(problem: ScaledTransfer, guess: Guess | None) -> Trajectory | None:
+    if guess is None:
+        return None
+    if not isinstance(guess, Solution | str | os.PathLike):
+        raise ProblemError(f"guess is {checks.shown(guess)}; pass a Solution or a result folder.")
+    solution = guess if isinstance(guess, Solution) else load(guess)
+    if solution.transfer.dynamics.spin != problem.dynamics.spin:
+        raise ProblemError("guess is in another frame; use a solution of the same kind of model.")
+    # Mass carries over as a fraction of the initial mass.
+    scales = dataclasses.replace(problem.scales, mass_kg=solution.trajectory.scales.mass_kg)
+    trajectory = solution.trajectory.rescaled(scales, solution.transfer.objective)
+    return dataclasses.replace(trajectory, scales=problem.scales)
+
+
+def _verify_in_order(
+    transfer: Transfer, attempts: list[Attempt], run: Run, find_all: bool
+) -> list[Solution]:
+    """The verified attempts, best first, or else the one that came nearest."""
+
+    def rank(attempt: Attempt) -> tuple[bool, float]:
+        cost = attempt.trajectory.cost(transfer.objective)
+        return not attempt.converged, cost if attempt.converged else attempt.violation
+
+    solutions: list[Solution] = []
+    for attempt in sorted(attempts, key=rank):
+        if any(s.verified for s in solutions) and not (find_all and attempt.converged):
+            break
+        verification = verify(transfer.scaled, attempt.trajectory, attempt.integrator)
+        status = Status.judge(attempt.converged, verification)
+        made = dataclasses.replace(
+            run, integrator=attempt.integrator, message=attempt.message, details=attempt.details
+        )
+        solutions.append(Solution(transfer, attempt.trajectory, status, verification, made))
+    return [solution for solution in solutions if solution.verified] or solutions[:1]
+
+
+def _options(choice: Any) -> dict[str, Any]:
+    """The options that differ from their defaults."""
+    values = ((field, getattr(choice, field.name)) for field in dataclasses.fields(choice))
+    return {field.name: plain(value) for field, value in values if value != field.default}
+
+
+def _early_stop(budget: Budget) -> str:
+    if budget.interrupted:
+        return "Ctrl-C stopped the search."
+    return "The time limit stopped the search." if budget.spent else ""
+
+
+@contextlib.contextmanager
+def _stop_on_ctrl_c(budget: Budget) -> Iterator[None]:
+    """Let the first Ctrl-C end the search at its next iteration. A second one aborts."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        budget.interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

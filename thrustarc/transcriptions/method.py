@@ -1,0 +1,63 @@
+"""What a method is given, and what it hands back."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import UnsupportedError
+from ..models import ScaledTransfer
+from ..results import Trajectory
+from ..solvers import Budget, Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One solve. `guess` is in the problem's scales. `find_all` asks for worse optima too."""
+
+    problem: ScaledTransfer
+    solver: Solver
+    random: np.random.Generator
+    budget: Budget
+    guess: Trajectory | None = None
+    find_all: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A trajectory that awaits verification. `violation` ranks those that did not converge."""
+
+    trajectory: Trajectory
+    integrator: str
+    converged: bool
+    violation: float = 0.0
+    message: str = ""
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class Method(ABC):
+    """A frozen dataclass of options. `solvers` lists those it can use, the default first."""
+
+    name: ClassVar[str]
+    solvers: ClassVar[tuple[type[Solver], ...]]
+
+    @abstractmethod
+    def obstacle(self, problem: ScaledTransfer) -> str | None:
+        """What in the problem this method cannot honour, and the remedy; `None` if nothing."""
+
+    @abstractmethod
+    def attempts(self, task: Task) -> Iterator[Attempt]:
+        """Each distinct local optimum, or failing that the nearest miss."""
+
+    def require_fit(self, problem: ScaledTransfer, solver: Solver) -> None:
+        if (obstacle := self.obstacle(problem)) is not None:
+            raise UnsupportedError(f"the {self.name} method cannot take {obstacle}")
+        if not isinstance(solver, self.solvers):
+            names = " or ".join(kind.name for kind in self.solvers)
+            raise UnsupportedError(
+                f"the {self.name} method cannot use the {solver.name} solver; choose {names}."
+            )
