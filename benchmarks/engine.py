@@ -1,0 +1,127 @@
+"""The compiled engine against SciPy, and its SIMD lanes and threads against one scalar core."""
+
+import functools
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from timing import machine, median_times, peak_memory_mb
+
+import thrustarc as ta
+from thrustarc.engine import make_flow, using_threads
+from thrustarc.engine.evaluate import BoundCall
+from thrustarc.transcriptions.indirect.canonical import derive, settings
+from thrustarc.transcriptions.indirect.shooting import SWARM_TOLERANCE
+
+# Hecht and Botta's trajectory B and the box in which their swarms start, for a cost in propellant.
+SPIRAL = np.array([15.6850, 33.0313, -0.0938, -0.1020, 0.0450, -0.0002, 0.1334])
+BOX = np.array([[-40, -40, -40, -2, -2, -2, 0], [40, 40, 40, 2, 2, 2, 2]])
+
+
+def launch(problem, costates):
+    state = [*problem.departure.at(problem.departure.start), 1.0]
+    return np.array([[*state, *(row / problem.consumption), 0.0] for row in costates])
+
+
+def scipy_flight(system, state, parameters, duration, lean):
+    """`solve_ivp`, restarted at each switch. `lean` calls CasADi through its raw buffers."""
+    function = system.function(system.rate, system.switches[0])
+    call, sides = BoundCall(function), np.array([0.0, 1.0])
+
+    def outputs(time, y):
+        if not lean:
+            return [out.full().ravel() for out in function(time, y, parameters, sides)]
+        for target, value in zip(call.inputs, (time, y, parameters, sides), strict=True):
+            target[:] = value
+        call.run()
+        return [out.copy() for out in call.outputs]
+
+    def switch(time, y):
+        return outputs(time, y)[1][0]
+
+    switch.terminal, time = True, 0.0
+    sides[0] = switch(0.0, state) > 0
+    while time < duration:
+        switch.direction = -1 if sides[0] else 1
+        arc = solve_ivp(
+            lambda t, y: outputs(t, y)[0],
+            (time, duration),
+            state,
+            "DOP853",
+            events=switch,
+            rtol=1e-13,
+            atol=1e-14,
+        )
+        time, state, sides[0] = arc.t[-1], arc.y[:, -1], 1 - sides[0]
+    return state
+
+
+def spiral():
+    problem = ta.example("gto-to-halo").transfer.scaled
+    system, parameters = derive(problem).system, settings(problem.thrust, 0.0)
+    state, duration = launch(problem, [SPIRAL])[0], problem.longest
+    reference = make_flow(system, 1e-20, compact=True).trace(state, parameters, 0.0, duration)
+
+    def error(end):
+        return np.abs(end[:6] - reference.states(duration)[:6]).max()
+
+    def compiled(flow):
+        return flow.propagate(state, parameters, 0.0, duration).states[0]
+
+    plain = functools.partial(scipy_flight, system, state, parameters, duration, False)
+    lean = functools.partial(scipy_flight, system, state, parameters, duration, True)
+    allowed = error(lean())
+    for tolerance in 10.0 ** -np.arange(11, 17):
+        flow = make_flow(system, tolerance, lanes=1)
+        if error(compiled(flow)) <= allowed:
+            break
+    times = median_times({"plain": plain, "lean": lean, "compiled": lambda: compiled(flow)}, 7)
+    print(f"Bang-bang spiral, {len(reference.switch_times)} switches")
+    print(f"  compiled engine         {times['compiled'] * 1e3:8.2f} ms", end="")
+    print(f"  error {error(compiled(flow)):.1e} at tolerance {tolerance:.0e}")
+    for key, label in (("plain", "DOP853 calling CasADi"), ("lean", "DOP853, raw buffers")):
+        ratio = times[key] / times["compiled"]
+        print(f"  {label:<23} {times[key] * 1e3:8.2f} ms", end="")
+        print(f"  error {allowed:.1e}, {ratio:.0f} times slower")
+
+
+def swarm(name, particles):
+    """Times the points that one of the paper's swarms really asks for."""
+    problem = ta.example(name).transfer.scaled
+    system, parameters = derive(problem).system, settings(problem.thrust, 1.0)
+    scalar = make_flow(system, SWARM_TOLERANCE, lanes=1)
+    batch = make_flow(system, SWARM_TOLERANCE)
+    goal, asked = problem.arrival.at(problem.arrival.start), []
+
+    def cost(costates):
+        asked.append(launch(problem, costates))
+        flights = batch.propagate(asked[-1], parameters, 0.0, problem.longest)
+        misses = ((flights.states[:, :6] - goal) ** 2) @ [10, 10, 10, 1, 1, 1]
+        return np.where(flights.finished, misses, np.inf)
+
+    ta.ParticleSwarm(particles=particles, max_iterations=40).solve(ta.BoxProblem(cost, *BOX))
+    generations = asked[::20]
+
+    def evaluate(flow, threads):
+        with using_threads(threads):
+            for states in generations:
+                flow.propagate(states, parameters, 0.0, problem.longest)
+
+    cases = {"scalar": (scalar, 1), "batch": (batch, 1), "batch, two threads": (batch, 2)}
+    times = median_times(
+        {key: functools.partial(evaluate, *case) for key, case in cases.items()}, 9
+    )
+    print(f"Swarm of {particles} on {name}")
+    previous = None
+    for key, seconds in times.items():
+        gain = f"  {previous / seconds:.2f} times the line above" if previous else ""
+        print(f"  {key:<23} {particles * len(generations) / seconds:8.0f} flights/s{gain}")
+        previous = seconds
+
+
+if __name__ == "__main__":
+    print(machine())
+    spiral()
+    # The swarm sizes that the paper recommends.
+    swarm("gto-to-halo", 2000)
+    swarm("halo-to-halo", 500)
+    print(f"Peak memory {peak_memory_mb():.0f} MB")

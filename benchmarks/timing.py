@@ -1,0 +1,32 @@
+"""Timing that stands up to a busy machine: all sides take turns, and medians are compared."""
+
+import platform
+import resource
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from thrustarc.engine.threads import thread_count
+
+
+def median_times(sides: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+    times = {name: [] for name in sides}
+    for _ in range(repeats):
+        for name, work in sides.items():
+            started = time.perf_counter()
+            work()
+            times[name].append(time.perf_counter() - started)
+    return {name: statistics.median(seconds) for name, seconds in times.items()}
+
+
+def peak_memory_mb() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if platform.system() == "Darwin" else 1e3)
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return f"{names[0] if names else platform.machine()}, {thread_count()} cores"

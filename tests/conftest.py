@@ -1,0 +1,29 @@
+import importlib.util
+import os
+
+import pytest
+from hypothesis import settings
+
+import thrustarc as ta
+
+os.environ["MPLBACKEND"] = "agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["compiled", "portable"])
+def engine(request, monkeypatch):
+    if request.param == "compiled" and importlib.util.find_spec("heyoka") is None:
+        pytest.skip("heyoka has no wheel for this platform")
+    monkeypatch.setenv("THRUSTARC_ENGINE", request.param)
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def mars():
+    return ta.solve(ta.example("earth-mars").transfer)
+
+
+@pytest.fixture(scope="session")
+def mars_folder(mars, tmp_path_factory):
+    return mars.save(tmp_path_factory.mktemp("results") / "mars")

@@ -1,0 +1,101 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+import tomli_w
+from problems import too_weak
+from typer.testing import CliRunner
+
+import thrustarc as ta
+from thrustarc.cli import app
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_print_an_example_then_solve_and_verify_it(tmp_path):
+    assert "earth-mars" in run("examples").stdout
+    (tmp_path / "mars.toml").write_text(run("examples", "earth-mars").stdout)
+    result = run("solve", "mars.toml", "--json", "--seed", 2, "--set", "spacecraft.thrust=500 mN")
+    assert result.exit_code == 0
+    summary = json.loads(result.stdout)
+    assert summary == json.loads((tmp_path / "results/mars/summary.json").read_text())
+    assert summary["final_mass_kg"] == pytest.approx(603.940, abs=5e-4)
+    assert "search round" in result.stderr
+    assert run("verify", "results/mars").exit_code == 0
+
+
+def test_no_solution_exits_1_and_saves_the_attempt(tmp_path):
+    (tmp_path / "weak.toml").write_text(tomli_w.dumps(too_weak().to_table()))
+    result = run("solve", "weak.toml", "--out", "out")
+    assert result.exit_code == 1
+    assert "86.5 m/s" in result.stdout
+    assert ta.load("out").status == "infeasible"
+    assert run("verify", "out").exit_code == 1
+
+
+def test_the_time_limit_ends_the_search():
+    result = run("solve", "gto-to-halo", "--time-limit", "1 ms", "--json")
+    assert result.exit_code == 1
+    assert "time limit" in json.loads(result.stdout)["message"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "absent.toml"], "absent.toml: cannot be read"),
+        (["solve", "earth-mars", "--method", "indirekt"], 'did you mean "indirect"'),
+        (["solve", "earth-mars", "--time-limit", "5"], "--time-limit"),
+        (["solve", "earth-mars", "--set", "duration"], "KEY=VALUE"),
+        (["solve", "earth-mars", "--guess", "."], "summary.json"),
+        (["solve", "earth-mars", "--method", "indirect", "--set", "spacecraft.thrust="], "cannot"),
+        (["examples", "earth-mar"], 'did you mean "earth-mars"'),
+        (["verify", "nowhere"], "is not a folder"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(tmp_path, arguments, message):
+    result = run(*arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert result.stderr.count("\n") == 1
+    assert not any(tmp_path.iterdir())
+
+
+def test_verify_notices_an_edited_table(mars_folder, tmp_path):
+    table = shutil.copytree(mars_folder, tmp_path / "copy") / "trajectory.csv"
+    table.write_text(table.read_text().replace(",1000.0,", ",1001.0,"))
+    result = run("verify", "copy")
+    assert result.exit_code == 1
+    assert "trajectory.csv does not match" in result.stdout
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_keeps_the_best_so_far():
+    command = [sys.executable, "-m", "thrustarc", "solve", "earth-mars", "--out", "out"]
+    command += ["--method", "indirect", "--set", "method.rounds=100000"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell starts background jobs with Ctrl-C ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if "round 2" in line)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=120)[1]
+    assert process.returncode == 0
+    assert "Ctrl-C" in ta.load("out").run.message
+
+
+def test_help_loads_no_numerical_library():
+    code = "import sys, thrustarc.cli; print({'numpy', 'casadi', 'pint'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
