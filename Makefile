@@ -1,5 +1,6 @@
 PYTHON ?= python3
-EXTRAS ?= dev
+# Add cyipopt where IPOPT's headers are installed; without it, its tests are skipped.
+EXTRAS ?= dev,pyomo
 BIN := .venv/bin
 INSTALLED := .venv/installed-$(EXTRAS)
 

@@ -27,3 +27,20 @@ def mars():
 @pytest.fixture(scope="session")
 def mars_folder(mars, tmp_path_factory):
     return mars.save(tmp_path_factory.mktemp("results") / "mars")
+
+
+@pytest.fixture(params=[ta.Ipopt, ta.Cyipopt, ta.Pyomo], ids=lambda kind: kind.name)
+def back_end(request):
+    try:
+        request.param().require_installed()
+    except ta.UnsupportedError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(error))
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def dro():
+    problem = ta.example("dro-to-dro")
+    return ta.solve(problem.transfer, ta.Impulsive(nodes=100, starts=1))

@@ -1,5 +1,6 @@
 """Turns CasADi expressions into fast flows. Knows nothing of spacecraft."""
 
+from .arcs import Arcs
 from .evaluate import Evaluator
 from .flow import Flights, Flow, Outcome, Trace
 from .piecewise import Piecewise
@@ -10,6 +11,7 @@ from .system import OdeSystem
 from .threads import using_threads
 
 __all__ = [
+    "Arcs",
     "Evaluator",
     "Flights",
     "Flow",

@@ -11,11 +11,11 @@ import numpy as np
 from ..arrays import Array
 from .evaluate import Evaluator
 from .flow import Flights, Flow, Outcome, Step
-from .kernel import Blueprint, kernel_for
+from .kernel import FUNCTIONS, Blueprint, kernel_for
+from .listing import list_operations
 from .pilots import BatchPilot, Job, ScalarPilot
 from .system import OdeSystem
 from .threads import share
-from .translate import list_operations
 
 
 class CompiledFlow(Flow):
@@ -35,7 +35,8 @@ class CompiledFlow(Flow):
             {"extract_trivial": True},
         )
         inputs = [system.time, system.state, ca.vertcat(ca.SX(0, 1), *symbols)]
-        listing, constants = list_operations(ca.Function("f", inputs, [outputs], {"cse": True}))
+        function = ca.Function("f", inputs, [outputs], {"cse": True})
+        listing, constants = list_operations(function, FUNCTIONS, "the compiled engine")
         pars = ca.vertcat(ca.SX(0, 1), *terms, *constants)
         self._pars = Evaluator.of([system.parameters, system.sides], [pars])
         self._crossings = [_crossing(system, pars, i) for i in range(system.switches.numel())]

@@ -10,10 +10,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import casadi as ca
 import heyoka as hy
 import numpy as np
 
-from .translate import Listing
+from .listing import Listing
+
+# A Taylor step is valid only where the system is analytic, so `if`, `abs` and `min` are absent.
+_ANALYTIC = "sqrt exp expm1 log log1p erf atan2 sin cos tan asin acos atan"
+_ANALYTIC += " sinh cosh tanh asinh acosh atanh"
+FUNCTIONS = {getattr(ca, f"OP_{name.upper()}"): getattr(hy, name) for name in _ANALYTIC.split()}
 
 
 class Relay:
@@ -79,7 +85,7 @@ class Kernel:
         variables = [hy.expression(f"x{i}") for i in range(plan.states)]
         pars = [hy.par[i] for i in range(plan.inputs + plan.constants)]
         outputs = plan.listing.expressions(
-            [[hy.time], variables, pars[: plan.inputs]], pars[plan.inputs :]
+            FUNCTIONS, [[hy.time], variables, pars[: plan.inputs]], pars[plan.inputs :]
         )
         rates, events = outputs[: plan.states], outputs[plan.states :]
         # heyoka refuses an event that is a bare parameter, but takes a function of one.

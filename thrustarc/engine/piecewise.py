@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -40,6 +41,12 @@ class Piecewise:
         series = _VALUES_TO_SERIES @ (values - values[:, :1])
         series[:, 0] += values[:, 0]
         return cls(breaks, series)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Piecewise]) -> Piecewise:
+        """One function from several, each of which starts where the one before ends."""
+        breaks = np.concatenate([parts[0].breaks[:1], *(part.breaks[1:] for part in parts)])
+        return cls(breaks, np.concatenate([part.series for part in parts]))
 
     def __call__(self, times: ArrayLike, side: Side = "right") -> Array:
         """Values at `times`; at a break, the limit from `side`."""

@@ -23,8 +23,12 @@ class Budget:
         return time.monotonic() - self._started
 
     @property
+    def remaining(self) -> float:
+        return self._seconds - self.elapsed
+
+    @property
     def spent(self) -> bool:
-        return self.interrupted or self.elapsed >= self._seconds
+        return self.interrupted or self.remaining <= 0
 
     def report(self, message: str) -> None:
         if self._progress is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,39 +58,53 @@ class Continuation:
         budget: Budget | None = None,
     ) -> Curve:
         """From a root at `start`, or a close guess of one, toward `target`."""
-        along_parameter = np.append(np.zeros(len(unknowns)), 1.0 if target > start else -1.0)
-        found = self._correct(problem, np.append(unknowns, start), along_parameter)
-        if found is None:
-            return Curve(np.empty((0, len(unknowns))), np.empty(0), False)
-        points, tangent = [found[0]], _tangent(found[1], along_parameter)
-        step, reached = min(self.first_step, self.longest_step), start == target
-        for _ in range(self.max_steps):
-            if reached or step < self.shortest_step or (budget is not None and budget.spent):
+        onward = np.append(np.zeros(len(unknowns)), 1.0 if target > start else -1.0)
+        points = []
+        for point in self.follow(problem, np.append(unknowns, start), onward, target):
+            points.append(point)
+            if budget is not None and budget.spent:
                 break
-            remaining = (target - points[-1][-1]) * along_parameter[-1]
-            speed = tangent @ along_parameter
-            last = step * speed >= remaining
-            step = remaining / speed if last else step
-            guess = points[-1] + step * tangent
-            if last:
-                guess[-1] = target
-            found = self._correct(problem, guess, along_parameter if last else tangent, step)
-            if found is None or (not last and (found[0][-1] - target) * along_parameter[-1] >= 0):
+        table = np.reshape(points, (-1, len(onward)))
+        return Curve(table[:, :-1], table[:, -1], bool(points and points[-1][-1] == target))
+
+    def follow(
+        self, problem: CurveProblem, point: Array, onward: Array, target: float | None = None
+    ) -> Iterator[Array]:
+        """Roots along the curve, with the parameter last: the one at `point`, then `onward`."""
+        found = self.correct(problem, point, onward)
+        if found is None:
+            return
+        point, tangent = found[0], _tangent(found[1], onward)
+        yield point
+        step, along_parameter = min(self.first_step, self.longest_step), np.eye(len(point))[-1]
+
+        def passes(ahead: Array) -> bool:
+            return target is not None and (point[-1] - target) * (ahead[-1] - target) <= 0
+
+        for _ in range(self.max_steps):
+            if point[-1] == target or step < self.shortest_step:
+                return
+            guess = point + step * tangent
+            lands = passes(guess)
+            if lands and target is not None:
+                step = (target - point[-1]) / tangent[-1]
+                guess = np.append(point[:-1] + step * tangent[:-1], target)
+            found = self.correct(problem, guess, along_parameter if lands else tangent, step)
+            if found is None or (passes(found[0]) and not lands):
                 step /= 2.5
                 continue
-            point, jacobian, corrections = found
             # The chord, unlike the old tangent, still points onward after a sharp bend.
-            tangent = _tangent(jacobian, point - points[-1])
-            points.append(point)
-            reached = last
-            step = min(self.longest_step, step * (2.0 if corrections <= 3 else 5.5 / corrections))
-        table = np.array(points)
-        return Curve(table[:, :-1], table[:, -1], bool(reached))
+            point, tangent = found[0], _tangent(found[1], found[0] - point)
+            yield point
+            step = min(self.longest_step, step * (2.0 if found[2] <= 3 else 5.5 / found[2]))
 
-    def _correct(
+    def correct(
         self, problem: CurveProblem, point: Array, normal: Array, reach: float = np.inf
     ) -> tuple[Array, Array, int] | None:
-        """The root in the plane through `point` across `normal`, if Newton's steps shrink to it."""
+        """The root in the plane through `point` across `normal`, if Newton's steps shrink to it.
+
+        With it come its Jacobian and the number of steps. The first may be as long as `reach`.
+        """
         for corrections in range(_MOST_CORRECTIONS + 1):
             residual, jacobian = problem.evaluate(point[:-1], float(point[-1]))
             if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):

@@ -1,18 +1,20 @@
-"""From a CasADi graph to heyoka expressions, by way of a listing that holds no problem data."""
+"""A CasADi graph as a plain listing, from which other libraries' expressions are built."""
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import casadi as ca
-import heyoka as hy
 
 from ..errors import UnsupportedError
 
-_OPERATIONS: dict[int, Callable[..., Any]] = {
+Operations: TypeAlias = Mapping[int, Callable[..., Any]]
+
+# What any library with Python's operators can do. Each target adds its own functions.
+_ARITHMETIC: Operations = {
     ca.OP_ASSIGN: lambda a: a,
     ca.OP_ADD: operator.add,
     ca.OP_SUB: operator.sub,
@@ -24,15 +26,7 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_SQ: lambda a: a**2,
     ca.OP_TWICE: lambda a: 2.0 * a,
     ca.OP_INV: lambda a: 1.0 / a,
-    ca.OP_HYPOT: lambda a, b: hy.sqrt(a**2 + b**2),
-    **{
-        getattr(ca, f"OP_{name.upper()}"): getattr(hy, name)
-        for name in (
-            *("sqrt", "exp", "expm1", "log", "log1p", "erf", "atan2"),
-            *("sin", "cos", "tan", "asin", "acos", "atan"),
-            *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-        )
-    },
+    ca.OP_HYPOT: lambda a, b: (a**2 + b**2) ** 0.5,
 }
 _POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
 _NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
@@ -51,8 +45,22 @@ class Listing:
     lines: tuple[tuple[Any, ...], ...]
     outputs: tuple[int, ...]
 
-    def expressions(self, inputs: Sequence[Sequence[Any]], constants: Sequence[Any]) -> list[Any]:
-        """The outputs, as heyoka expressions of `inputs` and `constants`."""
+    def operands(self, line: int) -> list[int]:
+        """The earlier lines that a line uses."""
+        operation, *operands = self.lines[line]
+        if operation in (ca.OP_INPUT, ca.OP_CONST):
+            return []
+        return [operand for operand in operands if isinstance(operand, int)]
+
+    def expressions(
+        self,
+        functions: Operations,
+        inputs: Sequence[Sequence[Any]],
+        constants: Sequence[Any],
+        keep: Callable[[int, Any], Any] = lambda line, value: value,
+    ) -> list[Any]:
+        """The outputs, in the library of `inputs`. Each computed line goes through `keep`."""
+        operations = {**_ARITHMETIC, **functions}
         values: list[Any] = []
         for operation, *operands in self.lines:
             if operation == ca.OP_INPUT:
@@ -61,11 +69,13 @@ class Listing:
                 values.append(constants[operands[0]])
             else:
                 arguments = (x if isinstance(x, float) else values[x] for x in operands)
-                values.append(_OPERATIONS[operation](*arguments))
+                values.append(keep(len(values), operations[operation](*arguments)))
         return [values[line] for line in self.outputs]
 
 
-def list_operations(function: ca.Function) -> tuple[Listing, list[float]]:
+def list_operations(
+    function: ca.Function, functions: Operations, target: str
+) -> tuple[Listing, list[float]]:
     """The listing of a function with one dense output, and the constants that it refers to."""
     lines: list[tuple[Any, ...]] = []
     constants: list[float] = []
@@ -83,14 +93,14 @@ def list_operations(function: ca.Function) -> tuple[Listing, list[float]]:
             constants.append(function.instruction_constant(index))
         elif operation == ca.OP_INPUT:
             operands = list(sources)
-        elif operation in _OPERATIONS:
+        elif operation in _ARITHMETIC or operation in functions:
             operands = [line_in_register[source] for source in sources]
             if operation in _POWERS and lines[operands[1]][0] == ca.OP_CONST:
                 operands[1] = float(constants[lines[operands[1]][1]])
         else:
             raise UnsupportedError(
-                f'the compiled engine cannot translate the operation "{_NAMES[operation]}". A '
-                "Taylor integrator needs analytic expressions: use a smooth form or a switch."
+                f'{target} cannot translate the operation "{_NAMES[operation]}"; '
+                "write the model with smooth functions."
             )
         line_in_register[targets[0]] = len(lines)
         lines.append((operation, *operands))

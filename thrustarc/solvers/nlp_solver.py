@@ -1,0 +1,58 @@
+"""What the three back ends for an `Nlp` share."""
+
+from __future__ import annotations
+
+import importlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+from .. import checks
+from ..errors import UnsupportedError
+from .base import Solver
+from .budget import Budget
+from .nlp import Nlp, NlpResult
+
+
+@dataclass(frozen=True, kw_only=True)
+class NlpSolver(Solver, ABC):
+    """`options` go to the underlying solver as they are, and take precedence."""
+
+    tolerance: float = 1e-10
+    max_iterations: int = 3000
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checks.number(self.tolerance, "tolerance", 1e-16, 1)
+        checks.whole(self.max_iterations, "max_iterations", 0, 10**9)
+        checks.settle(self, options=checks.table(self.options, "options"))
+
+    @abstractmethod
+    def solve(self, nlp: Nlp, budget: Budget | None = None) -> NlpResult: ...
+
+    def ipopt_options(self, nlp: Nlp) -> dict[str, Any]:
+        push = min(1e-3, 100 * nlp.barrier)
+        return {
+            "tol": self.tolerance,
+            "constr_viol_tol": self.tolerance,
+            "max_iter": self.max_iterations,
+            # By default IPOPT calls a near miss a success, and steps 1e-8 outside its bounds.
+            "acceptable_iter": 0,
+            "bound_relax_factor": 0.0,
+            "mu_init": nlp.barrier,
+            "bound_push": push,
+            "bound_frac": push,
+            "slack_bound_push": push,
+            "print_level": 0,
+            "sb": "yes",
+        } | self.options
+
+
+def import_extra(module: str, extra: str, also: str = "") -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise UnsupportedError(
+            f"the {extra} solver is not installed; {also}run: pip install 'thrustarc[{extra}]'"
+        ) from None
