@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,10 +17,14 @@ from .record import Record
 
 
 class Boundary(Record, ABC):
-    """One end of a transfer."""
+    """One end of a transfer. In a problem file its fields stand under `key`, if it has one."""
 
-    @property
-    def size_km(self) -> float | None:
+    key: ClassVar[str | None] = None
+
+    def to_table(self) -> dict[str, Any]:
+        return self.entries() if self.key is None else {self.key: self.entries()}
+
+    def size_km(self, dynamics: Dynamics) -> float | None:
         """About how far it is from the centre, when it says so in units."""
         return None
 
@@ -56,8 +60,7 @@ class State(Boundary):
         else:
             checks.settle(self, state=bare_state(self.state))
 
-    @property
-    def size_km(self) -> float | None:
+    def size_km(self, dynamics: Dynamics) -> float | None:
         return None if self.position is None else float(np.linalg.norm(self.position.m_as("km")))
 
     def locus(self, dynamics: Dynamics, scales: Scales) -> Locus:

@@ -72,12 +72,15 @@ class TwoBody(Dynamics):
     def _gm(self) -> float:
         return BODIES[self.body].gm if self.body else float(self.gm.m_as(GM.unit))
 
+    @property
+    def radius_km(self) -> float:
+        return identify(self._gm)[1] if self.radius is None else self.radius.m_as("km")
+
     def natural_units(self, size_km: float) -> tuple[float, float]:
         return size_km, math.sqrt(size_km**3 / self._gm)
 
     def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
-        name, radius = identify(self._gm)
-        radius = radius if self.radius is None else self.radius.m_as("km")
+        name, radius = identify(self._gm)[0], self.radius_km
         # The natural units make GM one.
         return [Attractor(name or "central body", 1.0, radius / scales.length_km, SX.zeros(3))]
 

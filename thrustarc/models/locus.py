@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
@@ -12,6 +13,9 @@ from casadi import SX
 
 from ..arrays import Array
 from ..engine import Evaluator
+
+if TYPE_CHECKING:
+    from .periodic import PeriodicOrbit
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,14 @@ class Freedom:
 
 @dataclass(frozen=True, eq=False)
 class Locus:
-    """Non-dimensional position and velocity as a smooth function of the free coordinates."""
+    """Non-dimensional position and velocity as a smooth function of the free coordinates.
+
+    `orbit` is the periodic orbit that it traces, if it does.
+    """
 
     state: ca.Function
     freedoms: tuple[Freedom, ...] = ()
+    orbit: PeriodicOrbit | None = None
 
     @classmethod
     def point(cls, state: Array) -> Locus:
@@ -43,6 +51,15 @@ class Locus:
     @property
     def start(self) -> Array:
         return np.array([freedom.start for freedom in self.freedoms])
+
+    @property
+    def bounds(self) -> Array:
+        """Rows: the lower and the upper bound of each free coordinate."""
+        return np.array([(free.lower, free.upper) for free in self.freedoms]).reshape(-1, 2).T
+
+    @property
+    def has_angle(self) -> bool:
+        return any(freedom.is_angle for freedom in self.freedoms)
 
     def at(self, free: Array) -> Array:
         """The state for one set of free coordinates, or for each row of them."""
@@ -64,13 +81,12 @@ class Locus:
             return self.start
         state, grid = state[:6], self.spread(512)
         free = grid[np.argsort(np.linalg.norm(self.at(grid) - state, axis=1))[:8]]
-        bounds = np.array([(freedom.lower, freedom.upper) for freedom in self.freedoms]).T
         for _ in range(40):
             states, slopes = self._with_slopes(free)
             slopes = np.nan_to_num(slopes.reshape(len(free), 6, self.size), posinf=0, neginf=0)
             steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes), np.nan_to_num(state - states))
             steps /= np.maximum(1, 3 * np.abs(steps).max(axis=1, keepdims=True))
-            free = np.clip(free + steps, *bounds)
+            free = np.clip(free + steps, *self.bounds)
         distances = np.nan_to_num(np.linalg.norm(self.at(free) - state, axis=1), nan=np.inf)
         return np.asarray(free[np.argmin(distances)])
 

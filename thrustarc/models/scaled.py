@@ -75,6 +75,32 @@ class ScaledTransfer:
         spent = impulse * self.consumption
         return -math.log1p(-spent) / self.consumption if spent < 1 else math.inf
 
+    def burn_time(self, delta_v: float) -> float:
+        """How long full thrust takes to give `delta_v`."""
+        rate = self.consumption
+        return (-math.expm1(-rate * delta_v) / rate if rate else delta_v) / self.thrust
+
+    def allowed_duration(self, duration: float) -> float:
+        return min(max(duration, self.shortest), self.longest)
+
+    def nearest_ends(self) -> Array:
+        """A departure state and an arrival state that are close together."""
+        starts, goals = (end.at(end.spread(64)) for end in (self.departure, self.arrival))
+        distances = np.linalg.norm(starts[:, None] - goals, axis=2).min(axis=1)
+        goal = self.arrival.at(self.arrival.nearest(starts[np.argmin(distances)]))
+        return np.array([self.departure.at(self.departure.nearest(goal)), goal])
+
+    @functools.cached_property
+    def is_planar(self) -> bool:
+        """Whether both ends lie in the xy plane, and coasting stays in it."""
+        time, state = SX.sym("t"), SX.sym("x", 6)
+        lift = Evaluator.of([time, state], [self.coast_rate(time, state)[5]])
+        ends = (self.departure, self.arrival)
+        states = np.vstack([end.at(end.spread(16) + 0.1) for end in ends])
+        return bool(
+            np.abs(np.column_stack([states[:, [2, 5]], *lift([1.0], states)])).max() < 1e-14
+        )
+
     def require_clear_ends(self) -> None:
         for key, locus in (("departure", self.departure), ("arrival", self.arrival)):
             if not all(freedom.is_angle for freedom in locus.freedoms):

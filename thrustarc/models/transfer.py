@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import checks, units
 from ..errors import ProblemError, located
 from ..units import TIME, Quantity, Scales
 from .boundaries import Boundary, State
+from .conics import Elements, Equinoctial
 from .dynamics import Dynamics, read_dynamics
+from .periodic import Periodic
 from .record import Record
 from .scaled import ScaledTransfer
 from .spacecraft import Spacecraft
 
+T = TypeVar("T")
 OBJECTIVES = ("fuel", "energy", "time")
 _MOST_REVOLUTIONS = 100_000
 _PARTS = {
@@ -86,13 +90,10 @@ class Transfer(Record):
     @functools.cached_property
     def scaled(self) -> ScaledTransfer:
         """The same problem in non-dimensional numbers, as methods take it."""
-        sizes = [end.size_km for end in (self.departure, self.arrival) if end.size_km] or [1.0]
-        size = math.prod(sizes) ** (1 / len(sizes))
+        sizes = [size for size in self._at_ends(lambda end: end.size_km(self.dynamics)) if size]
+        size = math.prod(sizes) ** (1 / len(sizes)) if sizes else 1.0
         scales = Scales(*self.dynamics.natural_units(size), self.spacecraft.mass_kg)
-        with located("departure."):
-            departure = self.departure.locus(self.dynamics, scales)
-        with located("arrival."):
-            arrival = self.arrival.locus(self.dynamics, scales)
+        departure, arrival = self._at_ends(lambda end: end.locus(self.dynamics, scales))
         bounds = self.duration
         least, most = (bounds.min, bounds.max) if isinstance(bounds, Between) else (bounds, bounds)
         return ScaledTransfer(
@@ -107,6 +108,13 @@ class Transfer(Record):
             objective=self.objective,
             revolutions=self.revolutions,
         )
+
+    def _at_ends(self, ask: Callable[[Boundary], T]) -> list[T]:
+        answers = []
+        for key in ("departure", "arrival"):
+            with located(f"{key}."):
+                answers.append(ask(getattr(self, key)))
+        return answers
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached expressions do not pickle, and are cheap to make again.
@@ -129,4 +137,15 @@ class Transfer(Record):
 
 
 def _read_boundary(entries: object, key: str) -> Boundary:
-    return checks.build(State, entries, key)
+    kinds: dict[str, type[Boundary]] = {
+        k.key: k for k in (Elements, Equinoctial, Periodic) if k.key
+    }
+    table = checks.table(entries, key)
+    with located(f"{key}."):
+        checks.known_keys(table, [*(field.name for field in fields(State)), *kinds])
+    for name, kind in kinds.items():
+        if name in table:
+            if others := sorted(table.keys() - {name}):
+                raise ProblemError(f"{key}.{others[0]} is given beside {name}; keep one of them.")
+            return checks.build(kind, table[name], f"{key}.{name}")
+    return checks.build(State, table, key)
