@@ -25,7 +25,7 @@ def launch(problem, costates):
 def scipy_flight(system, state, parameters, duration, lean):
     """`solve_ivp`, restarted at each switch. `lean` calls CasADi through its raw buffers."""
     function = system.function(system.rate, system.switches[0])
-    call, sides = BoundCall(function), np.array([0.0, 1.0])
+    call, sides = BoundCall(function), np.array([0.0, 1.0, 1.0])
 
     def outputs(time, y):
         if not lean:

@@ -1,23 +1,44 @@
 """The public names, which `thrustarc` itself offers."""
 
 from .errors import Interrupted, ProblemError, SolveError, ThrustarcError, UnsupportedError
-from .models import CR3BP, Between, Spacecraft, State, Transfer, TwoBody
+from .models import (
+    CR3BP,
+    Between,
+    Elements,
+    Equinoctial,
+    OrbitFamily,
+    Periodic,
+    PeriodicOrbit,
+    Spacecraft,
+    State,
+    Transfer,
+    TwoBody,
+)
 from .problem_file import Problem, example, read_problem
 from .results import Solution, Status, load
-from .solvers import BoxProblem, Newton, ParticleSwarm, RootProblem
-from .solving import solve, solve_all
-from .transcriptions import Indirect
+from .solvers import BoxProblem, Cyipopt, Ipopt, Newton, ParticleSwarm, Pyomo, RootProblem
+from .solving import solve, solve_all, transcribe
+from .transcriptions import Impulsive, Indirect
 
 __all__ = [
     "CR3BP",
     "Between",
     "BoxProblem",
+    "Cyipopt",
+    "Elements",
+    "Equinoctial",
+    "Impulsive",
     "Indirect",
     "Interrupted",
+    "Ipopt",
     "Newton",
+    "OrbitFamily",
     "ParticleSwarm",
+    "Periodic",
+    "PeriodicOrbit",
     "Problem",
     "ProblemError",
+    "Pyomo",
     "RootProblem",
     "Solution",
     "SolveError",
@@ -33,4 +54,5 @@ __all__ = [
     "read_problem",
     "solve",
     "solve_all",
+    "transcribe",
 ]

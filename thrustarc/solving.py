@@ -14,13 +14,13 @@ import numpy as np
 
 from . import checks, units
 from .engine import using_threads
-from .errors import Interrupted, ProblemError, SolveError
+from .errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from .models import ScaledTransfer, Transfer
 from .models.reach import why_unreachable
 from .models.record import plain
 from .results import Run, Solution, Status, Trajectory, load, verify
-from .solvers import SOLVERS, Budget, Solver
-from .transcriptions import METHODS, Attempt, Indirect, Method, Task
+from .solvers import SOLVERS, Budget, Nlp, Solver
+from .transcriptions import METHODS, Attempt, Method, Task
 from .transcriptions.coast import coast
 
 Guess = Solution | str | os.PathLike[str]
@@ -64,6 +64,14 @@ def solve_all(
     """As `solve`, but every distinct verified local optimum that the search meets, best first."""
     limits = _Limits(seed, time_limit, threads, progress, strict)
     return _solve(transfer, method, solver, guess, limits, find_all=True)
+
+
+def transcribe(transfer: Transfer, method: Method | str, *, guess: Guess | None = None) -> Nlp:
+    """The NLP of a direct method, started from `guess` or from a guess of its own."""
+    problem = transfer.scaled
+    method, solver = _choose(problem, method, None)
+    random = np.random.default_rng(0)
+    return method.nlp(Task(problem, solver, random, Budget(), _guess_for(problem, guess)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,10 +136,20 @@ def _choose(
         solver = SOLVERS[checks.choice(solver, "solver", SOLVERS)]()
     if not isinstance(method, Method):
         name = checks.choice("auto" if method is None else method, "method", ["auto", *METHODS])
-        method = Indirect() if name == "auto" else METHODS[name]()
+        method = _suited(problem, solver) if name == "auto" else METHODS[name]()
     solver = solver or method.solvers[0]()
     method.require_fit(problem, solver)
     return method, solver
+
+
+def _suited(problem: ScaledTransfer, solver: Solver | None) -> Method:
+    """The first method that takes the problem and the solver."""
+    methods = [
+        kind() for kind in METHODS.values() if solver is None or isinstance(solver, kind.solvers)
+    ]
+    if not methods:
+        raise UnsupportedError(f"no method can use the solver {solver}; choose another.")
+    return next((method for method in methods if method.obstacle(problem) is None), methods[0])
 
 
 def _guess_for(problem: ScaledTransfer, guess: Guess | None) -> Trajectory | None:
@@ -154,7 +172,7 @@ def _verify_in_order(
     """The verified attempts, best first, or else the one that came nearest."""
 
     def rank(attempt: Attempt) -> tuple[bool, float]:
-        cost = attempt.trajectory.cost(transfer.objective)
+        cost = attempt.trajectory.cost(transfer.scaled)
         return not attempt.converged, cost if attempt.converged else attempt.violation
 
     solutions: list[Solution] = []
@@ -171,9 +189,10 @@ def _verify_in_order(
 
 
 def _options(choice: Any) -> dict[str, Any]:
-    """The options that differ from their defaults."""
-    values = ((field, getattr(choice, field.name)) for field in dataclasses.fields(choice))
-    return {field.name: plain(value) for field, value in values if value != field.default}
+    """The options that differ from their defaults, and that a file can hold."""
+    defaults = vars(type(choice)())
+    changed = {key: value for key, value in vars(choice).items() if value != defaults[key]}
+    return {key: plain(value) for key, value in changed.items() if not callable(value)}
 
 
 def _early_stop(budget: Budget) -> str:

@@ -47,7 +47,7 @@ def _draw(solution: Solution, figure: Figure) -> Figure:
         top = left.subplots()
     draw_path(top, solution, (0, 1))
     left.legend(
-        *top.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+        *top.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )
     _draw_histories(right, solution)
     figure.suptitle(
@@ -70,13 +70,22 @@ def draw_path(axes: Axes, solution: Solution, plane: tuple[int, int] = (0, 1)) -
     unit, km = ("au", _AU_KM) if path.scales.length_km > 2e7 else ("1000 km", 1e3)
     factor, columns = path.scales.length_km / km, list(plane)
     points = path.states.at_nodes()[..., columns] * factor
-    width = 1.6 if len(path.thrust_spans()) < 20 and len(points) < 1500 else 0.5
+    width = 1.6 if len(path.thrust_arcs()) < 20 and len(points) < 1500 else 0.5
     for label, colour, chosen in (
         ("coast", COAST, ~path.thrusting),
         ("thrust", THRUST, path.thrusting),
     ):
         if chosen.any():
             axes.plot(*_broken_line(points[chosen]).T, color=colour, lw=width, label=label)
+    if path.impulses is not None:
+        sizes = path.impulse_sizes / (path.impulse_sizes.max() or 1.0)
+        fired = sizes > 1e-3
+        x, y = points[fired, 0].T
+        axes.scatter(x, y, s=9 * width * sizes[fired], c=THRUST, zorder=3, label="impulse")
+    for locus in (problem.departure, problem.arrival):
+        if [freedom.is_angle for freedom in locus.freedoms] == [True]:
+            orbit = locus.at(np.linspace(0, 2 * np.pi, 400)[:, None])[:, columns] * factor
+            axes.plot(*orbit.T, color="0.5", lw=0.8, ls="--", zorder=1)
     goal = problem.arrival.at(problem.arrival.nearest(path.last_state))[columns] * factor
     axes.plot(*points[0, 0], "o", color=NEUTRAL, mfc="white", label="departure")
     axes.plot(*goal, "*", color=NEUTRAL, ms=10, label="arrival")
@@ -107,6 +116,14 @@ def _draw_histories(figure: Any, solution: Solution) -> None:
     path, problem = solution.trajectory, solution.transfer.scaled
     pieces, times = sample(path)
     thrust = np.linalg.norm(path.thrust.within(pieces, times), axis=1)
+    if path.windows is not None:
+        fired = np.flatnonzero(path.impulse_sizes)
+        steps = np.pad(
+            np.repeat(path.impulse_thrusts(problem.consumption)[fired, None], 2, 1),
+            [(0, 0), (1, 1)],
+        )
+        edges = np.repeat(path.windows[fired], 2, axis=1)
+        thrust = np.interp(times, np.append(-path.duration, edges), np.append(0.0, steps))
     curves = {}
     if math.isfinite(problem.thrust):
         curves["throttle"] = thrust / problem.thrust
@@ -122,7 +139,7 @@ def _draw_histories(figure: Any, solution: Solution) -> None:
 
     days = times * path.scales.time_s / 86400
     panels = figure.subplots(len(curves), 1, sharex=True)
-    width = 1.4 if len(path.thrust_spans()) < 20 else 0.6
+    width = 1.4 if len(path.thrust_arcs()) < 20 else 0.6
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
         axes.plot(days, values, color=THRUST if axes is panels[0] else NEUTRAL, lw=width)
         axes.set_ylabel(label)

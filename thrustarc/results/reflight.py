@@ -23,7 +23,7 @@ class Reflight:
         # SciPy's `ode` steps in compiled code, and restarts ten times sooner than `solve_ivp`.
         from scipy.integrate import ode
 
-        self._trajectory = trajectory
+        self._trajectory, self._consumption = trajectory, problem.consumption
         self._call = BoundCall(_thrusting_rate(problem, trajectory.thrust.series.shape[1]))
         elapsed_in, state_in = self._call.inputs[:2]
         (rate_out,), run = self._call.outputs, self._call.run
@@ -44,8 +44,12 @@ class Reflight:
         Rows are NaN from where the integrator fails.
         """
         breaks, series = self._trajectory.breaks, self._trajectory.thrust.series
+        impulses = self._trajectory.impulses
         reached = np.full((last - first, 7), np.nan)
         for piece in range(first, last):
+            if (size := self._trajectory.impulse_sizes[piece]) and impulses is not None:
+                mass = state[6] * np.exp(-self._consumption * size)
+                state = np.concatenate([state[:3], state[3:6] + impulses[piece], [mass]])
             span = breaks[piece + 1] - breaks[piece]
             if span > 0:
                 self._call.inputs[2][...] = breaks[piece], span

@@ -86,6 +86,15 @@ class ThrustArc:
         return self.end - self.start
 
 
+@dataclass(frozen=True, eq=False)
+class Impulse:
+    """`delta_v` is a vector, and `thrust` the steady force that the impulse stands for."""
+
+    time: Quantity
+    delta_v: Quantity
+    thrust: Quantity
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """A trajectory for a transfer, with how it was made and what verification found."""
@@ -112,9 +121,8 @@ class Solution:
     def energy(self) -> Quantity:
         """The integral of thrust squared."""
         scales = self.trajectory.scales
-        return units.with_unit(
-            self.trajectory.energy * scales.of(FORCE) ** 2 * scales.time_s, "N^2 s"
-        )
+        energy = self.trajectory.energy(self.transfer.scaled.consumption)
+        return units.with_unit(energy * scales.of(FORCE) ** 2 * scales.time_s, "N^2 s")
 
     @property
     def final_mass(self) -> Quantity | None:
@@ -132,14 +140,26 @@ class Solution:
 
     @property
     def thrust_arcs(self) -> list[ThrustArc]:
-        path, dress = self.trajectory, self.trajectory.scales.dress
+        dress = self.trajectory.scales.dress
         return [
-            ThrustArc(
-                dress(path.breaks[start], TIME, "d"),
-                dress(path.breaks[end], TIME, "d"),
-                dress(path.piece_delta_v[start:end].sum(), SPEED, "m/s"),
+            ThrustArc(dress(start, TIME, "d"), dress(end, TIME, "d"), dress(gain, SPEED, "m/s"))
+            for start, end, gain in self.trajectory.thrust_arcs()
+        ]
+
+    @property
+    def impulses(self) -> list[Impulse]:
+        """Empty unless the method models thrust as impulses; `at` then shows no thrust."""
+        path, dress = self.trajectory, self.trajectory.scales.dress
+        if path.impulses is None:
+            return []
+        thrusts = path.impulse_thrusts(self.transfer.scaled.consumption)
+        return [
+            Impulse(
+                dress(path.breaks[piece], TIME, "d"),
+                dress(path.impulses[piece], SPEED, "m/s"),
+                dress(thrusts[piece], FORCE),
             )
-            for start, end in path.thrust_spans()
+            for piece in np.flatnonzero(path.impulse_sizes)
         ]
 
     def at(self, time: Quantity, side: Side = "right") -> Point:

@@ -29,7 +29,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         **{key: None if mass is None else mass.m_as("kg") for key, mass in masses.items()},
         "delta_v_m_s": solution.delta_v.m_as("m/s"),
         "energy_N2_s": solution.energy.magnitude,
-        "thrust_arcs": len(solution.trajectory.thrust_spans()),
+        "thrust_arcs": len(solution.trajectory.thrust_arcs()),
         "position_miss_km": checked.position_miss_km,
         "velocity_miss_m_s": checked.velocity_miss_m_s,
         "wall_s": run.wall_s,
@@ -58,7 +58,7 @@ def describe(solution: Solution) -> str:
         "final mass": None if solution.propellant is None else f"{solution.final_mass:.3f~}",
         "delta-v": f"{solution.delta_v.magnitude:.3f} m/s",
         "duration": f"{solution.duration:.4f~}",
-        "thrust arcs": str(len(solution.trajectory.thrust_spans())),
+        "thrust arcs": str(len(solution.trajectory.thrust_arcs())),
         "miss": f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s "
         f"({checked.integrator}, {flights})",
         "failed checks": "; ".join(checked.failures),

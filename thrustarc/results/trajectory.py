@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine import Piecewise
+from ..engine.piecewise import node_times
+from ..models import ScaledTransfer
 from ..units import FORCE, SPEED, TIME, Scales
+
+# An impulse under this share of the largest does not make a thrust arc.
+_FAINT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +25,10 @@ class Trajectory:
     `states` holds position, velocity and mass, and `thrusting` a flag for each piece. `costates`
     are the gradient of the cost to go, the cost being the integral of thrust over initial mass
     (fuel), of its square (energy), or of one (time). `switching` is negative where thrust pays.
+
+    `impulses` holds the jump in velocity at the start of each piece, and `windows` the start and
+    end of the time in which the engine would deliver it. An impulsive trajectory begins and ends
+    with a piece of no length, which holds the state outside the first or last impulse.
     """
 
     scales: Scales
@@ -27,6 +37,8 @@ class Trajectory:
     thrusting: Array
     costates: Piecewise | None = None
     switching: Piecewise | None = None
+    impulses: Array | None = None
+    windows: Array | None = None
 
     @property
     def breaks(self) -> Array:
@@ -50,25 +62,68 @@ class Trajectory:
         return np.asarray(np.linalg.norm(self.thrust.at_nodes(), axis=-1))
 
     @functools.cached_property
+    def impulse_sizes(self) -> Array:
+        if self.impulses is None:
+            return np.zeros(len(self.thrusting))
+        return np.asarray(np.linalg.norm(self.impulses, axis=1))
+
+    def impulse_thrusts(self, consumption: float) -> Array:
+        """For each piece, the steady thrust that gives its impulse within its window."""
+        sizes = self.impulse_sizes
+        if self.windows is None:
+            return sizes
+        widths = np.where(sizes > 0, np.diff(self.windows)[:, 0], 1.0)
+        burnt = np.expm1(consumption * sizes) / consumption if consumption else sizes
+        return np.asarray(self.states.at_nodes()[:, 0, 6] * burnt / widths)
+
+    @functools.cached_property
     def piece_delta_v(self) -> Array:
-        return self._integrate(self.thrust_sizes / self.states.at_nodes()[..., 6])
+        thrusting = self._integrate(self.thrust_sizes / self.states.at_nodes()[..., 6])
+        return np.asarray(thrusting + self.impulse_sizes)
 
     @property
     def delta_v(self) -> float:
         return float(self.piece_delta_v.sum())
 
-    @property
-    def energy(self) -> float:
-        return float(self._integrate(self.thrust_sizes**2).sum())
+    def energy(self, consumption: float) -> float:
+        """The integral of thrust squared."""
+        energy = self._integrate(self.thrust_sizes**2).sum()
+        if self.windows is not None:
+            energy += self.impulse_thrusts(consumption) ** 2 @ np.diff(self.windows)[:, 0]
+        return float(energy)
 
-    def cost(self, objective: str) -> float:
-        """A number that ranks trajectories by `objective`; less is better."""
-        return {"fuel": self.delta_v, "energy": self.energy, "time": self.duration}[objective]
+    def cost(self, problem: ScaledTransfer) -> float:
+        """A number that ranks trajectories by the problem's objective; less is better."""
+        if problem.objective == "energy":
+            return self.energy(problem.consumption)
+        return self.delta_v if problem.objective == "fuel" else self.duration
 
-    def thrust_spans(self) -> list[tuple[int, int]]:
-        """Each unbroken run of thrusting pieces, as the breaks at which it starts and ends."""
-        edges = np.flatnonzero(np.diff(self.thrusting, prepend=False, append=False))
-        return [(int(start), int(end)) for start, end in edges.reshape(-1, 2)]
+    def thrust_arcs(self) -> list[tuple[float, float, float]]:
+        """The start, end and delta-v of each unbroken run of thrust, or of impulses' windows."""
+        spans = np.column_stack([self.breaks[:-1], self.breaks[1:]])
+        active = self.thrusting
+        if self.windows is not None:
+            spans, active = self.windows, self.impulse_sizes > _FAINT * self.impulse_sizes.max()
+        spans, gains = spans[active], self.piece_delta_v[active]
+        firsts = np.flatnonzero(spans[:, 0] > np.append(-np.inf, spans[:-1, 1]))
+        return [
+            (float(spans[first, 0]), float(spans[last - 1, 1]), float(gains[first:last].sum()))
+            for first, last in itertools.pairwise([*firsts, len(spans)])
+        ]
+
+    def velocity_gain(self, times: Array) -> Array:
+        """The vector sum of what the engine has given by each time, impulses spread out."""
+        if self.impulses is not None and self.windows is not None:
+            fired = self.impulse_sizes > 0
+            total = np.cumsum(self.impulses[fired], axis=0)
+            grid = np.append(-self.duration, self.windows[fired])
+            gains = np.stack([total - self.impulses[fired], total], axis=1).reshape(-1, 3)
+        else:
+            pushes = self.thrust.at_nodes() / self.states.at_nodes()[..., 6:]
+            grid = node_times(self.breaks).ravel()
+            means = (pushes.reshape(-1, 3)[1:] + pushes.reshape(-1, 3)[:-1]) / 2
+            gains = np.cumsum(means * np.diff(grid)[:, None], axis=0)
+        return np.column_stack([np.interp(times, grid, np.append(0.0, part)) for part in gains.T])
 
     def snap(self, times: Array) -> Array:
         """`times`, put back on any break from which a change of units has rounded them away."""
@@ -96,6 +151,8 @@ class Trajectory:
             thrust=times(self.thrust, force),
             costates=self.costates and times(self.costates, cost / state),
             switching=self.switching and times(self.switching, 1.0),
+            impulses=None if self.impulses is None else self.impulses * speed,
+            windows=None if self.windows is None else self.windows * time,
         )
 
     def _integrate(self, at_nodes: Array) -> Array:

@@ -56,7 +56,8 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
     positions = trajectory.states.at_nodes()[..., :3].reshape(-1, 3)
     heights = problem.altitudes(node_times(trajectory.breaks), positions).min(axis=0)
     body = problem.attractors()[int(np.argmin(heights))].name
-    throttle = float(trajectory.thrust_sizes.max() / problem.thrust)
+    thrusts = trajectory.thrust_sizes.max(axis=1) + trajectory.impulse_thrusts(problem.consumption)
+    throttle = float(thrusts.max() / problem.thrust)
     duration, slack = trajectory.duration, 1 + DURATION_TOLERANCE
     days = duration * scales.time_s / 86400
 
@@ -67,6 +68,7 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         f"mass is off by {gaps[2] * scales.mass_kg:.3g} kg": gaps[2] <= MISS_TOLERANCE,
         "the flown path leaves the stored one": stray <= PATH_TOLERANCE,
         f"thrust reaches {throttle:.10g} times its limit": throttle <= 1 + THRUST_TOLERANCE,
+        "impulses lack time of their own to be delivered": _windows_fit(trajectory),
         f"the path hits the {body}": heights.min() > 1e-12,
         f"the duration is {days:.10g} d, outside its bounds": (
             problem.shortest / slack <= duration <= problem.longest * slack
@@ -83,6 +85,18 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         peak_throttle=throttle,
         failures=tuple(failure for failure, holds in conditions.items() if not holds),
     )
+
+
+def _windows_fit(trajectory: Trajectory) -> bool:
+    """Whether each impulse lies in its window, and the windows follow one another."""
+    if trajectory.windows is None:
+        return trajectory.impulses is None
+    start, end = trajectory.windows.T
+    moments = np.column_stack([start, trajectory.breaks[:-1], end])[trajectory.impulse_sizes > 0]
+    # A window may reach outside the flight only as far as half its width.
+    middles = np.concatenate([[0.0], (moments[:, 0] + moments[:, 2]) / 2, [trajectory.duration]])
+    steps = np.append(np.diff(moments.ravel()), np.diff(middles))
+    return bool((steps >= -DURATION_TOLERANCE * trajectory.duration).all())
 
 
 def _measure_gaps(

@@ -1,8 +1,9 @@
 """The methods: each turns a transfer into numerical problems, and their answers back."""
 
+from .impulsive import Impulsive
 from .indirect import Indirect
 from .method import Attempt, Method, Task
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Indirect,)}
+METHODS: dict[str, type[Method]] = {method.name: method for method in (Indirect, Impulsive)}
 
-__all__ = ["METHODS", "Attempt", "Indirect", "Method", "Task"]
+__all__ = ["METHODS", "Attempt", "Impulsive", "Indirect", "Method", "Task"]

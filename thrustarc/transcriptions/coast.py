@@ -17,7 +17,7 @@ def coast(problem: ScaledTransfer) -> Attempt:
     """It counts as converged if it arrives, since no transfer of its duration costs less."""
     flow = make_flow(problem.coast(), compact=True)
     duration = problem.longest if problem.duration_is_fixed else problem.shortest
-    trace = flow.trace(problem.departure.at(problem.departure.start), [], 0.0, duration)
+    trace = flow.trace(problem.nearest_ends()[0], [], 0.0, duration)
     path = trace.states
     mass = np.zeros((*path.series.shape[:2], 1))
     mass[:, 0] = 1.0

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import UnsupportedError
 from ..models import ScaledTransfer
 from ..results import Trajectory
-from ..solvers import Budget, Solver
+from ..solvers import Budget, Nlp, Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,10 @@ class Method(ABC):
     def attempts(self, task: Task) -> Iterator[Attempt]:
         """Each distinct local optimum, or failing that the nearest miss."""
 
+    def nlp(self, task: Task) -> Nlp:
+        """The NLP that this method would solve first."""
+        raise UnsupportedError(f"the {self.name} method has no NLP; choose a direct method.")
+
     def require_fit(self, problem: ScaledTransfer, solver: Solver) -> None:
         if (obstacle := self.obstacle(problem)) is not None:
             raise UnsupportedError(f"the {self.name} method cannot take {obstacle}")
@@ -61,3 +65,4 @@ class Method(ABC):
             raise UnsupportedError(
                 f"the {self.name} method cannot use the {solver.name} solver; choose {names}."
             )
+        solver.require_installed()

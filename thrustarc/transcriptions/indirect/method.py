@@ -36,6 +36,8 @@ class Indirect(Method):
     def obstacle(self, problem: ScaledTransfer) -> str | None:
         if not problem.duration_is_fixed:
             return 'a free duration; fix it, as duration = "350 d".'
+        if problem.departure.size or problem.arrival.size:
+            return "a free boundary; give fixed states."
         if problem.revolutions is not None:
             return "revolutions; remove the key."
         if problem.objective == "fuel" and math.isinf(problem.thrust):

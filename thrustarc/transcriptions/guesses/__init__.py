@@ -1,0 +1,25 @@
+"""First guesses for the direct methods, made from the problem alone."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+from ...models import ScaledTransfer, TwoBody
+from .blends import blends, patched_families, shifted, straight_line
+from .manifolds import manifold_arcs
+from .sketch import Sketch
+from .spirals import spirals
+
+__all__ = ["Sketch", "first_guesses", "shifted"]
+
+
+def first_guesses(problem: ScaledTransfer) -> Iterator[Sketch]:
+    """The likeliest first. Each is made only when it is asked for."""
+    if isinstance(problem.dynamics, TwoBody):
+        yield from spirals(problem)
+    else:
+        yield from patched_families(problem)
+        for pair in itertools.zip_longest(manifold_arcs(problem), blends(problem)):
+            yield from filter(None, pair)
+    yield straight_line(problem)

@@ -1,0 +1,128 @@
+"""Guesses that fade from coasting on the departure into coasting on the arrival."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine import make_flow
+from ...errors import ProblemError
+from ...models import Locus, ScaledTransfer
+from ...results import Trajectory
+from .sketch import Curve, Sketch, distinct
+
+
+def _fade(leaving: Curve, arriving: Curve) -> Curve:
+    """`arriving` runs backward from the end."""
+
+    def states(fractions: Array) -> Array:
+        share = (fractions**2 * (3 - 2 * fractions))[:, None]
+        return (1 - share) * leaving(fractions) + share * arriving(1 - fractions)
+
+    return states
+
+
+def _coasting(problem: ScaledTransfer, end: Locus, state: Array, span: float) -> Curve:
+    """States at fractions of `span` from `state`. A periodic orbit stays on itself."""
+    if (orbit := end.orbit) is not None:
+        return lambda fractions: orbit.at(orbit.phase_near(state) + fractions * span / orbit.period)
+    system = problem.coast()
+    flow = make_flow(replace(system, rate=math.copysign(1, span) * system.rate), compact=True)
+    path = flow.trace(state, [], 0.0, abs(span)).states
+    return lambda fractions: path(np.minimum(fractions * abs(span), path.breaks[-1]))
+
+
+def shifted(path: Trajectory, problem: ScaledTransfer, start: float, end: float) -> Sketch:
+    """The part of a solution from `start` to `end`, coasting where that is outside it."""
+    whole, margin = Sketch.of(path, problem), abs(start) + abs(end - path.duration)
+    before = _coasting(problem, problem.departure, path.first_state[:6], -margin)
+    after = _coasting(problem, problem.arrival, path.last_state[:6], margin)
+
+    def states(fractions: Array) -> Array:
+        times = (start + fractions * (end - start))[:, None]
+        early, late = np.maximum(-times, 0) / margin, np.maximum(times - path.duration, 0) / margin
+        inside = whole.states(np.clip(times[:, 0] / path.duration, 0, 1))
+        return np.select([early > 0, late > 0], [before(early[:, 0]), after(late[:, 0])], inside)
+
+    def moved(curve: Curve | None, low: float, high: float) -> Curve | None:
+        return curve and (
+            lambda f: curve(np.clip((start + f * (end - start)) / path.duration, low, high))
+        )
+
+    gain, primer = moved(whole.velocity_gain, -1, 2), moved(whole.primer, 0, 1)
+    return Sketch(whole.origin, problem.allowed_duration(end - start), states, gain, primer)
+
+
+def likely_duration(problem: ScaledTransfer) -> float:
+    periods = [end.orbit.period for end in (problem.departure, problem.arrival) if end.orbit]
+    period = float(np.mean(periods or [math.pi]))
+    if problem.revolutions is not None:
+        return problem.allowed_duration(max(problem.revolutions, 0.5) * period)
+    if problem.objective != "time" and math.isfinite(problem.longest):
+        return problem.longest
+    first, last = problem.nearest_ends()
+    burn = problem.burn_time(float(np.linalg.norm(last - first)))
+    return problem.allowed_duration(burn + (0.5 if problem.objective == "time" else 1.5) * period)
+
+
+def blends(problem: ScaledTransfer) -> Iterator[Sketch]:
+    """Those whose two coasts run closest together come first."""
+    duration, fractions, found = likely_duration(problem), np.linspace(0.25, 0.75, 25), []
+    starts, goals = (end.at(end.spread(8)) for end in (problem.departure, problem.arrival))
+    leaving = [_coasting(problem, problem.departure, state, duration) for state in starts]
+    arriving = [_coasting(problem, problem.arrival, state, -duration) for state in goals]
+    for forward, backward in itertools.product(leaving, arriving):
+        gap = np.linalg.norm(forward(fractions) - backward(1 - fractions), axis=1).mean()
+        found.append((gap, _fade(forward, backward)))
+    for states in distinct(found, 4):
+        yield Sketch("a blend of two coasts", duration, states)
+
+
+def straight_line(problem: ScaledTransfer) -> Sketch:
+    """The cubic that joins the two ends."""
+    (first, last), duration = problem.nearest_ends(), likely_duration(problem)
+    gap, leave, reach = last[:3] - first[:3], first[3:] * duration, last[3:] * duration
+    cubic = np.array([first[:3], leave, 3 * gap - 2 * leave - reach, leave + reach - 2 * gap])
+
+    def states(fractions: Array) -> Array:
+        curves = cubic, np.polynomial.polynomial.polyder(cubic) / duration
+        return np.hstack([np.polynomial.polynomial.polyval(fractions, c).T for c in curves])
+
+    return Sketch("a direct line", duration, states)
+
+
+def patched_families(problem: ScaledTransfer) -> Iterator[Sketch]:
+    """One turn on each of a chain of orbits, at equal steps in the Jacobi constant."""
+    first, last = problem.departure.orbit, problem.arrival.orbit
+    if first is None or last is None:
+        return
+    mean_period = (first.period + last.period) / 2
+    turns = problem.revolutions or max(2, round(likely_duration(problem) / mean_period))
+    try:
+        orbits = first.chain_to(last, max(turns, 2))
+    except ProblemError:
+        return
+    for start in (0.0, 0.5, 0.25, 0.75):
+        phases = [start]
+        for orbit, following in itertools.pairwise(orbits):
+            phases.append(following.phase_near(orbit.at(phases[-1])))
+        periods = np.array([orbit.period for orbit in orbits]) * turns / len(orbits)
+        ends = np.cumsum(periods)
+
+        def states(fractions: Array, phases: list[float] = phases, ends: Array = ends) -> Array:
+            times = fractions * ends[-1]
+            which = np.minimum(np.searchsorted(ends, times), len(ends) - 1)
+            since = times - np.append(0.0, ends)[which]
+            return np.array(
+                [
+                    orbits[i].at(phases[i] + t / orbits[i].period)
+                    for i, t in zip(which, since, strict=True)
+                ]
+            )
+
+        yield Sketch(f"{len(orbits)} patched orbits", problem.allowed_duration(ends[-1]), states)

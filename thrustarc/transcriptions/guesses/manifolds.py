@@ -1,0 +1,115 @@
+"""Guesses that ride a manifold of an unstable periodic orbit toward the other end."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...arrays import Array
+from ...engine import OdeSystem, Piecewise, make_flow
+from ...models import Locus, PeriodicOrbit, ScaledTransfer
+from .blends import likely_duration
+from .sketch import Sketch, distinct
+
+_PHASES = np.arange(12) / 12
+# As shares of the orbit's size: the offset onto the strongest manifold, and onto weaker ones.
+_STRONG_OFFSET, _WEAK_OFFSET = 2e-3, 0.1
+_MOST_TURNS = 16
+_KEPT = 4
+
+
+def manifold_arcs(problem: ScaledTransfer) -> Iterator[Sketch]:
+    """Those that pass closest to the other end come first."""
+    windows: list[tuple[float, Sketch]] = []
+    for orbit, other, sense in (
+        (problem.departure.orbit, problem.arrival, 1),
+        (problem.arrival.orbit, problem.departure, -1),
+    ):
+        if orbit is not None:
+            for path in _Manifolds(problem, orbit, other, sense).arcs():
+                windows += _windows(problem, path, orbit, other, sense)
+    yield from distinct(windows, _KEPT)
+
+
+class _Manifolds:
+    """Arcs away from an orbit: forward in time from a departure, backward from an arrival."""
+
+    def __init__(
+        self, problem: ScaledTransfer, orbit: PeriodicOrbit, other: Locus, sense: int
+    ) -> None:
+        self._problem, self._orbit, self._sense = problem, orbit, sense
+        own = orbit.at(np.linspace(0, 1, 64))[:, :3]
+        self._size = float(np.ptp(own, axis=0).max())
+        both = np.vstack([own, other.at(other.spread(64))[:, :3]])
+        coast = problem.coast()
+        state, rate = coast.state, sense * coast.rate
+        self._free = make_flow(OdeSystem(state, rate, stops=coast.stops), 1e-10)
+        # An orbit about a collinear point is left along x, to one side or the other.
+        margin = 0.1 * np.ptp(both[:, 0])
+        low, high = both[:, 0].min() - margin, both[:, 0].max() + margin
+        walls = ca.vertcat(coast.stops, state[0] - SX(low), high - state[0])
+        self._walled = make_flow(OdeSystem(state, rate, stops=walls), 1e-10)
+
+    def arcs(self) -> Iterator[Piecewise]:
+        orbit, span = self._orbit, likely_duration(self._problem)
+        for mode, branch in itertools.product(range(orbit.unstable_modes), (1, -1)):
+            directions = (
+                branch
+                * self._size
+                * orbit.manifold_directions(
+                    "unstable" if self._sense > 0 else "stable", _PHASES, mode
+                )
+            )
+            if mode == 0:
+                for start in orbit.at(_PHASES) + _STRONG_OFFSET * directions:
+                    yield self._free.trace(start, [], 0.0, min(span, 3 * orbit.period)).states
+            else:
+                for start in (orbit.at(_PHASES) + _WEAK_OFFSET * directions)[::6]:
+                    yield self._kept_near(start)
+
+    def _kept_near(self, state: Array) -> Piecewise:
+        """A weak manifold shows only while the strong instability is trimmed out, turn by turn."""
+        period, parts = self._orbit.period, []
+        for turn in range(_MOST_TURNS):
+            width = 0.2 * self._size
+            for _ in range(6):
+                trials = state + np.outer(np.linspace(-width, width, 15), np.eye(6)[3])
+                stays = self._walled.propagate(trials, [], 0.0, 4 * period).times
+                state, width = trials[np.argmax(stays)], width / 6
+            trace = self._free.trace(state, [], turn * period, (turn + 1) * period)
+            parts.append(trace.states)
+            if trace.outcome >= 0 or stays.max() < period:
+                break
+            state = trace.states((turn + 1) * period)
+        return Piecewise.joined(parts)
+
+
+def _windows(
+    problem: ScaledTransfer, path: Piecewise, orbit: PeriodicOrbit, other: Locus, sense: int
+) -> Iterator[tuple[float, Sketch]]:
+    """Parts of an arc that end near the other locus, with the gaps that they leave."""
+    times = np.linspace(0, path.breaks[-1], 2 + int(60 * path.breaks[-1]))
+    states = path(times)
+
+    def distances(locus_states: Array) -> Array:
+        return np.linalg.norm(states[:, None] - locus_states, axis=2).min(axis=1)
+
+    gaps = distances(other.at(other.spread(128)))
+    offsets = distances(orbit.at(np.linspace(0, 1, 128)))
+    limited = math.isfinite(problem.longest) and problem.objective != "time"
+    for outer in np.flatnonzero((gaps[1:-1] < gaps[:-2]) & (gaps[1:-1] <= gaps[2:])) + 1:
+        far = float(times[outer])
+        duration = problem.longest if limited else problem.allowed_duration(far + orbit.period / 4)
+        inner = np.searchsorted(times, far - duration)
+
+        def curve(fractions: Array, far: float = far, duration: float = duration) -> Array:
+            along = far - duration * (1 - fractions if sense > 0 else fractions)
+            waiting = orbit.at(orbit.phase_near(path(0.0)) + sense * along / orbit.period)
+            return np.where(along[:, None] > 0, path(np.maximum(along, 0.0)), waiting)
+
+        yield gaps[outer] + offsets[inner], Sketch("a manifold arc", duration, curve)

@@ -1,0 +1,107 @@
+"""Guesses about one central body: orbital elements that move steadily from one end to the other."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...arrays import Array
+from ...engine import Evaluator
+from ...models import ScaledTransfer, equinoctial
+from .sketch import Sketch
+
+TURN = 2 * math.pi
+_TRIES = 3
+
+
+class Spiral:
+    """Equinoctial elements, blended in step with the longitude. GM is one."""
+
+    def __init__(self, first: Array, last: Array) -> None:
+        self.first, self.last = first, last
+
+    def elements(self, shares: Array, start: float, sweep: float) -> Array:
+        elements = self.first + np.outer(shares, self.last - self.first)
+        elements[:, 0] = self.first[0] * (self.last[0] / self.first[0]) ** shares
+        elements[:, 5] = start + shares * sweep
+        return np.asarray(elements)
+
+    def times(self, start: float, sweep: float) -> tuple[Array, Array]:
+        """Shares of the sweep, and the time at which each is reached."""
+        shares = np.linspace(0, 1, min(64 + int(20 * sweep), 200_000))
+        p, f, g, _, _, longitude = self.elements(shares, start, sweep).T
+        slowness = p**1.5 / np.maximum(1 + f * np.cos(longitude) + g * np.sin(longitude), 0.02) ** 2
+        steps = (slowness[1:] + slowness[:-1]) / 2 * sweep * shares[1]
+        return shares, np.append(0.0, np.cumsum(steps))
+
+    def sweep_in(self, duration: float) -> float:
+        """About the angle that is covered in `duration`."""
+        sweep = 8 * TURN
+        for _ in range(3):
+            sweep *= duration / self.times(self.first[5], sweep)[1][-1]
+        return sweep
+
+    @property
+    def delta_v(self) -> float:
+        """A rough figure, from the laws for near-circular orbits."""
+        first, last = self.first, self.last
+        speeds = [math.sqrt(max(1 - e[1] ** 2 - e[2] ** 2, 0.05) / e[0]) for e in (first, last)]
+        stretch, tilt = math.dist(first[1:3], last[1:3]), math.dist(first[3:5], last[3:5])
+        mean = math.sqrt(speeds[0] * speeds[1])
+        return math.hypot(speeds[0] - speeds[1], 0.65 * mean * stretch, math.pi * mean * tilt)
+
+    def likely_duration(self, problem: ScaledTransfer) -> float:
+        if problem.objective == "time":
+            return problem.allowed_duration(max(problem.burn_time(self.delta_v), 1.0))
+        if math.isfinite(problem.longest):
+            return problem.longest
+        return problem.allowed_duration(max(2 * problem.burn_time(self.delta_v), math.pi))
+
+
+def likely_turns(part: float, sweep: float, problem: ScaledTransfer) -> list[int]:
+    """Counts of whole turns that, with `part` of one more, come nearest to `sweep`."""
+    if problem.revolutions is not None:
+        return [problem.revolutions]
+    ideal = (sweep - part) / TURN
+    near = range(max(0, round(ideal) - _TRIES), max(0, round(ideal)) + _TRIES)
+    return sorted((n for n in near if n or part > 1e-6), key=lambda n: abs(n - ideal))
+
+
+def spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
+    """The likeliest first."""
+    ends = problem.nearest_ends()
+    frame, vector = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(*ends))), SX.sym("vector", 6)
+    to_states = Evaluator.of([vector], [frame @ equinoctial.to_cartesian(vector)])
+    first, last = Evaluator.of([vector], [equinoctial.from_cartesian(frame.T @ vector)])(ends)[0]
+    if not np.isfinite([first, last]).all():
+        return
+    spiral = Spiral(first, last)
+
+    def sketch(start: float, sweep: float) -> Sketch:
+        shares, times = spiral.times(start, sweep)
+
+        def states(fractions: Array) -> Array:
+            along = np.interp(fractions, times / times[-1], shares)
+            return to_states(spiral.elements(along, start, sweep))[0]
+
+        duration = problem.allowed_duration(times[-1])
+        return Sketch(f"a spiral of {sweep / TURN:.2f} turns", duration, states)
+
+    sweep = spiral.sweep_in(spiral.likely_duration(problem))
+    leaves_anywhere, arrives_anywhere = problem.departure.has_angle, problem.arrival.has_angle
+    if not (leaves_anywhere or arrives_anywhere):
+        part = (last[5] - first[5]) % TURN
+        for turns in likely_turns(part, sweep, problem)[:_TRIES]:
+            yield sketch(first[5], max(part + turns * TURN, 0.01))
+        return
+    if problem.revolutions is not None and int(sweep / TURN) != problem.revolutions:
+        sweep = max(problem.revolutions, 0.5) * TURN
+    for shift in np.arange(_TRIES) * TURN / _TRIES:
+        if leaves_anywhere and arrives_anywhere:
+            yield sketch(first[5] + shift, sweep)
+        elif not (shift and problem.duration_is_fixed):
+            yield sketch(first[5] if arrives_anywhere else last[5] - sweep - shift, sweep + shift)

@@ -1,0 +1,48 @@
+"""Solves a transcription inside a box about its start, which keeps early steps from diverging."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...solvers import Budget, NlpResult, NlpSolver
+from .transcription import Nodes, Transcription
+
+# As shares of the distance to the nearest body, of a radian, and of the duration.
+_POSITION_BOX, _FREE_BOX, _DURATION_BOX = 0.25, 1.0, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class BoxedResult:
+    """A point that is `at_wall` is held by the box, and is no optimum of the problem."""
+
+    transcription: Transcription
+    result: NlpResult
+    violation: float
+    at_wall: bool
+
+    @property
+    def nodes(self) -> Nodes:
+        return self.transcription.unpack(self.result.x)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.result.converged and not self.at_wall
+
+
+def solve_in_box(
+    transcription: Transcription, nodes: Nodes, solver: NlpSolver, barrier: float, budget: Budget
+) -> BoxedResult:
+    nlp = transcription.nlp(nodes)
+    start, reach = np.clip(nlp.start, nlp.lower, nlp.upper), np.full(len(nlp.start), np.inf)
+    problem, times = transcription.problem, transcription.fractions * nodes.duration
+    radii = [body.radius for body in problem.attractors()]
+    distances = (problem.altitudes(times, nodes.states[:, :3]) + radii).min(axis=1, keepdims=True)
+    reach[transcription.positions] = _POSITION_BOX * np.maximum(distances, np.median(distances))
+    reach[transcription.departure] = reach[transcription.arrival] = _FREE_BOX
+    reach[transcription.duration] = _DURATION_BOX * start[transcription.duration]
+    lower, upper = np.maximum(nlp.lower, start - reach), np.minimum(nlp.upper, start + reach)
+    result = solver.solve(replace(nlp, lower=lower, upper=upper, barrier=barrier), budget)
+    at_wall = (np.abs(result.x - start) > 0.99 * reach).any()
+    return BoxedResult(transcription, result, nlp.violation(result.x), bool(at_wall))

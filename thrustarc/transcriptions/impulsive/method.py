@@ -1,0 +1,98 @@
+"""The options of the impulsive method."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import checks
+from ...models import ScaledTransfer
+from ...solvers import Cyipopt, Ipopt, Nlp, Pyomo
+from ..guesses import Sketch, first_guesses
+from ..method import Attempt, Method, Task
+from .descent import seeded
+from .impulses import LeakingImpulse, RegularizedImpulse
+from .search import Search
+from .shaping import least_energy, sample, with_leak
+from .transcription import Transcription
+
+_MOST_NODES = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impulsive(Method):
+    """Coasts between `nodes` impulses, each limited to what the engine gives in its time.
+
+    `starts` is how many first guesses are tried. `shooting` is "forward", or
+    "forward-backward" for coasts that meet midway between nodes. `mass_leak`, a non-dimensional
+    speed, smooths the size of an impulse in place of the exact regularization.
+
+    `end_impulses` gives the first and last node "half" a step of thrust, or a "full" one as in the
+    paper. Half keeps all thrust inside the duration, and its error falls with the square of the
+    step. By default ("auto") it is full on a periodic orbit, and half elsewhere.
+    """
+
+    name = "impulsive"
+    solvers = (Ipopt, Cyipopt, Pyomo)
+
+    nodes: int = 100
+    starts: int = 6
+    shooting: str = "forward"
+    mass_leak: float | None = None
+    end_impulses: str = "auto"
+
+    def __post_init__(self) -> None:
+        checks.whole(self.nodes, "nodes", 3, _MOST_NODES)
+        checks.whole(self.starts, "starts", 1)
+        kinds = ("forward", "forward-backward")
+        checks.settle(self, shooting=checks.choice(self.shooting, "shooting", kinds))
+        ends = checks.choice(self.end_impulses, "end_impulses", ("auto", "half", "full"))
+        checks.settle(self, end_impulses=ends)
+        if self.mass_leak is not None:
+            checks.number(self.mass_leak, "mass_leak", 1e-12, 1)
+
+    def obstacle(self, problem: ScaledTransfer) -> str | None:
+        return None
+
+    def attempts(self, task: Task) -> Iterator[Attempt]:
+        search = Search(task, functools.partial(self._transcribe, task.problem))
+        given = [] if task.guess is None else [Sketch.of(task.guess, task.problem)]
+        for sketch in given:
+            yield from search.refine(sketch)
+        if task.find_all or not search.has_optimum:
+            yield from search.explore(
+                itertools.chain(given, first_guesses(task.problem)), self.starts
+            )
+            if self.starts > 1 and self.mass_leak is None and task.problem.objective == "fuel":
+                yield from search.slide_nodes(self.nodes)
+
+    def nlp(self, task: Task) -> Nlp:
+        problem, guess = task.problem, task.guess
+        sketch = next(first_guesses(problem)) if guess is None else Sketch.of(guess, problem)
+        transcription = self._transcribe(problem, sketch)
+        nodes = sample(transcription, sketch)
+        if guess is None:
+            for shape in (least_energy, with_leak):
+                nodes = shape(transcription, nodes, task.budget).nodes
+        return transcription.nlp(seeded(transcription, nodes, nodes.impulses))
+
+    def _transcribe(self, problem: ScaledTransfer, sketch: Sketch) -> Transcription:
+        impulse = RegularizedImpulse() if self.mass_leak is None else LeakingImpulse(self.mass_leak)
+        stays_level = np.abs(sketch.states(np.linspace(0, 1, 17))[:, [2, 5]]).max() < 1e-12
+        first, last = (
+            {"auto": end.orbit is not None, "half": False, "full": True}[self.end_impulses]
+            for end in (problem.departure, problem.arrival)
+        )
+        return Transcription(
+            problem,
+            self.nodes,
+            impulse,
+            is_planar=bool(stays_level) and problem.is_planar,
+            meets_midway=self.shooting == "forward-backward",
+            overhangs=(first, last),
+            energy_scale=min(problem.thrust, 0.3 / sketch.duration),
+        )

@@ -1,0 +1,129 @@
+"""Tries several first guesses, and takes the most promising to their optima."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...solvers import NlpSolver
+from ..guesses import Sketch, shifted
+from ..method import Attempt, Task
+from .boxed import BoxedResult
+from .descent import descend, seeded
+from .flight import to_attempt
+from .shaping import least_energy, sample, with_leak
+from .transcription import Nodes, Transcription
+
+_FINALISTS = 2
+# A start is dropped if its least-energy path needs this many times the delta-v of another's.
+_HOPELESS = 1.5
+_WHOLE = 1e-4
+# Moves of the departure and of the arrival, in steps.
+_SLIDES = ((-0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-1.0, -1.0), (1.0, 1.0))
+_SLID = ", slid along the ends"
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    origin: str
+    transcription: Transcription
+    shaped: BoxedResult
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        nodes, objective = self.shaped.nodes, self.transcription.problem.objective
+        cost = nodes.delta_v if objective == "fuel" else self.shaped.result.cost
+        return max(self.shaped.violation, _WHOLE), cost
+
+
+class Search:
+    def __init__(self, task: Task, transcribe: Callable[[Sketch], Transcription]) -> None:
+        assert isinstance(task.solver, NlpSolver)
+        self._task, self._transcribe, self._solver = task, transcribe, task.solver
+        self._optima: dict[float, Attempt] = {}
+
+    @property
+    def has_optimum(self) -> bool:
+        return bool(self._optima)
+
+    def refine(self, sketch: Sketch) -> Iterator[Attempt]:
+        """From an earlier solution, whose thrust arcs are worth keeping."""
+        self._task.budget.report(f"optimizing from {sketch.origin}")
+        transcription = self._transcribe(sketch)
+        nodes = sample(transcription, sketch)
+        directions = (
+            nodes.states[:, 3:] if sketch.primer is None else sketch.primer(transcription.fractions)
+        )
+        yield from self._descend(
+            transcription, seeded(transcription, nodes, directions), sketch.origin
+        )
+
+    def slide_nodes(self, count: int) -> Iterator[Attempt]:
+        """Between free phases, each way that short burns can sit on the nodes is a local optimum.
+
+        Move the best one's ends by parts of a step, and go on while that gains.
+        """
+        problem = self._task.problem
+        if not (self._optima and problem.departure.has_angle and problem.arrival.has_angle):
+            return
+        self._solver = replace(self._solver, max_iterations=min(self._solver.max_iterations, 150))
+        for early, late in _SLIDES:
+            for _ in range(4):
+                cost = min(self._optima)
+                path, origin = (
+                    self._optima[cost].trajectory,
+                    self._optima[cost].details["first_guess"],
+                )
+                step = path.duration / (count - 1)
+                if self._task.budget.spent:
+                    return
+                sketch = shifted(path, problem, early * step, path.duration + late * step)
+                yield from self.refine(
+                    replace(sketch, origin=f"{origin.removesuffix(_SLID)}{_SLID}")
+                )
+                if min(self._optima) > cost * (1 - 1e-5):
+                    break
+
+    def explore(self, sketches: Iterable[Sketch], count: int) -> Iterator[Attempt]:
+        starts = sorted(self._shape(sketches, count), key=lambda start: start.rank)
+        for number, start in enumerate(starts, start=1):
+            is_extra = number > _FINALISTS and self.has_optimum and not self._task.find_all
+            if number > 1 and (is_extra or start.rank[0] > _WHOLE or self._task.budget.spent):
+                return
+            self._task.budget.report(f"optimizing from {start.origin}")
+            yield from self._descend(start.transcription, start.shaped.nodes, start.origin)
+
+    def _shape(self, sketches: Iterable[Sketch], count: int) -> list[_Start]:
+        budget, starts, least = self._task.budget, list[_Start](), math.inf
+        for number, sketch in enumerate(sketches, start=1):
+            budget.report(f"shaping guess {number}, {sketch.origin}")
+            transcription = self._transcribe(sketch)
+            relaxed = least_energy(transcription, sample(transcription, sketch), budget, 3 * least)
+            delta_v = relaxed.nodes.delta_v if relaxed.violation < _WHOLE else math.inf
+            if not starts or delta_v < _HOPELESS * least:
+                start = _Start(
+                    sketch.origin, transcription, with_leak(transcription, relaxed.nodes, budget)
+                )
+                if not any(
+                    np.allclose(start.rank, other.rank, rtol=1e-5, atol=0) for other in starts
+                ):
+                    starts.append(start)
+                if start.rank[0] <= _WHOLE:
+                    least = min(least, delta_v)
+            if budget.spent or (number >= count and math.isfinite(least)):
+                break
+        return starts
+
+    def _descend(
+        self, transcription: Transcription, nodes: Nodes, origin: str
+    ) -> Iterator[Attempt]:
+        descent = descend(transcription, nodes, self._solver, self._task.budget)
+        cost = descent.found.result.cost
+        if not any(math.isclose(cost, known, rel_tol=1e-7) for known in self._optima):
+            attempt = to_attempt(descent, origin)
+            if attempt.converged:
+                self._optima[cost] = attempt
+            yield attempt

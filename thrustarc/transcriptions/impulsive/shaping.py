@@ -1,0 +1,81 @@
+"""Turns a sketch into a flyable path near an optimum, by two easier problems.
+
+From a rough guess the regularized problem takes a thousand iterations or more, as every node that
+turns on or off is a saddle to cross. Least energy with no limit, and then the true objective with
+a large mass leak, have no such saddles and take some tens each.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...solvers import Budget, Ipopt
+from ..guesses import Sketch
+from .boxed import BoxedResult, solve_in_box
+from .impulses import LeakingImpulse
+from .transcription import Nodes, Transcription
+
+_SOLVER = Ipopt(tolerance=1e-5, max_iterations=150)
+# As a share of the mean impulse.
+_LEAK = 0.2
+
+
+def sample(transcription: Transcription, sketch: Sketch) -> Nodes:
+    problem, states = transcription.problem, sketch.states(transcription.fractions)
+    impulses = np.zeros((len(states), 3))
+    if sketch.velocity_gain is not None:
+        impulses = np.diff(sketch.velocity_gain(transcription.edges), axis=0)
+    ends = problem.departure.nearest(states[0]), problem.arrival.nearest(states[-1])
+    return Nodes(sketch.duration, states, impulses, *ends)
+
+
+def least_energy(
+    transcription: Transcription, nodes: Nodes, budget: Budget, ceiling: float = math.inf
+) -> BoxedResult:
+    """At constant mass, with no thrust limit, in the duration of `nodes`.
+
+    It gives up on a path whose delta-v is above `ceiling`.
+    """
+    problem = replace(
+        transcription.problem,
+        objective="energy",
+        thrust=math.inf,
+        consumption=0.0,
+        shortest=nodes.duration,
+        longest=nodes.duration,
+    )
+    relaxed = replace(transcription, problem=problem, impulse=LeakingImpulse(1e-9))
+    # Sliding along free phases is slow and gains little here; other starts cover other phases.
+    slides = problem.departure.has_angle and problem.arrival.has_angle
+    return _settle(relaxed, nodes, 1e-3, 2 if slides else 8, budget, ceiling)
+
+
+def with_leak(transcription: Transcription, nodes: Nodes, budget: Budget) -> BoxedResult:
+    leak = _LEAK * nodes.delta_v / transcription.count + 1e-9
+    return _settle(
+        replace(transcription, impulse=LeakingImpulse(leak)), nodes, 1e-5, 5, budget, math.inf
+    )
+
+
+def _settle(
+    transcription: Transcription,
+    nodes: Nodes,
+    barrier: float,
+    moves: int,
+    budget: Budget,
+    ceiling: float,
+) -> BoxedResult:
+    """Move the box up to `moves` times, or a few more if the path is not yet whole."""
+    found = solve_in_box(transcription, nodes, _SOLVER, barrier, budget)
+    for move in range(1, moves + 2):
+        is_due = move < moves or found.violation > 1e-4
+        if not (found.at_wall and is_due) or found.nodes.delta_v > ceiling or budget.spent:
+            break
+        moved = solve_in_box(transcription, found.nodes, _SOLVER, barrier, budget)
+        if moved.violation > max(1e-4, 0.7 * found.violation):
+            break
+        found = moved
+    return found

@@ -1,0 +1,202 @@
+"""The transfer as an NLP over nodes at equal steps in time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...arrays import Array
+from ...engine import Evaluator
+from ...models import Locus, ScaledTransfer
+from ...solvers import Equations, Nlp, NlpResult
+from ...solvers.nlp import COST, Formula, Term
+from .coasts import Coast, components
+from .impulses import LeakingImpulse, RegularizedImpulse
+
+
+class _Numbering:
+    """Hands out consecutive indices, in named arrays."""
+
+    def __init__(self) -> None:
+        self.groups: dict[str, Array] = {}
+        self.count = 0
+
+    def take(self, name: str, *shape: int) -> Array:
+        indices = self.count + np.arange(math.prod(shape)).reshape(shape)
+        self.count += indices.size
+        if indices.size:
+            self.groups[name] = indices
+        return indices
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The unknowns as physical arrays, in three dimensions. `states` follow the impulses."""
+
+    duration: float
+    states: Array
+    impulses: Array
+    departure: Array
+    arrival: Array
+
+    @property
+    def delta_v(self) -> float:
+        return float(np.linalg.norm(self.impulses, axis=1).sum())
+
+
+@dataclass(eq=False)
+class Transcription:
+    """Each node stands for the time that is nearer to it than to any other.
+
+    That is half a step at an end, unless `overhangs` gives that end a whole one. The variable
+    `spent` carries the delta-v so far, which keeps the thrust limit sparse. `energy_scale` is a
+    typical thrust, which brings the energy cost to the size of a delta-v.
+    """
+
+    problem: ScaledTransfer
+    count: int
+    impulse: RegularizedImpulse | LeakingImpulse
+    is_planar: bool = False
+    meets_midway: bool = False
+    overhangs: tuple[bool, bool] = (False, False)
+    energy_scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        problem, count, impulse = self.problem, self.count, self.impulse
+        is_planar, meets_midway = self.is_planar, self.meets_midway
+        self.fractions = np.linspace(0, 1, count)
+        edges = (np.arange(count + 1) - 0.5) / (count - 1)
+        self.edges = np.clip(edges, -int(self.overhangs[0]), 1 + self.overhangs[1])
+        self._varied, self._width = components(is_planar), 2 if is_planar else 3
+        width, columns, rows = self._width, _Numbering(), _Numbering()
+
+        self.positions = columns.take("position", count, width)
+        self._states = np.hstack([self.positions, columns.take("velocity", count, width)])
+        self._impulses = columns.take("impulse", count, width)
+        self._spent = columns.take("spent", count)
+        self.duration = columns.take("duration", 1)
+        self.departure = columns.take("departure", problem.departure.size)
+        self.arrival = columns.take("arrival", problem.arrival.size)
+        self._incoming = columns.take("incoming_velocity", count if meets_midway else 0, width)
+        self._joins = rows.take("joins", count + 1, 2 * width)
+        self._sums = rows.take("sums", count)
+        self._limits = rows.take("limits", count if math.isfinite(problem.thrust) else 0)
+        self._kicks = rows.take("kicks", count, width) if meets_midway else self._joins[:-1, width:]
+
+        root = SX.sym("root", width)
+        self._delta_v = Evaluator.of([root], [impulse.delta_v(root), impulse.size(root)])
+        self._forward = self._coast_term(Coast(problem, is_planar), 0.5 if meets_midway else 1.0)
+        terms = [self._forward, self._node_term(), *self._joining_terms(is_planar, meets_midway)]
+        self._groups = columns.groups
+        self.equations = Equations(terms, columns.count, rows.count)
+
+    def nlp(self, nodes: Nodes) -> Nlp:
+        problem, x = self.problem, self.pack(nodes)
+        lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
+        lower[self.duration], upper[self.duration] = max(problem.shortest, 1e-9), problem.longest
+        for columns, end in ((self.departure, problem.departure), (self.arrival, problem.arrival)):
+            lower[columns], upper[columns] = end.bounds
+        least, most = np.zeros((2, self.equations.constraints))
+        least[self._limits] = -np.inf
+        return Nlp(self.equations, x, lower, upper, least, most, self._groups)
+
+    def pack(self, nodes: Nodes) -> Array:
+        x, impulses = np.zeros(self.equations.variables), nodes.impulses[:, : self._width]
+        x[self._states] = nodes.states[:, self._varied]
+        x[self._impulses] = self.impulse.variables(impulses)
+        x[self._spent] = np.cumsum(self._delta_v(x[self._impulses])[1])
+        x[self.duration] = nodes.duration
+        x[self.departure], x[self.arrival] = nodes.departure, nodes.arrival
+        if self._incoming.size:
+            x[self._incoming] = x[self._states[:, self._width :]] - impulses
+        return x
+
+    def unpack(self, x: Array) -> Nodes:
+        impulses = np.zeros((self.count, 3))
+        impulses[:, : self._width] = self._delta_v(x[self._impulses])[0]
+        states = self._in_space(x[self._states])
+        return Nodes(
+            float(x[self.duration[0]]), states, impulses, x[self.departure], x[self.arrival]
+        )
+
+    def costates(self, result: NlpResult) -> tuple[Array, Array]:
+        """At each node, the cost's gradient in the state, and its price for more delta-v."""
+        term, joins = self._forward, result.multipliers[self._joins]
+        slopes = term.element.jacobians(result.x[term.columns], term.data)
+        slopes = slopes.reshape(self.count - 1, 2 * self._width, -1)[..., :-1]
+        gradients = np.vstack([np.einsum("ni,nij->nj", joins[1:-1], slopes), joins[-1]])
+        return self._in_space(gradients), result.multipliers[self._sums]
+
+    def _in_space(self, rows: Array) -> Array:
+        states = np.zeros((len(rows), 6))
+        states[:, self._varied] = rows
+        return states
+
+    def _with_duration(self, columns: Array) -> Array:
+        return np.column_stack([columns, np.repeat(self.duration, len(columns))])
+
+    def _coast_term(self, coast: Coast, reach: float) -> Term:
+        """From each node, for `reach` steps: forward, or if negative backward from its arrival."""
+        if reach > 0:
+            states, starts = self._states[:-1], self.fractions[:-1]
+        else:
+            states, starts = np.hstack([self.positions, self._incoming])[1:], self.fractions[1:]
+        shares = np.column_stack([starts, reach * np.diff(self.fractions)])
+        return Term(coast, self._with_duration(states), self._joins[1:-1], shares)
+
+    def _node_term(self) -> Term:
+        problem, consumption = self.problem, self.problem.consumption
+        root, spent, duration = SX.sym("root", self._width), SX.sym("spent"), SX.sym("duration")
+        share = SX.sym("share")
+        size, window = self.impulse.size(root), share * duration
+        # Thrust times window, by the rocket equation, so that the limit holds exactly.
+        burnt = ca.expm1(consumption * size) / consumption if consumption else size
+        burnt *= ca.exp(-consumption * spent)
+        costs = {
+            "fuel": size,
+            "energy": burnt**2 / (window * self.energy_scale),
+            "time": duration / self.count,
+        }
+        outputs = [self.impulse.delta_v(root), size - spent, costs[problem.objective]]
+        rows = [self._kicks, self._sums, np.full(self.count, COST)]
+        if self._limits.size:
+            outputs.append(burnt - problem.thrust * window)
+            rows.append(self._limits)
+        return Term(
+            Formula(ca.vertcat(root, spent, duration), ca.vertcat(*outputs), share),
+            self._with_duration(np.column_stack([self._impulses, self._spent])),
+            np.column_stack(rows),
+            np.diff(self.edges)[:, None],
+        )
+
+    def _joining_terms(self, is_planar: bool, meets_midway: bool) -> list[Term]:
+        problem, width, joins = self.problem, self._width, self._joins
+        plus = [(self._states[-1], joins[-1]), (self._spent[:-1], self._sums[1:])]
+        minus = [(self._states[:, width:], self._kicks)]
+        terms = [
+            self._end_term(problem.departure, 1, self.departure, joins[0]),
+            self._end_term(problem.arrival, -1, self.arrival, joins[-1]),
+        ]
+        if meets_midway:
+            terms.append(self._coast_term(Coast(problem, is_planar, sign=-1.0), -0.5))
+            plus.append((self._incoming, self._kicks))
+            minus.append((np.append(self.positions[0], self._incoming[0]), joins[0]))
+        else:
+            minus.append((self.positions, joins[:-1, :width]))
+        variable = SX.sym("variable")
+        for sign, pairs in ((1, plus), (-1, minus)):
+            columns, rows = (
+                np.concatenate([p.ravel() for p in part]) for part in zip(*pairs, strict=True)
+            )
+            terms.append(Term(Formula(variable, sign * variable), columns[:, None], rows[:, None]))
+        return terms
+
+    def _end_term(self, locus: Locus, sign: int, columns: Array, rows: Array) -> Term:
+        free = SX.sym("free", locus.size)
+        return Term(
+            Formula(free, sign * locus.state(free)[self._varied]), columns[None], rows[None]
+        )
