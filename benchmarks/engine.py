@@ -9,17 +9,23 @@ from timing import machine, median_times, peak_memory_mb
 import thrustarc as ta
 from thrustarc.engine import make_flow, using_threads
 from thrustarc.engine.evaluate import BoundCall
-from thrustarc.transcriptions.indirect.canonical import derive, settings
-from thrustarc.transcriptions.indirect.shooting import SWARM_TOLERANCE
+from thrustarc.models.charts import CartesianChart
+from thrustarc.transcriptions.indirect.canonical import SEARCH_TOLERANCE, Canonical
 
 # Hecht and Botta's trajectory B and the box in which their swarms start, for a cost in propellant.
 SPIRAL = np.array([15.6850, 33.0313, -0.0938, -0.1020, 0.0450, -0.0002, 0.1334])
 BOX = np.array([[-40, -40, -40, -2, -2, -2, 0], [40, 40, 40, 2, 2, 2, 2]])
 
 
-def launch(problem, costates):
-    state = [*problem.departure.at(problem.departure.start), 1.0]
-    return np.array([[*state, *(row / problem.consumption), 0.0] for row in costates])
+def launch(canonical, costates, smoothing):
+    """States and parameters. The engine's time runs from zero to one over the transfer."""
+    problem = canonical.chart.problem
+    state, rest = (
+        problem.departure.at(problem.departure.start),
+        [0, problem.longest, problem.thrust],
+    )
+    legs = [[*state, 1, *(row / problem.consumption), *rest, smoothing] for row in costates]
+    return canonical.launch(np.array(legs), is_solid=True)
 
 
 def scipy_flight(system, state, parameters, duration, lean):
@@ -56,9 +62,9 @@ def scipy_flight(system, state, parameters, duration, lean):
 
 
 def spiral():
-    problem = ta.example("gto-to-halo").transfer.scaled
-    system, parameters = derive(problem).system, settings(problem.thrust, 0.0)
-    state, duration = launch(problem, [SPIRAL])[0], problem.longest
+    canonical = Canonical(CartesianChart(ta.example("gto-to-halo").transfer.scaled))
+    system, duration = canonical.system, 1.0
+    (state,), (parameters,) = launch(canonical, [SPIRAL], 0.0)
     reference = make_flow(system, 1e-20, compact=True).trace(state, parameters, 0.0, duration)
 
     def error(end):
@@ -87,14 +93,14 @@ def spiral():
 def swarm(name, particles):
     """Times the points that one of the paper's swarms really asks for."""
     problem = ta.example(name).transfer.scaled
-    system, parameters = derive(problem).system, settings(problem.thrust, 1.0)
-    scalar = make_flow(system, SWARM_TOLERANCE, lanes=1)
-    batch = make_flow(system, SWARM_TOLERANCE)
+    canonical = Canonical(CartesianChart(problem))
+    scalar = make_flow(canonical.system, SEARCH_TOLERANCE, lanes=1)
+    batch = make_flow(canonical.system, SEARCH_TOLERANCE)
     goal, asked = problem.arrival.at(problem.arrival.start), []
 
     def cost(costates):
-        asked.append(launch(problem, costates))
-        flights = batch.propagate(asked[-1], parameters, 0.0, problem.longest)
+        asked.append(launch(canonical, costates, 1.0))
+        flights = batch.propagate(*asked[-1], 0.0, 1.0)
         misses = ((flights.states[:, :6] - goal) ** 2) @ [10, 10, 10, 1, 1, 1]
         return np.where(flights.finished, misses, np.inf)
 
@@ -103,8 +109,8 @@ def swarm(name, particles):
 
     def evaluate(flow, threads):
         with using_threads(threads):
-            for states in generations:
-                flow.propagate(states, parameters, 0.0, problem.longest)
+            for generation in generations:
+                flow.propagate(*generation, 0.0, 1.0)
 
     cases = {"scalar": (scalar, 1), "batch": (batch, 1), "batch, two threads": (batch, 2)}
     times = median_times(

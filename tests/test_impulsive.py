@@ -30,7 +30,7 @@ def test_the_root_of_an_impulse_squares_back_to_it(delta_v):
 
 
 class Wobbling(FreeSpace):
-    def acceleration(self, time, position, velocity, scales):
+    def perturbation(self, time, position, velocity, scales):
         return ca.sin(time * position) - 0.1 * velocity * ca.sumsqr(velocity)
 
 

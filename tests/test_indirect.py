@@ -5,8 +5,10 @@ import pytest
 from problems import quarter_turn, rest_to_rest, too_weak
 
 import thrustarc as ta
-from thrustarc.engine import Evaluator, make_flow
-from thrustarc.transcriptions.indirect.canonical import derive, settings
+from thrustarc.engine import Evaluator
+from thrustarc.models.charts import CartesianChart
+from thrustarc.transcriptions.indirect.canonical import Canonical
+from thrustarc.transcriptions.indirect.handover import extremal_near
 from thrustarc.transcriptions.indirect.shooting import Shooting
 
 # Hecht and Botta (2023), Table 5, trajectory alpha. Their cost is propellant.
@@ -75,27 +77,48 @@ def test_a_guess_from_a_neighbouring_problem_spares_the_search(mars, engine):
 def test_jacobian_matches_finite_differences_across_switches(
     halo, halo_extremals, engine, smoothing
 ):
-    shooting = Shooting(halo.scaled)
-    evaluate = shooting.root_problem(smoothing, precise=True).evaluate
-    point = shooting.unknowns_of(halo_extremals[0].trajectory)
+    shooting = Shooting(Canonical(CartesianChart(halo.scaled)))
+    settings = np.array([halo.scaled.thrust, smoothing, halo.scaled.longest, 0, 0])
+    point = extremal_near(shooting, halo_extremals[0].trajectory, settings).unknowns
     columns = range(7) if engine == "compiled" else [0, 4]
     steps = 1e-7 * np.eye(7)[columns]
-    residuals, jacobians = evaluate(np.vstack([point, point + steps, point - steps]))
+    points = np.vstack([point, point + steps, point - steps])
+    residuals, jacobians = shooting.root_problem(settings, exact=True).evaluate(points, None)
     ahead, behind = np.split(residuals[1:], 2)
     error = jacobians[0][:, columns] - (ahead - behind).T / 2e-7
     assert np.abs(error).max() < 1e-5 * np.abs(jacobians[0]).max()
 
 
-@pytest.mark.parametrize("smoothing", [0.0, 0.2, 1.0])
-def test_hamiltonian_is_constant(halo, engine, smoothing):
+@pytest.mark.parametrize(
+    ("kind", "smoothing"),
+    [("quadratic", 0), ("quadratic", 0.2), ("quadratic", 1), ("tanh", 0.01), ("logarithmic", 0.05)],
+)
+def test_hamiltonian_is_constant(halo, engine, kind, smoothing):
     problem = halo.scaled
-    canonical, parameters = derive(problem), settings(problem.thrust, smoothing)
+    canonical, engine = Canonical(CartesianChart(problem), kind), [problem.thrust, smoothing]
     start = [*problem.departure.at(problem.departure.start), 1, *ALPHA / problem.consumption, 0]
-    trace = make_flow(canonical.system, compact=True).trace(start, parameters, 0.0, problem.longest)
-    hamiltonian = Evaluator(canonical.system.function(canonical.hamiltonian))
-    (values,) = hamiltonian([0], trace.states.at_nodes()[:, 5], parameters, trace.sides)
+    leg = np.array([*start, problem.longest, *engine])
+    trace = canonical.trace(leg)
+    points = canonical.points(leg, trace.states.breaks[1:], trace.states.at_nodes()[:, -1])
     assert len(trace.switch_times) >= (smoothing < 1)
-    assert np.ptp(values) < 1e-10
+    assert np.ptp(Evaluator(canonical.hamiltonian)(points, engine)[0]) < 1e-10
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"smoothing": "tanh"},
+        {"smoothing": "logarithmic"},
+        {"coordinates": "equinoctial"},
+        {"legs": 4},
+    ],
+    ids=str,
+)
+def test_other_formulations_reach_the_same_extremal(mars, options):
+    again = ta.solve(mars.transfer, ta.Indirect(rounds=1, **options))
+    assert again.status == "solved"
+    assert again.delta_v.magnitude == pytest.approx(mars.delta_v.magnitude, rel=1e-9)
+    assert again.at("150 d").costate == pytest.approx(mars.at("150 d").costate, abs=1e-7)
 
 
 def test_switches_of_the_double_integrator_are_sharp():

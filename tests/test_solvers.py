@@ -53,7 +53,7 @@ def test_leaders_are_the_best_of_a_random_neighbourhood():
 
 
 def test_newton_follows_a_curved_valley_and_gives_up_where_undefined():
-    def evaluate(points):
+    def evaluate(points, _):
         x, y = points.T
         residuals = np.column_stack([10 * (y - x**2), np.where(x > 5, np.nan, 1 - x)])
         return residuals, np.array([[[-20 * each, 10], [-1, 0]] for each in x])
@@ -64,7 +64,7 @@ def test_newton_follows_a_curved_valley_and_gives_up_where_undefined():
 
 
 def test_newton_does_not_call_a_minimum_a_root():
-    problem = ta.RootProblem(lambda x: (x**2 + 1, 2 * x[:, :, None]))
+    problem = ta.RootProblem(lambda x, _: (x**2 + 1, 2 * x[:, :, None]))
     roots = ta.Newton().solve(problem, np.array([[2.0], [0.0]]))
     assert not roots.converged.any()
     assert roots.errors == pytest.approx([1, 1], abs=1e-2)

@@ -1,6 +1,7 @@
 """The public names, which `thrustarc` itself offers."""
 
 from .errors import Interrupted, ProblemError, SolveError, ThrustarcError, UnsupportedError
+from .following import Family, follow
 from .models import (
     CR3BP,
     Between,
@@ -16,7 +17,17 @@ from .models import (
 )
 from .problem_file import Problem, example, read_problem
 from .results import Solution, Status, load
-from .solvers import BoxProblem, Cyipopt, Ipopt, Newton, ParticleSwarm, Pyomo, RootProblem
+from .solvers import (
+    BoxProblem,
+    Continuation,
+    CurveProblem,
+    Cyipopt,
+    Ipopt,
+    Newton,
+    ParticleSwarm,
+    Pyomo,
+    RootProblem,
+)
 from .solving import solve, solve_all, transcribe
 from .transcriptions import Impulsive, Indirect
 
@@ -24,9 +35,12 @@ __all__ = [
     "CR3BP",
     "Between",
     "BoxProblem",
+    "Continuation",
+    "CurveProblem",
     "Cyipopt",
     "Elements",
     "Equinoctial",
+    "Family",
     "Impulsive",
     "Indirect",
     "Interrupted",
@@ -50,6 +64,7 @@ __all__ = [
     "TwoBody",
     "UnsupportedError",
     "example",
+    "follow",
     "load",
     "read_problem",
     "solve",

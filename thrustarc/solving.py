@@ -102,7 +102,7 @@ def _solve(
     task = Task(problem, solver, random, budget, _guess_for(problem, guess), find_all)
     run = Run(method.name, solver.name, seed, "", 0.0, "", _options(method), _options(solver))
 
-    with using_threads(threads), _stop_on_ctrl_c(budget):
+    with using_threads(threads), stop_on_ctrl_c(budget):
         attempts = [coast(problem)]
         unreachable = why_unreachable(problem)
         if not unreachable and not attempts[0].converged:
@@ -149,6 +149,9 @@ def _suited(problem: ScaledTransfer, solver: Solver | None) -> Method:
     ]
     if not methods:
         raise UnsupportedError(f"no method can use the solver {solver}; choose another.")
+    if problem.departure.orbit or problem.arrival.orbit:
+        # Between periodic orbits, shooting would only refine what the impulsive method finds.
+        methods.sort(key=lambda method: method.name != "impulsive")
     return next((method for method in methods if method.obstacle(problem) is None), methods[0])
 
 
@@ -179,13 +182,18 @@ def _verify_in_order(
     for attempt in sorted(attempts, key=rank):
         if any(s.verified for s in solutions) and not (find_all and attempt.converged):
             break
-        verification = verify(transfer.scaled, attempt.trajectory, attempt.integrator)
-        status = Status.judge(attempt.converged, verification)
-        made = dataclasses.replace(
-            run, integrator=attempt.integrator, message=attempt.message, details=attempt.details
-        )
-        solutions.append(Solution(transfer, attempt.trajectory, status, verification, made))
+        solutions.append(judged(transfer, attempt, run))
     return [solution for solution in solutions if solution.verified] or solutions[:1]
+
+
+def judged(transfer: Transfer, attempt: Attempt, run: Run) -> Solution:
+    """An attempt as a solution, with the status that verification gives it."""
+    verification = verify(transfer.scaled, attempt.trajectory, attempt.integrator)
+    status = Status.judge(attempt.converged, verification)
+    run = dataclasses.replace(
+        run, integrator=attempt.integrator, message=attempt.message, details=attempt.details
+    )
+    return Solution(transfer, attempt.trajectory, status, verification, run)
 
 
 def _options(choice: Any) -> dict[str, Any]:
@@ -202,7 +210,7 @@ def _early_stop(budget: Budget) -> str:
 
 
 @contextlib.contextmanager
-def _stop_on_ctrl_c(budget: Budget) -> Iterator[None]:
+def stop_on_ctrl_c(budget: Budget) -> Iterator[None]:
     """Let the first Ctrl-C end the search at its next iteration. A second one aborts."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

@@ -103,6 +103,20 @@ def written(value: Quantity) -> str | list[Any]:
     return f"{repr(float(value.magnitude)).removesuffix('.0')} {unit}"
 
 
+def as_number(value: Any) -> Any:
+    """The number, array or quantity that `written` or a file spells; `None` if it is a word."""
+    if isinstance(value, str):
+        number, _, unit = value.partition(" ")
+        return with_unit(float(number), unit) if _NUMBER.fullmatch(number) else None
+    if isinstance(value, list):
+        return (
+            with_unit(np.array(value[:-1]), value[-1])
+            if isinstance(value[-1], str)
+            else np.array(value)
+        )
+    return value
+
+
 def _foreign(value: Any) -> tuple[Any, str] | None:
     """The magnitude and unit of a pint quantity from any registry, or of an astropy quantity."""
     if isinstance(value, pint.facets.plain.PlainQuantity):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from casadi import SX
+from casadi import SX, sumsqr
 
 
 @dataclass(frozen=True)
@@ -58,3 +58,7 @@ class Attractor:
     gm: float
     radius: float
     position: SX
+
+    def pull(self, position: SX) -> SX:
+        offset = self.position - position
+        return offset * (self.gm * sumsqr(offset) ** -1.5)

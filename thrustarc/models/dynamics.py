@@ -35,12 +35,18 @@ class Dynamics(Record, ABC):
         """The frame's non-dimensional rate of turn about its z axis."""
         return 0.0
 
+    def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
+        """The acceleration relative to the central body, other than by that body's point mass."""
+        centre, *others = self.attractors(time, scales)
+        carried = self.spin**2 * ca.vertcat(centre.position[:2], 0)
+        return sum((body.pull(position) for body in others), carried)
+
     def acceleration(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
-        total = SX.zeros(3)
-        for body in self.attractors(time, scales):
-            offset = position - body.position
-            total -= offset * (body.gm * ca.sumsqr(offset) ** -1.5)
-        return total
+        """In the model's frame. To add a force, extend `perturbation`."""
+        centre, spin = self.attractors(time, scales)[0], self.spin
+        x, y = ca.vertsplit(position[:2] - centre.position[:2])
+        frame = spin * ca.vertcat(spin * x + 2 * velocity[1], spin * y - 2 * velocity[0], 0)
+        return frame + centre.pull(position) + self.perturbation(time, position, velocity, scales)
 
     def to_table(self) -> dict[str, Any]:
         return {"model": self.model, **self.entries()}
@@ -145,10 +151,6 @@ class CR3BP(Dynamics):
             radius = radius if self.radii is None else self.radii[i].m_as("km")
             bodies.append(Attractor(name or role, gm, radius / scales.length_km, SX([x, 0, 0])))
         return bodies
-
-    def acceleration(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
-        frame = ca.vertcat(position[0] + 2 * velocity[1], position[1] - 2 * velocity[0], 0)
-        return frame + super().acceleration(time, position, velocity, scales)
 
 
 def read_dynamics(entries: object) -> Dynamics:

@@ -47,15 +47,24 @@ class ScaledTransfer:
         acceleration = self.dynamics.acceleration(time, position, velocity, self.scales)
         return ca.vertcat(velocity, acceleration)
 
-    def clearances(self, time: SX, position: SX) -> SX:
-        """For each body, a function that is positive above its surface."""
+    def clearances(self, time: SX, position: SX, surface: SX | float = 1.0) -> SX:
+        """For each body, a function that is positive outside `surface` times its radius."""
         bodies = self.attractors(time)
-        return ca.vertcat(*(ca.sumsqr(position - b.position) - b.radius**2 for b in bodies))
+        return ca.vertcat(
+            *(ca.sumsqr(position - b.position) - (surface * b.radius) ** 2 for b in bodies)
+        )
 
-    def coast(self, stop_at_surface: bool = True) -> OdeSystem:
+    def coast(self) -> OdeSystem:
         time, state = SX.sym("t"), SX.sym("x", 6)
-        stops = self.clearances(time, state[:3]) if stop_at_surface else SX(0, 1)
+        stops = self.clearances(time, state[:3])
         return OdeSystem(state, self.coast_rate(time, state), time=time, stops=stops)
+
+    def coast_with_costates(self) -> OdeSystem:
+        """Position, velocity and mass, and then their co-states."""
+        time, state, costate = SX.sym("t"), SX.sym("x", 7), SX.sym("costate", 7)
+        rate = ca.vertcat(self.coast_rate(time, state), 0)
+        both = ca.vertcat(rate, -ca.gradient(ca.dot(costate, rate), state))
+        return OdeSystem(ca.vertcat(state, costate), both, time=time)
 
     def altitudes(self, times: Array, positions: Array) -> Array:
         """The height of each position above each body: `(positions, bodies)`."""
@@ -100,6 +109,11 @@ class ScaledTransfer:
         return bool(
             np.abs(np.column_stack([states[:, [2, 5]], *lift([1.0], states)])).max() < 1e-14
         )
+
+    @functools.cached_property
+    def is_autonomous(self) -> bool:
+        time = SX.sym("t")
+        return not ca.depends_on(self.coast_rate(time, SX.sym("x", 6)), time)
 
     def require_clear_ends(self) -> None:
         for key, locus in (("departure", self.departure), ("arrival", self.arrival)):

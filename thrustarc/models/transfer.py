@@ -127,13 +127,16 @@ class Transfer(Record):
         for key in _PARTS:
             if key not in table:
                 raise ProblemError(f"{key} is missing; add a [{key}] table.")
-        parts: dict[str, Any] = {
-            "dynamics": read_dynamics(table["dynamics"]),
-            "spacecraft": checks.build(Spacecraft, table["spacecraft"], "spacecraft"),
-            "departure": _read_boundary(table["departure"], "departure"),
-            "arrival": _read_boundary(table["arrival"], "arrival"),
-        }
-        return cls(**(table | parts))
+        return cls(**table | {key: read_part(key, table[key]) for key in _PARTS})
+
+
+def read_part(key: str, entries: Any) -> Any:
+    """What a problem file's entry at `key` stands for, as `Transfer` takes it."""
+    if key == "dynamics":
+        return read_dynamics(entries)
+    if key == "spacecraft":
+        return checks.build(Spacecraft, entries, key)
+    return _read_boundary(entries, key) if key in _PARTS else entries
 
 
 def _read_boundary(entries: object, key: str) -> Boundary:

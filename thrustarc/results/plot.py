@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from .. import checks
 from ..arrays import Array
+from ..engine.piecewise import node_times
 from ..units import FORCE, SPEED
 from .table import sample
 
@@ -23,29 +25,29 @@ THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
 _AU_KM = 149597870.7
 
 
-def plot(solution: Solution, file: str | os.PathLike[str] | None) -> Figure:
+def plot(solution: Solution, file: str | os.PathLike[str] | None, frame: str) -> Figure:
     layout: dict[str, Any] = {"figsize": (11.5, 6.4), "layout": "constrained"}
     if file is not None:
-        figure = _draw(solution, Figure(**layout))
+        figure = _draw(solution, Figure(**layout), frame)
         figure.savefig(file, dpi=110)
         return figure
     from matplotlib import pyplot
 
-    figure = _draw(solution, pyplot.figure(**layout))
+    figure = _draw(solution, pyplot.figure(**layout), frame)
     if figure.canvas.required_interactive_framework:
         pyplot.show()
     return figure
 
 
-def _draw(solution: Solution, figure: Figure) -> Figure:
+def _draw(solution: Solution, figure: Figure, frame: str) -> Figure:
     left, right = np.ravel(np.array(figure.subfigures(1, 2, width_ratios=[1.1, 1])))
     positions = solution.trajectory.states.at_nodes()[..., :3]
     if np.abs(positions[..., 2]).max() > 0.02 * np.ptp(positions[..., :2], axis=(0, 1)).max():
         top, side = left.subplots(2, 1, height_ratios=[3, 2])
-        draw_path(side, solution, (0, 2))
+        draw_path(side, solution, (0, 2), frame)
     else:
         top = left.subplots()
-    draw_path(top, solution, (0, 1))
+    draw_path(top, solution, (0, 1), frame)
     left.legend(
         *top.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )
@@ -64,12 +66,26 @@ def _title(solution: Solution) -> str:
     return f"{solution.transfer.name or 'Transfer'}: {spent}{verdict}"
 
 
-def draw_path(axes: Axes, solution: Solution, plane: tuple[int, int] = (0, 1)) -> None:
-    """The path projected on two axes of the model's frame, with the bodies that are near it."""
+def draw_path(
+    axes: Axes, solution: Solution, plane: tuple[int, int] = (0, 1), frame: str = "model"
+) -> None:
+    """The path projected on two axes, with the bodies that are near it as they are at arrival."""
     path, problem = solution.trajectory, solution.transfer.scaled
     unit, km = ("au", _AU_KM) if path.scales.length_km > 2e7 else ("1000 km", 1e3)
     factor, columns = path.scales.length_km / km, list(plane)
-    points = path.states.at_nodes()[..., columns] * factor
+    turns = (
+        checks.choice(frame, "frame", ("model", "inertial")) == "inertial" and problem.dynamics.spin
+    )
+    origin = ca.evalf(problem.attractors()[0].position).full()[:, 0]
+
+    def placed(positions: Array, times: Array | float = path.duration) -> Array:
+        if turns:
+            x, y, z = np.moveaxis(positions[..., :3] - origin, -1, 0)
+            turned = (x + 1j * y) * np.exp(1j * problem.dynamics.spin * times)
+            positions = np.stack([turned.real, turned.imag, z], axis=-1)
+        return positions[..., columns] * factor
+
+    points = placed(path.states.at_nodes(), node_times(path.breaks))
     width = 1.6 if len(path.thrust_arcs()) < 20 and len(points) < 1500 else 0.5
     for label, colour, chosen in (
         ("coast", COAST, ~path.thrusting),
@@ -83,17 +99,17 @@ def draw_path(axes: Axes, solution: Solution, plane: tuple[int, int] = (0, 1)) -
         x, y = points[fired, 0].T
         axes.scatter(x, y, s=9 * width * sizes[fired], c=THRUST, zorder=3, label="impulse")
     for locus in (problem.departure, problem.arrival):
-        if [freedom.is_angle for freedom in locus.freedoms] == [True]:
-            orbit = locus.at(np.linspace(0, 2 * np.pi, 400)[:, None])[:, columns] * factor
+        if [freedom.is_angle for freedom in locus.freedoms] == [True] and not turns:
+            orbit = placed(locus.at(np.linspace(0, 2 * np.pi, 400)[:, None]))
             axes.plot(*orbit.T, color="0.5", lw=0.8, ls="--", zorder=1)
-    goal = problem.arrival.at(problem.arrival.nearest(path.last_state))[columns] * factor
+    goal = placed(problem.arrival.at(problem.arrival.nearest(path.last_state)))
     axes.plot(*points[0, 0], "o", color=NEUTRAL, mfc="white", label="departure")
     axes.plot(*goal, "*", color=NEUTRAL, ms=10, label="arrival")
 
     low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
     margin = 0.6 * (high - low).max()
     for body in problem.attractors():
-        centre = ca.evalf(body.position).full()[columns, 0] * factor
+        centre = placed(ca.evalf(body.position).full()[:, 0])
         if (
             len(problem.attractors()) == 1
             or ((centre > low - margin) & (centre < high + margin)).all()
@@ -101,8 +117,8 @@ def draw_path(axes: Axes, solution: Solution, plane: tuple[int, int] = (0, 1)) -
             axes.add_patch(Circle(tuple(centre), body.radius * factor, color="0.55"))
             axes.plot(*centre, ".", color="0.55")
             axes.annotate(body.name, tuple(centre), (5, 5), textcoords="offset points", fontsize=9)
-    frame = ", rotating frame" if problem.dynamics.spin else ""
-    axes.set(xlabel=f"{'xyz'[plane[0]]} [{unit}]{frame}", ylabel=f"{'xyz'[plane[1]]} [{unit}]")
+    note = ", inertial frame" if turns else ", rotating frame" if problem.dynamics.spin else ""
+    axes.set(xlabel=f"{'xyz'[plane[0]]} [{unit}]{note}", ylabel=f"{'xyz'[plane[1]]} [{unit}]")
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.25)
 

@@ -205,11 +205,14 @@ class Solution:
 
         return save(self, Path(folder), figure)
 
-    def plot(self, file: str | os.PathLike[str] | None = None) -> Figure:
-        """Draw the path, throttle, switching function and mass: into `file`, or else on screen."""
+    def plot(self, file: str | os.PathLike[str] | None = None, frame: str = "model") -> Figure:
+        """Draw the path, throttle, switching function and mass: into `file`, or else on screen.
+
+        In the CR3BP, the "inertial" `frame` is centred on the primary.
+        """
         from .plot import plot
 
-        return plot(self, file)
+        return plot(self, file, frame)
 
     def __str__(self) -> str:
         from .summary import describe

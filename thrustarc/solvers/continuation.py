@@ -36,13 +36,17 @@ class Curve:
 
 @dataclass(frozen=True, kw_only=True)
 class Continuation:
-    """Steps along the tangent, corrects by Newton's method, and sizes the step by its ease."""
+    """Steps along a parabola, corrects by Newton's method, and sizes the step by its ease.
+
+    With `past_folds` false, `solve` stops where the parameter turns back.
+    """
 
     tolerance: float = 1e-8
     first_step: float = 0.1
     longest_step: float = 1.0
     shortest_step: float = 1e-6
     max_steps: int = 200
+    past_folds: bool = True
 
     def __post_init__(self) -> None:
         for key in ("tolerance", "first_step", "longest_step", "shortest_step"):
@@ -59,8 +63,10 @@ class Continuation:
     ) -> Curve:
         """From a root at `start`, or a close guess of one, toward `target`."""
         onward = np.append(np.zeros(len(unknowns)), 1.0 if target > start else -1.0)
-        points = []
+        points: list[Array] = []
         for point in self.follow(problem, np.append(unknowns, start), onward, target):
+            if points and not self.past_folds and (point - points[-1]) @ onward < 0:
+                break
             points.append(point)
             if budget is not None and budget.spent:
                 break
@@ -76,6 +82,7 @@ class Continuation:
             return
         point, tangent = found[0], _tangent(found[1], onward)
         yield point
+        bend = np.zeros(len(point))
         step, along_parameter = min(self.first_step, self.longest_step), np.eye(len(point))[-1]
 
         def passes(ahead: Array) -> bool:
@@ -84,17 +91,18 @@ class Continuation:
         for _ in range(self.max_steps):
             if point[-1] == target or step < self.shortest_step:
                 return
-            guess = point + step * tangent
+            guess = point + step * tangent + step**2 / 2 * bend
             lands = passes(guess)
             if lands and target is not None:
-                step = (target - point[-1]) / tangent[-1]
-                guess = np.append(point[:-1] + step * tangent[:-1], target)
+                guess = _landing(point, tangent, bend, target, step)
             found = self.correct(problem, guess, along_parameter if lands else tangent, step)
             if found is None or (passes(found[0]) and not lands):
-                step /= 2.5
+                step = min(step, float(np.linalg.norm(guess - point))) / 2.5
                 continue
             # The chord, unlike the old tangent, still points onward after a sharp bend.
-            point, tangent = found[0], _tangent(found[1], found[0] - point)
+            chord, turned = found[0] - point, _tangent(found[1], found[0] - point)
+            bend = (turned - tangent) / np.linalg.norm(chord) * (turned @ tangent > 0.9)
+            point, tangent = found[0], turned
             yield point
             step = min(self.longest_step, step * (2.0 if found[2] <= 3 else 5.5 / found[2]))
 
@@ -119,6 +127,13 @@ class Continuation:
                 return None
             point, reach = point + change, length * (1.5 if corrections < 2 else 0.8)
         return None
+
+
+def _landing(point: Array, tangent: Array, bend: Array, target: float, most: float) -> Array:
+    """Where the predicted curve, which passes `target` within a step of `most`, meets it."""
+    steps = np.roots([bend[-1] / 2, tangent[-1], point[-1] - target]).real
+    step = min(steps[steps >= 0], default=most)
+    return np.append((point + step * tangent + step**2 / 2 * bend)[:-1], target)
 
 
 def _tangent(jacobian: Array, onward: Array) -> Array:

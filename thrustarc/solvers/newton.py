@@ -19,11 +19,11 @@ _PATIENCE = 8
 class RootProblem:
     """Find zeros of a function whose unknowns and residuals are of order one.
 
-    `evaluate` takes a row for each point, and returns residuals `(points, m)` and Jacobians
-    `(points, m, n)`. NaN marks a point where the function is not defined.
+    `evaluate` takes a row for each point, and the number of the start that each came from. It
+    returns residuals `(points, m)` and Jacobians `(points, m, n)`, NaN where they are not defined.
     """
 
-    evaluate: Callable[[Array], tuple[Array, Array]]
+    evaluate: Callable[[Array, Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,8 @@ class Newton(Solver):
     """Takes the full Newton step when it fits the trust region, or else Levenberg-Marquardt's.
 
     A start is given up when eight iterations in a row bring its residual down by less than
-    `least_gain` of itself.
+    `least_gain` of itself. With `caution`, directions whose singular value is under that multiple
+    of the residual are damped too, which suits roots that are not isolated.
     """
 
     name = "newton"
@@ -51,17 +52,19 @@ class Newton(Solver):
     max_iterations: int = 100
     radius: float = 0.3
     least_gain: float = 0.05
+    caution: float = 0.0
 
     def __post_init__(self) -> None:
         checks.number(self.tolerance, "tolerance", 1e-16, 1)
         checks.whole(self.max_iterations, "max_iterations", 1)
         checks.number(self.radius, "radius", 1e-12)
+        checks.number(self.caution, "caution", 0)
         checks.number(self.least_gain, "least_gain", 0, 1)
 
     def solve(self, problem: RootProblem, starts: Array, budget: Budget | None = None) -> Roots:
         """Iterate each row of `starts`, in step, so that the function sees them as one batch."""
         points = np.array(starts, dtype=float, ndmin=2)
-        residuals, jacobians = problem.evaluate(points)
+        residuals, jacobians = problem.evaluate(points, np.arange(len(points)))
         norms = _norms(residuals, jacobians)
         radii = np.full(len(points), self.radius)
         evaluations = np.ones(len(points), dtype=int)
@@ -72,12 +75,12 @@ class Newton(Solver):
             rows = np.flatnonzero(active)
             if not len(rows) or (budget is not None and budget.spent):
                 break
-            model = _LinearModel(jacobians[rows])
+            model = _LinearModel(jacobians[rows], self.caution * norms[rows, None])
             steps = model.steps(residuals[rows], radii[rows])
             lengths = np.linalg.norm(steps, axis=1)
             linear = residuals[rows] + np.einsum("nij,nj->ni", jacobians[rows], steps)
             promised = norms[rows] - np.linalg.norm(linear, axis=1)
-            new_residuals, new_jacobians = problem.evaluate(points[rows] + steps)
+            new_residuals, new_jacobians = problem.evaluate(points[rows] + steps, rows)
             new_norms = _norms(new_residuals, new_jacobians)
             evaluations[rows] += 1
 
@@ -110,9 +113,9 @@ def _norms(residuals: Array, jacobians: Array) -> Array:
 
 
 class _LinearModel:
-    def __init__(self, jacobians: Array) -> None:
+    def __init__(self, jacobians: Array, faint: Array) -> None:
         self._left, self._singular, self._right = np.linalg.svd(jacobians, full_matrices=False)
-        self._least_damping = (1e-15 * self._singular[:, :1]) ** 2 + 1e-100
+        self._least_damping = (1e-15 * self._singular[:, :1]) ** 2 + faint**2 + 1e-100
 
     def _pulls(self, residuals: Array) -> Array:
         return np.asarray(self._singular * np.einsum("nij,ni->nj", self._left, residuals))

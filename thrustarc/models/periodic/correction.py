@@ -21,7 +21,7 @@ def correct(motion: Motion, state: Array, period: float) -> tuple[Array, float]:
     # Flying half of them backward keeps an unstable orbit's error from growing for a whole turn.
     seeds = motion.arcs.ends(np.tile(state, (ARCS, 1)), period * (fractions - (fractions > 0.5)))
 
-    def evaluate(points: Array) -> tuple[Array, Array]:
+    def evaluate(points: Array, _: Array) -> tuple[Array, Array]:
         gaps, jacobian = _closure(motion, points[0], seeds)
         return gaps[None], jacobian[None]
 

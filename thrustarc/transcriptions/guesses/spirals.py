@@ -19,14 +19,19 @@ _TRIES = 3
 
 
 class Spiral:
-    """Equinoctial elements, blended in step with the longitude. GM is one."""
+    """Equinoctial elements that move from one orbit to another. GM is one."""
 
     def __init__(self, first: Array, last: Array) -> None:
         self.first, self.last = first, last
 
     def elements(self, shares: Array, start: float, sweep: float) -> Array:
-        elements = self.first + np.outer(shares, self.last - self.first)
-        elements[:, 0] = self.first[0] * (self.last[0] / self.first[0]) ** shares
+        """Under steady thrust the mean speed changes evenly in time, and its fourth power evenly
+        in longitude. The other elements keep pace with the speed."""
+        first, last = _mean_speed(self.first), _mean_speed(self.last)
+        speeds = (first**4 + shares * (last**4 - first**4)) ** 0.25
+        done = (speeds - first) / (last - first) if abs(last / first - 1) > 1e-6 else shares
+        elements = self.first + np.outer(done, self.last - self.first)
+        elements[:, 0] = _roundness(elements.T) / speeds**2
         elements[:, 5] = start + shares * sweep
         return np.asarray(elements)
 
@@ -49,7 +54,7 @@ class Spiral:
     def delta_v(self) -> float:
         """A rough figure, from the laws for near-circular orbits."""
         first, last = self.first, self.last
-        speeds = [math.sqrt(max(1 - e[1] ** 2 - e[2] ** 2, 0.05) / e[0]) for e in (first, last)]
+        speeds = _mean_speed(first), _mean_speed(last)
         stretch, tilt = math.dist(first[1:3], last[1:3]), math.dist(first[3:5], last[3:5])
         mean = math.sqrt(speeds[0] * speeds[1])
         return math.hypot(speeds[0] - speeds[1], 0.65 * mean * stretch, math.pi * mean * tilt)
@@ -60,6 +65,15 @@ class Spiral:
         if math.isfinite(problem.longest):
             return problem.longest
         return problem.allowed_duration(max(2 * problem.burn_time(self.delta_v), math.pi))
+
+
+def _roundness(elements: Array) -> Array:
+    """`p / a`, but kept positive so that open orbits have a size too."""
+    return np.maximum(1 - elements[1] ** 2 - elements[2] ** 2, 0.05)
+
+
+def _mean_speed(elements: Array) -> float:
+    return math.sqrt(_roundness(elements) / elements[0])
 
 
 def likely_turns(part: float, sweep: float, problem: ScaledTransfer) -> list[int]:

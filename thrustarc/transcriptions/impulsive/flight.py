@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import casadi as ca
 import numpy as np
-from casadi import SX
 
 from ...arrays import Array
-from ...engine import OdeSystem, Piecewise, make_flow
-from ...models import ScaledTransfer
+from ...engine import Piecewise, make_flow
 from ...results import Trajectory
 from ...units import SPEED
 from ..method import Attempt
@@ -54,7 +51,7 @@ def _trajectory(
     states, gradients = np.vstack([before, states]), np.vstack([gradients[0], gradients])
     starts = np.column_stack([states, masses, gradients, mass_costates])
     moments = np.concatenate([times[:1], times, times[-1:]])
-    flow = make_flow(_coast_with_costates(problem), 1e-16, compact=True)
+    flow = make_flow(problem.coast_with_costates(), 1e-16, compact=True)
     coasts = [
         flow.trace(start, [], begin, end, max_steps=2000).states
         for start, begin, end in zip(starts, moments, moments[1:], strict=False)
@@ -80,10 +77,3 @@ def _trajectory(
         windows=windows,
     )
     return trajectory, flow.integrator
-
-
-def _coast_with_costates(problem: ScaledTransfer) -> OdeSystem:
-    time, state, costate = SX.sym("t"), SX.sym("x", 7), SX.sym("costate", 7)
-    rate = ca.vertcat(problem.coast_rate(time, state), 0)
-    both = ca.vertcat(rate, -ca.gradient(ca.dot(costate, rate), state))
-    return OdeSystem(ca.vertcat(state, costate), both, time=time)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import checks
-from ...models import ScaledTransfer
+from ...models import ScaledTransfer, TwoBody
 from ...solvers import Cyipopt, Ipopt, Nlp, Pyomo
 from ..guesses import Sketch, first_guesses
 from ..method import Attempt, Method, Task
@@ -56,6 +56,11 @@ class Impulsive(Method):
             checks.number(self.mass_leak, "mass_leak", 1e-12, 1)
 
     def obstacle(self, problem: ScaledTransfer) -> str | None:
+        has_phase = problem.departure.has_angle or problem.arrival.has_angle
+        if problem.revolutions is not None and not (
+            has_phase or isinstance(problem.dynamics, TwoBody)
+        ):
+            return "revolutions between fixed states of this model; remove the key."
         return None
 
     def attempts(self, task: Task) -> Iterator[Attempt]:

@@ -2,81 +2,164 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import functools
+import math
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
 from ...arrays import Array
-from ...engine import OdeSystem
-from ...models import ScaledTransfer
+from ...engine import Evaluator, Flow, OdeSystem, Sensitivity, Trace, make_flow
+from ...models.charts import Chart, EquinoctialChart
+from .throttle import FAINT_PRIMER, full_throttle, smoothed_throttle
 
-STATE, COSTATE, EFFORT = slice(0, 7), slice(7, 14), 14
+# A point on an extremal: six coordinates and the mass, their co-states, and the time.
+LONGITUDE, MASS, COSTATE, MASS_COSTATE, TIME, POINT = 5, 6, slice(7, 14), 13, 14, 15
+# The search must converge, and the answer must fly.
+SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-9, 1e-16
+_STEPS, _STEPS_A_RADIAN = 3000, 40
 
-# Where the primer reverses through zero, a Taylor step would carry its size on to negative
-# values. A switch at this size ends the step. At full smoothing the engine is never off, and that
-# threshold is moved clear of the reversal.
-_FAINT_PRIMER = 1e-4
 
-
-@dataclass(frozen=True, eq=False)
 class Canonical:
-    """An extremal's equations, and quantities along it in the same symbols.
+    """Extremals in a chart, flown over a span of their `clock`: the longitude, or else the time.
 
-    The system's state is position, velocity and mass, their co-states, and the effort so far: the
-    integral of `thrust * throttle^2`. The running cost is `thrust * u * (1 - smoothing * (1 - u))`
-    for a throttle `u`, which is energy at a smoothing of one and fuel at zero.
+    With the longitude as clock, a change in the co-states leaves the end at the same place on its
+    orbit, and the shooting function is smooth over any number of turns.
+
+    A leg is a point, a span, the thrust and the smoothing. The running cost is the thrust times
+    the smoothed throttle; for least time the engine is always on.
     """
 
-    system: OdeSystem
-    smoothing: SX
-    thrust: SX
-    switching: SX
-    hamiltonian: SX
+    def __init__(self, chart: Chart, smoothing_kind: str = "quadratic") -> None:
+        problem, self.chart, self.smoothing_kind = chart.problem, chart, smoothing_kind
+        self.clock = LONGITUDE if isinstance(chart, EquinoctialChart) else TIME
+        self._flown = [i for i in range(POINT) if i != self.clock]
+        point, engine = SX.sym("point", POINT), SX.sym("engine", 2)
+        state, costate, time = point[:7], point[COSTATE], point[TIME]
+        thrust, smoothing = ca.vertsplit(engine)
 
+        surface = SX.sym("surface")
+        motion = chart.motion(time, state[:6], surface)
+        primer = -motion.steering.T @ costate[:6]
+        primer_size = ca.sqrt(ca.sumsqr(primer))
+        gain = primer_size / state[MASS] + problem.consumption * point[MASS_COSTATE]
+        if problem.objective == "time":
+            switching = -gain
+            throttle = full_throttle(switching)
+        else:
+            switching = 1 - gain
+            throttle = smoothed_throttle(
+                smoothing_kind, switching, smoothing, math.isfinite(problem.thrust)
+            )
+        # The throttle minimizes the Hamiltonian, so it is held fixed while differentiating.
+        force, coasting = SX.sym("force"), ca.dot(costate[:6], motion.drift)
+        held = coasting - force * gain
+        rate = ca.vertcat(
+            ca.gradient(held, costate), -ca.gradient(held, state), 1, thrust * throttle.effort
+        )
+        rate = ca.substitute(rate, force, thrust * throttle.value)
+        switches = ca.vertcat(throttle.switches, ca.sumsqr(primer) - FAINT_PRIMER**2)
+        sides = ca.vertcat(throttle.sides, SX.sym("primer_is_clear"))
+        stops = ca.vertcat(motion.limits, state[MASS] - 1e-3)
+        if self.clock == LONGITUDE:
+            stops = ca.vertcat(stops, rate[LONGITUDE] / (rate[LONGITUDE] + 1) - 1e-5)
 
-def settings(thrust: float, smoothing: float) -> Array:
-    """The system's parameters."""
-    return np.array([thrust, smoothing, smoothing > 0, smoothing >= 1], dtype=float)
+        # In the model's frame: its Hamiltonian, and along a point its state, co-state and thrust.
+        own = SX.sym("x", 6)
+        back = chart.from_state(time, own)
+        in_model = ca.Function(
+            "in_model", [time, own], [ca.jacobian(back, own), ca.jacobian(back, time)]
+        )
+        cartesian = chart.to_state(time, state[:6])
+        stretch, carried = in_model(time, cartesian)
+        least = ca.substitute(throttle.least, sides, switches > 0)
+        hamiltonian = coasting + thrust * least - ca.dot(costate[:6], carried)
+        self.hamiltonian = ca.Function("hamiltonian", [point, engine], [hamiltonian])
+        described = [
+            ca.vertcat(cartesian, state[MASS]),
+            ca.vertcat(stretch.T @ costate[:6], point[MASS_COSTATE]),
+            motion.axes @ primer * (thrust * throttle.value / primer_size),
+            switching,
+        ]
+        self.describe = Evaluator.of([point, engine, sides], described)
 
+        # The engine's time runs from zero to one, so the span is a parameter like any other.
+        share, start, span = SX.sym("share"), SX.sym("start"), SX.sym("span")
+        paced = span * (rate[[*self._flown, POINT]] * (1 / rate[self.clock]))
+        paced, switches, stops = ca.substitute(
+            [paced, switches, stops], [point[self.clock]], [start + span * share]
+        )
+        self._varied = ca.vertcat(start, span)
+        self.system = OdeSystem(
+            state=ca.vertcat(point[self._flown], SX.sym("effort")),
+            rate=paced,
+            parameters=ca.vertcat(self._varied, engine, surface),
+            time=share,
+            switches=switches,
+            sides=sides,
+            stops=stops,
+        )
 
-def derive(problem: ScaledTransfer) -> Canonical:
-    time, state, costate = SX.sym("t"), SX.sym("x", 7), SX.sym("costate", 7)
-    thrust, smoothing, is_smooth = SX.sym("thrust"), SX.sym("smoothing"), SX.sym("is_smooth")
-    is_energy = SX.sym("is_energy")
-    off, unsaturated = SX.sym("off"), SX.sym("unsaturated")
-    mass = state[6]
+    def fly(self, legs: Array, is_solid: bool = False) -> tuple[Array, Array]:
+        """Where each leg ends, NaN if it does not, and the integral of thrust times effort."""
+        flights = self.flow.propagate(
+            *self.launch(legs, is_solid), 0.0, 1.0, self._most_steps(legs)
+        )
+        return self._ends(legs, flights.states, flights.finished), flights.states[:, -1]
 
-    coast = ca.vertcat(problem.coast_rate(time, state), 0)
-    primer = -costate[3:6]
-    primer_size = ca.sqrt(ca.sumsqr(primer))
-    switching = 1 - primer_size / mass - problem.consumption * costate[6]
+    def fly_with_slopes(self, legs: Array, directions: Array) -> tuple[Array, Array]:
+        """The ends, and their exact changes for `directions` in the point and span of each leg."""
+        moved = np.insert(directions[:, [*self._flown, self.clock, POINT]], POINT - 1, 0.0, axis=1)
+        flights, changes = self._sensitivity.propagate(
+            *self.launch(legs), 0.0, 1.0, moved, self._most_steps(legs)
+        )
+        of_clock = directions[:, self.clock] + directions[:, POINT]
+        slopes = np.insert(changes[:, :-1], self.clock, of_clock, axis=1)
+        return self._ends(legs, flights.states, flights.finished), slopes
 
-    partial = (1 - off) * unsaturated * is_smooth
-    throttle = (1 - off - partial / 2) - partial / (2 * smoothing + 1 - is_smooth) * switching
-    # At zero smoothing both thresholds are one, and the second is put out of reach.
-    bounded = is_smooth * np.isfinite(problem.thrust)
-    switches = ca.vertcat(
-        switching - (smoothing + 10 * _FAINT_PRIMER * is_energy),
-        bounded * switching + (bounded * smoothing + 1 - bounded),
-        ca.sumsqr(primer) - _FAINT_PRIMER**2,
-    )
+    def trace(self, leg: Array) -> Trace:
+        """The leg against the share of its span; `points` turns its states into points."""
+        states, parameters = self.launch(leg[None])
+        return self._precise.trace(states[0], parameters[0], 0.0, 1.0, self._most_steps(leg[None]))
 
-    # The control minimizes the Hamiltonian, so it is held fixed while differentiating.
-    force = SX.sym("force")
-    running = thrust * throttle * (1 - smoothing * (1 - throttle))
-    steered = ca.dot(costate, coast) + force * (switching - 1)
-    rate = ca.vertcat(ca.gradient(steered, costate), -ca.gradient(steered, state), force * throttle)
-    rate, steered = ca.substitute([rate, steered], [force], [thrust * throttle])
-    system = OdeSystem(
-        state=ca.vertcat(state, costate, SX.sym("effort")),
-        rate=rate,
-        parameters=ca.vertcat(thrust, smoothing, is_smooth, is_energy),
-        time=time,
-        switches=switches,
-        sides=ca.vertcat(off, unsaturated, SX.sym("primer_is_clear")),
-        stops=ca.vertcat(problem.clearances(time, state[:3]), mass - 1e-3),
-    )
-    steering = primer * (thrust * throttle / primer_size)
-    return Canonical(system, smoothing, steering, switching, steered + running)
+    def points(self, leg: Array, shares: Array, states: Array) -> Array:
+        clock = leg[..., self.clock] + leg[..., POINT] * shares
+        return np.concatenate(
+            [states[..., : self.clock], clock[..., None], states[..., self.clock : -1]], axis=-1
+        )
+
+    def launch(self, legs: Array, is_solid: bool = False) -> tuple[Array, Array]:
+        """The system's states and parameters.
+
+        Unless bodies are solid, a path may go some way below a surface: on their way to a root
+        that skims one, Newton's iterates must.
+        """
+        states = np.pad(legs[:, self._flown], ((0, 0), (0, 1)))
+        surface = np.full(len(legs), 1.0 if is_solid else 0.5)
+        return states, np.column_stack([legs[:, self.clock], legs[:, POINT:], surface])
+
+    @property
+    def _is_large(self) -> bool:
+        """Unrolled code for a large system takes half a minute to compile, and gains little."""
+        return bool(ca.n_nodes(self.system.rate) > 400)
+
+    @functools.cached_property
+    def flow(self) -> Flow:
+        return make_flow(self.system, SEARCH_TOLERANCE, compact=self._is_large)
+
+    @functools.cached_property
+    def _precise(self) -> Flow:
+        return make_flow(self.system, _FINAL_TOLERANCE, compact=True)
+
+    @functools.cached_property
+    def _sensitivity(self) -> Sensitivity:
+        return Sensitivity(self.system, _FINAL_TOLERANCE, self._varied, compact=True)
+
+    def _ends(self, legs: Array, states: Array, finished: Array) -> Array:
+        return np.where(finished[:, None], self.points(legs, np.ones(len(legs)), states), np.nan)
+
+    def _most_steps(self, legs: Array) -> int:
+        spans = np.abs(legs[:, POINT])
+        longest = min(np.max(spans, where=np.isfinite(spans), initial=0.0), 1e5)
+        return _STEPS + int(longest * _STEPS_A_RADIAN * (1 if self.clock == LONGITUDE else 10))

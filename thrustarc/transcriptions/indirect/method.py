@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from ... import checks
+from ...errors import ProblemError
 from ...models import ScaledTransfer
-from ...solvers import Newton, ParticleSwarm
+from ...models.charts import EquinoctialChart
+from ...solvers import Ipopt, Newton, ParticleSwarm
+from ..impulsive import Impulsive
 from ..method import Attempt, Method, Task
+from .estimate import COORDINATES, estimate
 from .search import Search
+from .throttle import SMOOTHINGS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,31 +24,96 @@ class Indirect(Method):
     """Shooting on the co-states, which gives exact switch times.
 
     `rounds` fixes the length of the search; by default it ends when two rounds bring nothing
-    better. `homotopy_steps` goes from energy to fuel on the fixed schedule of Zhang et al. (2015),
-    for which Hecht and Botta take 25; by default the steps adapt.
+    better. `smoothing` is "quadratic", "tanh" or "logarithmic". `homotopy_steps` takes it to zero
+    on the fixed schedule of Zhang et al. (2015), for which Hecht and Botta take 25; by default
+    the steps adapt. `coordinates` are "cartesian" or "equinoctial", and `legs` is the number of
+    arcs in multiple shooting; by default both suit the problem.
+
+    `swarm_bounds` is two rows: the largest position, velocity and mass co-states with which
+    particles start, and to which they may go. It needs Cartesian coordinates.
     """
 
     name = "indirect"
     solvers = (Newton, ParticleSwarm)
 
     rounds: int | None = None
+    smoothing: str = "quadratic"
     homotopy_steps: int | None = None
+    coordinates: str = "auto"
+    legs: int | None = None
+    swarm_bounds: Any = None
 
     def __post_init__(self) -> None:
-        for key, least in (("rounds", 1), ("homotopy_steps", 2)):
+        for key, least, most in (
+            ("rounds", 1, 10**6),
+            ("homotopy_steps", 2, 10**4),
+            ("legs", 1, 100),
+        ):
             if getattr(self, key) is not None:
-                checks.whole(getattr(self, key), key, least, 100_000)
+                checks.whole(getattr(self, key), key, least, most)
+        checks.settle(
+            self,
+            smoothing=checks.choice(self.smoothing, "smoothing", SMOOTHINGS),
+            coordinates=checks.choice(self.coordinates, "coordinates", COORDINATES),
+        )
+        if self.swarm_bounds is not None:
+            if self.coordinates != "cartesian":
+                raise ProblemError('swarm_bounds needs coordinates = "cartesian"; add that.')
+            checks.settle(self, swarm_bounds=_two_rows_of_three(self.swarm_bounds))
 
     def obstacle(self, problem: ScaledTransfer) -> str | None:
-        if not problem.duration_is_fixed:
-            return 'a free duration; fix it, as duration = "350 d".'
-        if problem.departure.size or problem.arrival.size:
-            return "a free boundary; give fixed states."
-        if problem.revolutions is not None:
-            return "revolutions; remove the key."
         if problem.objective == "fuel" and math.isinf(problem.thrust):
             return 'least fuel with no thrust limit; add spacecraft.thrust or choose "energy".'
+        if isinstance(estimate(problem, self.coordinates).chart, EquinoctialChart):
+            return None
+        if self.coordinates == "equinoctial":
+            return 'equinoctial coordinates for an end with no orbit plane; choose "cartesian".'
+        if problem.revolutions is not None and not _has_orbit(problem):
+            return "revolutions in Cartesian coordinates; remove the key."
         return None
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
-        return Search(task, self.rounds, self.homotopy_steps).attempts()
+        problem, is_too_soon = task.problem, False
+        for attempt in self._extremals(task):
+            if attempt.converged and attempt.trajectory.duration < problem.shortest * (1 - 1e-12):
+                is_too_soon = True
+            else:
+                yield attempt
+        if is_too_soon and problem.objective == "time":
+            # Any transfer of the shortest duration allowed is then the quickest.
+            thriftiest = replace(problem, objective="fuel", longest=problem.shortest)
+            yield from self._extremals(replace(task, problem=thriftiest, guess=None))
+
+    def _extremals(self, task: Task) -> Iterator[Attempt]:
+        search = Search(task, self)
+        if task.guess is not None and task.guess.costates is not None:
+            yield from search.from_guess(task.guess)
+        if not search.has_optimum and _has_orbit(task.problem) and not search.in_elements:
+            # Between periodic orbits, co-states drawn at random are too far from any extremal.
+            direct = Impulsive(end_impulses="half").attempts(
+                replace(task, solver=Ipopt(), find_all=False)
+            )
+            optima = [attempt.trajectory for attempt in direct if attempt.converged]
+            for path in sorted(optima, key=lambda path: path.cost(task.problem))[:3]:
+                if not search.has_optimum:
+                    yield from search.from_guess(path)
+        if (task.find_all or not search.has_optimum) and not task.budget.spent:
+            yield from search.from_nothing()
+        yield from search.nearest_miss()
+
+
+def _has_orbit(problem: ScaledTransfer) -> bool:
+    return bool(problem.departure.orbit or problem.arrival.orbit)
+
+
+def _two_rows_of_three(value: Any) -> tuple[tuple[float, ...], ...]:
+    try:
+        (a, b, c), (d, e, f) = value
+    except (TypeError, ValueError):
+        raise ProblemError(
+            f"swarm_bounds is {checks.shown(value)}; give two rows of three."
+        ) from None
+    start = tuple(checks.number(x, "swarm_bounds", 0) for x in (a, b, c))
+    return start, tuple(
+        checks.number(x, "swarm_bounds", low) for x, low in zip((d, e, f), start, strict=True)
+    )

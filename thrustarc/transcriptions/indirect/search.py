@@ -1,170 +1,283 @@
-"""Finds extremals from nothing: swarms seed the co-states, then Newton, then the homotopy."""
+"""Finds extremals from nothing: swarms seed the co-states, then Newton, then the homotopies."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array
-from ...solvers import BoxProblem, Continuation, Newton, ParticleSwarm
+from ...results import Trajectory
+from ...solvers import Newton, ParticleSwarm
 from ..method import Attempt, Task
-from .shooting import Shooting
+from .canonical import LONGITUDE, Canonical
+from .estimate import estimate
+from .extremal import ROUGH, Extremal, Mover
+from .flight import trajectory_of
+from .handover import extremal_near
+from .revolutions import best_count, climb, neighbours, other_phases, to_true_problem
+from .seeds import Seeder
+from .shooting import DURATION, EPOCH, SMOOTHING, THRUST, TURNS, Shooting
 
-# Half-widths of the boxes in which the swarms of one round start. Cheap extremals have small
-# co-states, and those that saturate the engine large ones.
-_BOXES = (0.15, 0.5, 1.5, 4.0)
-# A swarm run to its stall gathers on one minimum of the miss, often not a root. Stopped early,
-# its particles still mark many basins.
-_SCOUT = ParticleSwarm(particles=100, max_iterations=6, neighbourhood=0.02)
-_SEEDS_PER_SWARM = 12
-_ROUGH = 1e-7
-_MOST_ROUNDS = 20
+if TYPE_CHECKING:
+    from .method import Indirect
 
-
-@dataclass(frozen=True, eq=False)
-class _Point:
-    unknowns: Array
-    smoothing: float
-    error: float
+_MOST_ROUNDS, _SEED_ITERATIONS = 20, 60
+# A longer spiral is found at a thrust that makes it about this short, and then lengthened.
+_SHORT_SPIRAL = 6.5
+_EASING = 0.05
+# The approach to a second body is the sensitive part of a spiral. Short legs there, of this span
+# in longitude, make every later move converge in a third of the iterations.
+_APPROACH_LEGS, _APPROACH_SPAN = 4, 3.0
+# Smooth extremals this near the best in cost are all taken to bang-bang, whose order may differ.
+_CONTENDER, _MOST_CONTENDERS = 1.03, 2
 
 
 class Search:
-    def __init__(self, task: Task, rounds: int | None, homotopy_steps: int | None) -> None:
-        self._task, self._rounds, self._homotopy_steps = task, rounds, homotopy_steps
-        self._shooting = Shooting(task.problem)
-        self._newton = task.solver if isinstance(task.solver, Newton) else Newton()
-        self._rough_newton = replace(self._newton, tolerance=_ROUGH)
-        self._final_smoothing = 1.0 if task.problem.objective == "energy" else 0.0
-        self._smooth_efforts: list[float] = []
-        self._efforts: list[float] = []
-        self._nearest: _Point | None = None
-
-    def attempts(self) -> Iterator[Attempt]:
-        yield from self._from_guess()
-        if self._efforts and not self._task.find_all:
-            return
-        budget, quiet = self._task.budget, 0
-        patience = 8 if self._task.find_all else 2
-        for number in range(1, (self._rounds or _MOST_ROUNDS) + 1):
-            before = self._best, len(self._efforts)
-            budget.report(f"search round {number}; extremals so far: {len(self._efforts)}")
-            yield from self._from_seeds(self._seeds())
-            news = len(self._efforts) > before[1] if self._task.find_all else self._best < before[0]
-            quiet = 0 if news or not self._efforts else quiet + 1
-            if budget.spent or (self._rounds is None and quiet >= patience):
-                break
-        if not self._efforts and self._nearest is not None:
-            yield self._attempt(self._nearest, converged=False)
+    def __init__(self, task: Task, options: Indirect) -> None:
+        problem = task.problem
+        self._task, self._options, self._estimate = (
+            task,
+            options,
+            estimate(problem, options.coordinates),
+        )
+        kind = options.smoothing if problem.objective == "fuel" else "quadratic"
+        self.shooting = Shooting(Canonical(self._estimate.chart, kind), problem.objective == "time")
+        newton = task.solver if isinstance(task.solver, Newton) else Newton()
+        if problem.departure.has_angle and problem.arrival.has_angle:
+            # A transfer that coasts on both end orbits can slide along them.
+            newton = replace(newton, caution=max(newton.caution, 1.0))
+        self.mover = Mover(newton, task.budget)
+        self.in_elements = self.shooting.canonical.clock == LONGITUDE
+        self.final_smoothing = float(problem.objective != "fuel")
+        self._seen: list[Extremal] = []
+        self._costs: list[float] = []
+        self._nearest: tuple[Extremal, str] | None = None
 
     @property
-    def _best(self) -> float:
-        return min(self._efforts, default=math.inf)
+    def has_optimum(self) -> bool:
+        return bool(self._costs)
 
-    def _from_guess(self) -> Iterator[Attempt]:
-        guess = self._task.guess
-        unknowns = None if guess is None else self._shooting.unknowns_of(guess)
-        if unknowns is None:
-            return
+    def from_guess(self, guess: Trajectory) -> Iterator[Attempt]:
         self._task.budget.report("shooting from the guess")
-        for smoothing in sorted({self._final_smoothing, max(self._final_smoothing, 0.1), 1.0}):
-            roots = self._rough_newton.solve(
-                self._shooting.root_problem(smoothing), unknowns, self._task.budget
+        root = self.root_near(guess)
+        if root is not None:
+            yield from self._finish(self.with_approach_legs(root))
+
+    def root_near(self, guess: Trajectory) -> Extremal | None:
+        """With the least smoothing at which Newton's method converges, on one leg or several."""
+        duration, turns = guess.duration, self._estimate.turns
+        counts = (
+            [min(math.ceil(turns), 8)]
+            if self.in_elements
+            else [min(math.ceil(duration / span), 60) for span in (2.5, 0.7)]
+        )
+        counts = list(dict.fromkeys([1, *counts] if guess.impulses is None else [*counts, 1]))
+        smoothings = [1.0] if self.final_smoothing else [0.0, 0.003, 0.03, 0.3, 1.0]
+        for legs in counts if self._options.legs is None else [self._options.legs]:
+            start = extremal_near(
+                self.shooting.reshaped(self.shooting.is_open, legs), guess, self._estimate.settings
             )
-            if roots.converged[0]:
-                yield from self._finish(_Point(roots.points[0], smoothing, roots.errors[0]))
-            if self._efforts:
-                return
+            if self.in_elements and self._task.problem.revolutions is not None:
+                start = start.with_settings({TURNS: self._task.problem.revolutions})
+            for smoothing in smoothings:
+                (root,) = self.mover.solve([start.with_settings({SMOOTHING: smoothing})], 30)
+                if root.is_sound:
+                    return root
+                self._remember(root)
+        return None
 
-    def _seeds(self) -> Array:
-        solver = self._task.solver
-        swarm = solver if isinstance(solver, ParticleSwarm) else _SCOUT
-        seeds = []
-        for size in _BOXES:
-            # The mass co-state falls to zero at the end, so it starts positive.
-            low, high = size * np.append(-np.ones(6), 0), size * np.append(np.ones(6), 0.4)
-            box = BoxProblem(lambda z: self._shooting.miss(z, 1.0), 3 * low, 3 * high, low, high)
-            result = swarm.solve(box, self._task.random, self._task.budget)
-            seeds.append(result.points[:_SEEDS_PER_SWARM])
-        return np.vstack(seeds)
-
-    def _from_seeds(self, seeds: Array) -> Iterator[Attempt]:
-        roots = self._rough_newton.solve(self._shooting.root_problem(1.0), seeds, self._task.budget)
-        nearest = int(np.argmin(roots.errors))
-        self._remember(_Point(roots.points[nearest], 1.0, roots.errors[nearest]))
-        points, errors = roots.points[roots.converged], roots.errors[roots.converged]
-        efforts = self._shooting.effort(points, 1.0)
-        for index in np.argsort(efforts):
-            # Effort at full smoothing is a lower bound on the fuel of its own family.
-            hopeless = efforts[index] > self._best and not self._task.find_all
-            if not hopeless and _is_new(efforts[index], self._smooth_efforts):
-                self._smooth_efforts.append(efforts[index])
-                yield from self._finish(_Point(points[index], 1.0, errors[index]))
-
-    def _finish(self, point: _Point) -> Iterator[Attempt]:
-        """Carry a smoothed extremal to the true objective, and yield it if it is new."""
-        point = self._polish(self._sharpen(point))
-        if point.smoothing != self._final_smoothing or not point.error <= self._newton.tolerance:
-            self._remember(point)
-            return
-        effort = float(self._shooting.effort(point.unknowns[None], point.smoothing)[0])
-        if _is_new(effort, self._efforts):
-            self._efforts.append(effort)
-            yield self._attempt(point, converged=True)
-
-    def _sharpen(self, point: _Point) -> _Point:
-        budget, steps = self._task.budget, self._homotopy_steps
-        if point.smoothing == self._final_smoothing:
-            return point
-        if steps is None:
-            curve = Continuation(tolerance=_ROUGH, first_step=0.3).solve(
-                self._shooting.smoothing_curve(), point.unknowns, point.smoothing, 0.0, budget
+    def from_nothing(self) -> Iterator[Attempt]:
+        task, rounds, quiet = self._task, self._options.rounds, 0
+        for number in range(1, (rounds or _MOST_ROUNDS) + 1):
+            if number > 1:
+                self._estimate = self._estimate.with_other_duration(task.random)
+            seeder = self._seeder()
+            is_scaled = seeder.settings[THRUST] != self._estimate.thrust
+            patience = 8 if task.find_all else 0 if is_scaled else 2
+            before = min(self._costs, default=math.inf), len(self._costs)
+            task.budget.report(f"search round {number}; extremals so far: {before[1]}")
+            roots = self._new(
+                self.mover.solve(seeder.seeds(task.random, task.budget), _SEED_ITERATIONS),
+                not is_scaled,
             )
-            if not len(curve.parameters):
-                return point
-            lowest = int(np.argmin(curve.parameters))
-            return _Point(curve.unknowns[lowest], float(curve.parameters[lowest]), _ROUGH)
-        for step in range(steps - 1, 0, -1):
-            smoothing = (step**2 - 1) / (steps**2 - 1)
-            if smoothing < point.smoothing:
-                problem = self._shooting.root_problem(smoothing)
-                roots = self._rough_newton.solve(problem, point.unknowns, budget)
-                if not roots.converged[0]:
-                    break
-                point = _Point(roots.points[0], smoothing, roots.errors[0])
-        return point
+            roots = [self.with_approach_legs(root) for root in roots]
+            roots = self._lengthened(roots) if is_scaled else self._with_other_counts(roots)
+            for root in self._contenders(roots):
+                yield from self._finish(root)
+            is_better = min(self._costs, default=math.inf) < before[0]
+            has_news = len(self._costs) > before[1] if task.find_all else is_better
+            quiet = 0 if has_news else quiet + 1
+            if task.budget.spent or (rounds is None and self._costs and quiet >= patience):
+                break
 
-    def _polish(self, point: _Point) -> _Point:
-        """Take a root down to rounding error. It runs even when time is up, to keep the root."""
-        problem = self._shooting.root_problem(point.smoothing, precise=True)
-        roots = Newton(tolerance=1e-14, max_iterations=5).solve(problem, point.unknowns)
-        return _Point(roots.points[0], point.smoothing, float(roots.errors[0]))
+    def with_approach_legs(self, root: Extremal) -> Extremal:
+        if not (self.in_elements and self._task.problem.dynamics.spin):
+            return root
+        return root.recast(root.shooting.is_open, _APPROACH_LEGS, _APPROACH_SPAN)
 
-    def _remember(self, point: _Point) -> None:
-        def rank(p: _Point) -> tuple[float, float]:
-            return max(p.error, _ROUGH), p.smoothing
+    def polished_attempt(self, root: Extremal) -> Attempt:
+        root = self.mover.polish(root)
+        return self._attempt(root, self._shortfall(root))
 
-        if self._nearest is None or rank(point) <= rank(self._nearest):
-            self._nearest = point
+    def nearest_miss(self) -> Iterator[Attempt]:
+        if not self._costs and self._nearest is not None:
+            yield self._attempt(*self._nearest)
 
-    def _attempt(self, point: _Point, converged: bool) -> Attempt:
-        if converged:
-            message = ""
-        elif point.error <= _ROUGH:
-            message = f"Shooting stopped at a smoothing of {point.smoothing:.3g}."
-        else:
-            message = "No extremal was found. The thrust or the duration may be too small."
+    def _attempt(self, extremal: Extremal, shortfall: str = "") -> Attempt:
+        shooting = extremal.shooting
+        details = {
+            "coordinates": shooting.canonical.chart.name,
+            "legs": shooting.legs,
+            "smoothing": float(extremal.settings[SMOOTHING]) * (not self.final_smoothing),
+            "residual": extremal.error,
+        }
+        if self.in_elements:
+            details["revolutions"] = _whole_turns(extremal)
+        integrator = shooting.canonical.flow.integrator
         return Attempt(
-            self._shooting.trajectory(point.unknowns, point.smoothing),
-            self._shooting.integrator,
-            converged,
-            float(point.error),
-            message,
-            {"smoothing": point.smoothing, "residual": float(point.error)},
+            trajectory_of(extremal), integrator, not shortfall, extremal.error, shortfall, details
         )
 
+    def _seeder(self) -> Seeder:
+        task, likely, options = self._task, self._estimate, self._options
+        swarm = task.solver if isinstance(task.solver, ParticleSwarm) else None
+        bounds = None if options.swarm_bounds is None else np.array(options.swarm_bounds)
+        settings, asked = likely.settings, task.problem.revolutions
+        if not self.in_elements:
+            return Seeder(self.shooting, settings, swarm=swarm, bounds=bounds)
+        scale = likely.turns / _SHORT_SPIRAL if likely.turns > 2 * _SHORT_SPIRAL else 1.0
+        settings[[THRUST, DURATION]] *= scale, 1 / scale
+        turns = likely.turns / scale
+        counts = (max(0, math.floor(0.7 * turns - 0.5)), math.ceil(1.1 * turns - 0.5))
+        if asked is not None:
+            counts = (round((asked + 0.5) / scale - 0.5),) * 2
+        epochs, spin = 0.0, task.problem.dynamics.spin
+        if scale > 1 and spin:
+            # The short spiral arrives when the long one will, but for whole turns of the frame.
+            settings[EPOCH] = math.remainder(
+                likely.duration - settings[DURATION], 2 * math.pi / spin
+            )
+            epochs = math.pi / spin * self.shooting.is_timed
+        return Seeder(self.shooting, settings, counts, epochs, swarm)
 
-def _is_new(effort: float, known: list[float]) -> bool:
-    return all(not math.isclose(effort, other, rel_tol=1e-5) for other in known)
+    def _new(self, found: Iterable[Extremal], is_real: bool = True) -> list[Extremal]:
+        """The roots not met before, best first."""
+        new = []
+        for root in found:
+            if not root.is_sound:
+                if is_real and not root.is_root:
+                    self._remember(root)
+            elif not any(_is_same(root, other) for other in self._seen):
+                self._seen.append(root)
+                new.append(root)
+        return sorted(new, key=lambda root: root.cost)
+
+    def _with_other_counts(self, roots: list[Extremal]) -> list[Extremal]:
+        problem = self._task.problem
+        if not self.in_elements or (problem.revolutions is not None and not _slides(self.shooting)):
+            return roots
+        if self._task.find_all:
+            waiting = list(roots)
+            while waiting and len(self._seen) < 40 and not self._task.budget.spent:
+                more = self._new(neighbours(self.mover, waiting.pop()))
+                roots, waiting = roots + more, waiting + more
+        elif roots and roots[0].cost < (1 + 10 * ROUGH) * min(root.cost for root in self._seen):
+            roots = roots + self._new(self._tuned(roots[0]))
+        return sorted(roots, key=lambda root: root.cost)
+
+    def _tuned(self, root: Extremal) -> list[Extremal]:
+        if self._task.problem.revolutions is not None and not _slides(self.shooting):
+            return [root]
+        roots = best_count(self.mover, root)
+        return [*other_phases(self.mover, roots[0]), *roots]
+
+    def _lengthened(self, short: list[Extremal]) -> list[Extremal]:
+        """From the best of the short spirals that gets there, the roots at the true thrust."""
+        asked = self._task.problem.revolutions
+        for start in short[:2]:
+            long = climb(self.mover, start, self._estimate.thrust, asked)
+            if long.is_root:
+                placed = to_true_problem(
+                    self.mover, long, self._estimate.thrust, self._estimate.duration
+                )
+                if roots := self._new(root for each in placed for root in self._tuned(each)):
+                    return roots
+        return []
+
+    def _contenders(self, roots: list[Extremal]) -> Iterator[Extremal]:
+        for finished, root in enumerate(roots):
+            if self._costs and not self._task.find_all:
+                # Effort at full smoothing is a lower bound on the fuel of its own family.
+                is_bound = self._task.problem.duration_is_fixed or self.shooting.is_timed
+                is_beaten = (is_bound and root.cost > min(self._costs)) or self._task.budget.spent
+                is_outclassed = self.in_elements and root.cost > _CONTENDER * roots[0].cost
+                if is_beaten or is_outclassed or finished >= _MOST_CONTENDERS:
+                    return
+            yield root
+
+    def _finish(self, root: Extremal) -> Iterator[Attempt]:
+        """Carry a smoothed extremal to the true objective, and yield it if it is new."""
+        problem, mover, shortfall = self._task.problem, self.mover, ""
+        if self._options.legs not in (None, root.shooting.legs):
+            root = root.recast(root.shooting.is_open, self._options.legs)
+        is_open = not problem.duration_is_fixed and not root.shooting.is_open
+        if is_open and not self.final_smoothing and not root.is_level:
+            # Far moves in the duration make and end thrust arcs, which a little smoothing eases.
+            eased = mover.reach(root, {SMOOTHING: _EASING}, 60, past_folds=True)
+            root = mover.best_duration(eased)[0] if eased.is_root else root
+        if root.settings[SMOOTHING] != self.final_smoothing:
+            self._task.budget.report("taking the smoothing to zero")
+            root = mover.sharpen(root, self._options.homotopy_steps)
+        is_sharp = root.settings[SMOOTHING] == self.final_smoothing
+        if is_sharp and is_open:
+            root, is_best = mover.best_duration(root)
+            shortfall = "" if is_best else "The cost still falls as the duration changes; bound it."
+        if is_sharp and any(math.isclose(root.cost, c, rel_tol=10 * ROUGH) for c in self._costs):
+            return
+        root = mover.polish(root)
+        shortfall = self._shortfall(root) or shortfall
+        if shortfall:
+            self._remember(root, shortfall)
+        else:
+            self._costs.append(root.cost)
+            yield self._attempt(root)
+
+    def _shortfall(self, root: Extremal) -> str:
+        if not root.error <= self.mover.newton.tolerance:
+            return f"Shooting stopped at a residual of {root.error:.1e}."
+        if root.settings[SMOOTHING] != self.final_smoothing:
+            return f"The throttle is still smoothed, by {root.settings[SMOOTHING]:.3g}."
+        return ""
+
+    def _remember(self, extremal: Extremal, why: str = "") -> None:
+        def rank(each: Extremal) -> tuple[float, float]:
+            return max(each.error, ROUGH), each.settings[SMOOTHING]
+
+        if math.isfinite(extremal.error) and (
+            self._nearest is None or rank(extremal) <= rank(self._nearest[0])
+        ):
+            self._nearest = (
+                extremal,
+                why or "No extremal was found. The thrust or the duration may be too small.",
+            )
+
+
+def _slides(shooting: Shooting) -> bool:
+    """Whether an end has a free phase, so that `revolutions` only starts the search."""
+    return any(locus.has_angle for locus in shooting.loci)
+
+
+def _is_same(first: Extremal, second: Extremal) -> bool:
+    return (
+        math.isclose(first.cost, second.cost, rel_tol=1e-5)
+        and first.settings[THRUST] == second.settings[THRUST]
+    )
+
+
+def _whole_turns(extremal: Extremal) -> int:
+    """In the model's frame."""
+    carried = extremal.shooting.canonical.chart.drift * extremal.duration
+    return math.floor(np.nan_to_num(extremal.span - carried) / (2 * math.pi) + 1e-9)

@@ -1,142 +1,240 @@
-"""The boundary value problem as a function of the initial co-states."""
+"""The boundary value problem as equations in a few unknowns, over one leg or several."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
+from casadi import SX
 
 from ...arrays import Array
-from ...engine import Evaluator, Flights, Piecewise, Sensitivity, make_flow
-from ...engine.piecewise import node_times
-from ...models import ScaledTransfer
-from ...results import Trajectory
+from ...engine import Evaluator
 from ...solvers import CurveProblem, RootProblem
-from .canonical import COSTATE, EFFORT, STATE, derive, settings
+from .canonical import COSTATE, LONGITUDE, MASS, MASS_COSTATE, POINT, TIME, Canonical
+from .ends import TURN, costate_sizes, end_coordinates
 
-# The swarm only ranks points, the search must converge, and the answer must fly.
-SWARM_TOLERANCE, _SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-7, 1e-10, 1e-16
-_MOST_STEPS = 5000
-# Position and velocity, and the mass co-state, which is zero because the final mass is free.
-_CONDITIONS = [0, 1, 2, 3, 4, 5, 13]
-# Hecht and Botta weigh squared position errors ten times.
-_WEIGHTS = np.sqrt([10, 10, 10, 1, 1, 1, 1])
+# Settings: the numbers that continuation can vary without building anything anew. Two of them
+# lead through problems that are not real. Turns that are not whole move the departure along its
+# orbit, and in a rotating model an epoch other than zero turns that orbit.
+SETTINGS = 5
+THRUST, SMOOTHING, DURATION, TURNS, EPOCH = range(SETTINGS)
+_DIFFERENCE = 1e-7
 
 
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A row for each point. `cost_slopes` is the Hamiltonian: the cost's slope in the duration."""
+
+    residuals: Array
+    durations: Array
+    cost_slopes: Array
+    efforts: Array
+
+
+@dataclass(eq=False)
 class Shooting:
-    """Unknowns are the seven initial co-states, scaled to order one; a row for each point."""
+    """`legs` of equal span, flown from the departure to meet the arrival.
 
-    def __init__(self, problem: ScaledTransfer) -> None:
-        self.problem = problem
-        self._canonical = derive(problem)
-        self._duration = problem.longest
-        # Without a limit, any thrust of the right order serves to scale the throttle.
-        self._thrust = problem.thrust if math.isfinite(problem.thrust) else 0.3 / self._duration
-        self._start = np.append(problem.departure.at(problem.departure.start), 1.0)
-        self._goal = np.append(problem.arrival.at(problem.arrival.start), 0.0)
-        pace = max(2.0, 2 / self._duration)
-        self._scale = np.array([pace, pace, pace, 1, 1, 1, 1])
-        self._flow = make_flow(self._canonical.system, SWARM_TOLERANCE)
-        self.integrator = self._flow.integrator
+    Unknowns, all of order one, are the initial co-states, both ends' free coordinates, the
+    logarithm of the duration over its setting if it `is_open`, and the starts of later legs.
+    A `tail` caps the span of all legs but the first, which gathers them near the arrival.
+    """
 
-    def miss(self, unknowns: Array, smoothing: float) -> Array:
-        """The sum of squared residuals."""
-        return np.asarray((self._residuals(self._fly(unknowns, smoothing)) ** 2).sum(axis=1))
+    canonical: Canonical
+    is_open: bool = False
+    legs: int = 1
+    tail: float = 0.0
 
-    def effort(self, unknowns: Array, smoothing: float) -> Array:
-        flights, _ = self._search_sensitivity.propagate(
-            self._launch(unknowns),
-            settings(self._thrust, smoothing),
-            0.0,
-            self._duration,
-            np.zeros((16, 1)),
+    def __post_init__(self) -> None:
+        self.problem = problem = self.canonical.chart.problem
+        self.loci = problem.departure, problem.arrival
+        self.ends = [end_coordinates(self.canonical.chart, locus) for locus in self.loci]
+        self.typical = [
+            end(at.start, 0).full()[:, 0] for end, at in zip(self.ends, self.loci, strict=True)
+        ]
+        # For least time the mass is known throughout, and its co-state affects nothing.
+        self.is_timed = problem.objective == "time"
+        known = [self.canonical.clock, *[MASS, MASS_COSTATE] * self.is_timed]
+        self._joined = [i for i in range(POINT) if i not in known]
+        counts = [7 - self.is_timed, *(locus.size for locus in self.loci), self.is_open]
+        stops = np.cumsum([0, *counts, (self.legs - 1) * len(self._joined)]).tolist()
+        self.costates, self.departure, self.arrival, self.length, self.nodes = (
+            slice(*pair) for pair in itertools.pairwise(stops)
         )
-        return flights.states[:, EFFORT]
+        self.size = stops[-1]
+        self._shapes = {(self.is_open, self.legs, self.tail): self}
+        self._formulate()
 
-    def root_problem(self, smoothing: float, precise: bool = False) -> RootProblem:
-        sensitivity = self._precise_sensitivity if precise else self._search_sensitivity
+    def reshaped(self, is_open: bool, legs: int, tail: float = 0.0) -> Shooting:
+        """The same equations in another shape, built once."""
+        shape = is_open, legs, tail
+        if shape not in self._shapes:
+            self._shapes[shape] = Shooting(self.canonical, *shape)
+        return self._shapes[shape]
 
-        def evaluate(unknowns: Array) -> tuple[Array, Array]:
-            residuals, jacobians = self._linearize(sensitivity, unknowns, smoothing)
-            return residuals, jacobians[..., :-1]
+    def leg_rows(self, unknowns: Array, settings: Array) -> Array:
+        """The legs of each row of unknowns in turn, as `Canonical` flies them."""
+        return self._launch(unknowns, settings)[0].reshape(-1, POINT + 3)
 
-        return RootProblem(evaluate)
+    def evaluate(self, unknowns: Array, settings: Array, is_solid: bool = False) -> Evaluation:
+        legs, places = self.leg_rows(unknowns, settings), None
+        if self.legs > 1:
+            # Neighbouring points share most of their legs.
+            legs, places = np.unique(legs, axis=0, return_inverse=True)
+        ends, efforts = (
+            part if places is None else part[places] for part in self.canonical.fly(legs, is_solid)
+        )
+        residuals, durations, slopes = self._meet(
+            unknowns, settings, ends.reshape(-1, self.legs * POINT)
+        )
+        return Evaluation(
+            residuals, durations[:, 0], slopes[:, 0], efforts.reshape(-1, self.legs).sum(axis=1)
+        )
 
-    def smoothing_curve(self) -> CurveProblem:
-        def evaluate(unknowns: Array, smoothing: float) -> tuple[Array, Array]:
-            sensitivity = self._search_sensitivity
-            residuals, jacobians = self._linearize(sensitivity, unknowns[None], max(smoothing, 0.0))
-            return residuals[0], jacobians[0]
+    def root_problem(self, settings: Array, exact: bool = False) -> RootProblem:
+        """`settings` serve all starts, or have a row for each.
+
+        Exact derivatives are flown at full precision. The search does with differences between
+        neighbouring SIMD lanes, which cost a third as much and are good to five digits or so.
+        """
+        linearize = self._exact if exact else self._differenced
+        return RootProblem(
+            lambda z, rows: linearize(z, settings if settings.ndim == 1 else settings[rows])
+        )
+
+    def curve_problem(self, start: Array, change: Array) -> CurveProblem:
+        """Along the settings `start + parameter * change`."""
+
+        def evaluate(unknowns: Array, parameter: float) -> tuple[Array, Array]:
+            steps = _DIFFERENCE * np.eye(self.size + 2, self.size + 1, -1)
+            settings = start + (parameter - steps[:, -1:]) * change
+            settings[:, SMOOTHING] = np.maximum(settings[:, SMOOTHING], 0.0)
+            residuals = self.evaluate(unknowns - steps[:, :-1], settings).residuals
+            return residuals[0], (residuals[0] - residuals[1:]).T / _DIFFERENCE
 
         return CurveProblem(evaluate)
 
-    def unknowns_of(self, trajectory: Trajectory) -> Array | None:
-        if trajectory.costates is None:
-            return None
-        return np.asarray(trajectory.costates(0.0) / (self._scale * self._cost_factor))
+    def offsets(self, frees: list[Array], settings: Array) -> Array:
+        """The clock at which each leg starts, and the last ends, counted from the departure."""
+        blank = self.unknowns_from(np.ones((self.legs, POINT)), frees, settings)
+        return np.append(0.0, np.cumsum(self.leg_rows(blank, settings)[:, POINT]))
 
-    def trajectory(self, unknowns: Array, smoothing: float) -> Trajectory:
-        canonical, parameters = self._canonical, settings(self._thrust, smoothing)
-        flow = make_flow(canonical.system, _FINAL_TOLERANCE, compact=True)
-        trace = flow.trace(self._launch(unknowns[None])[0], parameters, 0.0, self._duration)
-        breaks, series = trace.states.breaks, trace.states.series
-        times, values = node_times(breaks), trace.states.at_nodes()
-        thrust, switching = Evaluator(
-            canonical.system.function(canonical.thrust, canonical.switching)
-        )(
-            times.reshape(-1, 1),
-            values.reshape(times.size, -1),
-            parameters,
-            np.repeat(trace.sides, times.shape[1], axis=0),
-        )
-        return Trajectory(
-            self.problem.scales,
-            states=Piecewise(breaks, series[..., STATE]),
-            thrust=Piecewise.through(breaks, thrust),
-            thrusting=trace.sides[:, 0] == 0,
-            costates=Piecewise(breaks, series[..., COSTATE] * self._cost_factor),
-            switching=Piecewise.through(breaks, switching),
+    def unknowns_from(self, points: Array, frees: list[Array], settings: Array) -> Array:
+        """From the point at which each leg starts; the duration is that of the settings."""
+        first_sizes, node_sizes = self._sizes.one(settings)
+        points, head = points.copy(), points[0, COSTATE] / first_sizes
+        if self.is_timed:
+            points[:, COSTATE] /= np.linalg.norm(head[:6])
+            head = head[:6] / np.linalg.norm(head[:6])
+        points[:, TIME] -= settings[EPOCH] + settings[DURATION]
+        nodes = (points[1:] / node_sizes)[:, self._joined]
+        return np.concatenate([head, *frees, np.zeros(int(self.is_open)), nodes.ravel()])
+
+    def _formulate(self) -> None:
+        canonical, problem, clock = self.canonical, self.problem, self.canonical.clock
+        unknowns, settings = SX.sym("z", self.size), SX.sym("settings", SETTINGS)
+        reached = SX.sym("reached", POINT, self.legs)
+        thrust, engine = settings[THRUST], settings[[THRUST, SMOOTHING]]
+        duration = settings[DURATION] * (ca.exp(unknowns[self.length]) if self.is_open else 1)
+        sizes = [
+            costate_sizes(canonical.chart, y, thrust, settings[DURATION]) for y in self.typical
+        ]
+        node_sizes = ca.vertcat(SX.ones(7), ca.sqrt(sizes[0] * sizes[1]), 1)
+        self._sizes = Evaluator.of([settings], [sizes[0], node_sizes])
+
+        frees = unknowns[self.departure, 0], unknowns[self.arrival, 0]
+        start, goal = self.ends[0](frees[0], 0), self.ends[1](frees[1], settings[EPOCH] + duration)
+        head = ca.vertcat(unknowns[self.costates], SX.zeros(int(self.is_timed)))
+        first = ca.vertcat(start, 1, head * sizes[0], settings[EPOCH])
+        final = ca.vertcat(goal, SX.zeros(8), settings[EPOCH] + duration)
+        if clock == LONGITUDE:
+            behind = math.floor((self.typical[1] - self.typical[0])[LONGITUDE] / TURN + 1e-9)
+            first[LONGITUDE] -= TURN * (settings[TURNS] - behind)
+        span = final[clock] - first[clock]
+        step = ca.fmin(span / self.legs, self.tail or math.inf)
+        steps = [span - step * (self.legs - 1), *[step] * (self.legs - 1)]
+        starts = [first]
+        for leg, node in enumerate(
+            ca.vertsplit(unknowns[self.nodes, 0], len(self._joined)), start=1
+        ):
+            point = SX.zeros(POINT)
+            point[self._joined], point[clock] = (
+                node * node_sizes[self._joined],
+                first[clock] + sum(steps[:leg]),
+            )
+            if clock == LONGITUDE:
+                # A node keeps its time to the arrival when the duration or the epoch changes.
+                point[TIME] += final[TIME]
+            if self.is_timed:
+                point[MASS] = 1 - problem.consumption * thrust * (point[TIME] - settings[EPOCH])
+            starts.append(point)
+        starts = starts[: self.legs]
+        # A leg that would run backward is not flown.
+        steps = [ca.if_else(step > 0, step, math.nan) for step in steps]
+        legs = ca.horzcat(
+            *(ca.vertcat(point, step, engine) for point, step in zip(starts, steps, strict=True))
         )
 
-    @property
-    def _cost_factor(self) -> float:
-        return self._thrust if self.problem.objective == "energy" else 1.0
+        conditions = []
+        for leg, target in enumerate([*starts[1:], final]):
+            gap = (reached[:, leg] - target) / node_sizes
+            if clock == LONGITUDE:
+                gap[0], gap[TIME] = ca.log(reached[0, leg] / target[0]), 3 * gap[TIME] / duration
+            else:
+                # Hecht and Botta weigh squared position errors ten times.
+                gap[:3] *= math.sqrt(10)
+            # At the arrival the mass is free, and so its co-state is zero.
+            unbound = range(MASS, MASS_COSTATE) if target is final else ()
+            conditions.append(gap[[i for i in self._joined if i not in unbound]])
+        last = reached[:, -1]
+        for free, end, point, size in zip(frees, (start, goal), (first, last), sizes, strict=True):
+            # Transversality: the co-state is normal to each way in which an end may move.
+            ways = ca.jacobian(end, free)
+            lengths = ca.sqrt(ca.sum1((ca.diag(size[:6]) @ ways) ** 2)).T
+            conditions.append(ways.T @ point[7:13] / lengths)
+        slope = canonical.hamiltonian(first if problem.is_autonomous else last, engine)
+        if self.is_timed:
+            # Only the direction of the co-states matters, so they are kept on a sphere. The mass
+            # co-state starts each leg at zero, though it should end at zero.
+            conditions.append((ca.sumsqr(head) - 1) / 2)
+            fall = (
+                ca.sum2(reached[MASS_COSTATE, :]) if problem.is_autonomous else last[MASS_COSTATE]
+            )
+            slope += thrust * problem.consumption * fall
+        elif self.is_open:
+            conditions.append(slope / thrust)
+        self._symbols = [unknowns, settings, ca.vec(reached)]
+        self._legs, self._residual = legs, ca.vertcat(*conditions)
+        self._launch = Evaluator.of(self._symbols[:2], [ca.vec(legs)])
+        self._meet = Evaluator.of(self._symbols, [self._residual, duration, slope])
+
+    def _differenced(self, unknowns: Array, settings: Array) -> tuple[Array, Array]:
+        rows, steps = len(unknowns), _DIFFERENCE * np.eye(self.size + 1, self.size, -1)
+        settings = np.repeat(np.broadcast_to(settings, (rows, SETTINGS)), len(steps), axis=0)
+        moved = (unknowns[:, None] + steps).reshape(-1, self.size)
+        residuals = self.evaluate(moved, settings).residuals.reshape(rows, len(steps), -1)
+        return residuals[:, 0], (residuals[:, 1:] - residuals[:, :1]).transpose(
+            0, 2, 1
+        ) / _DIFFERENCE
+
+    def _exact(self, unknowns: Array, settings: Array) -> tuple[Array, Array]:
+        rows, (of_launch, of_meeting) = len(unknowns), self._slopes
+        launch = of_launch(unknowns, settings)[0].reshape(-1, POINT + 1, self.size)
+        # A leg needs a direction for each unknown, or for each of its inputs if those are fewer.
+        is_small = self.size <= POINT
+        directions = launch if is_small else np.tile(np.eye(POINT + 1), (len(launch), 1, 1))
+        ends, slopes = self.canonical.fly_with_slopes(self.leg_rows(unknowns, settings), directions)
+        slopes = slopes if is_small else slopes @ launch
+        residuals, direct, through = of_meeting(unknowns, settings, ends.reshape(rows, -1))
+        return residuals, direct + through @ slopes.reshape(rows, -1, self.size)
 
     @functools.cached_property
-    def _search_sensitivity(self) -> Sensitivity:
-        return Sensitivity(self._canonical.system, _SEARCH_TOLERANCE, self._canonical.smoothing)
-
-    @functools.cached_property
-    def _precise_sensitivity(self) -> Sensitivity:
-        canonical = self._canonical
-        return Sensitivity(canonical.system, _FINAL_TOLERANCE, canonical.smoothing, compact=True)
-
-    def _launch(self, unknowns: Array) -> Array:
-        states = np.zeros((len(unknowns), 15))
-        states[:, STATE], states[:, COSTATE] = self._start, unknowns * self._scale
-        return states
-
-    def _fly(self, unknowns: Array, smoothing: float) -> Flights:
-        parameters = settings(self._thrust, smoothing)
-        states = self._launch(unknowns)
-        return self._flow.propagate(states, parameters, 0.0, self._duration, _MOST_STEPS)
-
-    def _residuals(self, flights: Flights) -> Array:
-        residuals = (flights.states[:, _CONDITIONS] - self._goal) * _WEIGHTS
-        return np.where(flights.finished[:, None], residuals, np.nan)
-
-    def _linearize(
-        self, sensitivity: Sensitivity, unknowns: Array, smoothing: float
-    ) -> tuple[Array, Array]:
-        """Residuals, and their Jacobians in the unknowns and then the smoothing."""
-        directions = np.eye(16)[:, [*range(7, 14), 15]] * np.append(self._scale, 1.0)
-        flights, changes = sensitivity.propagate(
-            self._launch(unknowns),
-            settings(self._thrust, smoothing),
-            0.0,
-            self._duration,
-            directions,
-            _MOST_STEPS,
-        )
-        return self._residuals(flights), changes[:, _CONDITIONS] * _WEIGHTS[:, None]
+    def _slopes(self) -> tuple[Evaluator, Evaluator]:
+        (unknowns, _, reached), residual = self._symbols, self._residual
+        launch = ca.jacobian(ca.vec(self._legs[: POINT + 1, :]), unknowns)
+        meeting = [residual, ca.jacobian(residual, unknowns), ca.jacobian(residual, reached)]
+        return Evaluator.of(self._symbols[:2], [launch]), Evaluator.of(self._symbols, meeting)

@@ -1,0 +1,52 @@
+"""One end of the transfer in a chart's coordinates, and the co-states' natural sizes there."""
+
+from __future__ import annotations
+
+import math
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...arrays import Array
+from ...engine import Evaluator
+from ...models import Locus
+from ...models.charts import Chart, EquinoctialChart
+from .canonical import LONGITUDE
+
+TURN = 2 * math.pi
+
+
+def end_coordinates(chart: Chart, locus: Locus) -> ca.Function:
+    """`(free, time) -> coordinates`. The longitude goes on growing where it would wrap."""
+    free, time = SX.sym("free", locus.size), SX.sym("t")
+    coordinates = chart.from_state(time, locus.state(free))
+    if isinstance(chart, EquinoctialChart):
+        windings = np.zeros(locus.size)
+        for i in np.flatnonzero([freedom.is_angle for freedom in locus.freedoms]):
+            around = locus.start + np.outer(np.linspace(0, TURN, 65), np.eye(locus.size)[i])
+            longitudes = np.unwrap(chart.coordinates(0.0, locus.at(around))[:, LONGITUDE])
+            windings[i] = np.round((longitudes[-1] - longitudes[0]) / TURN)
+        trend = chart.coordinates(0.0, locus.at(locus.start))[0, LONGITUDE]
+        trend += ca.dot(SX(windings), free - locus.start) + chart.drift * time
+        lead = coordinates[LONGITUDE] - trend
+        coordinates[LONGITUDE] = trend + ca.atan2(ca.sin(lead), ca.cos(lead))
+    return ca.Function("end", [free, time], [coordinates])
+
+
+def costate_sizes(chart: Chart, coordinates: Array, thrust: SX, duration: SX) -> SX:
+    """For each coordinate and the mass, a co-state that has an effect of order one."""
+    # The mass co-state falls to zero by about the delta-v.
+    of_mass = ca.fmin(2 * thrust * duration, 10)
+    if not isinstance(chart, EquinoctialChart):
+        return ca.vertcat(SX.ones(3) * ca.fmax(2, 2 / duration), SX.ones(3), of_mass)
+    symbols = SX.sym("coordinates", 6)
+    motion = chart.motion(SX(0), symbols)
+    drift, steering = Evaluator.of([symbols], [motion.drift, motion.steering]).one(coordinates)
+    p, f, g = coordinates[:3]
+    sizes = math.sqrt(chart.gm / p) * np.array(
+        [max(1 - f**2 - g**2, 0.1) / (2 * p), 0.7, 0.7, 2, 2]
+    )
+    # The longitude's co-state balances the rest of the Hamiltonian.
+    pushed = np.linalg.norm(np.linalg.lstsq(steering[:5], drift[:5])[0])
+    return ca.vertcat(sizes, (thrust + float(pushed)) * math.sqrt(p**3 / chart.gm), of_mass)

@@ -1,0 +1,66 @@
+"""From any trajectory that has co-states to the unknowns of shooting."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...arrays import Array
+from ...engine import Evaluator, make_flow
+from ...results import Trajectory
+from .canonical import LONGITUDE
+from .ends import TURN
+from .extremal import Extremal
+from .shooting import DURATION, THRUST, TURNS, Shooting
+
+# Coasting on an end's own orbit is free, so the best transfer of open duration may as well start
+# and end with a coast. Without one, the root sits on the kink where the last burn just ends.
+_MARGIN = 0.03
+
+
+def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Extremal:
+    """A guess in which each leg starts from the trajectory, with about its duration and turns."""
+    problem, chart = shooting.problem, shooting.canonical.chart
+    spare = max(0.0, problem.longest - guess.duration) / 2 if problem.objective == "fuel" else 0.0
+    before, after = (
+        min(_MARGIN * guess.duration, spare) * locus.has_angle for locus in shooting.loci
+    )
+    duration = before + guess.duration + after
+
+    def sampled(times: Array) -> Array:
+        assert guess.costates is not None
+        inside = np.clip(times - before, 0, guess.duration)
+        states = np.where(inside[:, None] > 0, guess.states(inside), guess.first_state)
+        flow = make_flow(problem.coast_with_costates(), compact=True)
+        return flow.propagate(
+            np.hstack([states, guess.costates(inside)]), [], inside, times - before
+        ).states
+
+    ends = sampled(np.array([0.0, duration]))
+    frees = [locus.nearest(end) for locus, end in zip(shooting.loci, ends, strict=True)]
+    settings = settings.copy()
+    settings[DURATION] = problem.allowed_duration(duration)
+    shares = np.arange(shooting.legs) / shooting.legs
+    times = shares * duration
+    if shooting.canonical.clock == LONGITUDE:
+        grid = np.union1d(before + guess.breaks, np.linspace(0, duration, 4 * len(guess.breaks)))
+        swept = np.unwrap(chart.coordinates(grid, sampled(grid))[:, LONGITUDE])
+        swept -= swept[0]
+        times = np.interp(shares * swept[-1], swept, grid)
+        # Any count that is large enough to give a positive span shows the offset.
+        settings[TURNS] = 10 + 2 * round(duration)
+        settings[TURNS] += round((swept[-1] - shooting.offsets(frees, settings)[-1]) / TURN)
+
+    states, costates = np.split(sampled(times), 2, axis=1)
+    if problem.objective == "energy":
+        costates = costates / settings[THRUST]
+    time, place, costate = SX.sym("t"), SX.sym("coordinates", 6), SX.sym("costate", 6)
+    pulled = ca.jacobian(chart.to_state(time, place), place).T @ costate
+    places = chart.coordinates(times, states)
+    (in_chart,) = Evaluator.of([time, place, costate], [pulled])(
+        times[:, None], places, costates[:, :6]
+    )
+    stretched = times * settings[DURATION] / duration
+    points = np.column_stack([places, states[:, 6], in_chart, costates[:, 6], stretched])
+    return Extremal(shooting, shooting.unknowns_from(points, frees, settings), settings)

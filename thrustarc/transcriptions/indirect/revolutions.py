@@ -1,0 +1,150 @@
+"""Moves between counts of revolutions: to the neighbours, and up a ladder to very many.
+
+All rest on one likeness: a spiral with more turns, in proportion less thrust and more time, has
+nearly the same co-states. In a rotating model it must also arrive at the same time, to keep its
+attitude to the second body; the epoch moves to allow that.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .ends import TURN
+from .extremal import Extremal, Mover
+from .shooting import DURATION, EPOCH, THRUST, TURNS
+
+_RUNG, _RUNG_ITERATIONS = 1.3, 15
+# The count is tuned on the way up when it passes these, while that is still cheap.
+_TUNING_COUNTS = (10, 25)
+_WORTHWHILE = 1e-5
+
+
+def _by_way_of_likeness(mover: Mover, start: Extremal, count: float) -> Extremal:
+    """To the like spiral of `count` turns, and from there back to the problem of `start`."""
+    like = _rung(mover, start, count)
+    if not like.is_root:
+        return like
+    return mover.reach(like, {key: start.settings[key] for key in (THRUST, DURATION, EPOCH)}, 12)
+
+
+def neighbours(mover: Mover, start: Extremal) -> list[Extremal]:
+    found = (_next_count(mover, [start], start.settings[TURNS] + step) for step in (-1, 1))
+    return [root for root in found if root.is_sound]
+
+
+def best_count(mover: Mover, start: Extremal) -> list[Extremal]:
+    """Change the count of turns while the cost falls. Returns each root met, best first."""
+    met = [start]
+    for step in (1, -1):
+        # `met` runs in the order of the steps, and ends with the best.
+        while not mover.budget.spent:
+            count = met[-1].settings[TURNS] + step
+            mover.budget.report(f"trying {count:.0f} revolutions")
+            found = _next_count(mover, met[-3:], count)
+            if not found.is_root:
+                break
+            met.append(found)
+            if found.cost > met[-2].cost * (1 - _WORTHWHILE):
+                break
+        if min(met, key=lambda root: root.cost) is not start:
+            break
+        met.reverse()
+    return sorted(met, key=lambda root: root.cost)
+
+
+def other_phases(mover: Mover, start: Extremal) -> list[Extremal]:
+    """Better roots at other phases of a free end: each turn holds a best phase and a worst."""
+    shooting, better = start.shooting, []
+    freedoms = [free for locus in shooting.loci for free in locus.freedoms]
+    angles = shooting.departure.start + np.flatnonzero([free.is_angle for free in freedoms])
+    shifts = [
+        share * TURN * np.eye(shooting.size)[i] for i in angles for share in (-0.6, -0.3, 0.3, 0.6)
+    ]
+    for _ in range(5 if shifts else 0):
+        found = mover.solve(
+            [replace(start, unknowns=start.unknowns + shift) for shift in shifts], 30
+        )
+        best = min([start, *(root for root in found if root.is_sound)], key=lambda root: root.cost)
+        if best.cost > start.cost * (1 - _WORTHWHILE):
+            break
+        better.append(start := best)
+    return better
+
+
+def climb(mover: Mover, start: Extremal, thrust: float, turns: int | None) -> Extremal:
+    """Up to the count that suits `thrust`, or to `turns`. The thrust ends near `thrust`."""
+    ratio, before = _RUNG, None
+    while start.is_root and not mover.budget.spent:
+        count = start.settings[TURNS]
+        goal = turns or round((count + 0.5) * start.settings[THRUST] / thrust - 0.5)
+        if goal <= count:
+            break
+        new_count = min(goal, max(count + 1, round(count * ratio)))
+        mover.budget.report(f"lowering the thrust: {new_count:.0f} of about {goal:.0f} revolutions")
+        found = _rung(mover, start, new_count, before)
+        if not found.is_root and new_count > count + 1:
+            ratio = math.sqrt(new_count / count)
+            continue
+        before, start, ratio = start, found, min(_RUNG, ratio**1.5)
+        is_due = any(count < mark <= new_count < goal / 1.2 for mark in _TUNING_COUNTS)
+        if is_due and turns is None and start.is_root:
+            start, before = best_count(mover, start)[0], None
+    return start
+
+
+def to_true_problem(
+    mover: Mover, start: Extremal, thrust: float, duration: float
+) -> list[Extremal]:
+    """From the top of a ladder to the true thrust, duration and attitude of the departure orbit.
+
+    An open duration has no one attitude: the orbit is turned the short way, and perhaps the long.
+    """
+    spin, is_open = start.shooting.problem.dynamics.spin, start.shooting.is_open
+    changes = {THRUST: thrust} if is_open else {THRUST: thrust, DURATION: duration}
+    if not spin:
+        return [root for root in [mover.reach(start, changes, 80, True)] if root.is_root]
+    laps = (start.settings[EPOCH] + (0 if is_open else start.duration - duration)) * spin / TURN
+    found: list[Extremal] = []
+    for whole in sorted({math.floor(laps), math.ceil(laps)}, key=lambda n: abs(n - laps)):
+        if abs(whole - laps) > (0.7 if found else 1.0 if is_open else 0.5):
+            break
+        mover.budget.report("turning the departure orbit into place")
+        root = mover.reach(start, changes | {EPOCH: whole * TURN / spin}, 80, True)
+        if root.is_root:
+            turns = root.settings[TURNS] + whole * root.shooting.canonical.chart.drift / spin
+            found.append(replace(root.with_settings({EPOCH: 0.0, TURNS: turns}), error=root.error))
+    return found
+
+
+def _rung(mover: Mover, start: Extremal, count: float, before: Extremal | None = None) -> Extremal:
+    """The like spiral of `count` turns. The rung `before` improves the guess."""
+    thrust, duration, epoch = start.settings[[THRUST, DURATION, EPOCH]]
+    # With too much thrust for its turns a path escapes, so a little less is on offer too.
+    for spare in (1.0, 1.02, 1.05, 1.1):
+        factor = spare * (count + 0.5) / (start.settings[TURNS] + 0.5)
+        guess = start.with_settings(
+            {THRUST: thrust / factor, DURATION: duration * factor, TURNS: count}
+        )
+        if before is not None:
+            slope = (start.unknowns - before.unknowns) / (thrust - before.settings[THRUST])
+            guess = replace(guess, unknowns=start.unknowns + slope * (thrust / factor - thrust))
+        if start.shooting.problem.dynamics.spin:
+            guess = guess.with_settings({EPOCH: epoch + start.duration - guess.duration})
+        if np.isfinite(guess.figures.residuals).all():
+            break
+    is_least_step = abs(count - start.settings[TURNS]) <= 1
+    return mover.solve([guess], _RUNG_ITERATIONS * (4 if is_least_step else 1))[0]
+
+
+def _next_count(mover: Mover, known: list[Extremal], count: float) -> Extremal:
+    """The same problem with another count, from the roots at the counts that lead up to it."""
+    offsets = [root.settings[TURNS] - count for root in known]
+    fit = np.polynomial.polynomial.polyfit(
+        offsets, [root.unknowns for root in known], len(known) - 1
+    )
+    guess = replace(known[-1].with_settings({TURNS: count}), unknowns=fit[0])
+    (found,) = mover.solve([guess], _RUNG_ITERATIONS)
+    return found if found.is_root or count < 0 else _by_way_of_likeness(mover, known[-1], count)

@@ -1,0 +1,107 @@
+"""Starting points for Newton's method, from particle swarms."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...solvers import BoxProblem, Budget, ParticleSwarm
+from .canonical import LONGITUDE, POINT
+from .extremal import Extremal
+from .shooting import EPOCH, TURNS, Shooting
+
+# Half-widths of the boxes in which the swarms of one round start. Cheap extremals have small
+# co-states, and those that saturate the engine large ones.
+_CARTESIAN_BOXES, _ELEMENT_BOXES = (0.15, 0.5, 1.5, 4.0), (0.5, 1.2, 2.5)
+# A swarm run to its stall gathers on one minimum of the miss, often not a root. Stopped early,
+# its particles still mark many basins.
+_SCOUT = ParticleSwarm(particles=80, max_iterations=3, neighbourhood=0.02)
+_SEEDS_FROM_SCOUT = 12, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Seeder:
+    """Swarms search the unknowns, the count of `turns`, and the epoch within `epochs` of its own.
+
+    A `swarm` of the user's gives one seed, its best. `bounds` are the user's too: the largest
+    position, velocity and mass co-states at which particles start, and to which they may go.
+    """
+
+    shooting: Shooting
+    settings: Array
+    turns: tuple[int, int] = (0, 0)
+    epochs: float = 0.0
+    swarm: ParticleSwarm | None = None
+    bounds: Array | None = None
+
+    def seeds(self, random: np.random.Generator, budget: Budget) -> list[Extremal]:
+        shooting, seeds = self.shooting, []
+        in_elements = shooting.canonical.clock == LONGITUDE
+        sizes: tuple[float, ...] = _ELEMENT_BOXES if in_elements else _CARTESIAN_BOXES
+        if self.bounds is not None or (shooting.is_timed and not in_elements):
+            sizes = (1.0,) * (1 if self.bounds is not None else len(sizes))
+        for size in sizes:
+            result = (self.swarm or _SCOUT).solve(self._box(size), random, budget)
+            count = 1 if self.swarm else _SEEDS_FROM_SCOUT[in_elements]
+            rows = zip(*self._decode(result.points[:count]), strict=True)
+            seeds += [Extremal(shooting, unknowns, settings) for unknowns, settings in rows]
+        return seeds
+
+    def _decode(self, points: Array) -> tuple[Array, Array]:
+        unknowns, settings = points[:, :-2].copy(), np.tile(self.settings, (len(points), 1))
+        settings[:, TURNS] = np.round(points[:, -2])
+        settings[:, EPOCH] += points[:, -1]
+        if self.shooting.is_timed:
+            unknowns[:, :6] /= np.linalg.norm(unknowns[:, :6], axis=1, keepdims=True) + 1e-300
+        return unknowns, settings
+
+    def _miss(self, points: Array) -> Array:
+        figures = self.shooting.evaluate(*self._decode(points), is_solid=True)
+        return np.asarray((figures.residuals**2).sum(axis=1))
+
+    def _box(self, size: float) -> BoxProblem:
+        shooting = self.shooting
+        start, limit = self._costate_boxes(size)
+        others = [
+            (free.start, free.start + 2 * math.pi)
+            if free.is_angle
+            else np.clip(free.start + np.array([-0.3, 0.3]), free.lower, free.upper)
+            for locus in shooting.loci
+            for free in locus.freedoms
+        ]
+        others += [(-0.25, 0.35)] * shooting.is_open
+        others += [(self.turns[0] - 0.49, self.turns[1] + 0.49), (-self.epochs, self.epochs)]
+        initial, whole = (np.vstack([box[shooting.costates], others]).T for box in (start, limit))
+        return BoxProblem(self._miss, *whole, *initial)
+
+    def _costate_boxes(self, size: float) -> list[Array]:
+        """Where the co-states start and may go: a row of lower and upper bound for each."""
+        shooting = self.shooting
+        if self.bounds is not None:
+            scaled = [self._unscaled(np.repeat(row, [3, 3, 1])) for row in self.bounds]
+            return [np.column_stack([-width * (np.arange(7) < 6), width]) for width in scaled]
+        centre, width = np.zeros(7), np.ones(7)
+        # The mass co-state falls to zero at the end, so it starts positive.
+        centre[6] = width[6] = 0.2
+        if shooting.canonical.clock == LONGITUDE:
+            # An element that must grow has a negative co-state, and one that stays a small one.
+            first, last = shooting.typical
+            need = np.append(
+                math.log(last[0] / first[0]) / 2, (last - first)[1:5] * [0.7, 0.7, 2, 2]
+            )
+            need /= np.abs(need).max() + 1e-3
+            pairs = [math.hypot(*need[1:3]), math.hypot(*need[3:5])]
+            centre[0] = -0.5 * need[0]
+            width[:5] = 0.5, *[0.3 + 0.7 * pairs[0]] * 2, *[0.1 + 0.9 * pairs[1]] * 2
+            width[5] = 1.0 if shooting.is_timed else 0.5
+        return [size * np.column_stack([centre - k * width, centre + k * width]) for k in (1, 3)]
+
+    def _unscaled(self, costates: Array) -> Array:
+        point = np.zeros((1, POINT))
+        point[0, 7:14] = costates
+        return np.resize(
+            self.shooting.unknowns_from(point, [], self.settings)[self.shooting.costates], 7
+        )
