@@ -1,0 +1,92 @@
+"""Hecht and Botta (2023): the extremals of Tables 3 and 5, and success against swarm size.
+
+The paper runs 100 trials at each of eight sizes, for up to 30 minutes on 32 cores. This runs
+`TRIALS` at each of `SIZES`, for up to `TRIAL_LIMIT` on one. Name `tables` or `swarms` for one part.
+"""
+
+import itertools
+import json
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from keeping import OUTPUT, report
+from matplotlib.figure import Figure
+
+import thrustarc as ta
+from thrustarc.engine.threads import thread_count
+from thrustarc.results.plot import draw_path
+
+PUBLISHED_KG = {
+    "gto-to-halo": {"A": 140.0, "B": 134.4, "C": 139.1, "D": 153.5, "E": 178.5, "F": 219.7},
+    "halo-to-halo": {"alpha": 35.34, "beta": 81.28, "gamma": 61.27},
+}
+SIZES, TRIALS, TRIAL_LIMIT = (100, 250, 500), 5, "20 s"
+
+
+def papers_method(transfer, particles, time_limit):
+    """One swarm in Cartesian co-states within the paper's bounds, then its 25 homotopy steps."""
+    bounds = np.array([[40, 2, 2], [100, 10, 10]]) / transfer.scaled.consumption
+    method = ta.Indirect(rounds=1, coordinates="cartesian", swarm_bounds=bounds, homotopy_steps=25)
+    return method, ta.ParticleSwarm(particles=particles, time_limit=time_limit)
+
+
+def extremals(name):
+    folder = OUTPUT / "hecht" / name
+    if not (folder / "done").exists():
+        for rank, solution in enumerate(ta.solve_all(ta.example(name).transfer), start=1):
+            solution.save(folder / f"{rank:02d}")
+        (folder / "done").touch()
+    return [ta.load(path) for path in sorted(folder.glob("[0-9]*"))]
+
+
+def tables():
+    rows, figure = [], Figure(figsize=(13, 11), layout="constrained")
+    panels = iter(figure.subplots(3, 3).flat)
+    for name, published in PUBLISHED_KG.items():
+        found = extremals(name)
+        for label, kg in published.items():
+            nearest = min(
+                found, key=lambda solution, kg=kg: abs(solution.propellant.m_as("kg") - kg)
+            )
+            costate = nearest.at("0 d").costate * nearest.transfer.scaled.consumption
+            ours = f"{nearest.propellant.m_as('kg'):.3f}"
+            rows.append([name, label, f"{kg}", ours, ", ".join(f"{x:.5g}" for x in costate)])
+            draw_path(axes := next(panels), nearest)
+            axes.set_title(f"{label}: {ours} kg")
+    report(
+        "hecht-tables", ["Problem", "Extremal", "Paper, kg", "Ours, kg", "Initial co-states"], rows
+    )
+    figure.savefig(OUTPUT / "hecht-tables.png", dpi=80)
+
+
+def trial(name, particles, seed):
+    file = OUTPUT / "hecht" / "trials" / f"{name}-{particles or 'default'}-{seed}.json"
+    if not file.exists():
+        transfer = ta.example(name).transfer
+        method, swarm = (
+            papers_method(transfer, particles, TRIAL_LIMIT) if particles else (None, None)
+        )
+        solution = ta.solve(transfer, method, solver=swarm, seed=seed, threads=1, strict=False)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.with_suffix(".part").write_text(json.dumps(solution.summary()))
+        file.with_suffix(".part").replace(file)
+    return json.loads(file.read_text())
+
+
+def swarms():
+    rows = []
+    with ProcessPoolExecutor(thread_count()) as pool:
+        for name, particles in itertools.product(PUBLISHED_KG, (*SIZES, None)):
+            runs = list(pool.map(trial, [name] * TRIALS, [particles] * TRIALS, range(TRIALS)))
+            solved = [run["propellant_kg"] for run in runs if run["status"] == "solved"]
+            best = sum(kg < min(PUBLISHED_KG[name].values()) + 0.05 for kg in solved)
+            search = f"paper's swarm of {particles}" if particles else "default search"
+            seconds = np.mean([run["wall_s"] for run in runs])
+            rows.append([name, search, f"{len(solved)} of {TRIALS}", f"{best}", f"{seconds:.0f}"])
+    report("hecht-swarms", ["Problem", "Search", "Any extremal", "The best", "Mean time, s"], rows)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("tables", "swarms"):
+        {"tables": tables, "swarms": swarms}[part]()
