@@ -7,6 +7,7 @@ from problems import quarter_turn, rest_to_rest, too_weak
 import thrustarc as ta
 from thrustarc.engine import Evaluator
 from thrustarc.models.charts import CartesianChart
+from thrustarc.results.storage import verify_folder
 from thrustarc.transcriptions.indirect.canonical import Canonical
 from thrustarc.transcriptions.indirect.handover import extremal_near
 from thrustarc.transcriptions.indirect.shooting import Shooting
@@ -140,6 +141,19 @@ def test_no_thrust_is_used_where_none_is_needed(engine):
     solution = ta.solve(quarter_turn())
     assert (solution.status, solution.thrust_arcs) == ("solved", [])
     assert solution.delta_v.magnitude == solution.propellant.magnitude == 0
+
+
+def test_an_open_duration_finds_the_coast_that_arrives():
+    solution = ta.solve(replace(quarter_turn(), duration=None))
+    assert solution.delta_v.magnitude == 0
+    assert solution.duration.m_as("s") == pytest.approx(np.pi / 2)
+
+
+def test_a_transfer_that_is_already_there_can_be_saved_and_drawn(tmp_path):
+    orbit = ta.Elements(a="1 km", e=0, i="0 deg")
+    solution = ta.solve(replace(quarter_turn(), arrival=orbit, duration=None, objective="time"))
+    assert solution.duration.magnitude == 0
+    assert verify_folder(solution.save(tmp_path / "there")).verified
 
 
 def test_an_impossible_transfer_says_why():

@@ -20,7 +20,7 @@ from .solvers import Budget, Continuation, Newton
 from .solving import judged, stop_on_ctrl_c
 from .transcriptions import Indirect, Task
 from .transcriptions.indirect.branches import Branches
-from .transcriptions.indirect.search import Search
+from .transcriptions.indirect.refining import Refiner
 from .transcriptions.indirect.shooting import DURATION, SMOOTHING, THRUST
 
 # These change no expression, only numbers that the compiled equations take as they run.
@@ -80,23 +80,17 @@ def follow(
     solutions: list[Solution] = []
     values = []
     with stop_on_ctrl_c(budget):
-        search = Search(Task(problem, Newton(), np.random.default_rng(0), budget), method)
-        start = (
-            None if solution.trajectory.costates is None else search.root_near(solution.trajectory)
-        )
-        if start is not None and start.settings[SMOOTHING] != search.final_smoothing:
-            start = search.mover.sharpen(start, None)
-        if start is None or start.settings[SMOOTHING] != search.final_smoothing:
+        refiner = Refiner(Task(problem, Newton(), np.random.default_rng(0), budget), method)
+        start = refiner.root_near(solution.trajectory)
+        if start is None or not refiner.is_sharp(start := refiner.sharpened(start)):
             raise SolveError(
                 "No extremal lies near this solution; solve by shooting first.", solution
             )
         walker = continuation or Continuation(tolerance=1e-7, longest_step=0.5, shortest_step=1e-4)
         share = 0.0
-        for share, root in Branches(
-            search.with_approach_legs(start), change.variation, search.mover, walker
-        ).follow():
+        for share, root in Branches(start, change.variation, refiner.mover, walker).follow():
             budget.report(f"member {len(solutions) + 1}, {share:.0%} of the way")
-            attempt = search.polished_attempt(root)
+            attempt = refiner.polished_attempt(root)
             made = replace(run, wall_s=budget.elapsed)
             transfer = change.transfer(share)
             if transfer.revolutions is not None:

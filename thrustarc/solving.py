@@ -149,7 +149,7 @@ def _suited(problem: ScaledTransfer, solver: Solver | None) -> Method:
     ]
     if not methods:
         raise UnsupportedError(f"no method can use the solver {solver}; choose another.")
-    if problem.departure.orbit or problem.arrival.orbit:
+    if problem.has_periodic_end:
         # Between periodic orbits, shooting would only refine what the impulsive method finds.
         methods.sort(key=lambda method: method.name != "impulsive")
     return next((method for method in methods if method.obstacle(problem) is None), methods[0])

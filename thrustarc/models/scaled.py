@@ -38,6 +38,16 @@ class ScaledTransfer:
     def duration_is_fixed(self) -> bool:
         return self.shortest == self.longest
 
+    @property
+    def has_periodic_end(self) -> bool:
+        return bool(self.departure.orbit or self.arrival.orbit)
+
+    @property
+    def fixes_turns(self) -> bool:
+        """With a free phase at an end, `revolutions` only says where the search starts."""
+        slides = self.departure.has_angle or self.arrival.has_angle
+        return self.revolutions is not None and not slides
+
     def attractors(self, time: SX | float = 0.0) -> list[Attractor]:
         return self.dynamics.attractors(SX(time), self.scales)
 

@@ -6,18 +6,22 @@ import math
 
 import numpy as np
 
-from ..engine import Outcome, Piecewise, make_flow
+from ..arrays import Array
+from ..engine import Evaluator, Flow, Outcome, Piecewise, make_flow
+from ..engine.piecewise import node_times
 from ..models import ScaledTransfer
 from ..results import Trajectory
 from ..results.verification import MISS_TOLERANCE
 from .method import Attempt
 
+_HORIZON = 8 * math.pi
+
 
 def coast(problem: ScaledTransfer) -> Attempt:
     """It counts as converged if it arrives, since no transfer of its duration costs less."""
     flow = make_flow(problem.coast(), compact=True)
-    duration = problem.longest if problem.duration_is_fixed else problem.shortest
-    trace = flow.trace(problem.nearest_ends()[0], [], 0.0, duration)
+    start = problem.nearest_ends()[0]
+    trace = flow.trace(start, [], 0.0, _likeliest_duration(problem, flow, start))
     path = trace.states
     mass = np.zeros((*path.series.shape[:2], 1))
     mass[:, 0] = 1.0
@@ -35,3 +39,19 @@ def coast(problem: ScaledTransfer) -> Attempt:
     if trace.outcome == Outcome.FINISHED and miss < MISS_TOLERANCE / 2:
         return Attempt(trajectory, flow.integrator, True, miss, "No thrust is needed.")
     return Attempt(trajectory, flow.integrator, False, math.inf)
+
+
+def _likeliest_duration(problem: ScaledTransfer, flow: Flow, start: Array) -> float:
+    """When a coast passes closest to a fixed arrival, if the duration is open and costs nothing."""
+    if problem.duration_is_fixed or problem.objective == "time" or problem.arrival.size:
+        return problem.shortest
+    path = flow.trace(start, [], 0.0, min(problem.longest, problem.shortest + _HORIZON)).states
+    goal, times = problem.arrival.at(problem.arrival.start), node_times(path.breaks).ravel()
+    rate = Evaluator(flow.system.function(flow.system.rate))
+    for _ in range(6):
+        times = np.clip(times, problem.shortest, max(problem.shortest, path.breaks[-1]))
+        (rates,) = rate(times[:, None], states := path(times), [], [])
+        times = times + ((goal - states) * rates).sum(axis=1) / ((rates**2).sum(axis=1) + 1e-300)
+    times = np.clip(times, problem.shortest, max(problem.shortest, path.breaks[-1]))
+    misses = np.linalg.norm(path(times) - goal, axis=1)
+    return float(times[misses <= misses.min() + MISS_TOLERANCE / 10].min())

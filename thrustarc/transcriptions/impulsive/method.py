@@ -56,10 +56,7 @@ class Impulsive(Method):
             checks.number(self.mass_leak, "mass_leak", 1e-12, 1)
 
     def obstacle(self, problem: ScaledTransfer) -> str | None:
-        has_phase = problem.departure.has_angle or problem.arrival.has_angle
-        if problem.revolutions is not None and not (
-            has_phase or isinstance(problem.dynamics, TwoBody)
-        ):
+        if problem.fixes_turns and not isinstance(problem.dynamics, TwoBody):
             return "revolutions between fixed states of this model; remove the key."
         return None
 

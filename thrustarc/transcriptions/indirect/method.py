@@ -15,6 +15,7 @@ from ...solvers import Ipopt, Newton, ParticleSwarm
 from ..impulsive import Impulsive
 from ..method import Attempt, Method, Task
 from .estimate import COORDINATES, estimate
+from .refining import Refiner
 from .search import Search
 from .throttle import SMOOTHINGS
 
@@ -68,7 +69,9 @@ class Indirect(Method):
             return None
         if self.coordinates == "equinoctial":
             return 'equinoctial coordinates for an end with no orbit plane; choose "cartesian".'
-        if problem.revolutions is not None and not _has_orbit(problem):
+        if problem.revolutions is not None and (
+            problem.fixes_turns or not problem.has_periodic_end
+        ):
             return "revolutions in Cartesian coordinates; remove the key."
         return None
 
@@ -85,25 +88,21 @@ class Indirect(Method):
             yield from self._extremals(replace(task, problem=thriftiest, guess=None))
 
     def _extremals(self, task: Task) -> Iterator[Attempt]:
-        search = Search(task, self)
-        if task.guess is not None and task.guess.costates is not None:
-            yield from search.from_guess(task.guess)
-        if not search.has_optimum and _has_orbit(task.problem) and not search.in_elements:
+        refiner, problem = Refiner(task, self), task.problem
+        if task.guess is not None:
+            yield from refiner.from_guess(task.guess)
+        if not refiner.costs and problem.has_periodic_end and not refiner.in_elements:
             # Between periodic orbits, co-states drawn at random are too far from any extremal.
             direct = Impulsive(end_impulses="half").attempts(
                 replace(task, solver=Ipopt(), find_all=False)
             )
             optima = [attempt.trajectory for attempt in direct if attempt.converged]
-            for path in sorted(optima, key=lambda path: path.cost(task.problem))[:3]:
-                if not search.has_optimum:
-                    yield from search.from_guess(path)
-        if (task.find_all or not search.has_optimum) and not task.budget.spent:
-            yield from search.from_nothing()
-        yield from search.nearest_miss()
-
-
-def _has_orbit(problem: ScaledTransfer) -> bool:
-    return bool(problem.departure.orbit or problem.arrival.orbit)
+            for path in sorted(optima, key=lambda path: path.cost(problem))[:3]:
+                if not refiner.costs:
+                    yield from refiner.from_guess(path)
+        if (task.find_all or not refiner.costs) and not task.budget.spent:
+            yield from Search(refiner).attempts()
+        yield from refiner.nearest_miss()
 
 
 def _two_rows_of_three(value: Any) -> tuple[tuple[float, ...], ...]:
