@@ -21,7 +21,7 @@ PUBLISHED_KG = {
     "gto-to-halo": {"A": 140.0, "B": 134.4, "C": 139.1, "D": 153.5, "E": 178.5, "F": 219.7},
     "halo-to-halo": {"alpha": 35.34, "beta": 81.28, "gamma": 61.27},
 }
-SIZES, TRIALS, TRIAL_LIMIT = (100, 250, 500), 5, "20 s"
+SIZES, TRIALS, TRIAL_LIMIT = (100, 500), 5, "15 s"
 
 
 def papers_method(transfer, particles, time_limit):
@@ -34,7 +34,9 @@ def papers_method(transfer, particles, time_limit):
 def extremals(name):
     folder = OUTPUT / "hecht" / name
     if not (folder / "done").exists():
-        for rank, solution in enumerate(ta.solve_all(ta.example(name).transfer), start=1):
+        # The paper's F passes below the Earth's surface, so here the bodies are points.
+        transfer = ta.example(name, {"dynamics.radii": [0, 0, "km"]}).transfer
+        for rank, solution in enumerate(ta.solve_all(transfer), start=1):
             solution.save(folder / f"{rank:02d}")
         (folder / "done").touch()
     return [ta.load(path) for path in sorted(folder.glob("[0-9]*"))]
@@ -51,11 +53,29 @@ def tables():
             )
             costate = nearest.at("0 d").costate * nearest.transfer.scaled.consumption
             ours = f"{nearest.propellant.m_as('kg'):.3f}"
-            rows.append([name, label, f"{kg}", ours, ", ".join(f"{x:.5g}" for x in costate)])
+            rows.append(
+                [
+                    name,
+                    label,
+                    f"{kg}",
+                    ours,
+                    f"{nearest.verification.lowest_altitude_km:.0f}",
+                    ", ".join(f"{x:.5g}" for x in costate),
+                ]
+            )
             draw_path(axes := next(panels), nearest)
             axes.set_title(f"{label}: {ours} kg")
     report(
-        "hecht-tables", ["Problem", "Extremal", "Paper, kg", "Ours, kg", "Initial co-states"], rows
+        "hecht-tables",
+        [
+            "Problem",
+            "Extremal",
+            "Paper, kg",
+            "Ours, kg",
+            "Nearest to a centre, km",
+            "Initial co-states",
+        ],
+        rows,
     )
     figure.savefig(OUTPUT / "hecht-tables.png", dpi=80)
 

@@ -89,11 +89,15 @@ class Mover:
     newton: Newton
     budget: Budget
 
-    def solve(self, guesses: list[Extremal], most_iterations: int | None = None) -> list[Extremal]:
+    def solve(
+        self, guesses: list[Extremal], most_iterations: int | None = None, exact: bool = False
+    ) -> list[Extremal]:
         """All guesses, which share one `Shooting`, as a batch."""
         iterations = min(self.newton.max_iterations, most_iterations or self.newton.max_iterations)
         newton = replace(self.newton, tolerance=ROUGH, max_iterations=iterations)
-        problem = guesses[0].shooting.root_problem(np.array([guess.settings for guess in guesses]))
+        problem = guesses[0].shooting.root_problem(
+            np.array([guess.settings for guess in guesses]), exact
+        )
         roots = newton.solve(problem, np.array([guess.unknowns for guess in guesses]), self.budget)
         found = zip(guesses, roots.points, roots.errors.tolist(), strict=True)
         return [replace(guess, unknowns=point, error=error) for guess, point, error in found]
@@ -140,13 +144,7 @@ class Mover:
     def sharpen(self, start: Extremal, steps: int | None) -> Extremal:
         """Take the smoothing to zero, or as near as it will go."""
         if steps is None:
-            found = self.walk(start, {SMOOTHING: 0.0}, 150)
-            (last,) = (
-                [found]
-                if not found.settings[SMOOTHING]
-                else self.solve([found.with_settings({SMOOTHING: 0.0})])
-            )
-            return last if last.is_root else found
+            return self._last_of_the_smoothing(self.walk(start, {SMOOTHING: 0.0}, 100))
         for step in range(steps - 1, 0, -1):
             smoothing = (step**2 - 1) / (steps**2 - 1)
             if smoothing < start.settings[SMOOTHING]:
@@ -154,6 +152,18 @@ class Mover:
                 if not found.is_root:
                     break
                 start = found
+        return start
+
+    def _last_of_the_smoothing(self, start: Extremal) -> Extremal:
+        """Where the switching function lingers near zero, only exact derivatives get through."""
+        ratio = 0.5
+        while start.settings[SMOOTHING] and ratio < 0.97 and not self.budget.spent:
+            left = start.settings[SMOOTHING]
+            guesses = [start.with_settings({SMOOTHING: each}) for each in (0.0, ratio * left)]
+            roots = [root for root in self.solve(guesses, 12, exact=True) if root.is_root]
+            if left < 1e-7 and not (roots and not roots[0].settings[SMOOTHING]):
+                break
+            start, ratio = (roots[0], max(0.2, ratio**1.5)) if roots else (start, math.sqrt(ratio))
         return start
 
     def best_duration(self, start: Extremal) -> tuple[Extremal, bool]:

@@ -22,16 +22,16 @@ _TUNING_COUNTS = (10, 25)
 _WORTHWHILE = 1e-5
 
 
-def _by_way_of_likeness(mover: Mover, start: Extremal, count: float) -> Extremal:
+def _by_way_of_likeness(mover: Mover, start: Extremal, count: float, steps: int) -> Extremal:
     """To the like spiral of `count` turns, and from there back to the problem of `start`."""
     like = _rung(mover, start, count)
     if not like.is_root:
         return like
-    return mover.reach(like, {key: start.settings[key] for key in (THRUST, DURATION, EPOCH)}, 12)
+    return mover.reach(like, {key: start.settings[key] for key in (THRUST, DURATION, EPOCH)}, steps)
 
 
 def neighbours(mover: Mover, start: Extremal) -> list[Extremal]:
-    found = (_next_count(mover, [start], start.settings[TURNS] + step) for step in (-1, 1))
+    found = (_next_count(mover, [start], start.settings[TURNS] + step, 40) for step in (-1, 1))
     return [root for root in found if root.is_sound]
 
 
@@ -139,7 +139,7 @@ def _rung(mover: Mover, start: Extremal, count: float, before: Extremal | None =
     return mover.solve([guess], _RUNG_ITERATIONS * (4 if is_least_step else 1))[0]
 
 
-def _next_count(mover: Mover, known: list[Extremal], count: float) -> Extremal:
+def _next_count(mover: Mover, known: list[Extremal], count: float, steps: int = 12) -> Extremal:
     """The same problem with another count, from the roots at the counts that lead up to it."""
     offsets = [root.settings[TURNS] - count for root in known]
     fit = np.polynomial.polynomial.polyfit(
@@ -147,4 +147,6 @@ def _next_count(mover: Mover, known: list[Extremal], count: float) -> Extremal:
     )
     guess = replace(known[-1].with_settings({TURNS: count}), unknowns=fit[0])
     (found,) = mover.solve([guess], _RUNG_ITERATIONS)
-    return found if found.is_root or count < 0 else _by_way_of_likeness(mover, known[-1], count)
+    return (
+        found if found.is_root or count < 0 else _by_way_of_likeness(mover, known[-1], count, steps)
+    )
