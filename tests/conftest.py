@@ -34,7 +34,7 @@ def back_end(request):
     try:
         request.param().require_installed()
     except ta.UnsupportedError as error:
-        if os.environ.get("CI"):
+        if os.environ.get("THRUSTARC_REQUIRE_EXTRAS"):
             raise
         pytest.skip(str(error))
     return request.param

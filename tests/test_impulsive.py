@@ -182,6 +182,13 @@ def test_least_time_and_least_energy_approach_their_closed_forms():
     assert gentlest.energy.m_as("N^2 s") == pytest.approx(12 / 27, rel=2e-3)
 
 
+def test_a_guess_of_another_family_does_not_override_revolutions(mars):
+    one_more_turn = replace(mars.transfer, revolutions=1)
+    assert not ta.solve(
+        one_more_turn, replace(ONE_START, nodes=12), guess=mars, strict=False
+    ).verified
+
+
 def test_a_bounded_duration_is_kept():
     solution = ta.solve(replace(rest_to_rest(), duration=ta.Between("2.5 s", "4 s")), ONE_START)
     assert solution.duration.m_as("s") == pytest.approx(4)

@@ -174,3 +174,7 @@ def test_what_the_method_cannot_honour_is_refused_by_name(mars):
     unlimited = replace(mars.transfer, spacecraft=ta.Spacecraft(mass="1000 kg"))
     with pytest.raises(ta.UnsupportedError, match=r"indirect .* no thrust limit"):
         ta.solve(unlimited, "indirect")
+    endless = replace(mars.transfer, duration="9000 year")
+    for method in ("indirect", "impulsive"):
+        with pytest.raises(ta.UnsupportedError, match="revolutions"):
+            ta.solve(endless, method)

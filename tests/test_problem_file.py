@@ -30,6 +30,8 @@ def test_every_example_loads(name):
         ('duration={min="2 d", max="1 d"}', 'duration.min is "2 d", above max'),
         ("revolutions=1.5", "revolutions is 1.5; a whole number"),
         ("methd.name=indirect", 'methd is not a known key; did you mean "method"'),
+        ('solver={name="ipopt", options={hsllib="x.so"}}', "hsllib is not allowed in a file"),
+        ("arrival.periodic={period=1}", "arrival.position is given beside periodic"),
         ("method.rounds=2", "method.rounds needs a method"),
         ('method={name="indirect", rounds=0}', "method.rounds is 0"),
     ],

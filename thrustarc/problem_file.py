@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import importlib.resources
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -94,6 +95,10 @@ def _parse(text: str, overrides: Mapping[str, Any]) -> Problem:
     checks.known_keys(table, [*Transfer.__dataclass_fields__, "method", "solver"])
     method = _named(table.pop("method", {}), "method", METHODS)
     solver = _named(table.pop("solver", {}), "solver", SOLVERS)
+    for key in getattr(solver, "options", {}):
+        # IPOPT has options that load libraries and write files, which data may not do.
+        if re.search(r"lib|file|\W", key, re.IGNORECASE):
+            raise ProblemError(f"solver.options.{key} is not allowed in a file; set it in Python.")
     return Problem(Transfer.from_table(table), method, solver)
 
 

@@ -86,7 +86,7 @@ def draw_path(
         return positions[..., columns] * factor
 
     points = placed(path.states.at_nodes(), node_times(path.breaks))
-    width = 1.6 if len(path.thrust_arcs()) < 20 and len(points) < 1500 else 0.5
+    width = 1.6 if len(path.thrust_arcs()) < 20 and len(points) < 500 else 0.5
     for label, colour, chosen in (
         ("coast", COAST, ~path.thrusting),
         ("thrust", THRUST, path.thrusting),
@@ -119,6 +119,7 @@ def draw_path(
             axes.annotate(body.name, tuple(centre), (5, 5), textcoords="offset points", fontsize=9)
     note = ", inertial frame" if turns else ", rotating frame" if problem.dynamics.spin else ""
     axes.set(xlabel=f"{'xyz'[plane[0]]} [{unit}]{note}", ylabel=f"{'xyz'[plane[1]]} [{unit}]")
+    axes.margins(0.1)
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.25)
 

@@ -7,10 +7,10 @@ import logging
 import math
 import os
 import shutil
+import subprocess
 import sysconfig
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -66,23 +66,25 @@ class Pyomo(NlpSolver):
         from pyomo.environ import check_optimal_termination
 
         model, variables = self._build(nlp)
-        options = dict(self.options)
-        if self.program in (None, *_LIKE_IPOPT):
-            options = self.ipopt_options(nlp)
-            if budget is not None and math.isfinite(budget.remaining):
-                options["max_cpu_time"] = max(budget.remaining, 1e-3)
+        left = max(math.inf if budget is None else budget.remaining, 1e-3)
+        options = self.ipopt_options(nlp) if self.program in (None, *_LIKE_IPOPT) else self.options
+        if self.program in (None, *_LIKE_IPOPT) and math.isfinite(left):
+            options["max_cpu_time"] = left
+        # The program's own clock does not run while it reads the model.
+        cutoff = left + 5 if math.isfinite(left) else None
         try:
             with _quiet():
-                results = program.solve(model, options=options, load_solutions=False)
+                results = program.solve(
+                    model, options=options, load_solutions=False, timelimit=cutoff
+                )
                 status = str(results.solver.message)
                 # IPOPT's "solved to acceptable level" has code 1, which Pyomo calls optimal.
-                converged = check_optimal_termination(results) and not getattr(
-                    results.solver, "id", 0
-                )
+                code = getattr(results.solver, "id", 0)
+                converged = check_optimal_termination(results) and not code
                 results.solver.status = "ok"
                 model.solutions.load_from(results)
-        except ApplicationError as error:
-            status, converged = f"{Path(program.executable()).name} failed: {error}", False
+        except (ApplicationError, subprocess.TimeoutExpired) as error:
+            status, converged = f"no answer came ({type(error).__name__})", False
 
         equations, x = nlp.equations, np.array([variable.value for variable in variables])
         # Pyomo's duals are the gain in cost for each unit of a constraint's bound.

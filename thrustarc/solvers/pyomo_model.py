@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 from ..engine.listing import Listing, list_operations
 from .nlp import Nlp
 
-_LONGEST_REPEATED = 40
+_LONGEST_REPEATED = 10
 _FUNCTIONS = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_FABS: operator.abs,

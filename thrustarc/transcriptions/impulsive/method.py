@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from ... import checks
 from ...models import ScaledTransfer, TwoBody
 from ...solvers import Cyipopt, Ipopt, Nlp, Pyomo
 from ..guesses import Sketch, first_guesses
+from ..guesses.estimate import estimate
 from ..method import Attempt, Method, Task
 from .descent import seeded
 from .impulses import LeakingImpulse, RegularizedImpulse
@@ -20,7 +22,7 @@ from .search import Search
 from .shaping import least_energy, sample, with_leak
 from .transcription import Transcription
 
-_MOST_NODES = 100_000
+_MOST_NODES, _LEAST_NODES_A_TURN = 100_000, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +60,10 @@ class Impulsive(Method):
     def obstacle(self, problem: ScaledTransfer) -> str | None:
         if problem.fixes_turns and not isinstance(problem.dynamics, TwoBody):
             return "revolutions between fixed states of this model; remove the key."
+        turns = estimate(problem).turns
+        if turns * _LEAST_NODES_A_TURN > self.nodes:
+            needed = math.ceil(turns * _LEAST_NODES_A_TURN)
+            return f"about {turns:,.0f} revolutions on so few nodes; it needs {needed:,} or more."
         return None
 
     def attempts(self, task: Task) -> Iterator[Attempt]:

@@ -45,18 +45,22 @@ class Branches:
                 yield member
             if not met or met[-1][0] == 1 or not self._in_elements:
                 return
-            # At the very end of a branch the co-states are nearly singular, so start before it.
-            farthest = int(np.argmax([each for each, _ in met]))
-            for share, root in (met[index] for index in sorted({farthest // 2, 0}, reverse=True)):  # noqa: B007
-                others = [
-                    n for n in neighbours(self._mover, root) if n.settings[TURNS] not in counts
-                ]
-                if others:
-                    break
-            else:
+            if (other := self._other_count(met, counts)) is None:
                 return
-            self._latest = min(others, key=lambda other: other.cost)
+            share, self._latest = other
             counts.add(self._latest.settings[TURNS])
+
+    def _other_count(
+        self, branch: list[tuple[float, Extremal]], tried: set[float]
+    ) -> tuple[float, Extremal] | None:
+        # At the very end of a branch the co-states are nearly singular, so start before it.
+        farthest = int(np.argmax([share for share, _ in branch]))
+        for index in sorted({farthest // 2, 0}, reverse=True):
+            share, root = branch[index]
+            others = [n for n in neighbours(self._mover, root) if n.settings[TURNS] not in tried]
+            if others:
+                return share, min(others, key=lambda other: other.cost)
+        return None
 
     def _branch(self, share: float) -> Iterator[tuple[float, Extremal]]:
         start = np.append(self._latest.unknowns, share)

@@ -12,12 +12,14 @@ from ...errors import ProblemError
 from ...models import ScaledTransfer
 from ...models.charts import EquinoctialChart
 from ...solvers import Ipopt, Newton, ParticleSwarm
+from ..guesses.estimate import COORDINATES, estimate
 from ..impulsive import Impulsive
 from ..method import Attempt, Method, Task
-from .estimate import COORDINATES, estimate
 from .refining import Refiner
 from .search import Search
 from .throttle import SMOOTHINGS
+
+_MOST_TURNS = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +67,10 @@ class Indirect(Method):
     def obstacle(self, problem: ScaledTransfer) -> str | None:
         if problem.objective == "fuel" and math.isinf(problem.thrust):
             return 'least fuel with no thrust limit; add spacecraft.thrust or choose "energy".'
-        if isinstance(estimate(problem, self.coordinates).chart, EquinoctialChart):
+        likely = estimate(problem, self.coordinates)
+        if likely.turns > _MOST_TURNS:
+            return f"about {likely.turns:,.0f} revolutions; its limit is {_MOST_TURNS:,}."
+        if isinstance(likely.chart, EquinoctialChart):
             return None
         if self.coordinates == "equinoctial":
             return 'equinoctial coordinates for an end with no orbit plane; choose "cartesian".'

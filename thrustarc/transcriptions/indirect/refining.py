@@ -11,14 +11,14 @@ import numpy as np
 
 from ...results import Trajectory
 from ...solvers import Newton
+from ..guesses.estimate import estimate
 from ..method import Attempt, Task
 from .canonical import LONGITUDE, Canonical
 from .ends import TURN
-from .estimate import estimate
 from .extremal import ROUGH, Extremal, Mover
 from .flight import trajectory_of
 from .handover import extremal_near
-from .shooting import SMOOTHING, TURNS, Shooting
+from .shooting import SMOOTHING, TURNS, Shooting, smooth_settings
 
 if TYPE_CHECKING:
     from .method import Indirect
@@ -66,7 +66,7 @@ class Refiner:
         smoothings = [1.0] if self._final_smoothing else [0.0, 0.003, 0.03, 0.3, 1.0]
         for legs in dict.fromkeys(counts) if self.options.legs is None else [self.options.legs]:
             shooting = self.shooting.reshaped(self.shooting.is_open, legs)
-            start = extremal_near(shooting, guess, self.estimate.settings)
+            start = extremal_near(shooting, guess, smooth_settings(self.estimate))
             if self.in_elements and self.task.problem.fixes_turns:
                 start = start.with_settings({TURNS: self.task.problem.revolutions or 0})
             for smoothing in smoothings:

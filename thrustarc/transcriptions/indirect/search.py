@@ -14,7 +14,7 @@ from .extremal import ROUGH, Extremal
 from .refining import Refiner
 from .revolutions import best_count, climb, neighbours, other_phases, to_true_problem
 from .seeds import Seeder
-from .shooting import DURATION, EPOCH, THRUST
+from .shooting import DURATION, EPOCH, THRUST, smooth_settings
 
 _MOST_ROUNDS, _SEED_ITERATIONS, _MOST_LISTED = 20, 60, 40
 # A longer spiral is found at a thrust that makes it about this short, and then lengthened.
@@ -55,7 +55,7 @@ class Search:
     def _seeder(self) -> Seeder:
         task, likely, shooting = self._task, self._estimate, self._refiner.shooting
         swarm = task.solver if isinstance(task.solver, ParticleSwarm) else None
-        settings, asked = likely.settings, task.problem.revolutions
+        settings, asked = smooth_settings(likely), task.problem.revolutions
         if not self._refiner.in_elements:
             bounds = self._refiner.options.swarm_bounds
             return Seeder(shooting, settings, swarm=swarm, bounds=bounds and np.array(bounds))

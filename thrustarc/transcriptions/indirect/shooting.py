@@ -14,6 +14,7 @@ from casadi import SX
 from ...arrays import Array
 from ...engine import Evaluator
 from ...solvers import CurveProblem, RootProblem
+from ..guesses.estimate import Estimate
 from .canonical import COSTATE, LONGITUDE, MASS, MASS_COSTATE, POINT, TIME, Canonical
 from .ends import TURN, costate_sizes, end_coordinates
 
@@ -23,6 +24,10 @@ from .ends import TURN, costate_sizes, end_coordinates
 SETTINGS = 5
 THRUST, SMOOTHING, DURATION, TURNS, EPOCH = range(SETTINGS)
 _DIFFERENCE = 1e-7
+
+
+def smooth_settings(likely: Estimate) -> Array:
+    return np.array([likely.thrust, 1.0, likely.duration, 0.0, 0.0])
 
 
 @dataclass(frozen=True, eq=False)

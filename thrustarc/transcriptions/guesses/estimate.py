@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...models import ScaledTransfer, TwoBody
 from ...models.charts import CartesianChart, Chart, EquinoctialChart
-from ..guesses.blends import likely_duration
-from ..guesses.spirals import TURN, Spiral
+from .blends import likely_duration
+from .spirals import TURN, Spiral
 
 COORDINATES = ("auto", "cartesian", "equinoctial")
 
@@ -25,11 +24,6 @@ class Estimate:
     duration: float
     turns: float
 
-    @property
-    def settings(self) -> Array:
-        """At full smoothing."""
-        return np.array([self.thrust, 1.0, self.duration, 0.0, 0.0])
-
     def with_other_duration(self, random: np.random.Generator) -> Estimate:
         """Where the duration is bounded but open, another one from which to search."""
         problem = self.chart.problem
@@ -42,7 +36,7 @@ class Estimate:
         return replace(self, duration=duration, turns=turns)
 
 
-def estimate(problem: ScaledTransfer, coordinates: str) -> Estimate:
+def estimate(problem: ScaledTransfer, coordinates: str = "auto") -> Estimate:
     elements = EquinoctialChart(problem)
     first, last = elements.coordinates(0.0, problem.nearest_ends())
     has_elements = bool(np.isfinite([first, last]).all() and min(first[0], last[0]) > 1e-3)
