@@ -21,7 +21,7 @@ PUBLISHED_KG = {
     "gto-to-halo": {"A": 140.0, "B": 134.4, "C": 139.1, "D": 153.5, "E": 178.5, "F": 219.7},
     "halo-to-halo": {"alpha": 35.34, "beta": 81.28, "gamma": 61.27},
 }
-SIZES, TRIALS, TRIAL_LIMIT = (100, 500), 5, "15 s"
+SIZES, TRIALS, TRIAL_LIMIT = (50, 250), 4, "20 s"
 
 
 def papers_method(transfer, particles, time_limit):

@@ -130,10 +130,10 @@ class ParticleSwarm(Solver):
             history.append(float(best_costs.min()))
             if history[-1] < history[-2]:
                 neighbours, stalls = least_neighbours, max(0, stalls - 1)
-                inertia *= 2.0 if stalls < 2 else 0.5 if stalls > 5 else 1.0
-                inertia = min(max(inertia, _LEAST_INERTIA), _MOST_INERTIA)
             else:
                 neighbours, stalls = neighbours + least_neighbours, stalls + 1
+            inertia *= 2.0 if stalls < 2 else 0.5 if stalls > 5 else 1.0
+            inertia = min(max(inertia, _LEAST_INERTIA), _MOST_INERTIA)
 
         order = np.argsort(best_costs, kind="stable")
         return SwarmResult(best_points[order], best_costs[order], len(history) - 1, stopped_by)

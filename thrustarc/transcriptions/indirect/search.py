@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Search:
             task.budget.report(f"search round {number}; extremals so far: {count}")
             seeder = self._seeder()
             is_short = seeder.settings[THRUST] != self._estimate.thrust
-            found = self._mover.solve(seeder.seeds(task.random, task.budget), _SEED_ITERATIONS)
+            found = self._from_seeds(seeder)
             for miss in (each for each in found if not (each.is_root or is_short)):
                 refiner.remember(miss)
             roots = [refiner.with_approach_legs(root) for root in self._new(found)]
@@ -51,6 +52,17 @@ class Search:
             if task.budget.spent or (rounds is None and costs and quiet >= patience):
                 return
             self._estimate = self._estimate.with_other_duration(task.random)
+
+    def _from_seeds(self, seeder: Seeder) -> list[Extremal]:
+        seeds = seeder.seeds(self._task.random, self._task.budget)
+        if seeder.swarm is None:
+            return self._mover.solve(seeds, _SEED_ITERATIONS)
+        # A swarm's one best point may lie far out, and deserves patience.
+        size = max(float(np.linalg.norm(seed.unknowns)) for seed in seeds)
+        patient = replace(
+            self._mover.newton, radius=0.3 + 0.3 * size, least_gain=1e-3, max_iterations=500
+        )
+        return replace(self._mover, newton=patient).solve(seeds)
 
     def _seeder(self) -> Seeder:
         task, likely, shooting = self._task, self._estimate, self._refiner.shooting

@@ -190,8 +190,10 @@ class Shooting:
             if clock == LONGITUDE:
                 gap[0], gap[TIME] = ca.log(reached[0, leg] / target[0]), 3 * gap[TIME] / duration
             else:
-                # Hecht and Botta weigh squared position errors ten times.
+                # As Hecht and Botta weigh them: squared position errors ten times, and the mass
+                # co-state as for a cost in propellant.
                 gap[:3] *= math.sqrt(10)
+                gap[MASS_COSTATE] *= node_sizes[MASS_COSTATE] * max(problem.consumption, 0.02)
             # At the arrival the mass is free, and so its co-state is zero.
             unbound = range(MASS, MASS_COSTATE) if target is final else ()
             conditions.append(gap[[i for i in self._joined if i not in unbound]])
