@@ -19,6 +19,8 @@ from .shooting import DURATION, EPOCH, THRUST, TURNS
 _RUNG, _RUNG_ITERATIONS = 1.3, 15
 # The count is tuned on the way up when it passes these, while that is still cheap.
 _TUNING_COUNTS = (10, 25)
+# From this count the second body pulls on the last several turns, and each needs its own legs.
+_RESONANT_COUNT, _RESONANT_LEGS = 115, (12, 4.0)
 _WORTHWHILE = 1e-5
 
 
@@ -89,6 +91,8 @@ def climb(mover: Mover, start: Extremal, thrust: float, turns: int | None) -> Ex
             ratio = math.sqrt(new_count / count)
             continue
         before, start, ratio = start, found, min(_RUNG, ratio**1.5)
+        if count < _RESONANT_COUNT <= new_count and start.is_root and start.shooting.tail:
+            start, before = start.recast(start.shooting.is_open, *_RESONANT_LEGS), None
         is_due = any(count < mark <= new_count < goal / 1.2 for mark in _TUNING_COUNTS)
         if is_due and turns is None and start.is_root:
             start, before = best_count(mover, start)[0], None
