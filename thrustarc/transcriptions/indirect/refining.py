@@ -39,7 +39,11 @@ class Refiner:
         self.task, self.options = task, options
         self.estimate = estimate(problem, options.coordinates)
         kind = options.smoothing if problem.objective == "fuel" else "quadratic"
-        self.shooting = Shooting(Canonical(self.estimate.chart, kind), problem.objective == "time")
+        self.shooting = Shooting(
+            Canonical(self.estimate.chart, kind),
+            is_open=problem.objective == "time",
+            papers_weights=options.swarm_bounds is not None,
+        )
         newton = task.solver if isinstance(task.solver, Newton) else Newton()
         if problem.departure.has_angle and problem.arrival.has_angle:
             # A transfer that coasts on both end orbits can slide along them.

@@ -47,12 +47,14 @@ class Shooting:
     Unknowns, all of order one, are the initial co-states, both ends' free coordinates, the
     logarithm of the duration over its setting if it `is_open`, and the starts of later legs.
     A `tail` caps the span of all legs but the first, which gathers them near the arrival.
+    `papers_weights` counts the mass co-state as for a cost in propellant, which is far less.
     """
 
     canonical: Canonical
     is_open: bool = False
     legs: int = 1
     tail: float = 0.0
+    papers_weights: bool = False
 
     def __post_init__(self) -> None:
         self.problem = problem = self.canonical.chart.problem
@@ -78,7 +80,7 @@ class Shooting:
         """The same equations in another shape, built once."""
         shape = is_open, legs, tail
         if shape not in self._shapes:
-            self._shapes[shape] = Shooting(self.canonical, *shape)
+            self._shapes[shape] = Shooting(self.canonical, *shape, self.papers_weights)
         return self._shapes[shape]
 
     def leg_rows(self, unknowns: Array, settings: Array) -> Array:
@@ -190,10 +192,10 @@ class Shooting:
             if clock == LONGITUDE:
                 gap[0], gap[TIME] = ca.log(reached[0, leg] / target[0]), 3 * gap[TIME] / duration
             else:
-                # As Hecht and Botta weigh them: squared position errors ten times, and the mass
-                # co-state as for a cost in propellant.
+                # Hecht and Botta weigh squared position errors ten times.
                 gap[:3] *= math.sqrt(10)
-                gap[MASS_COSTATE] *= node_sizes[MASS_COSTATE] * max(problem.consumption, 0.02)
+                if self.papers_weights and problem.consumption:
+                    gap[MASS_COSTATE] *= node_sizes[MASS_COSTATE] * max(problem.consumption, 0.02)
             # At the arrival the mass is free, and so its co-state is zero.
             unbound = range(MASS, MASS_COSTATE) if target is final else ()
             conditions.append(gap[[i for i in self._joined if i not in unbound]])
