@@ -153,13 +153,26 @@ class OrbitFamily:
         )
         # Past the period of the primaries, the vertical family runs into others.
         longest = math.pi * (1.0 if self.name == "vertical" else 1.25)
-        for point in walker.follow(crossings.curve, *self._birth()):
+
+        def approaches(point: Array) -> Array:
             states = crossings.half_path(point).at_nodes()[..., :6].reshape(-1, 6)
-            closest = crossings.motion.closest_approaches(states)
-            if (closest < radii).any() or not 1e-3 < point[-1] < longest:
-                break
-            if self.name != "nrho" or closest[1] < _NRHO_APPROACH * size:
+            return crossings.motion.closest_approaches(states)
+
+        def clearance(point: Array) -> float:
+            return float((approaches(point) / radii).min() - 1.001)
+
+        previous = None
+        for point in walker.follow(crossings.curve, *self._birth()):
+            grazes = clearance(point) < 0
+            if not 1e-3 < point[-1] < longest or (grazes and previous is None):
+                return
+            if grazes and previous is not None:
+                point = crossings.between(previous, point, clearance)
+            if self.name != "nrho" or approaches(point)[1] < _NRHO_APPROACH * size:
                 yield point
+            if grazes:
+                return
+            previous = point
 
     def _birth(self) -> tuple[Array, Array]:
         """A small orbit of the family, and the direction in which the family grows."""
