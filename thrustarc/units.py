@@ -29,6 +29,8 @@ class Kind:
     example: str
 
 
+TURN = 2 * math.pi
+
 LENGTH = Kind("a length", "km", "7000 km")
 TIME = Kind("a time", "s", "350 d")
 MASS = Kind("a mass", "kg", "1000 kg")

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...models import ScaledTransfer, TwoBody
 from ...models.charts import CartesianChart, Chart, EquinoctialChart
+from ...units import TURN
 from .blends import likely_duration
-from .spirals import TURN, Spiral
+from .spirals import Spiral
 
 COORDINATES = ("auto", "cartesian", "equinoctial")
 

@@ -12,9 +12,9 @@ from casadi import SX
 from ...arrays import Array
 from ...engine import Evaluator
 from ...models import ScaledTransfer, equinoctial
+from ...units import TURN
 from .sketch import Sketch
 
-TURN = 2 * math.pi
 _TRIES = 3
 
 

@@ -12,6 +12,9 @@ from .transcription import Nodes, Transcription
 # As shares of the distance to the nearest body, of a radian, and of the duration.
 _POSITION_BOX, _FREE_BOX, _DURATION_BOX = 0.25, 1.0, 0.2
 
+# A path whose constraints are violated by less than this is joined up, if not yet optimal.
+WHOLE = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class BoxedResult:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...solvers import Budget, NlpSolver
-from .boxed import BoxedResult, solve_in_box
+from .boxed import WHOLE, BoxedResult, solve_in_box
 from .impulses import RegularizedImpulse
 from .transcription import Nodes, Transcription
 
@@ -68,7 +68,7 @@ def descend(
             np.linalg.norm(nodes.impulses, axis=1) < _COASTING * _full(transcription, nodes),
         )
         descents.append(descent)
-        is_lost = not result.converged and found.violation > 1e-4
+        is_lost = not result.converged and found.violation > WHOLE
         if not descent.shortfall or is_lost or budget.spent or spent >= solver.max_iterations:
             break
         nodes = seeded(transcription, nodes, -gradients[:, 3:], descent.wants_thrust)

@@ -12,7 +12,7 @@ from ...models import ScaledTransfer
 from ...solvers import NlpSolver
 from ..guesses import Sketch, shifted
 from ..method import Attempt, Task
-from .boxed import BoxedResult
+from .boxed import WHOLE, BoxedResult
 from .descent import descend, seeded
 from .flight import to_attempt
 from .shaping import least_energy, sample, with_leak
@@ -21,7 +21,6 @@ from .transcription import Nodes, Transcription
 _FINALISTS = 2
 # A start is dropped if its least-energy path needs this many times the delta-v of another's.
 _HOPELESS = 1.5
-_WHOLE = 1e-4
 # Moves of the departure and of the arrival, in steps.
 _SLIDES = ((-0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-1.0, -1.0), (1.0, 1.0))
 _SLID = ", slid along the ends"
@@ -37,7 +36,7 @@ class _Start:
     def rank(self) -> tuple[float, float]:
         nodes, objective = self.shaped.nodes, self.transcription.problem.objective
         cost = nodes.delta_v if objective == "fuel" else self.shaped.result.cost
-        return max(self.shaped.violation, _WHOLE), cost
+        return max(self.shaped.violation, WHOLE), cost
 
 
 class Search:
@@ -92,7 +91,7 @@ class Search:
         starts = sorted(self._shape(sketches, count), key=lambda start: start.rank)
         for number, start in enumerate(starts, start=1):
             is_extra = number > _FINALISTS and self.has_optimum and not self._task.find_all
-            if number > 1 and (is_extra or start.rank[0] > _WHOLE or self._task.budget.spent):
+            if number > 1 and (is_extra or start.rank[0] > WHOLE or self._task.budget.spent):
                 return
             self._task.budget.report(f"optimizing from {start.origin}")
             yield from self._descend(start.transcription, start.shaped.nodes, start.origin)
@@ -103,7 +102,7 @@ class Search:
             budget.report(f"shaping guess {number}, {sketch.origin}")
             transcription = self._transcribe(sketch)
             relaxed = least_energy(transcription, sample(transcription, sketch), budget, 3 * least)
-            delta_v = relaxed.nodes.delta_v if relaxed.violation < _WHOLE else math.inf
+            delta_v = relaxed.nodes.delta_v if relaxed.violation < WHOLE else math.inf
             if not starts or delta_v < _HOPELESS * least:
                 start = _Start(
                     sketch.origin, transcription, with_leak(transcription, relaxed.nodes, budget)
@@ -112,7 +111,7 @@ class Search:
                     np.allclose(start.rank, other.rank, rtol=1e-5, atol=0) for other in starts
                 ):
                     starts.append(start)
-                if start.rank[0] <= _WHOLE:
+                if start.rank[0] <= WHOLE:
                     least = min(least, delta_v)
             if budget.spent or (number >= count and math.isfinite(least)):
                 break

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...solvers import Budget, Ipopt
 from ..guesses import Sketch
-from .boxed import BoxedResult, solve_in_box
+from .boxed import WHOLE, BoxedResult, solve_in_box
 from .impulses import LeakingImpulse
 from .transcription import Nodes, Transcription
 
@@ -71,11 +71,11 @@ def _settle(
     """Move the box up to `moves` times, or a few more if the path is not yet whole."""
     found = solve_in_box(transcription, nodes, _SOLVER, barrier, budget)
     for move in range(1, moves + 2):
-        is_due = move < moves or found.violation > 1e-4
+        is_due = move < moves or found.violation > WHOLE
         if not (found.at_wall and is_due) or found.nodes.delta_v > ceiling or budget.spent:
             break
         moved = solve_in_box(transcription, found.nodes, _SOLVER, barrier, budget)
-        if moved.violation > max(1e-4, 0.7 * found.violation):
+        if moved.violation > max(WHOLE, 0.7 * found.violation):
             break
         found = moved
     return found

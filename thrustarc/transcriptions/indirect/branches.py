@@ -11,8 +11,8 @@ import numpy as np
 from ...arrays import Array
 from ...models import ScaledTransfer
 from ...solvers import Continuation, CurveProblem
+from ...units import TURN
 from .canonical import LONGITUDE, Canonical
-from .ends import TURN
 from .extremal import ROUGH, Extremal, Mover
 from .revolutions import neighbours
 from .shooting import TURNS, Shooting

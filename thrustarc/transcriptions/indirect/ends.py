@@ -12,9 +12,8 @@ from ...arrays import Array
 from ...engine import Evaluator
 from ...models import Locus
 from ...models.charts import Chart, EquinoctialChart
+from ...units import TURN
 from .canonical import LONGITUDE
-
-TURN = 2 * math.pi
 
 
 def end_coordinates(chart: Chart, locus: Locus) -> ca.Function:

@@ -9,8 +9,8 @@ from casadi import SX
 from ...arrays import Array
 from ...engine import Evaluator, make_flow
 from ...results import Trajectory
+from ...units import TURN
 from .canonical import LONGITUDE
-from .ends import TURN
 from .extremal import Extremal
 from .shooting import DURATION, THRUST, TURNS, Shooting
 

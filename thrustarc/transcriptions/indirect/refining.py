@@ -11,10 +11,10 @@ import numpy as np
 
 from ...results import Trajectory
 from ...solvers import Newton
+from ...units import TURN
 from ..guesses.estimate import estimate
 from ..method import Attempt, Task
 from .canonical import LONGITUDE, Canonical
-from .ends import TURN
 from .extremal import ROUGH, Extremal, Mover
 from .flight import trajectory_of
 from .handover import extremal_near

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .ends import TURN
+from ...units import TURN
 from .extremal import Extremal, Mover
 from .shooting import DURATION, EPOCH, THRUST, TURNS
 

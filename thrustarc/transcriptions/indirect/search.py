@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...solvers import ParticleSwarm
+from ...units import TURN
 from ..method import Attempt
-from .ends import TURN
 from .extremal import ROUGH, Extremal
 from .refining import Refiner
 from .revolutions import best_count, climb, neighbours, other_phases, to_true_problem

@@ -14,9 +14,10 @@ from casadi import SX
 from ...arrays import Array
 from ...engine import Evaluator
 from ...solvers import CurveProblem, RootProblem
+from ...units import TURN
 from ..guesses.estimate import Estimate
 from .canonical import COSTATE, LONGITUDE, MASS, MASS_COSTATE, POINT, TIME, Canonical
-from .ends import TURN, costate_sizes, end_coordinates
+from .ends import costate_sizes, end_coordinates
 
 # Settings: the numbers that continuation can vary without building anything anew. Two of them
 # lead through problems that are not real. Turns that are not whole move the departure along its
@@ -35,7 +36,6 @@ class Evaluation:
     """A row for each point. `cost_slopes` is the Hamiltonian: the cost's slope in the duration."""
 
     residuals: Array
-    durations: Array
     cost_slopes: Array
     efforts: Array
 
@@ -95,12 +95,8 @@ class Shooting:
         ends, efforts = (
             part if places is None else part[places] for part in self.canonical.fly(legs, is_solid)
         )
-        residuals, durations, slopes = self._meet(
-            unknowns, settings, ends.reshape(-1, self.legs * POINT)
-        )
-        return Evaluation(
-            residuals, durations[:, 0], slopes[:, 0], efforts.reshape(-1, self.legs).sum(axis=1)
-        )
+        residuals, slopes = self._meet(unknowns, settings, ends.reshape(-1, self.legs * POINT))
+        return Evaluation(residuals, slopes[:, 0], efforts.reshape(-1, self.legs).sum(axis=1))
 
     def root_problem(self, settings: Array, exact: bool = False) -> RootProblem:
         """`settings` serve all starts, or have a row for each.
@@ -219,7 +215,7 @@ class Shooting:
         self._symbols = [unknowns, settings, ca.vec(reached)]
         self._legs, self._residual = legs, ca.vertcat(*conditions)
         self._launch = Evaluator.of(self._symbols[:2], [ca.vec(legs)])
-        self._meet = Evaluator.of(self._symbols, [self._residual, duration, slope])
+        self._meet = Evaluator.of(self._symbols, [self._residual, slope])
 
     def _differenced(self, unknowns: Array, settings: Array) -> tuple[Array, Array]:
         rows, steps = len(unknowns), _DIFFERENCE * np.eye(self.size + 1, self.size, -1)
