@@ -15,25 +15,29 @@ from .models import (
     Transfer,
     TwoBody,
 )
+from .models.lambert import lambert
 from .problem_file import Problem, example, read_problem
 from .results import Solution, Status, load
 from .solvers import (
+    Bfgs,
     BoxProblem,
     Continuation,
     CurveProblem,
     Cyipopt,
     Ipopt,
+    Lbfgs,
     Newton,
     ParticleSwarm,
     Pyomo,
     RootProblem,
 )
 from .solving import solve, solve_all, transcribe
-from .transcriptions import Impulsive, Indirect
+from .transcriptions import Impulsive, Indirect, Lambert
 
 __all__ = [
     "CR3BP",
     "Between",
+    "Bfgs",
     "BoxProblem",
     "Continuation",
     "CurveProblem",
@@ -45,6 +49,8 @@ __all__ = [
     "Indirect",
     "Interrupted",
     "Ipopt",
+    "Lambert",
+    "Lbfgs",
     "Newton",
     "OrbitFamily",
     "ParticleSwarm",
@@ -65,6 +71,7 @@ __all__ = [
     "UnsupportedError",
     "example",
     "follow",
+    "lambert",
     "load",
     "read_problem",
     "solve",

@@ -3,6 +3,7 @@
 from .arcs import Arcs
 from .evaluate import Evaluator
 from .flow import Flights, Flow, Outcome, Trace
+from .maps import Map, make_map
 from .piecewise import Piecewise
 from .portable import PortableFlow
 from .select import engine_name, make_flow
@@ -15,6 +16,7 @@ __all__ = [
     "Evaluator",
     "Flights",
     "Flow",
+    "Map",
     "OdeSystem",
     "Outcome",
     "Piecewise",
@@ -23,5 +25,6 @@ __all__ = [
     "Trace",
     "engine_name",
     "make_flow",
+    "make_map",
     "using_threads",
 ]

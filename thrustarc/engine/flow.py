@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import itertools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -16,6 +17,9 @@ from .piecewise import Piecewise, node_times
 from .system import OdeSystem
 
 MAX_STEPS = 1_000_000
+_MOST_ARC_STEPS = 2000
+# One piece serves for an arc whose series ends in a term of this relative size.
+_SMOOTH = 1e-12
 
 
 class Outcome(enum.IntEnum):
@@ -107,6 +111,24 @@ class Flow(ABC):
         breaks = np.array([start, *(step.end for step in steps)])
         path = Piecewise.through(breaks, np.array([step.states for step in steps]))
         return Trace(path, np.array([step.sides for step in steps]), int(flight.outcomes[0]))
+
+    def trace_arcs(self, states: Array, times: Array) -> tuple[Piecewise, Array]:
+        """Fly each row of `states` from one of `times` to the next, with no parameters or switches.
+
+        Returns the whole path, and the first piece of each arc.
+        """
+        moments = node_times(times)
+        samples = [states]
+        for start, end in itertools.pairwise(moments.T):
+            samples.append(self.propagate(samples[-1], [], start, end, _MOST_ARC_STEPS).states)
+        path = Piecewise.through(times, np.stack(samples, axis=1))
+        sizes = np.abs(path.series)
+        is_rough = sizes[:, -1].max(axis=1) > _SMOOTH * sizes[:, 0].max(axis=1)
+        parts = [Piecewise(times[i : i + 2], path.series[i : i + 1]) for i in range(len(states))]
+        for i in np.flatnonzero(is_rough):
+            parts[i] = self.trace(states[i], [], times[i], times[i + 1], _MOST_ARC_STEPS).states
+        counts = [len(part.series) for part in parts]
+        return Piecewise.joined(parts), np.cumsum(counts) - counts
 
     def _launch(
         self, states: ArrayLike, parameters: ArrayLike, start: ArrayLike, end: ArrayLike

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from casadi import SX, sumsqr
+from casadi import SX, dot, sumsqr
+
+from .. import checks
+from ..errors import ProblemError
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ BODIES = {
     "Uranus": KnownBody(5794556.4, 25559.0, "Sun", 2870658186.0),
     "Neptune": KnownBody(6836527.10058, 24764.0, "Sun", 4498396441.0),
 }
+# For the equatorial radii above.
+J2 = {"Earth": 1.08263e-3, "Moon": 2.0330e-4, "Mars": 1.95661e-3, "Jupiter": 1.46965e-2}
 SYSTEMS = {
     f"{body.orbits}-{name}": (body.orbits, name) for name, body in BODIES.items() if body.orbits
 }
@@ -50,6 +55,13 @@ def identify(gm: float) -> tuple[str | None, float]:
     return None, 0.0
 
 
+def oblateness(j2: float | bool | None, body: str | None) -> float:
+    """The value of a `j2` key, which may ask for the body's own."""
+    if j2 is True and body not in J2:
+        raise ProblemError(f"j2 is known only for {', '.join(J2)}; give its value.")
+    return J2[str(body)] if j2 is True else checks.number(j2, "j2", -1, 1) if j2 else 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Attractor:
     """A body as a model sees it, non-dimensional. `position` may depend on the time."""
@@ -62,3 +74,10 @@ class Attractor:
     def pull(self, position: SX) -> SX:
         offset = self.position - position
         return offset * (self.gm * sumsqr(offset) ** -1.5)
+
+    def oblate_pull(self, position: SX, j2: float, pole: SX | None = None) -> SX:
+        """What `j2` adds to the pull. The pole is by default the z axis."""
+        offset, pole = position - self.position, SX([0, 0, 1]) if pole is None else pole
+        square, height = sumsqr(offset), dot(offset, pole)
+        strength = 1.5 * j2 * self.gm * self.radius**2 * square**-2.5
+        return strength * ((5 * height**2 / square - 1) * offset - 2 * height * pole)

@@ -13,7 +13,7 @@ from casadi import SX
 from .. import checks, units
 from ..errors import ProblemError
 from ..units import GM, LENGTH, TIME, Quantity, Scales
-from .bodies import BODIES, SYSTEMS, Attractor, identify
+from .bodies import BODIES, SYSTEMS, Attractor, identify, oblateness
 from .record import Record
 
 
@@ -35,6 +35,11 @@ class Dynamics(Record, ABC):
         """The frame's non-dimensional rate of turn about its z axis."""
         return 0.0
 
+    @property
+    def is_keplerian(self) -> bool:
+        """Whether every coast is a conic."""
+        return False
+
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
         """The acceleration relative to the central body, other than by that body's point mass."""
         centre, *others = self.attractors(time, scales)
@@ -54,7 +59,10 @@ class Dynamics(Record, ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TwoBody(Dynamics):
-    """One point mass, by name or by `gm`. Paths stay above `radius`, by default the body's own."""
+    """One point mass, by name or by `gm`. Paths stay above `radius`, by default the body's own.
+
+    `j2` adds the body's oblateness about the z axis: its value, or `True` for the body's own.
+    """
 
     model = "two-body"
 
@@ -62,6 +70,7 @@ class TwoBody(Dynamics):
     _: KW_ONLY
     gm: Quantity = None
     radius: Quantity = None
+    j2: float | bool | None = None
 
     def __post_init__(self) -> None:
         if (self.body is None) == (self.gm is None):
@@ -72,21 +81,32 @@ class TwoBody(Dynamics):
             body=None if self.body is None else checks.choice(self.body, "body", BODIES),
             gm=units.optional(self.gm, GM, "gm", "positive"),
             radius=units.optional(self.radius, LENGTH, "radius", "not negative"),
+            j2=None if self.j2 is False else self.j2,
         )
+        if oblateness(self.j2, identify(self.gm_km3_s2)[0]) and not self.radius_km:
+            raise ProblemError("j2 needs the body's radius; add radius.")
 
     @property
-    def _gm(self) -> float:
+    def is_keplerian(self) -> bool:
+        return not self.j2 and type(self).perturbation is TwoBody.perturbation
+
+    def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
+        (body,) = self.attractors(time, scales)
+        return body.oblate_pull(position, oblateness(self.j2, identify(self.gm_km3_s2)[0]))
+
+    @property
+    def gm_km3_s2(self) -> float:
         return BODIES[self.body].gm if self.body else float(self.gm.m_as(GM.unit))
 
     @property
     def radius_km(self) -> float:
-        return identify(self._gm)[1] if self.radius is None else self.radius.m_as("km")
+        return identify(self.gm_km3_s2)[1] if self.radius is None else self.radius.m_as("km")
 
     def natural_units(self, size_km: float) -> tuple[float, float]:
-        return size_km, math.sqrt(size_km**3 / self._gm)
+        return size_km, math.sqrt(size_km**3 / self.gm_km3_s2)
 
     def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
-        name, radius = identify(self._gm)[0], self.radius_km
+        name, radius = identify(self.gm_km3_s2)[0], self.radius_km
         # The natural units make GM one.
         return [Attractor(name or "central body", 1.0, radius / scales.length_km, SX.zeros(3))]
 

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from ..units import SPEED
-from .dynamics import TwoBody
 from .locus import Locus
 from .scaled import ScaledTransfer
 
@@ -29,7 +28,7 @@ def least_delta_v(problem: ScaledTransfer) -> float:
     Between two ellipses, with time and orientation free, the cheapest transfer is a Hohmann
     transfer between apsides or else goes by way of infinity.
     """
-    if type(problem.dynamics) is not TwoBody:
+    if not problem.dynamics.is_keplerian:
         return 0.0
     first, second = _apsides(problem.departure), _apsides(problem.arrival)
     if first is None or second is None:

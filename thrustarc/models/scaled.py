@@ -13,7 +13,7 @@ from casadi import SX
 from ..arrays import Array
 from ..engine import Evaluator, OdeSystem
 from ..errors import ProblemError
-from ..units import Scales
+from ..units import TURN, Scales
 from .bodies import Attractor
 from .dynamics import Dynamics
 from .locus import Locus
@@ -43,10 +43,24 @@ class ScaledTransfer:
         return bool(self.departure.orbit or self.arrival.orbit)
 
     @property
+    def is_about_one_body(self) -> bool:
+        """Whether the frame does not turn, and has a body of unit GM at its origin."""
+        return not self.dynamics.spin and self.attractors()[0].gm == 1
+
+    @property
     def fixes_turns(self) -> bool:
         """With a free phase at an end, `revolutions` only says where the search starts."""
         slides = self.departure.has_angle or self.arrival.has_angle
         return self.revolutions is not None and not slides
+
+    def has_asked_turns(self, positions: Array) -> bool:
+        """A direct method is not held to `revolutions`, and a guess may be of another family."""
+        if self.revolutions is None or not self.fixes_turns:
+            return True
+        before, after = positions[:-1], positions[1:]
+        across = np.linalg.norm(np.cross(before, after), axis=1)
+        turns = np.arctan2(across, (before * after).sum(axis=1)).sum() / TURN
+        return bool(abs(turns - self.revolutions - 0.5) < 0.6)
 
     def attractors(self, time: SX | float = 0.0) -> list[Attractor]:
         return self.dynamics.attractors(SX(time), self.scales)

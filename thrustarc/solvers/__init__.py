@@ -1,6 +1,7 @@
 """Numerical problems and their solvers. Knows nothing of spacecraft."""
 
 from .base import Solver
+from .bfgs import Bfgs, Lbfgs
 from .budget import Budget
 from .continuation import Continuation, CurveProblem
 from .cyipopt import Cyipopt
@@ -12,11 +13,12 @@ from .pyomo import Pyomo
 from .swarm import BoxProblem, ParticleSwarm, SwarmResult
 
 SOLVERS: dict[str, type[Solver]] = {
-    solver.name: solver for solver in (Newton, ParticleSwarm, Ipopt, Cyipopt, Pyomo)
+    solver.name: solver for solver in (Newton, Bfgs, Lbfgs, ParticleSwarm, Ipopt, Cyipopt, Pyomo)
 }
 
 __all__ = [
     "SOLVERS",
+    "Bfgs",
     "BoxProblem",
     "Budget",
     "Continuation",
@@ -24,6 +26,7 @@ __all__ = [
     "Cyipopt",
     "Equations",
     "Ipopt",
+    "Lbfgs",
     "Newton",
     "Nlp",
     "NlpResult",

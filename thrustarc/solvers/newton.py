@@ -11,6 +11,8 @@ from .. import checks
 from ..arrays import Array
 from .base import Solver
 from .budget import Budget
+from .chain import ChainProblem, ChainResult
+from .chain_newton import minimize
 
 _PATIENCE = 8
 
@@ -60,6 +62,10 @@ class Newton(Solver):
         checks.number(self.radius, "radius", 1e-12)
         checks.number(self.caution, "caution", 0)
         checks.number(self.least_gain, "least_gain", 0, 1)
+
+    def minimize(self, problem: ChainProblem, budget: Budget | None = None) -> ChainResult:
+        """Banded Newton steps, with a border. Of the options, `max_iterations` applies."""
+        return minimize(problem, self.max_iterations, budget)
 
     def solve(self, problem: RootProblem, starts: Array, budget: Budget | None = None) -> Roots:
         """Iterate each row of `starts`, in step, so that the function sees them as one batch."""

@@ -2,8 +2,11 @@
 
 from .impulsive import Impulsive
 from .indirect import Indirect
+from .lambert import Lambert
 from .method import Attempt, Method, Task
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Indirect, Impulsive)}
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Indirect, Impulsive, Lambert)
+}
 
-__all__ = ["METHODS", "Attempt", "Impulsive", "Indirect", "Method", "Task"]
+__all__ = ["METHODS", "Attempt", "Impulsive", "Indirect", "Lambert", "Method", "Task"]

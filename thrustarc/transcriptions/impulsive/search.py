@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...models import ScaledTransfer
 from ...solvers import NlpSolver
 from ..guesses import Sketch, shifted
 from ..method import Attempt, Task
@@ -121,7 +120,7 @@ class Search:
         self, transcription: Transcription, nodes: Nodes, origin: str
     ) -> Iterator[Attempt]:
         descent = descend(transcription, nodes, self._solver, self._task.budget)
-        if not _has_asked_turns(descent.found.nodes, self._task.problem):
+        if not self._task.problem.has_asked_turns(descent.found.nodes.states[:, :3]):
             return
         cost = descent.found.result.cost
         if not any(math.isclose(cost, known, rel_tol=1e-7) for known in self._optima):
@@ -129,13 +128,3 @@ class Search:
             if attempt.converged:
                 self._optima[cost] = attempt
             yield attempt
-
-
-def _has_asked_turns(nodes: Nodes, problem: ScaledTransfer) -> bool:
-    """The solver is not held to `revolutions`, and a guess may be of another family."""
-    if problem.revolutions is None or not problem.fixes_turns:
-        return True
-    before, after = nodes.states[:-1, :3], nodes.states[1:, :3]
-    across = np.linalg.norm(np.cross(before, after), axis=1)
-    turns = np.arctan2(across, (before * after).sum(axis=1)).sum() / (2 * math.pi)
-    return bool(abs(turns - problem.revolutions - 0.5) < 0.6)

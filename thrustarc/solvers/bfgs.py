@@ -1,0 +1,162 @@
+"""SciPy's quasi-Newton methods, on a chain."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..errors import UnsupportedError
+from .base import Solver
+from .budget import Budget
+from .chain import ChainProblem, ChainResult
+from .chain_newton import measure
+from .nlp import remember_last
+
+# The gradient test costs several iterations.
+_TEST_EVERY = 50
+_NOISE = 1 + 1e-12
+_MOST_DENSE = 20_000
+
+
+class _Unbounded:
+    """The free unknowns, with any bounded one as a sine or a square, and the cost in them."""
+
+    def __init__(self, problem: ChainProblem) -> None:
+        self._problem, self._free = problem, problem.lower < problem.upper
+        low, high, x = (a[self._free] for a in (problem.lower, problem.upper, problem.start))
+        self._both = np.isfinite(low) & np.isfinite(high)
+        self._one = np.isfinite(low) ^ np.isfinite(high)
+        self._base = np.where(np.isfinite(low), low, high)
+        self._range = np.where(self._both, high - low, np.where(np.isfinite(low), 1.0, -1.0))
+        # On a bound the slope is zero, so the start is just inside.
+        root = np.sqrt(np.maximum((x - self._base) / self._range, 1e-8))
+        self.start = np.select(
+            [self._both, self._one], [np.arcsin(root.clip(0, 1 - 1e-8)), root], x
+        )
+        self._evaluate = remember_last(self._cost_and_gradient)
+
+    def cost(self, free: Array) -> float:
+        return float(self._evaluate(free)[0])
+
+    def gradient(self, free: Array) -> Array:
+        return self._evaluate(free)[1:]
+
+    def whole(self, free: Array) -> Array:
+        x, share = self._problem.start.copy(), np.where(self._both, np.sin(free), free) ** 2
+        share = np.where(share < 1e-9, 0.0, np.where(self._both & (share > 1 - 1e-9), 1.0, share))
+        x[self._free] = np.where(self._both | self._one, self._base + self._range * share, free)
+        return np.clip(x, self._problem.lower, self._problem.upper)
+
+    def _cost_and_gradient(self, free: Array) -> Array:
+        problem = self._problem
+        links = problem.at(self.whole(free))
+        if math.isinf(cost := problem.total(links)):
+            # Line searches back away from a large cost, but not from an infinite one.
+            return np.append(1e10, np.zeros(len(free)))
+        gradient = problem.pulled_back(links, problem.cost.gradients(links.values))[self._free]
+        slopes = [self._range * np.sin(2 * free), self._range * 2 * free]
+        return np.append(cost, gradient * np.select([self._both, self._one], slopes, 1.0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _QuasiNewton(Solver, ABC):
+    max_iterations: int = 100_000
+
+    def __post_init__(self) -> None:
+        checks.whole(self.max_iterations, "max_iterations", 1, 10**9)
+
+    def minimize(self, problem: ChainProblem, budget: Budget | None = None) -> ChainResult:
+        unbounded, iterations = _Unbounded(problem), 0
+
+        def measured(free: Array) -> ChainResult:
+            return measure(problem, unbounded.whole(free), iterations)
+
+        def is_done(free: Array) -> bool:
+            nonlocal iterations
+            iterations += 1
+            if iterations >= self.max_iterations or (budget is not None and budget.spent):
+                return True
+            return iterations % _TEST_EVERY == 0 and measured(free).gradient <= problem.tolerance
+
+        return measured(self._descend(unbounded, is_done))
+
+    @abstractmethod
+    def _descend(self, problem: _Unbounded, is_done: Callable[[Array], bool]) -> Array: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bfgs(_QuasiNewton):
+    """Keeps a dense inverse Hessian, so an iteration is quadratic in the unknowns."""
+
+    name = "bfgs"
+
+    def _descend(self, problem: _Unbounded, is_done: Callable[[Array], bool]) -> Array:
+        # `minimize(method="BFGS")` updates by matrix products, in cubic time; this is by rank two.
+        from scipy.optimize import BFGS, line_search
+
+        x, inverse = problem.start, BFGS(min_curvature=1e-300)
+        if len(x) > _MOST_DENSE:
+            raise UnsupportedError(
+                f"the bfgs solver would need {8e-9 * len(x) ** 2:.0f} GB; choose newton or lbfgs."
+            )
+        inverse.initialize(len(x), "inv_hess")
+        gradient = problem.gradient(x)
+        direction = -gradient * 1e-4 / (np.abs(gradient).max() or 1.0)
+        while True:
+            with warnings.catch_warnings(action="ignore"):
+                cost = problem.cost(x)
+                length = line_search(problem.cost, problem.gradient, x, direction, gradient, cost)[
+                    0
+                ]
+                if length is None:
+                    # The cost's rounding hides the gain, but the slope still shows the least.
+                    change = (problem.gradient(x + direction) - gradient) @ direction
+                    length = -gradient @ direction / change
+                    if not (length > 0 and problem.cost(x + length * direction) < cost * _NOISE):
+                        return x
+                x, before = x + length * direction, gradient
+                gradient = problem.gradient(x)
+                inverse.update(length * direction, gradient - before)
+            if is_done(x):
+                return x
+            direction = -inverse.dot(gradient)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lbfgs(_QuasiNewton):
+    """Keeps only the last `memory` steps."""
+
+    name = "lbfgs"
+
+    memory: int = 30
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole(self.memory, "memory", 1, 1000)
+
+    def _descend(self, problem: _Unbounded, is_done: Callable[[Array], bool]) -> Array:
+        from scipy.optimize import minimize
+
+        # The first trial step has unit length, which in these units is a small move.
+        unit = 1e-3
+
+        def watch(moved: Array) -> None:
+            if is_done(problem.start + unit * moved):
+                raise StopIteration
+
+        def evaluate(moved: Array) -> tuple[float, Array]:
+            x = problem.start + unit * moved
+            return problem.cost(x), unit * problem.gradient(x)
+
+        limits = {"maxcor": self.memory, "ftol": 0, "gtol": 0, "maxiter": 10**9, "maxfun": 10**9}
+        found = minimize(
+            evaluate, 0 * problem.start, jac=True, method="L-BFGS-B", callback=watch, options=limits
+        )
+        return np.asarray(problem.start + unit * found.x)

@@ -1,0 +1,110 @@
+"""Damped Newton steps on a chain, and the gradient test that every solver of a chain must pass."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from .banded import BorderedSystem
+from .budget import Budget
+from .chain import ChainProblem, ChainResult, Links
+
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-9, 1e9
+_CORRECTIONS = 3
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(np.einsum("nij,nj->ni", matrices, vectors))
+
+
+class Gradient:
+    """The cost's gradient `g`, with the `size` `sqrt(g' M^-1 g / cost)`.
+
+    `M` is the Gauss-Newton matrix, so the size does not depend on the units or the number of
+    the unknowns, and its square is about the share of the cost that a step could still gain.
+    Unknowns that press on a bound are not `free`, and do not count.
+    """
+
+    def __init__(self, problem: ChainProblem, links: Links, hessians: Array | None = None) -> None:
+        cost, room = problem.cost, (problem.lower - links.x, problem.upper - links.x)
+        pulls, self.free = cost.gradients(links.values), problem.lower < problem.upper
+        self.vector = problem.pulled_back(links, pulls)
+        hessians = cost.hessians(links.values) if hessians is None else hessians
+        self.size, self.multipliers = math.inf, pulls
+        system = BorderedSystem(problem, links, hessians, 1.0, self.free)
+        if system.is_definite:
+            blocked = np.where(room[0] < 0, -np.inf, 0.0), np.where(room[1] > 0, np.inf, 0.0)
+            step = system.solve(-self.vector, blocked)
+            self.free &= (step != 0) | ((room[0] < 0) & (room[1] > 0))
+            changes = problem.changes(links, step)
+            reaction = _times(system.weights, changes)
+            square = (changes * reaction).sum() + system.stiffness @ step[-problem.shared :] ** 2
+            self.size = math.sqrt(abs(square / problem.total(links)))
+            # These obey the adjoint equation, so the Hessian does not depend on the coordinates.
+            self.multipliers = pulls + reaction
+
+
+def measure(problem: ChainProblem, x: Array, iterations: int) -> ChainResult:
+    """The result of a solver that ended at `x`."""
+    links = problem.at(x)
+    cost = problem.total(links)
+    size = Gradient(problem, links).size if math.isfinite(cost) else math.inf
+    return ChainResult(links, cost, size, iterations)
+
+
+def minimize(problem: ChainProblem, max_iterations: int, budget: Budget | None) -> ChainResult:
+    links, cost = problem.at(problem.start), problem.cost
+    if not math.isfinite(problem.total(links)):
+        return ChainResult(links, math.inf, math.inf, 0)
+    duals = cost.duals(links.values, None, np.zeros_like(links.values))
+    damping, iteration = _FIRST_DAMPING, 0
+    while True:
+        hessians = cost.hessians(links.values, duals)
+        gradient = Gradient(problem, links, hessians)
+        is_over = iteration == max_iterations or (budget is not None and budget.spent)
+        if is_over or not problem.tolerance < gradient.size < math.inf:
+            break
+        curvatures = links.curvatures(gradient.multipliers)
+        while damping < _MOST_DAMPING:
+            system = BorderedSystem(problem, links, hessians, damping, gradient.free, curvatures)
+            trial, changes, quality = _try_step(problem, links, gradient, system)
+            damping *= 0.2 if quality > 0.7 else 1.0 if quality > 0.25 else 4.0
+            damping = max(damping, _LEAST_DAMPING)
+            if quality > 0.01:
+                break
+        else:
+            break
+        links, duals, iteration = trial, cost.duals(links.values, duals, changes), iteration + 1
+    return ChainResult(links, problem.total(links), gradient.size, iteration)
+
+
+def _try_step(
+    problem: ChainProblem, links: Links, gradient: Gradient, system: BorderedSystem
+) -> tuple[Links, Array, float]:
+    """The new point, the first-order changes, and the gain as a share of what was promised."""
+    if not system.is_definite:
+        return links, links.values, 0.0
+    step = system.solve(-gradient.vector, (problem.lower - links.x, problem.upper - links.x))
+    changes, promised = problem.changes(links, step), -gradient.vector @ step / 2
+    if not promised > 0:
+        return links, changes, 0.0
+
+    def reached(origin: Links, move: Array) -> tuple[Links, float]:
+        found = problem.at(np.clip(origin.moved(move), problem.lower, problem.upper))
+        return found, (problem.total(links) - problem.total(found)) / promised
+
+    trial, quality = reached(links, step)
+    # Second-order corrections take out what the step did to the values beyond its changes.
+    for _ in range(_CORRECTIONS):
+        if quality > 0.7 or math.isinf(quality):
+            break
+        errors = links.values + changes - trial.values
+        pull = problem.pulled_back(links, _times(system.weights, errors))
+        room = problem.lower - trial.x, problem.upper - trial.x
+        corrected, new_quality = reached(trial, system.solve(pull, room))
+        if new_quality <= quality:
+            break
+        trial, quality = corrected, new_quality
+    return trial, changes, quality

@@ -1,0 +1,88 @@
+"""Chooses the meshes for a sketch, and lays its nodes on them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...models import ScaledTransfer, equinoctial
+from ...units import TURN
+from ..guesses import Sketch
+from .arcs import ConicJoins, Shooter
+from .mesh import LONGEST_ARC, Mesh, Path
+from .spacing import AnomalySpacing, Spacing, TimeSpacing, sweep
+
+_LEAST_SEGMENTS, _SEGMENTS_A_TURN = 200, 24
+_LEAST_COARSE, _COARSE_A_TURN, _REFINEMENT = 50, 8, 4
+# The angle about an axis is a poor anchor for an orbit that is tilted further from it.
+_MOST_TILT = math.radians(60)
+
+
+class Layout:
+    """The options are those of `Lambert`."""
+
+    def __init__(
+        self, problem: ScaledTransfer, segments: int | None, spacing: str, arcs: str, refines: bool
+    ) -> None:
+        self.problem, self._segments, self._spacing = problem, segments, spacing
+        self._refines = refines
+        is_conic = problem.dynamics.is_keplerian and arcs != "shooting"
+        self._join = ConicJoins if is_conic else Shooter(problem)
+
+    def turns(self, sketch: Sketch) -> float:
+        if not self.problem.is_about_one_body:
+            return 0.0
+        angles = sweep(sketch, self._frame(sketch), self._samples(sketch))[1]
+        return float(np.nan_to_num(angles[-1] - angles[0]) / TURN)
+
+    def sizes(self, sketch: Sketch) -> list[int]:
+        """The segments of each mesh, coarsest first."""
+        turns = self.turns(sketch)
+        finest = self._segments or max(_LEAST_SEGMENTS, round(_SEGMENTS_A_TURN * turns))
+        size = max(_LEAST_COARSE * (1 if turns else 2), round(_COARSE_A_TURN * turns))
+        sizes = []
+        while self._refines and 2 * size <= finest:
+            sizes.append(size)
+            size *= _REFINEMENT
+        return [*sizes, finest]
+
+    def lay(self, sketch: Sketch, segments: int) -> Path | None:
+        """`None` if some arc would near half a revolution, or does not exist."""
+        if (spacing := self._spacing_for(sketch, segments)) is None:
+            return None
+        mesh = Mesh(self.problem, spacing, self._join, sketch, segments)
+        path = mesh.at(mesh.start)
+        return path if np.isfinite(path.values).all() else None
+
+    def _spacing_for(self, sketch: Sketch, segments: int) -> Spacing | None:
+        if not self.problem.is_about_one_body:
+            return TimeSpacing(np.eye(3))
+        frame = self._frame(sketch)
+        shares, angles = sweep(sketch, frame, self._samples(sketch))
+        is_steady = (self._poles(sketch) @ frame[:, 2]).min() > math.cos(_MOST_TILT)
+        is_wanted = self._spacing == "auto" and is_steady and angles[-1] - angles[0] > 1.5 * TURN
+        if is_wanted or self._spacing == "anomaly":
+            fits = is_steady and angles[-1] - angles[0] < segments * LONGEST_ARC
+            return AnomalySpacing(frame) if fits else None
+        # Between nodes a whole turn could hide, which their positions alone would not show.
+        steps = np.diff(np.interp(np.linspace(0, 1, segments + 1), shares, angles))
+        return None if is_steady and steps.max() > LONGEST_ARC else TimeSpacing(frame)
+
+    def _samples(self, sketch: Sketch) -> int:
+        """Enough for a few on each turn, were it as fast as a circle at the lowest point."""
+        lowest = np.linalg.norm(sketch.states(np.linspace(0, 1, 257))[:, :3], axis=1).min()
+        return 64 + int(min(sketch.duration / max(lowest, 1e-3) ** 1.5, 1e6))
+
+    def _poles(self, sketch: Sketch) -> Array:
+        states = sketch.states(np.linspace(0, 1, 65))
+        momenta = np.cross(states[:, :3], states[:, 3:])
+        return np.asarray(momenta / (np.linalg.norm(momenta, axis=1, keepdims=True) + 1e-300))
+
+    def _frame(self, sketch: Sketch) -> Array:
+        heights = self._poles(sketch)[:, 2]
+        # Oblateness turns an orbit about the z axis, away from any other.
+        if not self.problem.dynamics.is_keplerian and abs(heights).min() > math.cos(_MOST_TILT):
+            return np.diag([1.0, np.sign(heights[0]), np.sign(heights[0])])
+        return equinoctial.frame_between(*sketch.states(np.array([0.0, 1.0])))

@@ -1,0 +1,104 @@
+"""The options of the Lambert method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ... import checks
+from ...errors import UnsupportedError
+from ...models import ScaledTransfer
+from ...solvers import Bfgs, Cyipopt, Ipopt, Lbfgs, Newton, Nlp
+from ...solvers.chain_nlp import as_nlp
+from ..guesses import Sketch, first_guesses
+from ..guesses.estimate import estimate
+from ..method import Attempt, Method, Task
+from .descent import Descent
+from .layout import Layout
+from .search import Search
+
+_MOST_SEGMENTS, _LEAST_SEGMENTS_A_TURN = 500_000, 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lambert(Method):
+    """Ballistic arcs between `segments + 1` positions; the cost is the impulses that join them.
+
+    `spacing` is "time" or "anomaly". `arcs` are conics where the dynamics allow, unless it is
+    "shooting". `blend` takes the fuel objective part of the way back to energy, at 0. `smoothing`
+    is the last mass leak, as a share of the mean impulse. With `continuation`, the `starts` first
+    guesses are tried on a coarse mesh.
+
+    `gradient_tolerance` bounds the gradient, whose square is about the share of the cost that a
+    further step could gain. By default it is `smoothing`, or 1e-6 where nothing is smoothed.
+    """
+
+    name = "lambert"
+    solvers = (Newton, Bfgs, Lbfgs, Ipopt, Cyipopt)
+
+    segments: int | None = None
+    spacing: str = "auto"
+    arcs: str = "auto"
+    blend: float | None = None
+    smoothing: float = 1e-3
+    continuation: bool = True
+    starts: int = 4
+    gradient_tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.segments is not None:
+            checks.whole(self.segments, "segments", 2, _MOST_SEGMENTS)
+        checks.settle(
+            self,
+            spacing=checks.choice(self.spacing, "spacing", ("auto", "time", "anomaly")),
+            arcs=checks.choice(self.arcs, "arcs", ("auto", "shooting")),
+        )
+        if self.blend is not None:
+            checks.number(self.blend, "blend", 0, 1)
+        checks.number(self.smoothing, "smoothing", 1e-8, 1)
+        checks.flag(self.continuation, "continuation")
+        checks.whole(self.starts, "starts", 1)
+        if self.gradient_tolerance is not None:
+            checks.number(self.gradient_tolerance, "gradient_tolerance", 1e-12, 1)
+
+    def obstacle(self, problem: ScaledTransfer) -> str | None:
+        if self.blend is not None and problem.objective != "fuel":
+            return f'a blend with the objective "{problem.objective}"; make it "fuel".'
+        if not problem.is_about_one_body:
+            if self.spacing == "anomaly":
+                return 'steps in anomaly in this model; set method.spacing to "time".'
+            if problem.fixes_turns:
+                return "revolutions between fixed states of this model; remove the key."
+        turns = estimate(problem).turns
+        if turns * _LEAST_SEGMENTS_A_TURN > (self.segments or _MOST_SEGMENTS / 8):
+            needed = math.ceil(turns * _LEAST_SEGMENTS_A_TURN)
+            return (
+                f"about {turns:,.0f} revolutions, as arcs would near half of one; "
+                f"method.segments must be {needed:,} or more."
+            )
+        return None
+
+    def attempts(self, task: Task) -> Iterator[Attempt]:
+        return Search(task, self._layout(task), self._descent(task), self.starts).attempts()
+
+    def nlp(self, task: Task) -> Nlp:
+        problem, layout = task.problem, self._layout(task)
+        sketches = (
+            first_guesses(problem) if task.guess is None else [Sketch.of(task.guess, problem)]
+        )
+        for sketch in sketches:
+            if (path := layout.lay(sketch, layout.sizes(sketch)[-1])) is not None:
+                return as_nlp(self._descent(task).first_problem(path))
+        raise UnsupportedError("the lambert method found no first guess; raise method.segments.")
+
+    def _layout(self, task: Task) -> Layout:
+        return Layout(task.problem, self.segments, self.spacing, self.arcs, self.continuation)
+
+    def _descent(self, task: Task) -> Descent:
+        problem = task.problem
+        blend = float(problem.objective == "fuel") if self.blend is None else self.blend
+        is_smoothed = bool(blend or problem.consumption or math.isfinite(problem.thrust))
+        tolerance = self.gradient_tolerance or (self.smoothing if is_smoothed else 1e-6)
+        smoothing = self.smoothing if is_smoothed else None
+        return Descent(task.solver, task.budget, blend, smoothing, tolerance)

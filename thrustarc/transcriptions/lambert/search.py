@@ -1,0 +1,133 @@
+"""Tries first guesses on a coarse mesh, and takes the best to their optima."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import UnsupportedError
+from ..guesses import Sketch, first_guesses
+from ..guesses.estimate import estimate
+from ..guesses.spirals import spirals
+from ..method import Attempt, Task
+from .descent import Descent, Stage
+from .flight import to_attempt, to_trajectory
+from .layout import Layout
+
+# A start is dropped if its least-energy path needs this many times the delta-v of another's.
+_HOPELESS = 1.5
+# With more turns than this, starts differ little, and only the best is taken further.
+_MANY_TURNS = 12
+_MOST_COUNTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    sketch: Sketch
+    stage: Stage
+
+    @property
+    def energy(self) -> float:
+        return self.stage.steady_delta_v
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    task: Task
+    layout: Layout
+    descent: Descent
+    starts: int
+
+    def attempts(self) -> Iterator[Attempt]:
+        task, tried = self.task, False
+        if task.guess is not None:
+            sketch = Sketch.of(task.guess, task.problem)
+            if start := self._relax(sketch, self.layout.sizes(sketch)[-1:]):
+                tried = True
+                yield (attempt := self._optimize(start))
+                if attempt.converged and not task.find_all:
+                    return
+        starts, found = self._explore(), False
+        if not (starts or tried):
+            raise UnsupportedError(
+                "the lambert method found no first guess whose arcs are well under half a "
+                "revolution; raise method.segments, or change method.spacing."
+            )
+        for number, start in enumerate(starts):
+            is_hopeless = start.stage.delta_v > _HOPELESS * starts[0].stage.delta_v
+            is_extra = is_hopeless or self.layout.turns(start.sketch) > _MANY_TURNS
+            if number and (task.budget.spent or (found and is_extra and not task.find_all)):
+                return
+            yield (attempt := self._optimize(start))
+            found |= attempt.converged
+
+    def _explore(self) -> list[_Start]:
+        """Distinct least-energy paths, best first."""
+        problem, starts = self.task.problem, list[_Start]()
+        # A direct line is no stand-in for a spiral that has too few segments.
+        is_spiral = problem.is_about_one_body and estimate(problem).turns > 2
+        for number, sketch in enumerate(
+            (spirals if is_spiral else first_guesses)(problem), start=1
+        ):
+            start = self._relax(sketch, self.layout.sizes(sketch))
+            if start and self.layout.turns(sketch) > _MANY_TURNS:
+                return [self._best_count(start)]
+            if start and not any(
+                math.isclose(start.energy, s.energy, rel_tol=1e-5) for s in starts
+            ):
+                starts.append(start)
+            if starts and (number >= self.starts or self.task.budget.spent):
+                break
+        return sorted(starts, key=lambda start: start.energy)
+
+    def _best_count(self, first: _Start) -> _Start:
+        """In a fixed duration, the number of turns that takes the least energy.
+
+        Newton's method would need some forty steps for each turn that it adds or drops.
+        """
+        problem = self.task.problem
+        if problem.fixes_turns or not problem.duration_is_fixed or self.starts == 1:
+            return first
+        best = int(self.layout.turns(first.sketch) + 1e-6)
+        known: dict[int, _Start | None] = {best: first}
+        stride = max(1, best // 25)
+
+        def energy(count: int) -> float:
+            if count not in known and len(known) < _MOST_COUNTS and not self.task.budget.spent:
+                sketch = next(spirals(replace(problem, revolutions=max(count, 1))))
+                known[count] = self._relax(sketch, self.layout.sizes(sketch))
+            return start.energy if (start := known.get(count)) else math.inf
+
+        while stride:
+            low, middle, high = (energy(best + side * stride) for side in (-1, 0, 1))
+            if 0 < (curvature := low - 2 * middle + high) < math.inf:
+                leap = np.clip(stride * (low - high) / (2 * curvature), -best / 5, best / 5)
+                energy(best + round(leap))
+            before, best = best, min(known, key=energy)
+            stride = stride // 4 if abs(best - before) < stride else stride
+        return known[best] or first
+
+    def _relax(self, sketch: Sketch, sizes: list[int]) -> _Start | None:
+        """On the coarsest mesh whose arcs exist."""
+        self.task.budget.report(f"relaxing {sketch.origin}")
+        for segments in sizes:
+            if (path := self.layout.lay(sketch, segments)) is not None:
+                stage = self.descent.relax(path)
+                is_asked = self.task.problem.has_asked_turns(stage.path.places[:, :3])
+                return _Start(sketch, stage) if is_asked else None
+        return None
+
+    def _optimize(self, start: _Start) -> Attempt:
+        stage, descent, budget = start.stage, self.descent, self.task.budget
+        *_, finest = sizes = self.layout.sizes(start.sketch)
+        for segments in sizes:
+            if segments > stage.segments and not budget.spent:
+                budget.report(f"refining to {segments:,} segments")
+                sketch = Sketch.of(to_trajectory(stage)[0], self.task.problem)
+                if (path := self.layout.lay(sketch, segments)) is not None:
+                    stage = descent.relax(path, stage.iterations)
+        stage = descent.optimize(stage)
+        return to_attempt(stage, finest, descent.tolerance, start.sketch.origin)
