@@ -20,7 +20,7 @@ TO_STATE = Evaluator.of([VECTOR], [equinoctial.to_cartesian(VECTOR, EARTH_GM)])
 
 
 def states_km(boundary, shift=0.0):
-    locus = boundary.locus(EARTH, SCALES)
+    locus = boundary.locus(EARTH, SCALES, None)
     return locus.at(locus.spread(9) + shift) * SCALES.state[:6]
 
 
@@ -93,7 +93,7 @@ def test_any_two_figures_fix_the_shape(keys):
 )
 def test_free_coordinates_are_independent_and_keep_what_was_given(given, free):
     boundary = ta.Elements(**given)
-    locus = boundary.locus(EARTH, SCALES)
+    locus = boundary.locus(EARTH, SCALES, None)
     point = locus.start + 0.2
     slopes = locus.at(point + 1e-6 * np.eye(locus.size)) - locus.at(point)
     assert locus.size == np.linalg.matrix_rank(slopes, 1e-9) == free

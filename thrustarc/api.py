@@ -5,15 +5,21 @@ from .following import Family, follow
 from .models import (
     CR3BP,
     Between,
+    Body,
+    Eclipses,
     Elements,
+    Ephemeris,
+    Epoch,
     Equinoctial,
     OrbitFamily,
     Periodic,
     PeriodicOrbit,
     Spacecraft,
     State,
+    Track,
     Transfer,
     TwoBody,
+    Window,
 )
 from .models.lambert import lambert
 from .problem_file import Problem, example, read_problem
@@ -32,17 +38,21 @@ from .solvers import (
     RootProblem,
 )
 from .solving import solve, solve_all, transcribe
-from .transcriptions import Impulsive, Indirect, Lambert
+from .transcriptions import Impulsive, Indirect, Lambert, Lyapunov
 
 __all__ = [
     "CR3BP",
     "Between",
     "Bfgs",
+    "Body",
     "BoxProblem",
     "Continuation",
     "CurveProblem",
     "Cyipopt",
+    "Eclipses",
     "Elements",
+    "Ephemeris",
+    "Epoch",
     "Equinoctial",
     "Family",
     "Impulsive",
@@ -51,6 +61,7 @@ __all__ = [
     "Ipopt",
     "Lambert",
     "Lbfgs",
+    "Lyapunov",
     "Newton",
     "OrbitFamily",
     "ParticleSwarm",
@@ -66,9 +77,11 @@ __all__ = [
     "State",
     "Status",
     "ThrustarcError",
+    "Track",
     "Transfer",
     "TwoBody",
     "UnsupportedError",
+    "Window",
     "example",
     "follow",
     "lambert",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import numbers
+import os
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
@@ -59,6 +60,25 @@ def table(value: object, key: str) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise ProblemError(f"{key} is {shown(value)}; a table of keys and values is needed.")
     return dict(value)
+
+
+def listed(value: object) -> list[Any]:
+    """The items of a list; one thing alone is a list of one, and `None` of none."""
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def file(value: object, key: str) -> str:
+    """The whole path of a file that can be read."""
+    if not isinstance(value, str | os.PathLike):
+        raise ProblemError(f"{key} is {shown(value)}; the name of a file is needed.")
+    path = os.path.abspath(os.path.expanduser(value))
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        raise ProblemError(f"{key} is {path}, which cannot be read; check the path.")
+    return path
+
+
+def files(value: object, key: str) -> tuple[str, ...]:
+    return tuple(file(item, key) for item in listed(value))
 
 
 def known_keys(entries: Collection[str], known: Collection[str]) -> None:

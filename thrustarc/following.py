@@ -13,8 +13,8 @@ import numpy as np
 from . import checks, units
 from .errors import Interrupted, ProblemError, SolveError, suggest
 from .models import ScaledTransfer, Transfer
+from .models.reading import read_part
 from .models.record import plain
-from .models.transfer import read_part
 from .results import Solution
 from .solvers import Budget, Continuation, Newton
 from .solving import judged, stop_on_ctrl_c

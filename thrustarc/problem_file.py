@@ -15,6 +15,7 @@ from typing import Any
 from . import checks
 from .errors import ProblemError, located
 from .models import Transfer
+from .models.tracks import STAND_IN
 from .solvers import SOLVERS, Solver
 from .transcriptions import METHODS, Method
 
@@ -35,14 +36,14 @@ def read_problem(
 ) -> Problem:
     """Read a problem file. `overrides` maps dotted keys to new values; `None` removes a key."""
     with located(f"{file}: "):
-        return _parse(_read_text(Path(file)), overrides or {})
+        return _parse(_read_text(Path(file)), overrides or {}, Path(file).parent)
 
 
 def example(name: str, overrides: Mapping[str, Any] | None = None) -> Problem:
     """One of the problems that ship with thrustarc."""
     text = example_text(name)
     with located(f"{name}: "):
-        return _parse(text, overrides or {})
+        return _parse(text, overrides or {}, Path())
 
 
 def example_names() -> list[str]:
@@ -82,13 +83,14 @@ def _read_text(file: Path) -> str:
         raise ProblemError(f"line {line} is not UTF-8 text; save the file as UTF-8.") from None
 
 
-def _parse(text: str, overrides: Mapping[str, Any]) -> Problem:
+def _parse(text: str, overrides: Mapping[str, Any], folder: Path) -> Problem:
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ProblemError(
             f'is not valid TOML: {error}. Quantities go in quotes, as mass = "1000 kg".'
         ) from None
+    _place_files(table, folder)
     # A new name drops the old one's options, so it must come before any new options.
     for key in sorted(overrides, key=lambda key: (key != "method.name", key != "solver.name")):
         _override(table, key, overrides[key])
@@ -100,6 +102,20 @@ def _parse(text: str, overrides: Mapping[str, Any]) -> Problem:
         if re.search(r"lib|file|\W", key, re.IGNORECASE):
             raise ProblemError(f"solver.options.{key} is not allowed in a file; set it in Python.")
     return Problem(Transfer.from_table(table), method, solver)
+
+
+def _place_files(table: dict[str, Any], folder: Path) -> None:
+    """Files that a problem file names are found from its own folder."""
+
+    def placed(name: Any) -> Any:
+        if isinstance(name, list):
+            return [placed(each) for each in name]
+        is_path = isinstance(name, str) and name != STAND_IN
+        return str(folder / os.path.expanduser(name)) if is_path else name
+
+    for part, key in (("dynamics", "kernels"), ("departure", "track"), ("arrival", "track")):
+        if isinstance(table.get(part), dict) and key in table[part]:
+            table[part][key] = placed(table[part][key])
 
 
 def _override(table: dict[str, Any], key: str, value: Any) -> None:

@@ -22,6 +22,7 @@ from .results import Run, Solution, Status, Trajectory, load, verify
 from .solvers import SOLVERS, Budget, Nlp, Solver
 from .transcriptions import METHODS, Attempt, Method, Task
 from .transcriptions.coast import coast
+from .transcriptions.dates import over_dates
 
 Guess = Solution | str | os.PathLike[str]
 
@@ -103,10 +104,14 @@ def _solve(
     run = Run(method.name, solver.name, seed, "", 0.0, "", _options(method), _options(solver))
 
     with using_threads(threads), stop_on_ctrl_c(budget):
-        attempts = [coast(problem)]
+        attempts = [coast(problem.leaving_at(problem.epoch))]
         unreachable = why_unreachable(problem)
         if not unreachable and not attempts[0].converged:
-            attempts = [*method.attempts(task), *attempts]
+            is_open = problem.latest_start and not method.tunes_date
+            attempts = [
+                *(over_dates(method, task) if is_open else method.attempts(task)),
+                *attempts,
+            ]
         stop = _early_stop(budget)
         budget.report("verifying")
         solutions = _verify_in_order(transfer, attempts, run, find_all)
@@ -152,7 +157,7 @@ def _suited(problem: ScaledTransfer, solver: Solver | None) -> Method:
     if problem.has_periodic_end:
         # Between periodic orbits, shooting would only refine what the impulsive method finds.
         methods.sort(key=lambda method: method.name != "impulsive")
-    return next((method for method in methods if method.obstacle(problem) is None), methods[0])
+    return next((method for method in methods if method.refusal(problem) is None), methods[0])
 
 
 def _guess_for(problem: ScaledTransfer, guess: Guess | None) -> Trajectory | None:
@@ -166,7 +171,7 @@ def _guess_for(problem: ScaledTransfer, guess: Guess | None) -> Trajectory | Non
     # Mass carries over as a fraction of the initial mass.
     scales = dataclasses.replace(problem.scales, mass_kg=solution.trajectory.scales.mass_kg)
     trajectory = solution.trajectory.rescaled(scales, solution.transfer.objective)
-    return dataclasses.replace(trajectory, scales=problem.scales)
+    return dataclasses.replace(trajectory, scales=problem.scales, epoch=None)
 
 
 def _verify_in_order(
@@ -188,12 +193,15 @@ def _verify_in_order(
 
 def judged(transfer: Transfer, attempt: Attempt, run: Run) -> Solution:
     """An attempt as a solution, with the status that verification gives it."""
-    verification = verify(transfer.scaled, attempt.trajectory, attempt.integrator)
+    trajectory = attempt.trajectory
+    if trajectory.epoch is None:
+        trajectory = dataclasses.replace(trajectory, epoch=transfer.scaled.epoch)
+    verification = verify(transfer.scaled, trajectory, attempt.integrator)
     status = Status.judge(attempt.converged, verification)
     run = dataclasses.replace(
         run, integrator=attempt.integrator, message=attempt.message, details=attempt.details
     )
-    return Solution(transfer, attempt.trajectory, status, verification, run)
+    return Solution(transfer, trajectory, status, verification, run)
 
 
 def _options(choice: Any) -> dict[str, Any]:

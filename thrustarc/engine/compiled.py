@@ -15,6 +15,7 @@ from .kernel import FUNCTIONS, Blueprint, kernel_for
 from .listing import list_operations
 from .pilots import BatchPilot, Job, ScalarPilot
 from .system import OdeSystem
+from .tables import hold_floors
 from .threads import share
 
 
@@ -27,20 +28,25 @@ class CompiledFlow(Flow):
         self, system: OdeSystem, tolerance: float, lanes: int | None = None, compact: bool = False
     ) -> None:
         super().__init__(system, tolerance)
+        held = hold_floors(ca.densify(ca.vertcat(system.rate, system.switches, system.stops)))
+        events = system.state.numel() + system.switches.numel()
+        whole = ca.vertcat(held.expression[:events], held.margins, held.expression[events:, 0])
         # Terms without the state are computed outside: in a Taylor step they would cost as
         # much as terms with it.
         outputs, symbols, terms = ca.extract_parametric(
-            ca.densify(ca.vertcat(system.rate, system.switches, system.stops)),
-            ca.vertcat(system.parameters, system.sides),
+            whole,
+            ca.vertcat(system.parameters, system.sides, held.symbols),
             {"extract_trivial": True},
         )
         inputs = [system.time, system.state, ca.vertcat(ca.SX(0, 1), *symbols)]
         function = ca.Function("f", inputs, [outputs], {"cse": True})
         listing, constants = list_operations(function, FUNCTIONS, "the compiled engine")
-        pars = ca.vertcat(ca.SX(0, 1), *terms, *constants)
-        self._pars = Evaluator.of([system.parameters, system.sides], [pars])
+        pars = ca.substitute(ca.vertcat(ca.SX(0, 1), *terms, *constants), held.symbols, held.floors)
+        self._pars = Evaluator(system.function(pars))
         self._crossings = [_crossing(system, pars, i) for i in range(system.switches.numel())]
-        sizes = (system.state.numel(), system.switches.numel(), len(symbols), len(constants))
+        self._crossings += [system.function(system.state, pars)] * held.symbols.numel()
+        self._reads_state = bool(system.jumps or held.symbols.numel())
+        sizes = (system.state.numel(), len(self._crossings), len(symbols), len(constants))
         self._lanes = lanes or hy.recommended_simd_size()
         self._batch = kernel_for(Blueprint(listing, *sizes, tolerance, self._lanes, compact))
         self._single = kernel_for(Blueprint(listing, *sizes, tolerance, 1, True))
@@ -63,8 +69,10 @@ class CompiledFlow(Flow):
             return ScalarPilot(integrator, self._job(flight, np.array([end]))).record(max_steps)
 
     def _job(self, flights: Flights, ends: Array) -> Job:
-        (pars,) = self._pars(flights.parameters, flights.sides)
-        return Job(flights, ends, pars, self._crossings, bool(self.system.jumps))
+        (pars,) = self._pars(
+            flights.times[:, None], flights.states, flights.parameters, flights.sides
+        )
+        return Job(flights, ends, pars, self._crossings, self._reads_state)
 
 
 def _crossing(system: OdeSystem, pars: ca.SX, switch: int) -> ca.Function:

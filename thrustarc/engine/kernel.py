@@ -33,7 +33,7 @@ class Relay:
 
 @dataclass(frozen=True)
 class Blueprint:
-    """All that decides the machine code. The listing gives rates, then switches, then stops."""
+    """All that decides the machine code. The listing gives rates, switches and then stops."""
 
     listing: Listing
     states: int

@@ -38,7 +38,7 @@ class Job:
     ends: Array
     pars: Array
     crossings: list[ca.Function]
-    has_jumps: bool
+    reads_state: bool
 
 
 class _Pilot:
@@ -68,12 +68,13 @@ class _Pilot:
         # heyoka's direction is the sign of d/dt, even when time runs backward.
         side = (direction > 0) != self._backward[row]
         sides = self._flights.sides[row]
-        if sides.item(switch) != side:
-            sides[switch] = side
+        # Past the switches come the ends of tables' records, which have no side.
+        if switch >= len(sides) or sides.item(switch) != side:
+            sides[switch : switch + 1] = side
             inputs = call.inputs
             inputs[2][...] = self._flights.parameters[row]
             inputs[3][...] = sides
-            if self._job.has_jumps:
+            if self._job.reads_state:
                 inputs[0][0] = self._times[lane] if self._times is not None else self._taylor.time
                 inputs[1][...] = self._states[lane]
                 call.run()

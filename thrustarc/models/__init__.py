@@ -3,18 +3,26 @@
 from .boundaries import Boundary, State
 from .conics import Elements, Equinoctial
 from .dynamics import CR3BP, Dynamics, TwoBody
+from .ephemeris import Ephemeris
+from .epochs import Epoch, Window
 from .locus import Locus
 from .periodic import OrbitFamily, Periodic, PeriodicOrbit
 from .scaled import ScaledTransfer
+from .shadows import Eclipses
 from .spacecraft import Spacecraft
+from .tracks import Body, Track
 from .transfer import Between, Transfer
 
 __all__ = [
     "CR3BP",
     "Between",
+    "Body",
     "Boundary",
     "Dynamics",
+    "Eclipses",
     "Elements",
+    "Ephemeris",
+    "Epoch",
     "Equinoctial",
     "Locus",
     "OrbitFamily",
@@ -23,6 +31,8 @@ __all__ = [
     "ScaledTransfer",
     "Spacecraft",
     "State",
+    "Track",
     "Transfer",
     "TwoBody",
+    "Window",
 ]

@@ -38,6 +38,13 @@ BODIES = {
 }
 # For the equatorial radii above.
 J2 = {"Earth": 1.08263e-3, "Moon": 2.0330e-4, "Mars": 1.95661e-3, "Jupiter": 1.46965e-2}
+# Right ascension and declination at J2000, in degrees. The Moon's is its mean pole.
+POLES = {
+    "Earth": (0.0, 90.0),
+    "Moon": (269.9949, 66.5392),
+    "Mars": (317.68143, 52.8865),
+    "Jupiter": (268.056595, 64.495303),
+}
 SYSTEMS = {
     f"{body.orbits}-{name}": (body.orbits, name) for name, body in BODIES.items() if body.orbits
 }
@@ -53,6 +60,13 @@ def identify(gm: float) -> tuple[str | None, float]:
         if abs(gm / body.gm - 1) < 0.02:
             return name, body.radius
     return None, 0.0
+
+
+def named_bodies(value: object, key: str) -> tuple[str, ...]:
+    names = tuple(checks.choice(name, key, BODIES) for name in checks.listed(value))
+    if len(set(names)) < len(names):
+        raise ProblemError(f"{key} names a body twice; keep one.")
+    return names
 
 
 def oblateness(j2: float | bool | None, body: str | None) -> float:

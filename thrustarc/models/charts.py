@@ -87,9 +87,7 @@ class EquinoctialChart(Chart):
         self._centre, self._spin = problem.attractors()[0], problem.dynamics.spin
         self.gm = self._centre.gm
         if frame is None:
-            ends = [
-                ca.evalf(self._relative(SX(end))).full()[:, 0] for end in problem.nearest_ends()
-            ]
+            ends = [ca.evalf(self.relative(SX(end))).full()[:, 0] for end in problem.nearest_ends()]
             frame = equinoctial.frame_between(*ends)
             if self._spin:
                 frame = np.diag([1.0, 1.0, 1.0] if frame[2, 2] >= 0 else [1.0, -1.0, -1.0])
@@ -105,7 +103,7 @@ class EquinoctialChart(Chart):
         return ca.vertcat(offset + self._centre.position, turn @ inertial[3:] - self._swirl(offset))
 
     def from_state(self, time: SX, state: SX) -> SX:
-        relative, turn = self._relative(state), self._to_model(time).T
+        relative, turn = self.relative(state), self._to_model(time).T
         inertial = ca.vertcat(turn @ relative[:3], turn @ relative[3:])
         return equinoctial.from_cartesian(inertial, self.gm)
 
@@ -139,7 +137,7 @@ class EquinoctialChart(Chart):
         )
         return Motion(drift, steering, axes, limits)
 
-    def _relative(self, state: SX) -> SX:
+    def relative(self, state: SX) -> SX:
         """Position and inertial velocity from the central body, in the model's axes."""
         offset = state[:3] - self._centre.position
         return ca.vertcat(offset, state[3:6] + self._swirl(offset))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 from casadi import SX
@@ -12,9 +12,11 @@ from .. import checks, units
 from ..errors import ProblemError
 from ..units import ANGLE, LENGTH, Quantity, Scales
 from .boundaries import Boundary
-from .dynamics import Dynamics, TwoBody
-from .equinoctial import orbit_axes, state_on_conic, to_cartesian
+from .dynamics import AboutOneBody, Dynamics
+from .equinoctial import node_axes, orbit_axes, state_on_conic, to_cartesian
+from .goals import Target
 from .locus import Freedom, Locus
+from .sky import Sky
 
 _SHAPE = ("a", "p", "e", "periapsis_altitude", "apoapsis_altitude")
 
@@ -42,14 +44,21 @@ class _Coordinates:
     def size(self) -> SX:
         return ca.exp(self.free(Freedom("log_p")))
 
-    def locus(self, state: SX) -> Locus:
-        function = ca.Function("state", [ca.vertcat(SX(0, 1), *self._symbols)], [ca.densify(state)])
-        return Locus(function, tuple(self._freedoms))
+    def locus(self, state: SX, target: Target | None) -> Locus:
+        locus = Locus.of(ca.vertcat(SX(0, 1), *self._symbols), state, tuple(self._freedoms))
+        return replace(locus, target=target)
 
 
-def _require_two_body(dynamics: Dynamics, key: str) -> None:
-    if not isinstance(dynamics, TwoBody):
-        raise ProblemError(f"{key} needs the two-body model; give a state or a periodic orbit.")
+def _require_one_body(dynamics: Dynamics, key: str) -> AboutOneBody:
+    if not isinstance(dynamics, AboutOneBody):
+        raise ProblemError(
+            f"{key} needs the two-body or ephemeris model; give a state or a periodic orbit."
+        )
+    return dynamics
+
+
+def _radians(angle: Quantity) -> float | None:
+    return None if angle is None else float(angle.m_as("rad"))
 
 
 def _require_on_conic(key: str, closeness: SX) -> None:
@@ -71,6 +80,7 @@ class Equinoctial(Boundary):
     L: Quantity = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.settle(self, p=units.optional(self.p, LENGTH, "p", "positive"))
         checks.settle(self, L=units.optional(self.L, ANGLE, "L"))
         for key in "fghk":
@@ -80,8 +90,8 @@ class Equinoctial(Boundary):
     def size_km(self, dynamics: Dynamics) -> float | None:
         return None if self.p is None else self.p.m_as("km")
 
-    def locus(self, dynamics: Dynamics, scales: Scales) -> Locus:
-        _require_two_body(dynamics, self.key)
+    def locus(self, dynamics: Dynamics, scales: Scales, sky: Sky | None) -> Locus:
+        _require_one_body(dynamics, self.key)
         if self.L is None and math.hypot(self.f or 0, self.g or 0) >= 1:
             raise ProblemError("equinoctial.L is free on an open orbit; give L, or use elements.")
         coordinates = _Coordinates()
@@ -89,7 +99,17 @@ class Equinoctial(Boundary):
         f, g, h, k = (coordinates.number(key, getattr(self, key)) for key in "fghk")
         longitude = coordinates.angle("L", self.L)
         _require_on_conic("equinoctial.L", 1 + f * ca.cos(longitude) + g * ca.sin(longitude))
-        return coordinates.locus(to_cartesian(ca.vertcat(p, f, g, h, k, longitude)))
+        state = to_cartesian(ca.vertcat(p, f, g, h, k, longitude))
+        return coordinates.locus(state, self._target(scales) if self.L is None else None)
+
+    def _target(self, scales: Scales) -> Target:
+        size = None if self.p is None else ("p", scales.strip(self.p, LENGTH))
+        given = {key: getattr(self, key) for key in "fghk" if getattr(self, key) is not None}
+        if len(given) < 4:
+            return Target(size, parts=tuple(given.items()))
+        f, g, h, k = given.values()
+        i, raan = 2 * math.atan(math.hypot(h, k)), math.atan2(k, h)
+        return Target(size, math.hypot(f, g), i, raan, math.atan2(g, f) - raan)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -113,6 +133,7 @@ class Elements(Boundary):
     true_anomaly: Quantity = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for key in ("a", "p", "periapsis_altitude", "apoapsis_altitude"):
             value = units.optional(
                 getattr(self, key), LENGTH, key, "any" if key == "a" else "positive"
@@ -131,11 +152,10 @@ class Elements(Boundary):
             raise ProblemError(f"{shape[2]} is given beside {shape[0]} and {shape[1]}; keep two.")
 
     def size_km(self, dynamics: Dynamics) -> float | None:
-        _require_two_body(dynamics, self.key)
         lengths = self._lengths_km(dynamics)
         return sum(map(abs, lengths.values())) / len(lengths) if lengths else None
 
-    def locus(self, dynamics: Dynamics, scales: Scales) -> Locus:
+    def locus(self, dynamics: Dynamics, scales: Scales, sky: Sky | None) -> Locus:
         lengths = {key: km / scales.length_km for key, km in self._lengths_km(dynamics).items()}
         e = self.e if len(lengths) < 2 else _eccentricity(lengths)
         raan, argp, anomaly = self.raan, self.argp, self.true_anomaly
@@ -153,7 +173,7 @@ class Elements(Boundary):
         else:
             tilt = Freedom("i", 0.1, 0.0, math.pi)
             i = coordinates.free(tilt) if self.i is None else SX(self.i.m_as("rad"))
-            axes = _node_axes(i, coordinates.angle("raan", raan))
+            axes = node_axes(i, coordinates.angle("raan", raan))
         if e is None and argp is None and anomaly is None and set(lengths) <= {"p", "a"}:
             f, g = coordinates.number("f", None), coordinates.number("g", None)
             p = lengths.get("p") or (
@@ -174,11 +194,19 @@ class Elements(Boundary):
             along = coordinates.angle("true_anomaly", anomaly, limit)
             _require_on_conic("elements.true_anomaly", 1 + size * ca.cos(along))
             f, g, angle = size * ca.cos(periapsis), size * ca.sin(periapsis), periapsis + along
-        return coordinates.locus(state_on_conic(axes, SX(p), f, g, angle))
+        target = self._target(lengths, e) if anomaly is None else None
+        return coordinates.locus(state_on_conic(axes, SX(p), f, g, angle), target)
+
+    def _target(self, lengths: dict[str, float], e: float | None) -> Target:
+        size = None
+        for key, length in lengths.items():
+            known = key.removesuffix("_altitude"), length
+            size = known if e is None else ("p", float(_latus(key, length, SX(e))))
+        return Target(size, e, _radians(self.i), _radians(self.raan), _radians(self.argp))
 
     def _lengths_km(self, dynamics: Dynamics) -> dict[str, float]:
         """The lengths that were given, with altitudes made distances from the centre."""
-        assert isinstance(dynamics, TwoBody)
+        dynamics = _require_one_body(dynamics, self.key)
         lengths = {}
         for key in _SHAPE:
             if key != "e" and (value := getattr(self, key)) is not None:
@@ -187,11 +215,6 @@ class Elements(Boundary):
                     raise ProblemError(f"elements.{key} needs a surface; add dynamics.radius.")
                 lengths[key] = value.m_as("km") + is_altitude * dynamics.radius_km
         return lengths
-
-
-def _node_axes(i: SX, raan: SX) -> SX:
-    node = ca.vertcat(ca.cos(raan), ca.sin(raan), 0)
-    return ca.horzcat(node, ca.vertcat(-node[1] * ca.cos(i), node[0] * ca.cos(i), ca.sin(i)))
 
 
 def _latus(key: str, length: float, e: SX) -> SX:

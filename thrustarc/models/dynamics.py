@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import casadi as ca
 from casadi import SX
@@ -15,6 +15,9 @@ from ..errors import ProblemError
 from ..units import GM, LENGTH, TIME, Quantity, Scales
 from .bodies import BODIES, SYSTEMS, Attractor, identify, oblateness
 from .record import Record
+
+if TYPE_CHECKING:
+    from .sky import Sky
 
 
 class Dynamics(Record, ABC):
@@ -40,6 +43,15 @@ class Dynamics(Record, ABC):
         """Whether every coast is a conic."""
         return False
 
+    @property
+    def central_body(self) -> str | None:
+        """The named body at the origin, if the axes can be taken as J2000's."""
+        return None
+
+    def under(self, sky: Sky | None) -> Self:
+        """The model on the dates of one transfer."""
+        return self
+
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
         """The acceleration relative to the central body, other than by that body's point mass."""
         centre, *others = self.attractors(time, scales)
@@ -57,11 +69,28 @@ class Dynamics(Record, ABC):
         return {"model": self.model, **self.entries()}
 
 
+class AboutOneBody(Dynamics):
+    """A model in axes that do not turn, with a body at the origin. The natural units make its GM
+    one, and orbital elements have a meaning."""
+
+    @property
+    @abstractmethod
+    def gm_km3_s2(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def radius_km(self) -> float: ...
+
+    def natural_units(self, size_km: float) -> tuple[float, float]:
+        return size_km, math.sqrt(size_km**3 / self.gm_km3_s2)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class TwoBody(Dynamics):
+class TwoBody(AboutOneBody):
     """One point mass, by name or by `gm`. Paths stay above `radius`, by default the body's own.
 
-    `j2` adds the body's oblateness about the z axis: its value, or `True` for the body's own.
+    `j2` adds the body's oblateness about the z axis: its value, or `True` for the body's own. Any
+    SPK files in `kernels` add to the bodies that an end may name.
     """
 
     model = "two-body"
@@ -71,6 +100,7 @@ class TwoBody(Dynamics):
     gm: Quantity = None
     radius: Quantity = None
     j2: float | bool | None = None
+    kernels: Any = None
 
     def __post_init__(self) -> None:
         if (self.body is None) == (self.gm is None):
@@ -82,6 +112,7 @@ class TwoBody(Dynamics):
             gm=units.optional(self.gm, GM, "gm", "positive"),
             radius=units.optional(self.radius, LENGTH, "radius", "not negative"),
             j2=None if self.j2 is False else self.j2,
+            kernels=checks.files(self.kernels, "kernels") or None,
         )
         if oblateness(self.j2, identify(self.gm_km3_s2)[0]) and not self.radius_km:
             raise ProblemError("j2 needs the body's radius; add radius.")
@@ -102,12 +133,12 @@ class TwoBody(Dynamics):
     def radius_km(self) -> float:
         return identify(self.gm_km3_s2)[1] if self.radius is None else self.radius.m_as("km")
 
-    def natural_units(self, size_km: float) -> tuple[float, float]:
-        return size_km, math.sqrt(size_km**3 / self.gm_km3_s2)
+    @property
+    def central_body(self) -> str | None:
+        return identify(self.gm_km3_s2)[0]
 
     def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
         name, radius = identify(self.gm_km3_s2)[0], self.radius_km
-        # The natural units make GM one.
         return [Attractor(name or "central body", 1.0, radius / scales.length_km, SX.zeros(3))]
 
 
@@ -171,12 +202,3 @@ class CR3BP(Dynamics):
             radius = radius if self.radii is None else self.radii[i].m_as("km")
             bodies.append(Attractor(name or role, gm, radius / scales.length_km, SX([x, 0, 0])))
         return bodies
-
-
-def read_dynamics(entries: object) -> Dynamics:
-    models: dict[str, type[Dynamics]] = {TwoBody.model: TwoBody, CR3BP.model: CR3BP}
-    options = checks.table(entries, "dynamics")
-    if "model" not in options:
-        raise ProblemError(f"dynamics.model is missing; choose from {', '.join(models)}.")
-    model = checks.choice(options.pop("model"), "dynamics.model", models)
-    return checks.build(models[model], options, "dynamics")

@@ -23,6 +23,12 @@ def orbit_axes(h: SX, k: SX) -> SX:
     return ca.blockcat(rows) / (1 + h**2 + k**2)
 
 
+def node_axes(i: SX, raan: SX) -> SX:
+    """Columns: the ascending node, and the direction ahead of it."""
+    node = ca.vertcat(ca.cos(raan), ca.sin(raan), 0)
+    return ca.horzcat(node, ca.vertcat(-node[1] * ca.cos(i), node[0] * ca.cos(i), ca.sin(i)))
+
+
 def state_on_conic(axes: SX, p: SX, f: SX, g: SX, angle: SX, gm: float = 1.0) -> SX:
     """Position and velocity; the angle and the eccentricity `(f, g)` are in the plane of `axes`."""
     cos, sin = ca.cos(angle), ca.sin(angle)

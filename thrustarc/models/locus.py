@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import casadi as ca
@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..engine import Evaluator
 
 if TYPE_CHECKING:
+    from .goals import Target
     from .periodic import PeriodicOrbit
 
 
@@ -31,18 +32,41 @@ class Freedom:
 
 @dataclass(frozen=True, eq=False)
 class Locus:
-    """Non-dimensional position and velocity as a smooth function of the free coordinates.
+    """Non-dimensional position and velocity as a smooth function of the free coordinates and time.
 
-    `orbit` is the periodic orbit that it traces, if it does.
+    Numbers are taken at `time`. `orbit` is the periodic orbit that it traces, if it does, and
+    `target` the elements that it fixes, if it is every point of some conics.
     """
 
     state: ca.Function
     freedoms: tuple[Freedom, ...] = ()
     orbit: PeriodicOrbit | None = None
+    target: Target | None = None
+    time: float = 0.0
+
+    @classmethod
+    def of(cls, free: SX, state: SX, freedoms: tuple[Freedom, ...] = ()) -> Locus:
+        """One that does not move."""
+        return cls(ca.Function("state", [free, SX.sym("t")], [ca.densify(state)]), freedoms)
 
     @classmethod
     def point(cls, state: Array) -> Locus:
-        return cls(ca.Function("state", [SX.sym("free", 0)], [SX(state)]))
+        return cls.of(SX.sym("free", 0), SX(state))
+
+    @functools.cached_property
+    def moves(self) -> bool:
+        return bool(self.state.jac_sparsity(0, 1).nnz())
+
+    def when(self, time: float) -> Locus:
+        return replace(self, time=time) if self.moves else self
+
+    def later(self, delay: float) -> Locus:
+        """With its time counted from `delay`."""
+        if not self.moves:
+            return self
+        free, time = SX.sym("free", self.size), SX.sym("t")
+        state = ca.Function("state", [free, time], [self.state(free, time + delay)])
+        return replace(self, state=state)
 
     @property
     def size(self) -> int:
@@ -61,9 +85,9 @@ class Locus:
     def has_angle(self) -> bool:
         return any(freedom.is_angle for freedom in self.freedoms)
 
-    def at(self, free: Array) -> Array:
+    def at(self, free: Array, times: Array | None = None) -> Array:
         """The state for one set of free coordinates, or for each row of them."""
-        states = self._with_slopes(free)[0]
+        states = self._with_slopes(free, [self.time] if times is None else times[:, None])[0]
         return states if np.ndim(free) == 2 else states[0]
 
     def spread(self, count: int) -> Array:
@@ -82,7 +106,7 @@ class Locus:
         state, grid = state[:6], self.spread(512)
         free = grid[np.argsort(np.linalg.norm(self.at(grid) - state, axis=1))[:8]]
         for _ in range(40):
-            states, slopes = self._with_slopes(free)
+            states, slopes = self._with_slopes(free, [self.time])
             slopes = np.nan_to_num(slopes.reshape(len(free), 6, self.size), posinf=0, neginf=0)
             steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes), np.nan_to_num(state - states))
             steps /= np.maximum(1, 3 * np.abs(steps).max(axis=1, keepdims=True))
@@ -92,6 +116,6 @@ class Locus:
 
     @functools.cached_property
     def _with_slopes(self) -> Evaluator:
-        free = SX.sym("free", self.size)
-        state = self.state(free)
-        return Evaluator.of([free], [state, ca.jacobian(state, free)])
+        free, time = SX.sym("free", self.size), SX.sym("t")
+        state = self.state(free, time)
+        return Evaluator.of([free, time], [state, ca.jacobian(state, free)])

@@ -50,7 +50,7 @@ def _burn(radius: float, opposite: float, new_opposite: float) -> float:
 
 def _apsides(locus: Locus) -> tuple[float, float] | None:
     """Periapsis and apoapsis, if the locus is elliptic and fixes both."""
-    if not all(freedom.is_angle for freedom in locus.freedoms):
+    if locus.moves or not all(freedom.is_angle for freedom in locus.freedoms):
         return None
     state = locus.at(locus.start)
     position, velocity = state[:3], state[3:]

@@ -11,6 +11,10 @@ import pint
 from ..units import written
 
 
+class Written:
+    """A value that a problem file holds as its `str`."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """A frozen set of inputs. Two are equal when they would be written the same."""
@@ -39,6 +43,8 @@ def plain(value: Any) -> Any:
     """A value in the types that TOML has."""
     if isinstance(value, Record):
         return value.to_table()
+    if isinstance(value, Written):
+        return str(value)
     if isinstance(value, pint.facets.plain.PlainQuantity):
         return written(value)
     if isinstance(value, tuple | list | np.ndarray):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -15,13 +15,19 @@ from ..engine import Evaluator, OdeSystem
 from ..errors import ProblemError
 from ..units import TURN, Scales
 from .bodies import Attractor
-from .dynamics import Dynamics
+from .dynamics import AboutOneBody, Dynamics
 from .locus import Locus
+from .shadows import sunlight_among
+from .sky import Sky
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledTransfer:
-    """The initial mass is one. `thrust` may be infinite, and `consumption` zero."""
+    """The initial mass is one. `thrust` may be infinite, and `consumption` zero.
+
+    The departure is from time zero to `latest_start`, and the arrival within `arrivals`.
+    `shadows` names the bodies in whose shadow the engine is off.
+    """
 
     scales: Scales
     dynamics: Dynamics
@@ -33,6 +39,52 @@ class ScaledTransfer:
     longest: float
     objective: str
     revolutions: int | None
+    sky: Sky | None = None
+    latest_start: float = 0.0
+    arrivals: tuple[float, float] = (-math.inf, math.inf)
+    shadows: tuple[str, ...] = ()
+    longest_eclipse: float = math.inf
+
+    @property
+    def epoch(self) -> float | None:
+        """The ET of time zero."""
+        return None if self.sky is None else self.sky.epoch
+
+    def leaving_at(self, epoch: float | None) -> ScaledTransfer:
+        """The problem with its departure fixed at this ET, which becomes time zero."""
+        if self.sky is None or epoch is None or (epoch == self.epoch and not self.latest_start):
+            return self
+        sky, delay = replace(self.sky, epoch=epoch), (epoch - self.sky.epoch) / self.scales.time_s
+        arrivals = self.arrivals[0] - delay, self.arrivals[1] - delay
+        return replace(
+            self,
+            dynamics=self.dynamics.under(sky),
+            departure=self.departure.later(delay),
+            arrival=self.arrival.later(delay),
+            shortest=self.allowed_duration(arrivals[0]),
+            longest=self.allowed_duration(arrivals[1]),
+            sky=sky,
+            latest_start=0.0,
+            arrivals=arrivals,
+        ).with_likely_arrival()
+
+    @property
+    def likely_arrival(self) -> float:
+        span = self.longest if math.isfinite(self.longest) else self.shortest + math.pi
+        time = min(max(span, self.arrivals[0]), self.arrivals[1])
+        if self.sky is None:
+            return time
+        return min(time, (self.sky.last - self.sky.epoch) / self.scales.time_s)
+
+    def with_likely_arrival(self) -> ScaledTransfer:
+        """An arrival that moves is placed at a likely time, for the sake of first guesses."""
+        return replace(self, arrival=self.arrival.when(self.likely_arrival))
+
+    def sunlight(self, time: SX | float, position: SX | Array) -> SX:
+        """For each of the `shadows`, a function that is positive outside it."""
+        if self.sky is None or not self.shadows:
+            return SX(0, 1)
+        return sunlight_among(self.shadows, self.sky, SX(time), SX(position))
 
     @property
     def duration_is_fixed(self) -> bool:
@@ -45,7 +97,7 @@ class ScaledTransfer:
     @property
     def is_about_one_body(self) -> bool:
         """Whether the frame does not turn, and has a body of unit GM at its origin."""
-        return not self.dynamics.spin and self.attractors()[0].gm == 1
+        return isinstance(self.dynamics, AboutOneBody)
 
     @property
     def fixes_turns(self) -> bool:
@@ -116,6 +168,10 @@ class ScaledTransfer:
     def allowed_duration(self, duration: float) -> float:
         return min(max(duration, self.shortest), self.longest)
 
+    def guess_duration(self, duration: float) -> float:
+        """As `allowed_duration`, but an arrival that moves is met where it has been placed."""
+        return self.allowed_duration(self.arrival.time if self.arrival.moves else duration)
+
     def nearest_ends(self) -> Array:
         """A departure state and an arrival state that are close together."""
         starts, goals = (end.at(end.spread(64)) for end in (self.departure, self.arrival))
@@ -143,7 +199,9 @@ class ScaledTransfer:
         for key, locus in (("departure", self.departure), ("arrival", self.arrival)):
             if not all(freedom.is_angle for freedom in locus.freedoms):
                 continue
-            highest = self.altitudes(np.zeros(1), locus.at(locus.spread(64))[:, :3]).max(axis=0)
+            time = 0.0 if key == "departure" else self.likely_arrival
+            positions = locus.at(locus.spread(64))[:, :3]
+            highest = self.altitudes(np.array([time]), positions).max(axis=0)
             for body, height in zip(self.attractors(), highest, strict=True):
                 if height <= 0:
                     km = self.scales.length_km

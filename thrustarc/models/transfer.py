@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from typing import Any
 
 from .. import checks, units
-from ..errors import ProblemError, located
-from ..units import TIME, Quantity, Scales
-from .boundaries import Boundary, State
-from .conics import Elements, Equinoctial
-from .dynamics import Dynamics, read_dynamics
-from .periodic import Periodic
+from ..errors import ProblemError
+from ..units import TIME, Quantity
+from .boundaries import Boundary
+from .dynamics import Dynamics
+from .reading import read_part
 from .record import Record
 from .scaled import ScaledTransfer
+from .scaling import scale
+from .shadows import Eclipses
 from .spacecraft import Spacecraft
 
-T = TypeVar("T")
 OBJECTIVES = ("fuel", "energy", "time")
 _MOST_REVOLUTIONS = 100_000
 _PARTS = {
@@ -64,12 +63,15 @@ class Transfer(Record):
     spacecraft: Spacecraft
     departure: Boundary
     arrival: Boundary
+    eclipses: Eclipses | None = None
 
     def __post_init__(self) -> None:
         for key, (kind, example) in _PARTS.items():
             if not isinstance(getattr(self, key), kind):
                 found = checks.shown(getattr(self, key))
                 raise ProblemError(f"{key} is {found}; pass an object such as {example}(...).")
+        if not isinstance(self.eclipses, Eclipses | None):
+            checks.settle(self, eclipses=read_part("eclipses", self.eclipses))
         if self.name is not None and not isinstance(self.name, str):
             raise ProblemError(f"name is {checks.shown(self.name)}; put it in quotes.")
         checks.settle(self, objective=checks.choice(self.objective, "objective", OBJECTIVES))
@@ -87,34 +89,16 @@ class Transfer(Record):
             raise ProblemError('spacecraft.thrust is missing; objective "time" needs a limit.')
         self.scaled.require_clear_ends()
 
+    @property
+    def duration_bounds_s(self) -> tuple[float, float]:
+        bounds = self.duration
+        least, most = (bounds.min, bounds.max) if isinstance(bounds, Between) else (bounds, bounds)
+        return 0.0 if least is None else least.m_as("s"), units.seconds(most, "duration")
+
     @functools.cached_property
     def scaled(self) -> ScaledTransfer:
         """The same problem in non-dimensional numbers, as methods take it."""
-        sizes = [size for size in self._at_ends(lambda end: end.size_km(self.dynamics)) if size]
-        size = math.prod(sizes) ** (1 / len(sizes)) if sizes else 1.0
-        scales = Scales(*self.dynamics.natural_units(size), self.spacecraft.mass_kg)
-        departure, arrival = self._at_ends(lambda end: end.locus(self.dynamics, scales))
-        bounds = self.duration
-        least, most = (bounds.min, bounds.max) if isinstance(bounds, Between) else (bounds, bounds)
-        return ScaledTransfer(
-            scales=scales,
-            dynamics=self.dynamics,
-            departure=departure,
-            arrival=arrival,
-            thrust=self.spacecraft.thrust_limit(scales),
-            consumption=self.spacecraft.consumption(scales),
-            shortest=0.0 if least is None else scales.strip(least, TIME),
-            longest=math.inf if most is None else scales.strip(most, TIME),
-            objective=self.objective,
-            revolutions=self.revolutions,
-        )
-
-    def _at_ends(self, ask: Callable[[Boundary], T]) -> list[T]:
-        answers = []
-        for key in ("departure", "arrival"):
-            with located(f"{key}."):
-                answers.append(ask(getattr(self, key)))
-        return answers
+        return scale(self)
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached expressions do not pickle, and are cheap to make again.
@@ -128,27 +112,3 @@ class Transfer(Record):
             if key not in table:
                 raise ProblemError(f"{key} is missing; add a [{key}] table.")
         return cls(**table | {key: read_part(key, table[key]) for key in _PARTS})
-
-
-def read_part(key: str, entries: Any) -> Any:
-    """What a problem file's entry at `key` stands for, as `Transfer` takes it."""
-    if key == "dynamics":
-        return read_dynamics(entries)
-    if key == "spacecraft":
-        return checks.build(Spacecraft, entries, key)
-    return _read_boundary(entries, key) if key in _PARTS else entries
-
-
-def _read_boundary(entries: object, key: str) -> Boundary:
-    kinds: dict[str, type[Boundary]] = {
-        k.key: k for k in (Elements, Equinoctial, Periodic) if k.key
-    }
-    table = checks.table(entries, key)
-    with located(f"{key}."):
-        checks.known_keys(table, [*(field.name for field in fields(State)), *kinds])
-    for name, kind in kinds.items():
-        if name in table:
-            if others := sorted(table.keys() - {name}):
-                raise ProblemError(f"{key}.{others[0]} is given beside {name}; keep one of them.")
-            return checks.build(kind, table[name], f"{key}.{name}")
-    return checks.build(State, table, key)

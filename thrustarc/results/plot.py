@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import casadi as ca
@@ -16,30 +18,38 @@ from .. import checks
 from ..arrays import Array
 from ..engine.piecewise import node_times
 from ..units import FORCE, SPEED
+from .frames import FRAMES, frame_named
+from .plot_histories import COAST, NEUTRAL, THRUST, draw_eclipses, draw_elements
 from .table import sample
 
 if TYPE_CHECKING:
     from .solution import Solution
 
-THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
 _AU_KM = 149597870.7
 
 
-def plot(solution: Solution, file: str | os.PathLike[str] | None, frame: str) -> Figure:
+def plot(solution: Solution, file: str | os.PathLike[str] | None, frame: str, view: str) -> Figure:
+    views: dict[str, Callable[[Solution, Figure], None]] = {
+        "path": functools.partial(_draw_overview, frame=checks.choice(frame, "frame", FRAMES)),
+        "elements": draw_elements,
+        "eclipses": draw_eclipses,
+    }
+    draw = views[checks.choice(view, "view", views)]
     layout: dict[str, Any] = {"figsize": (11.5, 6.4), "layout": "constrained"}
+    if file is None:
+        from matplotlib import pyplot
+    figure = pyplot.figure(**layout) if file is None else Figure(**layout)
+    draw(solution, figure)
+    colour = "black" if solution.verified else THRUST
+    figure.suptitle(_title(solution), parse_math=False, color=colour)
     if file is not None:
-        figure = _draw(solution, Figure(**layout), frame)
         figure.savefig(file, dpi=110)
-        return figure
-    from matplotlib import pyplot
-
-    figure = _draw(solution, pyplot.figure(**layout), frame)
-    if figure.canvas.required_interactive_framework:
+    elif figure.canvas.required_interactive_framework:
         pyplot.show()
     return figure
 
 
-def _draw(solution: Solution, figure: Figure, frame: str) -> Figure:
+def _draw_overview(solution: Solution, figure: Figure, frame: str) -> None:
     left, right = np.ravel(np.array(figure.subfigures(1, 2, width_ratios=[1.1, 1])))
     positions = solution.trajectory.states.at_nodes()[..., :3]
     if np.abs(positions[..., 2]).max() > 0.02 * np.ptp(positions[..., :2], axis=(0, 1)).max():
@@ -52,10 +62,6 @@ def _draw(solution: Solution, figure: Figure, frame: str) -> Figure:
         *top.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )
     _draw_histories(right, solution)
-    figure.suptitle(
-        _title(solution), parse_math=False, color="black" if solution.verified else THRUST
-    )
-    return figure
 
 
 def _title(solution: Solution) -> str:
@@ -70,20 +76,13 @@ def draw_path(
     axes: Axes, solution: Solution, plane: tuple[int, int] = (0, 1), frame: str = "model"
 ) -> None:
     """The path projected on two axes, with the bodies that are near it as they are at arrival."""
-    path, problem = solution.trajectory, solution.transfer.scaled
+    path, problem = solution.trajectory, solution.problem
     unit, km = ("au", _AU_KM) if path.scales.length_km > 2e7 else ("1000 km", 1e3)
     factor, columns = path.scales.length_km / km, list(plane)
-    turns = (
-        checks.choice(frame, "frame", ("model", "inertial")) == "inertial" and problem.dynamics.spin
-    )
-    origin = ca.evalf(problem.attractors()[0].position).full()[:, 0]
+    shown = frame_named(frame, problem)
 
     def placed(positions: Array, times: Array | float = path.duration) -> Array:
-        if turns:
-            x, y, z = np.moveaxis(positions[..., :3] - origin, -1, 0)
-            turned = (x + 1j * y) * np.exp(1j * problem.dynamics.spin * times)
-            positions = np.stack([turned.real, turned.imag, z], axis=-1)
-        return positions[..., columns] * factor
+        return shown.place(np.asarray(times), positions[..., :3])[..., columns] * factor
 
     points = placed(path.states.at_nodes(), node_times(path.breaks))
     width = 1.6 if len(path.thrust_arcs()) < 20 and len(points) < 500 else 0.5
@@ -99,16 +98,17 @@ def draw_path(
         x, y = points[fired, 0].T
         axes.scatter(x, y, s=9 * width * sizes[fired], c=THRUST, zorder=3, label="impulse")
     for locus in (problem.departure, problem.arrival):
-        if [freedom.is_angle for freedom in locus.freedoms] == [True] and not turns:
+        if [freedom.is_angle for freedom in locus.freedoms] == [True] and shown.is_model:
             orbit = placed(locus.at(np.linspace(0, 2 * np.pi, 400)[:, None]))
             axes.plot(*orbit.T, color="0.5", lw=0.8, ls="--", zorder=1)
-    goal = placed(problem.arrival.at(problem.arrival.nearest(path.last_state)))
+    arrival = problem.arrival.when(path.duration)
+    goal = placed(arrival.at(arrival.nearest(path.last_state)))
     axes.plot(*points[0, 0], "o", color=NEUTRAL, mfc="white", label="departure")
     axes.plot(*goal, "*", color=NEUTRAL, ms=10, label="arrival")
 
     low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
     margin = 0.6 * (high - low).max()
-    for body in problem.attractors():
+    for body in problem.attractors(path.duration):
         centre = placed(ca.evalf(body.position).full()[:, 0])
         if (
             len(problem.attractors()) == 1
@@ -117,7 +117,7 @@ def draw_path(
             axes.add_patch(Circle(tuple(centre), body.radius * factor, color="0.55"))
             axes.plot(*centre, ".", color="0.55")
             axes.annotate(body.name, tuple(centre), (5, 5), textcoords="offset points", fontsize=9)
-    note = ", inertial frame" if turns else ", rotating frame" if problem.dynamics.spin else ""
+    note = f", {shown.label}" if shown.label else ""
     axes.set(xlabel=f"{'xyz'[plane[0]]} [{unit}]{note}", ylabel=f"{'xyz'[plane[1]]} [{unit}]")
     axes.margins(0.1)
     axes.set_aspect("equal", adjustable="datalim")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 
 import casadi as ca
@@ -24,24 +25,26 @@ class Reflight:
         from scipy.integrate import ode
 
         self._trajectory, self._consumption = trajectory, problem.consumption
+        self._stored = trajectory.states.at_nodes()[:, -1]
         self._call = BoundCall(_thrusting_rate(problem, trajectory.thrust.series.shape[1]))
-        elapsed_in, state_in = self._call.inputs[:2]
+        share_in, state_in = self._call.inputs[:2]
         (rate_out,), run = self._call.outputs, self._call.run
 
-        def rate(elapsed: float, state: Array) -> Array:
-            elapsed_in[0], state_in[...] = elapsed, state
+        def rate(share: float, state: Array) -> Array:
+            share_in[0], state_in[...] = share, state
             run()
             return rate_out.copy()
 
         tolerance = _TOLERANCE if integrator == "DOP853" else 5 * _TOLERANCE
         self._ode = ode(rate).set_integrator(
-            integrator.lower(), rtol=tolerance, atol=tolerance / 10, nsteps=20_000
+            integrator.lower(), rtol=tolerance, atol=tolerance / 10, nsteps=20_000, first_step=0.25
         )
 
-    def fly(self, state: Array, first: int, last: int) -> Array:
+    def fly(self, state: Array, first: int, last: int, leash: float = math.inf) -> Array:
         """From `state` at the start of piece `first`, the state at the end of each until `last`.
 
-        Rows are NaN from where the integrator fails.
+        Rows are NaN from where the integrator fails. With a `leash`, they end before the first
+        that is further than that from the stored path, though there is always one.
         """
         breaks, series = self._trajectory.breaks, self._trajectory.thrust.series
         impulses = self._trajectory.impulses
@@ -55,23 +58,25 @@ class Reflight:
                 self._call.inputs[2][...] = breaks[piece], span
                 self._call.inputs[3][...] = series[piece].ravel()
                 with warnings.catch_warnings(action="ignore"):
-                    state = self._ode.set_initial_value(state, 0.0).integrate(span).copy()
+                    state = self._ode.set_initial_value(state, 0.0).integrate(1.0).copy()
                 if not self._ode.successful():
                     break
+            if piece > first and np.linalg.norm(state - self._stored[piece]) > leash:
+                return reached[: piece - first]
             reached[piece - first] = state
         return reached
 
 
 def _thrusting_rate(problem: ScaledTransfer, terms: int) -> ca.Function:
-    """The equations of motion under one piece of thrust, timed from the start of that piece."""
-    elapsed, state, piece = SX.sym("t"), SX.sym("x", 7), SX.sym("piece", 2)
+    """The motion under one piece of thrust, against the share of it that is over."""
+    share, state, piece = SX.sym("share"), SX.sym("x", 7), SX.sym("piece", 2)
     series = SX.sym("series", 3, terms)
-    local = 2 * elapsed / piece[1] - 1
+    local = 2 * share - 1
     basis = [SX(1), local]
     while len(basis) < terms:
         basis.append(2 * local * basis[-1] - basis[-2])
     thrust = series @ ca.vertcat(*basis[:terms])
-    coast = problem.coast_rate(piece[0] + elapsed, state)
+    coast = problem.coast_rate(piece[0] + share * piece[1], state)
     flow = problem.consumption * ca.norm_2(thrust)
-    rate = ca.vertcat(coast[:3], coast[3:] + thrust / state[6], -flow)
-    return ca.Function("rate", [elapsed, state, piece, series], [ca.densify(rate)])
+    rate = piece[1] * ca.vertcat(coast[:3], coast[3:] + thrust / state[6], -flow)
+    return ca.Function("rate", [share, state, piece, series], [ca.densify(rate)])

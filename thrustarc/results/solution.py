@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import enum
+import functools
 import math
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +16,9 @@ from .. import checks, units
 from ..arrays import Array
 from ..engine.piecewise import Side
 from ..errors import ProblemError
-from ..models import Transfer
+from ..models import Epoch, ScaledTransfer, Transfer
 from ..units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity
+from .eclipses import find_shades
 from .trajectory import Trajectory
 from .verification import Verification, verify
 
@@ -86,6 +88,19 @@ class ThrustArc:
         return self.end - self.start
 
 
+@dataclass(frozen=True)
+class Eclipse:
+    """An unbroken time in the penumbra of one or more `bodies`, counted from departure."""
+
+    start: Quantity
+    end: Quantity
+    bodies: tuple[str, ...]
+
+    @property
+    def duration(self) -> Quantity:
+        return (self.end - self.start).to("min")
+
+
 @dataclass(frozen=True, eq=False)
 class Impulse:
     """`delta_v` is a vector, and `thrust` the steady force that the impulse stands for."""
@@ -108,6 +123,36 @@ class Solution:
     @property
     def verified(self) -> bool:
         return self.verification.passed
+
+    @functools.cached_property
+    def problem(self) -> ScaledTransfer:
+        """The transfer in the trajectory's own units and time."""
+        return self.transfer.scaled.leaving_at(self.trajectory.epoch)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def departure_epoch(self) -> Epoch | None:
+        """`None` when the transfer has no dates."""
+        return self._epoch_after(0.0)
+
+    @property
+    def arrival_epoch(self) -> Epoch | None:
+        return self._epoch_after(self.duration.m_as("s"))
+
+    def _epoch_after(self, seconds: float) -> Epoch | None:
+        start = self.trajectory.epoch
+        return None if start is None else Epoch.from_et(start + seconds)
+
+    @property
+    def eclipses(self) -> list[Eclipse]:
+        """Those of the bodies that the transfer names."""
+        dress = self.trajectory.scales.dress
+        return [
+            Eclipse(dress(shade.start, TIME, "d"), dress(shade.end, TIME, "d"), shade.bodies)
+            for shade in find_shades(self.problem, self.trajectory)
+        ]
 
     @property
     def duration(self) -> Quantity:
@@ -205,14 +250,16 @@ class Solution:
 
         return save(self, Path(folder), figure)
 
-    def plot(self, file: str | os.PathLike[str] | None = None, frame: str = "model") -> Figure:
-        """Draw the path, throttle, switching function and mass: into `file`, or else on screen.
+    def plot(
+        self, file: str | os.PathLike[str] | None = None, frame: str = "model", view: str = "path"
+    ) -> Figure:
+        """Draw into `file`, or else on screen. `view` is "path", "elements" or "eclipses".
 
-        In the CR3BP, the "inertial" `frame` is centred on the primary.
+        The path's `frame` is "model", "inertial", or with dates "sun-earth" or "earth-moon".
         """
         from .plot import plot
 
-        return plot(self, file, frame)
+        return plot(self, file, frame, view)
 
     def __str__(self) -> str:
         from .summary import describe

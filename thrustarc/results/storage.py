@@ -28,7 +28,7 @@ from .verification import Verification
 
 SUMMARY, PROBLEM, ARRAYS = "summary.json", "problem.toml", "solution.npz"
 TABLE, FIGURE = "trajectory.csv", "figure.png"
-_FUNCTIONS = ("states", "thrust", "costates", "switching")
+_FUNCTIONS = ("states", "thrust", "costates", "switching", "guidance")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
@@ -97,7 +97,8 @@ def load(folder: str | os.PathLike[str]) -> Solution:
         file = SUMMARY
         run = Run(**{f.name: (summary | options)[f.name] for f in fields(Run)})
         checked: dict[str, Any] = summary["verification"]
-        checked |= {key: math.nan for key, value in checked.items() if value is None}
+        optional = [field.name for field in fields(Verification) if field.default is None]
+        checked |= {k: math.nan for k, v in checked.items() if v is None and k not in optional}
         checked["failures"] = tuple(checked["failures"])
         verification = Verification(**checked)
         status = Status(summary["status"])
@@ -138,7 +139,9 @@ def _to_arrays(trajectory: Trajectory) -> dict[str, Any]:
 
 def _from_arrays(arrays: dict[str, Any]) -> Trajectory:
     scales, breaks = Scales(*arrays.pop("scales").tolist()), arrays.pop("breaks")
+    whole: dict[str, Any] = {"end_tolerances": tuple(arrays.pop("end_tolerances", (0.0, 0.0)))}
+    whole["epoch"] = float(arrays.pop("epoch")) if "epoch" in arrays else None
     if any(len(array) != len(breaks) - 1 for array in arrays.values()):
         raise ValueError("its arrays differ in length")
     arrays |= {name: Piecewise(breaks, arrays[name]) for name in _FUNCTIONS if name in arrays}
-    return Trajectory(scales, **arrays)
+    return Trajectory(scales, **arrays, **whole)

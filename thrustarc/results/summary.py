@@ -29,6 +29,8 @@ def summarize(solution: Solution) -> dict[str, Any]:
         **{key: None if mass is None else mass.m_as("kg") for key, mass in masses.items()},
         "delta_v_m_s": solution.delta_v.m_as("m/s"),
         "energy_N2_s": solution.energy.magnitude,
+        **{key: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
+        "longest_eclipse_min": checked.longest_eclipse_min,
         "thrust_arcs": len(solution.trajectory.thrust_arcs()),
         "position_miss_km": checked.position_miss_km,
         "velocity_miss_m_s": checked.velocity_miss_m_s,
@@ -38,6 +40,10 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "details": run.details,
     }
     return dict(_as_json(summary))
+
+
+def _epochs(solution: Solution) -> dict[str, Any]:
+    return {"departure_epoch": solution.departure_epoch, "arrival_epoch": solution.arrival_epoch}
 
 
 def _as_json(value: Any) -> Any:
@@ -58,6 +64,11 @@ def describe(solution: Solution) -> str:
         "final mass": None if solution.propellant is None else f"{solution.final_mass:.3f~}",
         "delta-v": f"{solution.delta_v.magnitude:.3f} m/s",
         "duration": f"{solution.duration:.4f~}",
+        **{key.split("_")[0]: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
+        "eclipses": checked.longest_eclipse_min is not None
+        and f"the longest is {checked.longest_eclipse_min:.2f} min",
+        "target orbit": checked.orbit_tolerance
+        and f"met to {checked.orbit_miss:.3g} in its elements, not exactly",
         "thrust arcs": str(len(solution.trajectory.thrust_arcs())),
         "miss": f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s "
         f"({checked.integrator}, {flights})",

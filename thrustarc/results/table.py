@@ -14,7 +14,7 @@ from .trajectory import Trajectory
 COLUMNS = "t_s,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,mass_kg,thrust_x_N,thrust_y_N,thrust_z_N"
 
 # Of a piece's thrust, the share that linear interpolation between rows may get wrong.
-_INTERPOLATION_ERROR = 5e-5
+_INTERPOLATION_ERROR = 3e-4
 _LEAST_ROWS = 500
 
 

@@ -29,6 +29,9 @@ class Trajectory:
     `impulses` holds the jump in velocity at the start of each piece, and `windows` the start and
     end of the time in which the engine would deliver it. An impulsive trajectory begins and ends
     with a piece of no length, which holds the state outside the first or last impulse.
+
+    `epoch` is the ET of time zero. `guidance` holds a Lyapunov function and its rate. Guidance only
+    nears an orbit: `end_tolerances` says how closely at each end, and is zero for an exact one.
     """
 
     scales: Scales
@@ -39,6 +42,9 @@ class Trajectory:
     switching: Piecewise | None = None
     impulses: Array | None = None
     windows: Array | None = None
+    guidance: Piecewise | None = None
+    epoch: float | None = None
+    end_tolerances: tuple[float, float] = (0.0, 0.0)
 
     @property
     def breaks(self) -> Array:
@@ -151,6 +157,7 @@ class Trajectory:
             thrust=times(self.thrust, force),
             costates=self.costates and times(self.costates, cost / state),
             switching=self.switching and times(self.switching, 1.0),
+            guidance=self.guidance and times(self.guidance, np.array([1, 1 / time])),
             impulses=None if self.impulses is None else self.impulses * speed,
             windows=None if self.windows is None else self.windows * time,
         )

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
+import math
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 
 from ..arrays import Array
 from ..engine.piecewise import node_times
-from ..models import ScaledTransfer
+from ..models import Locus, ScaledTransfer
+from ..models.goals import Osculating
 from ..units import SPEED
+from .eclipses import find_shades, longest_burn_in
 from .reflight import Reflight
 from .trajectory import Trajectory
 
@@ -20,6 +23,7 @@ PATH_TOLERANCE = 1e-5
 # As fractions of the limit itself.
 THRUST_TOLERANCE = 1e-9
 DURATION_TOLERANCE = 1e-10
+_TIME_SLACK_S, _BURN_IN_SHADOW_S = 1e-3, 0.05
 
 # A flight is split only if an error of this size, which no solver avoids, would fail it.
 _ROUNDING = 1e-11
@@ -28,7 +32,11 @@ _MOST_PIECES = 64
 
 @dataclass(frozen=True)
 class Verification:
-    """What the second integrator measured. Misses are summed over the `pieces` of the flight."""
+    """What the second integrator measured. Misses are summed over the `pieces` of the flight.
+
+    Where guidance only nears an orbit, `orbit_miss` is the size of the errors in its elements, and
+    the other misses are from the path's own state at that end.
+    """
 
     integrator: str
     pieces: int
@@ -39,6 +47,9 @@ class Verification:
     lowest_altitude_km: float
     peak_throttle: float
     failures: tuple[str, ...]
+    orbit_miss: float | None = None
+    orbit_tolerance: float | None = None
+    longest_eclipse_min: float | None = None
 
     @property
     def passed(self) -> bool:
@@ -48,6 +59,8 @@ class Verification:
 def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Verification:
     """Check `trajectory` with an integrator other than the one it was `made_by`."""
     integrator = "LSODA" if made_by == "DOP853" else "DOP853"
+    is_on_time = _keeps_its_dates(problem, trajectory)
+    problem = problem.leaving_at(trajectory.epoch)
     pieces, gaps, stray = _measure_gaps(
         problem, trajectory, Reflight(problem, trajectory, integrator)
     )
@@ -60,6 +73,14 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
     throttle = float(thrusts.max() / problem.thrust)
     duration, slack = trajectory.duration, 1 + DURATION_TOLERANCE
     days = duration * scales.time_s / 86400
+    neared = [(_orbit_miss(end, x), most) for end, x, most in _ends(problem, trajectory) if most]
+    orbit_miss, orbit_tolerance = max(neared, default=(0.0, 0.0))
+    shades = find_shades(problem, trajectory)
+    darkest = max((shade.end - shade.start for shade in shades), default=0.0)
+    minutes, burn = (
+        darkest * scales.time_s / 60,
+        longest_burn_in(shades, trajectory) * scales.time_s,
+    )
 
     # Written so that NaN fails.
     conditions = {
@@ -73,6 +94,10 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         f"the duration is {days:.10g} d, outside its bounds": (
             problem.shortest / slack <= duration <= problem.longest * slack
         ),
+        "the dates are outside their window, or past the data": is_on_time,
+        f"the orbit is missed by {orbit_miss:.3g}": orbit_miss <= orbit_tolerance,
+        f"the engine runs for {burn:.3g} s in an eclipse": burn <= _BURN_IN_SHADOW_S,
+        f"an eclipse lasts {minutes:.6g} min": darkest <= problem.longest_eclipse,
     }
     return Verification(
         integrator=integrator,
@@ -84,6 +109,9 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         lowest_altitude_km=float(heights.min() * km),
         peak_throttle=throttle,
         failures=tuple(failure for failure, holds in conditions.items() if not holds),
+        orbit_miss=orbit_miss if neared else None,
+        orbit_tolerance=orbit_tolerance if neared else None,
+        longest_eclipse_min=minutes if problem.shadows else None,
     )
 
 
@@ -104,33 +132,60 @@ def _measure_gaps(
 ) -> tuple[int, Array, float]:
     """The number of flights, their summed gaps, and the farthest they stray from the path."""
     count, stored = len(trajectory.thrusting), trajectory.states.at_nodes()
-    start = np.append(problem.departure.at(problem.departure.nearest(stored[0, 0])), 1.0)
-    goal = np.append(problem.arrival.at(problem.arrival.nearest(stored[-1, -1])), stored[-1, -1, 6])
-    whole = None
-    flights = 1
-    while True:
-        cuts = np.linspace(0, count, flights + 1).astype(int)
-        waypoints = [start, *stored[cuts[1:-1] - 1, -1], goal]
-        legs = [
-            reflight.fly(waypoint, first, last)
-            for waypoint, (first, last) in zip(waypoints, itertools.pairwise(cuts), strict=False)
-        ]
-        ends = np.array([leg[-1] for leg in legs])
-        gaps = _sizes(ends - waypoints[1:]).sum(axis=0)
-        errors = np.vstack([stored[0, 0] - start, np.vstack(legs) - stored[:, -1]])
-        stray = float(_sizes(errors).max())
-        whole = whole or (1, gaps, stray)
-        if gaps.max() <= MISS_TOLERANCE and stray <= PATH_TOLERANCE:
-            return flights, gaps, stray
-        if 2 * flights > min(count, _MOST_PIECES):
-            return whole
-        nudge = _ROUNDING * np.array([0.6, -0.3, 0.4, 0.5, 0.3, -0.2, 0.0])
-        nudged = [reflight.fly(waypoints[i] + nudge, cuts[i], cuts[i + 1]) for i in range(flights)]
-        amplified = _sizes(np.array([leg[-1] for leg in nudged]) - ends).sum(axis=0).max()
-        # Nor does splitting help a path whose miss is far more than rounding explains.
-        if amplified < MISS_TOLERANCE / 100 or gaps.max() > 1000 * amplified:
-            return whole
-        flights *= 2
+    start, goal = (
+        state[:6] if tolerance else locus.at(locus.nearest(state))
+        for locus, state, tolerance in _ends(problem, trajectory)
+    )
+    start, waypoints = np.append(start, 1.0), stored[:, -1].copy()
+    waypoints[-1, :6] = goal
+
+    def measured(legs: list[Array]) -> tuple[int, Array, float]:
+        lasts = np.cumsum([len(leg) for leg in legs]) - 1
+        gaps = _sizes(np.array([leg[-1] for leg in legs]) - waypoints[lasts]).sum(axis=0)
+        errors = np.vstack([stored[0, 0] - start, np.vstack(legs) - stored[: lasts[-1] + 1, -1]])
+        return len(legs), gaps, float(_sizes(errors).max())
+
+    def passes(figures: tuple[int, Array, float]) -> bool:
+        return bool(figures[1].max() <= MISS_TOLERANCE and figures[2] <= PATH_TOLERANCE)
+
+    flown = reflight.fly(start, 0, count)
+    if passes(whole := measured([flown])):
+        return whole
+    nudge = _ROUNDING * np.array([0.6, -0.3, 0.4, 0.5, 0.3, -0.2, 0.0])
+    amplified = _sizes(reflight.fly(start + nudge, 0, count)[-1:] - flown[-1:]).max()
+    # Splitting is no excuse for a miss that is far more than rounding explains.
+    if amplified < MISS_TOLERANCE / 100 or whole[1].max() > 1000 * amplified:
+        return whole
+    legs, first, left = list[Array](), 0, MISS_TOLERANCE
+    while first < count and len(legs) < _MOST_PIECES and left > 0:
+        legs.append(reflight.fly(waypoints[first - 1] if first else start, first, count, left / 8))
+        first += len(legs[-1])
+        left -= float(np.linalg.norm(legs[-1][-1] - waypoints[first - 1]))
+    return split if first == count and passes(split := measured(legs)) else whole
+
+
+def _ends(problem: ScaledTransfer, trajectory: Trajectory) -> list[tuple[Locus, Array, float]]:
+    """Each end's locus, the path's state there, and the tolerance if it is only neared."""
+    loci = problem.departure, problem.arrival.when(trajectory.duration)
+    states = trajectory.states.at_nodes()[[0, -1], [0, -1]]
+    return list(zip(loci, states, trajectory.end_tolerances, strict=True))
+
+
+def _orbit_miss(locus: Locus, state: Array) -> float:
+    if locus.target is None:
+        return math.inf
+    return float(ca.evalf(ca.norm_2(locus.target.errors(Osculating.of(ca.SX(state))))))
+
+
+def _keeps_its_dates(problem: ScaledTransfer, trajectory: Trajectory) -> bool:
+    """Whether it leaves in its window, and ends while there are data."""
+    if (sky := problem.sky) is None or trajectory.epoch is None:
+        return sky is None
+    end = trajectory.epoch + trajectory.duration * sky.scales.time_s
+    is_in_window = trajectory.epoch - sky.epoch >= -_TIME_SLACK_S
+    is_in_window &= trajectory.epoch <= sky.et(problem.latest_start) + _TIME_SLACK_S
+    needs_data = problem.arrival.moves or problem.shadows or not problem.is_autonomous
+    return is_in_window and (end <= sky.last + _TIME_SLACK_S or not needs_data)
 
 
 def _sizes(differences: Array) -> Array:

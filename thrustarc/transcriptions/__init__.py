@@ -3,10 +3,11 @@
 from .impulsive import Impulsive
 from .indirect import Indirect
 from .lambert import Lambert
+from .lyapunov import Lyapunov
 from .method import Attempt, Method, Task
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Indirect, Impulsive, Lambert)
+    method.name: method for method in (Indirect, Impulsive, Lambert, Lyapunov)
 }
 
-__all__ = ["METHODS", "Attempt", "Impulsive", "Indirect", "Lambert", "Method", "Task"]
+__all__ = ["METHODS", "Attempt", "Impulsive", "Indirect", "Lambert", "Lyapunov", "Method", "Task"]

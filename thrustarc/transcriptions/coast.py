@@ -32,7 +32,8 @@ def coast(problem: ScaledTransfer) -> Attempt:
         thrusting=np.zeros(len(mass), dtype=bool),
     )
     end = trajectory.last_state[:6]
-    miss = float(np.linalg.norm(end - problem.arrival.at(problem.arrival.nearest(end))))
+    arrival = problem.arrival.when(trajectory.duration)
+    miss = float(np.linalg.norm(end - arrival.at(arrival.nearest(end))))
     if trace.outcome >= 0:
         impact = f"Without thrust the path hits the {problem.attractors()[trace.outcome].name}."
         return Attempt(trajectory, flow.integrator, False, math.inf, impact)
@@ -43,7 +44,8 @@ def coast(problem: ScaledTransfer) -> Attempt:
 
 def _likeliest_duration(problem: ScaledTransfer, flow: Flow, start: Array) -> float:
     """When a coast passes closest to a fixed arrival, if the duration is open and costs nothing."""
-    if problem.duration_is_fixed or problem.objective == "time" or problem.arrival.size:
+    is_fixed = not (problem.arrival.size or problem.arrival.moves)
+    if problem.duration_is_fixed or problem.objective == "time" or not is_fixed:
         return problem.shortest
     path = flow.trace(start, [], 0.0, min(problem.longest, problem.shortest + _HORIZON)).states
     goal, times = problem.arrival.at(problem.arrival.start), node_times(path.breaks).ravel()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -39,11 +40,23 @@ class Attempt:
     details: dict[str, Any] = field(default_factory=dict)
 
 
+# What a method must list in `takes`, or it refuses a problem that has it.
+FEATURES: dict[str, Callable[[ScaledTransfer], bool]] = {
+    "eclipses": lambda problem: bool(problem.shadows),
+    "a longest eclipse": lambda problem: math.isfinite(problem.longest_eclipse),
+}
+
+
 class Method(ABC):
-    """A frozen dataclass of options. `solvers` lists those it can use, the default first."""
+    """A frozen dataclass of options. `solvers` lists those it can use, the default first.
+
+    Unless it `tunes_date`, a method is given one departure date at a time.
+    """
 
     name: ClassVar[str]
     solvers: ClassVar[tuple[type[Solver], ...]]
+    takes: ClassVar[frozenset[str]] = frozenset()
+    tunes_date: ClassVar[bool] = False
 
     @abstractmethod
     def obstacle(self, problem: ScaledTransfer) -> str | None:
@@ -57,8 +70,14 @@ class Method(ABC):
         """The NLP that this method would solve first."""
         raise UnsupportedError(f"the {self.name} method has no NLP; choose a direct method.")
 
+    def refusal(self, problem: ScaledTransfer) -> str | None:
+        for feature, is_in in FEATURES.items():
+            if is_in(problem) and feature not in self.takes:
+                return f"{feature}; choose another method."
+        return self.obstacle(problem if self.tunes_date else problem.leaving_at(problem.epoch))
+
     def require_fit(self, problem: ScaledTransfer, solver: Solver) -> None:
-        if (obstacle := self.obstacle(problem)) is not None:
+        if (obstacle := self.refusal(problem)) is not None:
             raise UnsupportedError(f"the {self.name} method cannot take {obstacle}")
         if not isinstance(solver, self.solvers):
             names = " or ".join(kind.name for kind in self.solvers)

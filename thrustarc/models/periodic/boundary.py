@@ -12,6 +12,7 @@ from ...units import LENGTH, TIME, Quantity, Scales
 from ..boundaries import Boundary, bare_state
 from ..dynamics import CR3BP, Dynamics
 from ..locus import Locus
+from ..sky import Sky
 from .family import OrbitFamily
 from .orbit import PeriodicOrbit
 
@@ -36,6 +37,7 @@ class Periodic(Boundary):
     amplitude: Quantity = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not checks.is_number(self.period):
             checks.settle(self, period=units.optional(self.period, TIME, "period", "positive"))
         checks.settle(
@@ -45,7 +47,7 @@ class Periodic(Boundary):
             raise ProblemError("state is missing; give state and period, or a family.")
         if self.state is not None:
             checks.settle(self, state=bare_state(self.state))
-            if others := sorted(self.entries().keys() - {"state", "period"}):
+            if others := sorted(self.entries().keys() - {"state", "period", "epoch"}):
                 raise ProblemError(f"{others[0]} is given beside state; keep one of them.")
             if self.period is None:
                 raise ProblemError("period is missing; add it beside state.")
@@ -53,7 +55,7 @@ class Periodic(Boundary):
     def orbit(self, dynamics: CR3BP) -> PeriodicOrbit:
         return _orbit(self, dynamics)
 
-    def locus(self, dynamics: Dynamics, scales: Scales) -> Locus:
+    def locus(self, dynamics: Dynamics, scales: Scales, sky: Sky | None) -> Locus:
         if not isinstance(dynamics, CR3BP):
             raise ProblemError("periodic needs the cr3bp model; give elements or a state.")
         with located("periodic."):

@@ -179,7 +179,7 @@ class PeriodicOrbit:
         multiples = ca.DM(np.arange(terms)) * angle
         state = ca.DM(series[:terms].real.T) @ ca.cos(multiples)
         state -= ca.DM(series[:terms].imag.T) @ ca.sin(multiples)
-        return Locus(ca.Function("state", [angle], [state]), (Freedom("phase", is_angle=True),))
+        return Locus.of(angle, state, (Freedom("phase", is_angle=True),))
 
     @property
     def _motion(self) -> Motion:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
-from ...models import ScaledTransfer, TwoBody
+from ...models import ScaledTransfer
 from .blends import blends, patched_families, shifted, straight_line
 from .manifolds import manifold_arcs
 from .sketch import Sketch
@@ -16,7 +16,7 @@ __all__ = ["Sketch", "first_guesses", "shifted"]
 
 def first_guesses(problem: ScaledTransfer) -> Iterator[Sketch]:
     """The likeliest first. Each is made only when it is asked for."""
-    if isinstance(problem.dynamics, TwoBody):
+    if problem.is_about_one_body:
         yield from spirals(problem)
     else:
         yield from patched_families(problem)

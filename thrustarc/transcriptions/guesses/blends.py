@@ -59,6 +59,8 @@ def shifted(path: Trajectory, problem: ScaledTransfer, start: float, end: float)
 
 
 def likely_duration(problem: ScaledTransfer) -> float:
+    if problem.arrival.moves:
+        return problem.guess_duration(0.0)
     periods = [end.orbit.period for end in (problem.departure, problem.arrival) if end.orbit]
     period = float(np.mean(periods or [math.pi]))
     if problem.revolutions is not None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...models import ScaledTransfer, TwoBody
+from ...models import ScaledTransfer
 from ...models.charts import CartesianChart, Chart, EquinoctialChart
 from ...units import TURN
 from .blends import likely_duration
@@ -57,7 +57,7 @@ def estimate(problem: ScaledTransfer, coordinates: str = "auto") -> Estimate:
     is_counted = (
         problem.revolutions is not None or problem.departure.size + problem.arrival.size > 0
     )
-    suits = turns > 1.5 or (turns > 0 and is_counted and isinstance(problem.dynamics, TwoBody))
+    suits = turns > 1.5 or (turns > 0 and is_counted and problem.is_about_one_body)
     use_elements = turns > 0 and (coordinates == "equinoctial" or (coordinates == "auto" and suits))
     thrust = problem.thrust if math.isfinite(problem.thrust) else 2 * delta_v / duration
     return Estimate(elements if use_elements else CartesianChart(problem), thrust, duration, turns)

@@ -60,6 +60,8 @@ class Spiral:
         return math.hypot(speeds[0] - speeds[1], 0.65 * mean * stretch, math.pi * mean * tilt)
 
     def likely_duration(self, problem: ScaledTransfer) -> float:
+        if problem.arrival.moves:
+            return problem.guess_duration(0.0)
         if problem.objective == "time":
             return problem.allowed_duration(max(problem.burn_time(self.delta_v), 1.0))
         if math.isfinite(problem.longest):
@@ -102,7 +104,7 @@ def spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
             along = np.interp(fractions, times / times[-1], shares)
             return to_states(spiral.elements(along, start, sweep))[0]
 
-        duration = problem.allowed_duration(times[-1])
+        duration = problem.guess_duration(times[-1])
         return Sketch(f"a spiral of {sweep / TURN:.2f} turns", duration, states)
 
     sweep = spiral.sweep_in(spiral.likely_duration(problem))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import checks
-from ...models import ScaledTransfer, TwoBody
+from ...models import ScaledTransfer
 from ...solvers import Cyipopt, Ipopt, Nlp, Pyomo
 from ..guesses import Sketch, first_guesses
 from ..guesses.estimate import estimate
@@ -58,7 +58,7 @@ class Impulsive(Method):
             checks.number(self.mass_leak, "mass_leak", 1e-12, 1)
 
     def obstacle(self, problem: ScaledTransfer) -> str | None:
-        if problem.fixes_turns and not isinstance(problem.dynamics, TwoBody):
+        if problem.fixes_turns and not problem.is_about_one_body:
             return "revolutions between fixed states of this model; remove the key."
         turns = estimate(problem).turns
         if turns * _LEAST_NODES_A_TURN > self.nodes:

@@ -196,7 +196,7 @@ class Transcription:
         return terms
 
     def _end_term(self, locus: Locus, sign: int, columns: Array, rows: Array) -> Term:
-        free = SX.sym("free", locus.size)
-        return Term(
-            Formula(free, sign * locus.state(free)[self._varied]), columns[None], rows[None]
-        )
+        free, duration = SX.sym("free", locus.size), SX.sym("duration")
+        state = sign * locus.state(free, duration * (sign < 0))[self._varied]
+        formula = Formula(ca.vertcat(free, duration), state)
+        return Term(formula, self._with_duration(columns[None]), rows[None])

@@ -19,7 +19,7 @@ from .canonical import LONGITUDE
 def end_coordinates(chart: Chart, locus: Locus) -> ca.Function:
     """`(free, time) -> coordinates`. The longitude goes on growing where it would wrap."""
     free, time = SX.sym("free", locus.size), SX.sym("t")
-    coordinates = chart.from_state(time, locus.state(free))
+    coordinates = chart.from_state(time, locus.state(free, time))
     if isinstance(chart, EquinoctialChart):
         windings = np.zeros(locus.size)
         for i in np.flatnonzero([freedom.is_angle for freedom in locus.freedoms]):
@@ -28,9 +28,16 @@ def end_coordinates(chart: Chart, locus: Locus) -> ca.Function:
             windings[i] = np.round((longitudes[-1] - longitudes[0]) / TURN)
         trend = chart.coordinates(0.0, locus.at(locus.start))[0, LONGITUDE]
         trend += ca.dot(SX(windings), free - locus.start) + chart.drift * time
+        if locus.moves:
+            trend += _mean_motion(chart, locus) * (time - locus.time)
         lead = coordinates[LONGITUDE] - trend
         coordinates[LONGITUDE] = trend + ca.atan2(ca.sin(lead), ca.cos(lead))
     return ca.Function("end", [free, time], [coordinates])
+
+
+def _mean_motion(chart: EquinoctialChart, locus: Locus) -> float:
+    p, f, g = chart.coordinates(0.0, locus.at(locus.start))[0, :3]
+    return math.sqrt(chart.gm * (max(1 - f**2 - g**2, 0.0) / p) ** 3)
 
 
 def costate_sizes(chart: Chart, coordinates: Array, thrust: SX, duration: SX) -> SX:

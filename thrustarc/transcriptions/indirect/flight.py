@@ -35,7 +35,7 @@ def trajectory_of(extremal: Extremal) -> Trajectory:
         points.reshape(-1, POINT), engine, np.repeat(sides, points.shape[1], axis=0)
     )
     if shooting.is_timed:
-        scale = -1 / float(canonical.hamiltonian(points[-1, -1], engine))
+        scale = -1 / float(extremal.figures.cost_slopes[0])
         costates, switching = costates * scale, switching * scale
     elif problem.objective == "energy":
         costates = costates * settings[THRUST]

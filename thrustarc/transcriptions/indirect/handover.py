@@ -38,7 +38,7 @@ def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Ext
         ).states
 
     ends = sampled(np.array([0.0, duration]))
-    frees = [locus.nearest(end) for locus, end in zip(shooting.loci, ends, strict=True)]
+    frees = [problem.departure.nearest(ends[0]), problem.arrival.when(duration).nearest(ends[1])]
     settings = settings.copy()
     settings[DURATION] = problem.allowed_duration(duration)
     shares = np.arange(shooting.legs) / shooting.legs

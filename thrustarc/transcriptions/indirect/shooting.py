@@ -61,7 +61,8 @@ class Shooting:
         self.loci = problem.departure, problem.arrival
         self.ends = [end_coordinates(self.canonical.chart, locus) for locus in self.loci]
         self.typical = [
-            end(at.start, 0).full()[:, 0] for end, at in zip(self.ends, self.loci, strict=True)
+            end(at.start, at.time).full()[:, 0]
+            for end, at in zip(self.ends, self.loci, strict=True)
         ]
         # For least time the mass is known throughout, and its co-state affects nothing.
         self.is_timed = problem.objective == "time"
@@ -202,6 +203,13 @@ class Shooting:
             lengths = ca.sqrt(ca.sum1((ca.diag(size[:6]) @ ways) ** 2)).T
             conditions.append(ways.T @ point[7:13] / lengths)
         slope = canonical.hamiltonian(first if problem.is_autonomous else last, engine)
+        if problem.arrival.moves:
+            # The cost's slope also follows the arrival along its own path.
+            time, moved = SX.sym("t"), SX.sym("x", 6)
+            state = problem.arrival.state(frees[1], time)
+            stretch = ca.jacobian(canonical.chart.from_state(time, moved), moved)
+            speed = ca.substitute(stretch, moved, state) @ ca.jacobian(state, time)
+            slope -= ca.dot(last[7:13], ca.substitute(speed, time, final[TIME]))
         if self.is_timed:
             # Only the direction of the co-states matters, so they are kept on a sphere. The mass
             # co-state starts each leg at zero, though it should end at zero.

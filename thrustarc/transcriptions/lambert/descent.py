@@ -80,11 +80,13 @@ class Descent:
     def first_problem(self, path: Path) -> ChainProblem:
         return path.mesh.chain(path.x, ImpulseCost.of_energy(path.values), _ROUGH, True)
 
-    def relax(self, path: Path, iterations: int = 0) -> Stage:
+    def relax(self, path: Path, iterations: int = 0, tolerance: float = _ROUGH) -> Stage:
         """Least energy at constant mass, with no thrust limit and in the same duration."""
         # A sketch's roughness gives the cost a false scale, so a first pass removes it.
         rough = self._solve(replace(self.first_problem(path), tolerance=0.5), iterations)
-        return self._solve(self.first_problem(rough.path), rough.iterations)
+        return self._solve(
+            replace(self.first_problem(rough.path), tolerance=tolerance), rough.iterations
+        )
 
     def optimize(self, stage: Stage) -> Stage:
         """Bring in the objective and the limit, and lower the smoothing in steps.

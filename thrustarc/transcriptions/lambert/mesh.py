@@ -98,7 +98,7 @@ class Mesh:
             lap = start + np.outer(np.linspace(0, TURN, 65), np.eye(locus.size)[i])
             angles = np.unwrap(anchors(np.pad(locus.at(lap)[:, :3], [(0, 0), (0, 1)]))[0][:, 0])
             near += round((angles[-1] - angles[0]) / TURN) * (free[int(i)] - start[i])
-        state = locus.state(free)
+        state = locus.state(free, time)
         return ca.vertcat(self.spacing.coordinates(ca.vertcat(state[:3], time), near), state[3:])
 
 

@@ -115,7 +115,9 @@ class Search:
         self.task.budget.report(f"relaxing {sketch.origin}")
         for segments in sizes:
             if (path := self.layout.lay(sketch, segments)) is not None:
-                stage = self.descent.relax(path)
+                # A tighter solve would begin to slide toward another count of turns.
+                is_long = self.layout.turns(sketch) > _MANY_TURNS
+                stage = self.descent.relax(path, tolerance=1e-2 if is_long else 1e-3)
                 is_asked = self.task.problem.has_asked_turns(stage.path.places[:, :3])
                 return _Start(sketch, stage) if is_asked else None
         return None

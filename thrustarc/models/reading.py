@@ -1,0 +1,53 @@
+"""From the tables of a problem file to the parts of a transfer."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any
+
+from .. import checks
+from ..errors import ProblemError, located
+from .boundaries import Boundary, State
+from .conics import Elements, Equinoctial
+from .dynamics import CR3BP, Dynamics, TwoBody
+from .ephemeris import Ephemeris
+from .periodic import Periodic
+from .shadows import Eclipses
+from .spacecraft import Spacecraft
+from .tracks import Body, Track
+
+_MODELS: dict[str, type[Dynamics]] = {kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris)}
+_NESTED: dict[str, type[Boundary]] = {str(k.key): k for k in (Elements, Equinoctial, Periodic)}
+_FLAT: dict[str, type[Boundary]] = {"body": Body, "track": Track}
+
+
+def read_part(key: str, entries: Any) -> Any:
+    """What a problem file's entry at `key` stands for, as `Transfer` takes it."""
+    if key in ("departure", "arrival"):
+        return _read_boundary(checks.table(entries, key), key)
+    if key == "dynamics":
+        options = checks.table(entries, key)
+        if "model" not in options:
+            raise ProblemError(f"dynamics.model is missing; choose from {', '.join(_MODELS)}.")
+        model = checks.choice(options.pop("model"), "dynamics.model", _MODELS)
+        return checks.build(_MODELS[model], options, key)
+    kinds = {"spacecraft": Spacecraft, "eclipses": Eclipses}
+    return checks.build(kinds[key], entries, key) if key in kinds else entries
+
+
+def _read_boundary(table: dict[str, Any], key: str) -> Boundary:
+    with located(f"{key}."):
+        kinds: list[type[Boundary]] = [State, *_FLAT.values()]
+        flat = [field.name for kind in kinds for field in fields(kind)]
+        checks.known_keys(table, [*dict.fromkeys(flat), *_NESTED])
+    name = next((name for name in (*_NESTED, *_FLAT) if name in table), None)
+    if name is None:
+        return checks.build(State, table, key)
+    own = {field.name for field in fields(_FLAT[name])} if name in _FLAT else {name, "epoch"}
+    if others := sorted(table.keys() - own):
+        raise ProblemError(f"{key}.{others[0]} is given beside {name}; keep one of them.")
+    if name in _FLAT:
+        return checks.build(_FLAT[name], table, key)
+    end = checks.build(_NESTED[name], table[name], f"{key}.{name}")
+    with located(f"{key}."):
+        return replace(end, epoch=table["epoch"]) if "epoch" in table else end

@@ -1,0 +1,166 @@
+"""The closed loop: thrust down the Lyapunov function, off in shadow, until the target is met."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, field
+
+import casadi as ca
+from casadi import SX
+
+from ...engine import Evaluator, Flow, OdeSystem, make_flow
+from ...models import ScaledTransfer
+from ...models.goals import Osculating, Target
+from ...units import TURN
+from .functions import Candidate
+from .outlook import delta_v_to_go
+
+# After position and velocity: the mass, the time in this eclipse, the time over the limit, and
+# the steepest gradient round the orbit, both as last seen and eased toward that.
+MASS, DARK, EXCESS, SEEN, STEEPEST, STATES = range(6, 12)
+# Before the gains: the starting time, whether the engine may run, the squared error at which to
+# stop, the excess of eclipse at which to give up, and the least effectivity.
+START, ENGINE, GOAL, ALLOWANCE, THRESHOLD, SETTINGS = range(6)
+ARRIVED, GAVE_UP = 0, 1
+MOST_EFFECTIVITY = 0.95
+
+_SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-9, 1e-16
+# This covers the difference between a flight in the search and the final one.
+_ECLIPSE_MARGIN_S = 0.5
+# The thrust fades where the gradient is under this share of its usual size, or it would chatter.
+_FADE = 1e-2
+_SAMPLES, _HYSTERESIS = 36, 0.02
+# Where the mass is constant, a token flow of it keeps the score for least fuel.
+_TOKEN_FLOW = 1e-3
+
+
+@dataclass
+class _Events:
+    """Switches, each with its side and the state just after it."""
+
+    state: SX
+    rows: list[tuple[SX, SX, SX]] = field(default_factory=list)
+
+    def add(self, switch: SX, side: SX, jump: SX | None = None) -> None:
+        self.rows.append((switch, side, self.state if jump is None else jump))
+
+    def column(self, index: int) -> SX:
+        return ca.vertcat(SX(0, 1), *(row[index] for row in self.rows))
+
+
+class Law:
+    """The system's own time counts up from zero; the model's runs in `direction`, 1 or -1."""
+
+    def __init__(
+        self,
+        problem: ScaledTransfer,
+        target: Target,
+        candidate: Candidate,
+        direction: int,
+        tolerance: float,
+        least_altitude: float,
+    ) -> None:
+        self.problem, self.candidate = problem, candidate
+        self.direction, self.tolerance = direction, tolerance
+        margin = _ECLIPSE_MARGIN_S / problem.scales.time_s
+        self.eclipse_limit = max(problem.longest_eclipse - margin, 1e-9)
+        elapsed, state = SX.sym("s"), SX.sym("x", STATES)
+        parameters = SX.sym("p", SETTINGS + len(candidate.bounds))
+        time, orbit = parameters[START] + direction * elapsed, Osculating.of(state)
+        vectors, events = SX.sym("vectors", 6), _Events(state)
+        function = candidate.value(Osculating(vectors[:3], vectors[3:]), parameters[SETTINGS:, 0])
+        value, slopes = ca.substitute(
+            [function, ca.gradient(function, vectors)], [vectors], [Osculating.vectors(state)]
+        )
+        slopes *= (ca.sumsqr(slopes) + 1e-24) ** -0.5
+        gradient, steepest = _gradient(slopes, state), SX(0)
+        square, lit = ca.sumsqr(gradient), self._light(time, events)
+
+        throttle, easing, burn, mass = lit * parameters[ENGINE], SX(0), SX(0), SX(1)
+        if problem.objective == "fuel":
+            steepest, easing = _steepest(slopes, state), state[SEEN] - state[STEEPEST]
+            throttle *= _pays(square, steepest, parameters[THRESHOLD], events)
+            burn = problem.thrust * throttle * _TOKEN_FLOW
+        push = problem.thrust * throttle * (square + _FADE**2) ** -0.5
+        if problem.consumption:
+            # Where the gradient passes through zero, this ends the Taylor step of its size.
+            events.add(square - (_FADE / 100) ** 2, SX.sym("is_clear"))
+            burn, mass = problem.consumption * push * ca.sqrt(square), state[MASS]
+        thrust = gradient * (-direction * push)
+        motion = problem.coast_rate(time, state) + ca.vertcat(SX(3, 1), thrust / mass)
+
+        errors = ca.sumsqr(target.errors(orbit))
+        patience = parameters[ALLOWANCE] + self.eclipse_limit - state[DARK] - state[EXCESS]
+        stops = [errors - parameters[GOAL], patience if math.isfinite(self.eclipse_limit) else 1]
+        # Heights are relative, as a far body's would spoil the step control.
+        stops += [
+            1 - (body.radius + least_altitude) ** 2 / ca.sumsqr(state[:3] - body.position)
+            for body in problem.attractors(time)
+        ]
+        self.system = OdeSystem(
+            state=state,
+            rate=ca.vertcat(direction * motion, -direction * burn, 1 - lit, 0, 0, easing),
+            parameters=parameters,
+            time=elapsed,
+            switches=events.column(0),
+            sides=events.column(1),
+            stops=ca.vertcat(*stops, mass - 0.01),
+            jumps=tuple(row[2] for row in events.rows),
+        )
+        falling = ca.vertcat(value, ca.jtimes(value, state[:6], motion))
+        self.describe = Evaluator(self.system.function(thrust, falling))
+        self.outlook = Evaluator.of([state], [ca.sqrt(errors), delta_v_to_go(target, orbit)])
+        self.centre = Evaluator.of([state], [candidate.centre(orbit)])
+        self.steepest = Evaluator.of([state, parameters], [steepest])
+
+    @functools.cached_property
+    def search_flow(self) -> Flow:
+        return make_flow(self.system, _SEARCH_TOLERANCE)
+
+    @functools.cached_property
+    def final_flow(self) -> Flow:
+        return make_flow(self.system, _FINAL_TOLERANCE, compact=True)
+
+    def _light(self, time: SX, events: _Events) -> SX:
+        """One outside every shadow. On leaving the last, the time over the limit is added up."""
+        state = events.state
+        lights = ca.vertsplit(self.problem.sunlight(time, state[:3]))
+        sides = [SX.sym("lit") for _ in lights]
+        for light, side in zip(lights, sides, strict=True):
+            leaves, after = math.prod(1 - s if s is side else s for s in sides), SX(state)
+            after[EXCESS] += leaves * ca.fmax(state[DARK] - self.eclipse_limit, 0)
+            after[DARK] *= 1 - leaves
+            events.add(light, side, after)
+        return math.prod(sides, start=SX(1))
+
+
+def _gradient(slopes: SX, state: SX) -> SX:
+    """The function's gradient in the velocity, from its `slopes` in the orbit's two vectors."""
+    point, weights = SX.sym("x", 6), SX.sym("slopes", 6)
+    gradient = ca.jtimes(Osculating.vectors(point), point[3:], weights, True)
+    return ca.substitute([gradient], [point, weights], [state[:6], slopes])[0]
+
+
+def _steepest(slopes: SX, state: SX) -> SX:
+    """The greatest squared gradient among evenly spaced points of the osculating orbit."""
+    orbit, outward = Osculating.of(state), state[:3] / ca.norm_2(state[:3])
+    ahead, squares = ca.cross(orbit.pole, outward), []
+    for k in range(_SAMPLES):
+        ray = math.cos(TURN * k / _SAMPLES) * outward + math.sin(TURN * k / _SAMPLES) * ahead
+        position = ray * (orbit.p / ca.fmax(1 + ca.dot(orbit.eccentricity, ray), 0.02))
+        velocity = ca.cross(orbit.pole, orbit.eccentricity + ray) / orbit.h
+        squares.append(ca.sumsqr(_gradient(slopes, ca.vertcat(position, velocity))))
+    return ca.mmax(ca.vertcat(*squares))
+
+
+def _pays(square: SX, steepest: SX, threshold: SX, events: _Events) -> SX:
+    """One while the effectivity, the gradient over the steepest, is above `threshold`.
+
+    The steepest is looked up twice a turn: inside a Taylor step it would cost five times the rest.
+    """
+    state, pays, after = events.state, SX.sym("pays"), SX(events.state)
+    after[SEEN] = steepest
+    events.add(state[0] + 0.3 * state[1], SX.sym("half"), after)
+    events.add(square / state[STEEPEST] - threshold**2 + _HYSTERESIS * pays, pays)
+    return pays

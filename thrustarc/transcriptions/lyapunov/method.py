@@ -1,0 +1,202 @@
+"""The options of Lyapunov guidance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from casadi import SX
+
+from ... import checks, units
+from ...errors import ProblemError
+from ...models import ScaledTransfer
+from ...models.goals import Osculating, Target
+from ...solvers import ParticleSwarm
+from ...units import ANGLE, LENGTH, TURN
+from ..method import Attempt, Method, Task
+from . import functions
+from .courses import BREAKS_A_LIMIT, CRASHES, MISSES, Pilot
+from .flight import trajectory_of
+from .law import MASS, STATES, Law
+from .search import Found, Search
+
+_STAGES, _LEAST_ROUNDS, _MOST_ROUNDS, _FIRST_EFFORT = 10, 3, 8, 0.25
+_WORTHWHILE = 0.005
+_LEAST_ALTITUDE_KM = 200.0
+_MOST_TURNS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lyapunov(Method):
+    """Thrust down a `function` of the osculating orbit, until it is within `tolerance` of a target.
+
+    `function` is "quadratic", "q-law", or your own `(orbit, errors, gains) -> value` in CasADi
+    expressions, whose gains lie within `gain_bounds`. `gain_matrix` is "correlation" or "eigen".
+    `direction` is "forward" to the arrival's orbit, or "backward" to the departure's.
+
+    For least time the gains change about `stages` times; with 1 they are constant, as in the
+    paper. `rounds` fixes how often the search is run. No flight goes below `least_altitude`.
+    """
+
+    name = "lyapunov"
+    solvers = (ParticleSwarm,)
+    takes = frozenset({"eclipses", "a longest eclipse"})
+    tunes_date = True
+
+    function: str | Callable[[Osculating, SX, SX], SX] = "quadratic"
+    gain_bounds: Any = None
+    gain_matrix: str = "correlation"
+    direction: str = "auto"
+    tolerance: float | units.Quantity = 1e-3
+    stages: int | None = None
+    rounds: int | None = None
+    least_altitude: units.Quantity = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            kinds = ("quadratic", "q-law")
+            checks.settle(self, function=checks.choice(self.function, "function", kinds))
+            if self.gain_bounds is not None:
+                raise ProblemError("gain_bounds is for a function of your own; remove it.")
+        elif self.gain_bounds is not None:
+            checks.settle(self, gain_bounds=_pairs(self.gain_bounds))
+        if not checks.is_number(self.tolerance):
+            checks.settle(
+                self, tolerance=units.quantity(self.tolerance, ANGLE, "tolerance").m_as("rad")
+            )
+        altitude = units.optional(self.least_altitude, LENGTH, "least_altitude", "positive")
+        checks.settle(
+            self,
+            gain_matrix=checks.choice(self.gain_matrix, "gain_matrix", ("correlation", "eigen")),
+            direction=checks.choice(self.direction, "direction", ("auto", "forward", "backward")),
+            tolerance=checks.number(self.tolerance, "tolerance", 1e-5, 0.5),
+            least_altitude=None if altitude is None else units.written(altitude),
+        )
+        for key, most in (("stages", 200), ("rounds", 10**6)):
+            if getattr(self, key) is not None:
+                checks.whole(getattr(self, key), key, 1, most)
+
+    def obstacle(self, problem: ScaledTransfer) -> str | None:
+        aim = self._aim(problem)
+        refusals = {
+            'the objective "energy"; choose "time" or "fuel".': problem.objective == "energy",
+            "an engine with no limit; add spacecraft.thrust.": math.isinf(problem.thrust),
+            "revolutions; remove the key.": problem.revolutions is not None,
+            "an end with no orbit to aim at; give elements with the place on the orbit left out.": (
+                aim is None or not aim[1].errors(Osculating.of(SX.sym("x", 6))).numel()
+            ),
+            "least fuel in unbounded time; give duration a max.": (
+                problem.objective == "fuel" and math.isinf(problem.longest)
+            ),
+            "stages for least fuel; remove method.stages.": (
+                problem.objective == "fuel" and (self.stages or 1) > 1
+            ),
+        }
+        return next((words for words, applies in refusals.items() if applies), None)
+
+    def attempts(self, task: Task) -> Iterator[Attempt]:
+        problem = task.problem
+        law = self.law(problem)
+        pilot, likely = self.pilot(law), _likely_duration(law)
+        search, found = Search(task, pilot), list[Found]()
+        is_staged = problem.objective == "time" and self.stages != 1
+        best = math.inf
+        for number in range(1, (self.rounds or _MOST_ROUNDS) + 1):
+            task.budget.report(f"search round {number}")
+            if is_staged:
+                effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
+                found.append(search.staged(likely / (self.stages or _STAGES), effort, best))
+            else:
+                found.append(search.whole())
+            before, best = best, min(best, found[-1].cost)
+            is_enough = number >= (_LEAST_ROUNDS if is_staged else 1) and best < BREAKS_A_LIMIT
+            is_gaining = is_staged and _figure(best) < _figure(before) * (1 - _WORTHWHILE)
+            if task.budget.spent or (self.rounds is None and is_enough and not is_gaining):
+                break
+        for each in sorted(found, key=lambda each: each.cost)[: 2 if best < BREAKS_A_LIMIT else 1]:
+            yield _attempt(pilot, each)
+
+    def law(self, problem: ScaledTransfer) -> Law:
+        aim = self._aim(problem)
+        assert aim is not None
+        (direction, target), orbit = aim, Osculating.of(SX.sym("x", 6))
+        altitude = self._least_altitude(problem)
+        if callable(self.function):
+            candidate = functions.of_user(self.function, target, self.gain_bounds or [])
+        elif self.function == "q-law":
+            floor = problem.attractors()[0].radius + altitude
+            candidate = functions.q_law(target, len(target.goals(orbit)), floor)
+        else:
+            candidate = functions.quadratic(target, target.errors(orbit).numel(), self.gain_matrix)
+        return Law(problem, target, candidate, direction, self.tolerance, altitude)
+
+    def pilot(self, law: Law) -> Pilot:
+        problem = law.problem
+        horizon = min(problem.longest, problem.shortest + 3 * _likely_duration(law))
+        if problem.objective == "fuel":
+            horizon = problem.longest
+        if problem.sky is not None:
+            horizon = min(horizon, (problem.sky.last - problem.sky.epoch) / problem.scales.time_s)
+        return Pilot(law, horizon)
+
+    def _aim(self, problem: ScaledTransfer) -> tuple[int, Target] | None:
+        ways = {"forward": (1, problem.arrival.target), "backward": (-1, problem.departure.target)}
+        for name, (direction, target) in ways.items():
+            if target is not None and self.direction in (name, "auto"):
+                return direction, target
+        return None
+
+    def _least_altitude(self, problem: ScaledTransfer) -> float:
+        if self.least_altitude is not None:
+            given = units.quantity(self.least_altitude, LENGTH, "least_altitude")
+            return float(problem.scales.strip(given, LENGTH))
+        radius = problem.attractors()[0].radius
+        ends = (problem.departure, problem.arrival)
+        lowest = min(np.linalg.norm(end.at(end.spread(256))[:, :3], axis=1).min() for end in ends)
+        usual = _LEAST_ALTITUDE_KM / problem.scales.length_km if radius else 0.0
+        return float(min(usual, max(lowest - radius, usual / 10) / 2))
+
+
+def _figure(cost: float) -> float:
+    return cost / (1 - cost) if cost < BREAKS_A_LIMIT else math.inf
+
+
+def _likely_duration(law: Law) -> float:
+    """The burn, and a turn for the thrust to be well placed."""
+    start = law.problem.nearest_ends()[0 if law.direction > 0 else 1]
+    delta_v = law.outlook.one(np.append(start, np.ones(STATES - MASS)))[1][0]
+    return law.problem.burn_time(float(np.nan_to_num(delta_v, nan=1.0))) + TURN
+
+
+def _attempt(pilot: Pilot, found: Found) -> Attempt:
+    law, history = pilot.law, found.course.history[0]
+    details = {
+        "direction": "forward" if law.direction > 0 else "backward",
+        "target_tolerance": law.tolerance,
+        "stage_starts_d": (history[:, 0] * law.problem.scales.time_s / 86400).tolist(),
+        "gains": history[:, 1:].tolist(),
+    }
+    message = "Guidance gives a transfer that flies, not an optimum."
+    if found.cost >= MISSES:
+        fault = "came too near a surface" if found.cost >= CRASHES else "fell short"
+        message = f"No flight reached the target; the best {fault}. Allow more time or thrust."
+    elif found.cost >= BREAKS_A_LIMIT:
+        message = "Every flight that reached the target broke a limit; try other dates."
+    path = trajectory_of(pilot, found.course)
+    return Attempt(path, law.final_flow.integrator, False, min(found.cost, 4.0), message, details)
+
+
+def _pairs(value: Any) -> list[tuple[float, float]]:
+    try:
+        lows, highs = zip(*value, strict=True) if len(value) else ((), ())
+    except (TypeError, ValueError):
+        raise ProblemError(
+            f"gain_bounds is {checks.shown(value)}; give a pair for each gain."
+        ) from None
+    return [
+        (checks.number(low, "gain_bounds"), checks.number(high, "gain_bounds", low))
+        for low, high in zip(lows, highs, strict=True)
+    ]

@@ -1,0 +1,208 @@
+"""Swarms that tune the law: for the whole flight, or stage by stage along a beam of flights."""
+
+from __future__ import annotations
+
+import collections
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...solvers import BoxProblem, ParticleSwarm
+from ..method import Task
+from .courses import BREAKS_A_LIMIT, CRASHES, FEASIBLE, MISSES, NO_LIMIT, Courses, Pilot, unsquashed
+from .law import ALLOWANCE, ARRIVED
+
+_BEAM, _OF_A_PARENT, _OF_A_FAMILY, _ALIKE = 24, 2, 4, 0.02
+_LOOKAHEAD = 1.5
+# A stage with more turns than this gets fewer particles in proportion.
+_CHEAP_TURNS, _LEAST_PARTICLES = 25, 48
+_FINALISTS, _SHRINKINGS = 16, 6
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """One course, as the precise integrator flies it."""
+
+    course: Courses
+    cost: float
+
+
+class _Stage:
+    """The cost for one swarm. Flights go no further than `until`.
+
+    A particle needs to know only whether it has beaten its own best. So a flight is cut short as
+    soon as it cannot, which changes nothing that the swarm does.
+    """
+
+    def __init__(self, pilot: Pilot, start: Callable[[Array], Courses], until: float) -> None:
+        self._pilot, self._start, self._until = pilot, start, until
+        self._best = np.array(math.inf)
+        self.points, self.costs, self.arrives = list[Array](), list[Array](), list[Array]()
+
+    def __call__(self, points: Array) -> Array:
+        pilot, courses = self._pilot, self._start(points)
+        best = np.broadcast_to(np.minimum(self._best, CRASHES), len(points))
+        record, band = unsquashed(best), np.floor(best)
+        courses.parameters[:, ALLOWANCE] = np.select(
+            [band == FEASIBLE, band == BREAKS_A_LIMIT], [0.0, record], NO_LIMIT
+        )
+        if math.isinf(self._until) and pilot.law.problem.objective == "time":
+            cut = np.clip(record, courses.shortest, courses.longest)
+            courses.longest[band == FEASIBLE] = cut[band == FEASIBLE]
+        courses = pilot.fly(pilot.law.search_flow, courses, self._until)
+        costs = pilot.costs(courses)
+        self._best = np.fmin(self._best, costs)
+        self.points.append(points.copy())
+        self.costs.append(costs)
+        self.arrives.append(courses.outcomes == ARRIVED)
+        return costs
+
+    @property
+    def leader(self) -> tuple[Array, float]:
+        points, costs, _ = self.ranked()
+        return points[0], float(costs[0])
+
+    def ranked(self) -> tuple[Array, Array, Array]:
+        order = np.argsort(np.concatenate(self.costs), kind="stable")
+        points, costs, arrives = (
+            np.concatenate(a)[order] for a in (self.points, self.costs, self.arrives)
+        )
+        return points, costs, arrives
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    task: Task
+    pilot: Pilot
+
+    def whole(self) -> Found:
+        """One set of gains: a wide swarm, and then small ones in a box that closes on the best.
+
+        A swarm with options of the user's own runs as it is, and once.
+        """
+        bounds, is_default = self._first_bounds(), self.task.solver == ParticleSwarm()
+        swarm = self._sized(bounds, 1.0, 8) if is_default else self._swarm
+        stage = self._tune(swarm, self._first, bounds)
+        best, (centre, least) = self._best_of(stage, self._first), stage.leader
+        for shrinking in range(2, 2 + _SHRINKINGS * is_default):
+            if self.task.budget.spent:
+                break
+            reach = np.outer(np.diff(bounds), [-1, 1]) * 0.5**shrinking
+            near = np.clip(centre[:, None] + reach, bounds[:, :1], bounds[:, 1:])
+            stage = self._tune(self._sized(bounds, 0.25, 3), self._first, near)
+            if stage.leader[1] < least:
+                centre, least = stage.leader
+                best = min(best, self._best_of(stage, self._first), key=lambda found: found.cost)
+        return best
+
+    def staged(self, span: float, effort: float, ceiling: float) -> Found:
+        """New gains every `span`. Flights that cannot beat the cost `ceiling` are dropped."""
+        pilot, budget, results, now = self.pilot, self.task.budget, list[Found](), 0.0
+        # Beside a second body the first stage is chaotic, and takes a wider search.
+        share = 3.0 if len(pilot.law.problem.attractors()) > 1 else 1.0
+        start: Callable[[Array], Courses] = self._first
+        bounds = self._first_bounds()
+        while True:
+            swarm = self._sized(bounds, effort * share, 3)
+            stage = self._tune(swarm, start, bounds, now + _LOOKAHEAD * span)
+            points, costs, arrives = stage.ranked()
+            if arrives.any():
+                results.append(self._best_of(stage, start, arrives))
+                ceiling = min(ceiling, results[-1].cost)
+            is_alive = ~arrives & (costs < min(MISSES, ceiling))
+            now += span
+            if not is_alive.any() or budget.spent:
+                break
+            if not len(beam := self._beam(start(points[is_alive]), now)):
+                break
+            budget.report(f"stage {beam.history.shape[1]}, in sight: {self.described(costs[0])}")
+            start, share = self._onward(beam), min(1, _CHEAP_TURNS / pilot.turns(beam.states, span))
+            bounds = np.array([*pilot.law.candidate.bounds, (0, len(beam))])
+        return min(results or [self._best_of(stage, start)], key=lambda found: found.cost)
+
+    def _sized(self, bounds: Array, share: float, iterations: int) -> ParticleSwarm:
+        """The whole swarm is for a box of six dimensions or more."""
+        swarm, dimensions = self._swarm, int(np.count_nonzero(np.diff(bounds)))
+        particles = int(swarm.particles * share * min(1, dimensions / 6) ** 2)
+        return replace(
+            swarm,
+            particles=max(
+                particles, min(8 * max(dimensions, 1), _LEAST_PARTICLES, swarm.particles)
+            ),
+            max_iterations=min(swarm.max_iterations, iterations),
+        )
+
+    def described(self, cost: float) -> str:
+        problem, figure = self.pilot.law.problem, float(unsquashed(np.array(min(cost, CRASHES))))
+        if cost >= BREAKS_A_LIMIT:
+            return (
+                "a flight that "
+                + ["breaks a limit", "misses", "crashes"][int(min(cost, CRASHES)) - 1]
+            )
+        if problem.objective == "time":
+            return f"{figure * problem.scales.time_s / 86400:.2f} d"
+        return f"{figure:.3%} of the mass"
+
+    @property
+    def _swarm(self) -> ParticleSwarm:
+        assert isinstance(self.task.solver, ParticleSwarm)
+        return self.task.solver
+
+    def _first_bounds(self) -> Array:
+        return np.array([*self.pilot.law.candidate.bounds, *self.pilot.start_bounds])
+
+    def _first(self, points: Array) -> Courses:
+        count = len(self.pilot.law.candidate.bounds)
+        return self.pilot.steer(self.pilot.launch(points[:, count:]), points[:, :count])
+
+    def _onward(self, beam: Courses) -> Callable[[Array], Courses]:
+        def start(points: Array) -> Courses:
+            parents = np.minimum(points[:, -1].astype(int), len(beam) - 1)
+            return self.pilot.steer(beam[parents], points[:, :-1])
+
+        return start
+
+    def _tune(
+        self,
+        swarm: ParticleSwarm,
+        start: Callable[[Array], Courses],
+        bounds: Array,
+        until: float = math.inf,
+    ) -> _Stage:
+        stage = _Stage(self.pilot, start, until)
+        swarm.solve(BoxProblem(stage, *bounds.T), self.task.random, self.task.budget)
+        return stage
+
+    def _best_of(
+        self, stage: _Stage, start: Callable[[Array], Courses], among: Array | None = None
+    ) -> Found:
+        """A flight can be chaotic, so the leaders are flown again at full precision."""
+        points = stage.ranked()[0]
+        leaders = start((points if among is None else points[among])[:_FINALISTS])
+        flown = self.pilot.fly(self.pilot.law.final_flow, leaders)
+        costs = self.pilot.costs(flown)
+        found = Found(flown[[int(np.argmin(costs))]], float(costs.min()))
+        self.task.budget.report(f"flown: {self.described(found.cost)}")
+        return found
+
+    def _beam(self, ranked: Courses, until: float) -> Courses:
+        """The best, but few from any one parent or first stage: which of them will meet a long
+        eclipse cannot yet be told."""
+        kept, counts = list[int](), collections.Counter[bytes]()
+        for row, history in enumerate(ranked.history):
+            parent, family = history[:-1].tobytes() + b"parent", history[0].tobytes()
+            is_crowded = counts[parent] >= _OF_A_PARENT or counts[family] >= _OF_A_FAMILY
+            others = ranked[kept]
+            is_alike = (np.abs(others.history[:, -1] - history[-1]).max(axis=1) < _ALIKE) & (
+                np.abs(others.states - ranked.states[row]).max(axis=1) < _ALIKE
+            )
+            if not (is_alike.any() or (is_crowded and len(history) > 1)):
+                kept.append(row)
+                counts.update([parent, family])
+            if len(kept) == _BEAM:
+                break
+        beam = self.pilot.fly(self.pilot.law.final_flow, ranked[kept], until)
+        return beam[beam.goes_on]
