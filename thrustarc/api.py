@@ -4,7 +4,7 @@ from .errors import Interrupted, ProblemError, SolveError, ThrustarcError, Unsup
 from .following import Family, follow
 from .models import (
     CR3BP,
-    Between,
+    Anywhere, Between, Constraint, CustomDynamics, SolarElectric,
     Body,
     Eclipses,
     Elements,
@@ -38,11 +38,11 @@ from .solvers import (
     RootProblem,
 )
 from .solving import solve, solve_all, transcribe
-from .transcriptions import Impulsive, Indirect, Lambert, Lyapunov
+from .transcriptions import Collocation, Impulsive, Indirect, Lambert, Lyapunov
 
 __all__ = [
     "CR3BP",
-    "Between",
+    "Anywhere", "Between", "Collocation", "Constraint", "CustomDynamics", "SolarElectric",
     "Bfgs",
     "Body",
     "BoxProblem",

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, units
+from . import auto, checks, units
 from .engine import using_threads
 from .errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from .models import ScaledTransfer, Transfer
@@ -39,7 +39,7 @@ def solve(
     progress: Callable[[str], None] | None = None,
     strict: bool = True,
 ) -> Solution:
-    """The best verified solution that `method` finds; by default the method suits the problem.
+    """The best verified solution that `method` finds; by default, a chain of methods.
 
     `guess` is an earlier solution, or its folder. `progress` is called with a line of text now
     and then. One `seed` gives one answer on any number of `threads`, unless `time_limit` cuts the
@@ -97,24 +97,33 @@ def _solve(
     seed = checks.whole(limits.seed, "seed")
     threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
     budget = Budget(units.seconds(limits.time_limit, "time_limit"), limits.progress)
-    problem = transfer.scaled
-    method, solver = _choose(problem, method, solver)
-    random = np.random.default_rng(seed)
-    task = Task(problem, solver, random, budget, _guess_for(problem, guess), find_all)
-    run = Run(method.name, solver.name, seed, "", 0.0, "", _options(method), _options(solver))
+    problem, start = transfer.scaled, _guess_for(transfer.scaled, guess)
+    is_auto = _is_auto(method) and solver is None and not find_all
+    links = auto.plan(problem, start is not None) if is_auto else []
+    method, solver = _choose(problem, links[0].method if links else method, solver)
+
+    def run(
+        method: Method, guess: Trajectory | None, only_guess: bool, budget: Budget
+    ) -> list[Solution]:
+        chosen = method.solvers[0]() if is_auto else solver
+        random = np.random.default_rng(seed)
+        task = Task(problem, chosen, random, budget, guess, find_all, only_guess)
+        is_open = problem.latest_start and not method.tunes_date
+        attempts = list(over_dates(method, task) if is_open else method.attempts(task))
+        budget.report("verifying")
+        return _verify_in_order(transfer, attempts, _run(method, chosen, seed), find_all)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
-        attempts = [coast(problem.leaving_at(problem.epoch))]
-        unreachable = why_unreachable(problem)
-        if not unreachable and not attempts[0].converged:
-            is_open = problem.latest_start and not method.tunes_date
-            attempts = [
-                *(over_dates(method, task) if is_open else method.attempts(task)),
-                *attempts,
-            ]
+        idle, unreachable = coast(problem.leaving_at(problem.epoch)), why_unreachable(problem)
+        solutions = []
+        if not unreachable and not idle.converged:
+            solutions = (
+                auto.follow_plan(links, run, start, budget)[:1]
+                if is_auto
+                else run(method, start, False, budget)
+            )
+        solutions = solutions or [judged(transfer, idle, _run(method, solver, seed))]
         stop = _early_stop(budget)
-        budget.report("verifying")
-        solutions = _verify_in_order(transfer, attempts, run, find_all)
 
     def completed(solution: Solution) -> Solution:
         notes = [unreachable, solution.run.message if solution.verified or not stop else "", stop]
@@ -134,21 +143,32 @@ def _solve(
     return [best, *others]
 
 
+def _name(method: object) -> str:
+    return checks.choice("auto" if method is None else method, "method", ["auto", *METHODS])
+
+
+def _is_auto(method: Method | str | None) -> bool:
+    return not isinstance(method, Method) and _name(method) == "auto"
+
+
+def _run(method: Method, solver: Solver, seed: int) -> Run:
+    return Run(method.name, solver.name, seed, "", 0.0, "", _options(method), _options(solver))
+
+
 def _choose(
     problem: ScaledTransfer, method: Method | str | None, solver: Solver | str | None
 ) -> tuple[Method, Solver]:
     if not isinstance(solver, Solver | None):
         solver = SOLVERS[checks.choice(solver, "solver", SOLVERS)]()
     if not isinstance(method, Method):
-        name = checks.choice("auto" if method is None else method, "method", ["auto", *METHODS])
-        method = _suited(problem, solver) if name == "auto" else METHODS[name]()
+        method = _suited(problem, solver) if _is_auto(method) else METHODS[_name(method)]()
     solver = solver or method.solvers[0]()
     method.require_fit(problem, solver)
     return method, solver
 
 
 def _suited(problem: ScaledTransfer, solver: Solver | None) -> Method:
-    """The first method that takes the problem and the solver."""
+    """The first method that takes the problem and the solver, where a chain is not wanted."""
     methods = [
         kind() for kind in METHODS.values() if solver is None or isinstance(solver, kind.solvers)
     ]
@@ -170,7 +190,7 @@ def _guess_for(problem: ScaledTransfer, guess: Guess | None) -> Trajectory | Non
         raise ProblemError("guess is in another frame; use a solution of the same kind of model.")
     # Mass carries over as a fraction of the initial mass.
     scales = dataclasses.replace(problem.scales, mass_kg=solution.trajectory.scales.mass_kg)
-    trajectory = solution.trajectory.rescaled(scales, solution.transfer.objective)
+    trajectory = solution.trajectory.rescaled(scales, solution.problem.objective)
     return dataclasses.replace(trajectory, scales=problem.scales, epoch=None)
 
 

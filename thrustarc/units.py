@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ import numpy as np
 import pint
 
 from .arrays import Array
-from .checks import is_number, shown
+from .checks import is_number, number, shown
 from .errors import ProblemError
 
 # Going in: a string such as "0.5 N", a pint or an astropy quantity. Coming out: a pint quantity.
@@ -108,8 +109,8 @@ def written(value: Quantity) -> str | list[Any]:
 def as_number(value: Any) -> Any:
     """The number, array or quantity that `written` or a file spells; `None` if it is a word."""
     if isinstance(value, str):
-        number, _, unit = value.partition(" ")
-        return with_unit(float(number), unit) if _NUMBER.fullmatch(number) else None
+        digits, _, unit = value.partition(" ")
+        return with_unit(float(digits), unit) if _NUMBER.fullmatch(digits) else None
     if isinstance(value, list):
         return (
             with_unit(np.array(value[:-1]), value[-1])
@@ -117,6 +118,16 @@ def as_number(value: Any) -> Any:
             else np.array(value)
         )
     return value
+
+
+def in_base_units(value: object, key: str) -> float:
+    """A bare number as it is, or a quantity of any known kind in km, s, kg and radians."""
+    if is_number(value):
+        return number(value, key)
+    for kind in (kind for kind in _KINDS if kind is not FORCE):
+        with contextlib.suppress(ProblemError):
+            return float(quantity(value, kind, key).m_as(kind.unit))
+    raise ProblemError(f'{key} is {shown(value)}; give a number, or a quantity such as "200 km".')
 
 
 def _foreign(value: Any) -> tuple[Any, str] | None:

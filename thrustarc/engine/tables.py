@@ -93,7 +93,7 @@ def hold_floors(expression: SX) -> Held:
     inputs = ca.vertcat(SX(0, 1), *ca.symvar(expression))
     function = ca.Function("f", [inputs], [expression], {"cse": True})
     steps = range(function.n_instructions())
-    if not any(function.instruction_id(step) == ca.OP_FLOOR for step in steps):
+    if not any(function.instruction_id(step) == ca.OP_CALL for step in steps):
         return Held(expression, SX(0, 1), SX(0, 1), SX(0, 1))
     nodes, result = function.instructions_sx(), SX.zeros(expression.numel())
     values: dict[int, SX] = {}

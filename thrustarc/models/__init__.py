@@ -2,6 +2,7 @@
 
 from .boundaries import Boundary, State
 from .conics import Elements, Equinoctial
+from .custom import Anywhere, Constraint, CustomDynamics
 from .dynamics import CR3BP, Dynamics, TwoBody
 from .ephemeris import Ephemeris
 from .epochs import Epoch, Window
@@ -9,13 +10,13 @@ from .locus import Locus
 from .periodic import OrbitFamily, Periodic, PeriodicOrbit
 from .scaled import ScaledTransfer
 from .shadows import Eclipses
-from .spacecraft import Spacecraft
+from .spacecraft import SolarElectric, Spacecraft
 from .tracks import Body, Track
 from .transfer import Between, Transfer
 
 __all__ = [
     "CR3BP",
-    "Between",
+    "Anywhere", "Between", "Constraint", "CustomDynamics", "SolarElectric",
     "Body",
     "Boundary",
     "Dynamics",

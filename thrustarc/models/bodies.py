@@ -38,6 +38,7 @@ BODIES = {
 }
 # For the equatorial radii above.
 J2 = {"Earth": 1.08263e-3, "Moon": 2.0330e-4, "Mars": 1.95661e-3, "Jupiter": 1.46965e-2}
+_MOST_ZONAL = 50
 # Right ascension and declination at J2000, in degrees. The Moon's is its mean pole.
 POLES = {
     "Earth": (0.0, 90.0),
@@ -69,11 +70,17 @@ def named_bodies(value: object, key: str) -> tuple[str, ...]:
     return names
 
 
-def oblateness(j2: float | bool | None, body: str | None) -> float:
-    """The value of a `j2` key, which may ask for the body's own."""
+def zonal_terms(j2: float | bool | None, zonal: object, body: str | None) -> list[float]:
+    """J2, J3 and so on, from the keys `j2`, which may ask for the body's own, and `zonal`."""
     if j2 is True and body not in J2:
         raise ProblemError(f"j2 is known only for {', '.join(J2)}; give its value.")
-    return J2[str(body)] if j2 is True else checks.number(j2, "j2", -1, 1) if j2 else 0.0
+    if j2 and zonal is not None:
+        raise ProblemError("zonal is given beside j2; put J2 first in zonal, and remove j2.")
+    if j2:
+        return [J2[str(body)] if j2 is True else checks.number(j2, "j2", -1, 1)]
+    if len(checks.listed(zonal)) > _MOST_ZONAL:
+        raise ProblemError(f"zonal has over {_MOST_ZONAL} terms; keep the first of them.")
+    return [checks.number(term, "zonal", -1, 1) for term in checks.listed(zonal)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +96,18 @@ class Attractor:
         offset = self.position - position
         return offset * (self.gm * sumsqr(offset) ** -1.5)
 
-    def oblate_pull(self, position: SX, j2: float, pole: SX | None = None) -> SX:
-        """What `j2` adds to the pull. The pole is by default the z axis."""
+    def zonal_pull(self, position: SX, terms: list[float], pole: SX | None = None) -> SX:
+        """What J2, J3 and so on add to the pull. The pole is by default the z axis."""
         offset, pole = position - self.position, SX([0, 0, 1]) if pole is None else pole
-        square, height = sumsqr(offset), dot(offset, pole)
-        strength = 1.5 * j2 * self.gm * self.radius**2 * square**-2.5
-        return strength * ((5 * height**2 / square - 1) * offset - 2 * height * pole)
+        inverse = sumsqr(offset) ** -0.5
+        sine, strength = dot(offset, pole) * inverse, self.gm * self.radius * inverse**3
+        # Legendre's polynomials and their slopes, from degree one.
+        lower, value, slope = SX(1), sine, SX(1)
+        outward = northward = SX(0)
+        for n, term in enumerate(terms, start=2):
+            slope = n * value + sine * slope
+            lower, value = value, ((2 * n - 1) * sine * value - (n - 1) * lower) / n
+            strength *= self.radius * inverse
+            outward += term * strength * ((n + 1) * value + sine * slope)
+            northward -= term * strength * slope
+        return offset * (outward * inverse) + pole * northward

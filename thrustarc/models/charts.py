@@ -15,6 +15,8 @@ from ..engine import Evaluator
 from . import equinoctial
 from .scaled import ScaledTransfer
 
+LONGITUDE = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Motion:
@@ -129,7 +131,7 @@ class EquinoctialChart(Chart):
         axes = self._to_model(time) @ local
         position = self._centre.position + radius * axes[:, 0]
         velocity = self.to_state(time, coordinates)[3:]
-        extra = self.problem.dynamics.perturbation(time, position, velocity, self.problem.scales)
+        extra = self.problem.perturbation(time, position, velocity)
         drift = ca.vertcat(SX(5, 1), 1 / (lever * radius)) + steering @ (axes.T @ extra)
         others = self.problem.clearances(time, position, surface)[1:, :]
         limits = ca.vertcat(

@@ -13,7 +13,7 @@ from casadi import SX
 from .. import checks, units
 from ..errors import ProblemError
 from ..units import GM, LENGTH, TIME, Quantity, Scales
-from .bodies import BODIES, SYSTEMS, Attractor, identify, oblateness
+from .bodies import BODIES, SYSTEMS, Attractor, identify, zonal_terms
 from .record import Record
 
 if TYPE_CHECKING:
@@ -89,8 +89,8 @@ class AboutOneBody(Dynamics):
 class TwoBody(AboutOneBody):
     """One point mass, by name or by `gm`. Paths stay above `radius`, by default the body's own.
 
-    `j2` adds the body's oblateness about the z axis: its value, or `True` for the body's own. Any
-    SPK files in `kernels` add to the bodies that an end may name.
+    `j2` adds the body's oblateness about the z axis: its value, or `True` for the body's own.
+    `zonal` lists J2, J3 and so on instead. SPK files in `kernels` add bodies that an end may name.
     """
 
     model = "two-body"
@@ -100,6 +100,7 @@ class TwoBody(AboutOneBody):
     gm: Quantity = None
     radius: Quantity = None
     j2: float | bool | None = None
+    zonal: Any = None
     kernels: Any = None
 
     def __post_init__(self) -> None:
@@ -114,16 +115,20 @@ class TwoBody(AboutOneBody):
             j2=None if self.j2 is False else self.j2,
             kernels=checks.files(self.kernels, "kernels") or None,
         )
-        if oblateness(self.j2, identify(self.gm_km3_s2)[0]) and not self.radius_km:
+        if self._zonal_terms and not self.radius_km:
             raise ProblemError("j2 needs the body's radius; add radius.")
 
     @property
+    def _zonal_terms(self) -> list[float]:
+        return zonal_terms(self.j2, self.zonal, self.central_body)
+
+    @property
     def is_keplerian(self) -> bool:
-        return not self.j2 and type(self).perturbation is TwoBody.perturbation
+        return not self._zonal_terms and type(self).perturbation is TwoBody.perturbation
 
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
         (body,) = self.attractors(time, scales)
-        return body.oblate_pull(position, oblateness(self.j2, identify(self.gm_km3_s2)[0]))
+        return body.zonal_pull(position, self._zonal_terms)
 
     @property
     def gm_km3_s2(self) -> float:

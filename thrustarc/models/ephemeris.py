@@ -13,7 +13,7 @@ from casadi import SX
 from .. import checks
 from ..errors import ProblemError
 from ..units import Scales
-from .bodies import BODIES, POLES, Attractor, named_bodies, oblateness
+from .bodies import BODIES, POLES, Attractor, named_bodies, zonal_terms
 from .dynamics import AboutOneBody
 from .sky import Sky
 
@@ -22,8 +22,8 @@ from .sky import Sky
 class Ephemeris(AboutOneBody):
     """A central body, point-mass `third_bodies`, and the centre's `j2`, in J2000 axes.
 
-    `j2` is a value, or `True` for the body's own. Positions come from DE440, and from any SPK
-    files in `kernels`, of which a later one prevails.
+    `j2` is a value, or `True` for the body's own; `zonal` lists J2, J3 and so on instead.
+    Positions come from DE440, and from any SPK files in `kernels`, of which a later one prevails.
     """
 
     model = "ephemeris"
@@ -32,6 +32,7 @@ class Ephemeris(AboutOneBody):
     _: KW_ONLY
     third_bodies: Any = None
     j2: float | bool | None = None
+    zonal: Any = None
     kernels: Any = None
 
     def __post_init__(self) -> None:
@@ -44,7 +45,7 @@ class Ephemeris(AboutOneBody):
         )
         if self.center in (self.third_bodies or ()):
             raise ProblemError(f"third_bodies holds {self.center}, the center; take it out.")
-        if oblateness(self.j2, self.center) and self.center not in POLES:
+        if zonal_terms(self.j2, self.zonal, self.center) and self.center not in POLES:
             raise ProblemError(f"j2 needs a pole, which is known only for {', '.join(POLES)}.")
 
     @property
@@ -81,11 +82,11 @@ class Ephemeris(AboutOneBody):
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
         centre, *others = self.attractors(time, scales)
         total = sum((_tide(body, position) for body in others), SX.zeros(3))
-        if self.j2:
+        if terms := zonal_terms(self.j2, self.zonal, self.center):
             east, north = map(math.radians, POLES[self.center])
             level = math.cos(north) if north < math.pi / 2 else 0.0
             pole = SX([level * math.cos(east), level * math.sin(east), math.sin(north)])
-            total += centre.oblate_pull(position, oblateness(self.j2, self.center), pole)
+            total += centre.zonal_pull(position, terms, pole)
         return total
 
 

@@ -22,17 +22,17 @@ class Osculating:
     `a`, `i`, `periapsis` and `apoapsis`.
     """
 
-    def __init__(self, momentum: SX, eccentricity: SX) -> None:
+    def __init__(self, momentum: SX, eccentricity: SX, nudge: float = _NUDGE) -> None:
         self.momentum, self.eccentricity = momentum, eccentricity
         self.p = ca.sumsqr(momentum)
         self.h = ca.sqrt(self.p)
         self.pole = momentum / self.h
-        self.e = ca.sqrt(ca.sumsqr(eccentricity + _NUDGE * SX([0.6, 0.6, 0.5])) + _NUDGE**2 / 100)
+        self.e = ca.sqrt(ca.sumsqr(eccentricity + nudge * SX([0.6, 0.6, 0.5])) + nudge**2 / 100)
         self.roundness = 1 - ca.sumsqr(eccentricity)
         self.a = self.p / self.roundness
         self.periapsis, self.apoapsis = self.p / (1 + self.e), self.p / (1 - self.e)
-        node = ca.vertcat(_NUDGE - self.pole[1], self.pole[0], 0)
-        self.sin_i = ca.sqrt(ca.sumsqr(node) + _NUDGE**2 / 100)
+        node = ca.vertcat(nudge - self.pole[1], self.pole[0], 0)
+        self.sin_i = ca.sqrt(ca.sumsqr(node) + nudge**2 / 100)
         self.node, self.i = node / self.sin_i, ca.atan2(self.sin_i, self.pole[2])
 
     @staticmethod
@@ -43,8 +43,8 @@ class Osculating:
         return ca.vertcat(momentum, ca.cross(velocity, momentum) - position / ca.norm_2(position))
 
     @classmethod
-    def of(cls, state: SX) -> Osculating:
-        return cls(*ca.vertsplit(cls.vectors(state), 3))
+    def of(cls, state: SX, nudge: float = _NUDGE) -> Osculating:
+        return cls(cls.vectors(state)[:3], cls.vectors(state)[3:], nudge)
 
 
 @dataclass(frozen=True, eq=False)

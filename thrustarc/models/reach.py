@@ -28,7 +28,7 @@ def least_delta_v(problem: ScaledTransfer) -> float:
     Between two ellipses, with time and orientation free, the cheapest transfer is a Hohmann
     transfer between apsides or else goes by way of infinity.
     """
-    if not problem.dynamics.is_keplerian:
+    if not problem.is_keplerian or problem.extras.varies_thrust:
         return 0.0
     first, second = _apsides(problem.departure), _apsides(problem.arrival)
     if first is None or second is None:

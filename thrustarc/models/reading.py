@@ -9,6 +9,7 @@ from .. import checks
 from ..errors import ProblemError, located
 from .boundaries import Boundary, State
 from .conics import Elements, Equinoctial
+from .custom import Anywhere, CustomDynamics
 from .dynamics import CR3BP, Dynamics, TwoBody
 from .ephemeris import Ephemeris
 from .periodic import Periodic
@@ -16,8 +17,8 @@ from .shadows import Eclipses
 from .spacecraft import Spacecraft
 from .tracks import Body, Track
 
-_MODELS: dict[str, type[Dynamics]] = {kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris)}
-_NESTED: dict[str, type[Boundary]] = {str(k.key): k for k in (Elements, Equinoctial, Periodic)}
+_MODELS: dict[str, type[Dynamics]] = {kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris, CustomDynamics)}
+_NESTED: dict[str, type[Boundary]] = {str(k.key): k for k in (Elements, Equinoctial, Periodic, Anywhere)}
 _FLAT: dict[str, type[Boundary]] = {"body": Body, "track": Track}
 
 

@@ -47,6 +47,8 @@ def plain(value: Any) -> Any:
         return str(value)
     if isinstance(value, pint.facets.plain.PlainQuantity):
         return written(value)
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list | np.ndarray):
         return [plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value

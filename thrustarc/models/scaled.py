@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
 from casadi import SX
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..engine import Evaluator, OdeSystem
 from ..errors import ProblemError
-from ..units import TURN, Scales
-from .bodies import Attractor
+from ..units import ACCELERATION, TURN, Scales
+from .bodies import BODIES, Attractor
+from .custom import formula_inputs
 from .dynamics import AboutOneBody, Dynamics
+from .extras import Extras
 from .locus import Locus
 from .shadows import sunlight_among
 from .sky import Sky
+
+
+_CLEARANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,94 @@ class ScaledTransfer:
     arrivals: tuple[float, float] = (-math.inf, math.inf)
     shadows: tuple[str, ...] = ()
     longest_eclipse: float = math.inf
+    extras: Extras = field(default_factory=Extras)
+    parameters: Sequence[Any] = ()
+
+    def with_parameters(self, values: Sequence[Any] | Array | None) -> ScaledTransfer:
+        """They may be numbers or symbols."""
+        return self if values is None or not len(values) else replace(self, parameters=tuple(values))
+
+    def without_extras(self) -> ScaledTransfer:
+        """With its forces, but no shadows, constraints or varying thrust."""
+        extras = Extras(forces=self.extras.forces)
+        return replace(self, shadows=(), longest_eclipse=math.inf, extras=extras)
+
+    @property
+    def parameter_bounds(self) -> Array:
+        """Rows: the least and the greatest value of each."""
+        return np.array(list(self.extras.parameters.values())).reshape(-1, 2).T
+
+    @property
+    def always_on(self) -> bool:
+        return self.extras.always_on
+
+    @property
+    def is_keplerian(self) -> bool:
+        return self.dynamics.is_keplerian and not self.extras.forces
+
+    def _inputs(self, time: SX, state: SX) -> SX:
+        return formula_inputs(self.scales, time, state, self.parameters)
+
+    def _own_forces(self, time: SX, state: SX) -> SX:
+        total = sum((force(self._inputs(time, state)) for force in self.extras.forces), SX(3, 1))
+        return total / self.scales.of(ACCELERATION)
+
+    def perturbation(self, time: SX, position: SX, velocity: SX) -> SX:
+        """All but the central body's point mass."""
+        own = self._own_forces(time, ca.vertcat(position, velocity))
+        return own + self.dynamics.perturbation(time, position, velocity, self.scales)
+
+    def thrust_share(self, time: SX, state: SX) -> SX:
+        """The greatest thrust here, as a share of `thrust`. Shadows are not in it."""
+        factor, engine = self.extras.thrust_factor, self.extras.solar_electric
+        share = SX(1) if factor is None else factor(self._inputs(time, state))
+        if engine is None or not (engine.falloff or engine.cap):
+            return share
+        suns = [body.position for body in self.attractors(time) if body.name == "Sun"]
+        if not suns and self.sky is None:
+            raise ProblemError("solar_electric needs the Sun; add an epoch, or a falloff of 0.")
+        sun = suns[0] if suns or self.sky is None else self.sky.position("Sun", time)
+        in_au = self.scales.length_km / BODIES["Earth"].distance
+        return share * engine.share(ca.sumsqr(state[:3] - sun) * in_au**2)
+
+    def terminal_cost(self, time: SX, state: SX) -> SX:
+        assert self.extras.objective is not None
+        return self.extras.objective(self._inputs(time, state))
+
+    def conditions(self, at: str, time: SX, state: SX) -> tuple[SX, Array, Array]:
+        """The user's constraints that hold `at` one place, and their least and greatest values."""
+        chosen = [each for each in self.extras.constraints if each.at == at]
+        values = ca.vertcat(SX(0, 1), *(each.function(self._inputs(time, state)) for each in chosen))
+        least, most = np.array([each.bounds for each in chosen]).reshape(-1, 2).T
+        return values, least, most
+
+    def path_margins(self, time: SX, state: SX) -> SX:
+        """What must stay positive all along, each of about unit slope: the height over each body
+        that could be hit, and then the user's constraints."""
+        floor = self.extras.least_altitude + _CLEARANCE
+        margins = [
+            ca.log(ca.sumsqr(state[:3] - body.position) / (body.radius + floor) ** 2) / 2
+            for body in self.attractors(time)
+            if body.radius or self.extras.least_altitude
+        ]
+        values, least, most = self.conditions("path", time, state)
+        for i, size in enumerate(self._path_slopes):
+            margins += [(values[i] - least[i]) / size] * math.isfinite(least[i])
+            margins += [(most[i] - values[i]) / size] * math.isfinite(most[i])
+        return ca.vertcat(SX(0, 1), *margins)
+
+    @functools.cached_property
+    def _path_slopes(self) -> Array:
+        """Taken at both ends, for the middle of the parameters' bounds."""
+        point = SX.sym("point", 8)
+        middle = self.with_parameters(self.parameter_bounds.mean(axis=0))
+        values = middle.conditions("path", point[7], point[:7])[0]
+        if not values.numel():
+            return np.zeros(0)
+        ends = np.column_stack([self.nearest_ends(), [1, 1], [0, self.likely_arrival]])
+        slopes = Evaluator.of([point], [ca.jacobian(values, point)])(ends)[0]
+        sizes = np.linalg.norm(np.nan_to_num(slopes).reshape(2, -1, 8), axis=2).max(axis=0)
+        return np.where(sizes > 1e-12, sizes, 1.0)
 
     @property
     def epoch(self) -> float | None:
@@ -121,7 +217,7 @@ class ScaledTransfer:
         """The rate of position and velocity with the engine off."""
         position, velocity = state[:3], state[3:6]
         acceleration = self.dynamics.acceleration(time, position, velocity, self.scales)
-        return ca.vertcat(velocity, acceleration)
+        return ca.vertcat(velocity, acceleration + self._own_forces(time, state[:6]))
 
     def clearances(self, time: SX, position: SX, surface: SX | float = 1.0) -> SX:
         """For each body, a function that is positive outside `surface` times its radius."""
@@ -142,7 +238,7 @@ class ScaledTransfer:
         both = ca.vertcat(rate, -ca.gradient(ca.dot(costate, rate), state))
         return OdeSystem(ca.vertcat(state, costate), both, time=time)
 
-    def altitudes(self, times: Array, positions: Array) -> Array:
+    def altitudes(self, times: ArrayLike, positions: Array) -> Array:
         """The height of each position above each body: `(positions, bodies)`."""
         return self._altitudes(np.reshape(times, (-1, 1)), positions)[0]
 

@@ -7,9 +7,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from casadi import SX
 
 from ..errors import ProblemError, located
 from ..units import TIME, Scales
+from .extras import Extras
 from .locus import Locus
 from .scaled import ScaledTransfer
 from .schedule import Schedule
@@ -111,7 +113,7 @@ def _scaled(transfer: Transfer, scales: Scales, schedule: Schedule | None) -> Sc
         consumption=transfer.spacecraft.consumption(scales),
         shortest=durations[0] / unit,
         longest=durations[1] / unit,
-        objective=transfer.objective,
+        objective=transfer.objective if isinstance(transfer.objective, str) else "terminal",
         revolutions=transfer.revolutions,
         sky=sky,
         latest_start=latest,
@@ -120,7 +122,11 @@ def _scaled(transfer: Transfer, scales: Scales, schedule: Schedule | None) -> Sc
         longest_eclipse=math.inf
         if longest_eclipse is None
         else scales.strip(longest_eclipse, TIME),
+        extras=Extras.of(transfer, scales),
+        parameters=tuple(sum(pair) / 2 for pair in (transfer.parameters or {}).values()),
     )
+    with located("spacecraft."):
+        problem.thrust_share(SX(0), SX.ones(7))
     with located("dynamics: "):
         problem.attractors()
     with located("eclipses: "):

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+from casadi import SX
 
 from .. import checks, units
 from ..errors import ProblemError
@@ -11,6 +14,7 @@ from ..units import ACCELERATION, FORCE, MASS, SPEED, TIME, Quantity, Scales
 from .record import Record
 
 _STANDARD_GRAVITY_KM_S2 = 9.80665e-3
+_CORNER = 0.015
 _KINDS = {
     "mass": MASS,
     "thrust": FORCE,
@@ -22,11 +26,41 @@ _KINDS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SolarElectric(Record):
+    """The spacecraft's thrust is that at 1 au, and falls as the distance to the power `falloff`.
+
+    It is at most `cap` times that, with the corner rounded by under 1%. `duty_cycle` is the share
+    of the time for which the engine can run, and is taken as a steady loss of thrust.
+    """
+
+    falloff: float = 2.0
+    cap: float | None = None
+    duty_cycle: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.number(self.falloff, "falloff", 0, 10)
+        checks.number(self.duty_cycle, "duty_cycle", 1e-3, 1)
+        if self.cap is not None:
+            checks.number(self.cap, "cap", 1e-3, 1e3)
+
+    def share(self, square_au: SX) -> SX:
+        """From the squared distance to the Sun. The duty cycle is not in it."""
+        power = square_au ** (-self.falloff / 2)
+        if self.cap is None:
+            return power
+        gap = ((power - self.cap) ** 2 + _CORNER**2 * power * self.cap) ** 0.5
+        return (power + self.cap - gap) / 2
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Spacecraft(Record):
     """An initial `mass`, the greatest `thrust`, and `isp` (with `g0`) or `exhaust_velocity`.
 
     Without `thrust` there is no limit; without `isp` or `exhaust_velocity` the mass is constant.
     Or give the greatest `acceleration` alone, and results are for each kilogram.
+
+    The thrust may vary, by `solar_electric` and by a `thrust_factor` that is a function of a
+    `Moment`. An engine that is `always_on` can be steered, but not throttled.
     """
 
     mass: Quantity = None
@@ -35,6 +69,9 @@ class Spacecraft(Record):
     g0: Quantity = None
     exhaust_velocity: Quantity = None
     acceleration: Quantity = None
+    solar_electric: SolarElectric | None = None
+    thrust_factor: Any = None
+    always_on: bool | None = None
 
     def __post_init__(self) -> None:
         given = [key for key in _KINDS if getattr(self, key) is not None]
@@ -49,15 +86,24 @@ class Spacecraft(Record):
             raise ProblemError("exhaust_velocity is given beside isp; keep one of them.")
         if "g0" in given and "isp" not in given:
             raise ProblemError("g0 is given without isp; add isp or remove g0.")
+        if not isinstance(self.solar_electric, SolarElectric | None):
+            engine = checks.build(SolarElectric, self.solar_electric, "solar_electric")
+            checks.settle(self, solar_electric=engine)
+        if self.always_on is not None:
+            checks.flag(self.always_on, "always_on")
+        for key in ("solar_electric", "thrust_factor", "always_on"):
+            if getattr(self, key) and not {"thrust", "acceleration"} & set(given):
+                raise ProblemError(f"{key} is given without thrust; add thrust.")
 
     @property
     def mass_kg(self) -> float:
         return 1.0 if self.mass is None else float(self.mass.m_as("kg"))
 
     def thrust_limit(self, scales: Scales) -> float:
+        duty = 1.0 if self.solar_electric is None else self.solar_electric.duty_cycle
         if self.acceleration is not None:
-            return float(scales.strip(self.acceleration, ACCELERATION))
-        return math.inf if self.thrust is None else float(scales.strip(self.thrust, FORCE))
+            return duty * float(scales.strip(self.acceleration, ACCELERATION))
+        return math.inf if self.thrust is None else duty * float(scales.strip(self.thrust, FORCE))
 
     def consumption(self, scales: Scales) -> float:
         """Mass flow for each unit of thrust: one over the exhaust velocity."""

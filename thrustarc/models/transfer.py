@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from .. import checks, units
 from ..errors import ProblemError
-from ..units import TIME, Quantity
+from ..units import LENGTH, TIME, Quantity
 from .boundaries import Boundary
+from .custom import Constraint, read_force, read_parameters
 from .dynamics import Dynamics
+from .formulas import Formula
 from .reading import read_part
 from .record import Record
 from .scaled import ScaledTransfer
@@ -53,10 +55,14 @@ class Transfer(Record):
 
     `duration` is a quantity, `Between(min, max)`, or `None` when free. `revolutions` counts whole
     turns about the central body, and picks the family of solutions.
+
+    Functions of your own take a `Moment`. The `objective` may be one, of the arrival, to be made
+    least. Each of `forces` gives an acceleration in km/s^2. `constraints` lists `Constraint`s, and
+    `parameters` maps the name of each constant to be optimized to its two bounds.
     """
 
     name: str | None = None
-    objective: str = "fuel"
+    objective: Any = "fuel"
     duration: Quantity | Between | None = None
     revolutions: int | None = None
     dynamics: Dynamics
@@ -64,6 +70,10 @@ class Transfer(Record):
     departure: Boundary
     arrival: Boundary
     eclipses: Eclipses | None = None
+    least_altitude: Quantity = None
+    forces: Any = None
+    constraints: Any = None
+    parameters: Any = None
 
     def __post_init__(self) -> None:
         for key, (kind, example) in _PARTS.items():
@@ -74,7 +84,9 @@ class Transfer(Record):
             checks.settle(self, eclipses=read_part("eclipses", self.eclipses))
         if self.name is not None and not isinstance(self.name, str):
             raise ProblemError(f"name is {checks.shown(self.name)}; put it in quotes.")
-        checks.settle(self, objective=checks.choice(self.objective, "objective", OBJECTIVES))
+        self._trace_functions()
+        altitude = units.optional(self.least_altitude, LENGTH, "least_altitude", "not negative")
+        checks.settle(self, least_altitude=altitude)
         if self.revolutions is not None:
             turns = checks.whole(self.revolutions, "revolutions", 0, _MOST_REVOLUTIONS)
             checks.settle(self, revolutions=turns)
@@ -88,6 +100,32 @@ class Transfer(Record):
         if self.objective == "time" and math.isinf(self.scaled.thrust):
             raise ProblemError('spacecraft.thrust is missing; objective "time" needs a limit.')
         self.scaled.require_clear_ends()
+
+    def _trace_functions(self) -> None:
+        bounds = None if self.parameters is None else read_parameters(self.parameters)
+        names, gm = list(bounds or {}), getattr(self.dynamics, "gm_km3_s2", None)
+
+        def scalar(function: Any, key: str) -> Formula:
+            return Formula.read(function, key, 1, names, gm)
+
+        def constraint(given: Any, key: str) -> Constraint:
+            given = given if isinstance(given, Constraint) else checks.build(Constraint, given, key)
+            return replace(given, function=scalar(given.function, f"{key}.function"))
+
+        forces, constraints = (enumerate(checks.listed(x)) for x in (self.forces, self.constraints))
+        is_own = callable(self.objective) or isinstance(self.objective, dict)
+        checks.settle(
+            self,
+            objective=scalar(self.objective, "objective")
+            if is_own
+            else checks.choice(self.objective, "objective", OBJECTIVES),
+            forces=tuple(read_force(f, f"forces[{i}]", names, gm) for i, f in forces) or None,
+            constraints=tuple(constraint(c, f"constraints[{i}]") for i, c in constraints) or None,
+            parameters=bounds or None,
+        )
+        if (factor := self.spacecraft.thrust_factor) is not None:
+            factor = scalar(factor, "spacecraft.thrust_factor")
+            checks.settle(self, spacecraft=replace(self.spacecraft, thrust_factor=factor))
 
     @property
     def duration_bounds_s(self) -> tuple[float, float]:

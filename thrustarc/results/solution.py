@@ -127,7 +127,18 @@ class Solution:
     @functools.cached_property
     def problem(self) -> ScaledTransfer:
         """The transfer in the trajectory's own units and time."""
-        return self.transfer.scaled.leaving_at(self.trajectory.epoch)
+        path = self.trajectory
+        return self.transfer.scaled.leaving_at(path.epoch).with_parameters(path.parameters)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The value chosen for each of the transfer's parameters."""
+        return dict(zip(self.problem.extras.parameters, map(float, self.problem.parameters), strict=True))
+
+    @property
+    def objective_value(self) -> float | None:
+        """That of an objective of your own."""
+        return self.trajectory.cost(self.problem) if self.problem.objective == "terminal" else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}

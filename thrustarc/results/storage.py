@@ -108,7 +108,7 @@ def load(folder: str | os.PathLike[str]) -> Solution:
         raise ProblemError(
             f"{folder / file} is missing or damaged ({error}); restore it or solve again."
         ) from None
-    trajectory = trajectory.rescaled(transfer.scaled.scales, transfer.objective)
+    trajectory = trajectory.rescaled(transfer.scaled.scales, transfer.scaled.objective)
     return Solution(transfer, trajectory, status, verification, run)
 
 
@@ -141,6 +141,7 @@ def _from_arrays(arrays: dict[str, Any]) -> Trajectory:
     scales, breaks = Scales(*arrays.pop("scales").tolist()), arrays.pop("breaks")
     whole: dict[str, Any] = {"end_tolerances": tuple(arrays.pop("end_tolerances", (0.0, 0.0)))}
     whole["epoch"] = float(arrays.pop("epoch")) if "epoch" in arrays else None
+    whole["parameters"] = arrays.pop("parameters", None)
     if any(len(array) != len(breaks) - 1 for array in arrays.values()):
         raise ValueError("its arrays differ in length")
     arrays |= {name: Piecewise(breaks, arrays[name]) for name in _FUNCTIONS if name in arrays}

@@ -21,7 +21,9 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "status": str(solution.status),
         "verified": solution.verified,
         "message": run.message,
-        "objective": solution.transfer.objective,
+        "objective": solution.problem.objective,
+        "objective_value": solution.objective_value,
+        "parameters": solution.parameters,
         "method": run.method,
         "solver": run.solver,
         "seed": run.seed,
@@ -69,11 +71,14 @@ def describe(solution: Solution) -> str:
         and f"the longest is {checked.longest_eclipse_min:.2f} min",
         "target orbit": checked.orbit_tolerance
         and f"met to {checked.orbit_miss:.3g} in its elements, not exactly",
+        "objective": solution.objective_value is not None and f"{solution.objective_value:.9g}",
+        **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
         "thrust arcs": str(len(solution.trajectory.thrust_arcs())),
         "miss": f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s "
         f"({checked.integrator}, {flights})",
         "failed checks": "; ".join(checked.failures),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
+        "tried": "; ".join(run.details.get("tried", ())),
         "note": run.message,
     }
     verdict = "verified" if solution.verified else "NOT verified"

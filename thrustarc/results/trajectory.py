@@ -6,7 +6,9 @@ import functools
 import itertools
 from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
+from casadi import SX
 
 from ..arrays import Array
 from ..engine import Piecewise
@@ -43,6 +45,7 @@ class Trajectory:
     impulses: Array | None = None
     windows: Array | None = None
     guidance: Piecewise | None = None
+    parameters: Array | None = None
     epoch: float | None = None
     end_tolerances: tuple[float, float] = (0.0, 0.0)
 
@@ -100,6 +103,9 @@ class Trajectory:
 
     def cost(self, problem: ScaledTransfer) -> float:
         """A number that ranks trajectories by the problem's objective; less is better."""
+        if problem.objective == "terminal":
+            chosen = problem.with_parameters(self.parameters)
+            return float(ca.evalf(chosen.terminal_cost(SX(self.duration), SX(self.last_state))))
         if problem.objective == "energy":
             return self.energy(problem.consumption)
         return self.delta_v if problem.objective == "fuel" else self.duration
@@ -145,7 +151,7 @@ class Trajectory:
             self.scales.of(kind) / scales.of(kind) for kind in (TIME, SPEED, FORCE)
         )
         state = self.scales.state / scales.state
-        cost = {"fuel": speed, "energy": speed**2 / time, "time": time}[objective]
+        cost = {"fuel": speed, "energy": speed**2 / time, "time": time}.get(objective, 1.0)
 
         def times(function: Piecewise, factor: float | Array) -> Piecewise:
             return Piecewise(self.breaks * time, function.series * factor)

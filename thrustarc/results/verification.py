@@ -14,6 +14,7 @@ from ..models import Locus, ScaledTransfer
 from ..models.goals import Osculating
 from ..units import SPEED
 from .eclipses import find_shades, longest_burn_in
+from .limits import broken_limits, throttles
 from .reflight import Reflight
 from .trajectory import Trajectory
 
@@ -60,7 +61,7 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
     """Check `trajectory` with an integrator other than the one it was `made_by`."""
     integrator = "LSODA" if made_by == "DOP853" else "DOP853"
     is_on_time = _keeps_its_dates(problem, trajectory)
-    problem = problem.leaving_at(trajectory.epoch)
+    problem = problem.leaving_at(trajectory.epoch).with_parameters(trajectory.parameters)
     pieces, gaps, stray = _measure_gaps(
         problem, trajectory, Reflight(problem, trajectory, integrator)
     )
@@ -69,8 +70,7 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
     positions = trajectory.states.at_nodes()[..., :3].reshape(-1, 3)
     heights = problem.altitudes(node_times(trajectory.breaks), positions).min(axis=0)
     body = problem.attractors()[int(np.argmin(heights))].name
-    thrusts = trajectory.thrust_sizes.max(axis=1) + trajectory.impulse_thrusts(problem.consumption)
-    throttle = float(thrusts.max() / problem.thrust)
+    throttle = float(throttles(problem, trajectory).max())
     duration, slack = trajectory.duration, 1 + DURATION_TOLERANCE
     days = duration * scales.time_s / 86400
     neared = [(_orbit_miss(end, x), most) for end, x, most in _ends(problem, trajectory) if most]
@@ -91,6 +91,10 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         f"thrust reaches {throttle:.10g} times its limit": throttle <= 1 + THRUST_TOLERANCE,
         "impulses lack time of their own to be delivered": _windows_fit(trajectory),
         f"the path hits the {body}": heights.min() > 1e-12,
+        f"the altitude falls to {heights.min() * km:.6g} km": (
+            not problem.extras.least_altitude or heights.min() >= problem.extras.least_altitude - MISS_TOLERANCE
+        ),
+        **dict.fromkeys(broken_limits(problem, trajectory, shades), False),
         f"the duration is {days:.10g} d, outside its bounds": (
             problem.shortest / slack <= duration <= problem.longest * slack
         ),

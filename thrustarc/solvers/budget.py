@@ -16,7 +16,21 @@ class Budget:
         self._started = time.monotonic()
         self._seconds = seconds
         self._progress = progress
-        self.interrupted = False
+        self._whole, self._is_interrupted = self, False
+
+    def part(self, share: float) -> Budget:
+        """One that has this share of the time that is left, and is interrupted with this one."""
+        part = Budget(share * self.remaining, self._progress)
+        part._whole = self._whole
+        return part
+
+    @property
+    def interrupted(self) -> bool:
+        return self._whole._is_interrupted
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        self._whole._is_interrupted = value
 
     @property
     def elapsed(self) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -70,6 +71,26 @@ class Formula(Element):
         return self._function
 
 
+class Linear(Element):
+    """A variable times its datum."""
+
+    jacobian_pattern = np.zeros(1, dtype=int), np.zeros(1, dtype=int)
+    hessian_pattern = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+
+    def values(self, inputs: Array, data: Array) -> Array:
+        return np.asarray(inputs * data)
+
+    def jacobians(self, inputs: Array, data: Array) -> Array:
+        return data
+
+    def hessians(self, inputs: Array, data: Array, weights: Array) -> Array:
+        return np.zeros(0)
+
+    def algebraic(self, inputs: Array, data: Array) -> ca.Function:
+        variable, factor = SX.sym("x"), SX.sym("factor")
+        return ca.Function("linear", [variable, factor], [factor * variable])
+
+
 def _pattern(matrix: SX) -> tuple[Array, Array]:
     rows, columns = matrix.sparsity().get_triplet()
     return np.array(rows, dtype=int), np.array(columns, dtype=int)
@@ -83,6 +104,21 @@ class Term:
     columns: Array
     rows: Array
     data: Array = field(default_factory=lambda: np.zeros(0))
+
+
+class Numbering:
+    """Hands out consecutive indices, in named arrays."""
+
+    def __init__(self) -> None:
+        self.groups: dict[str, Array] = {}
+        self.count = 0
+
+    def take(self, name: str, *shape: int) -> Array:
+        indices = self.count + np.arange(math.prod(shape)).reshape(shape)
+        self.count += indices.size
+        if indices.size:
+            self.groups[name] = indices
+        return indices
 
 
 class _Assembly:

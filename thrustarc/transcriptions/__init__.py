@@ -1,5 +1,6 @@
 """The methods: each turns a transfer into numerical problems, and their answers back."""
 
+from .collocation import Collocation
 from .impulsive import Impulsive
 from .indirect import Indirect
 from .lambert import Lambert
@@ -7,7 +8,7 @@ from .lyapunov import Lyapunov
 from .method import Attempt, Method, Task
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Indirect, Impulsive, Lambert, Lyapunov)
+    method.name: method for method in (Indirect, Impulsive, Lambert, Lyapunov, Collocation)
 }
 
-__all__ = ["METHODS", "Attempt", "Impulsive", "Indirect", "Lambert", "Lyapunov", "Method", "Task"]
+__all__ = ["METHODS", "Attempt", "Collocation", "Impulsive", "Indirect", "Lambert", "Lyapunov", "Method", "Task"]

@@ -18,7 +18,10 @@ from ..solvers import Budget, Nlp, Solver
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One solve. `guess` is in the problem's scales. `find_all` asks for worse optima too."""
+    """One solve. `guess` is in the problem's scales. `find_all` asks for worse optima too.
+
+    With `only_guess`, a method that fails from the guess does not go on to search.
+    """
 
     problem: ScaledTransfer
     solver: Solver
@@ -26,6 +29,7 @@ class Task:
     budget: Budget
     guess: Trajectory | None = None
     find_all: bool = False
+    only_guess: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,12 @@ class Attempt:
 FEATURES: dict[str, Callable[[ScaledTransfer], bool]] = {
     "eclipses": lambda problem: bool(problem.shadows),
     "a longest eclipse": lambda problem: math.isfinite(problem.longest_eclipse),
+    "a thrust that varies": lambda problem: problem.extras.varies_thrust,
+    "an engine that is always on": lambda problem: problem.always_on,
+    "a least altitude": lambda problem: bool(problem.extras.least_altitude),
+    "constraints": lambda problem: bool(problem.extras.constraints),
+    "an objective of your own": lambda problem: problem.objective == "terminal",
+    "parameters": lambda problem: bool(problem.extras.parameters),
 }
 
 

@@ -13,24 +13,9 @@ from ...arrays import Array
 from ...engine import Evaluator
 from ...models import Locus, ScaledTransfer
 from ...solvers import Equations, Nlp, NlpResult
-from ...solvers.nlp import COST, Formula, Term
+from ...solvers.nlp import COST, Formula, Numbering, Term
 from .coasts import Coast, components
 from .impulses import LeakingImpulse, RegularizedImpulse
-
-
-class _Numbering:
-    """Hands out consecutive indices, in named arrays."""
-
-    def __init__(self) -> None:
-        self.groups: dict[str, Array] = {}
-        self.count = 0
-
-    def take(self, name: str, *shape: int) -> Array:
-        indices = self.count + np.arange(math.prod(shape)).reshape(shape)
-        self.count += indices.size
-        if indices.size:
-            self.groups[name] = indices
-        return indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +57,7 @@ class Transcription:
         edges = (np.arange(count + 1) - 0.5) / (count - 1)
         self.edges = np.clip(edges, -int(self.overhangs[0]), 1 + self.overhangs[1])
         self._varied, self._width = components(is_planar), 2 if is_planar else 3
-        width, columns, rows = self._width, _Numbering(), _Numbering()
+        width, columns, rows = self._width, Numbering(), Numbering()
 
         self.positions = columns.take("position", count, width)
         self._states = np.hstack([self.positions, columns.take("velocity", count, width)])

@@ -52,15 +52,29 @@ class Canonical:
             throttle = smoothed_throttle(
                 smoothing_kind, switching, smoothing, math.isfinite(problem.thrust)
             )
+        cartesian = chart.to_state(time, state[:6])
+        lights = problem.sunlight(time, cartesian[:3])
+        lit = SX.sym("lit", lights.numel())
+        in_light = thrust * problem.thrust_share(time, ca.vertcat(cartesian, state[MASS]))
+        available = in_light * math.prod(ca.vertsplit(lit))
         # The throttle minimizes the Hamiltonian, so it is held fixed while differentiating.
-        force, coasting = SX.sym("force"), ca.dot(costate[:6], motion.drift)
-        held = coasting - force * gain
+        fixed, coasting = SX.sym("fixed", 2), ca.dot(costate[:6], motion.drift)
+        held = coasting - (available * fixed[0]) * gain
+        if problem.extras.varies_thrust:
+            held += available * fixed[1]
         rate = ca.vertcat(
-            ca.gradient(held, costate), -ca.gradient(held, state), 1, thrust * throttle.effort
+            ca.gradient(held, costate), -ca.gradient(held, state), 1, available * throttle.effort
         )
-        rate = ca.substitute(rate, force, thrust * throttle.value)
-        switches = ca.vertcat(throttle.switches, ca.sumsqr(primer) - FAINT_PRIMER**2)
-        sides = ca.vertcat(throttle.sides, SX.sym("primer_is_clear"))
+        rate = ca.substitute(rate, fixed, ca.vertcat(throttle.value, throttle.least + throttle.value * gain))
+        switches = ca.vertcat(throttle.switches, ca.sumsqr(primer) - FAINT_PRIMER**2, lights)
+        sides = ca.vertcat(throttle.sides, SX.sym("primer_is_clear"), lit)
+        jumps = [point[self._flown]] * (sides.numel() - lit.numel())
+        for light, side in zip(ca.vertsplit(lights), ca.vertsplit(lit), strict=True):
+            # The Hamiltonian's jump at a shadow's edge is made up along the edge's normal.
+            change = (ca.substitute(available, side, 1 - side) - available) * throttle.least
+            crossing = ca.jtimes(light, ca.vertcat(state[:6], time), ca.vertcat(motion.drift, 1))
+            after = ca.vertcat(state, costate - ca.gradient(light, state) * (change / crossing), time)
+            jumps.append(after[self._flown])
         stops = ca.vertcat(motion.limits, state[MASS] - 1e-3)
         if self.clock == LONGITUDE:
             stops = ca.vertcat(stops, rate[LONGITUDE] / (rate[LONGITUDE] + 1) - 1e-5)
@@ -71,15 +85,14 @@ class Canonical:
         in_model = ca.Function(
             "in_model", [time, own], [ca.jacobian(back, own), ca.jacobian(back, time)]
         )
-        cartesian = chart.to_state(time, state[:6])
         stretch, carried = in_model(time, cartesian)
-        least = ca.substitute(throttle.least, sides, switches > 0)
-        hamiltonian = coasting + thrust * least - ca.dot(costate[:6], carried)
+        least = ca.substitute(available * throttle.least, sides, switches > 0)
+        hamiltonian = coasting + least - ca.dot(costate[:6], carried)
         self.hamiltonian = ca.Function("hamiltonian", [point, engine], [hamiltonian])
         described = [
             ca.vertcat(cartesian, state[MASS]),
             ca.vertcat(stretch.T @ costate[:6], point[MASS_COSTATE]),
-            motion.axes @ primer * (thrust * throttle.value / primer_size),
+            motion.axes @ primer * (available * throttle.value / primer_size),
             switching,
         ]
         self.describe = Evaluator.of([point, engine, sides], described)
@@ -87,18 +100,22 @@ class Canonical:
         # The engine's time runs from zero to one, so the span is a parameter like any other.
         share, start, span = SX.sym("share"), SX.sym("start"), SX.sym("span")
         paced = span * (rate[[*self._flown, POINT]] * (1 / rate[self.clock]))
-        paced, switches, stops = ca.substitute(
-            [paced, switches, stops], [point[self.clock]], [start + span * share]
+        effort = SX.sym("effort")
+        paced, switches, stops, *jumps = ca.substitute(
+            [paced, switches, stops, *(ca.vertcat(jump, effort) for jump in jumps)],
+            [point[self.clock]],
+            [start + span * share],
         )
         self._varied = ca.vertcat(start, span)
         self.system = OdeSystem(
-            state=ca.vertcat(point[self._flown], SX.sym("effort")),
+            state=ca.vertcat(point[self._flown], effort),
             rate=paced,
             parameters=ca.vertcat(self._varied, engine, surface),
             time=share,
             switches=switches,
             sides=sides,
             stops=stops,
+            jumps=tuple(jumps) if problem.shadows else (),
         )
 
     def fly(self, legs: Array, is_solid: bool = False) -> tuple[Array, Array]:

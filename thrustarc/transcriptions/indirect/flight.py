@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ...arrays import Array
 from ...engine import Piecewise
 from ...engine.piecewise import node_times
 from ...results import Trajectory
+from ..retiming import at_nodes_in_time
 from .canonical import LONGITUDE, MASS_COSTATE, POINT, TIME, Canonical
 from .extremal import Extremal
 from .shooting import SMOOTHING, THRUST
-
-# Elements can be so smooth that one step spans much of an orbit, which positions are not.
-_WIDEST_PIECE = 0.4
 
 
 def trajectory_of(extremal: Extremal) -> Trajectory:
     shooting, settings = extremal.shooting, extremal.settings
     canonical, problem = shooting.canonical, shooting.problem
     parts = [_sampled(canonical, leg) for leg in shooting.leg_rows(extremal.unknowns, settings)]
-    if shooting.is_timed:
+    if shooting.knows_mass:
         after = 0.0
         for points, _ in reversed(parts):
             points[..., MASS_COSTATE] += after - points[-1, -1, MASS_COSTATE]
@@ -52,26 +49,9 @@ def trajectory_of(extremal: Extremal) -> Trajectory:
 def _sampled(canonical: Canonical, leg: Array) -> tuple[Array, Array]:
     """A leg's points at the nodes in time of each piece, and the sides that hold on each piece."""
     trace = canonical.trace(leg)
-    path, steps = trace.states, np.arange(len(trace.sides))
+    path = trace.states
     if canonical.clock != LONGITUDE:
         return canonical.points(leg, node_times(path.breaks), path.at_nodes()), trace.sides
-
-    widths = np.diff(path.breaks)
-    cuts = np.maximum(np.ceil(np.nan_to_num(widths * leg[POINT]) / _WIDEST_PIECE), 1).astype(int)
-    steps = np.repeat(steps, cuts)
-    within = np.arange(len(steps)) - np.repeat(np.cumsum(cuts) - cuts, cuts)
-    edges = np.append(path.breaks[steps] + widths[steps] * within / cuts[steps], path.breaks[-1])
-    # The system's state holds the time in the last place but one. Newton's method inverts it.
-    clock = Piecewise(path.breaks, path.series[..., -2:-1])
-    pace = Piecewise(path.breaks, chebyshev.chebder(clock.series, axis=1))
-    shares, pieces = (
-        node_times(edges),
-        np.repeat(steps[:, None], node_times(edges).shape[1], axis=1),
-    )
-    wanted = node_times(clock(edges)[:, 0])
-    for _ in range(6):
-        slopes = 2 * pace.within(pieces, shares)[..., 0]
-        error = (clock.within(pieces, shares)[..., 0] - wanted) * widths[pieces]
-        shares = shares - np.divide(error, slopes, out=np.zeros_like(error), where=slopes > 0)
-        shares = np.clip(shares, edges[:-1, None], edges[1:, None])
-    return canonical.points(leg, shares, path.within(pieces, shares)), trace.sides[steps]
+    # The system's state holds the time in the last place but one.
+    shares, states, steps = at_nodes_in_time(path, -2, leg[POINT])
+    return canonical.points(leg, shares, states), trace.sides[steps]

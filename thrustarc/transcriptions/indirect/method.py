@@ -12,6 +12,7 @@ from ...errors import ProblemError
 from ...models import ScaledTransfer
 from ...models.charts import EquinoctialChart
 from ...solvers import Ipopt, Newton, ParticleSwarm
+from ..collocation import Collocation
 from ..guesses.estimate import COORDINATES, estimate
 from ..impulsive import Impulsive
 from ..method import Attempt, Method, Task
@@ -38,6 +39,7 @@ class Indirect(Method):
 
     name = "indirect"
     solvers = (Newton, ParticleSwarm)
+    takes = frozenset({"eclipses", "a thrust that varies"})
 
     rounds: int | None = None
     smoothing: str = "quadratic"
@@ -67,6 +69,8 @@ class Indirect(Method):
     def obstacle(self, problem: ScaledTransfer) -> str | None:
         if problem.objective == "fuel" and math.isinf(problem.thrust):
             return 'least fuel with no thrust limit; add spacecraft.thrust or choose "energy".'
+        if problem.objective == "energy" and problem.extras.varies_thrust:
+            return "least energy with a thrust that varies; choose collocation."
         likely = estimate(problem, self.coordinates)
         if likely.turns > _MOST_TURNS:
             return f"about {likely.turns:,.0f} revolutions; its limit is {_MOST_TURNS:,}."
@@ -94,8 +98,17 @@ class Indirect(Method):
 
     def _extremals(self, task: Task) -> Iterator[Attempt]:
         refiner, problem = Refiner(task, self), task.problem
-        if task.guess is not None:
+        if task.guess is not None and task.guess.costates is not None:
             yield from refiner.from_guess(task.guess)
+        if task.only_guess and task.guess is not None:
+            yield from refiner.nearest_miss()
+            return
+        is_unsteady = problem.shadows or problem.extras.varies_thrust
+        if not refiner.costs and (is_unsteady or (task.guess and task.guess.costates is None)):
+            # Guidance has no co-states, and a search cannot cope with eclipses that come and go.
+            direct = Collocation().attempts(replace(task, solver=Ipopt(), find_all=False))
+            for attempt in direct if Collocation().refusal(problem) is None else ():
+                yield from refiner.from_guess(attempt.trajectory)
         if not refiner.costs and problem.has_periodic_end and not refiner.in_elements:
             # Between periodic orbits, co-states drawn at random are too far from any extremal.
             direct = Impulsive(end_impulses="half").attempts(

@@ -15,9 +15,9 @@ from ...arrays import Array
 from ...engine import Evaluator
 from ...solvers import CurveProblem, RootProblem
 from ...units import TURN
+from ..ends import costate_sizes, end_coordinates
 from ..guesses.estimate import Estimate
 from .canonical import COSTATE, LONGITUDE, MASS, MASS_COSTATE, POINT, TIME, Canonical
-from .ends import costate_sizes, end_coordinates
 
 # Settings: the numbers that continuation can vary without building anything anew. Two of them
 # lead through problems that are not real. Turns that are not whole move the departure along its
@@ -64,11 +64,12 @@ class Shooting:
             end(at.start, at.time).full()[:, 0]
             for end, at in zip(self.ends, self.loci, strict=True)
         ]
-        # For least time the mass is known throughout, and its co-state affects nothing.
         self.is_timed = problem.objective == "time"
-        known = [self.canonical.clock, *[MASS, MASS_COSTATE] * self.is_timed]
+        # At steady full thrust the mass is known throughout, and its co-state affects nothing.
+        self.knows_mass = self.is_timed and not (problem.shadows or problem.extras.varies_thrust)
+        known = [self.canonical.clock, *[MASS, MASS_COSTATE] * self.knows_mass]
         self._joined = [i for i in range(POINT) if i not in known]
-        counts = [7 - self.is_timed, *(locus.size for locus in self.loci), self.is_open]
+        counts = [7 - self.knows_mass, *(locus.size for locus in self.loci), self.is_open]
         stops = np.cumsum([0, *counts, (self.legs - 1) * len(self._joined)]).tolist()
         self.costates, self.departure, self.arrival, self.length, self.nodes = (
             slice(*pair) for pair in itertools.pairwise(stops)
@@ -133,7 +134,7 @@ class Shooting:
         points, head = points.copy(), points[0, COSTATE] / first_sizes
         if self.is_timed:
             points[:, COSTATE] /= np.linalg.norm(head[:6])
-            head = head[:6] / np.linalg.norm(head[:6])
+            head = head[self.costates] / np.linalg.norm(head[:6])
         points[:, TIME] -= settings[EPOCH] + settings[DURATION]
         nodes = (points[1:] / node_sizes)[:, self._joined]
         return np.concatenate([head, *frees, np.zeros(int(self.is_open)), nodes.ravel()])
@@ -152,7 +153,7 @@ class Shooting:
 
         frees = unknowns[self.departure, 0], unknowns[self.arrival, 0]
         start, goal = self.ends[0](frees[0], 0), self.ends[1](frees[1], settings[EPOCH] + duration)
-        head = ca.vertcat(unknowns[self.costates], SX.zeros(int(self.is_timed)))
+        head = ca.vertcat(unknowns[self.costates], SX.zeros(int(self.knows_mass)))
         first = ca.vertcat(start, 1, head * sizes[0], settings[EPOCH])
         final = ca.vertcat(goal, SX.zeros(8), settings[EPOCH] + duration)
         if clock == LONGITUDE:
@@ -173,7 +174,7 @@ class Shooting:
             if clock == LONGITUDE:
                 # A node keeps its time to the arrival when the duration or the epoch changes.
                 point[TIME] += final[TIME]
-            if self.is_timed:
+            if self.knows_mass:
                 point[MASS] = 1 - problem.consumption * thrust * (point[TIME] - settings[EPOCH])
             starts.append(point)
         starts = starts[: self.legs]
@@ -202,7 +203,8 @@ class Shooting:
             ways = ca.jacobian(end, free)
             lengths = ca.sqrt(ca.sum1((ca.diag(size[:6]) @ ways) ** 2)).T
             conditions.append(ways.T @ point[7:13] / lengths)
-        slope = canonical.hamiltonian(first if problem.is_autonomous else last, engine)
+        is_conserved = problem.is_autonomous and not (problem.shadows or problem.extras.varies_thrust)
+        slope = canonical.hamiltonian(first if is_conserved else last, engine)
         if problem.arrival.moves:
             # The cost's slope also follows the arrival along its own path.
             time, moved = SX.sym("t"), SX.sym("x", 6)
@@ -210,14 +212,13 @@ class Shooting:
             stretch = ca.jacobian(canonical.chart.from_state(time, moved), moved)
             speed = ca.substitute(stretch, moved, state) @ ca.jacobian(state, time)
             slope -= ca.dot(last[7:13], ca.substitute(speed, time, final[TIME]))
-        if self.is_timed:
-            # Only the direction of the co-states matters, so they are kept on a sphere. The mass
-            # co-state starts each leg at zero, though it should end at zero.
-            conditions.append((ca.sumsqr(head) - 1) / 2)
-            fall = (
-                ca.sum2(reached[MASS_COSTATE, :]) if problem.is_autonomous else last[MASS_COSTATE]
-            )
+        if self.knows_mass:
+            # The mass co-state starts each leg at zero, though it should end at zero.
+            fall = ca.sum2(reached[MASS_COSTATE, :]) if is_conserved else last[MASS_COSTATE]
             slope += thrust * problem.consumption * fall
+        if self.is_timed:
+            # Only the direction of the co-states matters, so they are kept on a sphere.
+            conditions.append((ca.sumsqr(head[:6]) - 1) / 2)
         elif self.is_open:
             conditions.append(slope / thrust)
         self._symbols = [unknowns, settings, ca.vec(reached)]

@@ -86,7 +86,7 @@ class Shooter:
         if self.is_timed:
             state, rate = ca.vertcat(state, time), ca.vertcat(rate, 1)
         self.arcs = Arcs(state, rate)
-        self._is_nearly_conic = problem.is_about_one_body and not problem.dynamics.is_keplerian
+        self._is_nearly_conic = problem.is_about_one_body and not problem.is_keplerian
 
     def __call__(self, ends: Array) -> Joins:
         spans, steering = ends[:, 7] - ends[:, 3], None

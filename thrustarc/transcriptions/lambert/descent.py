@@ -20,7 +20,7 @@ _FIRST_PENALTY, _MOST_PENALTY = 30.0, 3e4
 # Stages on the way need only come close.
 _ROUGH = 1e-3
 _MOST_ROUNDS, _LAST_ROUNDS = 60, 8
-_MASS_TOLERANCE = 1e-7
+_MASS_TOLERANCE, _LIGHTEST = 1e-7, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Stage:
         """At each node, the mass that turns its delta-v into thrust times time."""
         burnt = self.path.mesh.problem.consumption * self.sizes
         shares = np.divide(-np.expm1(-burnt), burnt, out=np.ones_like(burnt), where=burnt > 0)
-        return np.asarray(np.exp(burnt - np.cumsum(burnt)) * shares)
+        return np.maximum(np.exp(burnt - np.cumsum(burnt)) * shares, _LIGHTEST)
 
     @property
     def throttle(self) -> float:

@@ -28,7 +28,7 @@ class Layout:
     ) -> None:
         self.problem, self._segments, self._spacing = problem, segments, spacing
         self._refines = refines
-        is_conic = problem.dynamics.is_keplerian and arcs != "shooting"
+        is_conic = problem.is_keplerian and arcs != "shooting"
         self._join = ConicJoins if is_conic else Shooter(problem)
 
     def turns(self, sketch: Sketch) -> float:
@@ -83,6 +83,6 @@ class Layout:
     def _frame(self, sketch: Sketch) -> Array:
         heights = self._poles(sketch)[:, 2]
         # Oblateness turns an orbit about the z axis, away from any other.
-        if not self.problem.dynamics.is_keplerian and abs(heights).min() > math.cos(_MOST_TILT):
+        if not self.problem.is_keplerian and abs(heights).min() > math.cos(_MOST_TILT):
             return np.diag([1.0, np.sign(heights[0]), np.sign(heights[0])])
         return equinoctial.frame_between(*sketch.states(np.array([0.0, 1.0])))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine import Flow, Outcome
+from ...results import Trajectory
 from ...units import TURN
 from .law import (
     ALLOWANCE,
@@ -73,10 +74,14 @@ class Courses:
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """Starts, flies and ranks the courses of one law. `horizon` caps the duration."""
+    """Starts, flies and ranks the courses of one law. `horizon` caps the duration.
+
+    Flights start where a `guess` does, in the free coordinates of their starting end.
+    """
 
     law: Law
     horizon: float
+    guess: Trajectory | None = None
 
     @functools.cached_property
     def start_bounds(self) -> Array:
@@ -89,6 +94,9 @@ class Pilot:
             else np.clip(free.start + np.array([-0.5, 0.5]), free.lower, free.upper)
             for free in (problem.departure if is_forward else problem.arrival).freedoms
         ]
+        if self.guess is not None:
+            end, state = (problem.departure, self.guess.first_state) if is_forward else (problem.arrival, self.guess.last_state)
+            frees = [(value, value) for value in end.nearest(state)]
         times = (0.0, problem.latest_start)
         if not is_forward:
             last = min(problem.arrivals[1], problem.latest_start + self.horizon)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ class Lyapunov(Method):
 
     name = "lyapunov"
     solvers = (ParticleSwarm,)
-    takes = frozenset({"eclipses", "a longest eclipse"})
+    takes = frozenset({"eclipses", "a longest eclipse", "a least altitude"})
     tunes_date = True
 
     function: str | Callable[[Osculating, SX, SX], SX] = "quadratic"
@@ -100,7 +100,7 @@ class Lyapunov(Method):
     def attempts(self, task: Task) -> Iterator[Attempt]:
         problem = task.problem
         law = self.law(problem)
-        pilot, likely = self.pilot(law), _likely_duration(law)
+        pilot, likely = replace(self.pilot(law), guess=task.guess), _likely_duration(law)
         search, found = Search(task, pilot), list[Found]()
         is_staged = problem.objective == "time" and self.stages != 1
         best = math.inf
@@ -123,7 +123,7 @@ class Lyapunov(Method):
         aim = self._aim(problem)
         assert aim is not None
         (direction, target), orbit = aim, Osculating.of(SX.sym("x", 6))
-        altitude = self._least_altitude(problem)
+        altitude = max(self._least_altitude(problem), problem.extras.least_altitude)
         if callable(self.function):
             candidate = functions.of_user(self.function, target, self.gain_bounds or [])
         elif self.function == "q-law":

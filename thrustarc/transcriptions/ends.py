@@ -8,12 +8,11 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
-from ...engine import Evaluator
-from ...models import Locus
-from ...models.charts import Chart, EquinoctialChart
-from ...units import TURN
-from .canonical import LONGITUDE
+from ..arrays import Array
+from ..engine import Evaluator
+from ..models import Locus
+from ..models.charts import LONGITUDE, Chart, EquinoctialChart
+from ..units import TURN
 
 
 def end_coordinates(chart: Chart, locus: Locus) -> ca.Function:

@@ -1,0 +1,5 @@
+"""Radau collocation, with a mesh that adapts and has points on the switches."""
+
+from .method import Collocation
+
+__all__ = ["Collocation"]

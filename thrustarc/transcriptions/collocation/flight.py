@@ -1,0 +1,149 @@
+"""Flies each interval under its own control: to measure errors, to mend them, and for the result."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...arrays import Array
+from ...engine import Piecewise
+from ...engine.piecewise import node_times
+from ...results import Trajectory
+from ...solvers import Nlp
+from ..retiming import at_nodes_in_time
+from .iterate import Iterate
+from .mesh import MOST_DEGREE, Mode
+from .model import LONGITUDE, STATES, TIME, Model
+from .transcription import Transcription
+
+_MOST_STEPS, _MENDINGS, _SAMPLES = 500, 8, 33
+_ACTIVE, _CLEAR = 1e-6, 2e-8
+_TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, MOST_DEGREE - 1 - k)) for k in range(MOST_DEGREE)]
+).T
+
+
+def _launch(model: Model, solved: Iterate) -> tuple[Array, Array]:
+    mesh = solved.mesh
+    series = _TO_POWERS @ mesh.series(solved.controls[:, :3])
+    # With no control to scale, a coast is given one that its switches never come near.
+    series[mesh.modes == Mode.OFF, 0] = 0.5
+    cap = np.where(mesh.modes == Mode.FULL, 0.0, 1.0 if np.isfinite(model.problem.thrust) else 1e3)
+    settings = [mesh.widths, cap, mesh.modes != Mode.OFF, series.reshape(len(series), -1)]
+    parameters = np.column_stack([*settings, np.tile(solved.parameters, (len(series), 1))])
+    return solved.states[mesh.firsts[:-1]], parameters
+
+
+def defects(model: Model, solved: Iterate) -> Array:
+    """Where each interval really ends, less where the next one starts."""
+    flown = model.flow.propagate(*_launch(model, solved), 0.0, 1.0, _MOST_STEPS)
+    ends = np.where(flown.finished[:, None], flown.states, np.inf)
+    return np.asarray(ends - solved.states[solved.mesh.firsts[1:]])
+
+
+def mend(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[Iterate, float]:
+    """The nearest point whose intervals, as really flown, join up and keep within the path's limits.
+
+    Each defect is put into the equations as a jump at its interval's end. So how well the
+    trajectory flies does not depend on the mesh, though how good it is does. Also returns the
+    largest error that is left.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    model, mesh, equations = transcription.model, transcription.mesh, nlp.equations
+    values, jumps = equations.residuals(x), np.zeros((len(mesh.degrees), STATES))
+    loose = np.flatnonzero(np.minimum(x - nlp.lower, nlp.upper - x) > _ACTIVE)
+    wanted = np.clip(values, nlp.least, nlp.most)
+    is_held = np.minimum(values - nlp.least, nlp.most - values) < _ACTIVE
+    best, factors = (transcription.unpack(x), np.inf), None
+    for _ in range(_MENDINGS):
+        solved, values = transcription.unpack(x), equations.residuals(x)
+        gaps, (rows, depths) = defects(model, solved), _breaches(transcription, solved)
+        error = max(np.abs(gaps).max(), depths.max(initial=0), np.abs(values - wanted)[is_held & ~_among(transcription, len(values))].max(initial=0))
+        if not error < best[1]:
+            if best[1] < 1e-11 or not np.isfinite(error):
+                break
+        else:
+            best = solved, error
+        if error < 2e-14 * (1 + solved.states[-1, TIME] / 10):
+            break
+        jumps += gaps
+        wanted[transcription.motion] = transcription.end_slopes()[:, None] * jumps[mesh.owners]
+        wanted[rows] = values[rows] + depths + _CLEAR
+        if factors is None or error > 1e-6 or not is_held[rows].all():
+            is_held[rows] = True
+            shape = equations.constraints, equations.variables
+            slopes = sparse.csr_array((equations.jacobian(x), equations.jacobian_places), shape)
+            slopes = slopes[is_held][:, loose]
+            blocks = [[sparse.eye_array(len(loose)), slopes.T], [slopes, -1e-14 * sparse.eye_array(slopes.shape[0])]]
+            factors = splu(sparse.block_array(blocks, format="csc"))
+        step = factors.solve(np.append(np.zeros(len(loose)), (wanted - values)[is_held]))
+        x = x.copy()
+        x[loose] += step[: len(loose)]
+        x = np.clip(x, nlp.lower, nlp.upper)
+    return best
+
+
+def _among(transcription: Transcription, rows: int) -> Array:
+    """The rows whose errors the defects already measure."""
+    chosen = np.zeros(rows, dtype=bool)
+    chosen[transcription.motion] = True
+    return chosen
+
+
+def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Array]:
+    """Where the flown path passes a limit: the row of the nearest point's margin, and how far."""
+    model, mesh = transcription.model, solved.mesh
+    margins = model.watched(solved.states, solved.parameters)[0]
+    lowest = np.minimum(np.minimum.reduceat(margins[:-1], mesh.firsts[:-1]), margins[mesh.firsts[1:]])
+    spread = np.maximum.reduceat(margins[:-1], mesh.firsts[:-1]) - lowest
+    (starts, parameters), found = _launch(model, solved), {}
+    for interval, limit in zip(*np.nonzero(lowest < 0.2 * spread + 1e-4), strict=True):
+        path = model.flow.trace(starts[interval], parameters[interval], 0.0, 1.0, _MOST_STEPS).states
+        shares = np.linspace(0, 1, _SAMPLES)
+        for _ in range(3):
+            along = model.watched(path(shares), solved.parameters)[0][:, limit]
+            worst, step = shares[along.argmin()], shares[1] - shares[0]
+            shares = np.linspace(max(worst - step, 0), min(worst + step, 1), _SAMPLES)
+        point = np.abs(mesh.clocks[1:-1] - mesh.breaks[interval] - worst * mesh.widths[interval]).argmin() + 1
+        if along.min() < -_CLEAR:
+            row = transcription.margins[point, limit]
+            found[row] = max(found.get(row, 0.0), -along.min())
+    return np.array(list(found), dtype=int), np.array(list(found.values()))
+
+
+def trajectory_of(model: Model, solved: Iterate, costates: Array) -> Trajectory:
+    """`costates` are in the chart, at the points."""
+    mesh, problem, parts = solved.mesh, model.problem, []
+    estimate = Piecewise(mesh.breaks, mesh.series(costates))
+    for interval, (start, parameters) in enumerate(zip(*_launch(model, solved), strict=True)):
+        trace = model.flow.trace(start, parameters, 0.0, 1.0, _MOST_STEPS)
+        shares, states, steps = node_times(trace.states.breaks), trace.states.at_nodes(), np.arange(len(trace.sides))
+        if model.clock == LONGITUDE:
+            shares, states, steps = at_nodes_in_time(trace.states, TIME, parameters[0])
+        clocks = mesh.breaks[interval] + shares * parameters[0]
+        along = estimate.within(np.full(clocks.shape, interval), clocks)
+        parts.append((shares, states, np.tile(parameters, (len(steps), 1)), trace.sides[steps], along))
+    shares, states, parameters, sides, along = (np.concatenate(part) for part in zip(*parts, strict=True))
+    rows, nodes = states.reshape(-1, STATES), shares.shape[1]
+    own, thrust = model.describe(
+        shares.reshape(-1, 1), rows, np.repeat(parameters, nodes, axis=0), np.repeat(sides, nodes, axis=0)
+    )
+    (gradients,) = model.to_costates(rows, along.reshape(-1, STATES))
+    gradients *= model.thrust if problem.objective == "energy" else 1.0
+    gain = np.linalg.norm(gradients[:, 3:6], axis=1) / own[:, 6] + problem.consumption * gradients[:, 6]
+    duration = problem.allowed_duration(solved.states[-1, TIME])
+    breaks = np.maximum.accumulate(np.append(0.0, states[:, -1, TIME]))
+    if abs(breaks[-1] / duration - 1) < 1e-9:
+        breaks = np.append(np.minimum(breaks[:-1], duration), duration)
+    switching = Piecewise.through(breaks, (problem.objective == "fuel") - gain)
+    return Trajectory(
+        problem.scales,
+        states=Piecewise.through(breaks, own),
+        thrust=Piecewise.through(breaks, thrust),
+        thrusting=parameters[:, 2] > 0,
+        costates=Piecewise.through(breaks, gradients),
+        switching=None if problem.objective == "energy" else switching,
+        parameters=solved.parameters if len(solved.parameters) else None,
+    )

@@ -1,0 +1,145 @@
+"""The options of collocation, and its search over first guesses and counts of turns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import checks
+from ...errors import UnsupportedError
+from ...models import ScaledTransfer
+from ...models.charts import CartesianChart, Chart, EquinoctialChart
+from ...solvers import Cyipopt, Ipopt, Nlp, NlpSolver, Pyomo
+from ..guesses import Sketch
+from ..guesses.estimate import COORDINATES, estimate
+from ..method import FEATURES, Attempt, Method, Task
+from . import starts
+from .iterate import Draft
+from .mesh import MOST_DEGREE
+from .model import Model
+from .refining import MANY_TURNS, Refiner, Solved
+
+_MOST_TURNS, _MOST_HOPS, _MOST_FAILURES = 1000, 6, 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collocation(Method):
+    """Radau collocation, from `intervals` of `degree` points each, and `starts` first guesses.
+
+    The mesh is refined until flying any interval again misses its end by at most `tolerance`.
+    `coordinates` are "cartesian" or "equinoctial"; by default they suit the problem.
+    """
+
+    name = "collocation"
+    solvers = (Ipopt, Cyipopt, Pyomo)
+    takes = frozenset(FEATURES) - {"a longest eclipse"}
+
+    intervals: int | None = None
+    degree: int = 5
+    tolerance: float = 1e-6
+    coordinates: str = "auto"
+    starts: int = 2
+
+    def __post_init__(self) -> None:
+        if self.intervals is not None:
+            checks.whole(self.intervals, "intervals", 1, 20_000)
+        checks.whole(self.degree, "degree", 3, MOST_DEGREE)
+        checks.number(self.tolerance, "tolerance", 1e-12, 1)
+        checks.settle(self, coordinates=checks.choice(self.coordinates, "coordinates", COORDINATES))
+        checks.whole(self.starts, "starts", 1)
+
+    def obstacle(self, problem: ScaledTransfer) -> str | None:
+        if problem.objective != "energy" and math.isinf(problem.thrust):
+            return 'this objective with no thrust limit; add spacecraft.thrust or choose "energy".'
+        likely = estimate(problem, self.coordinates)
+        if likely.turns > _MOST_TURNS:
+            return f"about {likely.turns:,.0f} revolutions; its limit is {_MOST_TURNS:,}."
+        if not isinstance(likely.chart, EquinoctialChart):
+            if self.coordinates == "equinoctial":
+                return 'equinoctial coordinates for an end with no orbit plane; choose "cartesian".'
+            if problem.fixes_turns:
+                return "revolutions in Cartesian coordinates; remove the key."
+        return None
+
+    def attempts(self, task: Task) -> Iterator[Attempt]:
+        refiner, drafts = self._prepare(task)
+        roughs, failures = list[Solved](), list[Solved]()
+        wanted = 1 if task.guess is not None else self.starts + bool(task.problem.parameters)
+        for draft in drafts:
+            solved = refiner.rough(draft)
+            is_asked = not task.problem.fixes_turns or int(solved.turns) == task.problem.revolutions
+            if is_asked:
+                (roughs if solved.is_whole else failures).append(solved)
+            is_enough = roughs and (len(roughs + failures) >= wanted or solved.turns > MANY_TURNS)
+            if is_enough or len(failures) >= _MOST_FAILURES or task.budget.spent:
+                break
+        roughs.sort(key=lambda solved: solved.cost)
+        if roughs and self.starts > 1:
+            roughs[:1] = _other_counts(refiner, roughs[0])
+        costs = list[float]()
+        for solved in roughs or sorted(failures, key=lambda solved: solved.violation)[:1]:
+            if not any(math.isclose(solved.cost, cost, rel_tol=1e-5) for cost in costs):
+                costs.append(solved.cost)
+                yield (attempt := refiner.finish(solved))
+                if task.budget.spent or (attempt.violation < 1e-9 and not task.find_all):
+                    return
+
+    def nlp(self, task: Task) -> Nlp:
+        refiner, drafts = self._prepare(task)
+        for draft in drafts:
+            return refiner.first_problem(draft).nlp(1e-2)
+        raise UnsupportedError("the collocation method found no first guess; pass one.")
+
+    def _prepare(self, task: Task) -> tuple[Refiner, Iterator[Draft]]:
+        problem = task.problem
+        sets = starts.parameter_sets(problem, self.starts + 1, task.random)
+        plain = starts.plainer(problem, task.random)
+        likely = estimate(plain, self.coordinates)
+        thrust = problem.thrust if math.isfinite(problem.thrust) else likely.thrust
+        chart: Chart = likely.chart.for_problem(problem)
+        if self.coordinates == "auto" and problem.is_about_one_body and likely.turns:
+            chart = EquinoctialChart(problem, EquinoctialChart(plain).frame)
+        model = Model(chart, thrust)
+
+        def sketches() -> Iterator[tuple[Sketch, np.ndarray]]:
+            if (guess := task.guess) is not None:
+                fits = guess.parameters is not None and len(guess.parameters) == len(sets[0])
+                yield Sketch.of(guess, problem), np.asarray(guess.parameters if fits else sets[0])
+                if task.only_guess:
+                    return
+            sources = [
+                starts.sketches(task, starts.with_share(plain, problem, values), self.starts)
+                for values in sets
+            ]
+            while sources:
+                for values, source in zip(sets, list(sources), strict=False):
+                    if (sketch := next(source, None)) is None:
+                        return
+                    yield sketch, values
+
+        assert isinstance(task.solver, NlpSolver)
+        refiner = Refiner(model, task.solver, task.budget, self.intervals, self.degree, self.tolerance)
+        return refiner, filter(None, (Draft.of(model, *pair) for pair in sketches()))
+
+
+def _other_counts(refiner: Refiner, first: Solved) -> list[Solved]:
+    """Adds or drops turns while that gains. Returns the best, and the first if that is another."""
+    problem, best = refiner.model.problem, first
+    is_open = not problem.duration_is_fixed and (problem.objective == "time" or problem.always_on)
+    if not is_open or problem.fixes_turns or first.turns < 2.5:
+        return [first]
+    for way in (-1, 1):
+        for _ in range(_MOST_HOPS):
+            if refiner.budget.spent:
+                break
+            found = refiner.rough(best.draft().with_more_turns(way * max(1, round(best.turns / 25))))
+            gain = (best.cost - found.cost) / abs(best.cost)
+            best = found if gain > 1e-6 else best
+            if not gain > 3e-3 * (best.turns > MANY_TURNS) + 1e-6:
+                break
+        if best is not first:
+            return [best, first]
+    return [first]

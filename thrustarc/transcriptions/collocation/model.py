@@ -1,0 +1,119 @@
+"""The equations at one point, in a chart, with the longitude or the time as the clock."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...engine import Evaluator, Flow, OdeSystem, make_flow
+from ...models.charts import Chart, EquinoctialChart
+from ...solvers.nlp import Formula
+from .mesh import MOST_DEGREE
+
+# A state is six coordinates, the mass and the time. A control is a vector and its size, as shares
+# of the thrust.
+LONGITUDE, MASS, TIME, STATES, CONTROLS = 5, 6, 7, 8, 4
+
+
+class Model:
+    """`thrust` is the limit, or without one a typical thrust."""
+
+    def __init__(self, chart: Chart, thrust: float) -> None:
+        self.problem, self.chart, self.thrust = chart.problem, chart, thrust
+        self.clock = LONGITUDE if isinstance(chart, EquinoctialChart) else TIME
+        self.state, self.control = SX.sym("y", STATES), SX.sym("u", CONTROLS)
+        self.parameters = SX.sym("p", len(self.problem.parameters))
+        problem = self.open = self.problem.with_parameters(ca.vertsplit(self.parameters))
+        time, coordinates, mass = self.state[TIME], self.state[:6], self.state[MASS]
+        motion = chart.for_problem(problem).motion(time, coordinates)
+        self.cartesian = ca.vertcat(chart.to_state(time, coordinates), mass)
+        self.light = problem.sunlight(time, self.cartesian[:3])
+        self.margins = problem.path_margins(time, self.cartesian)
+        self._axes, self._dimming = motion.axes, SX.sym("dimming")
+        self._force = thrust * problem.thrust_share(time, self.cartesian)
+        force, size = self._force * self._dimming, self.control[3]
+        moving = motion.drift + motion.steering @ (self.control[:3] * (force / mass))
+        rate = ca.vertcat(moving, -problem.consumption * force * size, 1)
+        pace = 1 / rate[self.clock]
+        self._rate = rate * pace
+        self._rate[self.clock] = 1
+        costs = {"fuel": force * size, "energy": (force * size) ** 2 / thrust}
+        self._running = pace * costs.get(problem.objective, 0)
+
+        inputs = [self.state, self.parameters]
+        self.in_model = Evaluator.of(inputs, [self.cartesian, motion.axes, self._force])
+        self.watched = Evaluator.of(inputs, [self.margins, self.light])
+        self.rates = Evaluator.of(
+            [*inputs, self.control, self._dimming], [self._rate, self._running]
+        )
+
+    @functools.cache  # noqa: B019 (a model lives for one solve)
+    def point(self, is_dimmed: bool) -> Formula:
+        """The rates, the room in the control's cone, the running cost and the path's margins.
+
+        Inputs are a state, a control, the interval's width and the parameters. Data are the
+        weight in the cost, the mass leak and, if it `is_dimmed`, the width of the shadow's edge.
+        """
+        width, data = SX.sym("width"), SX.sym("data", 3)
+        lights = ca.vertsplit(self.light) if is_dimmed else []
+        dimming = math.prod(((1 + ca.tanh(light / data[2])) / 2 for light in lights), start=SX(1))
+        rate, running = ca.substitute([self._rate, self._running], [self._dimming], [dimming])
+        room = self.control[3] - ca.sqrt(ca.sumsqr(self.control[:3]) + data[1] ** 2)
+        outputs = ca.vertcat(-width * rate, room, width * data[0] * running, self.margins)
+        return Formula(ca.vertcat(self.state, self.control, width, self.parameters), outputs, data)
+
+    @functools.cached_property
+    def _interval(self) -> tuple[OdeSystem, SX]:
+        """One interval, flown under the control's own polynomial, cut down to the limit.
+
+        Parameters are the width, the size above which the control is cut to one, whether the engine
+        is on, the control's power series and the problem's parameters.
+        """
+        share, settings = SX.sym("share"), SX.sym("settings", 3)
+        series, sides = SX.sym("series", 3, MOST_DEGREE), SX.sym("sides", 2)
+        powers = [SX(1), 2 * share - 1]
+        for k in range(2, MOST_DEGREE):
+            powers.append(powers[k // 2] * powers[k - k // 2])
+        wanted = series @ ca.vertcat(*powers)
+        square = ca.sumsqr(wanted) + 1e-30
+        size = ca.sqrt(square)
+        factor = settings[2] * (sides[0] / size + 1 - sides[0])
+        control = ca.vertcat(wanted, size) * factor
+        rate, force = ca.substitute(
+            [self._rate, self._axes @ self.control[:3] * self._force],
+            [self.control, self._dimming],
+            [control, SX(1)],
+        )
+        # The second switch ends the Taylor step where the control passes through zero.
+        switches = ca.vertcat(1 - (settings[1] ** 2 + 1) / (square + 1), square - 1e-10)
+        parameters = ca.veccat(settings, series, self.parameters)
+        return OdeSystem(self.state, settings[0] * rate, parameters, share, switches, sides), force
+
+    @functools.cached_property
+    def flow(self) -> Flow:
+        return make_flow(self._interval[0], 1e-16, compact=True)
+
+    @functools.cached_property
+    def describe(self) -> Evaluator:
+        """The model's own state and the thrust, along a flown interval."""
+        system, force = self._interval
+        return Evaluator(system.function(self.cartesian, force))
+
+    @functools.cached_property
+    def to_costates(self) -> Evaluator:
+        """From a state and its co-state in the chart, to the co-state in the model's frame."""
+        own, costate = SX.sym("x", 6), SX.sym("costate", STATES)
+        stretch = ca.jacobian(self.chart.from_state(self.state[TIME], own), own)
+        pulled = ca.substitute(stretch, own, self.cartesian[:6]).T @ costate[:6]
+        return Evaluator.of([self.state, costate], [ca.vertcat(pulled, costate[MASS])])
+
+    def states_of(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """From positions, velocities and masses that are close enough to count the turns."""
+        coordinates = self.chart.coordinates(times, states)
+        if self.clock == LONGITUDE:
+            coordinates[:, LONGITUDE] = np.unwrap(coordinates[:, LONGITUDE])
+        return np.column_stack([coordinates, states[:, 6], times])

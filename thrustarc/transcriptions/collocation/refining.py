@@ -1,0 +1,171 @@
+"""From a draft to a solution: a free throttle first, then its switches, and then a finer mesh."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...solvers import Budget, Nlp, NlpResult, NlpSolver
+from ...units import TURN
+from ..method import Attempt
+from . import structure
+from .flight import defects, mend, trajectory_of
+from .iterate import Draft, Iterate
+from .mesh import Mesh, Mode
+from .model import LONGITUDE, TIME, Model
+from .transcription import Softness, Transcription
+
+_LEAK, _EDGES = 1e-3, (0.05, 0.015)
+_ROUGH, _MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 1e-5, 300, 200
+_MOST_MESHES, _MOST_POINTS = 7, 40_000
+# On a longer spiral only the end turns stretch, so that the points keep their place on the orbit.
+MANY_TURNS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    transcription: Transcription
+    nlp: Nlp
+    result: NlpResult
+    iterate: Iterate
+    origin: str
+    iterations: int
+
+    @property
+    def violation(self) -> float:
+        return self.nlp.violation(self.result.x)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.violation < _ROUGH
+
+    @property
+    def cost(self) -> float:
+        return self.result.cost / self.transcription.cost_scale if self.is_whole else math.inf
+
+    @property
+    def turns(self) -> float:
+        is_counted = self.transcription.model.clock == LONGITUDE
+        return float(np.ptp(self.iterate.mesh.breaks)) / TURN * is_counted
+
+    def draft(self) -> Draft:
+        model, found = self.transcription.model, self.iterate
+        gradients = model.to_costates(found.states[:-1], self.transcription.costates(self.result))[0]
+        axes = model.in_model(found.states[:-1], found.parameters)[1]
+        primers = -np.einsum("nij,ni->nj", axes, gradients[:, 3:6])
+        return found.draft(self.origin, np.nan_to_num(primers))
+
+
+@dataclass(frozen=True, eq=False)
+class Refiner:
+    """The options are those of `Collocation`."""
+
+    model: Model
+    solver: NlpSolver
+    budget: Budget
+    intervals: int | None
+    degree: int
+    tolerance: float
+
+    def first_problem(self, draft: Draft) -> Transcription:
+        model, ends = self.model, np.array([draft.first, draft.last])
+        is_long = model.clock == LONGITUDE and np.ptp(ends) > MANY_TURNS * TURN
+        if is_long:
+            ends = np.insert(ends, 1, [draft.first + TURN, draft.last - TURN])
+        density = draft.density(model, self.intervals)
+        mesh = Mesh.of(ends, np.full(len(ends) - 1, Mode.FREE), density, self.degree)
+        if is_long:
+            mesh.reach[:2] = ends[1:3, None]
+        softness = Softness(_LEAK, _EDGES[0] * bool(model.problem.shadows))
+        return Transcription(model, draft.on(model, mesh), softness)
+
+    def rough(self, draft: Draft) -> Solved:
+        """With a free throttle, and shadows that have soft edges."""
+        self.budget.report(f"collocating from {draft.origin}")
+        return self._solve(self.first_problem(draft), draft.origin, 0, 1e-2, is_rough=True)
+
+    def finish(self, rough: Solved) -> Attempt:
+        for edge in _EDGES[1:] * bool(rough.is_whole and self.model.problem.shadows):
+            softer = Transcription(self.model, rough.iterate, Softness(_LEAK, edge))
+            sharper = self._solve(softer, rough.origin, rough.iterations, 1e-4, is_rough=True)
+            rough = sharper if sharper.is_whole else rough
+        if not rough.is_whole:
+            return self._attempt(rough, f"No path was found: IPOPT said {rough.result.status}.")
+        is_smooth = self.model.problem.objective == "energy" and not self.model.problem.always_on
+        for mode in (Mode.FREE,) if is_smooth else (Mode.FULL, Mode.FREE):
+            if (fine := self._refined(rough, mode)) is not None:
+                is_sharp = mode == Mode.FULL or is_smooth
+                return self._attempt(fine, "" if is_sharp else "The switches could not be placed.")
+        return self._attempt(rough, "The mesh could not be refined.")
+
+    def _refined(self, solved: Solved, mode: Mode) -> Solved | None:
+        model, shadows, best = self.model, structure.shadows_of(self.model, solved.iterate), None
+        mesh: Mesh | None = None
+        for _ in range(_MOST_MESHES):
+            if self.budget.spent:
+                break
+            draft = solved.draft()
+            if mesh is None:
+                whole = np.array([[draft.first, draft.last]])
+                is_steady = mode == Mode.FREE or model.problem.always_on or model.problem.objective == "time"
+                burns = whole if is_steady else structure.burns_of(solved.iterate)
+                density = draft.density(model, self.intervals)
+                mesh = structure.mesh_for(burns, shadows, density, mode, self.degree)
+            self.budget.report(f"solving on {len(mesh.reach):,} arcs, {mesh.firsts[-1]:,} points")
+            transcription = Transcription(model, draft.on(model, mesh), Softness(_LEAK * 1e-2))
+            solved = self._solve(transcription, solved.origin, solved.iterations, 1e-5, is_rough=False)
+            if not solved.is_whole:
+                break
+            mesh, shadows = solved.iterate.mesh, structure.shadows_of(model, solved.iterate)
+            if structure.is_outdated(mesh, shadows):
+                mesh, best = None, best or solved
+                continue
+            best, excess = solved, self._errors(solved.iterate) / self.tolerance
+            if excess.max() <= 1 or mesh.firsts[-1] > _MOST_POINTS:
+                break
+            mesh = mesh.refined(excess)
+        return best
+
+    def _errors(self, iterate: Iterate) -> Array:
+        errors = np.abs(defects(self.model, iterate))
+        errors[:, TIME] /= max(iterate.states[-1, TIME] / TURN, 1.0)
+        return np.asarray(np.nan_to_num(errors, nan=np.inf).max(axis=1))
+
+    def _solve(
+        self, transcription: Transcription, origin: str, iterations: int, barrier: float, is_rough: bool
+    ) -> Solved:
+        most = _MOST_ROUGH_ITERATIONS if is_rough else _MOST_FINE_ITERATIONS
+        solver = replace(
+            self.solver,
+            tolerance=max(self.solver.tolerance, _ROUGH / 10 if is_rough else 1e-8),
+            max_iterations=min(self.solver.max_iterations, most),
+        )
+        nlp = transcription.nlp(barrier)
+        result = solver.solve(nlp, self.budget)
+        iterations += result.iterations or 0
+        import os
+        if os.environ.get("DBG"): print("   ", result.status, result.iterations, result.cost/transcription.cost_scale, nlp.violation(result.x), np.ptp(transcription.unpack(result.x).mesh.breaks)/TURN, transcription.unpack(result.x).parameters, flush=True)
+        return Solved(transcription, nlp, result, transcription.unpack(result.x), origin, iterations)
+
+    def _attempt(self, solved: Solved, shortfall: str) -> Attempt:
+        transcription, iterate, mesh = solved.transcription, solved.iterate, solved.iterate.mesh
+        error, violation = float(self._errors(iterate).max()), solved.violation
+        if solved.is_whole:
+            iterate, violation = mend(transcription, solved.nlp, solved.result.x)
+        if not solved.result.converged:
+            shortfall = shortfall or f"The solver stopped with {solved.result.status}."
+        elif error > self.tolerance:
+            shortfall = shortfall or f"The mesh's error is still {error:.1e}."
+        details = {
+            "first_guess": solved.origin,
+            "coordinates": self.model.chart.name,
+            "intervals": len(mesh.degrees),
+            "points": int(mesh.firsts[-1]),
+            "mesh_error": error,
+            "iterations": solved.iterations,
+        }
+        path = trajectory_of(self.model, iterate, np.nan_to_num(transcription.costates(solved.result)))
+        return Attempt(path, self.model.flow.integrator, not shortfall, violation, shortfall, details)

@@ -1,0 +1,136 @@
+"""First guesses for collocation, from a plainer problem that the Lambert method can take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...arrays import Array
+from ...engine import Evaluator, OdeSystem, make_flow
+from ...errors import UnsupportedError
+from ...models import Locus, ScaledTransfer, equinoctial
+from ...models.locus import Freedom
+from ...solvers import Newton
+from ..guesses import Sketch, first_guesses
+from ..guesses.blends import likely_duration
+from ..guesses.estimate import estimate
+from ..lambert import Lambert
+from ..method import Task
+
+ROUGH_LAMBERT = Lambert(smoothing=0.1, gradient_tolerance=3e-3)
+_TRIALS, _HEAVY_BURN = 12, 0.5
+
+
+def plainer(problem: ScaledTransfer, random: np.random.Generator) -> ScaledTransfer:
+    """Without shadows, constraints or a varying thrust, and with a goal that meets the
+    constraints at the arrival."""
+    goal = _goal_within_constraints(problem, random)
+    plain = replace(problem, arrival=goal or problem.arrival).with_likely_arrival().without_extras()
+    if problem.always_on and not problem.duration_is_fixed:
+        return replace(plain, objective="time")
+    return replace(plain, objective="energy") if problem.objective == "terminal" else plain
+
+
+def with_share(plain: ScaledTransfer, problem: ScaledTransfer, parameters: Array) -> ScaledTransfer:
+    """For these parameters, with the mean of the thrusts that `problem` has at the two ends."""
+    chosen = problem.with_parameters(parameters)
+    ends = [SX(np.append(end, 1.0)) for end in plain.nearest_ends()]
+    share = np.mean([float(ca.evalf(chosen.thrust_share(SX(0), end))) for end in ends])
+    return replace(plain.with_parameters(parameters), thrust=problem.thrust * max(share, 1e-3))
+
+
+def sketches(task: Task, plain: ScaledTransfer, count: int) -> Iterator[Sketch]:
+    """The likeliest first."""
+    if task.problem.objective == "terminal":
+        yield from _steady_thrust(plain)
+    eased = _eased(plain)
+    if ROUGH_LAMBERT.refusal(eased) is None and not task.budget.spent:
+        rough = replace(task, problem=eased, solver=Newton(), guess=None, find_all=False)
+        try:
+            found = list(replace(ROUGH_LAMBERT, starts=count + 1).attempts(rough))
+        except UnsupportedError:
+            found = []
+        found.sort(key=lambda each: (each.violation > 1e-3, each.trajectory.cost(eased)))
+        for attempt in found[:count]:
+            if attempt.trajectory.delta_v > 1e-6:
+                origin = f"{attempt.details['first_guess']}, shaped by the Lambert method"
+                yield replace(Sketch.of(attempt.trajectory, plain), origin=origin)
+    yield from first_guesses(plain)
+
+
+def _eased(plain: ScaledTransfer) -> ScaledTransfer:
+    """The Lambert method holds the masses in each solve, which fails where most of it is burnt."""
+    duration = estimate(plain).duration
+    if plain.objective != "time" or plain.consumption * plain.thrust * duration < _HEAVY_BURN:
+        return plain
+    times = {"shortest": duration, "longest": duration}
+    return replace(plain, objective="energy", thrust=math.inf, consumption=0.0, **times)
+
+
+def _steady_thrust(problem: ScaledTransfer) -> Iterator[Sketch]:
+    """Half thrust along the velocity, and against it."""
+    time, state, sign = SX.sym("t"), SX.sym("x", 9), SX.sym("sign")
+    push = sign * min(problem.thrust, 1.0) / 2 * state[3:6] / ca.sqrt(ca.sumsqr(state[3:6]) + 1e-6)
+    rate = ca.vertcat(problem.coast_rate(time, state) + ca.vertcat(SX(3, 1), push), push)
+    stops = problem.clearances(time, state[:3]) if problem.attractors()[0].radius else SX(0, 1)
+    flow = make_flow(OdeSystem(state, rate, sign, time, stops=stops), compact=True)
+    duration, start = likely_duration(problem), np.append(problem.nearest_ends()[0], np.zeros(3))
+    for way, name in ((1, "along"), (-1, "against")):
+        trace = flow.trace(start, [way], 0.0, duration, 100_000)
+        if trace.states.breaks[-1] == duration:
+            curves = [lambda f, p=trace.states, s=s: p(f * duration)[:, s] for s in (slice(6), slice(6, 9))]
+            yield Sketch(f"thrust {name} the velocity", duration, *curves)
+
+
+def _goal_within_constraints(problem: ScaledTransfer, random: np.random.Generator) -> Locus | None:
+    """The allowed arrival that is nearest to the departure: an orbit, or else a state."""
+    from scipy.optimize import minimize
+
+    arrival, time = problem.arrival, SX(problem.likely_arrival)
+    free = SX.sym("free", arrival.size)
+    state = arrival.state(free, time)
+    values, least, most = problem.conditions("arrival", time, ca.vertcat(state, 1))
+    if not (arrival.size and values.numel()):
+        return None
+    start = problem.nearest_ends()[0]
+    gap = state - start
+    if problem.is_about_one_body:
+        turn = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(start, start).T))
+        first, last = (equinoctial.from_cartesian(turn @ each) for each in (SX(start), state))
+        gap = ca.vertcat(ca.log(last[0] / first[0]) / 2, (last - first)[1:5] * SX([0.7, 0.7, 3, 3]))
+    measure = Evaluator.of([free], [ca.sumsqr(gap), values, ca.jacobian(values, free)])
+    nearest, found = arrival.nearest(start), []
+    for trial in range(_TRIALS):
+        guess = np.clip(nearest + random.normal(size=arrival.size) * (0.05 + trial / 6), *arrival.bounds)
+        sizes = np.linalg.norm(measure.one(guess)[2].reshape(len(least), -1), axis=1) + 1e-12
+
+        def breach(x: Array, sizes: Array = sizes) -> float:
+            at = measure.one(x)[1]
+            return float((((at - np.clip(at, least, most)) / sizes) ** 2).sum())
+
+        def cost(x: Array) -> float:
+            return float(np.nan_to_num(measure.one(x)[0][0] + 1e3 * breach(x), nan=1e9))
+
+        best = minimize(cost, guess, method="L-BFGS-B", bounds=arrival.bounds.T)
+        found.append((best.fun, trial, best.x))
+    goal = arrival.at(min(found)[2])
+    if not problem.is_about_one_body or goal[3:] @ goal[3:] / 2 >= 1 / np.linalg.norm(goal[:3]):
+        return Locus.point(goal)
+    frame, angle = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(goal, goal))), SX.sym("L")
+    elements = ca.evalf(equinoctial.from_cartesian(SX(frame.T @ goal)))
+    around = frame @ equinoctial.to_cartesian(ca.vertcat(elements[:5], angle))
+    return Locus.of(angle, around, (Freedom("L", is_angle=True),))
+
+
+def parameter_sets(problem: ScaledTransfer, count: int, random: np.random.Generator) -> list[Array]:
+    """The middle of the bounds, and then points spread through them."""
+    low, high = problem.parameter_bounds
+    if not len(low) or count == 1:
+        return [(low + high) / 2]
+    spread = np.column_stack([random.permutation(np.linspace(0.1, 0.9, count - 1)) for _ in low])
+    return [(low + high) / 2, *(low + spread * (high - low))]

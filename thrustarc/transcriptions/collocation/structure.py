@@ -1,0 +1,98 @@
+"""Reads the burns and eclipses off a solution, and makes a mesh with points on their edges."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from .iterate import Iterate
+from .mesh import Mesh, Mode
+from .model import Model
+
+_FAINT, _DIP = 0.03, 0.8
+# Of the clock: an arc that is shorter has collapsed.
+_SHORTEST = 1e-4
+# A pass this close to a shadow is given a brief coast, since it may yet become an eclipse.
+_NEAR_SHADOW, _LEAST_COAST = 1e-4, 1e-3
+
+
+def burns_of(solved: Iterate) -> Array:
+    """Rows of start and end. Each hump of a free throttle becomes a full burn of equal area."""
+    mesh, throttles = solved.mesh, solved.controls[:, 3]
+    if not (mesh.modes == Mode.FREE).any():
+        is_on = np.diff(mesh.modes == Mode.FULL, prepend=False, append=False)
+        return mesh.breaks[is_on].reshape(-1, 2)
+    widths = mesh.weights * mesh.widths[mesh.owners]
+    cells = mesh.breaks[0] + np.append(0, np.cumsum(widths))
+    padded = np.pad(throttles, 1, constant_values=-1)
+    is_dip = (throttles < _DIP) & (throttles <= padded[:-2]) & (throttles < padded[2:])
+    is_off, burns = throttles < _FAINT, []
+    cuts = np.flatnonzero(is_dip | np.diff(is_off, prepend=True))
+    for first, last in itertools.pairwise(np.unique([0, *cuts, len(widths)])):
+        areas = (throttles * widths * ~is_off)[first:last]
+        if area := areas.sum():
+            centre = areas @ (cells[first:last] + cells[first + 1 : last + 1]) / (2 * area)
+            if first == 0 and throttles[0] > 0.5:
+                centre = cells[0] + area / 2
+            is_last = last == len(widths) and throttles[-1] > 0.5
+            start = cells[0] if first == 0 and throttles[0] > 0.5 else centre - area / 2
+            reaches_both = is_last and start == cells[0]
+            burns.append((start, cells[-1]) if reaches_both else (cells[-1] - area, cells[-1]) if is_last else (start, start + area))
+    return np.array(burns).reshape(-1, 2)
+
+
+def shadows_of(model: Model, solved: Iterate) -> Array:
+    """For each eclipse or near miss, a row of its start, its darkest moment and its end."""
+    from scipy.interpolate import CubicSpline
+
+    if not model.light.numel():
+        return np.zeros((0, 3))
+    draft, mesh = solved.draft(""), solved.mesh
+    clocks = np.linspace(draft.first, draft.last, 3 * len(mesh.clocks))
+    lights = model.watched(draft.values(clocks)[:, : solved.states.shape[1]], solved.parameters)[1]
+    found = []
+    for light in np.nan_to_num(lights, nan=-1.0).T:
+        curve = CubicSpline(clocks, light)
+        edges = np.concatenate([clocks[:1], curve.solve(0.0, extrapolate=False), clocks[-1:]])
+        turns = np.concatenate([clocks[[0, -1]], curve.derivative().roots(extrapolate=False)])
+        for darkest in turns[curve(turns) < _NEAR_SHADOW]:
+            after = np.clip(np.searchsorted(edges, darkest), 1, len(edges) - 1)
+            start, end = edges[after - 1 : after + 1] if curve(darkest) < 0 else (darkest, darkest)
+            found.append((min(start, darkest - _LEAST_COAST), darkest, max(end, darkest + _LEAST_COAST)))
+    return np.array(sorted(found)).reshape(-1, 3)
+
+
+def mesh_for(burns: Array, shadows: Array, density: Array, mode: Mode, degree: int) -> Mesh:
+    """The engine is in `mode` during the burns, but off in the shadows."""
+    first, last = density[0, [0, -1]]
+    marks = np.unique(np.clip([first, *burns.ravel(), *shadows[:, ::2].ravel(), last], first, last))
+    middles = (marks[1:] + marks[:-1])[:, None] / 2
+    is_on = ((burns[:, 0] < middles) & (middles < burns[:, 1])).any(axis=1)
+    is_on &= ~((shadows[:, 0] < middles) & (middles < shadows[:, 2])).any(axis=1)
+    is_long = np.diff(marks) > _SHORTEST * min(last - first, 1.0)
+    starts, is_on = marks[:-1][is_long], is_on[is_long]
+    changes = np.flatnonzero(np.diff(is_on)) + 1
+    ends, is_on = np.concatenate([[first], starts[changes], [last]]), is_on[np.append(0, changes)]
+    mesh = Mesh.of(ends, np.where(is_on, mode, Mode.OFF), density, degree)
+    # A coast keeps the darkest moment inside it, and its ends in the light.
+    reach, edges = mesh.reach, set()
+    for darkest in shadows[:, 1]:
+        arc = int(np.clip(np.searchsorted(ends, darkest) - 1, 0, len(is_on) - 1))
+        if arc > 0:
+            reach[arc - 1, 1] = min(reach[arc - 1, 1], darkest - _LEAST_COAST / 2)
+            edges.add(arc - 1)
+        if arc < len(is_on) - 1:
+            reach[arc, 0] = max(reach[arc, 0], darkest + _LEAST_COAST / 2)
+            edges.add(arc)
+    return replace(mesh, edges=np.array(sorted(edges), dtype=int))
+
+
+def is_outdated(mesh: Mesh, shadows: Array) -> bool:
+    """Whether an arc has collapsed, or an eclipse lacks a coast."""
+    ends = mesh.breaks[mesh.arc_ends]
+    is_collapsed = np.diff(ends, prepend=mesh.breaks[0]) < _SHORTEST * min(np.ptp(mesh.breaks), 1.0)
+    owners = np.clip(np.searchsorted(mesh.breaks, shadows[:, 1]) - 1, 0, len(mesh.modes) - 1)
+    return bool(is_collapsed.any() or (mesh.modes[owners] != Mode.OFF).any())

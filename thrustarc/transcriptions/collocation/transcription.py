@@ -1,0 +1,175 @@
+"""The transfer on one mesh, as an NLP."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...arrays import Array
+from ...engine import Evaluator
+from ...solvers import Equations, Nlp, NlpResult
+from ...solvers.nlp import COST, Formula, Linear, Numbering, Term
+from ...units import TURN
+from ..ends import end_coordinates
+from .iterate import Iterate
+from .mesh import Mode, radau
+from .model import CONTROLS, LONGITUDE, MASS, STATES, TIME, Model
+
+_NARROWEST = 1e-7
+# In the sense of the shadow's own function, which is about an angle.
+SUNLIT = 1e-8
+
+
+@dataclass(frozen=True)
+class Softness:
+    """The mass `leak` in a free control, and the width of a shadow's `edge`; zero is no shadow."""
+
+    leak: float = 1e-9
+    edge: float = 0.0
+
+
+class Transcription:
+    """Each interval's width is a variable, tied to the next one's in the same arc."""
+
+    def __init__(self, model: Model, start: Iterate, softness: Softness) -> None:
+        self.model, self.mesh, self._start = model, start.mesh, start
+        mesh, problem, columns, rows = start.mesh, model.problem, Numbering(), Numbering()
+        points = len(start.controls)
+        self.states = columns.take("state", points + 1, STATES)
+        self._controls = columns.take("control", points, CONTROLS)
+        self._widths = columns.take("width", len(mesh.degrees))
+        self._frees = [columns.take(key, getattr(problem, key).size) for key in ("departure", "arrival")]
+        self._parameters = columns.take("parameter", len(problem.parameters))
+        self.motion = rows.take("motion", points, STATES)
+        self._cones = rows.take("cones", points)
+        self.margins = rows.take("margins", points, model.margins.numel())
+        self._bounded: list[tuple[Array, Array | float, Array | float]] = []
+
+        inputs = [self.states[:-1], self._controls, self._widths[mesh.owners]]
+        spent = start.states[-1, TIME] * model.thrust
+        self.cost_scale = points / {"time": start.states[-1, TIME]}.get(problem.objective, spent)
+        is_free = mesh.modes[mesh.owners] == Mode.FREE
+        data = [mesh.weights * self.cost_scale, np.where(is_free, softness.leak, 1e-9)]
+        terms = [
+            Term(
+                model.point(softness.edge > 0),
+                self._with_parameters(np.column_stack(inputs)),
+                np.column_stack([self.motion, self._cones, np.full(points, COST), self.margins]),
+                np.column_stack([*data, np.full(points, softness.edge)]),
+            ),
+            self._linear_term(rows),
+            *(self._end_term(side, rows) for side in (0, 1)),
+        ]
+        if len(mesh.edges):
+            lit = rows.take("edges", len(mesh.edges), model.light.numel())
+            places = self.states[mesh.firsts[mesh.arc_ends[mesh.edges]]]
+            terms.append(Term(Formula(model.state, model.light), places, lit))
+            self._bounded.append((lit, SUNLIT, np.inf))
+        self._groups, self.equations = columns.groups, Equations(terms, columns.count, rows.count)
+
+    def nlp(self, barrier: float) -> Nlp:
+        model, mesh, problem, start = self.model, self.mesh, self.model.problem, self._start
+        x = self.pack(start)
+        lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
+
+        def bound(columns: Array, low: Array | float, high: Array | float) -> None:
+            lower[columns], upper[columns] = np.maximum(lower[columns], low), np.minimum(upper[columns], high)
+
+        modes, sizes = mesh.modes[mesh.owners], self._controls[:, 3]
+        bound(sizes, (modes == Mode.FULL) | (problem.always_on & (modes != Mode.OFF)), np.inf)
+        bound(sizes, -np.inf, 1.0 if np.isfinite(problem.thrust) else np.inf)
+        bound(self._controls[modes == Mode.OFF], 0.0, 0.0)
+        bound(self._widths, _NARROWEST, 3 * mesh.widths + 0.2 * np.median(mesh.widths))
+        bound(self.states[1:, MASS], 0.01, np.inf)
+        bound(self.states[0, MASS:], np.array([1.0, 0.0]), np.array([1.0, 0.0]))
+        bound(self.states[-1, TIME], problem.shortest, problem.longest)
+        bound(self.states[mesh.firsts[mesh.arc_ends], model.clock], *mesh.reach.T)
+        if model.clock == LONGITUDE:
+            bound(self.states[:, 0], 0.1 * start.states[:, 0].min(), np.inf)
+        for columns, end in zip(self._frees, (problem.departure, problem.arrival), strict=True):
+            bound(columns, *end.bounds)
+        bound(self._parameters, *problem.parameter_bounds)
+
+        least, most = np.zeros((2, self.equations.constraints))
+        most[self._cones[modes != Mode.FULL]], least[self._cones[modes == Mode.OFF]] = np.inf, -np.inf
+        # The first point is the departure, which may lie on a limit and cannot be moved off it.
+        most[self.margins], least[self.margins[0]] = np.inf, -1e-8
+        for rows, low, high in self._bounded:
+            least[rows], most[rows] = low, high
+        return Nlp(self.equations, x, lower, upper, least, most, self._groups, barrier)
+
+    def pack(self, iterate: Iterate) -> Array:
+        x = np.zeros(self.equations.variables)
+        x[self.states], x[self._controls] = iterate.states, iterate.controls
+        x[self._widths], x[self._parameters] = iterate.mesh.widths, iterate.parameters
+        x[self._frees[0]], x[self._frees[1]] = iterate.departure, iterate.arrival
+        return x
+
+    def unpack(self, x: Array) -> Iterate:
+        first = x[self.states[0, self.model.clock]]
+        mesh = replace(self.mesh, breaks=first + np.append(0, np.cumsum(x[self._widths])))
+        frees = (x[columns] for columns in self._frees)
+        return Iterate(mesh, x[self.states], x[self._controls], next(frees), next(frees), x[self._parameters])
+
+    def costates(self, result: NlpResult) -> Array:
+        """At each point, in the chart. The clock's is set so that the Hamiltonian is zero."""
+        found, model = self.unpack(result.x), self.model
+        costates = -result.multipliers[self.motion] / self.mesh.weights[:, None] / self.cost_scale
+        rates, running = model.rates(found.states[:-1], found.parameters, found.controls, [1.0])
+        costates[:, model.clock] -= (costates * rates).sum(axis=1) + running[:, 0]
+        return np.asarray(costates)
+
+    def end_slopes(self) -> Array:
+        """How each point's equations of motion answer a move of its interval's end."""
+        return np.concatenate([radau(degree).slopes[:, -1] for degree in self.mesh.degrees])
+
+    def _with_parameters(self, columns: Array) -> Array:
+        return np.hstack([columns, np.tile(self._parameters, (len(columns), 1))])
+
+    def _linear_term(self, rows: Numbering) -> Term:
+        """The derivative of the states' polynomials, and the ties between widths."""
+        mesh, entries = self.mesh, []
+        for degree in np.unique(mesh.degrees):
+            firsts = mesh.firsts[:-1][mesh.degrees == degree, None, None]
+            equations, values = np.arange(degree)[:, None], np.arange(degree + 1)
+            parts = self.states[firsts + values], self.motion[firsts + equations], radau(degree).slopes[..., None]
+            entries.append([part.ravel() for part in np.broadcast_arrays(*parts)])
+        tied = np.flatnonzero(np.diff(mesh.arcs) == 0)
+        ties, totals = rows.take("ties", len(tied)), mesh.widths[tied] + mesh.widths[tied + 1]
+        entries.append([self._widths[tied], ties, mesh.widths[tied + 1] / totals])
+        entries.append([self._widths[tied + 1], ties, -mesh.widths[tied] / totals])
+        columns, places, factors = (np.concatenate(part)[:, None] for part in zip(*entries, strict=True))
+        return Term(Linear(), columns, places, factors)
+
+    def _end_term(self, side: int, rows: Numbering) -> Term:
+        """An end's locus, its constraints and, at the arrival, any cost."""
+        model, problem, start, key = self.model, self.model.open, self._start, ("departure", "arrival")[side]
+        locus, time = getattr(problem, key), model.state[TIME]
+        free = SX.sym("free", locus.size)
+        inputs = ca.vertcat(model.state, free, model.parameters)
+        columns = self._with_parameters(np.append(self.states[-side], self._frees[side])[None])
+        here = np.concatenate([start.states[-side], getattr(start, key), start.parameters])
+        gap = model.state[:6] - end_coordinates(model.chart, locus)(free, time)
+        if model.clock == LONGITUDE:
+            gap[LONGITUDE] -= TURN * round(Evaluator.of([inputs], [gap]).one(here)[0][LONGITUDE] / TURN)
+        values, least, most = problem.conditions(key, time, model.cartesian)
+        cost = SX(0)
+        if side and problem.objective == "time":
+            cost = time * self.cost_scale
+        elif side and problem.objective == "terminal":
+            cost = problem.terminal_cost(time, model.cartesian)
+        # A user's functions are in any units, so each is scaled by its own slope.
+        slopes = Evaluator.of([inputs], [ca.jacobian(ca.vertcat(cost, values), inputs)]).one(here)[0]
+        sizes = np.linalg.norm(np.nan_to_num(slopes).reshape(-1, len(here)), axis=1)
+        sizes = np.where(sizes > 1e-12, sizes, 1.0)
+        if side and problem.objective == "terminal":
+            self.cost_scale /= sizes[0]
+            cost *= self.cost_scale
+        margins = model.margins if side else SX(0, 1)
+        places = [rows.take(key, 6), rows.take(f"{key}_constraints", values.numel()), rows.take(f"{key}_margins", margins.numel())]
+        self._bounded += [(places[1], least / sizes[1:], most / sizes[1:]), (places[2], -1e-8, np.inf)]
+        outputs = ca.vertcat(gap, values / SX(sizes[1:]), margins, cost)
+        return Term(Formula(inputs, outputs), columns, np.concatenate([*places, [COST]])[None])
