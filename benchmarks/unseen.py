@@ -89,9 +89,7 @@ def draw(seed: int) -> tuple[str, ta.Transfer, float]:
                 push *= force / x[6] / np.linalg.norm(push)
                 return [*v, *(pull + sum(pulls) + push), -force / c]
 
-            events = [
-                lambda t, x, b=b: np.linalg.norm(x[:3] - [b[1], 0, 0]) - b[2] for b in bodies
-            ]
+            events = [lambda t, x, b=b: np.linalg.norm(x[:3] - [b[1], 0, 0]) - b[2] for b in bodies]
             for event in events:
                 event.terminal = True
             leg = solve_ivp(rate, (0, span), state, "DOP853", rtol=1e-10, atol=1e-12, events=events)
@@ -110,7 +108,7 @@ def draw(seed: int) -> tuple[str, ta.Transfer, float]:
         exhaust_velocity=f"{exhaust * km / seconds} km/s",
     )
     parts = {"departure": ends[0], "arrival": ends[1], "duration": f"{duration * seconds} s"}
-    return regime, ta.Transfer(dynamics=model, spacecraft=spacecraft, **parts), 1 - state[6]
+    return regime, ta.Transfer(dynamics=model, spacecraft=spacecraft, **parts), float(1 - state[6])
 
 
 def attempt(seed: int, limit: str) -> dict:
@@ -138,7 +136,11 @@ def main() -> None:
                 print(json.dumps(rows[seed]), file=file)
             print(rows[seed], flush=True)
     print(machine())
-    print("| Regime | Solved | Median propellant, of that drawn | Median time |\n" + "| --- " * 4 + "|")
+    print(
+        "| Regime | Solved | Median propellant, of that drawn | Median time |\n"
+        + "| --- " * 4
+        + "|"
+    )
     for regime in (*REGIMES, "all"):
         chosen = [rows[seed] for seed in seeds if regime in ("all", rows[seed]["regime"])]
         ratios = [row["ratio"] for row in chosen if row["ratio"] is not None and row["ratio"] <= 1]

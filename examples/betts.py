@@ -10,7 +10,9 @@ def elements(function, **bounds):
 transfer = ta.Transfer(
     name="Betts' transfer",
     dynamics=ta.TwoBody(
-        gm="1.407645794e16 ft^3/s^2", radius="20925662.73 ft", zonal=[1.082639e-3, -2.565e-6, -1.608e-6]
+        gm="1.407645794e16 ft^3/s^2",
+        radius="20925662.73 ft",
+        zonal=[1.082639e-3, -2.565e-6, -1.608e-6],
     ),
     spacecraft=ta.Spacecraft(
         mass=f"{9.80665 / 0.3048 / 32.174} lb",  # a weight of 1 lb at Betts' g0
@@ -21,7 +23,9 @@ transfer = ta.Transfer(
         always_on=True,
     ),
     parameters={"tau": (-50, 0)},
-    departure=ta.Equinoctial(p="21837080.052835 ft", f=0, g=0, h=-0.25396764647494, k=0, L="180 deg"),
+    departure=ta.Equinoctial(
+        p="21837080.052835 ft", f=0, g=0, h=-0.25396764647494, k=0, L="180 deg"
+    ),
     arrival=ta.Equinoctial(p="40007346.015232 ft"),
     constraints=[
         elements(lambda f, g, h, k: f**2 + g**2, equals=0.73550320568829**2),
@@ -31,4 +35,6 @@ transfer = ta.Transfer(
     ],
 )
 solution = ta.solve(transfer)
-print(solution, f"\nfinal weight {(solution.final_mass / transfer.spacecraft.mass).m_as(''):.6f} lb")
+print(
+    solution, f"\nfinal weight {(solution.final_mass / transfer.spacecraft.mass).m_as(''):.6f} lb"
+)

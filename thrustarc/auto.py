@@ -79,7 +79,9 @@ def _links(problem: ScaledTransfer) -> list[Link]:
         # From deep in one well toward another body, only the search in co-states sees far enough.
         return [Link(Indirect()), *(replace(link, when=unsolved) for link in direct), *fallbacks]
     # Free phases and an open duration give many optima, which another search may rank better.
-    has_many = turns > 2 and (not problem.duration_is_fixed or problem.arrival.has_angle or problem.departure.has_angle)
+    has_many = turns > 2 and (
+        not problem.duration_is_fixed or problem.arrival.has_angle or problem.departure.has_angle
+    )
     challenger = [Link(Indirect(rounds=2))] * has_many
     return [*direct, *challenger, Link(Lambert(), unsolved), *fallbacks, guided]
 
@@ -144,7 +146,11 @@ def _rank(solution: Solution) -> tuple[int, float]:
         miss += max(checked.peak_throttle - 1, 0) + (not solution.run.details)
         return 1, miss if math.isfinite(miss) else math.inf
     cost = path.cost(solution.problem)
-    doubts = (path.impulses is not None) + (solution.status is not Status.SOLVED) + 5 * any(path.end_tolerances)
+    doubts = (
+        (path.impulses is not None)
+        + (solution.status is not Status.SOLVED)
+        + 5 * any(path.end_tolerances)
+    )
     return 0, cost + _FLATTERY * doubts * abs(cost)
 
 

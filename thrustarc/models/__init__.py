@@ -16,9 +16,12 @@ from .transfer import Between, Transfer
 
 __all__ = [
     "CR3BP",
-    "Anywhere", "Between", "Constraint", "CustomDynamics", "SolarElectric",
+    "Anywhere",
+    "Between",
     "Body",
     "Boundary",
+    "Constraint",
+    "CustomDynamics",
     "Dynamics",
     "Eclipses",
     "Elements",
@@ -30,6 +33,7 @@ __all__ = [
     "Periodic",
     "PeriodicOrbit",
     "ScaledTransfer",
+    "SolarElectric",
     "Spacecraft",
     "State",
     "Track",

@@ -106,13 +106,18 @@ class Constraint(Record):
         if self.bounds[0] > self.bounds[1]:
             raise ProblemError("min is above max; swap them.")
         if self.at == "path" and self.bounds[0] == self.bounds[1]:
-            raise ProblemError("equals cannot hold along the path; give min and max, a little apart.")
+            raise ProblemError(
+                "equals cannot hold along the path; give min and max, a little apart."
+            )
 
     @property
     def bounds(self) -> tuple[float, float]:
         if self.equals is not None:
             return self.equals, self.equals
-        return -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
 
 
 def read_parameters(given: object) -> dict[str, list[float]]:

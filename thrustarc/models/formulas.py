@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,7 +67,9 @@ class Formula(Record):
     outputs: Sequence[int]
 
     @classmethod
-    def read(cls, given: Any, key: str, size: int, names: Sequence[str], gm: float | None) -> Formula:
+    def read(
+        cls, given: Any, key: str, size: int, names: Sequence[str], gm: float | None
+    ) -> Formula:
         """From a function of a `Moment`, or from what `to_table` wrote."""
         inputs = SX.sym("moment", _STATE_INPUTS + len(names))
         if isinstance(given, Mapping):
@@ -76,7 +78,9 @@ class Formula(Record):
             raise ProblemError(f"{key} is {checks.shown(given)}; give a function of one argument.")
         try:
             result = given(inputs if isinstance(given, cls) else Moment(inputs, names, gm))
-            result = ca.densify(SX(ca.vertcat(*result) if isinstance(result, list | tuple) else result))
+            result = ca.densify(
+                SX(ca.vertcat(*result) if isinstance(result, list | tuple) else result)
+            )
             function = ca.Function("formula", [inputs], [ca.vec(result)], {"cse": True})
         except ProblemError:
             raise
@@ -101,10 +105,14 @@ class Formula(Record):
                 continue
             if code == ca.OP_INPUT:
                 steps.append(f"input {sources[1]}")
-            elif code == ca.OP_CONST and not np.isnan(value := function.instruction_constant(index)):
+            elif code == ca.OP_CONST and not np.isnan(
+                value := function.instruction_constant(index)
+            ):
                 steps.append(f"number {value!r}")
             elif code in _NAMES:
-                steps.append(" ".join([_NAMES[code], *(str(step_in[source]) for source in sources)]))
+                steps.append(
+                    " ".join([_NAMES[code], *(str(step_in[source]) for source in sources)])
+                )
             else:
                 raise ProblemError(
                     f"{key} gives NaN or is not plain arithmetic; use casadi.sqrt for math.sqrt."

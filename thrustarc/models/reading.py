@@ -17,8 +17,12 @@ from .shadows import Eclipses
 from .spacecraft import Spacecraft
 from .tracks import Body, Track
 
-_MODELS: dict[str, type[Dynamics]] = {kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris, CustomDynamics)}
-_NESTED: dict[str, type[Boundary]] = {str(k.key): k for k in (Elements, Equinoctial, Periodic, Anywhere)}
+_MODELS: dict[str, type[Dynamics]] = {
+    kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris, CustomDynamics)
+}
+_NESTED: dict[str, type[Boundary]] = {
+    str(k.key): k for k in (Elements, Equinoctial, Periodic, Anywhere)
+}
 _FLAT: dict[str, type[Boundary]] = {"body": Body, "track": Track}
 
 

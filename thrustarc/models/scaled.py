@@ -25,7 +25,6 @@ from .locus import Locus
 from .shadows import sunlight_among
 from .sky import Sky
 
-
 _CLEARANCE = 1e-7
 
 
@@ -57,7 +56,9 @@ class ScaledTransfer:
 
     def with_parameters(self, values: Sequence[Any] | Array | None) -> ScaledTransfer:
         """They may be numbers or symbols."""
-        return self if values is None or not len(values) else replace(self, parameters=tuple(values))
+        return (
+            self if values is None or not len(values) else replace(self, parameters=tuple(values))
+        )
 
     def without_extras(self) -> ScaledTransfer:
         """With its forces, but no shadows, constraints or varying thrust."""
@@ -109,7 +110,9 @@ class ScaledTransfer:
     def conditions(self, at: str, time: SX, state: SX) -> tuple[SX, Array, Array]:
         """The user's constraints that hold `at` one place, and their least and greatest values."""
         chosen = [each for each in self.extras.constraints if each.at == at]
-        values = ca.vertcat(SX(0, 1), *(each.function(self._inputs(time, state)) for each in chosen))
+        values = ca.vertcat(
+            SX(0, 1), *(each.function(self._inputs(time, state)) for each in chosen)
+        )
         least, most = np.array([each.bounds for each in chosen]).reshape(-1, 2).T
         return values, least, most
 
@@ -181,6 +184,14 @@ class ScaledTransfer:
         if self.sky is None or not self.shadows:
             return SX(0, 1)
         return sunlight_among(self.shadows, self.sky, SX(time), SX(position))
+
+    def shadow_breadths(self, time: SX, position: SX) -> SX:
+        """About how much `sunlight` changes across one radius of each body, at its shadow's edge."""
+        if (sky := self.sky) is None:
+            return SX(0, 1)
+        radii = (BODIES[name].radius / self.scales.length_km for name in self.shadows)
+        squares = (ca.sumsqr(position - sky.position(name, time)) for name in self.shadows)
+        return ca.vertcat(SX(0, 1), *(r**2 / s for r, s in zip(radii, squares, strict=True)))
 
     @property
     def duration_is_fixed(self) -> bool:

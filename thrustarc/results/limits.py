@@ -36,7 +36,9 @@ def throttles(problem: ScaledTransfer, trajectory: Trajectory) -> Array:
     return np.asarray((sizes / available).reshape(-1, _SAMPLES))
 
 
-def broken_limits(problem: ScaledTransfer, trajectory: Trajectory, shades: list[Shade]) -> list[str]:
+def broken_limits(
+    problem: ScaledTransfer, trajectory: Trajectory, shades: list[Shade]
+) -> list[str]:
     """The ways in which it fails what the user has added."""
     failures, point = [], SX.sym("point", 8)
     low, high = problem.parameter_bounds
@@ -45,7 +47,9 @@ def broken_limits(problem: ScaledTransfer, trajectory: Trajectory, shades: list[
     if problem.always_on:
         idle = np.diff(trajectory.breaks) @ ~(throttles(problem, trajectory).min(axis=1) > 1 - 1e-7)
         # An optimizer may coast briefly where the path only nears a shadow.
-        if idle > sum(shade.end - shade.start for shade in shades) + 1e-3 * trajectory.duration * bool(problem.shadows):
+        if idle > sum(
+            shade.end - shade.start for shade in shades
+        ) + 1e-3 * trajectory.duration * bool(problem.shadows):
             failures.append("the engine is not always on")
     if not problem.extras.constraints:
         return failures
@@ -57,6 +61,9 @@ def broken_limits(problem: ScaledTransfer, trajectory: Trajectory, shades: list[
         for i, number in enumerate(numbers):
             found, slopes = Evaluator.of([point], [values[i], ca.gradient(values[i], point)])(rows)
             excess = np.abs(found - np.clip(found, least[i], most[i])).max()
-            if not excess <= CONSTRAINT_TOLERANCE * np.linalg.norm(np.nan_to_num(slopes), axis=1).max():
+            if (
+                not excess
+                <= CONSTRAINT_TOLERANCE * np.linalg.norm(np.nan_to_num(slopes), axis=1).max()
+            ):
                 failures.append(f"constraints[{number}] is broken by {excess:.3g}")
     return failures

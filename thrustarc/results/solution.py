@@ -133,7 +133,9 @@ class Solution:
     @property
     def parameters(self) -> dict[str, float]:
         """The value chosen for each of the transfer's parameters."""
-        return dict(zip(self.problem.extras.parameters, map(float, self.problem.parameters), strict=True))
+        return dict(
+            zip(self.problem.extras.parameters, map(float, self.problem.parameters), strict=True)
+        )
 
     @property
     def objective_value(self) -> float | None:

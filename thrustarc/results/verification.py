@@ -92,7 +92,8 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         "impulses lack time of their own to be delivered": _windows_fit(trajectory),
         f"the path hits the {body}": heights.min() > 1e-12,
         f"the altitude falls to {heights.min() * km:.6g} km": (
-            not problem.extras.least_altitude or heights.min() >= problem.extras.least_altitude - MISS_TOLERANCE
+            not problem.extras.least_altitude
+            or heights.min() >= problem.extras.least_altitude - MISS_TOLERANCE
         ),
         **dict.fromkeys(broken_limits(problem, trajectory, shades), False),
         f"the duration is {days:.10g} d, outside its bounds": (

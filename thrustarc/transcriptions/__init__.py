@@ -11,4 +11,14 @@ METHODS: dict[str, type[Method]] = {
     method.name: method for method in (Indirect, Impulsive, Lambert, Lyapunov, Collocation)
 }
 
-__all__ = ["METHODS", "Attempt", "Collocation", "Impulsive", "Indirect", "Lambert", "Lyapunov", "Method", "Task"]
+__all__ = [
+    "METHODS",
+    "Attempt",
+    "Collocation",
+    "Impulsive",
+    "Indirect",
+    "Lambert",
+    "Lyapunov",
+    "Method",
+    "Task",
+]

@@ -37,8 +37,15 @@ def coast(problem: ScaledTransfer) -> Attempt:
     if trace.outcome >= 0:
         impact = f"Without thrust the path hits the {problem.attractors()[trace.outcome].name}."
         return Attempt(trajectory, flow.integrator, False, math.inf, impact)
-    is_enough = problem.objective != "terminal" and not (problem.extras.constraints or problem.always_on)
-    if is_enough and not problem.extras.least_altitude and trace.outcome == Outcome.FINISHED and miss < MISS_TOLERANCE / 2:
+    is_enough = problem.objective != "terminal" and not (
+        problem.extras.constraints or problem.always_on
+    )
+    if (
+        is_enough
+        and not problem.extras.least_altitude
+        and trace.outcome == Outcome.FINISHED
+        and miss < MISS_TOLERANCE / 2
+    ):
         return Attempt(trajectory, flow.integrator, True, miss, "No thrust is needed.")
     return Attempt(trajectory, flow.integrator, False, math.inf)
 

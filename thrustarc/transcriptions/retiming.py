@@ -26,7 +26,10 @@ def at_nodes_in_time(path: Piecewise, time: int, span: float) -> tuple[Array, Ar
     clock = Piecewise(path.breaks, path.series[..., [time]])
     pace = Piecewise(path.breaks, chebyshev.chebder(clock.series, axis=1))
     shares = node_times(edges)
-    pieces, wanted = np.repeat(steps[:, None], shares.shape[1], axis=1), node_times(clock(edges)[:, 0])
+    pieces, wanted = (
+        np.repeat(steps[:, None], shares.shape[1], axis=1),
+        node_times(clock(edges)[:, 0]),
+    )
     for _ in range(6):
         slopes = 2 * pace.within(pieces, shares)[..., 0]
         error = (clock.within(pieces, shares)[..., 0] - wanted) * widths[pieces]

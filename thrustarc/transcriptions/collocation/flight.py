@@ -19,7 +19,10 @@ from .transcription import Transcription
 _MOST_STEPS, _MENDINGS, _SAMPLES = 500, 8, 33
 _ACTIVE, _CLEAR = 1e-6, 2e-8
 _TO_POWERS = np.array(
-    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, MOST_DEGREE - 1 - k)) for k in range(MOST_DEGREE)]
+    [
+        np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, MOST_DEGREE - 1 - k))
+        for k in range(MOST_DEGREE)
+    ]
 ).T
 
 
@@ -60,12 +63,13 @@ def mend(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[Iterate, flo
     for _ in range(_MENDINGS):
         solved, values = transcription.unpack(x), equations.residuals(x)
         gaps, (rows, depths) = defects(model, solved), _breaches(transcription, solved)
-        error = max(np.abs(gaps).max(), depths.max(initial=0), np.abs(values - wanted)[is_held & ~_among(transcription, len(values))].max(initial=0))
-        if not error < best[1]:
-            if best[1] < 1e-11 or not np.isfinite(error):
-                break
-        else:
+        others = np.abs(values - wanted) * is_held
+        others[transcription.motion] = 0.0
+        error = max(np.abs(gaps).max(), depths.max(initial=0), others.max())
+        if error < best[1]:
             best = solved, error
+        elif best[1] < 1e-11 or not np.isfinite(error):
+            break
         if error < 2e-14 * (1 + solved.states[-1, TIME] / 10):
             break
         jumps += gaps
@@ -76,7 +80,10 @@ def mend(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[Iterate, flo
             shape = equations.constraints, equations.variables
             slopes = sparse.csr_array((equations.jacobian(x), equations.jacobian_places), shape)
             slopes = slopes[is_held][:, loose]
-            blocks = [[sparse.eye_array(len(loose)), slopes.T], [slopes, -1e-14 * sparse.eye_array(slopes.shape[0])]]
+            blocks = [
+                [sparse.eye_array(len(loose)), slopes.T],
+                [slopes, -1e-14 * sparse.eye_array(slopes.shape[0])],
+            ]
             factors = splu(sparse.block_array(blocks, format="csc"))
         step = factors.solve(np.append(np.zeros(len(loose)), (wanted - values)[is_held]))
         x = x.copy()
@@ -85,28 +92,30 @@ def mend(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[Iterate, flo
     return best
 
 
-def _among(transcription: Transcription, rows: int) -> Array:
-    """The rows whose errors the defects already measure."""
-    chosen = np.zeros(rows, dtype=bool)
-    chosen[transcription.motion] = True
-    return chosen
-
-
 def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Array]:
     """Where the flown path passes a limit: the row of the nearest point's margin, and how far."""
     model, mesh = transcription.model, solved.mesh
     margins = model.watched(solved.states, solved.parameters)[0]
-    lowest = np.minimum(np.minimum.reduceat(margins[:-1], mesh.firsts[:-1]), margins[mesh.firsts[1:]])
+    lowest = np.minimum(
+        np.minimum.reduceat(margins[:-1], mesh.firsts[:-1]), margins[mesh.firsts[1:]]
+    )
     spread = np.maximum.reduceat(margins[:-1], mesh.firsts[:-1]) - lowest
     (starts, parameters), found = _launch(model, solved), {}
     for interval, limit in zip(*np.nonzero(lowest < 0.2 * spread + 1e-4), strict=True):
-        path = model.flow.trace(starts[interval], parameters[interval], 0.0, 1.0, _MOST_STEPS).states
+        path = model.flow.trace(
+            starts[interval], parameters[interval], 0.0, 1.0, _MOST_STEPS
+        ).states
         shares = np.linspace(0, 1, _SAMPLES)
         for _ in range(3):
             along = model.watched(path(shares), solved.parameters)[0][:, limit]
             worst, step = shares[along.argmin()], shares[1] - shares[0]
             shares = np.linspace(max(worst - step, 0), min(worst + step, 1), _SAMPLES)
-        point = np.abs(mesh.clocks[1:-1] - mesh.breaks[interval] - worst * mesh.widths[interval]).argmin() + 1
+        point = (
+            np.abs(
+                mesh.clocks[1:-1] - mesh.breaks[interval] - worst * mesh.widths[interval]
+            ).argmin()
+            + 1
+        )
         if along.min() < -_CLEAR:
             row = transcription.margins[point, limit]
             found[row] = max(found.get(row, 0.0), -along.min())
@@ -119,20 +128,34 @@ def trajectory_of(model: Model, solved: Iterate, costates: Array) -> Trajectory:
     estimate = Piecewise(mesh.breaks, mesh.series(costates))
     for interval, (start, parameters) in enumerate(zip(*_launch(model, solved), strict=True)):
         trace = model.flow.trace(start, parameters, 0.0, 1.0, _MOST_STEPS)
-        shares, states, steps = node_times(trace.states.breaks), trace.states.at_nodes(), np.arange(len(trace.sides))
+        shares, states, steps = (
+            node_times(trace.states.breaks),
+            trace.states.at_nodes(),
+            np.arange(len(trace.sides)),
+        )
         if model.clock == LONGITUDE:
             shares, states, steps = at_nodes_in_time(trace.states, TIME, parameters[0])
         clocks = mesh.breaks[interval] + shares * parameters[0]
         along = estimate.within(np.full(clocks.shape, interval), clocks)
-        parts.append((shares, states, np.tile(parameters, (len(steps), 1)), trace.sides[steps], along))
-    shares, states, parameters, sides, along = (np.concatenate(part) for part in zip(*parts, strict=True))
+        parts.append(
+            (shares, states, np.tile(parameters, (len(steps), 1)), trace.sides[steps], along)
+        )
+    shares, states, parameters, sides, along = (
+        np.concatenate(part) for part in zip(*parts, strict=True)
+    )
     rows, nodes = states.reshape(-1, STATES), shares.shape[1]
     own, thrust = model.describe(
-        shares.reshape(-1, 1), rows, np.repeat(parameters, nodes, axis=0), np.repeat(sides, nodes, axis=0)
+        shares.reshape(-1, 1),
+        rows,
+        np.repeat(parameters, nodes, axis=0),
+        np.repeat(sides, nodes, axis=0),
     )
     (gradients,) = model.to_costates(rows, along.reshape(-1, STATES))
     gradients *= model.thrust if problem.objective == "energy" else 1.0
-    gain = np.linalg.norm(gradients[:, 3:6], axis=1) / own[:, 6] + problem.consumption * gradients[:, 6]
+    gain = (
+        np.linalg.norm(gradients[:, 3:6], axis=1) / own[:, 6]
+        + problem.consumption * gradients[:, 6]
+    )
     duration = problem.allowed_duration(solved.states[-1, TIME])
     breaks = np.maximum.accumulate(np.append(0.0, states[:, -1, TIME]))
     if abs(breaks[-1] / duration - 1) < 1e-9:

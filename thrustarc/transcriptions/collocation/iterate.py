@@ -89,7 +89,9 @@ class Draft:
             distances = np.maximum(distances, 0) + [body.radius + 1e-3 for body in bodies]
             rates = 1 + np.sqrt(distances**-3 @ [body.gm for body in bodies])
             wanted = _INTERVALS_A_RADIAN * np.append(0, np.cumsum(rates[1:] * np.diff(clocks)))
-        return np.array([clocks, wanted / wanted[-1] * (intervals or max(wanted[-1], _LEAST_INTERVALS))])
+        return np.array(
+            [clocks, wanted / wanted[-1] * (intervals or max(wanted[-1], _LEAST_INTERVALS))]
+        )
 
     def on(self, model: Model, mesh: Mesh) -> Iterate:
         values = self.values(mesh.clocks)
@@ -97,7 +99,11 @@ class Draft:
         states[:, model.clock], states[:, MASS] = mesh.clocks, states[:, MASS].clip(0.02, 1)
         sizes = np.linalg.norm(vectors, axis=1)
         most = 0.97 if np.isfinite(model.problem.thrust) else np.inf
-        sizes = np.select([modes == Mode.OFF, modes == Mode.FULL], [0.0, 1.0], np.minimum(sizes, most))
+        sizes = np.select(
+            [modes == Mode.OFF, modes == Mode.FULL], [0.0, 1.0], np.minimum(sizes, most)
+        )
+        if model.is_steady:
+            sizes = np.where(modes == Mode.FREE, 0.98, sizes)
         spare = 0.02 * (modes == Mode.FREE)
         controls = np.column_stack([_unit(vectors) * sizes[:, None], sizes + spare])
         ends = model.in_model(states[[0, -1]], self.parameters)[0]
@@ -129,7 +135,9 @@ class Iterate:
         vectors = np.insert(vectors, mesh.firsts[1:], vectors[mesh.firsts[1:] - 1], axis=0)
 
         def values(at: Array) -> Array:
-            return np.column_stack([states(at), *(np.interp(at, clocks, part) for part in vectors.T)])
+            return np.column_stack(
+                [states(at), *(np.interp(at, clocks, part) for part in vectors.T)]
+            )
 
         return Draft(origin, mesh.breaks[0], mesh.breaks[-1], values, self.parameters)
 

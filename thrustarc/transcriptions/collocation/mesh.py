@@ -70,11 +70,15 @@ class Mesh:
             count = max(math.ceil(need - 0.2), 1)
             inner = np.interp(np.linspace(*wanted[arc : arc + 2], count + 1)[1:-1], *density[::-1])
             breaks += [inner, ends[arc + 1 : arc + 2]]
-            degrees += [degree if need > 0.5 else max(degree - 1 - (need < 0.2), _LEAST_DEGREE)] * count
+            degrees += [
+                degree if need > 0.5 else max(degree - 1 - (need < 0.2), _LEAST_DEGREE)
+            ] * count
             arcs += [arc] * count
         reach = np.tile([-np.inf, np.inf], (len(modes), 1))
         none = np.zeros(0, dtype=int)
-        return cls(np.concatenate(breaks), np.array(degrees), modes[arcs], np.array(arcs), reach, none)
+        return cls(
+            np.concatenate(breaks), np.array(degrees), modes[arcs], np.array(arcs), reach, none
+        )
 
     @property
     def widths(self) -> Array:
@@ -98,7 +102,9 @@ class Mesh:
     def clocks(self) -> Array:
         """At each point, and at the end."""
         shares = np.concatenate([radau(degree).points for degree in self.degrees])
-        return np.append(self.breaks[self.owners] + shares * self.widths[self.owners], self.breaks[-1])
+        return np.append(
+            self.breaks[self.owners] + shares * self.widths[self.owners], self.breaks[-1]
+        )
 
     @property
     def arc_ends(self) -> Array:

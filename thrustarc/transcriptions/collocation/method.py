@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ... import checks
 from ...errors import UnsupportedError
 from ...models import ScaledTransfer
-from ...models.charts import CartesianChart, Chart, EquinoctialChart
+from ...models.charts import Chart, EquinoctialChart
 from ...solvers import Cyipopt, Ipopt, Nlp, NlpSolver, Pyomo
 from ..guesses import Sketch
 from ..guesses.estimate import COORDINATES, estimate
@@ -121,7 +121,9 @@ class Collocation(Method):
                     yield sketch, values
 
         assert isinstance(task.solver, NlpSolver)
-        refiner = Refiner(model, task.solver, task.budget, self.intervals, self.degree, self.tolerance)
+        refiner = Refiner(
+            model, task.solver, task.budget, self.intervals, self.degree, self.tolerance
+        )
         return refiner, filter(None, (Draft.of(model, *pair) for pair in sketches()))
 
 
@@ -129,16 +131,16 @@ def _other_counts(refiner: Refiner, first: Solved) -> list[Solved]:
     """Adds or drops turns while that gains. Returns the best, and the first if that is another."""
     problem, best = refiner.model.problem, first
     is_open = not problem.duration_is_fixed and (problem.objective == "time" or problem.always_on)
-    if not is_open or problem.fixes_turns or first.turns < 2.5:
+    if not is_open or problem.fixes_turns or not 2.5 < first.turns < 2 * MANY_TURNS:
         return [first]
     for way in (-1, 1):
         for _ in range(_MOST_HOPS):
             if refiner.budget.spent:
                 break
-            found = refiner.rough(best.draft().with_more_turns(way * max(1, round(best.turns / 25))))
+            found = refiner.rough(best.draft().with_more_turns(way))
             gain = (best.cost - found.cost) / abs(best.cost)
             best = found if gain > 1e-6 else best
-            if not gain > 3e-3 * (best.turns > MANY_TURNS) + 1e-6:
+            if not gain > 1e-6:
                 break
         if best is not first:
             return [best, first]

@@ -25,6 +25,7 @@ class Model:
     def __init__(self, chart: Chart, thrust: float) -> None:
         self.problem, self.chart, self.thrust = chart.problem, chart, thrust
         self.clock = LONGITUDE if isinstance(chart, EquinoctialChart) else TIME
+        self.is_steady = self.problem.always_on or self.problem.objective == "time"
         self.state, self.control = SX.sym("y", STATES), SX.sym("u", CONTROLS)
         self.parameters = SX.sym("p", len(self.problem.parameters))
         problem = self.open = self.problem.with_parameters(ca.vertsplit(self.parameters))
@@ -32,6 +33,7 @@ class Model:
         motion = chart.for_problem(problem).motion(time, coordinates)
         self.cartesian = ca.vertcat(chart.to_state(time, coordinates), mass)
         self.light = problem.sunlight(time, self.cartesian[:3])
+        self._breadths = problem.shadow_breadths(time, self.cartesian[:3])
         self.margins = problem.path_margins(time, self.cartesian)
         self._axes, self._dimming = motion.axes, SX.sym("dimming")
         self._force = thrust * problem.thrust_share(time, self.cartesian)
@@ -56,13 +58,15 @@ class Model:
         """The rates, the room in the control's cone, the running cost and the path's margins.
 
         Inputs are a state, a control, the interval's width and the parameters. Data are the
-        weight in the cost, the mass leak and, if it `is_dimmed`, the width of the shadow's edge.
+        weight in the cost, the mass leak and, if it `is_dimmed`, the width of a shadow's edge in radii.
         """
         width, data = SX.sym("width"), SX.sym("data", 3)
-        lights = ca.vertsplit(self.light) if is_dimmed else []
+        lights = ca.vertsplit(self.light / self._breadths) if is_dimmed else []
         dimming = math.prod(((1 + ca.tanh(light / data[2])) / 2 for light in lights), start=SX(1))
         rate, running = ca.substitute([self._rate, self._running], [self._dimming], [dimming])
-        room = self.control[3] - ca.sqrt(ca.sumsqr(self.control[:3]) + data[1] ** 2)
+        # Newton's method overshoots a norm near zero, but not this form of the same cone.
+        size = self.control[3] + 1e-12
+        room = size - (ca.sumsqr(self.control[:3]) + data[1] ** 2) / size
         outputs = ca.vertcat(-width * rate, room, width * data[0] * running, self.margins)
         return Formula(ca.vertcat(self.state, self.control, width, self.parameters), outputs, data)
 

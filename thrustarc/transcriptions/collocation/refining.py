@@ -18,9 +18,9 @@ from .mesh import Mesh, Mode
 from .model import LONGITUDE, TIME, Model
 from .transcription import Softness, Transcription
 
-_LEAK, _EDGES = 1e-3, (0.05, 0.015)
+_LEAK, _EDGES = 1e-3, (0.4, 0.2)
 _ROUGH, _MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 1e-5, 300, 200
-_MOST_MESHES, _MOST_POINTS = 7, 40_000
+_MOST_MESHES, _MOST_POINTS = 10, 40_000
 # On a longer spiral only the end turns stretch, so that the points keep their place on the orbit.
 MANY_TURNS = 15
 
@@ -53,7 +53,9 @@ class Solved:
 
     def draft(self) -> Draft:
         model, found = self.transcription.model, self.iterate
-        gradients = model.to_costates(found.states[:-1], self.transcription.costates(self.result))[0]
+        gradients = model.to_costates(found.states[:-1], self.transcription.costates(self.result))[
+            0
+        ]
         axes = model.in_model(found.states[:-1], found.parameters)[1]
         primers = -np.einsum("nij,ni->nj", axes, gradients[:, 3:6])
         return found.draft(self.origin, np.nan_to_num(primers))
@@ -72,13 +74,7 @@ class Refiner:
 
     def first_problem(self, draft: Draft) -> Transcription:
         model, ends = self.model, np.array([draft.first, draft.last])
-        is_long = model.clock == LONGITUDE and np.ptp(ends) > MANY_TURNS * TURN
-        if is_long:
-            ends = np.insert(ends, 1, [draft.first + TURN, draft.last - TURN])
-        density = draft.density(model, self.intervals)
-        mesh = Mesh.of(ends, np.full(len(ends) - 1, Mode.FREE), density, self.degree)
-        if is_long:
-            mesh.reach[:2] = ends[1:3, None]
+        mesh = self._mesh(draft, ends[None], np.zeros((0, 3)), Mode.FREE)
         softness = Softness(_LEAK, _EDGES[0] * bool(model.problem.shadows))
         return Transcription(model, draft.on(model, mesh), softness)
 
@@ -93,7 +89,9 @@ class Refiner:
             sharper = self._solve(softer, rough.origin, rough.iterations, 1e-4, is_rough=True)
             rough = sharper if sharper.is_whole else rough
         if not rough.is_whole:
-            return self._attempt(rough, f"No path was found: IPOPT said {rough.result.status}.")
+            return self._attempt(
+                rough, f"No path was found: the solver stopped with {rough.result.status}."
+            )
         is_smooth = self.model.problem.objective == "energy" and not self.model.problem.always_on
         for mode in (Mode.FREE,) if is_smooth else (Mode.FULL, Mode.FREE):
             if (fine := self._refined(rough, mode)) is not None:
@@ -110,18 +108,19 @@ class Refiner:
             draft = solved.draft()
             if mesh is None:
                 whole = np.array([[draft.first, draft.last]])
-                is_steady = mode == Mode.FREE or model.problem.always_on or model.problem.objective == "time"
+                is_steady = mode == Mode.FREE or model.is_steady
                 burns = whole if is_steady else structure.burns_of(solved.iterate)
-                density = draft.density(model, self.intervals)
-                mesh = structure.mesh_for(burns, shadows, density, mode, self.degree)
+                mesh = self._mesh(draft, burns, shadows, mode)
             self.budget.report(f"solving on {len(mesh.reach):,} arcs, {mesh.firsts[-1]:,} points")
             transcription = Transcription(model, draft.on(model, mesh), Softness(_LEAK * 1e-2))
-            solved = self._solve(transcription, solved.origin, solved.iterations, 1e-5, is_rough=False)
+            solved = self._solve(
+                transcription, solved.origin, solved.iterations, 1e-5, is_rough=False
+            )
             if not solved.is_whole:
                 break
-            mesh, shadows = solved.iterate.mesh, structure.shadows_of(model, solved.iterate)
-            if structure.is_outdated(mesh, shadows):
-                mesh, best = None, best or solved
+            mesh, present = solved.iterate.mesh, structure.shadows_of(model, solved.iterate)
+            if structure.is_outdated(mesh, present):
+                mesh, best, shadows = None, best or solved, structure.with_earlier(present, shadows)
                 continue
             best, excess = solved, self._errors(solved.iterate) / self.tolerance
             if excess.max() <= 1 or mesh.firsts[-1] > _MOST_POINTS:
@@ -129,26 +128,39 @@ class Refiner:
             mesh = mesh.refined(excess)
         return best
 
+    def _mesh(self, draft: Draft, burns: Array, shadows: Array, mode: Mode) -> Mesh:
+        is_long = self.model.clock == LONGITUDE and draft.last - draft.first > MANY_TURNS * TURN
+        pins = np.array([draft.first + TURN, draft.last - TURN] if is_long else [])
+        density = draft.density(self.model, self.intervals)
+        return structure.mesh_for(burns, shadows, pins, density, mode, self.degree)
+
     def _errors(self, iterate: Iterate) -> Array:
         errors = np.abs(defects(self.model, iterate))
         errors[:, TIME] /= max(iterate.states[-1, TIME] / TURN, 1.0)
         return np.asarray(np.nan_to_num(errors, nan=np.inf).max(axis=1))
 
     def _solve(
-        self, transcription: Transcription, origin: str, iterations: int, barrier: float, is_rough: bool
+        self,
+        transcription: Transcription,
+        origin: str,
+        iterations: int,
+        barrier: float,
+        is_rough: bool,
     ) -> Solved:
         most = _MOST_ROUGH_ITERATIONS if is_rough else _MOST_FINE_ITERATIONS
         solver = replace(
             self.solver,
             tolerance=max(self.solver.tolerance, _ROUGH / 10 if is_rough else 1e-8),
             max_iterations=min(self.solver.max_iterations, most),
+            # IPOPT would drop multipliers of this size, and take its first step with no curvature.
+            options={"constr_mult_init_max": 1e9} | self.solver.options,
         )
         nlp = transcription.nlp(barrier)
         result = solver.solve(nlp, self.budget)
         iterations += result.iterations or 0
-        import os
-        if os.environ.get("DBG"): print("   ", result.status, result.iterations, result.cost/transcription.cost_scale, nlp.violation(result.x), np.ptp(transcription.unpack(result.x).mesh.breaks)/TURN, transcription.unpack(result.x).parameters, flush=True)
-        return Solved(transcription, nlp, result, transcription.unpack(result.x), origin, iterations)
+        return Solved(
+            transcription, nlp, result, transcription.unpack(result.x), origin, iterations
+        )
 
     def _attempt(self, solved: Solved, shortfall: str) -> Attempt:
         transcription, iterate, mesh = solved.transcription, solved.iterate, solved.iterate.mesh
@@ -167,5 +179,9 @@ class Refiner:
             "mesh_error": error,
             "iterations": solved.iterations,
         }
-        path = trajectory_of(self.model, iterate, np.nan_to_num(transcription.costates(solved.result)))
-        return Attempt(path, self.model.flow.integrator, not shortfall, violation, shortfall, details)
+        path = trajectory_of(
+            self.model, iterate, np.nan_to_num(transcription.costates(solved.result))
+        )
+        return Attempt(
+            path, self.model.flow.integrator, not shortfall, violation, shortfall, details
+        )

@@ -83,7 +83,10 @@ def _steady_thrust(problem: ScaledTransfer) -> Iterator[Sketch]:
     for way, name in ((1, "along"), (-1, "against")):
         trace = flow.trace(start, [way], 0.0, duration, 100_000)
         if trace.states.breaks[-1] == duration:
-            curves = [lambda f, p=trace.states, s=s: p(f * duration)[:, s] for s in (slice(6), slice(6, 9))]
+            curves = [
+                lambda f, p=trace.states, s=s: p(f * duration)[:, s]
+                for s in (slice(6), slice(6, 9))
+            ]
             yield Sketch(f"thrust {name} the velocity", duration, *curves)
 
 
@@ -106,7 +109,9 @@ def _goal_within_constraints(problem: ScaledTransfer, random: np.random.Generato
     measure = Evaluator.of([free], [ca.sumsqr(gap), values, ca.jacobian(values, free)])
     nearest, found = arrival.nearest(start), []
     for trial in range(_TRIALS):
-        guess = np.clip(nearest + random.normal(size=arrival.size) * (0.05 + trial / 6), *arrival.bounds)
+        guess = np.clip(
+            nearest + random.normal(size=arrival.size) * (0.05 + trial / 6), *arrival.bounds
+        )
         sizes = np.linalg.norm(measure.one(guess)[2].reshape(len(least), -1), axis=1) + 1e-12
 
         def breach(x: Array, sizes: Array = sizes) -> float:

@@ -16,7 +16,7 @@ _FAINT, _DIP = 0.03, 0.8
 # Of the clock: an arc that is shorter has collapsed.
 _SHORTEST = 1e-4
 # A pass this close to a shadow is given a brief coast, since it may yet become an eclipse.
-_NEAR_SHADOW, _LEAST_COAST = 1e-4, 1e-3
+_NEAR_SHADOW, _LEAST_COAST, _SAME_PASS = 1e-4, 1e-3, 0.3
 
 
 def burns_of(solved: Iterate) -> Array:
@@ -35,12 +35,11 @@ def burns_of(solved: Iterate) -> Array:
         areas = (throttles * widths * ~is_off)[first:last]
         if area := areas.sum():
             centre = areas @ (cells[first:last] + cells[first + 1 : last + 1]) / (2 * area)
-            if first == 0 and throttles[0] > 0.5:
-                centre = cells[0] + area / 2
-            is_last = last == len(widths) and throttles[-1] > 0.5
-            start = cells[0] if first == 0 and throttles[0] > 0.5 else centre - area / 2
-            reaches_both = is_last and start == cells[0]
-            burns.append((start, cells[-1]) if reaches_both else (cells[-1] - area, cells[-1]) if is_last else (start, start + area))
+            is_first, is_last = np.array([first == 0, last == len(widths)]) & (
+                throttles[[0, -1]] > 0.5
+            )
+            start = cells[0] if is_first else cells[-1] - area if is_last else centre - area / 2
+            burns.append((start, cells[-1] if is_last else start + area))
     return np.array(burns).reshape(-1, 2)
 
 
@@ -61,12 +60,19 @@ def shadows_of(model: Model, solved: Iterate) -> Array:
         for darkest in turns[curve(turns) < _NEAR_SHADOW]:
             after = np.clip(np.searchsorted(edges, darkest), 1, len(edges) - 1)
             start, end = edges[after - 1 : after + 1] if curve(darkest) < 0 else (darkest, darkest)
-            found.append((min(start, darkest - _LEAST_COAST), darkest, max(end, darkest + _LEAST_COAST)))
+            found.append(
+                (min(start, darkest - _LEAST_COAST), darkest, max(end, darkest + _LEAST_COAST))
+            )
     return np.array(sorted(found)).reshape(-1, 3)
 
 
-def mesh_for(burns: Array, shadows: Array, density: Array, mode: Mode, degree: int) -> Mesh:
-    """The engine is in `mode` during the burns, but off in the shadows."""
+def mesh_for(
+    burns: Array, shadows: Array, pins: Array, density: Array, mode: Mode, degree: int
+) -> Mesh:
+    """The engine is in `mode` during the burns, but off in the shadows.
+
+    An arc also ends at each of the `pins` that has no other end near it, and cannot move from it.
+    """
     first, last = density[0, [0, -1]]
     marks = np.unique(np.clip([first, *burns.ravel(), *shadows[:, ::2].ravel(), last], first, last))
     middles = (marks[1:] + marks[:-1])[:, None] / 2
@@ -76,9 +82,15 @@ def mesh_for(burns: Array, shadows: Array, density: Array, mode: Mode, degree: i
     starts, is_on = marks[:-1][is_long], is_on[is_long]
     changes = np.flatnonzero(np.diff(is_on)) + 1
     ends, is_on = np.concatenate([[first], starts[changes], [last]]), is_on[np.append(0, changes)]
+    pins = np.array(
+        [pin for pin in pins if np.abs(ends[1:-1] - pin).min(initial=np.inf) > pins[0] - first]
+    )
+    places = np.searchsorted(ends, pins)
+    ends, is_on = np.insert(ends, places, pins), np.insert(is_on, places, is_on[places - 1])
     mesh = Mesh.of(ends, np.where(is_on, mode, Mode.OFF), density, degree)
     # A coast keeps the darkest moment inside it, and its ends in the light.
     reach, edges = mesh.reach, set()
+    reach[np.searchsorted(ends, pins) - 1] = pins[:, None]
     for darkest in shadows[:, 1]:
         arc = int(np.clip(np.searchsorted(ends, darkest) - 1, 0, len(is_on) - 1))
         if arc > 0:
@@ -90,9 +102,21 @@ def mesh_for(burns: Array, shadows: Array, density: Array, mode: Mode, degree: i
     return replace(mesh, edges=np.array(sorted(edges), dtype=int))
 
 
+def with_earlier(shadows: Array, earlier: Array) -> Array:
+    """A coast that has lost its eclipse is kept, or the eclipse would come back. One whose eclipse
+    has moved a little reaches to cover both places."""
+    kept = []
+    for darkest in earlier[:, 1]:
+        if not ((shadows[:, 0] < darkest) & (darkest < shadows[:, 2])).any():
+            marks = [darkest, *shadows[np.abs(shadows[:, 1] - darkest) < _SAME_PASS, 1]]
+            kept.append((min(marks) - _LEAST_COAST, darkest, max(marks) + _LEAST_COAST))
+    return np.vstack([shadows, np.reshape(kept, (-1, 3))])
+
+
 def is_outdated(mesh: Mesh, shadows: Array) -> bool:
     """Whether an arc has collapsed, or an eclipse lacks a coast."""
-    ends = mesh.breaks[mesh.arc_ends]
-    is_collapsed = np.diff(ends, prepend=mesh.breaks[0]) < _SHORTEST * min(np.ptp(mesh.breaks), 1.0)
-    owners = np.clip(np.searchsorted(mesh.breaks, shadows[:, 1]) - 1, 0, len(mesh.modes) - 1)
+    lengths = np.diff(mesh.breaks[mesh.arc_ends], prepend=mesh.breaks[0])
+    darkest = shadows[shadows[:, 2] - shadows[:, 0] > 2.001 * _LEAST_COAST, 1]
+    owners = np.clip(np.searchsorted(mesh.breaks, darkest) - 1, 0, len(mesh.modes) - 1)
+    is_collapsed = lengths < _SHORTEST * min(np.ptp(mesh.breaks), 1.0)
     return bool(is_collapsed.any() or (mesh.modes[owners] != Mode.OFF).any())

@@ -41,7 +41,9 @@ class Transcription:
         self.states = columns.take("state", points + 1, STATES)
         self._controls = columns.take("control", points, CONTROLS)
         self._widths = columns.take("width", len(mesh.degrees))
-        self._frees = [columns.take(key, getattr(problem, key).size) for key in ("departure", "arrival")]
+        self._frees = [
+            columns.take(key, getattr(problem, key).size) for key in ("departure", "arrival")
+        ]
         self._parameters = columns.take("parameter", len(problem.parameters))
         self.motion = rows.take("motion", points, STATES)
         self._cones = rows.take("cones", points)
@@ -76,10 +78,13 @@ class Transcription:
         lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
 
         def bound(columns: Array, low: Array | float, high: Array | float) -> None:
-            lower[columns], upper[columns] = np.maximum(lower[columns], low), np.minimum(upper[columns], high)
+            lower[columns], upper[columns] = (
+                np.maximum(lower[columns], low),
+                np.minimum(upper[columns], high),
+            )
 
         modes, sizes = mesh.modes[mesh.owners], self._controls[:, 3]
-        bound(sizes, (modes == Mode.FULL) | (problem.always_on & (modes != Mode.OFF)), np.inf)
+        bound(sizes, (modes == Mode.FULL) | (model.is_steady & (modes != Mode.OFF)), np.inf)
         bound(sizes, -np.inf, 1.0 if np.isfinite(problem.thrust) else np.inf)
         bound(self._controls[modes == Mode.OFF], 0.0, 0.0)
         bound(self._widths, _NARROWEST, 3 * mesh.widths + 0.2 * np.median(mesh.widths))
@@ -94,7 +99,10 @@ class Transcription:
         bound(self._parameters, *problem.parameter_bounds)
 
         least, most = np.zeros((2, self.equations.constraints))
-        most[self._cones[modes != Mode.FULL]], least[self._cones[modes == Mode.OFF]] = np.inf, -np.inf
+        most[self._cones[modes != Mode.FULL]], least[self._cones[modes == Mode.OFF]] = (
+            np.inf,
+            -np.inf,
+        )
         # The first point is the departure, which may lie on a limit and cannot be moved off it.
         most[self.margins], least[self.margins[0]] = np.inf, -1e-8
         for rows, low, high in self._bounded:
@@ -112,7 +120,9 @@ class Transcription:
         first = x[self.states[0, self.model.clock]]
         mesh = replace(self.mesh, breaks=first + np.append(0, np.cumsum(x[self._widths])))
         frees = (x[columns] for columns in self._frees)
-        return Iterate(mesh, x[self.states], x[self._controls], next(frees), next(frees), x[self._parameters])
+        return Iterate(
+            mesh, x[self.states], x[self._controls], next(frees), next(frees), x[self._parameters]
+        )
 
     def costates(self, result: NlpResult) -> Array:
         """At each point, in the chart. The clock's is set so that the Hamiltonian is zero."""
@@ -135,18 +145,29 @@ class Transcription:
         for degree in np.unique(mesh.degrees):
             firsts = mesh.firsts[:-1][mesh.degrees == degree, None, None]
             equations, values = np.arange(degree)[:, None], np.arange(degree + 1)
-            parts = self.states[firsts + values], self.motion[firsts + equations], radau(degree).slopes[..., None]
+            parts = (
+                self.states[firsts + values],
+                self.motion[firsts + equations],
+                radau(degree).slopes[..., None],
+            )
             entries.append([part.ravel() for part in np.broadcast_arrays(*parts)])
         tied = np.flatnonzero(np.diff(mesh.arcs) == 0)
         ties, totals = rows.take("ties", len(tied)), mesh.widths[tied] + mesh.widths[tied + 1]
         entries.append([self._widths[tied], ties, mesh.widths[tied + 1] / totals])
         entries.append([self._widths[tied + 1], ties, -mesh.widths[tied] / totals])
-        columns, places, factors = (np.concatenate(part)[:, None] for part in zip(*entries, strict=True))
+        columns, places, factors = (
+            np.concatenate(part)[:, None] for part in zip(*entries, strict=True)
+        )
         return Term(Linear(), columns, places, factors)
 
     def _end_term(self, side: int, rows: Numbering) -> Term:
         """An end's locus, its constraints and, at the arrival, any cost."""
-        model, problem, start, key = self.model, self.model.open, self._start, ("departure", "arrival")[side]
+        model, problem, start, key = (
+            self.model,
+            self.model.open,
+            self._start,
+            ("departure", "arrival")[side],
+        )
         locus, time = getattr(problem, key), model.state[TIME]
         free = SX.sym("free", locus.size)
         inputs = ca.vertcat(model.state, free, model.parameters)
@@ -154,7 +175,9 @@ class Transcription:
         here = np.concatenate([start.states[-side], getattr(start, key), start.parameters])
         gap = model.state[:6] - end_coordinates(model.chart, locus)(free, time)
         if model.clock == LONGITUDE:
-            gap[LONGITUDE] -= TURN * round(Evaluator.of([inputs], [gap]).one(here)[0][LONGITUDE] / TURN)
+            gap[LONGITUDE] -= TURN * round(
+                Evaluator.of([inputs], [gap]).one(here)[0][LONGITUDE] / TURN
+            )
         values, least, most = problem.conditions(key, time, model.cartesian)
         cost = SX(0)
         if side and problem.objective == "time":
@@ -162,14 +185,23 @@ class Transcription:
         elif side and problem.objective == "terminal":
             cost = problem.terminal_cost(time, model.cartesian)
         # A user's functions are in any units, so each is scaled by its own slope.
-        slopes = Evaluator.of([inputs], [ca.jacobian(ca.vertcat(cost, values), inputs)]).one(here)[0]
+        slopes = Evaluator.of([inputs], [ca.jacobian(ca.vertcat(cost, values), inputs)]).one(here)[
+            0
+        ]
         sizes = np.linalg.norm(np.nan_to_num(slopes).reshape(-1, len(here)), axis=1)
         sizes = np.where(sizes > 1e-12, sizes, 1.0)
         if side and problem.objective == "terminal":
             self.cost_scale /= sizes[0]
             cost *= self.cost_scale
         margins = model.margins if side else SX(0, 1)
-        places = [rows.take(key, 6), rows.take(f"{key}_constraints", values.numel()), rows.take(f"{key}_margins", margins.numel())]
-        self._bounded += [(places[1], least / sizes[1:], most / sizes[1:]), (places[2], -1e-8, np.inf)]
+        places = [
+            rows.take(key, 6),
+            rows.take(f"{key}_constraints", values.numel()),
+            rows.take(f"{key}_margins", margins.numel()),
+        ]
+        self._bounded += [
+            (places[1], least / sizes[1:], most / sizes[1:]),
+            (places[2], -1e-8, np.inf),
+        ]
         outputs = ca.vertcat(gap, values / SX(sizes[1:]), margins, cost)
         return Term(Formula(inputs, outputs), columns, np.concatenate([*places, [COST]])[None])

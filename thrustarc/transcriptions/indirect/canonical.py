@@ -65,7 +65,9 @@ class Canonical:
         rate = ca.vertcat(
             ca.gradient(held, costate), -ca.gradient(held, state), 1, available * throttle.effort
         )
-        rate = ca.substitute(rate, fixed, ca.vertcat(throttle.value, throttle.least + throttle.value * gain))
+        rate = ca.substitute(
+            rate, fixed, ca.vertcat(throttle.value, throttle.least + throttle.value * gain)
+        )
         switches = ca.vertcat(throttle.switches, ca.sumsqr(primer) - FAINT_PRIMER**2, lights)
         sides = ca.vertcat(throttle.sides, SX.sym("primer_is_clear"), lit)
         jumps = [point[self._flown]] * (sides.numel() - lit.numel())
@@ -73,7 +75,9 @@ class Canonical:
             # The Hamiltonian's jump at a shadow's edge is made up along the edge's normal.
             change = (ca.substitute(available, side, 1 - side) - available) * throttle.least
             crossing = ca.jtimes(light, ca.vertcat(state[:6], time), ca.vertcat(motion.drift, 1))
-            after = ca.vertcat(state, costate - ca.gradient(light, state) * (change / crossing), time)
+            after = ca.vertcat(
+                state, costate - ca.gradient(light, state) * (change / crossing), time
+            )
             jumps.append(after[self._flown])
         stops = ca.vertcat(motion.limits, state[MASS] - 1e-3)
         if self.clock == LONGITUDE:

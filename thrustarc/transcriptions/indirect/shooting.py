@@ -203,7 +203,9 @@ class Shooting:
             ways = ca.jacobian(end, free)
             lengths = ca.sqrt(ca.sum1((ca.diag(size[:6]) @ ways) ** 2)).T
             conditions.append(ways.T @ point[7:13] / lengths)
-        is_conserved = problem.is_autonomous and not (problem.shadows or problem.extras.varies_thrust)
+        is_conserved = problem.is_autonomous and not (
+            problem.shadows or problem.extras.varies_thrust
+        )
         slope = canonical.hamiltonian(first if is_conserved else last, engine)
         if problem.arrival.moves:
             # The cost's slope also follows the arrival along its own path.

@@ -95,7 +95,11 @@ class Pilot:
             for free in (problem.departure if is_forward else problem.arrival).freedoms
         ]
         if self.guess is not None:
-            end, state = (problem.departure, self.guess.first_state) if is_forward else (problem.arrival, self.guess.last_state)
+            end, state = (
+                (problem.departure, self.guess.first_state)
+                if is_forward
+                else (problem.arrival, self.guess.last_state)
+            )
             frees = [(value, value) for value in end.nearest(state)]
         times = (0.0, problem.latest_start)
         if not is_forward:

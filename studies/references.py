@@ -1,0 +1,79 @@
+"""Every reference problem by the default chain, and two of them by each method in turn.
+
+    python studies/references.py [auto] [methods] [eclipses]
+
+Results are saved as they come, in studies/output, and a second run resumes.
+"""
+
+import sys
+
+from keeping import kept, report
+
+import thrustarc as ta
+
+# The figure that each is judged by, its unit and its reference.
+REFERENCES = {
+    "halo-to-halo": ("propellant", "kg", 35.34),
+    "earth-mars": ("final_mass", "kg", 603.940),
+    "earth-dionysus": ("final_mass", "kg", 2718.33),
+    "gto-to-geo": ("duration", "h", 141.227),
+    "gto-to-halo": ("propellant", "kg", 134.4),
+    "gto-to-halo-fastest": ("duration", "d", 7.8549),
+    "dro-to-dro": ("delta_v", "m/s", 147.326),
+    "vertical-to-planar": ("delta_v", "m/s", 72.257),
+    "spiral": ("delta_v", "m/s", 2687.6),
+}
+
+
+def solved(label: str, name: str, method=None, guess=None) -> ta.Solution:
+    transfer = ta.example(name).transfer
+    solution = kept(
+        f"references-{label}-{name}",
+        lambda: ta.solve(transfer, method, guess=guess, time_limit="10 min", strict=False),
+    )
+    print(solution, flush=True)
+    return solution
+
+
+def auto() -> None:
+    rows = []
+    for name, (figure, unit, reference) in REFERENCES.items():
+        solution = solved("auto", name)
+        ours = f"{getattr(solution, figure).m_as(unit):.7g}" if solution.verified else "none"
+        chain = ", ".join(link.split(":")[0].split()[0] for link in solution.run.details["tried"])
+        judged = f"{figure.replace('_', ' ')}, {unit}"
+        rows.append([name, judged, str(reference), ours, chain, f"{solution.run.wall_s:.0f}"])
+    report("references-auto", ["Problem", "Figure", "Reference", "Ours", "Chain", "Seconds"], rows)
+
+
+def methods() -> None:
+    names = ("indirect", "impulsive", "lambert", "collocation")
+    rows = [
+        [name, *(f"{solved(method, name, method).propellant.m:.3f}" for method in names)]
+        for name in ("earth-mars", "halo-to-halo")
+    ]
+    report("references-methods", ["Propellant, kg", *names], rows)
+
+
+def eclipses() -> None:
+    name = "gto-to-geo-eclipses"
+    guided = solved("q-law", name, ta.Lyapunov(function="q-law", stages=1))
+    rows = [
+        [
+            solution.run.method,
+            f"{solution.duration.m:.3f}",
+            f"{solution.propellant.m:.2f}",
+            str(len(solution.eclipses)),
+            str(solution.status),
+            f"{solution.run.wall_s:.0f}",
+        ]
+        for solution in (guided, solved("collocation", name, "collocation", guided))
+    ]
+    header = ["Method", "Days", "Propellant, kg", "Eclipses", "Status", "Seconds"]
+    report("references-eclipses", header, rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (auto, methods, eclipses)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
