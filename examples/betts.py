@@ -1,4 +1,4 @@
-"""Betts' transfer from a low orbit to a Molniya-like one, with J2 to J4 and a throttle to choose."""
+"""Betts' transfer from a low orbit to an eccentric one, with J2 to J4 and a throttle to choose."""
 
 import thrustarc as ta
 

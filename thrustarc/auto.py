@@ -12,7 +12,7 @@ from .models import ScaledTransfer
 from .results import Solution, Status, Trajectory
 from .solvers import Budget
 from .transcriptions import Collocation, Impulsive, Indirect, Lambert, Lyapunov, Method
-from .transcriptions.collocation.starts import ROUGH_LAMBERT
+from .transcriptions.collocation.starts import rough_lambert
 from .transcriptions.guesses.estimate import estimate
 
 # Past this many turns an exact extremal costs minutes, and gains under 0.1% on a direct method.
@@ -74,7 +74,7 @@ def _links(problem: ScaledTransfer) -> list[Link]:
     if turns > _MOST_FOR_SHOOTING or Indirect().refusal(problem) is not None:
         return [Link(Lambert()), *fallbacks, guided]
     refining = [replace(exact, when=unsolved), Link(Collocation(), unsolved, refines=True)]
-    direct = [Link(ROUGH_LAMBERT, is_rough=True), *refining]
+    direct = [Link(rough_lambert(problem), is_rough=True), *refining]
     if turns and problem.dynamics.spin:
         # From deep in one well toward another body, only the search in co-states sees far enough.
         return [Link(Indirect()), *(replace(link, when=unsolved) for link in direct), *fallbacks]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -141,6 +142,15 @@ def _foreign(value: Any) -> tuple[Any, str] | None:
     return None
 
 
+def _spelt(value: Quantity) -> dict[str, float]:
+    return dict(value.unit_items())
+
+
+@functools.cache
+def _root_unit(unit: str) -> dict[str, float]:
+    return _spelt(with_unit(1.0, unit).to_root_units())
+
+
 def _of_kind(value: object, kind: Kind, key: str) -> Quantity:
     def refuse(found: str) -> ProblemError:
         needed = f'{kind.noun} is needed, such as "{kind.example}"'
@@ -166,7 +176,7 @@ def _of_kind(value: object, kind: Kind, key: str) -> Quantity:
     except (pint.PintError, ValueError, ArithmeticError):
         raise refuse("in an unknown unit") from None
     # Root units, unlike dimensions, tell an angle from a bare number.
-    found = [k for k in _KINDS if with_unit(1.0, k.unit).to_root_units().units == root.units]
+    found = [k for k in _KINDS if _root_unit(k.unit) == _spelt(root)]
     if kind.unit not in [k.unit for k in found]:
         raise refuse(found[0].noun if found else f"in units of {result.dimensionality}")
     if not np.isfinite(root.magnitude).all():

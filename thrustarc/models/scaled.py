@@ -186,7 +186,7 @@ class ScaledTransfer:
         return sunlight_among(self.shadows, self.sky, SX(time), SX(position))
 
     def shadow_breadths(self, time: SX, position: SX) -> SX:
-        """About how much `sunlight` changes across one radius of each body, at its shadow's edge."""
+        """About how much `sunlight` changes across a radius of each body, at the shadow's edge."""
         if (sky := self.sky) is None:
             return SX(0, 1)
         radii = (BODIES[name].radius / self.scales.length_km for name in self.shadows)
@@ -231,10 +231,16 @@ class ScaledTransfer:
         return ca.vertcat(velocity, acceleration + self._own_forces(time, state[:6]))
 
     def clearances(self, time: SX, position: SX, surface: SX | float = 1.0) -> SX:
-        """For each body, a function that is positive outside `surface` times its radius."""
+        """For each body, a function that is positive outside `surface` times its radius.
+
+        One with no mass is only a mark, and a path may go through it.
+        """
         bodies = self.attractors(time)
         return ca.vertcat(
-            *(ca.sumsqr(position - b.position) - (surface * b.radius) ** 2 for b in bodies)
+            *(
+                ca.sumsqr(position - b.position) - (surface * b.radius) ** 2 + (not b.gm)
+                for b in bodies
+            )
         )
 
     def coast(self) -> OdeSystem:
@@ -281,6 +287,10 @@ class ScaledTransfer:
 
     def nearest_ends(self) -> Array:
         """A departure state and an arrival state that are close together."""
+        return self._nearest_ends.copy()
+
+    @functools.cached_property
+    def _nearest_ends(self) -> Array:
         starts, goals = (end.at(end.spread(64)) for end in (self.departure, self.arrival))
         distances = np.linalg.norm(starts[:, None] - goals, axis=2).min(axis=1)
         goal = self.arrival.at(self.arrival.nearest(starts[np.argmin(distances)]))

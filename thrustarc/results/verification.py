@@ -90,7 +90,7 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         "the flown path leaves the stored one": stray <= PATH_TOLERANCE,
         f"thrust reaches {throttle:.10g} times its limit": throttle <= 1 + THRUST_TOLERANCE,
         "impulses lack time of their own to be delivered": _windows_fit(trajectory),
-        f"the path hits the {body}": heights.min() > 1e-12,
+        f"the path hits the {body}": heights.min() > 1e-12 or not problem.attractors()[0].gm,
         f"the altitude falls to {heights.min() * km:.6g} km": (
             not problem.extras.least_altitude
             or heights.min() >= problem.extras.least_altitude - MISS_TOLERANCE

@@ -19,6 +19,7 @@ _LONGEST_REPEATED = 10
 _FUNCTIONS = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_FABS: operator.abs,
+    ca.OP_ATAN2: lambda y, x: 2 * pyo.atan(y / (pyo.sqrt(x**2 + y**2) + x)),
     ca.OP_EXPM1: lambda a: pyo.exp(a) - 1,
     ca.OP_LOG1P: lambda a: pyo.log(1 + a),
     **{getattr(ca, f"OP_{name.upper()}"): getattr(pyo, name) for name in _FUNCTIONS.split()},

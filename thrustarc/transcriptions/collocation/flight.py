@@ -1,4 +1,4 @@
-"""Flies each interval under its own control: to measure errors, to mend them, and for the result."""
+"""Flies each interval under its own control: to measure and mend errors, and for the result."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def defects(model: Model, solved: Iterate) -> Array:
 
 
 def mend(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[Iterate, float]:
-    """The nearest point whose intervals, as really flown, join up and keep within the path's limits.
+    """The nearest point whose intervals, as really flown, join up and keep to the path's limits.
 
     Each defect is put into the equations as a jump at its interval's end. So how well the
     trajectory flies does not depend on the mesh, though how good it is does. Also returns the
@@ -100,7 +100,7 @@ def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Arr
         np.minimum.reduceat(margins[:-1], mesh.firsts[:-1]), margins[mesh.firsts[1:]]
     )
     spread = np.maximum.reduceat(margins[:-1], mesh.firsts[:-1]) - lowest
-    (starts, parameters), found = _launch(model, solved), {}
+    (starts, parameters), found = _launch(model, solved), dict[int, float]()
     for interval, limit in zip(*np.nonzero(lowest < 0.2 * spread + 1e-4), strict=True):
         path = model.flow.trace(
             starts[interval], parameters[interval], 0.0, 1.0, _MOST_STEPS

@@ -19,7 +19,7 @@ _LEAST_INTERVALS, _INTERVALS_A_TURN, _INTERVALS_A_RADIAN = 24, 4, 1.5
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """`values` gives the state and then the control's vector at any clock from `first` to `last`."""
+    """`values` gives the state and the control's vector at any clock from `first` to `last`."""
 
     origin: str
     first: float

@@ -68,8 +68,10 @@ class Mesh:
         wanted, breaks, degrees, arcs = np.interp(ends, *density), [ends[:1]], [], []
         for arc, need in enumerate(np.diff(wanted)):
             count = max(math.ceil(need - 0.2), 1)
-            inner = np.interp(np.linspace(*wanted[arc : arc + 2], count + 1)[1:-1], *density[::-1])
-            breaks += [inner, ends[arc + 1 : arc + 2]]
+            inner = np.interp(
+                np.linspace(wanted[arc], wanted[arc + 1], count + 1)[1:-1], *density[::-1]
+            )
+            breaks += [np.append(inner, ends[arc + 1])]
             degrees += [
                 degree if need > 0.5 else max(degree - 1 - (need < 0.2), _LEAST_DEGREE)
             ] * count
@@ -122,12 +124,13 @@ class Mesh:
         return series
 
     def refined(self, excess: Array) -> Mesh:
-        """Each interval's error is `excess` times too large. A smooth one gains a digit a degree."""
+        """Each interval's error is `excess` times too large. A degree gains about a digit."""
         more = np.ceil(np.log10(np.clip(excess, 1, 1e12))).astype(int)
         is_split = (self.degrees + more > MOST_DEGREE) | (more > 3)
         parts = np.where(is_split, 2 + (more > 5), 1)
         breaks = [
-            np.linspace(*self.breaks[i : i + 2], count + 1)[1:] for i, count in enumerate(parts)
+            np.linspace(self.breaks[i], self.breaks[i + 1], count + 1)[1:]
+            for i, count in enumerate(parts)
         ]
         degrees = np.where(is_split, np.clip(self.degrees, 5, 7), self.degrees + more)
         return replace(

@@ -47,7 +47,7 @@ class Collocation(Method):
         if self.intervals is not None:
             checks.whole(self.intervals, "intervals", 1, 20_000)
         checks.whole(self.degree, "degree", 3, MOST_DEGREE)
-        checks.number(self.tolerance, "tolerance", 1e-12, 1)
+        checks.number(self.tolerance, "tolerance", 1e-12, 1e-4)
         checks.settle(self, coordinates=checks.choice(self.coordinates, "coordinates", COORDINATES))
         checks.whole(self.starts, "starts", 1)
 

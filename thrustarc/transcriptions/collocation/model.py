@@ -58,7 +58,7 @@ class Model:
         """The rates, the room in the control's cone, the running cost and the path's margins.
 
         Inputs are a state, a control, the interval's width and the parameters. Data are the
-        weight in the cost, the mass leak and, if it `is_dimmed`, the width of a shadow's edge in radii.
+        weight in the cost, the mass leak and, if it `is_dimmed`, a shadow's edge in radii.
         """
         width, data = SX.sym("width"), SX.sym("data", 3)
         lights = ca.vertsplit(self.light / self._breadths) if is_dimmed else []

@@ -22,8 +22,14 @@ from ..guesses.estimate import estimate
 from ..lambert import Lambert
 from ..method import Task
 
-ROUGH_LAMBERT = Lambert(smoothing=0.1, gradient_tolerance=3e-3)
 _TRIALS, _HEAVY_BURN = 12, 0.5
+
+
+def rough_lambert(problem: ScaledTransfer) -> Lambert:
+    """Just good enough to be a guess."""
+    turns = estimate(problem).turns
+    segments = max(60 if problem.is_about_one_body else 150, round(14 * turns))
+    return Lambert(segments=min(segments, 100_000), smoothing=0.1, gradient_tolerance=1e-2)
 
 
 def plainer(problem: ScaledTransfer, random: np.random.Generator) -> ScaledTransfer:
@@ -41,7 +47,9 @@ def with_share(plain: ScaledTransfer, problem: ScaledTransfer, parameters: Array
     chosen = problem.with_parameters(parameters)
     ends = [SX(np.append(end, 1.0)) for end in plain.nearest_ends()]
     share = np.mean([float(ca.evalf(chosen.thrust_share(SX(0), end))) for end in ends])
-    return replace(plain.with_parameters(parameters), thrust=problem.thrust * max(share, 1e-3))
+    return replace(
+        plain.with_parameters(parameters), thrust=problem.thrust * max(float(share), 1e-3)
+    )
 
 
 def sketches(task: Task, plain: ScaledTransfer, count: int) -> Iterator[Sketch]:
@@ -49,10 +57,11 @@ def sketches(task: Task, plain: ScaledTransfer, count: int) -> Iterator[Sketch]:
     if task.problem.objective == "terminal":
         yield from _steady_thrust(plain)
     eased = _eased(plain)
-    if ROUGH_LAMBERT.refusal(eased) is None and not task.budget.spent:
+    lambert = rough_lambert(eased)
+    if lambert.refusal(eased) is None and not task.budget.spent:
         rough = replace(task, problem=eased, solver=Newton(), guess=None, find_all=False)
         try:
-            found = list(replace(ROUGH_LAMBERT, starts=count + 1).attempts(rough))
+            found = list(replace(lambert, starts=count + 1).attempts(rough))
         except UnsupportedError:
             found = []
         found.sort(key=lambda each: (each.violation > 1e-3, each.trajectory.cost(eased)))
@@ -68,8 +77,8 @@ def _eased(plain: ScaledTransfer) -> ScaledTransfer:
     duration = estimate(plain).duration
     if plain.objective != "time" or plain.consumption * plain.thrust * duration < _HEAVY_BURN:
         return plain
-    times = {"shortest": duration, "longest": duration}
-    return replace(plain, objective="energy", thrust=math.inf, consumption=0.0, **times)
+    timed = replace(plain, shortest=duration, longest=duration)
+    return replace(timed, objective="energy", thrust=math.inf, consumption=0.0)
 
 
 def _steady_thrust(problem: ScaledTransfer) -> Iterator[Sketch]:

@@ -101,7 +101,7 @@ class Transcription:
         least, most = np.zeros((2, self.equations.constraints))
         most[self._cones[modes != Mode.FULL]], least[self._cones[modes == Mode.OFF]] = (
             np.inf,
-            -np.inf,
+            -1.0,
         )
         # The first point is the departure, which may lie on a limit and cannot be moved off it.
         most[self.margins], least[self.margins[0]] = np.inf, -1e-8

@@ -10,6 +10,7 @@ from .blends import blends, patched_families, shifted, straight_line
 from .manifolds import manifold_arcs
 from .sketch import Sketch
 from .spirals import spirals
+from .wells import spirals_in_a_well
 
 __all__ = ["Sketch", "first_guesses", "shifted"]
 
@@ -20,6 +21,7 @@ def first_guesses(problem: ScaledTransfer) -> Iterator[Sketch]:
         yield from spirals(problem)
     else:
         yield from patched_families(problem)
+        yield from spirals_in_a_well(problem)
         for pair in itertools.zip_longest(manifold_arcs(problem), blends(problem)):
             yield from filter(None, pair)
     yield straight_line(problem)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -76,12 +77,14 @@ class Courses:
 class Pilot:
     """Starts, flies and ranks the courses of one law. `horizon` caps the duration.
 
-    Flights start where a `guess` does, in the free coordinates of their starting end.
+    Flights start where a `guess` does, in the free coordinates of their starting end, and
+    between the shares `dates` of the times that are allowed.
     """
 
     law: Law
     horizon: float
     guess: Trajectory | None = None
+    dates: tuple[float, float] = (0.0, 1.0)
 
     @functools.cached_property
     def start_bounds(self) -> Array:
@@ -101,11 +104,12 @@ class Pilot:
                 else (problem.arrival, self.guess.last_state)
             )
             frees = [(value, value) for value in end.nearest(state)]
-        times = (0.0, problem.latest_start)
+        times: Any = (0.0, problem.latest_start)
         if not is_forward:
             last = min(problem.arrivals[1], problem.latest_start + self.horizon)
             first = max(problem.arrivals[0], problem.shortest)
             times = (last if problem.sky is None else min(first, last), last)
+        times = times[0] + (times[1] - times[0]) * np.array(self.dates)
         lightest = max(1 - problem.consumption * problem.thrust * self.horizon, 0.05)
         thresholds = (0.0, MOST_EFFECTIVITY * (problem.objective == "fuel"))
         return np.array([*frees, times, thresholds, (1.0 if is_forward else lightest, 1.0)])

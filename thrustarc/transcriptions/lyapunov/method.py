@@ -23,7 +23,10 @@ from .flight import trajectory_of
 from .law import MASS, STATES, Law
 from .search import Found, Search
 
-_STAGES, _LEAST_ROUNDS, _MOST_ROUNDS, _FIRST_EFFORT = 10, 3, 8, 0.25
+_STAGES, _LEAST_ROUNDS, _SPARE_ROUNDS, _FIRST_EFFORT = 10, 3, 5, 0.25
+# Which dates escape long eclipses shows only late in a flight, so each round has its part of a
+# window: all of it, its middle day, and then each quarter.
+_DATES = ((0.0, 1.0), (0.5, 0.5), (0.0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1.0))
 _WORTHWHILE = 0.005
 _LEAST_ALTITUDE_KM = 200.0
 _MOST_TURNS = 20_000
@@ -101,10 +104,13 @@ class Lyapunov(Method):
         problem = task.problem
         law = self.law(problem)
         pilot, likely = replace(self.pilot(law), guess=task.guess), _likely_duration(law)
-        search, found = Search(task, pilot), list[Found]()
+        found, has_window = list[Found](), bool(np.diff(pilot.start_bounds[-3])[0])
         is_staged = problem.objective == "time" and self.stages != 1
         best = math.inf
-        for number in range(1, (self.rounds or _MOST_ROUNDS) + 1):
+        least = len(_DATES) if has_window else _LEAST_ROUNDS
+        for number in range(1, (self.rounds or least + _SPARE_ROUNDS) + 1):
+            dates = _DATES[(number - 1) % len(_DATES)]
+            search = Search(task, replace(pilot, dates=dates))
             task.budget.report(f"search round {number}")
             if is_staged:
                 effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
@@ -112,7 +118,7 @@ class Lyapunov(Method):
             else:
                 found.append(search.whole())
             before, best = best, min(best, found[-1].cost)
-            is_enough = number >= (_LEAST_ROUNDS if is_staged else 1) and best < BREAKS_A_LIMIT
+            is_enough = number >= (least if is_staged else 1) and best < BREAKS_A_LIMIT
             is_gaining = is_staged and _figure(best) < _figure(before) * (1 - _WORTHWHILE)
             if task.budget.spent or (self.rounds is None and is_enough and not is_gaining):
                 break
