@@ -85,7 +85,7 @@ def trial(name, particles, seed):
     if not file.exists():
         transfer = ta.example(name).transfer
         method, swarm = (
-            papers_method(transfer, particles, TRIAL_LIMIT) if particles else (None, None)
+            papers_method(transfer, particles, TRIAL_LIMIT) if particles else ("indirect", None)
         )
         solution = ta.solve(transfer, method, solver=swarm, seed=seed, threads=1, strict=False)
         file.parent.mkdir(parents=True, exist_ok=True)

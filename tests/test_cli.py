@@ -30,7 +30,7 @@ def test_print_an_example_then_solve_and_verify_it(tmp_path):
     summary = json.loads(result.stdout)
     assert summary == json.loads((tmp_path / "results/mars/summary.json").read_text())
     assert summary["final_mass_kg"] == pytest.approx(603.940, abs=5e-4)
-    assert "search round" in result.stderr
+    assert "trying the indirect method" in result.stderr
     assert run("verify", "results/mars").exit_code == 0
 
 

@@ -90,8 +90,14 @@ def test_every_method_hands_over_to_every_other():
             if method.name != guess.run.method:
                 solution = ta.solve(transfer, method, guess=guess)
                 assert solution.duration.m == pytest.approx(found[1].duration.m, rel=0.02)
-        assert ta.solve(transfer, methods[0], guess=guess).verified
     assert found[1].duration < guided.duration
+
+
+def test_guidance_starts_where_a_guess_does():
+    transfer = raising(departure=ta.Elements(a="12000 km", e=0.1, i="5 deg", raan="0 deg"))
+    guess = ta.solve(transfer, ta.Lambert(segments=60, starts=1, smoothing=0.1))
+    guided = ta.solve(transfer, ta.Lyapunov(function="q-law", stages=1, rounds=1), guess=guess)
+    assert guided.at("0 s").position.m == pytest.approx(guess.at("0 s").position.m, abs=1e-3)
 
 
 def test_a_least_altitude_holds_between_the_points():

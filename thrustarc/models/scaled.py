@@ -25,8 +25,6 @@ from .locus import Locus
 from .shadows import sunlight_among
 from .sky import Sky
 
-_CLEARANCE = 1e-7
-
 
 @dataclass(frozen=True, eq=False)
 class ScaledTransfer:
@@ -78,71 +76,18 @@ class ScaledTransfer:
     def is_keplerian(self) -> bool:
         return self.dynamics.is_keplerian and not self.extras.forces
 
-    def _inputs(self, time: SX, state: SX) -> SX:
+    def inputs(self, time: SX, state: SX) -> SX:
+        """What a `Formula` takes."""
         return formula_inputs(self.scales, time, state, self.parameters)
 
     def _own_forces(self, time: SX, state: SX) -> SX:
-        total = sum((force(self._inputs(time, state)) for force in self.extras.forces), SX(3, 1))
+        total = sum((force(self.inputs(time, state)) for force in self.extras.forces), SX(3, 1))
         return total / self.scales.of(ACCELERATION)
 
     def perturbation(self, time: SX, position: SX, velocity: SX) -> SX:
         """All but the central body's point mass."""
         own = self._own_forces(time, ca.vertcat(position, velocity))
         return own + self.dynamics.perturbation(time, position, velocity, self.scales)
-
-    def thrust_share(self, time: SX, state: SX) -> SX:
-        """The greatest thrust here, as a share of `thrust`. Shadows are not in it."""
-        factor, engine = self.extras.thrust_factor, self.extras.solar_electric
-        share = SX(1) if factor is None else factor(self._inputs(time, state))
-        if engine is None or not (engine.falloff or engine.cap):
-            return share
-        suns = [body.position for body in self.attractors(time) if body.name == "Sun"]
-        if not suns and self.sky is None:
-            raise ProblemError("solar_electric needs the Sun; add an epoch, or a falloff of 0.")
-        sun = suns[0] if suns or self.sky is None else self.sky.position("Sun", time)
-        in_au = self.scales.length_km / BODIES["Earth"].distance
-        return share * engine.share(ca.sumsqr(state[:3] - sun) * in_au**2)
-
-    def terminal_cost(self, time: SX, state: SX) -> SX:
-        assert self.extras.objective is not None
-        return self.extras.objective(self._inputs(time, state))
-
-    def conditions(self, at: str, time: SX, state: SX) -> tuple[SX, Array, Array]:
-        """The user's constraints that hold `at` one place, and their least and greatest values."""
-        chosen = [each for each in self.extras.constraints if each.at == at]
-        values = ca.vertcat(
-            SX(0, 1), *(each.function(self._inputs(time, state)) for each in chosen)
-        )
-        least, most = np.array([each.bounds for each in chosen]).reshape(-1, 2).T
-        return values, least, most
-
-    def path_margins(self, time: SX, state: SX) -> SX:
-        """What must stay positive all along, each of about unit slope: the height over each body
-        that could be hit, and then the user's constraints."""
-        floor = self.extras.least_altitude + _CLEARANCE
-        margins = [
-            ca.log(ca.sumsqr(state[:3] - body.position) / (body.radius + floor) ** 2) / 2
-            for body in self.attractors(time)
-            if body.radius or self.extras.least_altitude
-        ]
-        values, least, most = self.conditions("path", time, state)
-        for i, size in enumerate(self._path_slopes):
-            margins += [(values[i] - least[i]) / size] * math.isfinite(least[i])
-            margins += [(most[i] - values[i]) / size] * math.isfinite(most[i])
-        return ca.vertcat(SX(0, 1), *margins)
-
-    @functools.cached_property
-    def _path_slopes(self) -> Array:
-        """Taken at both ends, for the middle of the parameters' bounds."""
-        point = SX.sym("point", 8)
-        middle = self.with_parameters(self.parameter_bounds.mean(axis=0))
-        values = middle.conditions("path", point[7], point[:7])[0]
-        if not values.numel():
-            return np.zeros(0)
-        ends = np.column_stack([self.nearest_ends(), [1, 1], [0, self.likely_arrival]])
-        slopes = Evaluator.of([point], [ca.jacobian(values, point)])(ends)[0]
-        sizes = np.linalg.norm(np.nan_to_num(slopes).reshape(2, -1, 8), axis=2).max(axis=0)
-        return np.where(sizes > 1e-12, sizes, 1.0)
 
     @property
     def epoch(self) -> float | None:
@@ -170,10 +115,13 @@ class ScaledTransfer:
     @property
     def likely_arrival(self) -> float:
         span = self.longest if math.isfinite(self.longest) else self.shortest + math.pi
-        time = min(max(span, self.arrivals[0]), self.arrivals[1])
-        if self.sky is None:
-            return time
-        return min(time, (self.sky.last - self.sky.epoch) / self.scales.time_s)
+        return min(max(span, self.arrivals[0]), self.arrivals[1], self.last_time)
+
+    @property
+    def last_time(self) -> float:
+        """The latest for which ephemerides have been read."""
+        sky = self.sky
+        return math.inf if sky is None else (sky.last - sky.epoch) / self.scales.time_s
 
     def with_likely_arrival(self) -> ScaledTransfer:
         """An arrival that moves is placed at a likely time, for the sake of first guesses."""

@@ -12,6 +12,7 @@ from casadi import SX
 from ..errors import ProblemError, located
 from ..units import TIME, Scales
 from .extras import Extras
+from .limits import thrust_share
 from .locus import Locus
 from .scaled import ScaledTransfer
 from .schedule import Schedule
@@ -126,7 +127,7 @@ def _scaled(transfer: Transfer, scales: Scales, schedule: Schedule | None) -> Sc
         parameters=tuple(sum(pair) / 2 for pair in (transfer.parameters or {}).values()),
     )
     with located("spacecraft."):
-        problem.thrust_share(SX(0), SX.ones(7))
+        thrust_share(problem, SX(0), SX.ones(7))
     with located("dynamics: "):
         problem.attractors()
     with located("eclipses: "):

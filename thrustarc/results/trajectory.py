@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..engine import Piecewise
 from ..engine.piecewise import node_times
 from ..models import ScaledTransfer
+from ..models.limits import terminal_cost
 from ..units import FORCE, SPEED, TIME, Scales
 
 # An impulse under this share of the largest does not make a thrust arc.
@@ -105,7 +106,7 @@ class Trajectory:
         """A number that ranks trajectories by the problem's objective; less is better."""
         if problem.objective == "terminal":
             chosen = problem.with_parameters(self.parameters)
-            return float(ca.evalf(chosen.terminal_cost(SX(self.duration), SX(self.last_state))))
+            return float(ca.evalf(terminal_cost(chosen, SX(self.duration), SX(self.last_state))))
         if problem.objective == "energy":
             return self.energy(problem.consumption)
         return self.delta_v if problem.objective == "fuel" else self.duration

@@ -13,8 +13,8 @@ from ..engine.piecewise import node_times
 from ..models import Locus, ScaledTransfer
 from ..models.goals import Osculating
 from ..units import SPEED
+from .compliance import broken_limits, throttles
 from .eclipses import find_shades, longest_burn_in
-from .limits import broken_limits, throttles
 from .reflight import Reflight
 from .trajectory import Trajectory
 

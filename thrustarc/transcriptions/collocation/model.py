@@ -11,6 +11,7 @@ from casadi import SX
 
 from ...engine import Evaluator, Flow, OdeSystem, make_flow
 from ...models.charts import Chart, EquinoctialChart
+from ...models.limits import path_margins, thrust_share
 from ...solvers.nlp import Formula
 from .mesh import MOST_DEGREE
 
@@ -34,9 +35,9 @@ class Model:
         self.cartesian = ca.vertcat(chart.to_state(time, coordinates), mass)
         self.light = problem.sunlight(time, self.cartesian[:3])
         self._breadths = problem.shadow_breadths(time, self.cartesian[:3])
-        self.margins = problem.path_margins(time, self.cartesian)
+        self.margins = path_margins(problem, time, self.cartesian)
         self._axes, self._dimming = motion.axes, SX.sym("dimming")
-        self._force = thrust * problem.thrust_share(time, self.cartesian)
+        self._force = thrust * thrust_share(problem, time, self.cartesian)
         force, size = self._force * self._dimming, self.control[3]
         moving = motion.drift + motion.steering @ (self.control[:3] * (force / mass))
         rate = ca.vertcat(moving, -problem.consumption * force * size, 1)

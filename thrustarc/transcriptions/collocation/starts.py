@@ -14,6 +14,7 @@ from ...arrays import Array
 from ...engine import Evaluator, OdeSystem, make_flow
 from ...errors import UnsupportedError
 from ...models import Locus, ScaledTransfer, equinoctial
+from ...models.limits import conditions, thrust_share
 from ...models.locus import Freedom
 from ...solvers import Newton
 from ..guesses import Sketch, first_guesses
@@ -46,7 +47,7 @@ def with_share(plain: ScaledTransfer, problem: ScaledTransfer, parameters: Array
     """For these parameters, with the mean of the thrusts that `problem` has at the two ends."""
     chosen = problem.with_parameters(parameters)
     ends = [SX(np.append(end, 1.0)) for end in plain.nearest_ends()]
-    share = np.mean([float(ca.evalf(chosen.thrust_share(SX(0), end))) for end in ends])
+    share = np.mean([float(ca.evalf(thrust_share(chosen, SX(0), end))) for end in ends])
     return replace(
         plain.with_parameters(parameters), thrust=problem.thrust * max(float(share), 1e-3)
     )
@@ -106,7 +107,7 @@ def _goal_within_constraints(problem: ScaledTransfer, random: np.random.Generato
     arrival, time = problem.arrival, SX(problem.likely_arrival)
     free = SX.sym("free", arrival.size)
     state = arrival.state(free, time)
-    values, least, most = problem.conditions("arrival", time, ca.vertcat(state, 1))
+    values, least, most = conditions(problem, "arrival", time, ca.vertcat(state, 1))
     if not (arrival.size and values.numel()):
         return None
     start = problem.nearest_ends()[0]

@@ -10,6 +10,7 @@ from casadi import SX
 
 from ...arrays import Array
 from ...engine import Evaluator
+from ...models.limits import conditions, terminal_cost
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Formula, Linear, Numbering, Term
 from ...units import TURN
@@ -178,12 +179,12 @@ class Transcription:
             gap[LONGITUDE] -= TURN * round(
                 Evaluator.of([inputs], [gap]).one(here)[0][LONGITUDE] / TURN
             )
-        values, least, most = problem.conditions(key, time, model.cartesian)
+        values, least, most = conditions(problem, key, time, model.cartesian)
         cost = SX(0)
         if side and problem.objective == "time":
             cost = time * self.cost_scale
         elif side and problem.objective == "terminal":
-            cost = problem.terminal_cost(time, model.cartesian)
+            cost = terminal_cost(problem, time, model.cartesian)
         # A user's functions are in any units, so each is scaled by its own slope.
         slopes = Evaluator.of([inputs], [ca.jacobian(ca.vertcat(cost, values), inputs)]).one(here)[
             0

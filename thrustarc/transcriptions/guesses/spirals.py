@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -16,6 +18,8 @@ from ...units import TURN
 from .sketch import Sketch
 
 _TRIES = 3
+# Shares of the time from the least duration to the likely arrival.
+_BOUNDED, _UNBOUNDED = (1.0, 0.5, 0.75, 0.25), (1.0, 2.0, 0.6, 3.5)
 
 
 class Spiral:
@@ -88,7 +92,18 @@ def likely_turns(part: float, sweep: float, problem: ScaledTransfer) -> list[int
 
 
 def spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
-    """The likeliest first."""
+    """The likeliest first. An arrival that moves is met at several times, if that is open."""
+    if not problem.arrival.moves or problem.duration_is_fixed:
+        return _spirals(problem)
+    last = min(problem.longest, problem.last_time)
+    shares = _BOUNDED if math.isfinite(problem.longest) else _UNBOUNDED
+    span = problem.arrival.time - problem.shortest
+    times = dict.fromkeys(min(problem.shortest + share * span, last) for share in shares)
+    each = [_spirals(replace(problem, arrival=problem.arrival.when(time))) for time in times]
+    return filter(None, itertools.chain.from_iterable(itertools.zip_longest(*each)))
+
+
+def _spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
     ends = problem.nearest_ends()
     frame, vector = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(*ends))), SX.sym("vector", 6)
     to_states = Evaluator.of([vector], [frame @ equinoctial.to_cartesian(vector)])

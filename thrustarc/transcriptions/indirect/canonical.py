@@ -12,6 +12,7 @@ from casadi import SX
 from ...arrays import Array
 from ...engine import Evaluator, Flow, OdeSystem, Sensitivity, Trace, make_flow
 from ...models.charts import Chart, EquinoctialChart
+from ...models.limits import thrust_share
 from .throttle import FAINT_PRIMER, full_throttle, smoothed_throttle
 
 # A point on an extremal: six coordinates and the mass, their co-states, and the time.
@@ -55,7 +56,7 @@ class Canonical:
         cartesian = chart.to_state(time, state[:6])
         lights = problem.sunlight(time, cartesian[:3])
         lit = SX.sym("lit", lights.numel())
-        in_light = thrust * problem.thrust_share(time, ca.vertcat(cartesian, state[MASS]))
+        in_light = thrust * thrust_share(problem, time, ca.vertcat(cartesian, state[MASS]))
         available = in_light * math.prod(ca.vertsplit(lit))
         # The throttle minimizes the Hamiltonian, so it is held fixed while differentiating.
         fixed, coasting = SX.sym("fixed", 2), ca.dot(costate[:6], motion.drift)

@@ -144,9 +144,7 @@ class Lyapunov(Method):
         horizon = min(problem.longest, problem.shortest + 3 * _likely_duration(law))
         if problem.objective == "fuel":
             horizon = problem.longest
-        if problem.sky is not None:
-            horizon = min(horizon, (problem.sky.last - problem.sky.epoch) / problem.scales.time_s)
-        return Pilot(law, horizon)
+        return Pilot(law, min(horizon, problem.last_time))
 
     def _aim(self, problem: ScaledTransfer) -> tuple[int, Target] | None:
         ways = {"forward": (1, problem.arrival.target), "backward": (-1, problem.departure.target)}
@@ -172,9 +170,18 @@ def _figure(cost: float) -> float:
 
 def _likely_duration(law: Law) -> float:
     """The burn, and a turn for the thrust to be well placed."""
-    start = law.problem.nearest_ends()[0 if law.direction > 0 else 1]
-    delta_v = law.outlook.one(np.append(start, np.ones(STATES - MASS)))[1][0]
-    return law.problem.burn_time(float(np.nan_to_num(delta_v, nan=1.0))) + TURN
+    problem = law.problem
+    starts = problem.nearest_ends()[[0 if law.direction > 0 else 1]]
+    end = problem.departure if law.direction > 0 else problem.arrival
+    if end.moves and not end.size:
+        # A track may pass close to another body, where its elements say little.
+        first, last = (0.0, problem.latest_start) if law.direction > 0 else problem.arrivals
+        times = np.linspace(
+            max(first, problem.shortest * (law.direction < 0)), min(last, problem.last_time), 25
+        )
+        starts = end.at(np.zeros((len(times), 0)), times)
+    delta_v = law.outlook(np.pad(starts, [(0, 0), (0, STATES - MASS)], constant_values=1))[1]
+    return problem.burn_time(float(np.median(np.nan_to_num(delta_v, nan=1.0)))) + TURN
 
 
 def _attempt(pilot: Pilot, found: Found) -> Attempt:

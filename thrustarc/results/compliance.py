@@ -9,6 +9,7 @@ from casadi import SX
 from ..arrays import Array
 from ..engine import Evaluator
 from ..models import ScaledTransfer
+from ..models.limits import conditions, thrust_share
 from .eclipses import Shade
 from .trajectory import Trajectory
 
@@ -30,7 +31,7 @@ def throttles(problem: ScaledTransfer, trajectory: Trajectory) -> Array:
     if not problem.extras.varies_thrust:
         return np.asarray(sizes / problem.thrust)
     (pieces, times), time, state = _along(trajectory), SX.sym("t"), SX.sym("x", 7)
-    share = Evaluator.of([time, state], [problem.thrust_share(time, state)])
+    share = Evaluator.of([time, state], [thrust_share(problem, time, state)])
     available = problem.thrust * share(times[:, None], trajectory.states.within(pieces, times))[0]
     sizes = np.linalg.norm(trajectory.thrust.within(pieces, times), axis=1, keepdims=True)
     return np.asarray((sizes / available).reshape(-1, _SAMPLES))
@@ -56,7 +57,7 @@ def broken_limits(
     pieces, times = _along(trajectory)
     samples = np.column_stack([trajectory.states.within(pieces, times), times])
     for at, rows in (("departure", samples[:1]), ("arrival", samples[-1:]), ("path", samples)):
-        values, least, most = problem.conditions(at, point[7], point[:7])
+        values, least, most = conditions(problem, at, point[7], point[:7])
         numbers = [i for i, each in enumerate(problem.extras.constraints) if each.at == at]
         for i, number in enumerate(numbers):
             found, slopes = Evaluator.of([point], [values[i], ca.gradient(values[i], point)])(rows)
