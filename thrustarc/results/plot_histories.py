@@ -68,7 +68,8 @@ def draw_elements(solution: Solution, figure: Figure) -> None:
         panels[-1].set_yscale(
             "symlog", linthresh=float(np.median(np.abs(rate)) / days or 1), linscale=2
         )
-        panels[-1].yaxis.get_major_locator().set_params(numticks=5)
+        largest = 10 ** np.floor(np.log10(np.abs(rate).max() / days or 1))
+        panels[-1].set_yticks([-largest, 0, largest])
     panels[-1].set_xlabel(_DAYS)
     figure.align_ylabels(panels)
 

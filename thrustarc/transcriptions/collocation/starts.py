@@ -62,7 +62,9 @@ def sketches(task: Task, plain: ScaledTransfer, count: int) -> Iterator[Sketch]:
     if lambert.refusal(eased) is None and not task.budget.spent:
         rough = replace(task, problem=eased, solver=Newton(), guess=None, find_all=False)
         try:
-            found = list(replace(lambert, starts=count + 1).attempts(rough))
+            found = list(
+                replace(lambert, starts=count + 1 if eased is plain else 1).attempts(rough)
+            )
         except UnsupportedError:
             found = []
         found.sort(key=lambda each: (each.violation > 1e-3, each.trajectory.cost(eased)))
