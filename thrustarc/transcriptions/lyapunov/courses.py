@@ -65,7 +65,7 @@ class Courses:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, rows: Array | list[int]) -> Courses:
+    def __getitem__(self, rows: Array | list[int] | slice) -> Courses:
         return Courses(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @property

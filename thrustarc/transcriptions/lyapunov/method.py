@@ -110,7 +110,8 @@ class Lyapunov(Method):
         least = len(_DATES) if has_window else _LEAST_ROUNDS
         for number in range(1, (self.rounds or least + _SPARE_ROUNDS) + 1):
             dates = _DATES[(number - 1) % len(_DATES)]
-            search = Search(task, replace(pilot, dates=dates))
+            is_stuck = number > _LEAST_ROUNDS and best >= BREAKS_A_LIMIT
+            search = Search(task, replace(pilot, dates=dates), fans_out=is_stuck)
             task.budget.report(f"search round {number}")
             if is_staged:
                 effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0

@@ -16,7 +16,7 @@ from .courses import BREAKS_A_LIMIT, CRASHES, FEASIBLE, MISSES, NO_LIMIT, Course
 from .law import ALLOWANCE, ARRIVED
 
 _BEAM, _OF_A_PARENT, _OF_A_FAMILY, _ALIKE = 24, 2, 4, 0.02
-_LOOKAHEAD = 1.5
+_LOOKAHEAD, _SECTORS = 1.5, 6
 # A stage with more turns than this gets fewer particles in proportion.
 _CHEAP_TURNS, _LEAST_PARTICLES = 25, 48
 _FINALISTS, _SHRINKINGS = 16, 6
@@ -28,6 +28,14 @@ class Found:
 
     course: Courses
     cost: float
+
+
+def _apse_sectors(states: Array) -> Array:
+    """In which of several directions about the z axis each orbit's periapsis lies."""
+    position, velocity = states[:, :3], states[:, 3:6]
+    outward = position / np.linalg.norm(position, axis=1, keepdims=True)
+    x, y, _ = (np.cross(velocity, np.cross(position, velocity)) - outward).T
+    return np.asarray(np.floor(np.arctan2(y, x) / math.tau * _SECTORS))
 
 
 class _Stage:
@@ -75,8 +83,11 @@ class _Stage:
 
 @dataclass(frozen=True, eq=False)
 class Search:
+    """With `fans_out`, the beam holds orbits whose apse lines point every way, good or not."""
+
     task: Task
     pilot: Pilot
+    fans_out: bool = False
 
     def whole(self) -> Found:
         """One set of gains: a wide swarm, and then small ones in a box that closes on the best.
@@ -192,14 +203,24 @@ class Search:
         """The best, but few from any one parent or first stage: which of them will meet a long
         eclipse cannot yet be told."""
         kept, counts = list[int](), collections.Counter[bytes]()
+        if self.fans_out:
+            flown = self.pilot.fly(self.pilot.law.search_flow, ranked[: _BEAM * 25], until)
+            ranked, sectors = ranked[: len(flown)], _apse_sectors(flown.states)
         for row, history in enumerate(ranked.history):
             parent, family = history[:-1].tobytes() + b"parent", history[0].tobytes()
-            is_crowded = counts[parent] >= _OF_A_PARENT or counts[family] >= _OF_A_FAMILY
+            is_first = len(history) == 1
+            if self.fans_out:
+                family, is_first = sectors[row].tobytes(), False
+                parent += family
+            is_crowded = (
+                counts[parent] >= _OF_A_PARENT * (2 if len(history) == 1 else 1)
+                or counts[family] >= _OF_A_FAMILY
+            )
             others = ranked[kept]
             is_alike = (np.abs(others.history[:, -1] - history[-1]).max(axis=1) < _ALIKE) & (
                 np.abs(others.states - ranked.states[row]).max(axis=1) < _ALIKE
             )
-            if not (is_alike.any() or (is_crowded and len(history) > 1)):
+            if not (is_alike.any() or (is_crowded and not is_first)):
                 kept.append(row)
                 counts.update([parent, family])
             if len(kept) == _BEAM:
