@@ -72,6 +72,12 @@ def test_stages_do_no_worse_and_one_seed_gives_one_answer(quickest):
     assert len(first.run.details["gains"]) > 2
 
 
+def test_later_rounds_fan_out_and_still_converge(quickest, monkeypatch):
+    monkeypatch.setattr("thrustarc.transcriptions.lyapunov.method._LEAST_ROUNDS", 0)
+    solution = ta.solve(raising(), ta.Lyapunov(function="q-law", stages=3, rounds=1))
+    assert solution.duration < 1.03 * quickest.duration
+
+
 def test_backward_with_mass_loss_starts_at_the_true_mass(quickest):
     ends = {"departure": ta.Elements(**LOW), "arrival": ta.Elements(**HIGH, **PLACE)}
     solution = ta.solve(raising(**ends), QUICK)

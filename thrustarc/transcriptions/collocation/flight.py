@@ -8,12 +8,13 @@ from numpy.polynomial import chebyshev
 from ...arrays import Array
 from ...engine import Piecewise
 from ...engine.piecewise import node_times
+from ...models.charts import LONGITUDE
 from ...results import Trajectory
 from ...solvers import Nlp
 from ..retiming import at_nodes_in_time
 from .iterate import Iterate
 from .mesh import MOST_DEGREE, Mode
-from .model import LONGITUDE, STATES, TIME, Model
+from .model import STATES, TIME, Model
 from .transcription import Transcription
 
 _MOST_STEPS, _MENDINGS, _SAMPLES = 500, 8, 33

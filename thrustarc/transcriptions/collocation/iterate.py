@@ -9,10 +9,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine import Piecewise
+from ...models.charts import LONGITUDE
 from ...units import TURN
 from ..guesses import Sketch
 from .mesh import Mesh, Mode
-from .model import LONGITUDE, MASS, STATES, TIME, Model
+from .model import MASS, STATES, TIME, Model
 
 _LEAST_INTERVALS, _INTERVALS_A_TURN, _INTERVALS_A_RADIAN = 24, 4, 1.5
 

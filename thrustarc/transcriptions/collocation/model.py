@@ -10,14 +10,14 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator, Flow, OdeSystem, make_flow
-from ...models.charts import Chart, EquinoctialChart
+from ...models.charts import LONGITUDE, Chart, EquinoctialChart
 from ...models.limits import path_margins, thrust_share
 from ...solvers.nlp import Formula
 from .mesh import MOST_DEGREE
 
 # A state is six coordinates, the mass and the time. A control is a vector and its size, as shares
 # of the thrust.
-LONGITUDE, MASS, TIME, STATES, CONTROLS = 5, 6, 7, 8, 4
+MASS, TIME, STATES, CONTROLS = 6, 7, 8, 4
 
 
 class Model:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
+from ...models.charts import LONGITUDE
 from ...solvers import Budget, Nlp, NlpResult, NlpSolver
 from ...units import TURN
 from ..method import Attempt
@@ -15,7 +16,7 @@ from . import structure
 from .flight import defects, mend, trajectory_of
 from .iterate import Draft, Iterate
 from .mesh import Mesh, Mode
-from .model import LONGITUDE, TIME, Model
+from .model import TIME, Model
 from .transcription import Softness, Transcription
 
 _LEAK, _EDGES = 1e-3, (0.4, 0.2)

@@ -10,6 +10,7 @@ from casadi import SX
 
 from ...arrays import Array
 from ...engine import Evaluator
+from ...models.charts import LONGITUDE
 from ...models.limits import conditions, terminal_cost
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Formula, Linear, Numbering, Term
@@ -17,7 +18,7 @@ from ...units import TURN
 from ..ends import end_coordinates
 from .iterate import Iterate
 from .mesh import Mode, radau
-from .model import CONTROLS, LONGITUDE, MASS, STATES, TIME, Model
+from .model import CONTROLS, MASS, STATES, TIME, Model
 
 _NARROWEST = 1e-7
 # In the sense of the shadow's own function, which is about an angle.

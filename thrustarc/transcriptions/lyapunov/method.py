@@ -29,7 +29,6 @@ _STAGES, _LEAST_ROUNDS, _SPARE_ROUNDS, _FIRST_EFFORT = 10, 3, 5, 0.25
 _DATES = ((0.0, 1.0), (0.5, 0.5), (0.0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1.0))
 _WORTHWHILE = 0.005
 _LEAST_ALTITUDE_KM = 200.0
-_MOST_TURNS = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
