@@ -3,13 +3,13 @@
     python benchmarks/unseen.py [--first 1000] [--count 200] [--limit "60 s"]
 
 Each seed flies a random throttle and steering history with SciPy, and aims at where it ends. Seeds
-under 1000 were used in development. Rows are saved as they come, and a second run resumes.
+under 1000 were used in development. Cases are saved as they come, and a second run resumes.
 """
 
 import argparse
-import json
 import math
 import statistics
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from timing import machine
 
 import thrustarc as ta
 
-ROWS = Path(__file__).parent / "output" / "unseen.jsonl"
+FOLDER = Path(__file__).parent / "output" / "unseen"
 REGIMES = ("heliocentric", "Earth orbit", "CR3BP")
 MU = ta.CR3BP("Earth-Moon").mass_ratio
 SUN, EARTH = 132712440041.279419, 398600.4418
@@ -111,40 +111,25 @@ def draw(seed: int) -> tuple[str, ta.Transfer, float]:
     return regime, ta.Transfer(dynamics=model, spacecraft=spacecraft, **parts), float(1 - state[6])
 
 
-def attempt(seed: int, limit: str) -> dict:
-    regime, transfer, burnt = draw(seed)
-    solution = ta.solve(transfer, time_limit=limit, strict=False)
-    ratio = solution.propellant.m / (1000 * burnt) if solution.verified else None
-    figures = {"ratio": ratio, "status": str(solution.status), "seconds": solution.run.wall_s}
-    return {"seed": seed, "regime": regime, **figures, "tried": solution.run.details.get("tried")}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=1000)
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--limit", default="60 s")
     options = parser.parse_args()
-    ROWS.parent.mkdir(exist_ok=True)
-    ROWS.touch()
-    seeds = range(options.first, options.first + options.count)
-    for seed in seeds:
-        rows = {row["seed"]: row for row in map(json.loads, ROWS.read_text().splitlines())}
-        if seed not in rows:
-            rows[seed] = attempt(seed, options.limit)
-            with ROWS.open("a") as file:
-                print(json.dumps(rows[seed]), file=file)
-            print(rows[seed], flush=True)
-    print(machine())
-    print(
-        "| Regime | Solved | Median propellant, of that drawn | Median time |\n"
-        + "| --- " * 4
-        + "|"
-    )
+    drawn = [draw(seed) for seed in range(options.first, options.first + options.count)]
+    cases = [transfer.to_table() for _, transfer, _ in drawn]
+    sweep = ta.Sweep({}, cases=cases, name="Unseen", time_limit=options.limit, figures=False)
+    found = sweep.run(FOLDER, progress=lambda line: print(line, file=sys.stderr))
+    print(machine(), found, sep="\n")
+    print("| Regime | Solved | Median propellant, of that drawn | Median time |")
+    print("| --- " * 4 + "|")
     for regime in (*REGIMES, "all"):
-        chosen = [rows[seed] for seed in seeds if regime in ("all", rows[seed]["regime"])]
-        ratios = [row["ratio"] for row in chosen if row["ratio"] is not None and row["ratio"] <= 1]
-        seconds = statistics.median(row["seconds"] for row in chosen)
+        pairs = zip(found, drawn, strict=True)
+        chosen = [(case, burnt) for case, (kind, _, burnt) in pairs if regime in ("all", kind)]
+        shares = [c.summary["propellant_kg"] / (1000 * burnt) for c, burnt in chosen if c.verified]
+        ratios = [share for share in shares if share <= 1]
+        seconds = statistics.median(case.summary.get("wall_s", math.inf) for case, _ in chosen)
         middle = statistics.median(ratios or [math.nan])
         print(f"| {regime} | {len(ratios)} of {len(chosen)} | {middle:.2f} | {seconds:.1f} s |")
 

@@ -4,18 +4,13 @@ The paper runs 100 trials at each of eight sizes, for up to 30 minutes on 32 cor
 `TRIALS` at each of `SIZES`, for up to `TRIAL_LIMIT` on one. Name `tables` or `swarms` for one part.
 """
 
-import itertools
-import json
-import sys
-from concurrent.futures import ProcessPoolExecutor
-
 import numpy as np
-from keeping import OUTPUT, report
+from keeping import OUTPUT, report, run_parts, swept
 from matplotlib.figure import Figure
 
 import thrustarc as ta
-from thrustarc.engine.threads import thread_count
-from thrustarc.results.plot import draw_path
+from thrustarc.results.plot import draw_scene
+from thrustarc.results.scene import scene_of
 
 PUBLISHED_KG = {
     "gto-to-halo": {"A": 140.0, "B": 134.4, "C": 139.1, "D": 153.5, "E": 178.5, "F": 219.7},
@@ -63,7 +58,7 @@ def tables():
                     ", ".join(f"{x:.5g}" for x in costate),
                 ]
             )
-            draw_path(axes := next(panels), nearest)
+            draw_scene(axes := next(panels), scene_of(nearest))
             axes.set_title(f"{label}: {ours} kg")
     report(
         "hecht-tables",
@@ -80,33 +75,24 @@ def tables():
     figure.savefig(OUTPUT / "hecht-tables.png", dpi=80)
 
 
-def trial(name, particles, seed):
-    file = OUTPUT / "hecht" / "trials" / f"{name}-{particles or 'default'}-{seed}.json"
-    if not file.exists():
-        transfer = ta.example(name).transfer
-        method, swarm = (
-            papers_method(transfer, particles, TRIAL_LIMIT) if particles else ("indirect", None)
-        )
-        solution = ta.solve(transfer, method, solver=swarm, seed=seed, threads=1, strict=False)
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.with_suffix(".part").write_text(json.dumps(solution.summary()))
-        file.with_suffix(".part").replace(file)
-    return json.loads(file.read_text())
-
-
 def swarms():
     rows = []
-    with ProcessPoolExecutor(thread_count()) as pool:
-        for name, particles in itertools.product(PUBLISHED_KG, (*SIZES, None)):
-            runs = list(pool.map(trial, [name] * TRIALS, [particles] * TRIALS, range(TRIALS)))
+    for name, published in PUBLISHED_KG.items():
+        transfer, searches = ta.example(name).transfer, {}
+        for particles in SIZES:
+            method, swarm = papers_method(transfer, particles, TRIAL_LIMIT)
+            searches[f"paper's swarm of {particles}"] = {"method": method, "solver": swarm}
+        searches["default search"] = {"method": "indirect"}
+        seeds = {"seed": range(TRIALS)}
+        found = swept(f"hecht-{name}", transfer, seeds, cases=searches.values(), figures=False)
+        for place, search in enumerate(searches):
+            runs = [case.summary for case in found[place * TRIALS : (place + 1) * TRIALS]]
             solved = [run["propellant_kg"] for run in runs if run["status"] == "solved"]
-            best = sum(kg < min(PUBLISHED_KG[name].values()) + 0.05 for kg in solved)
-            search = f"paper's swarm of {particles}" if particles else "default search"
+            best = sum(kg < min(published.values()) + 0.05 for kg in solved)
             seconds = np.mean([run["wall_s"] for run in runs])
             rows.append([name, search, f"{len(solved)} of {TRIALS}", f"{best}", f"{seconds:.0f}"])
     report("hecht-swarms", ["Problem", "Search", "Any extremal", "The best", "Mean time, s"], rows)
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("tables", "swarms"):
-        {"tables": tables, "swarms": swarms}[part]()
+    run_parts(tables, swarms)

@@ -1,10 +1,7 @@
 """Oshima (2023): four transfers by regularized impulses, and by a mass leak of 1e-4 and 1e-6."""
 
-import functools
-from dataclasses import replace
-
 import numpy as np
-from keeping import OUTPUT, kept, report
+from keeping import OUTPUT, report, swept
 from matplotlib.figure import Figure
 
 import thrustarc as ta
@@ -19,11 +16,11 @@ CASES = {
 FORMS = {"regularized": None, "leak-1e-4": 1e-4, "leak-1e-6": 1e-6}
 
 
-def solve(case, form):
-    problem = ta.example(*CASES[case][:2])
-    method = replace(problem.method, mass_leak=FORMS[form])
+def solve(case):
     # A leak lets true thrust pass its limit, which verification then reports.
-    return ta.solve(problem.transfer, method, strict=False)
+    forms = [{} if leak is None else {"method.mass_leak": leak} for leak in FORMS.values()]
+    found = swept(f"oshima-{case}", ta.example(*CASES[case][:2]), cases=forms)
+    return {form: each.solution for form, each in zip(FORMS, found, strict=True)}
 
 
 def draw(solutions):
@@ -46,13 +43,7 @@ def draw(solutions):
 
 
 if __name__ == "__main__":
-    solutions = {
-        case: {
-            form: kept(f"oshima/{case}-{form}", functools.partial(solve, case, form))
-            for form in FORMS
-        }
-        for case in CASES
-    }
+    solutions = {case: solve(case) for case in CASES}
     rows = [
         [
             case,

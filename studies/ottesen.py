@@ -1,12 +1,12 @@
 """After Ottesen and Russell (2021): solvers, kinds of arc, and scaling with the revolutions.
 
-    python studies/ottesen.py
+    python studies/ottesen.py [solvers] [arcs] [scaling] [eccentric]
 
 Results are saved as they come, in studies/output, and a second run resumes.
 """
 
 import numpy as np
-from keeping import OUTPUT, kept, report
+from keeping import OUTPUT, report, run_parts, swept
 from matplotlib.figure import Figure
 
 import thrustarc as ta
@@ -15,23 +15,19 @@ SOLVERS = (ta.Newton(), ta.Ipopt(), ta.Bfgs(), ta.Lbfgs())
 TURNS = (8, 16, 32, 64, 128, 256)
 
 
-def spiral(name: str, turns: int, objective="energy", solver=None, **options) -> ta.Solution:
+def spiral(turns: int, objective="energy", **options) -> dict:
     """The example's two orbits, in a duration that suits `turns`, with 24 segments a turn."""
-    changes = {
+    return {
         "revolutions": turns,
         "duration": f"{26.977 * turns / 256} d",
         "objective": objective,
+        "method": ta.Lambert(segments=24 * turns - 1, **options),
     }
-    transfer = ta.example("spiral", changes).transfer
-    method = ta.Lambert(segments=24 * turns - 1, **options)
-    return solved(f"{name}-{objective}-{turns}", transfer, method, solver, "2 min")
 
 
-def solved(name, transfer, method, solver=None, limit="10 min") -> ta.Solution:
-    return kept(
-        f"ottesen-{name}",
-        lambda: ta.solve(transfer, method, solver=solver, time_limit=limit, strict=False),
-    )
+def solved(name: str, cases: list[dict], problem="spiral", limit="2 min") -> list[ta.Solution]:
+    found = swept(f"ottesen-{name}", problem, cases=cases, time_limit=limit)
+    return [case.solution for case in found]
 
 
 def cells(solution: ta.Solution) -> list[str]:
@@ -50,23 +46,23 @@ COLUMNS = ["RMS x duration, m/s", "Delta-v, m/s", "Iterations", "Gradient", "Sec
 
 
 def solvers() -> None:
-    rows = [[s.name, *cells(spiral(s.name, 8, solver=s, starts=1))] for s in SOLVERS]
+    found = solved("solvers", [spiral(8, starts=1) | {"solver": solver} for solver in SOLVERS])
+    rows = [[solution.run.solver, *cells(solution)] for solution in found]
     report("ottesen-solvers", ["Solver", *COLUMNS], rows)
 
 
 def arcs() -> None:
-    rows = [
-        [label, *cells(spiral(f"arcs-{kind}", 64, arcs=kind, starts=1))]
-        for label, kind in (("Closed form", "auto"), ("Shooting", "shooting"))
-    ]
+    kinds = {"Closed form": "auto", "Shooting": "shooting"}
+    found = solved("arcs", [spiral(64, arcs=kind, starts=1) for kind in kinds.values()])
+    rows = [[label, *cells(solution)] for label, solution in zip(kinds, found, strict=True)]
     report("ottesen-arcs", ["Arcs", *COLUMNS], rows)
 
 
 def scaling() -> None:
     series = {
-        "energy, steps in anomaly": [spiral("anomaly", n) for n in TURNS],
-        "energy, steps in time": [spiral("time", n, spacing="time") for n in TURNS],
-        "fuel, steps in anomaly": [spiral("anomaly", n, "fuel") for n in TURNS],
+        "energy, steps in anomaly": solved("anomaly", [spiral(n) for n in TURNS]),
+        "energy, steps in time": solved("time", [spiral(n, spacing="time") for n in TURNS]),
+        "fuel, steps in anomaly": solved("fuel", [spiral(n, "fuel") for n in TURNS]),
     }
     rows = [
         [label, str(turns), *cells(solution)]
@@ -97,33 +93,32 @@ def eccentric() -> None:
         raan="0 deg",
         argp="0 deg",
     )
-    free = ta.Spacecraft(mass="1000 kg")
-    engine = ta.Spacecraft(mass="1000 kg", thrust="0.45 N", isp="2000 s")
+    transfer = ta.Transfer(
+        name="GTO to GEO in 80 d",
+        dynamics=ta.TwoBody("Earth"),
+        spacecraft=ta.Spacecraft(mass="1000 kg"),
+        departure=gto,
+        arrival=ta.Elements(a="42164 km", e=0, i="0 deg"),
+        duration="80 d",
+        objective="energy",
+    )
+    engine = {"spacecraft.thrust": "0.45 N", "spacecraft.isp": "2000 s"}
     cases = {
-        "energy": ("energy", free, False),
-        "energy with J2": ("energy", free, True),
-        "fuel at 0.45 N": ("fuel", engine, False),
+        "energy": {},
+        "energy with J2": {"dynamics.j2": True},
+        "fuel at 0.45 N": {"objective": "fuel", **engine},
     }
-    rows = []
-    for label, (objective, spacecraft, j2) in cases.items():
-        transfer = ta.Transfer(
-            name=f"GTO to GEO in 80 d, {label}",
-            dynamics=ta.TwoBody("Earth", j2=j2),
-            spacecraft=spacecraft,
-            departure=gto,
-            arrival=ta.Elements(a="42164 km", e=0, i="0 deg"),
-            duration="80 d",
-            objective=objective,
-        )
-        solution = solved(f"gto-{label.replace(' ', '-')}", transfer, ta.Lambert())
-        rows.append([label, str(round(solution.run.details["segments"] / 24)), *cells(solution)])
+    found = solved("gto", list(cases.values()), ta.Problem(transfer, ta.Lambert()), "10 min")
+    rows = [
+        [label, str(round(solution.run.details["segments"] / 24)), *cells(solution)]
+        for label, solution in zip(cases, found, strict=True)
+    ]
     report("ottesen-gto", ["GTO to GEO", "Revolutions", *COLUMNS], rows)
 
 
 if __name__ == "__main__":
-    # Compiling is left out of the times.
+    # This fills the compile cache on disk, so that the times leave compiling out.
     for kind in ("auto", "shooting"):
         warm = ta.example("spiral", {"revolutions": 24, "duration": "2.53 d"}).transfer
         ta.solve(warm, ta.Lambert(starts=1, arcs=kind))
-    for part in (solvers, arcs, scaling, eccentric):
-        part()
+    run_parts(solvers, arcs, scaling, eccentric)

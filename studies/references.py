@@ -5,9 +5,7 @@
 Results are saved as they come, in studies/output, and a second run resumes.
 """
 
-import sys
-
-from keeping import kept, report
+from keeping import kept, report, run_parts, swept
 
 import thrustarc as ta
 
@@ -48,10 +46,10 @@ def auto() -> None:
 
 def methods() -> None:
     names = ("indirect", "impulsive", "lambert", "collocation")
-    rows = [
-        [name, *(f"{solved(method, name, method).propellant.m:.3f}" for method in names)]
-        for name in ("earth-mars", "halo-to-halo")
-    ]
+    rows = []
+    for name in ("earth-mars", "halo-to-halo"):
+        found = swept(f"references-methods-{name}", ta.example(name).transfer, {"method": names})
+        rows.append([name, *(f"{case.summary['propellant_kg']:.3f}" for case in found)])
     report("references-methods", ["Propellant, kg", *names], rows)
 
 
@@ -74,6 +72,4 @@ def eclipses() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (auto, methods, eclipses)}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    run_parts(auto, methods, eclipses)

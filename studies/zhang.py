@@ -3,15 +3,12 @@
 Each row is solved from nothing, on one core. Name `time` or `fuel` to run one table alone.
 """
 
-import sys
-from concurrent.futures import ProcessPoolExecutor
-
-from keeping import OUTPUT, kept, report
+from keeping import OUTPUT, report, run_parts, swept
 from matplotlib.figure import Figure
 
 import thrustarc as ta
-from thrustarc.engine.threads import thread_count
-from thrustarc.results.plot import draw_path
+from thrustarc.results.plot import draw_scene
+from thrustarc.results.scene import scene_of
 
 # Thrust in N: the paper's least time in days.
 TABLE_2 = {
@@ -28,18 +25,6 @@ TABLE_3 = {
     0.3: (274.6, None),
 }  # fmt: skip
 DRAWN = (10, 2, 1, 0.6)
-
-
-def row(objective, thrust):
-    changes = {"objective": objective, "spacecraft.thrust": f"{thrust} N"}
-    if objective == "fuel":
-        changes["duration"] = f"{TABLE_3[thrust][0]} d"
-    transfer = ta.example("gto-to-halo-fastest", changes).transfer
-
-    def solve():
-        return ta.solve(transfer, "indirect", threads=1, time_limit="10 min", strict=False)
-
-    return kept(f"zhang/{objective}-{thrust}", solve)
 
 
 def cells(objective, thrust, solution):
@@ -66,8 +51,8 @@ def draw(objective, solutions):
     columns = figure.subplots(3, 4, height_ratios=[2, 2, 1]).T
     for thrust, (rotating, inertial, history) in zip(DRAWN, columns, strict=True):
         solution = solutions[thrust]
-        draw_path(rotating, solution)
-        draw_path(inertial, solution, frame="inertial")
+        draw_scene(rotating, scene_of(solution))
+        draw_scene(inertial, scene_of(solution, "inertial"))
         point = solution.at(solution.duration * [i / 4000 for i in range(4001)])
         history.plot(point.time.m_as("d"), point.throttle, lw=0.5, label="throttle")
         history.plot(point.time.m_as("d"), point.mass.m_as("kg") / 1500, label="mass ratio")
@@ -87,14 +72,25 @@ def draw(objective, solutions):
     figure.savefig(OUTPUT / f"zhang-{objective}-trend.png", dpi=100)
 
 
+def table(objective, cases, unit, extra):
+    problem = ta.example("gto-to-halo-fastest", {"method.name": "indirect"})
+    changes = [{"spacecraft.thrust": f"{thrust} N", **more} for thrust, more in cases.items()]
+    found = swept(f"zhang-{objective}", problem, cases=changes)
+    solutions = {thrust: case.solution for thrust, case in zip(cases, found, strict=True)}
+    header = ["Thrust, N", f"Paper, {unit}", f"Ours, {unit}", "Met", "Revolutions", extra]
+    rows = [cells(objective, *pair) for pair in solutions.items()]
+    report(f"zhang-{objective}", [*header, "Solve, s"], rows)
+    draw(objective, solutions)
+
+
+def time():
+    table("time", {thrust: {} for thrust in TABLE_2}, "d", "Mass ratio")
+
+
+def fuel():
+    cases = {n: {"objective": "fuel", "duration": f"{days} d"} for n, (days, _) in TABLE_3.items()}
+    table("fuel", cases, "mass ratio", "Thrust arcs")
+
+
 if __name__ == "__main__":
-    tables = {"time": (TABLE_2, "d", "Mass ratio"), "fuel": (TABLE_3, "mass ratio", "Thrust arcs")}
-    for objective in sys.argv[1:] or tables:
-        thrusts, unit, extra = tables[objective]
-        with ProcessPoolExecutor(thread_count()) as pool:
-            found = pool.map(row, [objective] * len(thrusts), thrusts)
-            solutions = dict(zip(thrusts, found, strict=True))
-        header = ["Thrust, N", f"Paper, {unit}", f"Ours, {unit}", "Met", "Revolutions", extra]
-        rows = [cells(objective, *pair) for pair in solutions.items()]
-        report(f"zhang-{objective}", [*header, "Solve, s"], rows)
-        draw(objective, solutions)
+    run_parts(time, fuel)

@@ -3,6 +3,7 @@ import os
 
 import pytest
 from hypothesis import settings
+from problems import through_shadows
 
 import thrustarc as ta
 
@@ -44,3 +45,9 @@ def back_end(request):
 def dro():
     problem = ta.example("dro-to-dro")
     return ta.solve(problem.transfer, ta.Impulsive(nodes=100, starts=1))
+
+
+@pytest.fixture(scope="session")
+def shaded():
+    """A dated transfer in Earth orbit, whose engine is off in each eclipse."""
+    return ta.solve(through_shadows(), ta.Lyapunov(function="q-law", stages=1, rounds=1))

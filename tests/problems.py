@@ -40,6 +40,19 @@ def quarter_turn():
     )
 
 
+def through_shadows():
+    return ta.Transfer(
+        dynamics=ta.TwoBody("Earth"),
+        spacecraft=ta.Spacecraft(mass="300 kg", thrust="1 N", isp="1500 s"),
+        departure=ta.State(
+            position=[7000, 0, 0, "km"], velocity=[0, 8.5, 1, "km/s"], epoch="2027-03-20"
+        ),
+        arrival=ta.Elements(a="11000 km", e=0.25),
+        objective="time",
+        eclipses=ta.Eclipses(["Earth"], longest="2 h"),
+    )
+
+
 def rest_to_rest(objective="fuel", **spacecraft):
     """One metre in three seconds, with no other force."""
     return ta.Transfer(

@@ -1,7 +1,8 @@
 import pytest
 
 import thrustarc as ta
-from thrustarc.problem_file import example_names, example_text, parse_override
+from thrustarc.catalogue import example_names, example_text
+from thrustarc.problem_file import parse_override
 
 
 @pytest.mark.parametrize("name", example_names())

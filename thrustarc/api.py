@@ -42,6 +42,9 @@ from .solvers import (
     RootProblem,
 )
 from .solving import solve, solve_all, transcribe
+from .sweeps.result import SweepResult, load_sweep
+from .sweeps.sweep import Sweep
+from .sweeps.sweep_file import read_sweep
 from .transcriptions import Collocation, Impulsive, Indirect, Lambert, Lyapunov
 
 __all__ = [
@@ -85,6 +88,8 @@ __all__ = [
     "Spacecraft",
     "State",
     "Status",
+    "Sweep",
+    "SweepResult",
     "ThrustarcError",
     "Track",
     "Transfer",
@@ -95,7 +100,9 @@ __all__ = [
     "follow",
     "lambert",
     "load",
+    "load_sweep",
     "read_problem",
+    "read_sweep",
     "solve",
     "solve_all",
     "transcribe",

@@ -9,7 +9,8 @@ import os
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
-from .errors import ProblemError, located, suggest
+from .errors import ProblemError, UnknownKey, located, suggest
+from .spelling import as_word
 
 T = TypeVar("T")
 
@@ -17,7 +18,7 @@ T = TypeVar("T")
 def shown(value: object) -> str:
     """A value as a message quotes it."""
     text = f'"{value}"' if isinstance(value, str) else str(value)
-    text = text.lower() if isinstance(value, bool) else text
+    text = text.lower() if isinstance(value, bool) else " ".join(text.splitlines())
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
@@ -42,6 +43,12 @@ def whole(value: Any, key: str, least: int = 0, most: float = math.inf) -> int:
     return int(value)
 
 
+def comma_hint(value: object, size: int) -> str:
+    """The likely cause, for a list that has over `size` numbers."""
+    is_long = isinstance(value, list | tuple) and sum(map(is_number, value)) > size
+    return " A comma parts numbers, and cannot mark decimals or thousands." * is_long
+
+
 def flag(value: object, key: str) -> bool:
     if not isinstance(value, bool):
         raise ProblemError(f"{key} is {shown(value)}; true or false is needed.")
@@ -49,9 +56,9 @@ def flag(value: object, key: str) -> bool:
 
 
 def choice(value: object, key: str, choices: Collection[str]) -> str:
-    """The one of `choices` that `value` spells, in any letter case."""
+    """The one of `choices` that `value` spells, in any letter case and with any hyphens."""
     for candidate in choices:
-        if isinstance(value, str) and value.strip().lower() == candidate.lower():
+        if isinstance(value, str) and as_word(value) == as_word(candidate):
             return candidate
     raise ProblemError(f"{key} is {shown(value)}; {suggest(value, choices)}")
 
@@ -85,7 +92,7 @@ def known_keys(entries: Collection[str], known: Collection[str]) -> None:
     for key in entries:
         if key not in known:
             remedy = suggest(key, known) if known else "this table takes no other keys."
-            raise ProblemError(f"{key} is not a known key; {remedy}")
+            raise UnknownKey(f"{key} is not a known key; {remedy}")
 
 
 def build(make: Callable[..., T], entries: object, key: str) -> T:

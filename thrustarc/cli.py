@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import json
-import sys
-import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .errors import Interrupted, ProblemError, located
+from .terminal import one_message, progress_line, tell
+from .writing import unused_path
 
 if TYPE_CHECKING:
     from .results import Solution
@@ -55,22 +52,21 @@ def solve(
     """Solve a transfer, verify the answer and save it."""
     from . import problem_file, solving, units
     from .results import load
-    from .results.storage import require_writable
+    from .results.storage import require_room
 
-    with _one_message():
+    with one_message():
         overrides = dict(problem_file.parse_override(setting) for setting in settings or [])
         names = {"method.name": method, "solver.name": solver}
         overrides |= {key: name for key, name in names.items() if name is not None}
-        if not file.is_file() and str(file) in problem_file.example_names():
-            problem = problem_file.example(str(file), overrides)
-        else:
-            problem = problem_file.read_problem(file, overrides)
+        table = problem_file.problem_table(file)
+        with located(f"{file}: "):
+            problem = problem_file.Problem.from_table(problem_file.overridden(table, overrides))
         units.seconds(time_limit, "--time-limit")
         earlier = None if guess is None else load(guess)
-        folder = out or _unused_folder(Path("results") / file.stem)
-        require_writable(folder)
+        folder = out or unused_path(Path("results") / file.stem)
+        require_room(folder)
         try:
-            with located(f"{file}: "), _progress() as progress:
+            with located(f"{file}: "), progress_line() as progress:
                 found = (solving.solve_all if find_all else solving.solve)(
                     problem.transfer,
                     problem.method,
@@ -86,10 +82,10 @@ def solve(
             found = interruption.solution
         best, *others = found if isinstance(found, list) else [found]
         best.save(folder)
-        typer.echo(f"saved in {folder}", err=True)
+        tell(f"saved in {folder}")
+        elsewhere = unused_path(folder / "others")
         for rank, other in enumerate(others, start=2):
-            place = other.save(folder / "others" / str(rank))
-            typer.echo(f"saved {other!r} in {place}", err=True)
+            tell(f"saved {other!r} in {other.save(elsewhere / str(rank))}")
     _finish(best, as_json)
 
 
@@ -98,9 +94,9 @@ def examples(name: Annotated[str | None, typer.Argument(help="The one to print."
     """List the example problems, or print one."""
     import tomllib
 
-    from .problem_file import example_names, example_text
+    from .catalogue import example_names, example_text
 
-    with _one_message():
+    with one_message():
         if name is not None:
             typer.echo(example_text(name), nl=False)
             return
@@ -115,44 +111,102 @@ def verify(
     """Fly a saved solution again and check it against its problem."""
     from .results.storage import verify_folder
 
-    with _one_message():
+    with one_message():
         solution = verify_folder(result)
     _finish(solution, as_json)
+
+
+@app.command()
+def export(
+    result: Annotated[Path, typer.Argument(help="A result folder, or that of a sweep.")],
+    to: Annotated[
+        Path, typer.Option(metavar="FILE", help="Ends in .oem, .bsp, .html, .png, .pdf or .svg.")
+    ],
+    epoch: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The departure, if it has no date.")
+    ] = None,
+    center: Annotated[
+        str | None, typer.Option(metavar="BODY", help="The central body, if it has no name.")
+    ] = None,
+    axes: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With no date: equatorial or ecliptic.")
+    ] = None,
+    time_scale: Annotated[
+        str | None, typer.Option(metavar="NAME", help="An OEM's: TDB (the default) or UTC.")
+    ] = None,
+    naif_id: Annotated[
+        int | None, typer.Option(metavar="N", help="A kernel's object. Default: -999.")
+    ] = None,
+    view: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A figure's: path, elements, eclipses; curve, contour, pareto."
+        ),
+    ] = None,
+    allow_unverified: Annotated[
+        bool, typer.Option("--allow-unverified", help="Export it all the same, marked as such.")
+    ] = False,
+) -> None:
+    """Write an ephemeris, a report or a figure."""
+    from .results import load
+    from .sweeps.folder import is_sweep
+    from .sweeps.result import load_sweep
+
+    options: dict[str, Any] = {"epoch": epoch, "center": center, "axes": axes}
+    options |= {"time_scale": time_scale, "naif_id": naif_id}
+    is_figure, is_many = to.suffix.lower() in (".png", ".pdf", ".svg"), is_sweep(result)
+    with one_message():
+        unused = {"view": None if is_figure else view} | (options if is_figure or is_many else {})
+        for key in (key for key, value in unused.items() if value is not None):
+            raise ProblemError(f"--{key.replace('_', '-')} does not apply to {to}; leave it out.")
+        if is_many:
+            trades = load_sweep(result)
+            trades.plot(to, view) if is_figure else trades.export(to)
+        elif is_figure:
+            load(result).verify().plot(to, view=view or "path")
+        else:
+            load(result).verify().export(to, allow_unverified=allow_unverified, **options)
+    typer.echo(to)
+
+
+@app.command()
+def sweep(
+    file: Annotated[Path, typer.Argument(help="A sweep file.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A rerun goes on here. Default: under results."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="QUANTITY", help="For each case. Replaces the file's.")
+    ] = None,
+) -> None:
+    """Solve a problem over a grid or a list of cases."""
+    from .sweeps.result import TABLE
+    from .sweeps.sweep_file import read_sweep
+
+    folder = out or Path("results") / file.stem
+    with one_message():
+        study = read_sweep(file, **({} if time_limit is None else {"time_limit": time_limit}))
+        try:
+            with progress_line() as progress:
+                result = study.run(folder, workers=workers, scheduler=scheduler, progress=progress)
+        except Interrupted as interruption:
+            result = interruption.solution
+            tell("Ctrl-C stopped the sweep; run it again to go on.")
+        result.plot(folder / "figure.png")
+    typer.echo(f"{result}\n{folder / TABLE}")
+    raise typer.Exit(0 if result.verified else 1)
 
 
 def _finish(solution: Solution, as_json: bool) -> None:
     typer.echo(json.dumps(solution.summary(), indent=2) if as_json else str(solution))
     if not solution.verified and as_json:
         reason = solution.run.message or "; ".join(solution.verification.failures)
-        typer.echo(f"not verified: {reason}", err=True)
+        tell(f"not verified: {reason}")
     raise typer.Exit(0 if solution.verified else 1)
-
-
-def _unused_folder(wanted: Path) -> Path:
-    numbered = (wanted.with_name(f"{wanted.name}-{n}") for n in itertools.count(2))
-    return next(path for path in itertools.chain([wanted], numbered) if not path.exists())
-
-
-@contextlib.contextmanager
-def _one_message() -> Iterator[None]:
-    try:
-        yield
-    except (ProblemError, OSError) as error:
-        typer.echo(f"{type(error).__name__}: {error}", err=True)
-        raise typer.Exit(2) from None
-
-
-@contextlib.contextmanager
-def _progress() -> Iterator[Callable[[str], None]]:
-    """A live line on a terminal; in a log, a line for each message."""
-    started = time.monotonic()
-    if not sys.stderr.isatty():
-        yield lambda text: typer.echo(f"[{time.monotonic() - started:6.1f} s] {text}", err=True)
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), transient=True) as live:
-        line = live.add_task("starting", total=None)
-        yield lambda text: live.update(line, description=text)

@@ -20,6 +20,10 @@ class UnsupportedError(ProblemError):
     """A sound problem that the chosen method, solver or engine cannot take."""
 
 
+class UnknownKey(ProblemError):
+    """A key that its table does not take, whatever its value."""
+
+
 class SolveError(ThrustarcError):
     """No verified solution was found. `solution` holds the best attempt."""
 

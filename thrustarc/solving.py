@@ -17,7 +17,7 @@ from .engine import using_threads
 from .errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from .models import ScaledTransfer, Transfer
 from .models.reach import why_unreachable
-from .models.record import plain
+from .models.record import changed_options
 from .results import Run, Solution, Status, Trajectory, load, verify
 from .solvers import SOLVERS, Budget, Nlp, Solver
 from .transcriptions import METHODS, Attempt, Method, Task
@@ -25,6 +25,7 @@ from .transcriptions.coast import coast
 from .transcriptions.dates import over_dates
 
 Guess = Solution | str | os.PathLike[str]
+OUT_OF_TIME = "The time limit stopped the search."
 
 
 def solve(
@@ -225,16 +226,14 @@ def judged(transfer: Transfer, attempt: Attempt, run: Run) -> Solution:
 
 
 def _options(choice: Any) -> dict[str, Any]:
-    """The options that differ from their defaults, and that a file can hold."""
-    defaults = vars(type(choice)())
-    changed = {key: value for key, value in vars(choice).items() if value != defaults[key]}
-    return {key: plain(value) for key, value in changed.items() if not callable(value)}
+    """Those that a file can hold."""
+    return {key: value for key, value in changed_options(choice).items() if not callable(value)}
 
 
 def _early_stop(budget: Budget) -> str:
     if budget.interrupted:
         return "Ctrl-C stopped the search."
-    return "The time limit stopped the search." if budget.spent else ""
+    return OUT_OF_TIME if budget.spent else ""
 
 
 @contextlib.contextmanager

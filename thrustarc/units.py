@@ -14,8 +14,9 @@ import numpy as np
 import pint
 
 from .arrays import Array
-from .checks import is_number, number, shown
+from .checks import comma_hint, is_number, number, shown
 from .errors import ProblemError
+from .unit_spelling import spelt_for_pint, split_quantity
 
 # Going in: a string such as "0.5 N", a pint or an astropy quantity. Coming out: a pint quantity.
 Quantity: TypeAlias = Any
@@ -31,7 +32,7 @@ class Kind:
     example: str
 
 
-TURN = 2 * math.pi
+TURN, DAY_S = 2 * math.pi, 86400.0
 
 LENGTH = Kind("a length", "km", "7000 km")
 TIME = Kind("a time", "s", "350 d")
@@ -42,12 +43,6 @@ FORCE = Kind("a force", "N", "0.5 N")
 GM = Kind("a gravitational parameter", "km^3/s^2", "398600.4418 km^3/s^2")
 ANGLE = Kind("an angle", "rad", "28.5 deg")
 _KINDS = (LENGTH, TIME, MASS, SPEED, ACCELERATION, FORCE, GM, ANGLE)
-
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-# Names with one-digit powers only: pint would otherwise evaluate any arithmetic, such as 9^9^9.
-_FACTOR = r"(?:[^\W\d]++|°)(?: *(?:\^|\*\*) *-?\d|[²³])?"
-_UNIT = re.compile(rf"{_FACTOR}(?:(?: *[*/·] *| +){_FACTOR}){{0,7}}")
-_SPELLINGS = {"AU": "au"}  # to pint, AU is a unit of absorbance
 
 
 def with_unit(magnitude: float | Array, unit: str) -> Quantity:
@@ -81,7 +76,10 @@ def optional(value: object, kind: Kind, key: str, sign: Sign = "any") -> Quantit
 def vector(value: Any, kind: Kind, key: str, size: int = 3, sign: Sign = "any") -> Quantity:
     """A vector from numbers with the unit last, a list of quantities, or an array quantity."""
     example = f'[{", ".join("100"[:size])}, "{kind.unit}"]'
-    wrong = ProblemError(f"{key} is {shown(value)}; give {size} numbers and a unit, as {example}.")
+    wrong = ProblemError(
+        f"{key} is {shown(value)}; give {size} numbers and a unit, as {example}."
+        + comma_hint(value, size)
+    )
     if _foreign(value) is not None:
         result = _of_kind(value, kind, key)
         if np.shape(result.magnitude) != (size,):
@@ -101,7 +99,7 @@ def vector(value: Any, kind: Kind, key: str, size: int = 3, sign: Sign = "any") 
 
 def written(value: Quantity) -> str | list[Any]:
     """A quantity as a problem file spells it, to the last bit."""
-    unit = f"{value.units:~C}".replace("**", "^")
+    unit = f"{value.units:~C}".replace("**", "^").replace("MN", "meganewton")
     if np.ndim(value.magnitude):
         return [*value.magnitude.tolist(), unit]
     return f"{repr(float(value.magnitude)).removesuffix('.0')} {unit}"
@@ -110,8 +108,9 @@ def written(value: Quantity) -> str | list[Any]:
 def as_number(value: Any) -> Any:
     """The number, array or quantity that `written` or a file spells; `None` if it is a word."""
     if isinstance(value, str):
-        digits, _, unit = value.partition(" ")
-        return with_unit(float(digits), unit) if _NUMBER.fullmatch(digits) else None
+        with contextlib.suppress(ProblemError):
+            return any_quantity(value, "value")
+        return None
     if isinstance(value, list):
         return (
             with_unit(np.array(value[:-1]), value[-1])
@@ -125,10 +124,20 @@ def in_base_units(value: object, key: str) -> float:
     """A bare number as it is, or a quantity of any known kind in km, s, kg and radians."""
     if is_number(value):
         return number(value, key)
-    for kind in (kind for kind in _KINDS if kind is not FORCE):
+    given = any_quantity(value, key, [kind for kind in _KINDS if kind is not FORCE])
+    return float(given.m_as(kind_of(given).unit))
+
+
+def any_quantity(value: object, key: str, kinds: Sequence[Kind] = _KINDS) -> Quantity:
+    for kind in kinds:
         with contextlib.suppress(ProblemError):
-            return float(quantity(value, kind, key).m_as(kind.unit))
+            return quantity(value, kind, key)
     raise ProblemError(f'{key} is {shown(value)}; give a number, or a quantity such as "200 km".')
+
+
+def is_quantity(value: object) -> bool:
+    """Whether it is one of pint's or astropy's."""
+    return _foreign(value) is not None
 
 
 def _foreign(value: Any) -> tuple[Any, str] | None:
@@ -142,13 +151,25 @@ def _foreign(value: Any) -> tuple[Any, str] | None:
     return None
 
 
-def _spelt(value: Quantity) -> dict[str, float]:
-    return dict(value.unit_items())
-
-
 @functools.cache
 def _root_unit(unit: str) -> dict[str, float]:
-    return _spelt(with_unit(1.0, unit).to_root_units())
+    return dict(with_unit(1.0, unit).to_root_units().unit_items())
+
+
+def as_pint(value: Quantity) -> Quantity:
+    """From a quantity of any registry, or of astropy."""
+    parts = _foreign(value)
+    return value if parts is None else with_unit(*parts)
+
+
+def kind_of(value: Quantity) -> Kind:
+    return _kinds_of(value)[0]
+
+
+def _kinds_of(value: Quantity) -> list[Kind]:
+    # Root units, unlike dimensions, tell an angle from a bare number.
+    root = _root_unit(f"{value.units:D}")
+    return [kind for kind in _KINDS if _root_unit(kind.unit) == root]
 
 
 def _of_kind(value: object, kind: Kind, key: str) -> Quantity:
@@ -158,28 +179,25 @@ def _of_kind(value: object, kind: Kind, key: str) -> Quantity:
 
     if (parts := _foreign(value)) is not None:
         magnitude, unit = parts
-    elif isinstance(value, str) and (match := _NUMBER.match(text := value.strip())):
-        magnitude, unit = float(match.group()), text[match.end() :].strip()
+    elif isinstance(value, str) and (typed := split_quantity(value)):
+        magnitude, unit = typed
         if unit.startswith(","):
             raise refuse("with a comma, which could mark decimals or thousands")
+        if re.search(r"\bMN\b", unit):
+            raise refuse("where MN could be a mistyped mN")
     else:
         raise refuse("a bare number" if is_number(value) else "not a finite number with a unit")
     if not unit:
         raise refuse("a bare number")
     try:
-        if len(unit) > 100 or not _UNIT.fullmatch(unit):
-            raise ValueError(unit)
-        unit = re.sub(r"\w+", lambda name: _SPELLINGS.get(name.group(), name.group()), unit)
         magnitude = np.array(magnitude, dtype=float) if np.ndim(magnitude) else float(magnitude)
-        result = with_unit(magnitude, unit)
-        root = result.to_root_units()
+        result = with_unit(magnitude, unit if parts else spelt_for_pint(unit))
+        size, found = result.to_root_units().magnitude, _kinds_of(result)
     except (pint.PintError, ValueError, ArithmeticError):
         raise refuse("in an unknown unit") from None
-    # Root units, unlike dimensions, tell an angle from a bare number.
-    found = [k for k in _KINDS if _root_unit(k.unit) == _spelt(root)]
     if kind.unit not in [k.unit for k in found]:
         raise refuse(found[0].noun if found else f"in units of {result.dimensionality}")
-    if not np.isfinite(root.magnitude).all():
+    if not np.isfinite(size).all():
         raise refuse("not finite")
     return result
 

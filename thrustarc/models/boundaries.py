@@ -116,5 +116,6 @@ def _is_six(value: object) -> bool:
 
 def bare_state(value: Any) -> tuple[float, ...]:
     if not _is_six(value):
-        raise ProblemError(f"state is {checks.shown(value)}; give x, y, z, vx, vy and vz.")
+        hint = checks.comma_hint(value, 6)
+        raise ProblemError(f"state is {checks.shown(value)}; give x, y, z, vx, vy and vz.{hint}")
     return tuple(checks.number(part, f"state[{i}]") for i, part in enumerate(value))

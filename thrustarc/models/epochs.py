@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import checks
 from ..errors import ProblemError, located
+from ..spelling import tidy
 from . import spice
 from .record import Record, Written
 
@@ -25,10 +26,15 @@ _SCALES = {
 }
 _SCALE = re.compile(rf"(?<=[\d\s])\(?({'|'.join(_SCALES)})\)?$")
 _CLOCK = re.compile(
-    r"(?:T|,? +|_)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? *(?:([+-])(\d\d)(?::?(\d\d))?)?$"
+    r"(?:T|,? +|_)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? *([AP]M)? *(?:([+-])(\d\d)(?::?(\d\d))?)?$"
 )
+_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:T(\d\d)(\d\d)(\d\d))?(?!\d)")
 _JULIAN = re.compile(r"(M?JD) *(\d+(?:\.\d*)?)")
-_YEAR, _DAY, _NAME = r"(?P<year>\d{4})", r"(?P<day>\d\d?)", r"(?P<name>[A-Z]{3,9})\.?"
+_YEAR, _DAY, _NAME = (
+    r"(?P<year>\d{4})",
+    r"(?P<day>\d\d?)(?:ST|ND|RD|TH|\.)?",
+    r"(?P<name>[A-Z]{3,9})\.?",
+)
 _DATES = [
     re.compile(pattern)
     for pattern in (
@@ -39,7 +45,8 @@ _DATES = [
         rf"{_NAME} +{_DAY},? +{_YEAR}",
     )
 ]
-_J2000 = datetime.datetime(2000, 1, 1, 12)
+_MOST_CHARACTERS = 100
+J2000 = datetime.datetime(2000, 1, 1, 12)
 _EXAMPLE = '"2028-11-01T00:00:00 UTC"'
 
 
@@ -59,7 +66,7 @@ class Epoch(Written):
                 f'{key} is {value}, a bare number; write {_EXAMPLE} or "JD 2462076.5".'
             )
         try:
-            self._text = _canonical(" ".join(str(value).upper().split()))
+            self._text = _canonical(tidy(str(value)).upper())
         except (ValueError, OverflowError) as error:
             raise ProblemError(
                 f"{key} is {checks.shown(value)}, where {error}; write {_EXAMPLE}."
@@ -95,19 +102,26 @@ class Epoch(Written):
 
 
 def _canonical(text: str) -> str:
+    if len(text) > _MOST_CHARACTERS:
+        raise ValueError("no date can be read")
     scale = "UTC"
     if found := _SCALE.search(text):
         text, scale = text[: found.start()].strip(), _SCALES[found.group(1)]
     if julian := _JULIAN.fullmatch(text):
         whole, _, part = julian.group(2).partition(".")
         days = int(whole) - (2451545.0 if julian.group(1) == "JD" else 51544.5)
-        moment = _J2000 + datetime.timedelta(days) + datetime.timedelta(float(f"0.{part}"))
+        moment = J2000 + datetime.timedelta(days) + datetime.timedelta(float(f"0.{part}"))
         return f"{moment.isoformat()} {scale}"
-    hour, minute, second, sign, hours_ahead, minutes_ahead = "0", "0", None, None, None, None
-    if clock := _CLOCK.search(text):
-        text = text[: clock.start()]
-        hour, minute, second, sign, hours_ahead, minutes_ahead = clock.groups()
-    moment = _date(text).replace(hour=int(hour), minute=int(minute))
+    text = _COMPACT.sub(lambda date: "{}-{}-{}T{}:{}:{}".format(*date.groups("00")), text)
+    clock = _CLOCK.search(text)
+    hour, minute, second, half, sign, hours_ahead, minutes_ahead = (
+        clock.groups() if clock else ("0", "0", *[""] * 5)
+    )
+    if half and not 1 <= int(hour) <= 12:
+        raise ValueError(f"the hour does not fit {half}")
+    hours = int(hour) % 12 + 12 * (half == "PM") if half else int(hour)
+    moment = _date(text[: clock.start()] if clock else text)
+    moment = moment.replace(hour=hours, minute=int(minute))
     if float(second or 0) >= 61:
         raise ValueError("the seconds pass 60")
     if sign:

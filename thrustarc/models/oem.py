@@ -88,7 +88,7 @@ def _read(file: str, _modified: int) -> Oem:
 
 
 def _from_lines(text: str) -> Iterator[_Text]:
-    text = re.sub(r"COVARIANCE_START.*?COVARIANCE_STOP", "", text, flags=re.DOTALL)
+    text = re.sub(r"(?ms)^ *COVARIANCE_START.*?COVARIANCE_STOP", "", text)
     for block in re.split(r"(?m)^\s*META_START", text)[1:]:
         part = _Text()
         for line in map(str.strip, block.splitlines()):

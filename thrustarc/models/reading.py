@@ -40,6 +40,15 @@ def read_part(key: str, entries: Any) -> Any:
     return checks.build(kinds[key], entries, key) if key in kinds else entries
 
 
+def require_file_form(dynamics: Dynamics) -> None:
+    """A subclass would be written as its parent, and so be read back with other physics."""
+    if type(dynamics) not in _MODELS.values():
+        raise ProblemError(
+            f"dynamics is a {type(dynamics).__name__}, which no file can hold; "
+            "use forces or CustomDynamics."
+        )
+
+
 def _read_boundary(table: dict[str, Any], key: str) -> Boundary:
     with located(f"{key}."):
         kinds: list[type[Boundary]] = [State, *_FLAT.values()]

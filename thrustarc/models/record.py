@@ -39,6 +39,12 @@ class Record:
         return f"{type(self).__name__}({arguments})"
 
 
+def changed_options(choice: Any) -> dict[str, Any]:
+    """The options of a method or a solver that differ from their defaults."""
+    defaults = vars(type(choice)())
+    return {key: plain(value) for key, value in vars(choice).items() if value != defaults[key]}
+
+
 def plain(value: Any) -> Any:
     """A value in the types that TOML has."""
     if isinstance(value, Record):

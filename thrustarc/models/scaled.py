@@ -268,7 +268,7 @@ class ScaledTransfer:
             positions = locus.at(locus.spread(64))[:, :3]
             highest = self.altitudes(np.array([time]), positions).max(axis=0)
             for body, height in zip(self.attractors(), highest, strict=True):
-                if height <= 0:
+                if height <= 0 and body.gm:
                     km = self.scales.length_km
                     raise ProblemError(
                         f"{key} is inside the {body.name}: {(height + body.radius) * km:.6g} km "

@@ -1,89 +1,67 @@
-"""Figures of a solution against time: its orbital elements, and its eclipses."""
+"""Figures of a solution against time: its controls, its orbital elements and its eclipses."""
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
-import casadi as ca
 import numpy as np
-from casadi import SX
 from matplotlib.figure import Figure
 
-from ..arrays import Array
-from ..engine import Evaluator
-from ..engine.piecewise import node_times
 from ..errors import ProblemError
-from ..models.charts import EquinoctialChart
-from ..models.goals import Osculating
+from .histories import DAYS, LATUS, SWITCHING, control_histories, eclipse_history, element_histories
+from .scene import NEUTRAL, THRUST
 
 if TYPE_CHECKING:
     from .solution import Solution
 
-THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
-_DAYS = "time since departure [d]"
 
-
-def element_histories(solution: Solution, times: Array) -> dict[str, Array]:
-    """Osculating about the central body, at non-dimensional `times`."""
-    path, chart, state = (
-        solution.trajectory,
-        EquinoctialChart(solution.problem, np.eye(3)),
-        SX.sym("x", 6),
-    )
-    inertial = chart.relative(state)
-    orbit = Osculating.of(ca.vertcat(inertial[:3], inertial[3:] / math.sqrt(chart.gm or 1.0)))
-    values = Evaluator.of([state], [ca.vertcat(orbit.p, orbit.e, orbit.i)])(
-        path.states(times)[:, :6]
-    )
-    p, e, i = values[0].T
-    return {
-        "semi-latus rectum [km]": p * path.scales.length_km,
-        "eccentricity": e,
-        "inclination [deg]": np.degrees(i),
-    }
+def draw_controls(solution: Solution, figure: Figure) -> None:
+    days, curves = control_histories(solution)
+    panels = figure.subplots(len(curves), 1, sharex=True)
+    width = 1.4 if len(solution.trajectory.thrust_arcs()) < 20 else 0.6
+    for axes, (label, values) in zip(panels, curves.items(), strict=True):
+        axes.plot(days, values, color=THRUST if axes is panels[0] else NEUTRAL, lw=width)
+        axes.set_ylabel(label)
+        axes.ticklabel_format(useOffset=False)
+        axes.grid(alpha=0.25)
+        if label == SWITCHING:
+            axes.axhline(0, color=THRUST, lw=0.8, ls="--")
+    panels[0].fill_between(days, next(iter(curves.values())), color=THRUST, alpha=0.15, lw=0)
+    panels[-1].set_xlabel(DAYS)
+    figure.align_ylabels(panels)
 
 
 def draw_elements(solution: Solution, figure: Figure) -> None:
-    path = solution.trajectory
-    times = node_times(path.breaks)[:, :: 1 if len(path.breaks) < 2000 else 6].ravel()
-    curves, days = element_histories(solution, times), path.scales.time_s / 86400
-    if path.guidance is not None:
-        value, rate = path.guidance(times).T
-        curves |= {"Lyapunov function": value, "its rate [1/d]": rate / days}
+    days, curves = element_histories(solution)
     panels = figure.subplots(len(curves), 1, sharex=True)
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
-        axes.plot(times * days, values, color=NEUTRAL, lw=0.8)
+        axes.plot(days, values, color=NEUTRAL, lw=0.8)
         axes.set_ylabel(label.replace(" [", "\n["), fontsize=9)
         axes.grid(alpha=0.25)
     # Near a second body the elements swing so far that they would hide the rest.
-    if np.ptp(np.log10(curves["semi-latus rectum [km]"])) > 1:
+    if curves[LATUS].max() > 10 * curves[LATUS].min() > 0:
         panels[0].set_yscale("log")
-    panels[1].set_ylim(
-        top=min(panels[1].get_ylim()[1], 1.1 * max(1, *curves["eccentricity"][[0, -1]]))
-    )
-    panels[1].set_ylim(bottom=max(panels[1].get_ylim()[0], 0))
-    if path.guidance is not None:
+    low, high = panels[1].get_ylim()
+    panels[1].set_ylim(max(low, 0), min(high, 1.1 * max(1, *curves["eccentricity"][[0, -1]])))
+    if solution.trajectory.guidance is not None:
+        rates = np.abs(values)
         panels[-2].set_yscale("log")
-        panels[-1].set_yscale(
-            "symlog", linthresh=float(np.median(np.abs(rate)) / days or 1), linscale=2
-        )
-        largest = 10 ** np.floor(np.log10(np.abs(rate).max() / days or 1))
+        panels[-1].set_yscale("symlog", linthresh=float(np.median(rates) or 1), linscale=2)
+        largest = 10 ** np.floor(np.log10(rates.max() or 1))
         panels[-1].set_yticks([-largest, 0, largest])
-    panels[-1].set_xlabel(_DAYS)
+    panels[-1].set_xlabel(DAYS)
     figure.align_ylabels(panels)
 
 
 def draw_eclipses(solution: Solution, figure: Figure) -> None:
     if (asked := solution.transfer.eclipses) is None:
         raise ProblemError('view is "eclipses", but the transfer has none; add [eclipses].')
-    axes, eclipses = figure.subplots(), solution.eclipses
-    for bodies in sorted({eclipse.bodies for eclipse in eclipses}):
-        cast = [(e.start.m_as("d"), e.duration.m_as("min")) for e in eclipses if e.bodies == bodies]
-        axes.plot(*np.transpose(cast), "o", ms=3.5, label=" and ".join(bodies))
+    axes = figure.subplots()
+    for bodies, points in eclipse_history(solution).items():
+        axes.plot(*points, "o", ms=3.5, label=bodies)
     if asked.longest is not None:
         axes.axhline(asked.longest.m_as("min"), color=THRUST, ls="--", label="limit")
-    axes.set(xlabel=_DAYS, ylabel="eclipse duration [min]", xlim=(0, solution.duration.m_as("d")))
+    axes.set(xlabel=DAYS, ylabel="eclipse duration [min]", xlim=(0, solution.duration.m_as("d")))
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.25)
     if axes.get_legend_handles_labels()[0]:

@@ -18,12 +18,16 @@ from ..engine.piecewise import Side
 from ..errors import ProblemError
 from ..models import Epoch, ScaledTransfer, Transfer
 from ..units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity
+from . import pages
 from .eclipses import find_shades
+from .summary import describe, headline, stated_figures, summarize
 from .trajectory import Trajectory
 from .verification import Verification, verify
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .figures import Target
 
 
 class Status(enum.StrEnum):
@@ -253,8 +257,6 @@ class Solution:
 
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""
-        from .summary import summarize
-
         return summarize(self)
 
     def save(self, folder: str | os.PathLike[str], *, figure: bool = True) -> Path:
@@ -263,9 +265,31 @@ class Solution:
 
         return save(self, Path(folder), figure)
 
-    def plot(
-        self, file: str | os.PathLike[str] | None = None, frame: str = "model", view: str = "path"
-    ) -> Figure:
+    def export(
+        self,
+        file: str | os.PathLike[str],
+        *,
+        epoch: Any = None,
+        center: str | None = None,
+        axes: str | None = None,
+        time_scale: str | None = None,
+        naif_id: int | None = None,
+        allow_unverified: bool = False,
+    ) -> Path:
+        """Write a CCSDS ephemeris (.oem), a SPICE kernel (.bsp) or a report (.html).
+
+        Where the transfer does not say, `epoch` dates its departure, `center` names its central
+        body, and `axes` are "equatorial" or "ecliptic". An OEM's `time_scale` is "TDB" or "UTC".
+        A kernel's object is `naif_id`, by default -999.
+        """
+        from .exports import export
+
+        placing = {"epoch": epoch, "center": center, "axes": axes}
+        return export(
+            self, Path(file), allow_unverified, time_scale=time_scale, naif_id=naif_id, **placing
+        )
+
+    def plot(self, file: Target = None, frame: str = "model", view: str = "path") -> Figure:
         """Draw into `file`, or else on screen. `view` is "path", "elements" or "eclipses".
 
         The path's `frame` is "model", "inertial", or with dates "sun-earth" or "earth-moon".
@@ -275,9 +299,11 @@ class Solution:
         return plot(self, file, frame, view)
 
     def __str__(self) -> str:
-        from .summary import describe
-
         return describe(self)
+
+    def _repr_html_(self) -> str:
+        title, picture = headline(self), pages.picture(self.plot, "The path, thrust and mass")
+        return pages.element("h4", title) + pages.facts(stated_figures(self)) + picture
 
     def __repr__(self) -> str:
         return f"<Solution {self.status}: {self.delta_v:.6g~C} in {self.duration:.6g~}>"

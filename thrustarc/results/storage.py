@@ -20,6 +20,7 @@ from ..engine import Piecewise
 from ..errors import ProblemError, located
 from ..models import Transfer
 from ..units import Scales
+from ..writing import DRAFT, require_writable
 from .solution import Run, Solution, Status
 from .summary import FORMAT
 from .table import csv_agrees, to_csv
@@ -32,13 +33,9 @@ _FUNCTIONS = ("states", "thrust", "costates", "switching", "guidance")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
-def require_writable(folder: Path) -> None:
+def require_room(folder: Path) -> None:
     """Refuse a folder that cannot be written, or that holds anything but an earlier result."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise ProblemError(f"{existing} is not a folder that can be written; choose another.")
-    if existing == folder and any(folder.iterdir()) and not _holds_result(folder):
-        raise ProblemError(f"{folder} holds other files; choose a new or empty folder.")
+    require_writable(folder, _holds_result)
 
 
 def _holds_result(folder: Path) -> bool:
@@ -51,7 +48,7 @@ def _holds_result(folder: Path) -> bool:
 
 
 def save(solution: Solution, folder: Path, figure: bool) -> Path:
-    require_writable(folder)
+    require_room(folder)
     folder.mkdir(parents=True, exist_ok=True)
     run = solution.run
     problem = solution.transfer.to_table() | {
@@ -59,7 +56,7 @@ def save(solution: Solution, folder: Path, figure: bool) -> Path:
         "solver": {"name": run.solver, **run.solver_options},
     }
     # All is written aside first, so that a failure leaves an earlier result as it was.
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
+    with tempfile.TemporaryDirectory(dir=folder, prefix=DRAFT) as name:
         draft = Path(name)
         (draft / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
         (draft / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")

@@ -58,9 +58,18 @@ def _as_json(value: Any) -> Any:
     return value
 
 
+def headline(solution: Solution) -> str:
+    verdict = "verified" if solution.verified else "NOT verified"
+    return f"{solution.transfer.name or 'Transfer'}: {solution.status.replace('_', ' ')}, {verdict}"
+
+
 def describe(solution: Solution) -> str:
+    rows = (f"  {key:<14}{text}" for key, text in stated_figures(solution).items())
+    return "\n".join([headline(solution), *rows])
+
+
+def stated_figures(solution: Solution) -> dict[str, str]:
     run, checked = solution.run, solution.verification
-    flights = "one flight" if checked.pieces == 1 else f"{checked.pieces} pieces"
     rows = {
         "propellant": None if solution.propellant is None else f"{solution.propellant:.3f~}",
         "final mass": None if solution.propellant is None else f"{solution.final_mass:.3f~}",
@@ -75,14 +84,10 @@ def describe(solution: Solution) -> str:
         **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
         "thrust arcs": str(len(solution.trajectory.thrust_arcs())),
         "miss": f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s "
-        f"({checked.integrator}, {flights})",
+        f"({checked.integrator}, {checked.flights})",
         "failed checks": "; ".join(checked.failures),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
         "tried": "; ".join(run.details.get("tried", ())),
         "note": run.message,
     }
-    verdict = "verified" if solution.verified else "NOT verified"
-    title = (
-        f"{solution.transfer.name or 'Transfer'}: {solution.status.replace('_', ' ')}, {verdict}"
-    )
-    return "\n".join([title, *(f"  {key:<14}{text}" for key, text in rows.items() if text)])
+    return {key: str(text) for key, text in rows.items() if text}

@@ -33,10 +33,7 @@ def sample(trajectory: Trajectory) -> tuple[Array, Array]:
     ]
     intervals = np.ceil(np.max(needs, axis=0)).astype(int)
 
-    step = np.linalg.norm(thrust[1:, 0] - thrust[:-1, -1], axis=1)
-    jumps = (step > 1e-8 * peak.max()) | np.diff(trajectory.thrusting)
-    jumps |= trajectory.impulse_sizes[1:] > 0
-    rows = intervals + np.append(jumps, True)
+    rows = intervals + np.append(trajectory.jumps(1e-8), True)
     pieces = np.repeat(np.arange(len(widths)), rows)
     position = np.arange(len(pieces)) - np.repeat(np.cumsum(rows) - rows, rows)
     along = position / np.maximum(intervals, 1)[pieces]

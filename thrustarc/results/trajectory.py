@@ -77,6 +77,16 @@ class Trajectory:
             return np.zeros(len(self.thrusting))
         return np.asarray(np.linalg.norm(self.impulses, axis=1))
 
+    def jumps(self, least_step: float, least_impulse: float = 0.0) -> Array:
+        """For each inner break, whether the engine switches, or the thrust or velocity jumps.
+
+        `least_step` is a share of the greatest thrust.
+        """
+        thrust = self.thrust.at_nodes()
+        steps = np.linalg.norm(thrust[1:, 0] - thrust[:-1, -1], axis=1)
+        is_step = (steps > least_step * self.thrust_sizes.max()) | np.diff(self.thrusting)
+        return np.asarray(is_step | (self.impulse_sizes[1:] > least_impulse))
+
     def impulse_thrusts(self, consumption: float) -> Array:
         """For each piece, the steady thrust that gives its impulse within its window."""
         sizes = self.impulse_sizes

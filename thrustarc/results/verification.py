@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..engine.piecewise import node_times
 from ..models import Locus, ScaledTransfer
 from ..models.goals import Osculating
-from ..units import SPEED
+from ..units import DAY_S, SPEED
 from .compliance import broken_limits, throttles
 from .eclipses import find_shades, longest_burn_in
 from .reflight import Reflight
@@ -56,6 +56,10 @@ class Verification:
     def passed(self) -> bool:
         return not self.failures
 
+    @property
+    def flights(self) -> str:
+        return "one flight" if self.pieces == 1 else f"{self.pieces} pieces"
+
 
 def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Verification:
     """Check `trajectory` with an integrator other than the one it was `made_by`."""
@@ -72,7 +76,7 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
     body = problem.attractors()[int(np.argmin(heights))].name
     throttle = float(throttles(problem, trajectory).max())
     duration, slack = trajectory.duration, 1 + DURATION_TOLERANCE
-    days = duration * scales.time_s / 86400
+    days = duration * scales.time_s / DAY_S
     neared = [(_orbit_miss(end, x), most) for end, x, most in _ends(problem, trajectory) if most]
     orbit_miss, orbit_tolerance = max(neared, default=(0.0, 0.0))
     shades = find_shades(problem, trajectory)

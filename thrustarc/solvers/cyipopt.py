@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from types import ModuleType, SimpleNamespace
 
 from ..errors import ProblemError
+from ..optional import require_extra
 from .budget import Budget
 from .nlp import Nlp, NlpResult
-from .nlp_solver import NlpSolver, import_extra
+from .nlp_solver import NlpSolver
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +17,8 @@ class Cyipopt(NlpSolver):
     name = "cyipopt"
 
     def require_installed(self) -> ModuleType:
-        return import_extra("cyipopt", "cyipopt", "install IPOPT (coinor-libipopt-dev) and ")
+        first = "install IPOPT (coinor-libipopt-dev) and "
+        return require_extra("cyipopt", "cyipopt", "the cyipopt solver", first)
 
     def solve(self, nlp: Nlp, budget: Budget | None = None) -> NlpResult:
         cyipopt, equations, iterations = self.require_installed(), nlp.equations, 0

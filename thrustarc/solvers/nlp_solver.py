@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import importlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from types import ModuleType
 from typing import Any
 
 from .. import checks
-from ..errors import UnsupportedError
 from .base import Solver
 from .budget import Budget
 from .nlp import Nlp, NlpResult
@@ -47,12 +44,3 @@ class NlpSolver(Solver, ABC):
             "print_level": 0,
             "sb": "yes",
         } | self.options
-
-
-def import_extra(module: str, extra: str, also: str = "") -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise UnsupportedError(
-            f"the {extra} solver is not installed; {also}run: pip install 'thrustarc[{extra}]'"
-        ) from None

@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import ProblemError, UnsupportedError
+from ..optional import require_extra
 from .budget import Budget
 from .nlp import Nlp, NlpResult
-from .nlp_solver import NlpSolver, import_extra
+from .nlp_solver import NlpSolver
 
 _LIKE_IPOPT = ("ipopt", "pounce")
 
@@ -46,7 +47,7 @@ class Pyomo(NlpSolver):
         return self._build(nlp)[0]
 
     def require_installed(self) -> Any:
-        pyo = import_extra("pyomo.environ", "pyomo")
+        pyo = require_extra("pyomo.environ", "pyomo", "the pyomo solver")
         # An environment's own programs count, even when it is not activated.
         path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
         for name in _LIKE_IPOPT if self.program is None else [self.program]:
@@ -97,7 +98,7 @@ class Pyomo(NlpSolver):
         )
 
     def _build(self, nlp: Nlp) -> tuple[Any, list[Any]]:
-        import_extra("pyomo.environ", "pyomo")
+        require_extra("pyomo.environ", "pyomo", "the pyomo solver")
         from .pyomo_model import build_model
 
         model, variables = build_model(nlp)

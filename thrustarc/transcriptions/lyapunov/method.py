@@ -15,7 +15,7 @@ from ...errors import ProblemError
 from ...models import ScaledTransfer
 from ...models.goals import Osculating, Target
 from ...solvers import ParticleSwarm
-from ...units import ANGLE, LENGTH, TURN
+from ...units import ANGLE, DAY_S, LENGTH, TURN
 from ..method import Attempt, Method, Task
 from . import functions
 from .courses import BREAKS_A_LIMIT, CRASHES, MISSES, Pilot
@@ -105,12 +105,12 @@ class Lyapunov(Method):
         pilot, likely = replace(self.pilot(law), guess=task.guess), _likely_duration(law)
         found, has_window = list[Found](), bool(np.diff(pilot.start_bounds[-3])[0])
         is_staged = problem.objective == "time" and self.stages != 1
-        best = math.inf
+        best, feasible_at = math.inf, list[float]()
         least = len(_DATES) if has_window else _LEAST_ROUNDS
         for number in range(1, (self.rounds or least + _SPARE_ROUNDS) + 1):
             dates = _DATES[(number - 1) % len(_DATES)]
             is_stuck = number > _LEAST_ROUNDS and best >= BREAKS_A_LIMIT
-            search = Search(task, replace(pilot, dates=dates), fans_out=is_stuck)
+            search = Search(task, replace(pilot, dates=dates), feasible_at, fans_out=is_stuck)
             task.budget.report(f"search round {number}")
             if is_staged:
                 effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
@@ -123,7 +123,7 @@ class Lyapunov(Method):
             if task.budget.spent or (self.rounds is None and is_enough and not is_gaining):
                 break
         for each in sorted(found, key=lambda each: each.cost)[: 2 if best < BREAKS_A_LIMIT else 1]:
-            yield _attempt(pilot, each)
+            yield _attempt(pilot, each, min(feasible_at, default=None))
 
     def law(self, problem: ScaledTransfer) -> Law:
         aim = self._aim(problem)
@@ -184,13 +184,14 @@ def _likely_duration(law: Law) -> float:
     return problem.burn_time(float(np.median(np.nan_to_num(delta_v, nan=1.0)))) + TURN
 
 
-def _attempt(pilot: Pilot, found: Found) -> Attempt:
+def _attempt(pilot: Pilot, found: Found, first_feasible_s: float | None) -> Attempt:
     law, history = pilot.law, found.course.history[0]
     details = {
         "direction": "forward" if law.direction > 0 else "backward",
         "target_tolerance": law.tolerance,
-        "stage_starts_d": (history[:, 0] * law.problem.scales.time_s / 86400).tolist(),
+        "stage_starts_d": (history[:, 0] * law.problem.scales.time_s / DAY_S).tolist(),
         "gains": history[:, 1:].tolist(),
+        "first_feasible_s": first_feasible_s,
     }
     message = "Guidance gives a transfer that flies, not an optimum."
     if found.cost >= MISSES:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...solvers import BoxProblem, ParticleSwarm
+from ...units import DAY_S
 from ..method import Task
 from .courses import BREAKS_A_LIMIT, CRASHES, FEASIBLE, MISSES, NO_LIMIT, Courses, Pilot, unsquashed
 from .law import ALLOWANCE, ARRIVED
@@ -83,10 +84,14 @@ class _Stage:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """With `fans_out`, the beam holds orbits whose apse lines point every way, good or not."""
+    """With `fans_out`, the beam holds orbits whose apse lines point every way, good or not.
+
+    `feasible_at` gathers the seconds after which each flight that keeps the limits was found.
+    """
 
     task: Task
     pilot: Pilot
+    feasible_at: list[float]
     fans_out: bool = False
 
     def whole(self) -> Found:
@@ -154,7 +159,7 @@ class Search:
                 + ["breaks a limit", "misses", "crashes"][int(min(cost, CRASHES)) - 1]
             )
         if problem.objective == "time":
-            return f"{figure * problem.scales.time_s / 86400:.2f} d"
+            return f"{figure * problem.scales.time_s / DAY_S:.2f} d"
         return f"{figure:.3%} of the mass"
 
     @property
@@ -196,6 +201,8 @@ class Search:
         flown = self.pilot.fly(self.pilot.law.final_flow, leaders)
         costs = self.pilot.costs(flown)
         found = Found(flown[[int(np.argmin(costs))]], float(costs.min()))
+        if found.cost < BREAKS_A_LIMIT:
+            self.feasible_at.append(self.task.budget.elapsed)
         self.task.budget.report(f"flown: {self.described(found.cost)}")
         return found
 

@@ -1,0 +1,150 @@
+"""A sweep's cases, each worked out from its number, so that none need be held in memory."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ProblemError, UnknownKey, located
+from ..problem_file import Problem, overridden, placed_in, with_files
+from .values import as_text
+
+# A chain of warm starts is cut at this length, so that a long axis still fills many workers.
+_CHAIN = 10
+_SAMPLES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """`name` changes with all that bears on the answer. `files` maps paths to their digests."""
+
+    index: int
+    values: dict[str, Any]
+    problem: dict[str, Any]
+    seed: Any
+    files: dict[str, str]
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Each of `listed` over the whole `grid`, whose last key changes fastest."""
+
+    name: str
+    problem: dict[str, Any]
+    listed: list[dict[str, Any]]
+    grid: dict[str, list[Any]]
+    seed: int
+    time_limit_s: float
+    grace_s: float
+    warm_start: bool
+    figures: bool
+    directory: Path
+    _digests: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> list[str]:
+        return [*dict.fromkeys(key for case in self.listed for key in case), *self.grid]
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return len(self.listed), *map(len, self.grid.values())
+
+    def __len__(self) -> int:
+        return math.prod(self._shape)
+
+    def planned(self, index: int) -> Planned:
+        first, *others = places = [int(i) for i in np.unravel_index(index, self._shape)]
+        along = zip(self.grid.items(), others, strict=True)
+        values = self.listed[first] | {key: axis[place] for (key, axis), place in along}
+        changes, seed = (
+            {k: v for k, v in values.items() if k != "seed"},
+            values.get("seed", self.seed),
+        )
+        with located(f"case {index + 1}: "):
+            problem = placed_in(self.directory, overridden(self.problem, changes))
+        files: dict[str, str] = {}
+        content = with_files(problem, lambda path: files.setdefault(path, self._digest(path)))
+        repeat = [known.get(i, 0) for known, i in zip(self._repeats, places, strict=True)]
+        identity = [content, seed, values, self.warm_start, repeat if any(repeat) else None]
+        digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+        words = (as_text(value).replace("T00:00:00 UTC", "") for value in values.values())
+        label = "_".join(re.sub(r"[^A-Za-z0-9.-]", "", word) for word in words)
+        name = f"{label[:48]}_{digest[:12]}".lstrip("._-")
+        return Planned(index, values, problem, seed, {p: d for p, d in files.items() if d}, name)
+
+    def chains(self) -> Iterator[range]:
+        """Runs of cases, in which each may start from the one before.
+
+        They do not depend on the workers, and so neither do the answers.
+        """
+        shape, is_choice = self._shape, re.compile(r"seed|(method|solver)(\.name)?").fullmatch
+        physical = [i for i, key in enumerate(self.grid, 1) if shape[i] > 1 and not is_choice(key)]
+        axis, length = max(physical, default=0), _CHAIN if self.warm_start else 1
+        stride = math.prod(shape[axis + 1 :])
+        for index in range(len(self)):
+            if (place := index // stride % shape[axis]) % length == 0:
+                yield range(index, index + stride * min(length, shape[axis] - place), stride)
+
+    def require_sound(self) -> None:
+        """Refuse a misspelt key, or a sweep with no sound case. One bad value is only a row."""
+        each, groups = len(self) // len(self.listed), collections.defaultdict(list)
+        for place, case in enumerate(self.listed):
+            groups[frozenset(case)].append(place)
+        errors = []
+        for places in groups.values():
+            picks = np.unique(np.linspace(0, len(places) * each - 1, _SAMPLES).astype(int))
+            errors.append(self._fault([places[i // each] * each + i % each for i in picks]))
+        for error in filter(None, errors):
+            if all(errors) or isinstance(error, UnknownKey):
+                raise error
+
+    def _fault(self, indices: list[int]) -> ProblemError | None:
+        """That of the first of these cases, if they all have one."""
+        faults = []
+        for index in indices:
+            problem = self.planned(index).problem
+            try:
+                with located(f"case {index + 1}: "):
+                    Problem.from_table(problem)
+                return None
+            except ProblemError as error:
+                faults.append(error)
+        return faults[0]
+
+    def forget_files(self) -> None:
+        """They may have changed since the last run."""
+        self._digests.clear()
+
+    def _digest(self, path: str) -> str:
+        """Empty for a file that cannot be read, which the case itself will report."""
+        if path not in self._digests:
+            try:
+                with open(path, "rb") as stream:
+                    self._digests[path] = hashlib.file_digest(stream, "sha256").hexdigest()
+            except OSError:
+                return ""
+        return self._digests[path]
+
+    @functools.cached_property
+    def _repeats(self) -> list[dict[int, int]]:
+        """On each axis, the places whose value has come before, and how often."""
+        repeats = []
+        for axis in (self.listed, *self.grid.values()):
+            seen, places = collections.Counter[str](), {}
+            for place, value in enumerate(axis):
+                if earlier := seen[text := json.dumps(value, sort_keys=True)]:
+                    places[place] = earlier
+                seen[text] += 1
+            repeats.append(places)
+        return repeats

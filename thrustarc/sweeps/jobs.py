@@ -1,0 +1,33 @@
+"""What goes to a worker and what comes back. Both carry their files, so no disk is shared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Job:
+    """`guess` holds the files of a result folder. `moved` says where the data files now are."""
+
+    problem: dict[str, Any]
+    seed: Any
+    time_limit_s: float
+    grace_s: float
+    figure: bool
+    guess: dict[str, bytes] | None = None
+    moved: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The files of a result folder, or else a `status` and `message` that say why there is none.
+
+    `start` is "cold", "warm" or "cold retry". `is_cut_short` if the time limit ended the search.
+    """
+
+    status: str
+    message: str = ""
+    files: dict[str, bytes] = field(default_factory=dict)
+    start: str = "cold"
+    is_cut_short: bool = False

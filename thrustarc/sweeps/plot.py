@@ -1,0 +1,177 @@
+"""Trade plots: a curve, a contour map, and the Pareto front of fuel against time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import dates, ticker, tri
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import checks
+from ..arrays import Array
+from ..errors import ProblemError
+from ..results.figures import Target, drawn
+from ..results.scene import COAST, NEUTRAL, THRUST
+from .trades import Trades
+from .values import Coordinates, as_text
+
+VIEWS = ("curve", "contour", "pareto")
+_LABELS = {
+    "duration_d": "duration [d]",
+    "final_mass_kg": "final mass [kg]",
+    "propellant_kg": "propellant [kg]",
+    "delta_v_m_s": "delta-v [m/s]",
+    "energy_N2_s": "energy [N² s]",
+    "longest_eclipse_min": "longest eclipse [min]",
+    "wall_s": "time to solve [s]",
+}
+_MOST_IN_LEGEND = 12
+
+
+def plot(trades: Trades, file: Target, view: str | None, x: str | None, y: str | None) -> Figure:
+    view = checks.choice(view or ("contour" if y else usual_view(trades)), "view", VIEWS)
+    unused = {"curve": {"y": y}, "contour": {}, "pareto": {"x": x, "y": y}}[view]
+    for name in (name for name, key in unused.items() if key is not None):
+        raise ProblemError(f'{name} does not apply to the view "{view}"; leave it out.')
+    given = [key and checks.choice(key, name, trades.axes) for name, key in (("x", x), ("y", y))]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        if view == "pareto":
+            _draw_front(axes, trades)
+        elif view == "curve":
+            _draw_curves(axes, trades, given[0] or next(iter(_smooth(trades) or trades.axes), None))
+        else:
+            spare = iter([key for key in _smooth(trades) if key not in given])
+            _draw_contours(axes, trades, [key or next(spare, None) for key in given])
+        count = f"{trades.is_verified.sum()} of {len(trades.is_verified)} cases verified"
+        figure.suptitle(f"{trades.name}: {count}")
+        if 0 < len(axes.get_legend_handles_labels()[0]) <= _MOST_IN_LEGEND:
+            figure.legend(loc="outside lower center", ncols=3, frameon=False)
+
+    # Names and values are the user's, and a dollar sign in one is no formula.
+    with matplotlib.rc_context({"text.parse_math": False}):
+        return drawn(draw, file, (9, 6))
+
+
+def usual_view(trades: Trades) -> str:
+    smooth = [trades.axes[key].numbers for key in _smooth(trades)[:2]]
+    return "contour" if len(smooth) == 2 and _is_mappable(*smooth) else "curve"
+
+
+def _smooth(trades: Trades) -> list[str]:
+    """The keys that can be an axis of a map, dates first."""
+    keys = [key for key, along in trades.axes.items() if not along.names and key != "seed"]
+    return sorted(keys, key=lambda key: not trades.axes[key].is_date)
+
+
+def _is_mappable(x: Array, y: Array) -> bool:
+    """Whether the points are a grid, or else well spread over the plane."""
+    points = np.unique(np.column_stack([x, y])[np.isfinite(x + y)], axis=0)
+    counts = [len(np.unique(column)) for column in points.T]
+    return min(counts) > 1 and (
+        len(points) == np.prod(counts)
+        or (len(points) > 8 and abs(np.corrcoef(points.T)[0, 1]) < 0.9)
+    )
+
+
+def _label(column: str) -> str:
+    return _LABELS.get(column, column.replace("_", " "))
+
+
+def _mark_axis(axis: Any, key: str, along: Coordinates) -> Array:
+    """Labels the axis, and gives the cases' places on it."""
+    axis.set_label_text(f"{key} [{along.unit}]" if along.unit else key)
+    if along.names:
+        axis.set_ticks(range(len(along.names)), [name[:24] for name in along.names])
+    elif along.is_date:
+        axis.set_major_locator(locator := dates.AutoDateLocator())
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return along.numbers + dates.date2num(np.datetime64(0, "s"))
+    elif not np.nansum(along.numbers % 1):
+        axis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return along.numbers
+
+
+def _draw_curves(axes: Axes, trades: Trades, key: str | None) -> None:
+    """One for each combination of the keys that change apart from `key`."""
+    values = trades.figures[trades.value]
+    along = trades.axes[key] if key else Coordinates(np.arange(1.0, len(values) + 1))
+    places, curves = _mark_axis(axes.xaxis, key or "case", along), dict[str, list[int]]()
+    others = [name for name in trades.axes if name != key and not _follows(trades, name, along)]
+    for index in np.argsort(places, kind="stable"):
+        label = ", ".join(f"{name} = {as_text(trades.given(name, index))[:40]}" for name in others)
+        curves.setdefault(label, []).append(index)
+    for label, chosen in curves.items():
+        axes.plot(places[chosen], values[chosen], "o" if along.names else "o-", ms=4, label=label)
+    if len(failed := places[~trades.is_verified]):
+        floor: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": "not verified"}
+        axes.plot(failed, np.full(len(failed), 0.02), "x", color=NEUTRAL, **floor)
+    axes.set_ylabel(_label(trades.value))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.grid(alpha=0.25)
+
+
+def _follows(trades: Trades, key: str, along: Coordinates) -> bool:
+    """Whether the key has one value at each place, as in a list of cases that change together."""
+    pairs = np.nan_to_num(np.column_stack([along.numbers, trades.axes[key].numbers]), nan=np.inf)
+    return len(np.unique(pairs, axis=0)) == len(np.unique(pairs[:, 0]))
+
+
+def _draw_contours(axes: Axes, trades: Trades, keys: list[str | None]) -> None:
+    """Where other keys vary too, each point shows its best case."""
+    along = [trades.axes[key] for key in keys if key]
+    if len(along) < 2 or not _is_mappable(along[0].numbers, along[1].numbers):
+        raise ProblemError('view is "contour", which needs two keys swept apart; choose "curve".')
+    x, y = map(_mark_axis, (axes.xaxis, axes.yaxis), map(str, keys), along)
+    order = np.argsort(trades.costs)
+    order = order[np.isfinite(x + y)[order]]
+    shown = order[np.unique(np.column_stack([x, y])[order], axis=0, return_index=True)[1]]
+    x, y, values = x[shown], y[shown], trades.figures[trades.value][shown]
+    is_known, (xs, ys) = np.isfinite(values), (np.unique(x), np.unique(y))
+    if is_known.any():
+        low, high = ticker.MaxNLocator().nonsingular(np.nanmin(values), np.nanmax(values))
+        levels = ticker.MaxNLocator(14).tick_values(low, high)
+        if len(xs) * len(ys) == len(values):
+            surface = np.ma.masked_invalid(values.reshape(len(xs), len(ys)).T)
+            filled: Any = axes.contourf(xs, ys, surface, levels)
+        else:
+            mesh = tri.Triangulation(x / np.ptp(x), y / np.ptp(y)).triangles
+            mask = ~is_known[mesh].all(axis=1)
+            filled = axes.tricontourf(
+                tri.Triangulation(x, y, mesh, mask), np.nan_to_num(values), levels=levels
+            )
+        axes.figure.colorbar(filled, ax=axes, label=_label(trades.value))
+        if len(values) <= 2500:
+            dots = {"c": values[is_known], "norm": filled.norm, "edgecolors": "white", "lw": 0.6}
+            axes.scatter(x[is_known], y[is_known], s=14, clip_on=False, **dots)
+        best = np.nanargmin(trades.costs[shown])
+        star: dict[str, Any] = {
+            "color": THRUST,
+            "mec": "white",
+            "ms": 16,
+            "clip_on": False,
+            "zorder": 4,
+        }
+        axes.plot(x[best], y[best], "*", label=f"best: {values[best]:.6g}", **star)
+    if not is_known.all():
+        cross: dict[str, Any] = {
+            "color": NEUTRAL,
+            "ms": 5,
+            "clip_on": False,
+            "label": "not verified",
+        }
+        axes.plot(x[~is_known], y[~is_known], "x", **cross)
+    axes.set(xlim=xs[[0, -1]], ylim=ys[[0, -1]])
+
+
+def _draw_front(axes: Axes, trades: Trades) -> None:
+    days, fuel, front = trades.figures["duration_d"], trades.figures[trades.fuel], trades.front
+    axes.plot(days, fuel, "o", color=COAST, ms=4, alpha=0.45, mew=0, label="verified cases")
+    axes.plot(days[front], fuel[front], "o-", color=THRUST, ms=5, label="Pareto front")
+    axes.set(xlabel=_label("duration_d"), ylabel=_label(trades.fuel))
+    axes.ticklabel_format(useOffset=False)
+    axes.grid(alpha=0.25)

@@ -1,0 +1,62 @@
+"""A sweep as HTML: a report in one file, and the overview that a notebook shows."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..results import pages
+from ..results.exports.report import sections
+from .plot import plot, usual_view
+from .trades import Trades
+from .values import as_text
+
+if TYPE_CHECKING:
+    from .result import SweepResult
+
+_MOST_IN_REPORT, _MOST_IN_NOTEBOOK = 10_000, 10
+
+
+def report(result: SweepResult) -> str:
+    trades = Trades(result)
+    days = trades.figures["duration_d"][trades.is_verified]
+    views = [usual_view(trades), *["pareto"] * (len(np.unique(days.astype(np.float32))) > 1)]
+    parts = [
+        *(_picture(trades, view) for view in views),
+        pages.element("h2", "Cases"),
+        _cases(result, trades, _MOST_IN_REPORT),
+    ]
+    if trades.best is not None and (solution := (best := result[trades.best]).solution):
+        parts += [
+            pages.element("h2", f"The best case, number {best.number}"),
+            pages.facts({key: as_text(value) for key, value in best.values.items()}),
+            "<br>",
+            *sections(solution),
+        ]
+    return pages.page(str(result), parts)
+
+
+def overview(result: SweepResult) -> str:
+    trades = Trades(result)
+    cases = _cases(result, trades, _MOST_IN_NOTEBOOK)
+    return pages.element("h4", result) + _picture(trades, usual_view(trades)) + cases
+
+
+def _picture(trades: Trades, view: str) -> str:
+    return pages.picture(functools.partial(plot, trades, view=view, x=None, y=None), view)
+
+
+def _cases(result: SweepResult, trades: Trades, most: int) -> str:
+    figures = [trades.value, trades.fuel, "duration_d", "position_miss_km"]
+    header = list(dict.fromkeys(["case", *result.keys, "status", *figures, "message"]))
+    rows = (case.row(result.keys) for case in itertools.islice(result, most))
+    table = pages.grid(header, ([_cell(row[column]) for column in header] for row in rows))
+    rest = f"The other {len(result) - most:,} are in results.csv."
+    return table + pages.element("p", rest) * (len(result) > most)
+
+
+def _cell(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else as_text(value)

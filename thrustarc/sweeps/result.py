@@ -1,0 +1,131 @@
+"""What a sweep has found, read from its folder as it is asked for."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
+
+from ..errors import ProblemError
+from ..writing import replacing
+from . import tables
+from .case import Case
+from .folder import SweepFolder
+from .trades import Trades
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..results.figures import Target
+
+TABLE = "results.csv"
+
+
+def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
+    """The cases in a sweep's folder, which may be unfinished or still running."""
+    return SweepResult(Path(folder))
+
+
+class SweepResult(Sequence[Case]):
+    """The cases in grid order, and the `keys` that were swept."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._store = folder, SweepFolder(folder)
+        header = self._store.header()
+        self.name, self.keys, self._count = header["name"], header["keys"], header["count"]
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Case]:
+        return (self._case(index, *entry) for index, entry in enumerate(self._store.entries()))
+
+    @overload
+    def __getitem__(self, index: int) -> Case: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Case]: ...
+    def __getitem__(self, index: int | slice) -> Case | list[Case]:
+        if isinstance(chosen := range(len(self))[index], range):
+            return [self[each] for each in chosen]
+        return self._case(chosen, *self._entries[chosen])
+
+    @functools.cached_property
+    def _entries(self) -> list[tuple[str, dict[str, Any]]]:
+        return list(self._store.entries())
+
+    def _case(self, index: int, name: str, values: dict[str, Any]) -> Case:
+        record = self._store.record(name)
+        summary = record.get("summary", {})
+        told = {"status": "pending", "message": ""} | record | summary
+        folder, start = self._store.case(name), record.get("start")
+        return Case(index + 1, values, told["status"], told["message"], start, folder, summary)
+
+    @property
+    def verified(self) -> bool:
+        """Whether every case is."""
+        return all(case.verified for case in self)
+
+    def best(self, value: str | None = None) -> Case | None:
+        """The verified case with the least of a column, by default that of the objective."""
+        index = Trades(self, value).best
+        return None if index is None else self[index]
+
+    def pareto_front(self) -> list[Case]:
+        """The verified cases that no other beats in both fuel and time, the fastest first."""
+        return [self[index] for index in Trades(self).front]
+
+    def to_frame(self) -> Any:
+        """A pandas frame of `results.csv`, with swept quantities and dates as numbers too."""
+        return tables.to_frame(self)
+
+    def write_table(self) -> Path:
+        """Bring `results.csv` up to date."""
+        with replacing(self.folder / TABLE) as draft:
+            tables.write_csv(self, draft)
+        return self.folder / TABLE
+
+    def plot(
+        self,
+        file: Target = None,
+        view: str | None = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        value: str | None = None,
+    ) -> Figure:
+        """Draw into `file`, or else on screen. `view` is "curve", "contour" or "pareto".
+
+        `x` and `y` are swept keys, and `value` is a column. All are chosen if they are left out.
+        """
+        from .plot import plot
+
+        return plot(Trades(self, value), file, view, x, y)
+
+    def export(self, file: str | os.PathLike[str]) -> Path:
+        """Write a report (.html) of the trades, every case, and the best one's solution."""
+        from .report import report
+
+        if Path(file).suffix.lower() != ".html":
+            raise ProblemError(f"{file} is not .html; for an ephemeris, export one of the cases.")
+        with replacing(Path(file)) as draft:
+            draft.write_text(report(self), encoding="utf-8")
+        return Path(file)
+
+    def statuses(self) -> dict[str, int]:
+        """How many cases have each."""
+        return dict(collections.Counter(case.status for case in self).most_common())
+
+    def __str__(self) -> str:
+        counts = ", ".join(f"{n} {word.replace('_', ' ')}" for word, n in self.statuses().items())
+        return f"{self.name}: {counts}"
+
+    def __repr__(self) -> str:
+        return f"<SweepResult of {len(self)} cases in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        from .report import overview
+
+        return overview(self)

@@ -1,0 +1,135 @@
+"""Feeds a sweep's unfinished cases to a pool, and keeps each answer as it comes."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from pathlib import Path
+from typing import TypeAlias
+
+from ..engine.select import engine_name
+from ..engine.threads import thread_count
+from ..errors import Interrupted
+from ..results import Status
+from .cases import Cases, Planned
+from .folder import SUPERSEDED, SweepFolder
+from .jobs import Answer, Job
+from .pools import DaskPool, LocalPool, Pool
+from .result import SweepResult
+
+# A case, and the neighbour from which it starts.
+Step: TypeAlias = tuple[Planned, Planned | None]
+Report: TypeAlias = Callable[[str], None]
+
+_VERIFIED = (Status.SOLVED, Status.FEASIBLE)
+# The table is rewritten this often, or less if that would take over a hundredth of the time.
+_TABLE_S, _LOOK_S = 10.0, 2.0
+
+
+def run(
+    cases: Cases, path: Path, workers: int | None, scheduler: str | None, report: Report
+) -> SweepResult:
+    folder = SweepFolder(path)
+    cases.forget_files()
+    # With heyoka absent this warns, which a worker could only do into its log.
+    engine_name()
+    with contextlib.ExitStack() as stack:
+        pool: Pool | None = None
+        if scheduler is not None:
+            pool = stack.enter_context(contextlib.closing(DaskPool(scheduler)))
+        if stale := stack.enter_context(folder.claimed(cases)):
+            report(f"the problem or its cases changed: {stale} earlier ones are in {SUPERSEDED}")
+        result = SweepResult(path)
+        stack.callback(result.write_table)
+        counts = filter(None, (len([*_steps(cases, folder, c)]) for c in cases.chains()))
+        chains, left = 0, 0
+        for count in counts:
+            chains, left = chains + 1, left + count
+        report(f"{left} of {len(cases)} cases are still to be solved")
+        if pool is None and left:
+            local = LocalPool(min(workers or thread_count(), chains))
+            pool = stack.enter_context(contextlib.closing(local))
+        try:
+            if pool is not None:
+                _Runner(cases, folder, pool, _Progress(len(cases), left, report)).run(result)
+        except KeyboardInterrupt:
+            raise Interrupted(result) from None
+    return result
+
+
+def _steps(cases: Cases, folder: SweepFolder, chain: range) -> Iterator[Step]:
+    """Each must have been kept before the next is asked for."""
+    neighbour: Planned | None = None
+    for case in map(cases.planned, chain):
+        if not folder.is_finished(case.name, _name(neighbour), cases.time_limit_s):
+            yield case, neighbour
+        if case.index != chain[-1] and folder.record(case.name).get("status") in _VERIFIED:
+            neighbour = case
+
+
+def _name(case: Planned | None) -> str | None:
+    return None if case is None else case.name
+
+
+class _Progress:
+    def __init__(self, total: int, left: int, report: Report) -> None:
+        self._total, self._left, self._done, self.report = total, left, 0, report
+        self._started = time.monotonic()
+
+    def ended(self, case: Planned, answer: Answer) -> None:
+        self._done, self._left = self._done + 1, max(self._left - 1, 0)
+        seconds = (time.monotonic() - self._started) / self._done * self._left
+        size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
+        self.report(
+            f"{self._total - self._left} of {self._total} done, about {seconds / size:.0f} {unit} "
+            f"left; case {case.index + 1}: {answer.status} {answer.message}".strip()
+        )
+
+
+class _Runner:
+    def __init__(self, cases: Cases, folder: SweepFolder, pool: Pool, progress: _Progress) -> None:
+        self._cases, self._folder, self._pool, self._progress = cases, folder, pool, progress
+        self._chains = (_steps(cases, folder, chain) for chain in cases.chains())
+        self._running: dict[Future[Answer], tuple[Step, Iterator[Step]]] = {}
+
+    def run(self, result: SweepResult) -> None:
+        next_table, next_look, size = time.monotonic() + _TABLE_S, 0.0, -1
+        while True:
+            if time.monotonic() >= next_look:
+                had_none, size, next_look = not size, self._pool.size(), time.monotonic() + _LOOK_S
+                if not (size or had_none):
+                    self._progress.report("waiting for the cluster to have a worker")
+            # One in reserve for each worker keeps it busy while its last answer is written.
+            while len(self._running) < 2 * max(size, 1) and (chain := next(self._chains, None)):
+                self._advance(chain)
+            if not self._running:
+                return
+            for future in wait(self._running, _LOOK_S, FIRST_COMPLETED).done:
+                self._collect(future)
+            if (now := time.monotonic()) >= next_table:
+                result.write_table()
+                next_table = now + max(_TABLE_S, 100 * (time.monotonic() - now))
+
+    def _advance(self, chain: Iterator[Step]) -> None:
+        """Start the chain's next case, if it has one."""
+        if (step := next(chain, None)) is None:
+            return
+        (case, neighbour), cases = step, self._cases
+        guess = self._folder.guess(neighbour.name) if neighbour else None
+        job = Job(case.problem, case.seed, cases.time_limit_s, cases.grace_s, cases.figures, guess)
+        files = case.files | (neighbour.files if neighbour else {})
+        self._running[self._pool.submit(job, files)] = step, chain
+
+    def _collect(self, future: Future[Answer]) -> None:
+        (case, neighbour), chain = self._running.pop(future)
+        try:
+            answer = future.result()
+        except Exception as error:
+            # This raises if the whole pool is lost, which is no fault of the case's.
+            self._pool.size()
+            answer = Answer("crashed", f"{type(error).__name__}: {error}")
+        self._folder.keep(case.name, answer, _name(neighbour), self._cases.time_limit_s)
+        self._progress.ended(case, answer)
+        self._advance(chain)

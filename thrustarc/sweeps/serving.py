@@ -1,0 +1,99 @@
+"""The life of a worker process: it solves each job that arrives on its standard input."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import pickle
+import queue
+import shutil
+import sys
+import tempfile
+import threading
+import time
+import tomllib
+from pathlib import Path
+
+import tomli_w
+
+from .. import checks
+from ..errors import ProblemError
+from ..problem_file import Problem, with_files
+from ..results import Solution, Status, load
+from ..results.storage import PROBLEM
+from ..solving import OUT_OF_TIME, solve
+from .jobs import Answer, Job
+
+
+def serve(scratch: str, threads: int) -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    # Whatever a solver prints must stay out of the answers.
+    os.dup2(2, 1)
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+
+    def listen() -> None:
+        """The input closes when the runner ends, however it ends, and then so does this."""
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                jobs.put(pickle.load(sys.stdin.buffer))
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        job = jobs.get()
+        with tempfile.TemporaryDirectory(dir=scratch) as folder:
+            try:
+                answer = _answer(job, Path(folder), threads)
+            except ProblemError as error:
+                answer = Answer("invalid", str(error))
+            except Exception as error:
+                answer = Answer("error", f"{type(error).__name__}: {error}")
+        pickle.dump(answer, answers)
+        answers.flush()
+
+
+def _answer(job: Job, folder: Path, threads: int) -> Answer:
+    deadline, seed = time.monotonic() + job.time_limit_s, checks.whole(job.seed, "seed")
+    problem = Problem.from_table(with_files(job.problem, lambda path: job.moved.get(path, path)))
+
+    def solved(guess: Solution | None, share: float) -> Solution:
+        seconds = max(share * (deadline - time.monotonic()), 1e-6)
+        return solve(
+            problem.transfer,
+            problem.method,
+            solver=problem.solver,
+            guess=guess,
+            seed=seed,
+            time_limit=f"{seconds} s" if math.isfinite(seconds) else None,
+            threads=threads,
+            strict=False,
+        )
+
+    solution, start = None, "warm"
+    if job.guess is not None:
+        # A neighbour in another kind of model is no guess, but the case may still be sound.
+        with contextlib.suppress(ProblemError):
+            solution = solved(_unpacked(job.guess, folder / "guess", job.moved), 0.5)
+    if solution is None or not (solution.verified or solution.status is Status.INFEASIBLE):
+        solution, start = solved(None, 1.0), "cold" if job.guess is None else "cold retry"
+    result = solution.save(folder / "result", figure=job.figure)
+    _rename_files(result, {here: there for there, here in job.moved.items()})
+    files = {file.name: file.read_bytes() for file in result.iterdir()}
+    return Answer(str(solution.status), "", files, start, OUT_OF_TIME in solution.run.message)
+
+
+def _unpacked(files: dict[str, bytes], folder: Path, moved: dict[str, str]) -> Solution:
+    folder.mkdir()
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    _rename_files(folder, moved)
+    return load(folder)
+
+
+def _rename_files(result: Path, names: dict[str, str]) -> None:
+    if names:
+        table = tomllib.loads((result / PROBLEM).read_text("utf-8"))
+        renamed = with_files(table, lambda path: names.get(path, path))
+        (result / PROBLEM).write_text(tomli_w.dumps(renamed), encoding="utf-8")

@@ -1,0 +1,127 @@
+"""A sweep as it is stated: one problem, and the values that its keys take."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from .. import checks, units
+from ..errors import ProblemError
+from ..models import Transfer
+from ..models.reading import require_file_form
+from ..problem_file import Problem, problem_table
+from ..toml_files import key_path, with_plain_keys
+from .cases import Cases
+from .result import SweepResult
+from .runner import run
+from .values import as_data, axis_values, require_size
+
+
+class Sweep:
+    """`problem` is a `Transfer`, a `Problem`, its tables, a file, or the name of an example.
+
+    `grid` maps dotted keys, or "seed", to lists or ranges, and every combination is a case.
+    `cases` lists changes instead; with both, each of those is run over the whole grid.
+
+    A case's search ends at `time_limit`, and its process is killed after a further `grace`. With
+    `warm_start`, a case starts from a solved neighbour, and cold if that fails. Without `figures`,
+    the cases' folders get none. Files that the problem names are found from `directory`.
+    """
+
+    def __init__(
+        self,
+        problem: Transfer | Problem | Mapping[str, Any] | str | os.PathLike[str],
+        grid: Mapping[str, Any] | None = None,
+        *,
+        cases: Iterable[Mapping[str, Any]] | None = None,
+        name: str | None = None,
+        seed: int = 0,
+        time_limit: units.Quantity = "1 h",
+        grace: units.Quantity = "1 min",
+        warm_start: bool = False,
+        figures: bool = True,
+        directory: str | os.PathLike[str] = "",
+    ) -> None:
+        axes = {
+            key: axis_values(given, f"grid.{key}")
+            for key, given in _by_key({} if grid is None else grid, "grid").items()
+        }
+        listed = [{}] if cases is None else _listed(cases)
+        if not axes and cases is None:
+            raise ProblemError("grid is missing; give a grid, or a list of cases.")
+        for key in axes.keys() & {key for case in listed for key in case}:
+            raise ProblemError(f"{key} is in both the grid and the cases; keep one.")
+        require_size(len(listed) * math.prod(map(len, axes.values())))
+        table = _as_table(problem, Path(directory))
+        self._cases = Cases(
+            name=str(name or table.get("name") or "Sweep"),
+            problem=table,
+            listed=listed,
+            grid=axes,
+            seed=checks.whole(seed, "seed"),
+            time_limit_s=units.seconds(time_limit, "time_limit"),
+            grace_s=units.seconds(grace, "grace"),
+            warm_start=checks.flag(warm_start, "warm_start"),
+            figures=checks.flag(figures, "figures"),
+            directory=Path(directory).absolute(),
+        )
+        self._cases.require_sound()
+
+    def run(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Callable[[str], None] | None = None,
+    ) -> SweepResult:
+        """Solve the cases that `folder` lacks, on `workers` local processes or a Dask cluster.
+
+        A case that fails becomes a row with its reason. Ctrl-C raises `Interrupted`, whose
+        `solution` is the result so far.
+        """
+        if workers is not None and scheduler is not None:
+            raise ProblemError("workers is given beside scheduler; a cluster has its own workers.")
+        count = None if workers is None else checks.whole(workers, "workers", 1, 1024)
+        return run(self._cases, Path(folder), count, scheduler, progress or (lambda _: None))
+
+    def __len__(self) -> int:
+        return len(self._cases)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {len(self)} cases over {', '.join(self._cases.keys)}>"
+
+
+def _by_key(changes: object, where: str) -> dict[str, Any]:
+    given = checks.table(changes, where)
+    keyed = {".".join(key_path(str(key))): value for key, value in given.items()}
+    if len(keyed) < len(given):
+        raise ProblemError(f"{where} has one key in two spellings; keep one.")
+    return keyed
+
+
+def _listed(cases: object) -> list[dict[str, Any]]:
+    if isinstance(cases, str | Mapping) or not isinstance(cases, Iterable):
+        raise ProblemError(f"cases is {checks.shown(cases)}; give a list of tables.")
+    listed = []
+    for index, case in enumerate(cases):
+        listed.append(as_data(_by_key(case, f"cases[{index}]"), f"cases[{index}]"))
+        require_size(len(listed))
+    if not listed:
+        raise ProblemError("cases is an empty list; give it a case or more.")
+    return listed
+
+
+def _as_table(problem: object, directory: Path) -> dict[str, Any]:
+    if isinstance(problem, str | os.PathLike):
+        problem = problem_table(problem, directory)
+    elif isinstance(problem, Transfer | Problem):
+        whole = problem if isinstance(problem, Problem) else Problem(problem)
+        require_file_form(whole.transfer.dynamics)
+        choices = {"method": whole.method, "solver": whole.solver}
+        problem = whole.transfer.to_table() | {k: v for k, v in choices.items() if v is not None}
+    table = checks.table(problem, "problem")
+    return with_plain_keys({key: as_data(value, key) for key, value in table.items()})

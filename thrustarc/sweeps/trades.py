@@ -1,0 +1,66 @@
+"""A sweep's figures as arrays, with NaN wherever a case is not verified."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from .case import FIGURES
+from .values import Coordinates
+
+if TYPE_CHECKING:
+    from .result import SweepResult
+
+_OF_OBJECTIVE = {"time": "duration_d", "energy": "energy_N2_s", "terminal": "objective_value"}
+
+
+class Trades:
+    """`value` names the figure that is traded, by default that of the objective."""
+
+    def __init__(self, result: SweepResult, value: str | None = None) -> None:
+        self.name, self._values = result.name, {key: list[Any]() for key in result.keys}
+        table, objectives = np.full((len(FIGURES), len(result)), np.nan), set()
+        for index, case in enumerate(result):
+            for key, values in self._values.items():
+                values.append(case.values.get(key))
+            if case.verified:
+                table[:, index] = np.array([case.summary.get(key) for key in FIGURES], float)
+                objectives.add(case.summary["objective"])
+        self.figures: dict[str, Array] = dict(zip(FIGURES, table, strict=True))
+        self.is_verified = np.isfinite(self.figures["duration_d"])
+        has_masses = np.isfinite(self.figures["propellant_kg"][self.is_verified]).all()
+        self.fuel = "propellant_kg" if has_masses else "delta_v_m_s"
+        usual = (
+            _OF_OBJECTIVE.get(objectives.pop(), self.fuel) if len(objectives) == 1 else self.fuel
+        )
+        self.value = usual if value is None else checks.choice(value, "value", FIGURES)
+
+    @functools.cached_property
+    def axes(self) -> dict[str, Coordinates]:
+        """The keys that take more than one value."""
+        every = {key: Coordinates.of(values) for key, values in self._values.items()}
+        return {key: along for key, along in every.items() if len(np.unique(along.numbers)) > 1}
+
+    def given(self, key: str, index: int) -> Any:
+        return self._values[key][index]
+
+    @property
+    def costs(self) -> Array:
+        """The value, turned so that less is better."""
+        return self.figures[self.value] * (-1 if self.value == "final_mass_kg" else 1)
+
+    @property
+    def best(self) -> int | None:
+        return None if np.isnan(self.costs).all() else int(np.nanargmin(self.costs))
+
+    @property
+    def front(self) -> list[int]:
+        # Durations that were asked to be equal differ by the rounding of their units.
+        days, fuel = self.figures["duration_d"].astype(np.float32), self.figures[self.fuel]
+        order = np.lexsort((fuel, days))[: self.is_verified.sum()]
+        least_so_far = np.minimum.accumulate(np.append(np.inf, fuel[order]))[:-1]
+        return order[fuel[order] < least_so_far].tolist()

@@ -1,0 +1,113 @@
+"""A process that solves jobs one after another, and that can be killed and started again.
+
+It is a plain subprocess, so a script needs no `__main__` guard, and a Dask worker may own one.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+from .jobs import Answer, Job
+
+_PROGRAM = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from thrustarc.sweeps.serving import serve; serve(sys.argv[2], int(sys.argv[3]))"
+)
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Worker:
+    """For one thread at a time, but that any may `close` it."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads, self._lock, self._is_closed = threads, threading.Lock(), False
+        self._scratch = tempfile.TemporaryDirectory(prefix="thrustarc-", ignore_cleanup_errors=True)
+        self._process: subprocess.Popen[bytes] | None = None
+        self.folder = Path(self._scratch.name)
+
+    def solve(self, job: Job) -> Answer:
+        """A first death may have been no fault of the job's, so it gets a second try."""
+        answer = self._try(job)
+        return self._try(job) if answer.status == "crashed" else answer
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            if self._process is not None:
+                _kill(self._process)
+                _bury(self._process)
+        self._scratch.cleanup()
+
+    def _try(self, job: Job) -> Answer:
+        with self._lock:
+            if self._is_closed:
+                return Answer("error", "The sweep was stopped.")
+            process = self._process = self._process or self._start()
+        assert process.stdin is not None
+        assert process.stdout is not None
+        seconds, is_late = job.time_limit_s + job.grace_s, threading.Event()
+
+        def expire() -> None:
+            is_late.set()
+            _kill(process)
+
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)
+        timer.daemon = True
+        timer.start()
+        try:
+            pickle.dump(job, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            _kill(process)
+            code, self._process = _bury(process), None
+        finally:
+            timer.cancel()
+        if is_late.is_set():
+            return Answer("timed_out", f"It was still running after {seconds:g} s, and was killed.")
+        cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+        return Answer("crashed", f"Its worker died twice ({cause}). {self._last_words()}".strip())
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        arguments = json.dumps([os.fspath(path) for path in sys.path]), self.folder, self._threads
+        with (self.folder / "log").open("wb") as log:
+            return subprocess.Popen(
+                [sys.executable, "-c", _PROGRAM, *map(str, arguments)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=os.environ | _ONE_THREAD,
+                # Ctrl-C then reaches only the runner, and a kill reaches any solver program too.
+                start_new_session=True,
+            )
+
+    def _last_words(self) -> str:
+        with contextlib.suppress(OSError, IndexError):
+            return (self.folder / "log").read_text(errors="replace").strip().splitlines()[-1][:300]
+        return ""
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(OSError):
+        if sys.platform == "win32":
+            process.kill()
+        elif process.returncode is None:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def _bury(process: subprocess.Popen[bytes]) -> int:
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with contextlib.suppress(OSError):
+            pipe.close()
+    return process.wait()

@@ -1,0 +1,143 @@
+"""Reads TOML as people save and type it: the one way in for problem and sweep files."""
+
+from __future__ import annotations
+
+import codecs
+import logging
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .checks import shown
+from .errors import ProblemError
+from .spelling import as_word, plain_marks
+
+MOST_BYTES, MOST_DEPTH = 4_000_000, 32
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Comments and strings. One that is left open ends with its line, so that none is scanned twice.
+_LITERAL = re.compile(
+    r"""(\#[^\n]*+
+    |"{3}(?:[^"\\]|\\.|"(?!""))*+"{0,5} | '{3}(?:[^']|'(?!''))*+'{0,5}
+    |"(?:[^"\\\n]|\\.)*+"? | '[^'\n]*+'?
+    |[\u201c\u201d\u201e\u2018][^\u201c\u201d\u2018\u2019"\n]*+[\u201c\u201d\u2019"]?)""",
+    re.VERBOSE | re.DOTALL,
+)
+_CURLY = "\u201c\u201d\u201e\u2018\u2019"
+_CONSTANT = re.compile(r"\b(?:true|false|nan|inf)\b(?! *[=.])", re.IGNORECASE)
+_SHORT_NUMBER = re.compile(r"(?<=[\s=,\[+-])(\.\d++|\d++\.)(?=(?:[eE][-+]?\d++)?(?:[\s,\]}]|\Z))")
+# The keys in these tables are the user's own names, or another program's.
+_AS_TYPED = ("parameters", "options")
+_HINTS = {
+    r"= *\d\d?[-/.]\d\d?[-/.]\d{4}": 'The order of day and month is ambiguous; write "2028-11-01".',
+    r"= *[-+]?\d+,\d": "A comma could mark decimals or thousands; use a point, or nothing.",
+    r'"[^"]*\\': "In a path, write / for each \\.",
+    r"= *[^\s\"'\[{]": 'Quantities and words go in quotes, as mass = "1000 kg".',
+}
+
+
+def read_table(file: str | os.PathLike[str]) -> dict[str, Any]:
+    """A file's tables, with every key in the spelling of `key_path`."""
+    try:
+        with open(file, "rb") as stream:
+            data = stream.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise ProblemError(f"cannot be read ({error.strerror}); check the path.") from None
+    if len(data) > MOST_BYTES:
+        raise ProblemError(f"is over {MOST_BYTES / 1e6:g} MB; name a problem or a sweep file.")
+    text, is_legacy = _decoded(data)
+    table = parse_table(text)
+    if is_legacy and not repr(table).isascii():
+        logging.getLogger("thrustarc").warning(
+            "%s is not UTF-8, and was read as Windows-1252; check any accents in it.", file
+        )
+    return table
+
+
+def parse_table(text: str) -> dict[str, Any]:
+    text = _tidied(text)
+    try:
+        return with_plain_keys(tomllib.loads(text))
+    except ProblemError:
+        raise
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found.group(1)) - 1 if found else -1].strip()[:200]
+        hint = next((hint for sign, hint in _HINTS.items() if re.search(sign, line)), "")
+        quoted = f", in `{shown(line).strip(chr(34))}`" if line else ""
+        raise ProblemError(f"is not valid TOML: {error}{quoted}. {hint}".strip()) from None
+
+
+def key_path(key: str, parents: Sequence[str] = ()) -> list[str]:
+    """The parts of a dotted key, whatever their case, after those of the tables that hold it."""
+    path = list(parents)
+    for part in key.split("."):
+        if path and path[-1] in _AS_TYPED:
+            path.append(part.strip())
+        else:
+            path.append("L" if (word := as_word(part)) == "l" else word)
+    if len(path) > MOST_DEPTH:
+        raise _too_deep()
+    return path
+
+
+def with_plain_keys(value: Any, parents: Sequence[str] = ()) -> Any:
+    """A copy of `value`, which stands under the keys `parents`."""
+    if isinstance(value, list):
+        return [with_plain_keys(item, parents) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    table: dict[str, Any] = {}
+    for key, item in value.items():
+        path = key_path(str(key), parents)
+        if (name := ".".join(path[len(parents) :])) in table:
+            raise ProblemError(f"{'.'.join(path)} is given twice, in two spellings; keep one.")
+        table[name] = with_plain_keys(item, path)
+    return table
+
+
+def _decoded(data: bytes) -> tuple[str, bool]:
+    """The text, and whether a code page had to be assumed."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text, is_legacy = data.decode(encoding), False
+    except UnicodeDecodeError:
+        # The Windows code pages agree on all that a unit needs: degrees, micro and spaces.
+        text, is_legacy = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+    if "\0" in (text := text.rstrip("\0\x1a")):
+        raise ProblemError("is not a whole text file; save it as plain text, in UTF-8.")
+    return text, is_legacy
+
+
+def _tidied(text: str) -> str:
+    parts = _LITERAL.split(re.sub(r"\r+\n|\r", "\n", text))
+    for i, part in enumerate(parts):
+        if i % 2 == 0:
+            part = _CONSTANT.sub(lambda word: word.group().lower(), plain_marks(part))
+            parts[i] = _SHORT_NUMBER.sub(lambda number: repr(float(number.group())), part)
+        elif part[0] in _CURLY:
+            parts[i] = f'"{part.strip(_CURLY + chr(34))}"'
+    _require_shallow("_".join(parts[::2]))
+    return "".join(parts)
+
+
+def _require_shallow(outline: str) -> None:
+    """Before the parser, whose time or stack grows with the depth."""
+    depth = 0
+    for bracket in re.findall(r"[\[\]{}]", outline):
+        if (depth := depth + (1 if bracket in "[{" else -1)) > MOST_DEPTH:
+            raise _too_deep()
+    if any(key.count(".") > MOST_DEPTH for key in re.split(r"[\n=,]", outline)):
+        raise _too_deep()
+
+
+def _too_deep() -> ProblemError:
+    return ProblemError(f"nests keys or lists over {MOST_DEPTH} deep; check its brackets and dots.")

@@ -1,0 +1,52 @@
+"""Writes files so that a failure never leaves half of one, or harms another's."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from .errors import ProblemError
+
+DRAFT = ".writing-"
+
+
+@contextlib.contextmanager
+def replacing(file: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `file` when the block ends well."""
+    if file.is_dir():
+        raise ProblemError(f"{file} is a folder; name a file.")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=file.parent, prefix=DRAFT) as folder:
+        draft = Path(folder) / file.name
+        yield draft
+        draft.replace(file)
+
+
+def write_to_disk(file: Path, data: bytes) -> None:
+    """Returns once a power cut can no longer lose the data."""
+    with file.open("wb") as stream:
+        stream.write(data)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def unused_path(wanted: Path) -> Path:
+    """With a number after its name, if it is taken."""
+    numbered = (wanted.with_name(f"{wanted.name}-{n}") for n in itertools.count(2))
+    return next(path for path in itertools.chain([wanted], numbered) if not path.exists())
+
+
+def require_writable(folder: Path, is_ours: Callable[[Path], bool]) -> None:
+    """Refuse a folder that cannot be written, or that holds something and is not ours."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise ProblemError(f"{existing} is not a folder that can be written; choose another.")
+    if existing != folder or is_ours(folder):
+        return
+    # A first write that was killed leaves only its draft.
+    if any(not path.name.startswith(DRAFT) for path in folder.iterdir()):
+        raise ProblemError(f"{folder} holds other files; choose a new or empty folder.")
