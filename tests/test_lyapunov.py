@@ -160,7 +160,7 @@ def test_q_law_keeps_above_its_floor():
         periapsis_altitude="1000 km", apoapsis_altitude="9000 km", i="5 deg", **PLACE
     )
     transfer = raising(departure=departure, arrival=ta.Elements(e=0.6))
-    solution = ta.solve(transfer, replace(QUICK, least_altitude="700 km"))
+    solution = ta.solve(replace(transfer, least_altitude="700 km"), QUICK)
     assert solution.verification.lowest_altitude_km > 700
     assert elements(solution.at(solution.duration))[1] == pytest.approx(0.6, abs=1e-3)
 

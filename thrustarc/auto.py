@@ -87,12 +87,10 @@ def _links(problem: ScaledTransfer) -> list[Link]:
 
 
 def _passes_another_body(problem: ScaledTransfer) -> bool:
-    """Whether at either end some other body pulls harder than the central one."""
+    """Whether at either end some other body pulls a tenth as hard as the central one."""
     if not problem.is_about_one_body:
         return False
-    bodies = problem.attractors()
-    heights = problem.altitudes([0.0, problem.likely_arrival], problem.nearest_ends()[:, :3])
-    pulls = [body.gm for body in bodies] / (heights + [body.radius for body in bodies]) ** 2
+    pulls = problem.pulls_at_ends()
     return bool((pulls[:, 1:] > 0.1 * pulls[:, :1]).any())
 
 

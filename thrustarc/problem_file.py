@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,11 @@ from . import checks
 from .catalogue import example_names, example_text
 from .errors import ProblemError, located
 from .models import Transfer
-from .models.tracks import STAND_IN
+from .models.reading import with_files
 from .solvers import SOLVERS, Solver
 from .spelling import as_word
 from .toml_files import key_path, parse_table, read_table, with_plain_keys
 from .transcriptions import METHODS, Method
-
-_FILE_KEYS = (("dynamics", "kernels"), ("departure", "track"), ("arrival", "track"))
 
 
 @dataclass(frozen=True)
@@ -92,21 +90,6 @@ def overridden(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str,
     for path, value in changes:
         _override(table, path, with_plain_keys(value, path))
     return table
-
-
-def with_files(table: dict[str, Any], rename: Callable[[str], str]) -> dict[str, Any]:
-    """A copy of a problem's tables, with the name of each data file passed through `rename`."""
-
-    def renamed(name: Any) -> Any:
-        if isinstance(name, list):
-            return [renamed(each) for each in name]
-        return rename(name) if isinstance(name, str) and name != STAND_IN else name
-
-    changed = dict(table)
-    for part, key in _FILE_KEYS:
-        if isinstance(table.get(part), dict) and key in table[part]:
-            changed[part] = table[part] | {key: renamed(table[part][key])}
-    return changed
 
 
 def placed_in(folder: Path, table: dict[str, Any]) -> dict[str, Any]:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import functools
+import threading
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+
+# On few rows, binding a call costs more than making it. On many, keeping it would hold memory.
+_MOST_KEPT_ROWS = 1000
 
 
 class BoundCall:
@@ -40,7 +44,8 @@ class Evaluator:
         self._sizes = [symbol.numel() for symbol in inputs]
         self._shapes = [out.shape if out.shape[1] != 1 else out.shape[:1] for out in outputs]
         row_major = ca.Function("rows", inputs, [ca.densify(ca.vec(out.T)) for out in outputs])
-        self._mapped = functools.lru_cache(maxsize=64)(row_major.map)
+        mapped = self._mapped = functools.lru_cache(maxsize=64)(row_major.map)
+        self._bound = functools.lru_cache(maxsize=8)(lambda rows, _thread: BoundCall(mapped(rows)))
 
     @classmethod
     def of(cls, inputs: list[ca.SX], outputs: list[ca.SX]) -> Evaluator:
@@ -51,12 +56,15 @@ class Evaluator:
         rows = max((len(array) for array in arrays if array.ndim == 2), default=1)
         if any(array.ndim == 2 and not len(array) for array in arrays):
             return [np.zeros((0, *shape)) for shape in self._shapes]
-        call = BoundCall(self._mapped(rows))
+        is_kept = rows <= _MOST_KEPT_ROWS
+        call = (
+            self._bound(rows, threading.get_ident()) if is_kept else BoundCall(self._mapped(rows))
+        )
         for target, array, size in zip(call.inputs, arrays, self._sizes, strict=True):
             target.reshape(rows, size)[:] = array
         call.run()
         pairs = zip(call.outputs, self._shapes, strict=True)
-        return [output.reshape(rows, *shape) for output, shape in pairs]
+        return [output.reshape(rows, *shape).copy() for output, shape in pairs]
 
     def one(self, *arguments: ArrayLike) -> list[Array]:
         """The outputs at a single point, without the leading axis."""

@@ -73,35 +73,44 @@ class Listing:
         return [values[line] for line in self.outputs]
 
 
-def list_operations(
-    function: ca.Function, functions: Operations, target: str
-) -> tuple[Listing, list[float]]:
-    """The listing of a function with one dense output, and the constants that it refers to."""
+def instructions(function: ca.Function) -> tuple[list[tuple[Any, ...]], list[int]]:
+    """The lines of a function with one dense output, and the line of each of its values.
+
+    A line is an operation and the earlier lines that it uses, or a constant's value, or an input's
+    place.
+    """
     lines: list[tuple[Any, ...]] = []
-    constants: list[float] = []
-    outputs = [0] * function.nnz_out(0)
-    line_in_register: dict[int, int] = {}
+    outputs, line_in_register = [0] * function.nnz_out(0), dict[int, int]()
     for index in range(function.n_instructions()):
         operation = function.instruction_id(index)
         sources, targets = function.instruction_input(index), function.instruction_output(index)
         if operation == ca.OP_OUTPUT:
             outputs[targets[1]] = line_in_register[sources[0]]
             continue
-        operands: list[Any]
         if operation == ca.OP_CONST:
-            operands = [len(constants)]
-            constants.append(function.instruction_constant(index))
-        elif operation == ca.OP_INPUT:
-            operands = list(sources)
-        elif operation in _ARITHMETIC or operation in functions:
-            operands = [line_in_register[source] for source in sources]
-            if operation in _POWERS and lines[operands[1]][0] == ca.OP_CONST:
-                operands[1] = float(constants[lines[operands[1]][1]])
-        else:
+            sources = [function.instruction_constant(index)]
+        elif operation != ca.OP_INPUT:
+            sources = [line_in_register[source] for source in sources]
+        line_in_register |= dict.fromkeys(targets, len(lines))
+        lines.append((operation, *sources))
+    return lines, outputs
+
+
+def list_operations(
+    function: ca.Function, functions: Operations, target: str
+) -> tuple[Listing, list[float]]:
+    """The listing of a function with one dense output, and the constants that it refers to."""
+    (given, outputs), lines, constants = instructions(function), [], list[float]()
+    for operation, *operands in given:
+        if operation == ca.OP_CONST:
+            constants.append(operands[0])
+            operands = [len(constants) - 1]
+        elif operation in _POWERS and given[operands[1]][0] == ca.OP_CONST:
+            operands[1] = float(given[operands[1]][1])
+        elif not (operation == ca.OP_INPUT or operation in _ARITHMETIC or operation in functions):
             raise UnsupportedError(
                 f'{target} cannot translate the operation "{_NAMES[operation]}"; '
                 "write the model with smooth functions."
             )
-        line_in_register[targets[0]] = len(lines)
         lines.append((operation, *operands))
     return Listing(tuple(lines), tuple(outputs)), constants

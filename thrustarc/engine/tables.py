@@ -49,8 +49,7 @@ class Table:
                 break
             breaks = np.linspace(breaks[0], breaks[-1], 2 * len(series) + 1)
         # In a Taylor step, shared powers of the time cost far less than a recurrence.
-        to_powers = np.array([np.resize(_powers(k), needed) for k in range(needed)])
-        powers = np.einsum("rkc,kj->rjc", series[:, :needed], np.tril(to_powers))
+        powers = np.einsum("rkc,kj->rjc", series[:, :needed], chebyshev_in_powers(needed))
         records = np.vstack([powers, powers[-1:]])
         grid = [np.arange(len(records), dtype=float).tolist()]
         rows = ca.interpolant(
@@ -68,14 +67,21 @@ class Table:
         # The squeeze keeps both ends of the table inside it, however they were rounded.
         index = ca.floor(place * (1 - 2e-4 / self.count) + 1e-4)
         local, coefficients = 2 * (place - index) - 1, ca.reshape(self.lookup(index), self.size, -1)
-        powers = [SX(1), local]
-        for k in range(2, coefficients.shape[1]):
-            powers.append(powers[k // 2] * powers[k - k // 2])
-        return coefficients @ ca.vertcat(*powers[: coefficients.shape[1]])
+        return coefficients @ powers_of(local, coefficients.shape[1])
 
 
-def _powers(degree: int) -> Array:
-    return np.asarray(chebyshev.cheb2poly(np.eye(degree + 1)[degree]))
+def powers_of(value: SX, count: int) -> SX:
+    """From the zeroth, each by one product of two lower ones."""
+    powers = [SX(1), value]
+    for k in range(2, count):
+        powers.append(powers[k // 2] * powers[k - k // 2])
+    return ca.vertcat(*powers[:count])
+
+
+def chebyshev_in_powers(count: int) -> Array:
+    """A row of coefficients for each of Chebyshev's polynomials."""
+    rows = (chebyshev.cheb2poly(np.eye(k + 1)[k]) for k in range(count))
+    return np.array([np.pad(row, (0, count - len(row))) for row in rows])
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ import numpy as np
 from casadi import SX
 
 from .. import checks
+from ..engine.listing import instructions
 from ..errors import ProblemError
 from . import equinoctial
 from .goals import Osculating
@@ -96,28 +97,18 @@ class Formula(Record):
 
     @classmethod
     def _traced(cls, function: ca.Function, key: str) -> Formula:
-        steps, outputs, step_in = list[str](), [0] * function.nnz_out(0), dict[int, int]()
-        for index in range(function.n_instructions()):
-            code, sources = function.instruction_id(index), function.instruction_input(index)
-            targets = function.instruction_output(index)
-            if code == ca.OP_OUTPUT:
-                outputs[targets[1]] = step_in[sources[0]]
-                continue
+        (lines, outputs), steps = instructions(function), []
+        for code, *operands in lines:
             if code == ca.OP_INPUT:
-                steps.append(f"input {sources[1]}")
-            elif code == ca.OP_CONST and not np.isnan(
-                value := function.instruction_constant(index)
-            ):
-                steps.append(f"number {value!r}")
+                steps.append(f"input {operands[1]}")
+            elif code == ca.OP_CONST and not np.isnan(operands[0]):
+                steps.append(f"number {operands[0]!r}")
             elif code in _NAMES:
-                steps.append(
-                    " ".join([_NAMES[code], *(str(step_in[source]) for source in sources)])
-                )
+                steps.append(" ".join([_NAMES[code], *map(str, operands)]))
             else:
                 raise ProblemError(
                     f"{key} gives NaN or is not plain arithmetic; use casadi.sqrt for math.sqrt."
                 )
-            step_in[targets[0]] = len(steps) - 1
         return cls(steps, outputs)
 
     def __call__(self, inputs: SX) -> SX:

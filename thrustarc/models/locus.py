@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from casadi import SX
 
 from ..arrays import Array
 from ..engine import Evaluator
+from ..units import TURN
 
 if TYPE_CHECKING:
     from .goals import Target
@@ -28,6 +30,12 @@ class Freedom:
     lower: float = -math.inf
     upper: float = math.inf
     is_angle: bool = False
+
+    def search_range(self, reach: float) -> Array:
+        """A whole turn, or else within `reach` of the start."""
+        if self.is_angle:
+            return self.start + np.array([0, TURN])
+        return np.asarray(np.clip(self.start + np.array([-reach, reach]), self.lower, self.upper))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +103,18 @@ class Locus:
         angles = sum(freedom.is_angle for freedom in self.freedoms)
         if not angles:
             return self.start[None]
-        turn = np.linspace(0, 2 * np.pi, math.ceil(count ** (1 / angles)), endpoint=False)
+        turn = np.linspace(0, TURN, math.ceil(count ** (1 / angles)), endpoint=False)
         axes = [f.start + turn if f.is_angle else [f.start] for f in self.freedoms]
         return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, self.size)
+
+    def windings(self, free: Array, angles: Callable[[Array], Array]) -> Array:
+        """The whole turns that `angles` of the states make while each free angle makes one."""
+        counts = np.zeros(self.size)
+        for i in np.flatnonzero([freedom.is_angle for freedom in self.freedoms]):
+            lap = free + np.outer(np.linspace(0, TURN, 65), np.eye(self.size)[i])
+            swept = np.unwrap(angles(self.at(lap)))
+            counts[i] = np.round((swept[-1] - swept[0]) / TURN)
+        return counts
 
     def nearest(self, state: Array) -> Array:
         """The free coordinates of the allowed state that is closest to `state`."""

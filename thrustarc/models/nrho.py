@@ -15,7 +15,7 @@ from casadi import SX
 from ..arrays import Array
 from ..engine import Arcs, OdeSystem, Piecewise, make_flow
 from ..errors import ThrustarcError
-from ..units import Scales
+from ..units import DAY_S, Scales
 from . import spice
 from .dynamics import CR3BP
 from .ephemeris import Ephemeris
@@ -28,7 +28,7 @@ _APOLUNE = "2027-01-07T15:30:59.539 UTC"
 _POSITION_KM = 7515.6206033898, 20208.1270104193, -68140.4636066553
 _VELOCITY_KM_S = -0.0736747576144, -0.0151307748977, -0.0126132987093
 # Nine turns in two synodic months.
-_PERIOD_S = 2 / 9 * 29.530589 * 86400
+_PERIOD_S = 2 / 9 * 29.530589 * DAY_S
 _TURNS_BEFORE, _TURNS_AFTER = 18, 11
 # Near perilune a small slip in time is a large one in the state, so no node is there.
 _PHASES = 0.0, 0.3, 0.7

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from .ephemeris import Ephemeris
 from .periodic import Periodic
 from .shadows import Eclipses
 from .spacecraft import Spacecraft
-from .tracks import Body, Track
+from .tracks import STAND_IN, Body, Track
 
 _MODELS: dict[str, type[Dynamics]] = {
     kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris, CustomDynamics)
@@ -24,6 +25,7 @@ _NESTED: dict[str, type[Boundary]] = {
     str(k.key): k for k in (Elements, Equinoctial, Periodic, Anywhere)
 }
 _FLAT: dict[str, type[Boundary]] = {"body": Body, "track": Track}
+_FILE_KEYS = (("dynamics", "kernels"), ("departure", "track"), ("arrival", "track"))
 
 
 def read_part(key: str, entries: Any) -> Any:
@@ -38,6 +40,21 @@ def read_part(key: str, entries: Any) -> Any:
         return checks.build(_MODELS[model], options, key)
     kinds = {"spacecraft": Spacecraft, "eclipses": Eclipses}
     return checks.build(kinds[key], entries, key) if key in kinds else entries
+
+
+def with_files(table: dict[str, Any], rename: Callable[[str], str]) -> dict[str, Any]:
+    """A copy of a problem's tables, with the name of each data file passed through `rename`."""
+
+    def renamed(name: Any) -> Any:
+        if isinstance(name, list):
+            return [renamed(each) for each in name]
+        return rename(name) if isinstance(name, str) and name != STAND_IN else name
+
+    changed = dict(table)
+    for part, key in _FILE_KEYS:
+        if isinstance(table.get(part), dict) and key in table[part]:
+            changed[part] = table[part] | {key: renamed(table[part][key])}
+    return changed
 
 
 def require_file_form(dynamics: Dynamics) -> None:

@@ -63,6 +63,11 @@ class ScaledTransfer:
         extras = Extras(forces=self.extras.forces)
         return replace(self, shadows=(), longest_eclipse=math.inf, extras=extras)
 
+    def relaxed(self, duration: float) -> ScaledTransfer:
+        """For least energy in this duration, at constant mass and with no thrust limit."""
+        timed = replace(self, shortest=duration, longest=duration)
+        return replace(timed, objective="energy", thrust=math.inf, consumption=0.0)
+
     @property
     def parameter_bounds(self) -> Array:
         """Rows: the least and the greatest value of each."""
@@ -71,6 +76,11 @@ class ScaledTransfer:
     @property
     def always_on(self) -> bool:
         return self.extras.always_on
+
+    @property
+    def has_steady_thrust(self) -> bool:
+        """Whether the same thrust is available everywhere and at all times."""
+        return not (self.shadows or self.extras.varies_thrust)
 
     @property
     def is_keplerian(self) -> bool:
@@ -212,6 +222,12 @@ class ScaledTransfer:
         time, position = SX.sym("t"), SX.sym("r", 3)
         heights = [ca.norm_2(position - b.position) - b.radius for b in self.attractors(time)]
         return Evaluator.of([time, position], [ca.vertcat(*heights)])
+
+    def pulls_at_ends(self) -> Array:
+        """How hard each body pulls at the departure and at the arrival: `(2, bodies)`."""
+        bodies = self.attractors()
+        heights = self.altitudes([0.0, self.likely_arrival], self.nearest_ends()[:, :3])
+        return np.asarray([b.gm for b in bodies] / (heights + [b.radius for b in bodies]) ** 2)
 
     def most_delta_v(self, duration: float) -> float:
         """What full thrust gives in `duration`."""

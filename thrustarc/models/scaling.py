@@ -10,7 +10,7 @@ import numpy as np
 from casadi import SX
 
 from ..errors import ProblemError, located
-from ..units import TIME, Scales
+from ..units import DAY_S, TIME, Scales
 from .extras import Extras
 from .limits import thrust_share
 from .locus import Locus
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .transfer import Transfer
 
 # How far ahead data are read when nothing bounds the duration: in seconds, or the model's unit.
-_HORIZON_S, _HORIZON = 5 * 365.25 * 86400, 60.0
+_HORIZON_S, _HORIZON = 5 * 365.25 * DAY_S, 60.0
 _ENDS = ("departure", "arrival")
 _KILOMETRES = Scales(1.0, 1.0, 1.0)
 

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 from ..errors import ProblemError
+from ..units import DAY_S
 from .epochs import Epoch, Window
 
 # Days of UTC and of TDB differ by a leap second or two, so a duration may be out by this much.
@@ -39,7 +40,7 @@ class Schedule:
         if most <= 0:
             raise ProblemError("arrival.epoch is not after departure.epoch; swap or move them.")
         if durations[0] > most + _SLACK_S or durations[1] < least - _SLACK_S:
-            days = " to ".join(dict.fromkeys(f"{s / 86400:.8g}" for s in (least, most)))
+            days = " to ".join(dict.fromkeys(f"{s / DAY_S:.8g}" for s in (least, most)))
             raise ProblemError(f"duration does not fit the epochs, which are {days} d apart.")
         shortest, longest = (min(max(bound, least), most) for bound in durations)
         looked = longest if math.isfinite(longest) else shortest + horizon

@@ -14,12 +14,12 @@ from casadi import SX
 from ..arrays import Array
 from ..engine.tables import Table
 from ..errors import ProblemError
-from ..units import Scales
+from ..units import DAY_S, Scales
 from . import spice
 from .locus import Locus
 
 # DE440's records for the Moon, in ET. On these its polynomials are met exactly.
-_RECORD, _A_BOUNDARY = 4 * 86400.0, -43200.0
+_RECORD, _A_BOUNDARY = 4 * DAY_S, -43200.0
 _LEAST_ERROR_KM, _POSITION_ERROR, _STATE_ERROR = 1e-6, 2e-13, 1e-10
 _MOST_RECORDS = 4096
 

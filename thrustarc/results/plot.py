@@ -38,19 +38,25 @@ def plot(solution: Solution, file: Target, frame: str, view: str) -> Figure:
 
 
 def _draw_overview(solution: Solution, figure: Figure, frame: str) -> None:
-    left: Any
-    left, right = np.ravel(np.array(figure.subfigures(1, 2, width_ratios=[1.1, 1])))
+    # Fitting the margins to the text would draw it all twice, for every result that is saved.
+    figure.set_layout_engine(None)
+    left = {"left": 0.075, "right": 0.505, "top": 0.92, "bottom": 0.145, "hspace": 0.27}
     positions, scene = solution.trajectory.states.at_nodes()[..., :3], scene_of(solution, frame)
     if np.abs(positions[..., 2]).max() > 0.02 * np.ptp(positions[..., :2], axis=(0, 1)).max():
-        top, side = left.subplots(2, 1, height_ratios=[3, 2])
+        top, side = figure.subplots(2, 1, height_ratios=[3, 2], gridspec_kw=left)
         draw_scene(side, scene, (0, 2))
     else:
-        top = left.subplots()
+        top = figure.subplots(gridspec_kw=left)
     draw_scene(top, scene)
-    left.legend(
-        *top.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
-    )
-    draw_controls(solution, right)
+    below: dict[str, Any] = {
+        "loc": "lower center",
+        "bbox_to_anchor": (0.29, 0.0),
+        "ncols": 5,
+        "frameon": False,
+    }
+    figure.legend(*top.get_legend_handles_labels(), columnspacing=1.2, **below)
+    right = {"left": 0.595, "right": 0.99, "top": 0.92, "bottom": 0.08, "hspace": 0.08}
+    draw_controls(solution, figure, right)
 
 
 def _title(solution: Solution) -> str:

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from .solution import Solution
 
 
-def draw_controls(solution: Solution, figure: Figure) -> None:
+def draw_controls(solution: Solution, figure: Figure, margins: dict[str, float]) -> None:
     days, curves = control_histories(solution)
-    panels = figure.subplots(len(curves), 1, sharex=True)
+    panels = figure.subplots(len(curves), 1, sharex=True, gridspec_kw=margins)
     width = 1.4 if len(solution.trajectory.thrust_arcs()) < 20 else 0.6
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
         axes.plot(days, values, color=THRUST if axes is panels[0] else NEUTRAL, lw=width)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 import os
@@ -10,7 +11,7 @@ import tomllib
 import zipfile
 import zlib
 from dataclasses import astuple, fields, replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ import tomli_w
 from ..engine import Piecewise
 from ..errors import ProblemError, located
 from ..models import Transfer
+from ..models.reading import with_files
 from ..units import Scales
 from ..writing import DRAFT, require_writable
 from .solution import Run, Solution, Status
@@ -29,8 +31,12 @@ from .verification import Verification
 
 SUMMARY, PROBLEM, ARRAYS = "summary.json", "problem.toml", "solution.npz"
 TABLE, FIGURE = "trajectory.csv", "figure.png"
-_FUNCTIONS = ("states", "thrust", "costates", "switching", "guidance")
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
+_FUNCTIONS = {"states": (7,), "thrust": (3,), "costates": (7,), "switching": (1,), "guidance": (2,)}
+_WIDTHS = _FUNCTIONS | {"thrusting": (), "impulses": (3,), "windows": (2,)}
+_DAMAGE = (
+    *(OSError, ValueError, LookupError, TypeError, EOFError, MemoryError, RuntimeError),
+    *(zipfile.BadZipFile, zlib.error),
+)
 
 
 def require_room(folder: Path) -> None:
@@ -43,7 +49,7 @@ def _holds_result(folder: Path) -> bool:
         return {"format", "verified", "solver"} <= json.loads(
             (folder / SUMMARY).read_bytes()
         ).keys()
-    except (OSError, ValueError, AttributeError):
+    except (OSError, ValueError, AttributeError, RecursionError):
         return False
 
 
@@ -87,13 +93,13 @@ def load(folder: str | os.PathLike[str]) -> Solution:
         problem = tomllib.loads((folder / PROBLEM).read_text(encoding="utf-8"))
         options = {f"{key}_options": _options(problem.pop(key, {})) for key in ("method", "solver")}
         with located(f"{folder / PROBLEM}: "):
-            transfer = Transfer.from_table(problem)
+            transfer = Transfer.from_table(with_files(problem, functools.partial(_found, folder)))
         file = ARRAYS
         with (folder / ARRAYS).open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
             trajectory = _from_arrays(dict(arrays))
         file = SUMMARY
         run = Run(**{f.name: (summary | options)[f.name] for f in fields(Run)})
-        checked: dict[str, Any] = summary["verification"]
+        checked = dict(summary["verification"])
         optional = [field.name for field in fields(Verification) if field.default is None]
         checked |= {k: math.nan for k, v in checked.items() if v is None and k not in optional}
         checked["failures"] = tuple(checked["failures"])
@@ -122,6 +128,12 @@ def verify_folder(folder: Path) -> Solution:
     )
 
 
+def _found(folder: Path, name: str) -> str:
+    """On another machine, a data file may have been put in the result folder."""
+    inside = folder / PureWindowsPath(name).name
+    return str(inside) if inside.is_file() and not os.path.isfile(name) else name
+
+
 def _options(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in dict(table).items() if key != "name"}
 
@@ -139,7 +151,11 @@ def _from_arrays(arrays: dict[str, Any]) -> Trajectory:
     whole: dict[str, Any] = {"end_tolerances": tuple(arrays.pop("end_tolerances", (0.0, 0.0)))}
     whole["epoch"] = float(arrays.pop("epoch")) if "epoch" in arrays else None
     whole["parameters"] = arrays.pop("parameters", None)
-    if any(len(array) != len(breaks) - 1 for array in arrays.values()):
-        raise ValueError("its arrays differ in length")
+    for name, array in arrays.items():
+        terms = array.shape[1:2] if name in _FUNCTIONS else ()
+        if array.shape != (len(breaks) - 1, *terms, *_WIDTHS[name]) or not array.size:
+            raise ValueError(f"{name} has the wrong shape")
+    if not all(0 < scale < math.inf for scale in astuple(scales)):
+        raise ValueError("its scales are not positive")
     arrays |= {name: Piecewise(breaks, arrays[name]) for name in _FUNCTIONS if name in arrays}
     return Trajectory(scales, **arrays, **whole)

@@ -43,7 +43,7 @@ class Element(ABC):
         """`(inputs, data) -> values` as a CasADi graph, accurate near these rows."""
 
 
-class Formula(Element):
+class Expression(Element):
     """An element that is a CasADi expression."""
 
     def __init__(self, inputs: SX, outputs: SX, data: SX | None = None) -> None:
@@ -52,7 +52,7 @@ class Formula(Element):
         jacobian = ca.jacobian(outputs, inputs)
         hessian = ca.triu(ca.hessian(ca.dot(weights, outputs), inputs)[0])
         self.jacobian_pattern, self.hessian_pattern = _pattern(jacobian), _pattern(hessian)
-        self._function = ca.Function("formula", arguments, [ca.densify(outputs)])
+        self._function = ca.Function("expression", arguments, [ca.densify(outputs)])
         self._values = Evaluator(self._function)
         self._jacobians = Evaluator.of(arguments, [ca.vertcat(SX(0, 1), *jacobian.nonzeros())])
         entries = ca.vertcat(SX(0, 1), *hessian.nonzeros())
@@ -159,8 +159,8 @@ class Equations:
     def of(cls, variables: SX, cost: SX, constraints: SX) -> Equations:
         """From whole CasADi expressions, which suits a small problem."""
         rows = np.array([[*range(constraints.numel()), COST]])
-        formula = Formula(variables, ca.vertcat(constraints, cost))
-        term = Term(formula, np.arange(variables.numel())[None], rows)
+        whole = Expression(variables, ca.vertcat(constraints, cost))
+        term = Term(whole, np.arange(variables.numel())[None], rows)
         return cls([term], variables.numel(), constraints.numel())
 
     def cost(self, x: Array) -> float:

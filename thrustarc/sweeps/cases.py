@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import ProblemError, UnknownKey, located
-from ..problem_file import Problem, overridden, placed_in, with_files
+from ..models.reading import with_files
+from ..problem_file import Problem, overridden, placed_in
 from .values import as_text
 
 # A chain of warm starts is cut at this length, so that a long axis still fills many workers.

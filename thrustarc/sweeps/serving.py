@@ -19,7 +19,8 @@ import tomli_w
 
 from .. import checks
 from ..errors import ProblemError
-from ..problem_file import Problem, with_files
+from ..models.reading import with_files
+from ..problem_file import Problem
 from ..results import Solution, Status, load
 from ..results.storage import PROBLEM
 from ..solving import OUT_OF_TIME, solve

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..units import DAY_S
 from .method import Attempt, Method, Task
 
 # Of the model's unit of time, in which an orbit turns by about a radian.
@@ -28,7 +29,7 @@ def over_dates(method: Method, task: Task) -> Iterator[Attempt]:
     def cost(delay: float) -> float:
         if task.budget.spent and (best or misses):
             return 1e9
-        task.budget.report(f"leaving {delay * sky.scales.time_s / 86400:.2f} d into the window")
+        task.budget.report(f"leaving {delay * sky.scales.time_s / DAY_S:.2f} d into the window")
         problem = task.problem.leaving_at(sky.et(delay))
         near = min(best, key=lambda known: abs(known - delay), default=None)
         guess = task.guess if near is None else best[near].trajectory

@@ -12,7 +12,6 @@ from ..arrays import Array
 from ..engine import Evaluator
 from ..models import Locus
 from ..models.charts import LONGITUDE, Chart, EquinoctialChart
-from ..units import TURN
 
 
 def end_coordinates(chart: Chart, locus: Locus) -> ca.Function:
@@ -20,11 +19,7 @@ def end_coordinates(chart: Chart, locus: Locus) -> ca.Function:
     free, time = SX.sym("free", locus.size), SX.sym("t")
     coordinates = chart.from_state(time, locus.state(free, time))
     if isinstance(chart, EquinoctialChart):
-        windings = np.zeros(locus.size)
-        for i in np.flatnonzero([freedom.is_angle for freedom in locus.freedoms]):
-            around = locus.start + np.outer(np.linspace(0, TURN, 65), np.eye(locus.size)[i])
-            longitudes = np.unwrap(chart.coordinates(0.0, locus.at(around))[:, LONGITUDE])
-            windings[i] = np.round((longitudes[-1] - longitudes[0]) / TURN)
+        windings = locus.windings(locus.start, lambda x: chart.coordinates(0.0, x)[:, LONGITUDE])
         trend = chart.coordinates(0.0, locus.at(locus.start))[0, LONGITUDE]
         trend += ca.dot(SX(windings), free - locus.start) + chart.drift * time
         if locus.moves:

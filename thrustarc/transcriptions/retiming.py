@@ -36,3 +36,11 @@ def at_nodes_in_time(path: Piecewise, time: int, span: float) -> tuple[Array, Ar
         shares = shares - np.divide(error, slopes, out=np.zeros_like(error), where=slopes > 0)
         shares = np.clip(shares, edges[:-1, None], edges[1:, None])
     return shares, path.within(pieces, shares), steps
+
+
+def breaks_from(ends: Array, duration: float) -> Array:
+    """From the time at which each piece ends. The last is `duration`, if it is but for rounding."""
+    breaks = np.maximum.accumulate(np.append(0.0, ends))
+    if abs(breaks[-1] / duration - 1) < 1e-9:
+        return np.append(np.minimum(breaks[:-1], duration), duration)
+    return breaks

@@ -15,6 +15,7 @@ from ...arrays import Array
 from ...errors import ProblemError, UnsupportedError
 from ...models import Epoch, spice
 from ...models.bodies import BODIES
+from ...models.rotation import turned
 
 if TYPE_CHECKING:
     from ..solution import Solution
@@ -41,17 +42,14 @@ class Placement:
         """From the centre in J2000 axes, in km and km/s, each on one of the trajectory's pieces."""
         path = self.solution.trajectory
         times = seconds / path.scales.time_s
-        return self.inertial(times, path.states.within(pieces, times)[..., :6])
+        return self.inertial(times, path.states.within(pieces, times)[:, :6])
 
     def inertial(self, times: Array, states: Array) -> Array:
         """From non-dimensional states in the model's frame."""
         problem = self.solution.problem
         spin, origin = problem.dynamics.spin, ca.evalf(problem.attractors()[0].position).full()
-        position = states[..., :3] - origin[:, 0]
-        vectors = np.stack([position, states[..., 3:] + np.cross([0, 0, spin], position)], axis=-2)
-        level = (vectors[..., 0] + 1j * vectors[..., 1]) * np.exp(1j * spin * times)[..., None]
-        turned = np.stack([level.real, level.imag, vectors[..., 2]], axis=-1) @ self.axes.T
-        return np.asarray(turned.reshape(states.shape) * problem.scales.state[:6])
+        still = turned(states - np.append(origin, np.zeros(3)), spin * times, spin)
+        return np.asarray(still @ np.kron(np.eye(2), self.axes.T) * problem.scales.state[:6])
 
 
 def place(

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array
-from ...units import SPEED
-from ..trajectory import Trajectory
 from .placement import Placement
 
 DEGREE = 7
@@ -46,14 +44,12 @@ class Segment:
 def segments_of(placed: Placement) -> Iterator[Segment]:
     path = placed.solution.trajectory
     breaks, start = path.breaks * path.scales.time_s, 0.0
-    for first, last in itertools.pairwise([0, *_cuts(path), len(path.thrusting)]):
+    cuts = 1 + np.flatnonzero(path.jumps(_LEAST_STEP, _LEAST_IMPULSE))
+    for first, last in itertools.pairwise([0, *cuts, len(path.thrusting)]):
         if breaks[last] - start < _SHORTEST_S:
             continue
         pieces = range(first, last)
-        seconds = _sampled(
-            lambda at, own=pieces: _states(placed, own, at) / path.scales.state[:6],  # type: ignore[misc]
-            np.append(start, breaks[first + 1 : last + 1]),
-        )
+        seconds = _sampled(placed, pieces, start, breaks[last])
         mass = path.states.within(np.array(first), path.breaks[first])[6] * path.scales.mass_kg
         is_on = bool(path.thrusting[first])
         yield Segment(placed, pieces, seconds, is_on, float(mass), impulse_at(placed, first))
@@ -65,15 +61,9 @@ def impulse_at(placed: Placement, piece: int) -> Array:
     path = placed.solution.trajectory
     if path.impulses is None or path.impulse_sizes[piece] < _LEAST_IMPULSE:
         return np.zeros(3)
-    turn = np.exp(1j * placed.solution.problem.dynamics.spin * path.breaks[piece])
-    level = complex(*path.impulses[piece, :2]) * turn
-    turned = placed.axes @ [level.real, level.imag, path.impulses[piece, 2]]
-    return np.asarray(turned * 1000 * path.scales.of(SPEED))
-
-
-def _cuts(path: Trajectory) -> Array:
-    """The pieces that start a segment."""
-    return 1 + np.flatnonzero(path.jumps(_LEAST_STEP, _LEAST_IMPULSE))
+    both = np.array([np.zeros(6), [0, 0, 0, *path.impulses[piece]]])
+    before, after = placed.inertial(path.breaks[:-1][[piece, piece]], both)[:, 3:]
+    return np.asarray(1000 * (after - before))
 
 
 def _states(placed: Placement, pieces: range, seconds: Array) -> Array:
@@ -85,14 +75,16 @@ def _states(placed: Placement, pieces: range, seconds: Array) -> Array:
     return placed.states(np.clip(own, usable[0], usable[-1]), seconds)
 
 
-def _sampled(states: Callable[[Array], Array], breaks: Array) -> Array:
+def _sampled(placed: Placement, pieces: range, start: float, end: float) -> Array:
     """Halves steps until Lagrange's polynomial meets the path between each two samples."""
+    unit = placed.solution.trajectory.scales.state[:6]
     # The integrator's own steps are the first measure of how fast the path turns.
-    count = DEGREE * 2 ** max(0, int(np.log2(len(breaks) / DEGREE)))
-    seconds = np.linspace(breaks[0], breaks[-1], count + 1)
+    count = DEGREE * 2 ** max(0, int(np.log2(len(pieces) / DEGREE)))
+    seconds = np.linspace(start, end, count + 1)
     for _ in range(_MOST_HALVINGS):
         middles, steps = (seconds[1:] + seconds[:-1]) / 2, np.diff(seconds)
-        errors = np.abs(_between(seconds, states(seconds)) - states(middles))
+        samples, wanted = (_states(placed, pieces, at) / unit for at in (seconds, middles))
+        errors = np.abs(_between(seconds, samples) - wanted)
         is_long = (errors[:, :3].max(axis=1) > _TOLERANCE) | (errors.max(axis=1) > 10 * _TOLERANCE)
         is_long &= steps > _SHORTEST_S
         if not is_long.any():

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ...arrays import Array
 from ...engine import Piecewise
 from ...engine.piecewise import node_times
+from ...engine.tables import chebyshev_in_powers
 from ...models.charts import LONGITUDE
 from ...results import Trajectory
 from ...solvers import Nlp
-from ..retiming import at_nodes_in_time
+from ..retiming import at_nodes_in_time, breaks_from
 from .iterate import Iterate
 from .mesh import MOST_DEGREE, Mode
 from .model import STATES, TIME, Model
@@ -19,12 +19,7 @@ from .transcription import Transcription
 
 _MOST_STEPS, _MENDINGS, _SAMPLES = 500, 8, 33
 _ACTIVE, _CLEAR = 1e-6, 2e-8
-_TO_POWERS = np.array(
-    [
-        np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, MOST_DEGREE - 1 - k))
-        for k in range(MOST_DEGREE)
-    ]
-).T
+_TO_POWERS = chebyshev_in_powers(MOST_DEGREE).T
 
 
 def _launch(model: Model, solved: Iterate) -> tuple[Array, Array]:
@@ -157,10 +152,7 @@ def trajectory_of(model: Model, solved: Iterate, costates: Array) -> Trajectory:
         np.linalg.norm(gradients[:, 3:6], axis=1) / own[:, 6]
         + problem.consumption * gradients[:, 6]
     )
-    duration = problem.allowed_duration(solved.states[-1, TIME])
-    breaks = np.maximum.accumulate(np.append(0.0, states[:, -1, TIME]))
-    if abs(breaks[-1] / duration - 1) < 1e-9:
-        breaks = np.append(np.minimum(breaks[:-1], duration), duration)
+    breaks = breaks_from(states[:, -1, TIME], problem.allowed_duration(solved.states[-1, TIME]))
     switching = Piecewise.through(breaks, (problem.objective == "fuel") - gain)
     return Trajectory(
         problem.scales,

@@ -10,9 +10,10 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator, Flow, OdeSystem, make_flow
+from ...engine.tables import powers_of
 from ...models.charts import LONGITUDE, Chart, EquinoctialChart
 from ...models.limits import path_margins, thrust_share
-from ...solvers.nlp import Formula
+from ...solvers.nlp import Expression
 from .mesh import MOST_DEGREE
 
 # A state is six coordinates, the mass and the time. A control is a vector and its size, as shares
@@ -55,7 +56,7 @@ class Model:
         )
 
     @functools.cache  # noqa: B019 (a model lives for one solve)
-    def point(self, is_dimmed: bool) -> Formula:
+    def point(self, is_dimmed: bool) -> Expression:
         """The rates, the room in the control's cone, the running cost and the path's margins.
 
         Inputs are a state, a control, the interval's width and the parameters. Data are the
@@ -69,7 +70,9 @@ class Model:
         size = self.control[3] + 1e-12
         room = size - (ca.sumsqr(self.control[:3]) + data[1] ** 2) / size
         outputs = ca.vertcat(-width * rate, room, width * data[0] * running, self.margins)
-        return Formula(ca.vertcat(self.state, self.control, width, self.parameters), outputs, data)
+        return Expression(
+            ca.vertcat(self.state, self.control, width, self.parameters), outputs, data
+        )
 
     @functools.cached_property
     def _interval(self) -> tuple[OdeSystem, SX]:
@@ -80,10 +83,7 @@ class Model:
         """
         share, settings = SX.sym("share"), SX.sym("settings", 3)
         series, sides = SX.sym("series", 3, MOST_DEGREE), SX.sym("sides", 2)
-        powers = [SX(1), 2 * share - 1]
-        for k in range(2, MOST_DEGREE):
-            powers.append(powers[k // 2] * powers[k - k // 2])
-        wanted = series @ ca.vertcat(*powers)
+        wanted = series @ powers_of(2 * share - 1, MOST_DEGREE)
         square = ca.sumsqr(wanted) + 1e-30
         size = ca.sqrt(square)
         factor = settings[2] * (sides[0] / size + 1 - sides[0])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -80,8 +79,7 @@ def _eased(plain: ScaledTransfer) -> ScaledTransfer:
     duration = estimate(plain).duration
     if plain.objective != "time" or plain.consumption * plain.thrust * duration < _HEAVY_BURN:
         return plain
-    timed = replace(plain, shortest=duration, longest=duration)
-    return replace(timed, objective="energy", thrust=math.inf, consumption=0.0)
+    return plain.relaxed(duration)
 
 
 def _steady_thrust(problem: ScaledTransfer) -> Iterator[Sketch]:

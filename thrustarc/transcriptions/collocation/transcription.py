@@ -13,7 +13,7 @@ from ...engine import Evaluator
 from ...models.charts import LONGITUDE
 from ...models.limits import conditions, terminal_cost
 from ...solvers import Equations, Nlp, NlpResult
-from ...solvers.nlp import COST, Formula, Linear, Numbering, Term
+from ...solvers.nlp import COST, Expression, Linear, Numbering, Term
 from ...units import TURN
 from ..ends import end_coordinates
 from .iterate import Iterate
@@ -70,7 +70,7 @@ class Transcription:
         if len(mesh.edges):
             lit = rows.take("edges", len(mesh.edges), model.light.numel())
             places = self.states[mesh.firsts[mesh.arc_ends[mesh.edges]]]
-            terms.append(Term(Formula(model.state, model.light), places, lit))
+            terms.append(Term(Expression(model.state, model.light), places, lit))
             self._bounded.append((lit, SUNLIT, np.inf))
         self._groups, self.equations = columns.groups, Equations(terms, columns.count, rows.count)
 
@@ -206,4 +206,4 @@ class Transcription:
             (places[2], -1e-8, np.inf),
         ]
         outputs = ca.vertcat(gap, values / SX(sizes[1:]), margins, cost)
-        return Term(Formula(inputs, outputs), columns, np.concatenate([*places, [COST]])[None])
+        return Term(Expression(inputs, outputs), columns, np.concatenate([*places, [COST]])[None])

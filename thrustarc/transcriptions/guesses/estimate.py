@@ -65,8 +65,4 @@ def estimate(problem: ScaledTransfer, coordinates: str = "auto") -> Estimate:
 
 def _is_clear(problem: ScaledTransfer) -> bool:
     """Whether at both ends the central body pulls harder than any other."""
-    bodies = problem.attractors()
-    ends = problem.nearest_ends()[:, :3]
-    distances = problem.altitudes(np.zeros(2), ends) + [body.radius for body in bodies]
-    pulls = np.array([body.gm for body in bodies]) / distances**2
-    return bool((pulls.argmax(axis=1) == 0).all())
+    return not problem.pulls_at_ends().argmax(axis=1).any()

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...models import Locus, ScaledTransfer
+from ...models.rotation import turned
 from .blends import likely_duration
 from .sketch import Curve, Sketch
 from .spirals import spirals
@@ -29,7 +30,7 @@ def spirals_in_a_well(problem: ScaledTransfer) -> Iterator[Sketch]:
         offsets, reach = ends[:, :3] - centre, (body.gm / 3) ** (1 / 3) if number else 1.0
         if np.linalg.norm(offsets, axis=1).max() > _WITHIN * reach:
             continue
-        still = _turned(np.hstack([offsets, ends[:, 3:]]), spin * np.array([0, duration]), spin)
+        still = turned(np.hstack([offsets, ends[:, 3:]]), spin * np.array([0, duration]), spin)
         first, last = (Locus.point(state / np.repeat([1, pace], 3)) for state in still)
         alone = replace(problem, departure=first, arrival=last, revolutions=None, objective="fuel")
         for sketch in spirals(replace(alone, shortest=duration * pace, longest=duration * pace)):
@@ -40,17 +41,9 @@ def spirals_in_a_well(problem: ScaledTransfer) -> Iterator[Sketch]:
                 centre: Array = centre,
                 pace: float = pace,
             ) -> Array:
-                turning = _turned(
+                turning = turned(
                     curve(shares) * np.repeat([1, pace], 3), -spin * duration * shares, -spin
                 )
                 return np.asarray(turning + np.append(centre, np.zeros(3)))
 
             yield Sketch(f"{sketch.origin} about the {body.name}", duration, states)
-
-
-def _turned(states: Array, angles: Array, spin: float) -> Array:
-    """From axes that turn at `spin` about z, and have turned by `angles`."""
-    position = (states[:, 0] + 1j * states[:, 1]) * np.exp(1j * angles)
-    velocity = (states[:, 3] + 1j * states[:, 4]) * np.exp(1j * angles) + 1j * spin * position
-    parts = position.real, position.imag, states[:, 2], velocity.real, velocity.imag, states[:, 5]
-    return np.column_stack(parts)

@@ -39,14 +39,7 @@ def least_energy(
 
     It gives up on a path whose delta-v is above `ceiling`.
     """
-    problem = replace(
-        transcription.problem,
-        objective="energy",
-        thrust=math.inf,
-        consumption=0.0,
-        shortest=nodes.duration,
-        longest=nodes.duration,
-    )
+    problem = transcription.problem.relaxed(nodes.duration)
     relaxed = replace(transcription, problem=problem, impulse=LeakingImpulse(1e-9))
     # Sliding along free phases is slow and gains little here; other starts cover other phases.
     slides = problem.departure.has_angle and problem.arrival.has_angle

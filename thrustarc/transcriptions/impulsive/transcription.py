@@ -13,7 +13,7 @@ from ...arrays import Array
 from ...engine import Evaluator
 from ...models import Locus, ScaledTransfer
 from ...solvers import Equations, Nlp, NlpResult
-from ...solvers.nlp import COST, Formula, Numbering, Term
+from ...solvers.nlp import COST, Expression, Linear, Numbering, Term
 from .coasts import Coast, components
 from .impulses import LeakingImpulse, RegularizedImpulse
 
@@ -152,7 +152,7 @@ class Transcription:
             outputs.append(burnt - problem.thrust * window)
             rows.append(self._limits)
         return Term(
-            Formula(ca.vertcat(root, spent, duration), ca.vertcat(*outputs), share),
+            Expression(ca.vertcat(root, spent, duration), ca.vertcat(*outputs), share),
             self._with_duration(np.column_stack([self._impulses, self._spent])),
             np.column_stack(rows),
             np.diff(self.edges)[:, None],
@@ -172,16 +172,16 @@ class Transcription:
             minus.append((np.append(self.positions[0], self._incoming[0]), joins[0]))
         else:
             minus.append((self.positions, joins[:-1, :width]))
-        variable = SX.sym("variable")
         for sign, pairs in ((1, plus), (-1, minus)):
             columns, rows = (
                 np.concatenate([p.ravel() for p in part]) for part in zip(*pairs, strict=True)
             )
-            terms.append(Term(Formula(variable, sign * variable), columns[:, None], rows[:, None]))
+            signs = np.full((len(rows), 1), float(sign))
+            terms.append(Term(Linear(), columns[:, None], rows[:, None], signs))
         return terms
 
     def _end_term(self, locus: Locus, sign: int, columns: Array, rows: Array) -> Term:
         free, duration = SX.sym("free", locus.size), SX.sym("duration")
         state = sign * locus.state(free, duration * (sign < 0))[self._varied]
-        formula = Formula(ca.vertcat(free, duration), state)
-        return Term(formula, self._with_duration(columns[None]), rows[None])
+        end = Expression(ca.vertcat(free, duration), state)
+        return Term(end, self._with_duration(columns[None]), rows[None])

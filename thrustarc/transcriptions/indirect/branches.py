@@ -10,9 +10,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...models import ScaledTransfer
+from ...models.charts import LONGITUDE
 from ...solvers import Continuation, CurveProblem
 from ...units import TURN
-from .canonical import LONGITUDE, Canonical
+from .canonical import Canonical
 from .extremal import ROUGH, Extremal, Mover
 from .revolutions import neighbours
 from .shooting import TURNS, Shooting

@@ -11,12 +11,12 @@ from casadi import SX
 
 from ...arrays import Array
 from ...engine import Evaluator, Flow, OdeSystem, Sensitivity, Trace, make_flow
-from ...models.charts import Chart, EquinoctialChart
+from ...models.charts import LONGITUDE, Chart, EquinoctialChart
 from ...models.limits import thrust_share
 from .throttle import FAINT_PRIMER, full_throttle, smoothed_throttle
 
 # A point on an extremal: six coordinates and the mass, their co-states, and the time.
-LONGITUDE, MASS, COSTATE, MASS_COSTATE, TIME, POINT = 5, 6, slice(7, 14), 13, 14, 15
+MASS, COSTATE, MASS_COSTATE, TIME, POINT = 6, slice(7, 14), 13, 14, 15
 # The search must converge, and the answer must fly.
 SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-9, 1e-16
 _STEPS, _STEPS_A_RADIAN = 3000, 40

@@ -7,9 +7,10 @@ import numpy as np
 from ...arrays import Array
 from ...engine import Piecewise
 from ...engine.piecewise import node_times
+from ...models.charts import LONGITUDE
 from ...results import Trajectory
-from ..retiming import at_nodes_in_time
-from .canonical import LONGITUDE, MASS_COSTATE, POINT, TIME, Canonical
+from ..retiming import at_nodes_in_time, breaks_from
+from .canonical import MASS_COSTATE, POINT, TIME, Canonical
 from .extremal import Extremal
 from .shooting import SMOOTHING, THRUST
 
@@ -24,9 +25,7 @@ def trajectory_of(extremal: Extremal) -> Trajectory:
             points[..., MASS_COSTATE] += after - points[-1, -1, MASS_COSTATE]
             after = points[0, 0, MASS_COSTATE]
     points, sides = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    breaks = np.maximum.accumulate(np.append(0.0, points[:, -1, TIME]))
-    if abs(breaks[-1] / extremal.duration - 1) < 1e-9:
-        breaks = np.append(np.minimum(breaks[:-1], extremal.duration), extremal.duration)
+    breaks = breaks_from(points[:, -1, TIME], extremal.duration)
     engine = settings[[THRUST, SMOOTHING]]
     states, costates, thrust, switching = canonical.describe(
         points.reshape(-1, POINT), engine, np.repeat(sides, points.shape[1], axis=0)

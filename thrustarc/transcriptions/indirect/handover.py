@@ -8,9 +8,9 @@ from casadi import SX
 
 from ...arrays import Array
 from ...engine import Evaluator, make_flow
+from ...models.charts import LONGITUDE
 from ...results import Trajectory
 from ...units import TURN
-from .canonical import LONGITUDE
 from .extremal import Extremal
 from .shooting import DURATION, THRUST, TURNS, Shooting
 

@@ -103,7 +103,7 @@ class Indirect(Method):
         if task.only_guess and task.guess is not None:
             yield from refiner.nearest_miss()
             return
-        is_unsteady = problem.shadows or problem.extras.varies_thrust
+        is_unsteady = not problem.has_steady_thrust
         if not refiner.costs and (is_unsteady or (task.guess and task.guess.costates is None)):
             # Guidance has no co-states, and a search cannot cope with eclipses that come and go.
             direct = Collocation().attempts(replace(task, solver=Ipopt(), find_all=False))

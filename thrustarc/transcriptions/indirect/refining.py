@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...models.charts import LONGITUDE
 from ...results import Trajectory
 from ...solvers import Newton
 from ...units import TURN
 from ..guesses.estimate import estimate
 from ..method import Attempt, Task
-from .canonical import LONGITUDE, Canonical
+from .canonical import Canonical
 from .extremal import ROUGH, Extremal, Mover
 from .flight import trajectory_of
 from .handover import extremal_near

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...models.charts import LONGITUDE
 from ...solvers import BoxProblem, Budget, ParticleSwarm
-from .canonical import LONGITUDE, POINT
+from .canonical import POINT
 from .extremal import Extremal
 from .shooting import EPOCH, TURNS, Shooting
 
@@ -65,13 +66,7 @@ class Seeder:
     def _box(self, size: float) -> BoxProblem:
         shooting = self.shooting
         start, limit = self._costate_boxes(size)
-        others = [
-            (free.start, free.start + 2 * math.pi)
-            if free.is_angle
-            else np.clip(free.start + np.array([-0.3, 0.3]), free.lower, free.upper)
-            for locus in shooting.loci
-            for free in locus.freedoms
-        ]
+        others = [tuple(free.search_range(0.3)) for end in shooting.loci for free in end.freedoms]
         others += [(-0.25, 0.35)] * shooting.is_open
         others += [(self.turns[0] - 0.49, self.turns[1] + 0.49), (-self.epochs, self.epochs)]
         initial, whole = (np.vstack([box[shooting.costates], others]).T for box in (start, limit))

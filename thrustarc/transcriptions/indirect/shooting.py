@@ -13,11 +13,12 @@ from casadi import SX
 
 from ...arrays import Array
 from ...engine import Evaluator
+from ...models.charts import LONGITUDE
 from ...solvers import CurveProblem, RootProblem
 from ...units import TURN
 from ..ends import costate_sizes, end_coordinates
 from ..guesses.estimate import Estimate
-from .canonical import COSTATE, LONGITUDE, MASS, MASS_COSTATE, POINT, TIME, Canonical
+from .canonical import COSTATE, MASS, MASS_COSTATE, POINT, TIME, Canonical
 
 # Settings: the numbers that continuation can vary without building anything anew. Two of them
 # lead through problems that are not real. Turns that are not whole move the departure along its
@@ -66,7 +67,7 @@ class Shooting:
         ]
         self.is_timed = problem.objective == "time"
         # At steady full thrust the mass is known throughout, and its co-state affects nothing.
-        self.knows_mass = self.is_timed and not (problem.shadows or problem.extras.varies_thrust)
+        self.knows_mass = self.is_timed and problem.has_steady_thrust
         known = [self.canonical.clock, *[MASS, MASS_COSTATE] * self.knows_mass]
         self._joined = [i for i in range(POINT) if i not in known]
         counts = [7 - self.knows_mass, *(locus.size for locus in self.loci), self.is_open]
@@ -203,9 +204,7 @@ class Shooting:
             ways = ca.jacobian(end, free)
             lengths = ca.sqrt(ca.sum1((ca.diag(size[:6]) @ ways) ** 2)).T
             conditions.append(ways.T @ point[7:13] / lengths)
-        is_conserved = problem.is_autonomous and not (
-            problem.shadows or problem.extras.varies_thrust
-        )
+        is_conserved = problem.is_autonomous and problem.has_steady_thrust
         slope = canonical.hamiltonian(first if is_conserved else last, engine)
         if problem.arrival.moves:
             # The cost's slope also follows the arrival along its own path.

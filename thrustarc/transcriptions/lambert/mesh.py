@@ -14,7 +14,6 @@ from ...arrays import Array
 from ...engine import Evaluator
 from ...models import Locus, ScaledTransfer
 from ...solvers.chain import ChainProblem, Links
-from ...units import TURN
 from ..guesses import Sketch
 from .arcs import Joins
 from .cost import ImpulseCost
@@ -90,14 +89,13 @@ class Mesh:
 
     def _end(self, locus: Locus, free: SX, start: Array, time: SX, anchor: float) -> SX:
         """An end node's coordinates and the velocity outside its impulse."""
-        place = SX.sym("place", 4)
-        anchors = Evaluator.of([place], [self.spacing.coordinates(place, 0.0)[3]])
-        near = SX(anchor)
+        position = SX.sym("r", 3)
+        anchors = Evaluator.of(
+            [position], [self.spacing.coordinates(ca.vertcat(position, 0), 0.0)[3]]
+        )
         # A free angle that takes the end round the body moves an angular anchor by whole turns.
-        for i in np.flatnonzero([freedom.is_angle for freedom in locus.freedoms]):
-            lap = start + np.outer(np.linspace(0, TURN, 65), np.eye(locus.size)[i])
-            angles = np.unwrap(anchors(np.pad(locus.at(lap)[:, :3], [(0, 0), (0, 1)]))[0][:, 0])
-            near += round((angles[-1] - angles[0]) / TURN) * (free[int(i)] - start[i])
+        windings = locus.windings(start, lambda states: anchors(states[:, :3])[0][:, 0])
+        near = anchor + ca.dot(SX(windings), free - start)
         state = locus.state(free, time)
         return ca.vertcat(self.spacing.coordinates(ca.vertcat(state[:3], time), near), state[3:])
 

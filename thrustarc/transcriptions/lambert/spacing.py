@@ -21,6 +21,7 @@ from casadi import SX
 from ...arrays import Array
 from ...engine import Map, make_map
 from ...models import equinoctial
+from ...models.goals import Osculating
 from ...models.lambert import ShortArc
 from ...units import TURN
 from ..guesses import Sketch
@@ -154,9 +155,7 @@ class AnomalySpacing(Spacing):
 def _bend_in_angle() -> Map:
     """For each arc, the bend of its first node's distance and height and of its span."""
     node, following = SX.sym("node", 15), SX.sym("following", 3)
-    position, velocity = node[:3], node[3:6]
-    momentum = ca.cross(position, velocity)
-    elements = ca.vertcat(momentum, ca.cross(velocity, momentum) - position / ca.norm_2(position))
+    elements = Osculating.vectors(node)
 
     orbit, angles = SX.sym("orbit", 6), SX.sym("angles", 2)
     latus, points = ca.sumsqr(orbit[:3]), []

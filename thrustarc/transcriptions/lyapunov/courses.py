@@ -91,19 +91,11 @@ class Pilot:
         """A row for each free coordinate of the starting end, and then for the starting time, the
         least effectivity and the starting mass."""
         problem, is_forward = self.law.problem, self.law.direction > 0
-        frees = [
-            (free.start, free.start + TURN)
-            if free.is_angle
-            else np.clip(free.start + np.array([-0.5, 0.5]), free.lower, free.upper)
-            for free in (problem.departure if is_forward else problem.arrival).freedoms
-        ]
+        end = problem.departure if is_forward else problem.arrival
+        frees = [freedom.search_range(0.5) for freedom in end.freedoms]
         if self.guess is not None:
-            end, state = (
-                (problem.departure, self.guess.first_state)
-                if is_forward
-                else (problem.arrival, self.guess.last_state)
-            )
-            frees = [(value, value) for value in end.nearest(state)]
+            state = self.guess.first_state if is_forward else self.guess.last_state
+            frees = [np.full(2, value) for value in end.nearest(state)]
         times: Any = (0.0, problem.latest_start)
         if not is_forward:
             last = min(problem.arrivals[1], problem.latest_start + self.horizon)

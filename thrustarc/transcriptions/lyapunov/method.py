@@ -15,7 +15,7 @@ from ...errors import ProblemError
 from ...models import ScaledTransfer
 from ...models.goals import Osculating, Target
 from ...solvers import ParticleSwarm
-from ...units import ANGLE, DAY_S, LENGTH, TURN
+from ...units import ANGLE, DAY_S, TURN
 from ..method import Attempt, Method, Task
 from . import functions
 from .courses import BREAKS_A_LIMIT, CRASHES, MISSES, Pilot
@@ -40,7 +40,7 @@ class Lyapunov(Method):
     `direction` is "forward" to the arrival's orbit, or "backward" to the departure's.
 
     For least time the gains change about `stages` times; with 1 they are constant, as in the
-    paper. `rounds` fixes how often the search is run. No flight goes below `least_altitude`.
+    paper. `rounds` fixes how often the search is run.
     """
 
     name = "lyapunov"
@@ -55,7 +55,6 @@ class Lyapunov(Method):
     tolerance: float | units.Quantity = 1e-3
     stages: int | None = None
     rounds: int | None = None
-    least_altitude: units.Quantity = None
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -69,13 +68,11 @@ class Lyapunov(Method):
             checks.settle(
                 self, tolerance=units.quantity(self.tolerance, ANGLE, "tolerance").m_as("rad")
             )
-        altitude = units.optional(self.least_altitude, LENGTH, "least_altitude", "positive")
         checks.settle(
             self,
             gain_matrix=checks.choice(self.gain_matrix, "gain_matrix", ("correlation", "eigen")),
             direction=checks.choice(self.direction, "direction", ("auto", "forward", "backward")),
             tolerance=checks.number(self.tolerance, "tolerance", 1e-5, 0.5),
-            least_altitude=None if altitude is None else units.written(altitude),
         )
         for key, most in (("stages", 200), ("rounds", 10**6)):
             if getattr(self, key) is not None:
@@ -129,7 +126,7 @@ class Lyapunov(Method):
         aim = self._aim(problem)
         assert aim is not None
         (direction, target), orbit = aim, Osculating.of(SX.sym("x", 6))
-        altitude = max(self._least_altitude(problem), problem.extras.least_altitude)
+        altitude = problem.extras.least_altitude or _usual_altitude(problem)
         if callable(self.function):
             candidate = functions.of_user(self.function, target, self.gain_bounds or [])
         elif self.function == "q-law":
@@ -153,15 +150,13 @@ class Lyapunov(Method):
                 return direction, target
         return None
 
-    def _least_altitude(self, problem: ScaledTransfer) -> float:
-        if self.least_altitude is not None:
-            given = units.quantity(self.least_altitude, LENGTH, "least_altitude")
-            return float(problem.scales.strip(given, LENGTH))
-        radius = problem.attractors()[0].radius
-        ends = (problem.departure, problem.arrival)
-        lowest = min(np.linalg.norm(end.at(end.spread(256))[:, :3], axis=1).min() for end in ends)
-        usual = _LEAST_ALTITUDE_KM / problem.scales.length_km if radius else 0.0
-        return float(min(usual, max(lowest - radius, usual / 10) / 2))
+
+def _usual_altitude(problem: ScaledTransfer) -> float:
+    """The least, where the transfer states none."""
+    radius, ends = problem.attractors()[0].radius, (problem.departure, problem.arrival)
+    lowest = min(np.linalg.norm(end.at(end.spread(256))[:, :3], axis=1).min() for end in ends)
+    usual = _LEAST_ALTITUDE_KM / problem.scales.length_km if radius else 0.0
+    return float(min(usual, max(lowest - radius, usual / 10) / 2))
 
 
 def _figure(cost: float) -> float:
