@@ -4,7 +4,7 @@ EXTRAS ?= dev,dask,ephemeris,pandas,pyomo
 BIN := .venv/bin
 INSTALLED := .venv/installed-$(EXTRAS)
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-install lint
 
 install: $(INSTALLED)
 
@@ -19,6 +19,9 @@ demo: install
 
 test: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
+test-install: install
+	$(BIN)/pytest -m install $(ONLY)
 
 lint: install
 	$(BIN)/ruff check .

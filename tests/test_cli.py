@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import textwrap
 
 import pytest
 import tomli_w
@@ -53,6 +54,7 @@ def test_the_time_limit_ends_the_search():
     ("arguments", "message"),
     [
         (["solve", "absent.toml"], "absent.toml: cannot be read"),
+        (["solve", "earth-mar"], 'did you mean "earth-mars"'),
         (["solve", "earth-mars", "--method", "indirekt"], 'did you mean "indirect"'),
         (["solve", "earth-mars", "--time-limit", "5"], "--time-limit"),
         (["solve", "earth-mars", "--set", "duration"], "KEY=VALUE"),
@@ -94,6 +96,42 @@ def test_ctrl_c_keeps_the_best_so_far():
         assert "Traceback" not in process.communicate(timeout=120)[1]
     assert process.returncode == 0
     assert "Ctrl-C" in ta.load("out").run.message
+
+
+def test_export_writes_what_its_ending_names(mars_folder, tmp_path):
+    for file, start in (("m.oem", b"CCSDS"), ("m.bsp", b"DAF/SPK"), ("m.png", b"\x89PNG")):
+        assert run("export", mars_folder, "--to", file).exit_code == 0
+        assert (tmp_path / file).read_bytes().startswith(start)
+    assert run("export", mars_folder, "--to", "m.png", "--naif-id", -5).exit_code == 2
+
+
+def test_export_flies_a_result_again_before_it_calls_it_verified(mars_folder, tmp_path):
+    problem = shutil.copytree(mars_folder, tmp_path / "copy") / "problem.toml"
+    problem.write_text(problem.read_text().replace('"0.5 N"', '"0.4 N"'))
+    result = run("export", "copy", "--to", "m.oem")
+    assert (result.exit_code, "--allow-unverified" in result.stderr) == (1, True)
+    assert not (tmp_path / "m.oem").exists()
+
+
+def test_importing_says_nothing_reads_no_data_and_sets_nothing():
+    code = """
+        import logging, os, signal, sys, warnings
+        import casadi, numpy, pint
+        def settings():
+            return (
+                dict(os.environ), numpy.geterr(), numpy.get_printoptions(), list(warnings.filters),
+                list(logging.root.handlers), signal.getsignal(signal.SIGINT), os.getcwd(),
+                id(pint.get_application_registry().get()), sys.getrecursionlimit(),
+            )
+        before, opened = settings(), []
+        sys.addaudithook(lambda event, given: event == "open" and opened.append(str(given[0])))
+        from thrustarc import *
+        assert settings() == before
+        assert not [name for name in opened if ".py" not in os.path.basename(name)]
+        assert not {"matplotlib", "plotly", "spiceypy", "heyoka", "distributed"} & set(sys.modules)
+    """
+    ran = subprocess.run([sys.executable, "-c", textwrap.dedent(code)], capture_output=True)
+    assert (ran.returncode, ran.stdout, ran.stderr) == (0, b"", b"")
 
 
 def test_help_loads_no_numerical_library():

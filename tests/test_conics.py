@@ -10,6 +10,7 @@ from problems import EARTH_GM
 import thrustarc as ta
 from thrustarc.engine import Evaluator
 from thrustarc.models import equinoctial
+from thrustarc.models.goals import Osculating
 from thrustarc.units import Scales
 
 EARTH = ta.TwoBody("Earth")
@@ -52,6 +53,13 @@ def test_retrograde_and_equatorial_states_round_trip_in_their_own_frame(state):
     assert turn @ TO_STATE.one(TO_ELEMENTS.one(turn.T @ state)[0])[0] == pytest.approx(
         state, abs=1e-7
     )
+
+
+def test_a_retrograde_equatorial_orbit_has_its_elements():
+    state = ca.SX(np.array([9946.2, 1035.4, 0, 7, -0.1, 0]) / np.repeat([1, EARTH_GM**0.5], 3))
+    orbit = Osculating.of(state, nudge=0.0)
+    assert float(ca.evalf(orbit.e)) == pytest.approx(0.993412452, abs=1e-9)
+    assert np.degrees(float(ca.evalf(orbit.i))) == 180
 
 
 def test_classical_elements_against_vallados_example():

@@ -8,6 +8,7 @@ import thrustarc as ta
 from thrustarc.engine import Evaluator
 from thrustarc.models.charts import CartesianChart
 from thrustarc.results.storage import verify_folder
+from thrustarc.transcriptions import METHODS
 from thrustarc.transcriptions.indirect.canonical import Canonical
 from thrustarc.transcriptions.indirect.handover import extremal_near
 from thrustarc.transcriptions.indirect.shooting import Shooting
@@ -156,9 +157,12 @@ def test_a_transfer_that_is_already_there_can_be_saved_and_drawn(tmp_path):
     assert verify_folder(solution.save(tmp_path / "there")).verified
 
 
-def test_an_impossible_transfer_says_why():
+@pytest.mark.parametrize("method", ["auto", *METHODS])
+def test_an_impossible_transfer_says_why(method):
+    orbit = ta.Elements(a="1.5 au", e=0, i="0 deg")
+    transfer = replace(too_weak(), arrival=orbit) if method == "lyapunov" else too_weak()
     with pytest.raises(ta.SolveError, match=r"gives 86\.5 m/s, and at least 5,410") as caught:
-        ta.solve(too_weak())
+        ta.solve(transfer, method)
     assert caught.value.solution.status == "infeasible"
     assert not caught.value.solution.verified
 

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 import pytest
 from casadi import SX
-from problems import AU_KM, rest_to_rest
+from problems import AU_KM, EARTH_GM, on_circle, rest_to_rest
 from scipy.special import eval_legendre
 
 import thrustarc as ta
@@ -113,3 +113,18 @@ def test_a_solar_electric_engine_from_a_file():
 def test_bad_functions_get_a_clear_message(changes, words):
     with pytest.raises(ta.ProblemError, match=words):
         replace(rest_to_rest(), **changes)
+
+
+def test_a_free_arrival_may_lie_half_a_turn_from_the_x_axis():
+    def farthest(degrees):
+        transfer = ta.Transfer(
+            dynamics=ta.TwoBody("Earth"),
+            spacecraft=ta.Spacecraft(mass="100 kg", thrust="5 N", isp="1000 s"),
+            departure=on_circle(8000, degrees, EARTH_GM),
+            arrival=ta.Anywhere(),
+            duration="1 h",
+            objective=lambda end: -end.radius,
+        )
+        return ta.solve(transfer, ta.Collocation(starts=1)).objective_value
+
+    assert farthest(0) == pytest.approx(farthest(90), rel=1e-7)

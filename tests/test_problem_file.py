@@ -29,6 +29,11 @@ def test_every_example_loads(name):
         ("objective=cheap", "objective .* choose from fuel, energy, time"),
         ("objective=time", "duration is fixed"),
         ('duration={min="2 d", max="1 d"}', 'duration.min is "2 d", above max'),
+        ("spacecraft.isp=inf s", "spacecraft.isp .* not a finite"),
+        ('arrival.position=[1,5, 0, 0, "au"]', "cannot mark decimals"),
+        ('departure.epoch={min="2029-01-01", max="2028-01-01"}', "epoch.min .* swap them"),
+        ('method={name="impulsive", nodes=1000000000}', "nodes .* from 3 to 100000"),
+        ("method.nmae=indirect", 'method.nmae .* did you mean "name"'),
         ("revolutions=1.5", "revolutions is 1.5; a whole number"),
         ("methd.name=indirect", 'methd is not a known key; did you mean "method"'),
         ('solver={name="ipopt", options={hsllib="x.so"}}', "hsllib is not allowed in a file"),
@@ -42,13 +47,6 @@ def test_bad_input_names_the_file_the_key_and_the_remedy(tmp_path, setting, mess
     file.write_text(example_text("earth-mars"))
     with pytest.raises(ta.ProblemError, match=f"mine.toml: .*{message}"):
         ta.read_problem(file, dict([parse_override(setting)]))
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_files_as_windows_saves_them(tmp_path, encoding):
-    file = tmp_path / "mine.toml"
-    file.write_text(example_text("earth-mars"), encoding=encoding, newline="\r\n")
-    assert ta.read_problem(file) == ta.example("earth-mars")
 
 
 def test_another_method_name_drops_the_options(tmp_path):

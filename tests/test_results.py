@@ -1,11 +1,16 @@
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import thrustarc as ta
+from thrustarc.engine import Piecewise
+from thrustarc.results import Trajectory
 
 
 def rows(folder):
@@ -85,6 +90,60 @@ def test_a_damaged_folder_gets_one_message(mars_folder, tmp_path, name, damage):
         file.write_bytes(file.read_bytes()[:150])
     with pytest.raises(ta.ProblemError, match=name):
         ta.load(file.parent)
+
+
+@pytest.mark.parametrize(
+    "arrays", [{"x": [1.0]}, {"scales": [1, 1, 1], "breaks": [0, 1], "states": [[1]]}]
+)
+def test_foreign_arrays_get_one_message(mars_folder, tmp_path, arrays):
+    np.savez(shutil.copytree(mars_folder, tmp_path / "copy") / "solution.npz", **arrays)
+    with pytest.raises(ta.ProblemError, match=r"solution\.npz is missing or damaged"):
+        ta.load(tmp_path / "copy")
+
+
+@settings(max_examples=25)
+@given(
+    st.integers(0, 2**32), st.sets(st.sampled_from(["costates", "guidance", "impulses"])), st.text()
+)
+def test_any_trajectory_and_name_come_back_to_the_bit(mars, tmp_path_factory, seed, extras, name):
+    random = np.random.default_rng(seed)
+    breaks = np.append(0, np.cumsum(random.uniform(0.1, 1, random.integers(1, 6))))
+    pieces = len(breaks) - 1
+
+    def function(width):
+        return Piecewise(
+            breaks,
+            np.append([3], np.zeros(12))[:, None] + random.normal(0, 0.01, (pieces, 13, width)),
+        )
+
+    parts = {
+        "costates": function(7),
+        "guidance": function(2),
+        "impulses": random.random((pieces, 3)),
+    }
+    path = Trajectory(
+        mars.trajectory.scales,
+        function(7),
+        function(3),
+        random.random(pieces) < 0.5,
+        **{key: parts[key] for key in extras},
+    )
+    saved = replace(mars, transfer=replace(mars.transfer, name=name), trajectory=path)
+    again = ta.load(saved.save(tmp_path_factory.mktemp("any"), figure=False))
+    assert (again.transfer, again.summary()) == (saved.transfer, saved.summary())
+    for key, value in vars(path).items():
+        loaded = getattr(again.trajectory, key)
+        assert np.array_equal(getattr(loaded, "series", loaded), getattr(value, "series", value))
+
+
+def test_a_moved_result_finds_its_track_inside_its_folder(shaded, tmp_path):
+    track = ta.Track(shaded.export(tmp_path / "track.oem"), epoch="2027-03-20T01:00")
+    changes = {"departure": track, "arrival": ta.Anywhere(), "objective": "fuel", "duration": "1 h"}
+    folder = ta.solve(replace(shaded.transfer, eclipses=None, **changes)).save(
+        tmp_path / "out", figure=False
+    )
+    (tmp_path / "track.oem").rename(folder / "track.oem")
+    assert ta.load(folder).verify().verified
 
 
 def test_plot_shows_path_throttle_switching_and_mass(mars):

@@ -65,6 +65,18 @@ def test_mass_flow_in_any_units(thrust):
     assert 1000 * (1 - flown[-1, 6]) == pytest.approx(146.839135, abs=1e-6)
 
 
+@pytest.mark.parametrize("thrust", ["0.5 N", "500 mN"])
+def test_the_solver_burns_the_same_in_any_units(thrust):
+    transfer = replace(
+        too_weak(),
+        spacecraft=ta.Spacecraft(mass="1000 kg", thrust=thrust, isp="3000 s", always_on=True),
+        arrival=ta.Anywhere(),
+        objective=lambda end: -end.radius,
+    )
+    solution = ta.solve(transfer, ta.Collocation(starts=1))
+    assert solution.propellant.m_as("kg") == pytest.approx(146.839135, abs=1e-6)
+
+
 def test_a_long_stay_near_an_unstable_point_is_flown_in_pieces():
     earth_moon_l1 = [0.8369151, 0, 0, 0, 0, 0]
     transfer = replace(

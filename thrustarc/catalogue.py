@@ -13,5 +13,5 @@ def example_names() -> list[str]:
 
 
 def example_text(name: str) -> str:
-    name = checks.choice(name.removesuffix(".toml"), "example", example_names())
+    name = checks.choice(name.removesuffix(".toml"), "the name", example_names())
     return (importlib.resources.files("thrustarc") / "examples" / f"{name}.toml").read_text("utf-8")

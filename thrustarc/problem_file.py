@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from . import checks
-from .catalogue import example_names, example_text
+from .catalogue import example_text
 from .errors import ProblemError, located
 from .models import Transfer
 from .models.reading import with_files
@@ -64,8 +64,9 @@ def example(name: str, overrides: Mapping[str, Any] | None = None) -> Problem:
 def problem_table(name: str | os.PathLike[str], folder: Path = Path()) -> dict[str, Any]:
     """The tables of a problem file in `folder`, or where there is none, of that example."""
     file = folder / os.path.expanduser(name)
-    if not file.is_file() and str(name) in example_names():
-        return parse_table(example_text(str(name)))
+    if not file.is_file() and re.fullmatch(r"[^./\\]+", str(name)):
+        with located(f"{file}: no such file exists, and no example: "):
+            return parse_table(example_text(str(name)))
     with located(f"{file}: "):
         return placed_in(file.parent, read_table(file))
 

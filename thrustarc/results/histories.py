@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 # Days since departure, and each curve under its label.
 Histories: TypeAlias = tuple[Array, dict[str, Array]]
-DAYS, LATUS, SWITCHING = "time since departure [d]", "semi-latus rectum [km]", "switching function"
+DAYS, SWITCHING = "time since departure [d]", "switching function"
+_LATUS, _LYAPUNOV = "semi-latus rectum [km]", "Lyapunov function"
 
 
 def control_histories(solution: Solution) -> Histories:
@@ -63,14 +64,19 @@ def element_histories(solution: Solution) -> Histories:
     elements = Evaluator.of([state], [ca.vertcat(orbit.p, orbit.e, orbit.i)])
     p, e, i = elements(path.states(times)[:, :6])[0].T
     curves = {
-        LATUS: p * path.scales.length_km,
+        _LATUS: p * path.scales.length_km,
         "eccentricity": e,
         "inclination [deg]": np.degrees(i),
     }
     if path.guidance is not None:
         value, rate = path.guidance(times).T
-        curves |= {"Lyapunov function": value, "its rate [1/d]": rate / days}
+        curves |= {_LYAPUNOV: value, "its rate [1/d]": rate / days}
     return times * days, curves
+
+
+def needs_log_scale(label: str, values: Array) -> bool:
+    """Near a second body these swing so far that they would hide the rest."""
+    return label in (_LATUS, _LYAPUNOV) and bool(values.max() > 10 * values.min() >= 0)
 
 
 def eclipse_history(solution: Solution) -> dict[str, Array]:

@@ -8,7 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import ProblemError
-from .histories import DAYS, LATUS, SWITCHING, control_histories, eclipse_history, element_histories
+from .histories import (
+    DAYS,
+    SWITCHING,
+    control_histories,
+    eclipse_history,
+    element_histories,
+    needs_log_scale,
+)
 from .scene import NEUTRAL, THRUST
 
 if TYPE_CHECKING:
@@ -37,15 +44,12 @@ def draw_elements(solution: Solution, figure: Figure) -> None:
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
         axes.plot(days, values, color=NEUTRAL, lw=0.8)
         axes.set_ylabel(label.replace(" [", "\n["), fontsize=9)
+        axes.set_yscale("log" if needs_log_scale(label, values) else "linear")
         axes.grid(alpha=0.25)
-    # Near a second body the elements swing so far that they would hide the rest.
-    if curves[LATUS].max() > 10 * curves[LATUS].min() > 0:
-        panels[0].set_yscale("log")
     low, high = panels[1].get_ylim()
     panels[1].set_ylim(max(low, 0), min(high, 1.1 * max(1, *curves["eccentricity"][[0, -1]])))
     if solution.trajectory.guidance is not None:
-        rates = np.abs(values)
-        panels[-2].set_yscale("log")
+        rates = np.abs(curves["its rate [1/d]"])
         panels[-1].set_yscale("symlog", linthresh=float(np.median(rates) or 1), linscale=2)
         largest = 10 ** np.floor(np.log10(rates.max() or 1))
         panels[-1].set_yticks([-largest, 0, largest])

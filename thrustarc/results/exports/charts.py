@@ -10,7 +10,14 @@ from plotly.offline import get_plotlyjs
 from plotly.subplots import make_subplots
 
 from ...arrays import Array
-from ..histories import DAYS, Histories, control_histories, eclipse_history, element_histories
+from ..histories import (
+    DAYS,
+    Histories,
+    control_histories,
+    eclipse_history,
+    element_histories,
+    needs_log_scale,
+)
 from ..scene import COLOURS, NEUTRAL, THRUST, scene_of
 
 if TYPE_CHECKING:
@@ -72,7 +79,10 @@ def control_chart(solution: Solution) -> str:
 
 
 def element_chart(solution: Solution) -> str:
-    figure = _stacked(element_histories(solution), NEUTRAL)
+    figure = _stacked(histories := element_histories(solution), NEUTRAL)
+    for row, (label, values) in enumerate(histories[1].items(), start=1):
+        if needs_log_scale(label, values):
+            figure.update_yaxes(type="log", row=row, col=1)
     return _html(figure, "elements", 60 + 170 * len(figure.data))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import math
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from ... import checks
 from ...arrays import Array
 from ...errors import ProblemError, UnsupportedError
 from ...models import Epoch, spice
-from ...models.bodies import BODIES
+from ...models.bodies import BODIES, Attractor
 from ...models.rotation import turned
 
 if TYPE_CHECKING:
@@ -46,10 +47,17 @@ class Placement:
 
     def inertial(self, times: Array, states: Array) -> Array:
         """From non-dimensional states in the model's frame."""
-        problem = self.solution.problem
-        spin, origin = problem.dynamics.spin, ca.evalf(problem.attractors()[0].position).full()
-        still = turned(states - np.append(origin, np.zeros(3)), spin * times, spin)
-        return np.asarray(still @ np.kron(np.eye(2), self.axes.T) * problem.scales.state[:6])
+        spin, unit = self.solution.problem.dynamics.spin, self.solution.trajectory.scales.state[:6]
+        still = turned(states - self._origin, spin * times, spin)
+        return np.asarray((still.reshape(-1, 3) @ self.axes.T).reshape(-1, 6) * unit)
+
+    @functools.cached_property
+    def _origin(self) -> Array:
+        return _at_rest(self.solution.problem.attractors()[0])
+
+
+def _at_rest(body: Attractor) -> Array:
+    return np.append(ca.evalf(body.position).full(), np.zeros(3))
 
 
 def place(
@@ -101,7 +109,7 @@ def _along_the_real_bodies(placed: Placement) -> Placement:
         return replace(placed, notes=(*placed.notes, note))
     x, z = (v / np.linalg.norm(v) for v in (real[0, :3], np.cross(real[0, :3], real[0, 3:])))
     placed = replace(placed, axes=np.column_stack([x, np.cross(z, x), z]))
-    at_rest = np.tile(np.append(ca.evalf(secondary.position).full(), np.zeros(3)), (len(times), 1))
+    at_rest = np.tile(_at_rest(secondary), (len(times), 1))
     gaps = np.linalg.norm((placed.inertial(times, at_rest) - real)[:, :3], axis=1)
     note = (
         f"This is a CR3BP path. Its {secondary.name} moves on a circle, and is {gaps[0]:,.0f} km "

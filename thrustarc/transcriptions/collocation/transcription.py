@@ -164,22 +164,20 @@ class Transcription:
 
     def _end_term(self, side: int, rows: Numbering) -> Term:
         """An end's locus, its constraints and, at the arrival, any cost."""
-        model, problem, start, key = (
-            self.model,
-            self.model.open,
-            self._start,
-            ("departure", "arrival")[side],
-        )
+        model, problem, start = self.model, self.model.open, self._start
+        key = ("departure", "arrival")[side]
         locus, time = getattr(problem, key), model.state[TIME]
         free = SX.sym("free", locus.size)
         inputs = ca.vertcat(model.state, free, model.parameters)
         columns = self._with_parameters(np.append(self.states[-side], self._frees[side])[None])
         here = np.concatenate([start.states[-side], getattr(start, key), start.parameters])
         gap = model.state[:6] - end_coordinates(model.chart, locus)(free, time)
-        if model.clock == LONGITUDE:
-            gap[LONGITUDE] -= TURN * round(
-                Evaluator.of([inputs], [gap]).one(here)[0][LONGITUDE] / TURN
-            )
+        if model.clock == LONGITUDE and locus.size and not locus.has_angle:
+            # An end that is free in Cartesian coordinates has a longitude that jumps somewhere.
+            gap[LONGITUDE] = ca.atan2(ca.sin(gap[LONGITUDE]), ca.cos(gap[LONGITUDE]))
+        elif model.clock == LONGITUDE:
+            (apart,) = Evaluator.of([inputs], [gap]).one(here)
+            gap[LONGITUDE] -= TURN * round(apart[LONGITUDE] / TURN)
         values, least, most = conditions(problem, key, time, model.cartesian)
         cost = SX(0)
         if side and problem.objective == "time":
@@ -187,9 +185,8 @@ class Transcription:
         elif side and problem.objective == "terminal":
             cost = terminal_cost(problem, time, model.cartesian)
         # A user's functions are in any units, so each is scaled by its own slope.
-        slopes = Evaluator.of([inputs], [ca.jacobian(ca.vertcat(cost, values), inputs)]).one(here)[
-            0
-        ]
+        jacobian = ca.jacobian(ca.vertcat(cost, values), inputs)
+        (slopes,) = Evaluator.of([inputs], [jacobian]).one(here)
         sizes = np.linalg.norm(np.nan_to_num(slopes).reshape(-1, len(here)), axis=1)
         sizes = np.where(sizes > 1e-12, sizes, 1.0)
         if side and problem.objective == "terminal":

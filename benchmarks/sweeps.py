@@ -1,0 +1,60 @@
+"""How a sweep gains from a second worker, and whether the runner's memory grows with its cases."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from timing import machine, median_times, peak_memory_mb
+
+import thrustarc as ta
+
+THRUSTS = {"spacecraft.thrust": {"from": "0.5 N", "to": "0.7 N", "count": 60}}
+
+
+def run(sweep: ta.Sweep, workers: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        assert sweep.run(folder, workers=workers).verified
+
+
+def speed() -> None:
+    """The control is two unrelated sweeps at once, which shows what the machine itself allows."""
+    sweep = ta.Sweep("earth-mars", THRUSTS)
+    run(ta.Sweep("earth-mars", {"seed": [0]}), 1)
+
+    def side_by_side() -> None:
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(run, [sweep] * 2, [1, 1]))
+
+    sides = {"one": lambda: run(sweep, 1), "two": lambda: run(sweep, 2), "control": side_by_side}
+    one, two, control = median_times(sides, 1).values()
+    print(f"{len(sweep)} cases: one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times")
+    print(f"Control, two sweeps at once on a worker each: {2 * one / control:.2f} times")
+
+
+def trivial(count: int) -> None:
+    coast = ta.Transfer(
+        dynamics=ta.TwoBody("Earth"),
+        spacecraft=ta.Spacecraft(mass="100 kg", thrust="1 N"),
+        departure=ta.State(position=[8000, 0, 0, "km"], velocity=[0, 7, 0, "km/s"]),
+        arrival=ta.State(position=[8000, 0, 0, "km"], velocity=[0, 7, 0, "km/s"]),
+    )
+    masses = {"from": "100 kg", "to": "200 kg", "count": count // 100}
+    sweep = ta.Sweep(coast, {"spacecraft.mass": masses, "seed": range(100)}, figures=False)
+    started = time.perf_counter()
+    run(sweep, 2)
+    each = 1000 * (time.perf_counter() - started) / count
+    print(f"{count:,} trivial cases: runner peaks at {peak_memory_mb():.1f} MB; {each:.0f} ms each")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        trivial(int(sys.argv[1]))
+    else:
+        print(machine())
+        speed()
+        # A new process for each size, since a peak never falls.
+        for count in (1_000, 10_000):
+            sys.stdout.flush()
+            subprocess.run([sys.executable, __file__, str(count)], check=True)
