@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+from dataclasses import replace
 
 import pytest
 import tomli_w
@@ -132,6 +133,12 @@ def test_importing_says_nothing_reads_no_data_and_sets_nothing():
     """
     ran = subprocess.run([sys.executable, "-c", textwrap.dedent(code)], capture_output=True)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, b"", b"")
+
+
+def test_a_name_that_the_console_cannot_show_is_escaped(mars, tmp_path):
+    replace(mars, transfer=replace(mars.transfer, name="\u706b")).save("out", figure=False)
+    result = CliRunner(charset="cp1252").invoke(app, ["verify", "out"])
+    assert (result.exit_code, result.stdout[:15]) == (0, "\\u706b: solved,")
 
 
 def test_help_loads_no_numerical_library():

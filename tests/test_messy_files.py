@@ -43,6 +43,8 @@ SAVED = {
     "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
     "utf-32": lambda text: text.encode("utf-32"),
     "windows-1252": lambda text: text.encode("cp1252"),
+    "declared code page": lambda text: f"# coding: cp437\n{text}".encode("cp437"),
+    "mixed encodings": lambda text: text.encode().replace("µ".encode(), b"\xb5"),
     "old line ends": lambda text: text.replace("\n", "\r").encode(),
     "end mark": lambda text: text.encode() + b"\x1a",
 }
@@ -54,6 +56,7 @@ TYPED = {
     "hard spaces": lambda text: text.replace(" ", "\u00a0").replace("\u00a0spiral", " spiral"),
     "unicode minus": lambda text: text.replace("-", "\u2212"),
     "curly quotes": lambda text: re.sub(r'"(.*?)"', "\u201c\\1\u201d", text),
+    "code fence": lambda text: f"```toml\n{text}```\n",
     "short numbers": lambda text: text.replace("0.5,", ".5,").replace("-7000,", "-7000.,"),
 }
 FORMS = SAVED | {name: lambda text, f=form: f(text).encode() for name, form in TYPED.items()}

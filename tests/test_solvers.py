@@ -77,3 +77,9 @@ def test_continuation_passes_both_folds_of_an_s_curve():
     assert curve.parameters[-1] == 6
     assert curve.unknowns[-1] == pytest.approx([2])
     assert (np.diff(curve.parameters) < 0).any()
+
+
+def test_a_whole_budget_knows_when_a_part_of_it_ran_out():
+    whole = Budget(3600)
+    assert (whole.part(0.5).spent, whole.has_cut_short) == (False, False)
+    assert (whole.part(0).spent, whole.has_cut_short, whole.spent) == (True, True, False)

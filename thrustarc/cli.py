@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .errors import Interrupted, ProblemError, located
-from .terminal import one_message, progress_line, tell
+from .terminal import one_message, progress_line, take_any_text, tell
 from .writing import unused_path
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 app = typer.Typer(
     help="Low-thrust trajectory optimization: no guess, and a verified answer.",
     epilog="Exit codes: 0 solved and verified; 1 no verified solution; 2 bad input.",
+    callback=take_any_text,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

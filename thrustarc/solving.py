@@ -25,7 +25,7 @@ from .transcriptions.coast import coast
 from .transcriptions.dates import over_dates
 
 Guess = Solution | str | os.PathLike[str]
-OUT_OF_TIME = "The time limit stopped the search."
+OUT_OF_TIME = "The time limit cut the search short."
 
 
 def solve(
@@ -233,7 +233,7 @@ def _options(choice: Any) -> dict[str, Any]:
 def _early_stop(budget: Budget) -> str:
     if budget.interrupted:
         return "Ctrl-C stopped the search."
-    return OUT_OF_TIME if budget.spent else ""
+    return OUT_OF_TIME if budget.spent or budget.has_cut_short else ""
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +11,12 @@ from collections.abc import Callable, Iterator
 import typer
 
 from .errors import ProblemError, SolveError, UnsupportedError
+
+
+def take_any_text() -> None:
+    """A name may hold letters that the console lacks, which must not cost the result."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def tell(text: str) -> None:

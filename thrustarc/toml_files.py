@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
+import locale
 import logging
 import os
 import re
@@ -11,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .checks import shown
-from .errors import ProblemError
+from .errors import ProblemError, located
 from .spelling import as_word, plain_marks
 
 MOST_BYTES, MOST_DEPTH = 4_000_000, 32
@@ -21,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_DECLARED = re.compile(rb"#.*coding[:=] *([-\w]+)")
 # Comments and strings. One that is left open ends with its line, so that none is scanned twice.
 _LITERAL = re.compile(
     r"""(\#[^\n]*+
@@ -51,12 +54,17 @@ def read_table(file: str | os.PathLike[str]) -> dict[str, Any]:
         raise ProblemError(f"cannot be read ({error.strerror}); check the path.") from None
     if len(data) > MOST_BYTES:
         raise ProblemError(f"is over {MOST_BYTES / 1e6:g} MB; name a problem or a sweep file.")
-    text, is_legacy = _decoded(data)
-    table = parse_table(text)
-    if is_legacy and not repr(table).isascii():
-        logging.getLogger("thrustarc").warning(
-            "%s is not UTF-8, and was read as Windows-1252; check any accents in it.", file
-        )
+    text, assumed = _decoded(data)
+    if not text.strip():
+        raise ProblemError("is empty; `thrustarc examples` prints files to start from.")
+    doubt = assumed and (
+        f"is not UTF-8, and was read as {assumed}. If that is wrong, save it as UTF-8, or name its "
+        "code page on the first line, as `# coding: cp932`. "
+    )
+    with located(f"{doubt}As such it " if doubt else ""):
+        table = parse_table(text)
+    if doubt and not repr(table).isascii():
+        logging.getLogger("thrustarc").warning("%s %s", file, doubt.strip())
     return table
 
 
@@ -102,26 +110,35 @@ def with_plain_keys(value: Any, parents: Sequence[str] = ()) -> Any:
     return table
 
 
-def _decoded(data: bytes) -> tuple[str, bool]:
-    """The text, and whether a code page had to be assumed."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:2].count(0) == 1:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text, is_legacy = data.decode(encoding), False
-    except UnicodeDecodeError:
+def _decoded(data: bytes) -> tuple[str, str]:
+    """The text, and the code page if one had to be assumed."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if marked == "utf-8" and data[:2].count(0) == 1:
+        marked = "utf-16-le" if data[0] else "utf-16-be"
+    declared = [name.decode() for name in _DECLARED.findall(data.partition(b"\n")[0][:200])]
+    for encoding in (marked, *declared, locale.getencoding()):
+        with contextlib.suppress(UnicodeError, LookupError):
+            text, assumed = data.decode(encoding), encoding * (encoding not in (marked, *declared))
+            break
+    else:
         # The Windows code pages agree on all that a unit needs: degrees, micro and spaces.
-        text, is_legacy = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        parts = re.split("([\udc80-\udcff]+)", data.decode("utf-8", "surrogateescape"))
+        parts[1::2] = [
+            part.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+            for part in parts[1::2]
+        ]
+        text, assumed = "".join(parts), "Windows-1252"
     if "\0" in (text := text.rstrip("\0\x1a")):
         raise ProblemError("is not a whole text file; save it as plain text, in UTF-8.")
-    return text, is_legacy
+    return text, assumed
 
 
 def _tidied(text: str) -> str:
     parts = _LITERAL.split(re.sub(r"\r+\n|\r", "\n", text))
     for i, part in enumerate(parts):
         if i % 2 == 0:
-            part = _CONSTANT.sub(lambda word: word.group().lower(), plain_marks(part))
+            part = re.sub(r"(?m)^```\w*$", "", plain_marks(part))
+            part = _CONSTANT.sub(lambda word: word.group().lower(), part)
             parts[i] = _SHORT_NUMBER.sub(lambda number: repr(float(number.group())), part)
         elif part[0] in _CURLY:
             parts[i] = f'"{part.strip(_CURLY + chr(34))}"'

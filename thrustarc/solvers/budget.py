@@ -17,6 +17,7 @@ class Budget:
         self._seconds = seconds
         self._progress = progress
         self._whole, self._is_interrupted = self, False
+        self.has_cut_short = False
 
     def part(self, share: float) -> Budget:
         """One that has this share of the time that is left, and is interrupted with this one."""
@@ -42,7 +43,10 @@ class Budget:
 
     @property
     def spent(self) -> bool:
-        return self.interrupted or self.remaining <= 0
+        """Once the time of any part has run out, the whole `has_cut_short` its search."""
+        is_late = self.remaining <= 0
+        self._whole.has_cut_short |= is_late
+        return self.interrupted or is_late
 
     def report(self, message: str) -> None:
         if self._progress is not None:

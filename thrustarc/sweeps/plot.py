@@ -6,7 +6,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib import dates, ticker, tri
+from matplotlib import colors, dates, ticker, tri
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -133,22 +133,24 @@ def _draw_contours(axes: Axes, trades: Trades, keys: list[str | None]) -> None:
     x, y, values = x[shown], y[shown], trades.figures[trades.value][shown]
     is_known, (xs, ys) = np.isfinite(values), (np.unique(x), np.unique(y))
     if is_known.any():
-        low, high = ticker.MaxNLocator().nonsingular(np.nanmin(values), np.nanmax(values))
-        levels = ticker.MaxNLocator(14).tick_values(low, high)
+        best = np.nanargmin(trades.costs[shown])
+        levels = _levels(values[best], values[np.nanargmax(trades.costs[shown])])
+        shades: dict[str, Any] = {"levels": levels, "norm": colors.BoundaryNorm(levels, 256)}
         if len(xs) * len(ys) == len(values):
             surface = np.ma.masked_invalid(values.reshape(len(xs), len(ys)).T)
-            filled: Any = axes.contourf(xs, ys, surface, levels)
+            filled: Any = axes.contourf(xs, ys, surface, **shades)
         else:
             mesh = tri.Triangulation(x / np.ptp(x), y / np.ptp(y)).triangles
             mask = ~is_known[mesh].all(axis=1)
             filled = axes.tricontourf(
-                tri.Triangulation(x, y, mesh, mask), np.nan_to_num(values), levels=levels
+                tri.Triangulation(x, y, mesh, mask), np.nan_to_num(values), **shades
             )
-        axes.figure.colorbar(filled, ax=axes, label=_label(trades.value))
+        axes.figure.colorbar(
+            filled, ax=axes, ticks=levels, format="%.10g", label=_label(trades.value)
+        )
         if len(values) <= 2500:
             dots = {"c": values[is_known], "norm": filled.norm, "edgecolors": "white", "lw": 0.6}
             axes.scatter(x[is_known], y[is_known], s=14, clip_on=False, **dots)
-        best = np.nanargmin(trades.costs[shown])
         star: dict[str, Any] = {
             "color": THRUST,
             "mec": "white",
@@ -166,6 +168,14 @@ def _draw_contours(axes: Axes, trades: Trades, keys: list[str | None]) -> None:
         }
         axes.plot(x[~is_known], y[~is_known], "x", **cross)
     axes.set(xlim=xs[[0, -1]], ylim=ys[[0, -1]])
+
+
+def _levels(best: float, worst: float) -> Array:
+    """Round numbers, closest together near the best, where a designer looks."""
+    span = worst - best if abs(worst - best) > 1e-7 * abs(best) else 1e-7 * abs(best) or 1.0
+    step = 10.0 ** np.floor(np.log10(abs(span) / 100))
+    marks = (best + span * np.linspace(0, 1, 13) ** 2) / step
+    return np.asarray(step * np.unique([*np.ceil(marks), np.floor(marks.min())]))
 
 
 def _draw_front(axes: Axes, trades: Trades) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import math
 import os
 import pickle
@@ -17,7 +18,7 @@ from pathlib import Path
 
 import tomli_w
 
-from .. import checks
+from .. import checks, units
 from ..errors import ProblemError
 from ..models.reading import with_files
 from ..problem_file import Problem
@@ -42,6 +43,7 @@ def serve(scratch: str, threads: int) -> None:
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    _warm_up()
     while True:
         job = jobs.get()
         with tempfile.TemporaryDirectory(dir=scratch) as folder:
@@ -53,6 +55,14 @@ def serve(scratch: str, threads: int) -> None:
                 answer = Answer("error", f"{type(error).__name__}: {error}")
         pickle.dump(answer, answers)
         answers.flush()
+
+
+def _warm_up() -> None:
+    """What any first solve would load, so that it is not taken out of one case's time."""
+    units.with_unit(1.0, "km")
+    for module in ("scipy.integrate", "thrustarc.engine.compiled"):
+        with contextlib.suppress(ImportError):
+            importlib.import_module(module)
 
 
 def _answer(job: Job, folder: Path, threads: int) -> Answer:
