@@ -25,6 +25,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 
 def test_print_an_example_then_solve_and_verify_it(tmp_path):
+    assert run("--version").stdout == f"thrustarc {ta.__version__}\n"
     assert "earth-mars" in run("examples").stdout
     (tmp_path / "mars.toml").write_text(run("examples", "earth-mars").stdout)
     result = run("solve", "mars.toml", "--json", "--seed", 2, "--set", "spacecraft.thrust=500 mN")

@@ -10,6 +10,7 @@ import typer
 
 from .errors import Interrupted, ProblemError, located
 from .terminal import one_message, progress_line, take_any_text, tell
+from .version import __version__
 from .writing import unused_path
 
 if TYPE_CHECKING:
@@ -18,13 +19,27 @@ if TYPE_CHECKING:
 app = typer.Typer(
     help="Low-thrust trajectory optimization: no guess, and a verified answer.",
     epilog="Exit codes: 0 solved and verified; 1 no verified solution; 2 bad input.",
-    callback=take_any_text,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"thrustarc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the release.")
+    ] = False,
+) -> None:
+    take_any_text()
 
 
 @app.command()

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import UnsupportedError
 from ..models import ScaledTransfer
 from ..results import Trajectory
-from ..solvers import Budget, Nlp, Solver
+from ..solvers import SOLVERS, Budget, Nlp, Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ FEATURES: dict[str, Callable[[ScaledTransfer], bool]] = {
 
 
 class Method(ABC):
-    """A frozen dataclass of options. `solvers` lists those it can use, the default first.
+    """A frozen dataclass of options. `solvers` lists the kinds it can use, the default first.
 
     Unless it `tunes_date`, a method is given one departure date at a time.
     """
@@ -90,7 +90,7 @@ class Method(ABC):
         if (obstacle := self.refusal(problem)) is not None:
             raise UnsupportedError(f"the {self.name} method cannot take {obstacle}")
         if not isinstance(solver, self.solvers):
-            names = " or ".join(kind.name for kind in self.solvers)
+            names = " or ".join(n for n, kind in SOLVERS.items() if issubclass(kind, self.solvers))
             raise UnsupportedError(
                 f"the {self.name} method cannot use the {solver.name} solver; choose {names}."
             )

@@ -12,7 +12,7 @@ from ... import checks
 from ...errors import UnsupportedError
 from ...models import ScaledTransfer
 from ...models.charts import Chart, EquinoctialChart
-from ...solvers import Cyipopt, Ipopt, Nlp, NlpSolver, Pyomo
+from ...solvers import Ipopt, Nlp, NlpSolver
 from ..guesses import Sketch
 from ..guesses.estimate import COORDINATES, estimate
 from ..method import FEATURES, Attempt, Method, Task
@@ -34,7 +34,7 @@ class Collocation(Method):
     """
 
     name = "collocation"
-    solvers = (Ipopt, Cyipopt, Pyomo)
+    solvers = (Ipopt, NlpSolver)
     takes = frozenset(FEATURES) - {"a longest eclipse"}
 
     intervals: int | None = None

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import checks
 from ...models import ScaledTransfer
-from ...solvers import Cyipopt, Ipopt, Nlp, Pyomo
+from ...solvers import Ipopt, Nlp, NlpSolver
 from ..guesses import Sketch, first_guesses
 from ..guesses.estimate import estimate
 from ..method import Attempt, Method, Task
@@ -39,7 +39,7 @@ class Impulsive(Method):
     """
 
     name = "impulsive"
-    solvers = (Ipopt, Cyipopt, Pyomo)
+    solvers = (Ipopt, NlpSolver)
 
     nodes: int = 100
     starts: int = 6
