@@ -96,6 +96,10 @@ def test_a_code_page_is_said_to_be_assumed(tmp_path, caplog):
     assert "read as Windows-1252" in caplog.text
 
 
+def test_an_apostrophe_stays_in_curly_quotes():
+    assert parse_table("name = \u201cIt\u2019s\u201d") == {"name": "It\u2019s"}
+
+
 def test_overrides_match_keys_in_any_case(tmp_path):
     (tmp_path / "mine.toml").write_text(TYPED["capital keys"](CLEAN), encoding="utf-8")
     problem = ta.read_problem(tmp_path / "mine.toml", {"Arrival.equinoctial.l": "1 rad"})

@@ -54,3 +54,14 @@ def test_another_method_name_drops_the_options(tmp_path):
     file.write_text(example_text("earth-mars") + '[method]\nname = "indirect"\nrounds = 4\n')
     assert ta.read_problem(file, {"method.name": "indirect"}).method == ta.Indirect(rounds=4)
     assert ta.read_problem(file, {"method.name": "auto"}).method is None
+
+
+def test_a_whole_table_never_undoes_a_key_within_it():
+    changes = {
+        "solver": "cyipopt",
+        "method.nodes": 12,
+        "method.name": "impulsive",
+        "method": "lambert",
+    }
+    problem = ta.example("earth-mars", changes)
+    assert (problem.method, problem.solver) == (ta.Impulsive(nodes=12), ta.Cyipopt())

@@ -80,10 +80,14 @@ def test_a_rerun_skips_what_is_done_and_notices_a_changed_problem(folder):
     assert rows(folder / "out") == before
 
 
-def test_a_damaged_case_is_shown_as_such_and_solved_again(folder):
-    before, arrays = rows(folder / "out"), ta.load_sweep(folder / "out")[0].folder / "solution.npz"
-    arrays.write_bytes(arrays.read_bytes()[:100])
-    assert ta.load_sweep(folder / "out")[0].status == "damaged"
+def test_damage_is_shown_as_such_and_mended(folder):
+    before, result = rows(folder / "out"), ta.load_sweep(folder / "out")
+    for file in (result[0].folder / "solution.npz", result[1].folder / "trajectory.csv"):
+        file.write_bytes(file.read_bytes()[:100])
+    assert [case.status for case in result[:2]] == ["damaged"] * 2
+    (folder / "out/sweep.jsonl").write_text("")
+    with pytest.raises(ta.ProblemError, match="run the sweep again"):
+        ta.load_sweep(folder / "out")
     sweep_command(folder)
     assert rows(folder / "out") == before
 
@@ -183,6 +187,7 @@ def test_trade_plots_and_the_pareto_front(original, tmp_path):
             {"from": datetime.date(2016, 12, 31), "to": "2 Jan 2017", "step": "36 h"},
             ["2016-12-31T00:00:00 UTC", "2017-01-01T12:00:00 UTC"],
         ),
+        ({"from": 10**15 + 3, "to": 10**15, "step": 2}, [10**15 + 3, 10**15 + 1]),
         (np.arange(2), [0, 1]),
         ([1, 2] * u.km, ["1000 m", "2000 m"]),
         (pint.Quantity([1.0, 2.0], "d"), ["1 d", "2 d"]),
@@ -201,6 +206,11 @@ def test_ranges_and_arrays(given, values):
         ('cases = [{duration = "1 d"}, {duraton = "1 d"}]', 'case 2: duraton .* mean "duration"'),
         ('[grid]\nduration = ["1 kg", "2 kg"]', "a mass; a time is needed"),
         ('warm_strat = true\n[grid]\nseed = [1]', 'did you mean "warm_start"'),
+        ('set.method.nodez = 9\ngrid.method.name = ["impulsive"]', 'did you mean "nodes"'),
+        ('grid.spacecraft = [{mass = "1 kg"}, {mas = "1 kg"}]', 'case 2: .* mean "mass"'),
+        ('grid.duration = {from = "0,4 d", to = "2 d", count = 2}', "comma could mark"),
+        ('grid.duration = {from = [], to = [1, "Km"], count = 2}', "two like quantities"),
+        ('grid.revolutons = [""]', "cannot be removed"),
         ("", "grid is missing"),
         ("[grid]\nseed = []", "grid.seed is an empty list"),
         ('[grid]\nduration = "1 d"', "give a list"),
@@ -218,6 +228,51 @@ def test_a_bad_sweep_file_is_refused_before_any_work(tmp_path, text, message):
     with pytest.raises(ta.ProblemError, match=rf"mars\.toml: .*{message}"):
         ta.read_sweep(tmp_path / "mars.toml")
     assert (sweep_command(tmp_path).exit_code, (tmp_path / "out").exists()) == (2, False)
+
+
+def planned(sweep):
+    return [ta.Problem.from_table(sweep._cases.planned(i).problem) for i in range(len(sweep))]
+
+
+def test_changes_add_to_the_problem_and_none_is_lost():
+    sweep = ta.Sweep(
+        "earth-mars",
+        {"method": ["impulsive", ta.Collocation(degree=4)], "revolutions": [None, 0]},
+        cases=[{"spacecraft": {"mass": "900 kg"}}],
+        overrides={"method.starts": 1, "solver.name": "cyipopt", "seed": 2},
+    )
+    problems = planned(sweep)
+    assert [p.method for p in problems[::2]] == [
+        ta.Impulsive(starts=1),
+        ta.Collocation(degree=4, starts=1),
+    ]
+    assert [p.transfer.revolutions for p in problems] == [None, 0] * 2
+    assert {p.solver.name for p in problems} == {"cyipopt"}
+    assert problems[0].transfer.spacecraft == ta.Spacecraft(
+        mass="900 kg", thrust="0.5 N", isp="2000 s"
+    )
+
+
+def test_a_grid_that_is_unsound_along_its_diagonal_is_taken():
+    least, most = ({"from": f"{d} d", "to": f"{d + 70} d", "count": 8} for d in (300, 295))
+    assert len(ta.Sweep("earth-mars", {"duration.min": least, "duration.max": most})) == 64
+
+
+def test_plots_show_every_verified_case_of_an_uneven_list(tmp_path):
+    masses = [{"spacecraft.mass": f"{kg} kg"} for kg in (2, 3)]
+    cases = [{}, *masses, {"spacecraft.thrust": None}]
+    result = ta.Sweep(quarter_turn(), cases=cases, figures=False).run(tmp_path / "a", workers=1)
+    assert result[0].values == {"spacecraft.mass": "1 kg", "spacecraft.thrust": "10 N"}
+    assert result.best() in result
+    for key in result.swept_keys:
+        lines = result.plot(tmp_path / "curve.png", x=key).axes[0].lines
+        assert sum(np.isfinite(line.get_xydata()).all(axis=1).sum() for line in lines) == 4
+
+    points = [(1, 1), *np.random.default_rng(0).uniform(-9, -1, (9, 2))]
+    cases = [{"spacecraft.mass": f"{kg} kg", "spacecraft.thrust": f"{n} N"} for kg, n in points]
+    result = ta.Sweep(quarter_turn(), cases=cases, figures=False).run(tmp_path / "b", workers=1)
+    best, failed = result.plot(tmp_path / "map.png", "contour").axes[0].lines
+    assert (best.get_xydata().tolist(), len(failed.get_xdata())) == ([[1, 1]], 9)
 
 
 def test_what_a_worker_could_not_be_sent_is_refused():

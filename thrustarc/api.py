@@ -42,6 +42,7 @@ from .solvers import (
     RootProblem,
 )
 from .solving import solve, solve_all, transcribe
+from .sweeps.case import Case
 from .sweeps.result import SweepResult, load_sweep
 from .sweeps.sweep import Sweep
 from .sweeps.sweep_file import read_sweep
@@ -54,6 +55,7 @@ __all__ = [
     "Bfgs",
     "Body",
     "BoxProblem",
+    "Case",
     "Collocation",
     "Constraint",
     "Continuation",

@@ -95,7 +95,7 @@ def solve(
                     strict=False,
                 )
         except Interrupted as interruption:
-            found = interruption.solution
+            found = interruption.result
         best, *others = found if isinstance(found, list) else [found]
         best.save(folder)
         tell(f"saved in {folder}")
@@ -203,8 +203,8 @@ def sweep(
     ] = None,
 ) -> None:
     """Solve a problem over a grid or a list of cases."""
-    from .sweeps.result import TABLE
     from .sweeps.sweep_file import read_sweep
+    from .sweeps.tables import TABLE
 
     folder = out or Path("results") / file.stem
     with one_message():
@@ -213,10 +213,10 @@ def sweep(
             with progress_line() as progress:
                 result = study.run(folder, workers=workers, scheduler=scheduler, progress=progress)
         except Interrupted as interruption:
-            result = interruption.solution
+            result = interruption.result
             tell("Ctrl-C stopped the sweep; run it again to go on.")
+        typer.echo(f"{result}\n{folder / TABLE}")
         result.plot(folder / "figure.png")
-    typer.echo(f"{result}\n{folder / TABLE}")
     raise typer.Exit(0 if result.verified else 1)
 
 

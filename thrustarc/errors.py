@@ -33,11 +33,11 @@ class SolveError(ThrustarcError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a solve. `solution` holds the best found until then."""
+    """Ctrl-C stopped the work. `result` is the solution, the family or the sweep until then."""
 
-    def __init__(self, solution: Any) -> None:
+    def __init__(self, result: Any) -> None:
         super().__init__("stopped by Ctrl-C")
-        self.solution = solution
+        self.result = result
 
 
 @contextlib.contextmanager

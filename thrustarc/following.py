@@ -63,8 +63,7 @@ def follow(
 
     `key` is dotted as in a problem file, such as "spacecraft.thrust" or "arrival.position", or it
     is "smoothing". Each member is verified. Where a branch ends, the next count of revolutions
-    takes over. Ctrl-C raises `Interrupted`, whose `solution`
-    is the family so far.
+    takes over. Ctrl-C raises `Interrupted`, whose `result` is the family so far.
     """
     budget = Budget(units.seconds(time_limit, "time_limit"), progress)
     method, change = method or Indirect(), _Change(solution, key, to)

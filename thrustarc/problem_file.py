@@ -20,6 +20,8 @@ from .spelling import as_word
 from .toml_files import key_path, parse_table, read_table, with_plain_keys
 from .transcriptions import METHODS, Method
 
+_CHOICES = (["method"], ["method", "name"], ["solver"], ["solver", "name"])
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -31,7 +33,8 @@ class Problem:
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> Problem:
-        parts = dict(table)
+        if "problem" in (parts := dict(table)):
+            raise ProblemError("is a sweep file; run it with `thrustarc sweep`.")
         checks.known_keys(parts, [*Transfer.__dataclass_fields__, "method", "solver"])
         method = _named(parts.pop("method", {}), "method", METHODS)
         solver = _named(parts.pop("solver", {}), "solver", SOLVERS)
@@ -86,8 +89,7 @@ def overridden(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str,
     """A copy of a problem's tables, with new values at dotted keys."""
     table = copy.deepcopy(table)
     changes = [(key_path(key), value) for key, value in overrides.items()]
-    # A new name drops the old one's options, so it must come before any new options.
-    changes.sort(key=lambda change: [change[0] != [part, "name"] for part in ("method", "solver")])
+    changes.sort(key=lambda change: _turn(change[0]))
     for path, value in changes:
         _override(table, path, with_plain_keys(value, path))
     return table
@@ -96,6 +98,19 @@ def overridden(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str,
 def placed_in(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
     """Files that a problem file names are found from its own folder."""
     return with_files(table, lambda name: os.path.abspath(folder / os.path.expanduser(name)))
+
+
+def value_at(table: dict[str, Any], key: str) -> Any:
+    """`None` if the tables do not set this dotted key."""
+    found: Any = table
+    for part in key_path(key):
+        found = found.get(part) if isinstance(found, dict) else None
+    return found
+
+
+def _turn(path: list[str]) -> int:
+    """A change that drops other keys, as a table or a new name does, comes before theirs."""
+    return _CHOICES.index(path) - len(_CHOICES) if path in _CHOICES else len(path)
 
 
 def _override(table: dict[str, Any], path: list[str], value: Any) -> None:

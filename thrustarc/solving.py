@@ -45,7 +45,7 @@ def solve(
     `guess` is an earlier solution, or its folder. `progress` is called with a line of text now
     and then. One `seed` gives one answer on any number of `threads`, unless `time_limit` cuts the
     search short. With no verified solution, this raises `SolveError`, or if `strict` is false
-    returns the best attempt. Ctrl-C raises `Interrupted`. Both carry the best `solution` so far.
+    returns the best attempt. Ctrl-C raises `Interrupted`, whose `result` is the best so far.
     """
     limits = _Limits(seed, time_limit, threads, progress, strict)
     return _solve(transfer, method, solver, guess, limits, find_all=False)[0]

@@ -29,7 +29,7 @@ _LITERAL = re.compile(
     r"""(\#[^\n]*+
     |"{3}(?:[^"\\]|\\.|"(?!""))*+"{0,5} | '{3}(?:[^']|'(?!''))*+'{0,5}
     |"(?:[^"\\\n]|\\.)*+"? | '[^'\n]*+'?
-    |[\u201c\u201d\u201e\u2018][^\u201c\u201d\u2018\u2019"\n]*+[\u201c\u201d\u2019"]?)""",
+    |[\u201c\u201d\u201e][^\u201c\u201d"\n]*+[\u201c\u201d"]? | \u2018[^\u2019"\n]*+\u2019?)""",
     re.VERBOSE | re.DOTALL,
 )
 _CURLY = "\u201c\u201d\u201e\u2018\u2019"
@@ -141,7 +141,7 @@ def _tidied(text: str) -> str:
             part = _CONSTANT.sub(lambda word: word.group().lower(), part)
             parts[i] = _SHORT_NUMBER.sub(lambda number: repr(float(number.group())), part)
         elif part[0] in _CURLY:
-            parts[i] = f'"{part.strip(_CURLY + chr(34))}"'
+            parts[i] = f'"{part[1:].rstrip(_CURLY + chr(34))}"'
     _require_shallow("_".join(parts[::2]))
     return "".join(parts)
 

@@ -6,9 +6,10 @@ import re
 
 from .spelling import tidy
 
+# Fortran's D needs its sign, or "1d2h" would be a hundred hours.
 _NUMBER = re.compile(
     r"(?P<digits>[-+]?(?:\d{1,3}(?:[ _']\d{3})+(?!\d)(?:\.\d*)?|\d++\.?\d*+|\.\d++))"
-    r"(?:[eEdD](?P<power>[-+]?\d++)| ?[x\u00d7*\u00b7] ?10\^(?P<tens>[-+]?\d++))?"
+    r"(?:(?:[eE]|[dD](?=[-+]))(?P<power>[-+]?\d++)| ?[x\u00d7*\u00b7] ?10\^(?P<tens>[-+]?\d++))?"
 )
 _RAISED = re.compile(r"[\u207a\u207b]?[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
@@ -21,7 +22,7 @@ _FACTOR = re.compile(
 _MOST_CHARACTERS, _MOST_FACTORS = 100, 8
 # Read in any letter case. Without this, pint takes AU for absorbance and Km for kelvin metres.
 _NAMES = (
-    "m km au g kg s sec min h hr d day yr year deg rad N mN kN lb lbf ft newton meter metre"
+    "m km au g kg s sec min h hr d day yr year deg rad N mN lb lbf ft newton meter metre"
     " kilometer kilometre kilogram second minute hour degree radian"
 )
 _USUAL = {name.lower(): name for name in _NAMES.split()} | {"y": "year", "lbm": "lb"}

@@ -132,7 +132,9 @@ def any_quantity(value: object, key: str, kinds: Sequence[Kind] = _KINDS) -> Qua
     for kind in kinds:
         with contextlib.suppress(ProblemError):
             return quantity(value, kind, key)
-    raise ProblemError(f'{key} is {shown(value)}; give a number, or a quantity such as "200 km".')
+    wanted = 'give a number, or a quantity such as "200 km".'
+    comma = " A comma could mark decimals or thousands." * ("," in str(value))
+    raise ProblemError(f"{key} is {shown(value)}; {wanted}{comma}")
 
 
 def is_quantity(value: object) -> bool:

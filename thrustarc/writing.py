@@ -23,6 +23,8 @@ def replacing(file: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=DRAFT) as folder:
         draft = Path(folder) / file.name
         yield draft
+        with draft.open("ab") as stream:
+            os.fsync(stream.fileno())
         draft.replace(file)
 
 

@@ -13,25 +13,9 @@ FIGURES = (
     *("objective_value", "thrust_arcs", "longest_eclipse_min"),
     *("position_miss_km", "velocity_miss_m_s", "wall_s"),
 )
-_ABOUT = (
-    "departure_epoch",
-    "arrival_epoch",
-    "objective",
-    "method",
-    "solver",
-    "seed",
-    "name",
-    "format",
-)
 
 
-def columns(keys: list[str]) -> list[str]:
-    """Where a swept key has the name of another column, its value stands there."""
-    named = ["case", *keys, "status", "verified", *FIGURES, *_ABOUT, "start", "message", "folder"]
-    return list(dict.fromkeys(named))
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Case:
     """`number` counts from one. `summary` is that of its solution, and empty if it has none.
 
@@ -40,12 +24,12 @@ class Case:
     """
 
     number: int
-    values: dict[str, Any]
+    values: dict[str, Any] = field(compare=False)
     status: str
     message: str
     start: str | None
     folder: Path = field(repr=False)
-    summary: dict[str, Any] = field(repr=False)
+    summary: dict[str, Any] = field(repr=False, compare=False)
 
     @property
     def verified(self) -> bool:
@@ -55,15 +39,3 @@ class Case:
     def solution(self) -> Solution | None:
         """Loaded from the case's folder each time."""
         return load(self.folder) if self.summary else None
-
-    def row(self, keys: list[str]) -> dict[str, Any]:
-        own = {
-            "case": self.number,
-            "status": self.status,
-            "verified": self.verified,
-            "start": self.start,
-            "message": self.message,
-            "folder": "/".join(self.folder.parts[-2:]),
-        }
-        known = self.summary | own | self.values
-        return {column: known.get(column) for column in columns(keys)}

@@ -17,12 +17,12 @@ import numpy as np
 
 from ..errors import ProblemError, UnknownKey, located
 from ..models.reading import with_files
-from ..problem_file import Problem, overridden, placed_in
+from ..problem_file import Problem, overridden, placed_in, value_at
 from .values import as_text
 
 # A chain of warm starts is cut at this length, so that a long axis still fills many workers.
 _CHAIN = 10
-_SAMPLES = 8
+_SAMPLES = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,14 @@ class Planned:
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """Each of `listed` over the whole `grid`, whose last key changes fastest."""
+    """Each of `listed` over the whole `grid`, whose last key changes fastest.
+
+    All have the `common` changes.
+    """
 
     name: str
     problem: dict[str, Any]
+    common: dict[str, Any]
     listed: list[dict[str, Any]]
     grid: dict[str, list[Any]]
     seed: int
@@ -58,6 +62,12 @@ class Cases:
         return [*dict.fromkeys(key for case in self.listed for key in case), *self.grid]
 
     @property
+    def defaults(self) -> dict[str, Any]:
+        """What a case that does not set a key has there."""
+        stated = {key: value_at(self.problem, key) for key in self.keys} | {"seed": self.seed}
+        return {key: (stated | self.common)[key] for key in self.keys}
+
+    @property
     def _shape(self) -> tuple[int, ...]:
         return len(self.listed), *map(len, self.grid.values())
 
@@ -68,14 +78,16 @@ class Cases:
         first, *others = places = [int(i) for i in np.unravel_index(index, self._shape)]
         along = zip(self.grid.items(), others, strict=True)
         values = self.listed[first] | {key: axis[place] for (key, axis), place in along}
-        changes, seed = (
-            {k: v for k, v in values.items() if k != "seed"},
-            values.get("seed", self.seed),
-        )
+        changes = {k: v for k, v in self.common.items() if k.removesuffix(".name") not in values}
+        changes |= values
+        seed = changes.pop("seed", self.seed)
+        changes = {k: v for k, v in changes.items() if v is not None or k not in self._added}
         with located(f"case {index + 1}: "):
             problem = placed_in(self.directory, overridden(self.problem, changes))
         files: dict[str, str] = {}
-        content = with_files(problem, lambda path: files.setdefault(path, self._digest(path)))
+        content = with_files(
+            problem, lambda path: path + files.setdefault(path, self._digest(path))
+        )
         repeat = [known.get(i, 0) for known, i in zip(self._repeats, places, strict=True)]
         identity = [content, seed, values, self.warm_start, repeat if any(repeat) else None]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
@@ -102,10 +114,19 @@ class Cases:
         each, groups = len(self) // len(self.listed), collections.defaultdict(list)
         for place, case in enumerate(self.listed):
             groups[frozenset(case)].append(place)
-        errors = []
+        errors, random = [], np.random.default_rng(0)
         for places in groups.values():
-            picks = np.unique(np.linspace(0, len(places) * each - 1, _SAMPLES).astype(int))
+            count = len(places) * each
+            picks = [0, *random.choice(count, min(count, _SAMPLES), replace=False).tolist()]
             errors.append(self._fault([places[i // each] * each + i % each for i in picks]))
+        # A value that is a table has keys of its own to misspell.
+        for axis, values in enumerate(self.grid.values(), 1):
+            stride = math.prod(self._shape[axis + 1 :])
+            for place in [i for i, value in enumerate(values) if isinstance(value, dict)][
+                :_SAMPLES
+            ]:
+                if isinstance(error := self._fault([place * stride]), UnknownKey):
+                    raise error
         for error in filter(None, errors):
             if all(errors) or isinstance(error, UnknownKey):
                 raise error
@@ -113,7 +134,7 @@ class Cases:
     def _fault(self, indices: list[int]) -> ProblemError | None:
         """That of the first of these cases, if they all have one."""
         faults = []
-        for index in indices:
+        for index in dict.fromkeys(indices):
             problem = self.planned(index).problem
             try:
                 with located(f"case {index + 1}: "):
@@ -136,6 +157,13 @@ class Cases:
             except OSError:
                 return ""
         return self._digests[path]
+
+    @functools.cached_property
+    def _added(self) -> set[str]:
+        """Keys that the problem lacks and some case sets, so that others may go without."""
+        listed = (key for case in self.listed for key, value in case.items() if value is not None)
+        gridded = (key for key, axis in self.grid.items() if any(v is not None for v in axis))
+        return {key for key in (*listed, *gridded) if value_at(self.problem, key) is None}
 
     @functools.cached_property
     def _repeats(self) -> list[dict[int, int]]:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ProblemError
-from ..results.storage import ARRAYS, PROBLEM, SUMMARY, TABLE
+from ..results.storage import ARRAYS, FIGURE, PROBLEM, SUMMARY
 from ..writing import DRAFT, replacing, require_writable, unused_path, write_to_disk
 from .jobs import Answer
 
@@ -25,7 +25,8 @@ _KIND = "thrustarc sweep"
 
 
 def is_sweep(path: Path) -> bool:
-    return _header(path).get("kind") == _KIND
+    """Even if its list of cases is damaged."""
+    return _header(path).get("kind") == _KIND or any(path.glob(f"{CASES}/*/{RECORD}"))
 
 
 def _header(path: Path) -> dict[str, Any]:
@@ -48,12 +49,20 @@ class SweepFolder:
         if not is_sweep(self.path):
             found = f"has no readable {INDEX}" if self.path.is_dir() else "is not a folder"
             raise ProblemError(f"{self.path} {found}; name a folder that `thrustarc sweep` wrote.")
-        if (header := _header(self.path)).get("format") != FORMAT:
+        if not {"format", "name", "count", "keys", "defaults"} <= (header := self._known()).keys():
+            raise self._damaged()
+        return header
+
+    def _known(self) -> dict[str, Any]:
+        if (header := _header(self.path)).get("format", FORMAT) != FORMAT:
             raise ProblemError(
-                f"{self.path} is in format {header.get('format')}, and this release reads "
-                f"{FORMAT}; upgrade thrustarc."
+                f"{self.path} is in format {header['format']}, and this release reads {FORMAT}; "
+                "upgrade thrustarc."
             )
         return header
+
+    def _damaged(self) -> ProblemError:
+        return ProblemError(f"{self.path / INDEX} is damaged; run the sweep again to mend it.")
 
     def entries(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Each case's name and values, in order."""
@@ -64,7 +73,7 @@ class SweepFolder:
                 yield Path(entry["name"]).name, entry["values"]
                 count += 1
         if count != expected:
-            raise ProblemError(f"{self.path / INDEX} is damaged; run the sweep again to mend it.")
+            raise self._damaged()
 
     def case(self, name: str) -> Path:
         return self.path / CASES / name
@@ -76,8 +85,8 @@ class SweepFolder:
         if not record.get("sizes"):
             return record
         with contextlib.suppress(OSError):
-            sizes = {file: (folder / file).stat().st_size for file in (ARRAYS, TABLE, PROBLEM)}
-            if summary and all(sizes.values()) and sizes[ARRAYS] == record["sizes"][ARRAYS]:
+            sizes = {file: size for file, size in record["sizes"].items() if file != FIGURE}
+            if summary and all((folder / f).stat().st_size >= size for f, size in sizes.items()):
                 return record | {"summary": summary}
         return {
             "status": "damaged",
@@ -93,8 +102,7 @@ class SweepFolder:
         from filelock import FileLock, Timeout
 
         require_writable(self.path, is_sweep)
-        if is_sweep(self.path):
-            self.header()
+        self._known()
         self.path.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.path / f"{DRAFT}lock", blocking=False)
         try:
@@ -134,7 +142,8 @@ class SweepFolder:
 
     def _list(self, cases: Cases) -> None:
         header = {"kind": _KIND, "format": FORMAT, "name": cases.name, "count": len(cases)}
-        header |= {"keys": cases.keys, "seed": cases.seed, "problem": cases.problem}
+        header |= {"keys": cases.keys, "defaults": cases.defaults, "seed": cases.seed}
+        header |= {"problem": cases.problem, "set": cases.common}
         with replacing(self.path / INDEX) as draft, draft.open("w", encoding="ascii") as stream:
             print(json.dumps(header), file=stream)
             for case in map(cases.planned, range(len(cases))):

@@ -6,7 +6,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib import colors, dates, ticker, tri
+from matplotlib import cm, colors, dates, ticker, tri
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -138,18 +138,20 @@ def _draw_contours(axes: Axes, trades: Trades, keys: list[str | None]) -> None:
         shades: dict[str, Any] = {"levels": levels, "norm": colors.BoundaryNorm(levels, 256)}
         if len(xs) * len(ys) == len(values):
             surface = np.ma.masked_invalid(values.reshape(len(xs), len(ys)).T)
-            filled: Any = axes.contourf(xs, ys, surface, **shades)
+            axes.contourf(xs, ys, surface, **shades)
         else:
             mesh = tri.Triangulation(x / np.ptp(x), y / np.ptp(y)).triangles
-            mask = ~is_known[mesh].all(axis=1)
-            filled = axes.tricontourf(
-                tri.Triangulation(x, y, mesh, mask), np.nan_to_num(values), **shades
-            )
+            if len(whole := mesh[is_known[mesh].all(axis=1)]):
+                axes.tricontourf(tri.Triangulation(x, y, whole), np.nan_to_num(values), **shades)
         axes.figure.colorbar(
-            filled, ax=axes, ticks=levels, format="%.10g", label=_label(trades.value)
+            cm.ScalarMappable(shades["norm"]),
+            ax=axes,
+            ticks=levels,
+            format="%.10g",
+            label=_label(trades.value),
         )
         if len(values) <= 2500:
-            dots = {"c": values[is_known], "norm": filled.norm, "edgecolors": "white", "lw": 0.6}
+            dots = {"c": values[is_known], "norm": shades["norm"], "edgecolors": "white", "lw": 0.6}
             axes.scatter(x[is_known], y[is_known], s=14, clip_on=False, **dots)
         star: dict[str, Any] = {
             "color": THRUST,

@@ -11,6 +11,7 @@ import numpy as np
 from ..results import pages
 from ..results.exports.report import sections
 from .plot import plot, usual_view
+from .tables import row_of
 from .trades import Trades
 from .values import as_text
 
@@ -51,8 +52,8 @@ def _picture(trades: Trades, view: str) -> str:
 
 def _cases(result: SweepResult, trades: Trades, most: int) -> str:
     figures = [trades.value, trades.fuel, "duration_d", "position_miss_km"]
-    header = list(dict.fromkeys(["case", *result.keys, "status", *figures, "message"]))
-    rows = (case.row(result.keys) for case in itertools.islice(result, most))
+    header = list(dict.fromkeys(["case", *result.swept_keys, "status", *figures, "message"]))
+    rows = (row_of(case, result.swept_keys) for case in itertools.islice(result, most))
     table = pages.grid(header, ([_cell(row[column]) for column in header] for row in rows))
     rest = f"The other {len(result) - most:,} are in results.csv."
     return table + pages.element("p", rest) * (len(result) > most)

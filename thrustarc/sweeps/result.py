@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
     from ..results.figures import Target
 
-TABLE = "results.csv"
-
 
 def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     """The cases in a sweep's folder, which may be unfinished or still running."""
@@ -30,12 +28,13 @@ def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:
 
 
 class SweepResult(Sequence[Case]):
-    """The cases in grid order, and the `keys` that were swept."""
+    """The cases in grid order, and the `swept_keys`."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self._store = folder, SweepFolder(folder)
         header = self._store.header()
-        self.name, self.keys, self._count = header["name"], header["keys"], header["count"]
+        self.name, self.swept_keys, self._count = header["name"], header["keys"], header["count"]
+        self._defaults = header["defaults"]
 
     def __len__(self) -> int:
         return self._count
@@ -61,7 +60,15 @@ class SweepResult(Sequence[Case]):
         summary = record.get("summary", {})
         told = {"status": "pending", "message": ""} | record | summary
         folder, start = self._store.case(name), record.get("start")
-        return Case(index + 1, values, told["status"], told["message"], start, folder, summary)
+        return Case(
+            index + 1,
+            self._defaults | values,
+            told["status"],
+            told["message"],
+            start,
+            folder,
+            summary,
+        )
 
     @property
     def verified(self) -> bool:
@@ -80,12 +87,6 @@ class SweepResult(Sequence[Case]):
     def to_frame(self) -> Any:
         """A pandas frame of `results.csv`, with swept quantities and dates as numbers too."""
         return tables.to_frame(self)
-
-    def write_table(self) -> Path:
-        """Bring `results.csv` up to date."""
-        with replacing(self.folder / TABLE) as draft:
-            tables.write_csv(self, draft)
-        return self.folder / TABLE
 
     def plot(
         self,

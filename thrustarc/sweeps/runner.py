@@ -18,6 +18,7 @@ from .folder import SUPERSEDED, SweepFolder
 from .jobs import Answer, Job
 from .pools import DaskPool, LocalPool, Pool
 from .result import SweepResult
+from .tables import write_table
 
 # A case, and the neighbour from which it starts.
 Step: TypeAlias = tuple[Planned, Planned | None]
@@ -42,11 +43,12 @@ def run(
         if stale := stack.enter_context(folder.claimed(cases)):
             report(f"the problem or its cases changed: {stale} earlier ones are in {SUPERSEDED}")
         result = SweepResult(path)
-        stack.callback(result.write_table)
-        counts = filter(None, (len([*_steps(cases, folder, c)]) for c in cases.chains()))
+        stack.callback(write_table, result)
         chains, left = 0, 0
-        for count in counts:
-            chains, left = chains + 1, left + count
+        for chain in cases.chains():
+            if step := next(_steps(cases, folder, chain), None):
+                # Those after it may have to start from its new answer.
+                chains, left = chains + 1, left + len(chain) - chain.index(step[0].index)
         report(f"{left} of {len(cases)} cases are still to be solved")
         if pool is None and left:
             local = LocalPool(min(workers or thread_count(), chains))
@@ -59,12 +61,21 @@ def run(
     return result
 
 
-def _steps(cases: Cases, folder: SweepFolder, chain: range) -> Iterator[Step]:
-    """Each must have been kept before the next is asked for."""
+def _steps(
+    cases: Cases, folder: SweepFolder, chain: range, spared: Callable[[], None] = lambda: None
+) -> Iterator[Step]:
+    """Each must have been kept before the next is asked for.
+
+    `spared` is called for a case that is still finished although an earlier one was not.
+    """
     neighbour: Planned | None = None
+    is_in_doubt = False
     for case in map(cases.planned, chain):
         if not folder.is_finished(case.name, _name(neighbour), cases.time_limit_s):
+            is_in_doubt = True
             yield case, neighbour
+        elif is_in_doubt:
+            spared()
         if case.index != chain[-1] and folder.record(case.name).get("status") in _VERIFIED:
             neighbour = case
 
@@ -78,8 +89,11 @@ class _Progress:
         self._total, self._left, self._done, self.report = total, left, 0, report
         self._started = time.monotonic()
 
+    def count(self) -> None:
+        self._left -= 1
+
     def ended(self, case: Planned, answer: Answer) -> None:
-        self._done, self._left = self._done + 1, max(self._left - 1, 0)
+        self._done, self._left = self._done + 1, self._left - 1
         seconds = (time.monotonic() - self._started) / self._done * self._left
         size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
         self.report(
@@ -91,7 +105,7 @@ class _Progress:
 class _Runner:
     def __init__(self, cases: Cases, folder: SweepFolder, pool: Pool, progress: _Progress) -> None:
         self._cases, self._folder, self._pool, self._progress = cases, folder, pool, progress
-        self._chains = (_steps(cases, folder, chain) for chain in cases.chains())
+        self._chains = (_steps(cases, folder, chain, progress.count) for chain in cases.chains())
         self._running: dict[Future[Answer], tuple[Step, Iterator[Step]]] = {}
 
     def run(self, result: SweepResult) -> None:
@@ -109,7 +123,7 @@ class _Runner:
             for future in wait(self._running, _LOOK_S, FIRST_COMPLETED).done:
                 self._collect(future)
             if (now := time.monotonic()) >= next_table:
-                result.write_table()
+                write_table(result)
                 next_table = now + max(_TABLE_S, 100 * (time.monotonic() - now))
 
     def _advance(self, chain: Iterator[Step]) -> None:

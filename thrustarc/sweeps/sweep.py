@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..toml_files import key_path, with_plain_keys
 from .cases import Cases
 from .result import SweepResult
 from .runner import run
-from .values import as_data, axis_values, require_size
+from .values import as_data, axis_values, is_range, require_size
 
 
 class Sweep:
@@ -25,6 +25,7 @@ class Sweep:
 
     `grid` maps dotted keys, or "seed", to lists or ranges, and every combination is a case.
     `cases` lists changes instead; with both, each of those is run over the whole grid.
+    `overrides` are changes for every case. `None` removes a key.
 
     A case's search ends at `time_limit`, and its process is killed after a further `grace`. With
     `warm_start`, a case starts from a solved neighbour, and cold if that fails. Without `figures`,
@@ -37,6 +38,7 @@ class Sweep:
         grid: Mapping[str, Any] | None = None,
         *,
         cases: Iterable[Mapping[str, Any]] | None = None,
+        overrides: Mapping[str, Any] | None = None,
         name: str | None = None,
         seed: int = 0,
         time_limit: units.Quantity = "1 h",
@@ -46,8 +48,8 @@ class Sweep:
         directory: str | os.PathLike[str] = "",
     ) -> None:
         axes = {
-            key: axis_values(given, f"grid.{key}")
-            for key, given in _by_key({} if grid is None else grid, "grid").items()
+            key: [_unless_blank(value) for value in axis_values(given, f"grid.{key}")]
+            for key, given in _by_key({} if grid is None else grid, "grid", is_range).items()
         }
         listed = [{}] if cases is None else _listed(cases)
         if not axes and cases is None:
@@ -56,12 +58,14 @@ class Sweep:
             raise ProblemError(f"{key} is in both the grid and the cases; keep one.")
         require_size(len(listed) * math.prod(map(len, axes.values())))
         table = _as_table(problem, Path(directory))
+        common = _changes(overrides or {}, "set")
         self._cases = Cases(
-            name=str(name or table.get("name") or "Sweep"),
+            name=str(name or common.get("name") or table.get("name") or "Sweep"),
             problem=table,
+            common=common,
             listed=listed,
             grid=axes,
-            seed=checks.whole(seed, "seed"),
+            seed=checks.whole(common.pop("seed", seed), "seed"),
             time_limit_s=units.seconds(time_limit, "time_limit"),
             grace_s=units.seconds(grace, "grace"),
             warm_start=checks.flag(warm_start, "warm_start"),
@@ -81,7 +85,7 @@ class Sweep:
         """Solve the cases that `folder` lacks, on `workers` local processes or a Dask cluster.
 
         A case that fails becomes a row with its reason. Ctrl-C raises `Interrupted`, whose
-        `solution` is the result so far.
+        `result` is the sweep so far.
         """
         if workers is not None and scheduler is not None:
             raise ProblemError("workers is given beside scheduler; a cluster has its own workers.")
@@ -95,11 +99,32 @@ class Sweep:
         return f"<Sweep of {len(self)} cases over {', '.join(self._cases.keys)}>"
 
 
-def _by_key(changes: object, where: str) -> dict[str, Any]:
-    given = checks.table(changes, where)
-    keyed = {".".join(key_path(str(key))): value for key, value in given.items()}
-    if len(keyed) < len(given):
-        raise ProblemError(f"{where} has one key in two spellings; keep one.")
+def _unless_blank(value: Any) -> Any:
+    """TOML has no null, so empty text removes a key too."""
+    return None if value == "" else value
+
+
+def _changes(given: object, where: str) -> dict[str, Any]:
+    changes = as_data(_by_key(given, where, lambda table: not table), where)
+    return {key: _unless_blank(value) for key, value in changes.items()}
+
+
+def _by_key(given: object, where: str, is_value: Callable[[object], bool]) -> dict[str, Any]:
+    """By dotted key. TOML reads one that lacks quotes as tables within tables."""
+
+    def entries(table: Mapping[Any, Any], parents: list[str]) -> Iterator[tuple[str, Any]]:
+        for key, value in table.items():
+            path = key_path(str(key), parents)
+            if isinstance(value, Mapping) and not is_value(value):
+                yield from entries(value, path)
+            else:
+                yield ".".join(path), value
+
+    keyed: dict[str, Any] = {}
+    for key, value in entries(checks.table(given, where), []):
+        if key in keyed:
+            raise ProblemError(f"{where}.{key} is given twice; keep one.")
+        keyed[key] = value
     return keyed
 
 
@@ -108,7 +133,7 @@ def _listed(cases: object) -> list[dict[str, Any]]:
         raise ProblemError(f"cases is {checks.shown(cases)}; give a list of tables.")
     listed = []
     for index, case in enumerate(cases):
-        listed.append(as_data(_by_key(case, f"cases[{index}]"), f"cases[{index}]"))
+        listed.append(_changes(case, f"cases[{index}]"))
         require_size(len(listed))
     if not listed:
         raise ProblemError("cases is an empty list; give it a case or more.")

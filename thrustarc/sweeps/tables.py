@@ -4,25 +4,50 @@ from __future__ import annotations
 
 import csv
 import re
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..optional import require_extra
-from .case import columns
+from ..writing import replacing
+from .case import FIGURES, Case
 from .values import Coordinates, as_text
 
 if TYPE_CHECKING:
     from .result import SweepResult
 
+TABLE = "results.csv"
+_COLUMNS = (
+    *("status", "verified", *FIGURES, "departure_epoch", "arrival_epoch", "objective"),
+    *("method", "solver", "seed", "name", "format", "start", "message", "folder"),
+)
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@\uff0b\uff0d\uff1d\uff20]")
 _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+(?:[eE][-+]?\d+)?(?: [A-Za-z]+(?:\^\d)?(?:/s(?:\^2)?)?)?")
 
 
-def write_csv(result: SweepResult, file: Path) -> None:
-    with file.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+def row_of(case: Case, keys: list[str]) -> dict[str, Any]:
+    """Where a swept key has the name of another column, its value stands there."""
+    own = {
+        "case": case.number,
+        "status": case.status,
+        "verified": case.verified,
+        "start": case.start,
+        "message": case.message,
+        "folder": "/".join(case.folder.parts[-2:]),
+    }
+    known = case.summary | own | case.values
+    return {column: known.get(column) for column in ("case", *keys, *_COLUMNS)}
+
+
+def write_table(result: SweepResult) -> None:
+    with (
+        replacing(result.folder / TABLE) as draft,
+        draft.open("w", encoding="utf-8", errors="replace", newline="") as stream,
+    ):
         writer = csv.writer(stream)
-        writer.writerow(map(_cell, columns(result.keys)))
-        writer.writerows(map(_cell, case.row(result.keys).values()) for case in result)
+        for case in result:
+            row = row_of(case, result.swept_keys)
+            if case.number == 1:
+                writer.writerow(map(_cell, row))
+            writer.writerow(map(_cell, row.values()))
 
 
 def _cell(value: Any) -> str:
@@ -33,9 +58,9 @@ def _cell(value: Any) -> str:
 
 def to_frame(result: SweepResult) -> Any:
     pandas = require_extra("pandas", "pandas", "to_frame")
-    rows = [case.row(result.keys) for case in result]
+    rows = [row_of(case, result.swept_keys) for case in result]
     frame = pandas.DataFrame(rows).set_index("case")
-    for key in result.keys:
+    for key in result.swept_keys:
         along = Coordinates.of([row[key] for row in rows])
         if along.unit:
             numbers = along.dates(along.numbers) if along.is_date else along.numbers

@@ -22,7 +22,7 @@ class Trades:
     """`value` names the figure that is traded, by default that of the objective."""
 
     def __init__(self, result: SweepResult, value: str | None = None) -> None:
-        self.name, self._values = result.name, {key: list[Any]() for key in result.keys}
+        self.name, self._values = result.name, {key: list[Any]() for key in result.swept_keys}
         table, objectives = np.full((len(FIGURES), len(result)), np.nan), set()
         for index, case in enumerate(result):
             for key, values in self._values.items():
@@ -43,6 +43,10 @@ class Trades:
     def axes(self) -> dict[str, Coordinates]:
         """The keys that take more than one value."""
         every = {key: Coordinates.of(values) for key, values in self._values.items()}
+        for key, along in every.items():
+            # No verified case may fall off a plot for want of a number.
+            if np.isnan(along.numbers[self.is_verified]).any():
+                every[key] = Coordinates.named(self._values[key])
         return {key: along for key, along in every.items() if len(np.unique(along.numbers)) > 1}
 
     def given(self, key: str, index: int) -> Any:

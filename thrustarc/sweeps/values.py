@@ -7,6 +7,7 @@ import datetime
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -79,17 +80,22 @@ def _ranged(table: dict[str, Any]) -> list[Any]:
     first, last = table["from"], table["to"]
     scale = Coordinates.of([first, last])
     if scale.names or not np.isfinite(scale.numbers).all():
-        if not checks.is_number(first) and units.as_number(first) is None:
-            Epoch(first, "from"), Epoch(last, "to")
+        for key in ("from", "to"):
+            _require_readable(table[key], key)
         raise ProblemError("from and to must be two numbers, two like quantities or two dates.")
     start, end = scale.numbers
     is_whole = all(isinstance(table.get(key, 1), int) for key in ("from", "to", "step"))
     if ("count" in table) == ("step" in table or (is_whole and "count" not in table)):
         raise ProblemError("count or step is needed; give one of them.")
+    if is_whole and "count" not in table:
+        way = 1 if last >= first else -1
+        counted = range(first, last + way, way * checks.whole(table.get("step", 1), "step", 1))
+        require_size(abs(last - first) // abs(counted.step))
+        return list(counted)
     if "count" in table:
         numbers = np.linspace(start, end, checks.whole(table["count"], "count", 2, MOST_CASES))
     else:
-        step = math.copysign(scale.step(table.get("step", 1)), end - start)
+        step = math.copysign(scale.step(table["step"]), end - start)
         require_size(steps := (end - start) / step)
         numbers = start + step * np.arange(int(steps + 1e-9) + 1)
     if scale.is_date:
@@ -100,6 +106,14 @@ def _ranged(table: dict[str, Any]) -> list[Any]:
         return [f"{number:.12g} {scale.unit}" for number in numbers]
     rounded = [float(f"{number:.12g}") for number in numbers]
     return [int(x) for x in rounded] if is_whole and not any(x % 1 for x in rounded) else rounded
+
+
+def _require_readable(value: Any, key: str) -> None:
+    if isinstance(value, str) and _reading(value) is None:
+        if re.search(r"\d{4}[-/.]\d|\d[-/.]\d+[-/.]\d|^[A-Za-z]", value):
+            Epoch(value, key)
+        else:
+            units.any_quantity(value, key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +133,17 @@ class Coordinates:
         readings = {text: _reading(value) for text, value in distinct.items()}
         first = next((reading for reading in readings.values() if reading is not None), None)
         if first is None:
-            places = {text: place for place, text in enumerate(distinct)}
-            return cls(np.array([places[text] for text in texts], float), names=tuple(distinct))
+            return cls.named(values)
         numbers = {text: _like(reading, first) for text, reading in readings.items()}
         is_date = isinstance(first, Epoch)
         unit = "" if isinstance(first, float) else _spelt(first).split()[1]
         return cls(np.array([numbers[text] for text in texts]), unit, is_date)
+
+    @classmethod
+    def named(cls, values: Sequence[Any]) -> Coordinates:
+        texts = [as_text(value) or "none" for value in values]
+        places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+        return cls(np.array([places[text] for text in texts], float), names=tuple(places))
 
     def step(self, given: Any) -> float:
         if not self.unit:
@@ -135,9 +154,8 @@ class Coordinates:
 
     @staticmethod
     def dates(days: Array) -> Array:
-        return np.rint(np.asarray(days) * units.DAY_S).astype("timedelta64[s]") + np.datetime64(
-            0, "s"
-        )
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.rint(days * units.DAY_S).astype("datetime64[s]"))
 
 
 def _spelt(reading: Any) -> str:
@@ -146,11 +164,12 @@ def _spelt(reading: Any) -> str:
 
 def _reading(value: Any) -> Any:
     if checks.is_number(value):
-        return float(value)
+        return float(value) if abs(value) < 1e300 else None
     if not isinstance(value, str):
         return None
     with contextlib.suppress(ProblemError):
-        return Epoch(value)
+        # Matplotlib cannot mark an axis that nears the ends of the calendar.
+        return epoch if "1000" < str(epoch := Epoch(value)) < "4000" else None
     return units.as_number(value)
 
 

@@ -23,7 +23,9 @@ _OPTIONS = {".oem": (*_PLACING, "time_scale"), ".bsp": (*_PLACING, "naif_id"), "
 def export(solution: Solution, file: Path, allow_unverified: bool, **options: Any) -> Path:
     """Options that are `None` were not given."""
     if (kind := file.suffix.lower()) not in _OPTIONS:
-        raise ProblemError(f"{file} is in no known format; end it with {', '.join(_OPTIONS)}.")
+        raise ProblemError(
+            f"{file} is in no known format; end it with {', '.join(_OPTIONS)}, or plot a .png."
+        )
     options = {key: value for key, value in options.items() if value is not None}
     for key in options.keys() - _OPTIONS[kind]:
         raise ProblemError(f"{key} does not apply to a {kind} file; leave it out.")
