@@ -71,7 +71,7 @@ def test_ctrl_c_keeps_what_is_done_and_leaves_no_worker(file, undisturbed, tmp_p
 def test_a_case_that_raises_hangs_or_dies_is_a_row_and_is_tried_again(tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text(FAULTS)
     grid = {"name": ["dies", "hangs", "raises", "sound"], "spacecraft.thrust": ["1 mN"]}
-    sweep = ta.Sweep("earth-mars", grid, time_limit="1 s", grace="14 s", figures=False)
+    sweep = ta.Sweep("earth-mars", grid, time_limit="1 s", grace="11 s", figures=False)
     with monkeypatch.context() as faults:
         faults.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
         dies, hangs, raises, sound = sweep.run(tmp_path / "out", workers=2)
@@ -79,7 +79,7 @@ def test_a_case_that_raises_hangs_or_dies_is_a_row_and_is_tried_again(tmp_path, 
     assert "exit code 9" in dies.message
     assert (hangs.status, hangs.message) == (
         "timed_out",
-        "It was still running after 15 s, and was killed.",
+        "It was still running after 12 s, and was killed.",
     )
     assert (raises.status, raises.message) == ("error", "ZeroDivisionError: division by zero")
     assert sound.status == "infeasible"

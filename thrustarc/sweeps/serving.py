@@ -44,7 +44,10 @@ def serve(scratch: str, threads: int) -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     _warm_up()
+    answer = Answer("ready")
     while True:
+        pickle.dump(answer, answers)
+        answers.flush()
         job = jobs.get()
         with tempfile.TemporaryDirectory(dir=scratch) as folder:
             try:
@@ -53,8 +56,6 @@ def serve(scratch: str, threads: int) -> None:
                 answer = Answer("invalid", str(error))
             except Exception as error:
                 answer = Answer("error", f"{type(error).__name__}: {error}")
-        pickle.dump(answer, answers)
-        answers.flush()
 
 
 def _warm_up() -> None:

@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 from .jobs import Answer, Job
@@ -25,6 +26,8 @@ _PROGRAM = (
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Starting is not taken out of a case's time, and can be slow on a shared disk.
+_START_S = 600.0
 
 
 class Worker:
@@ -53,27 +56,22 @@ class Worker:
         with self._lock:
             if self._is_closed:
                 return Answer("error", "The sweep was stopped.")
-            process = self._process = self._process or self._start()
+            is_new, process = self._process is None, self._process or self._start()
+            self._process = process
         assert process.stdin is not None
         assert process.stdout is not None
         seconds, is_late = job.time_limit_s + job.grace_s, threading.Event()
-
-        def expire() -> None:
-            is_late.set()
-            _kill(process)
-
-        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)
-        timer.daemon = True
-        timer.start()
         try:
-            pickle.dump(job, process.stdin)
-            process.stdin.flush()
-            return pickle.load(process.stdout)
+            if is_new:
+                with _killed_after(process, _START_S, threading.Event()):
+                    pickle.load(process.stdout)
+            with _killed_after(process, seconds, is_late):
+                pickle.dump(job, process.stdin)
+                process.stdin.flush()
+                return pickle.load(process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             _kill(process)
             code, self._process = _bury(process), None
-        finally:
-            timer.cancel()
         if is_late.is_set():
             return Answer("timed_out", f"It was still running after {seconds:g} s, and was killed.")
         cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
@@ -96,6 +94,23 @@ class Worker:
         with contextlib.suppress(OSError, IndexError):
             return (self.folder / "log").read_text(errors="replace").strip().splitlines()[-1][:300]
         return ""
+
+
+@contextlib.contextmanager
+def _killed_after(
+    process: subprocess.Popen[bytes], seconds: float, is_late: threading.Event
+) -> Iterator[None]:
+    def expire() -> None:
+        is_late.set()
+        _kill(process)
+
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:
