@@ -54,6 +54,9 @@ def test_another_method_name_drops_the_options(tmp_path):
     file.write_text(example_text("earth-mars") + '[method]\nname = "indirect"\nrounds = 4\n')
     assert ta.read_problem(file, {"method.name": "indirect"}).method == ta.Indirect(rounds=4)
     assert ta.read_problem(file, {"method.name": "auto"}).method is None
+    file.write_text(file.read_text() + '[solver]\nname = "pso"\n')
+    assert ta.read_problem(file, {"method": "Indirect"}).solver == ta.ParticleSwarm()
+    assert ta.read_problem(file, {"method": "lambert"}).solver is None
 
 
 def test_a_whole_table_never_undoes_a_key_within_it():

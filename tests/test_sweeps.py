@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import thrustarc as ta
 from thrustarc.catalogue import example_text
 from thrustarc.cli import app
-from thrustarc.sweeps.values import axis_values
+from thrustarc.sweeps.axes import axis_values
 
 MARS = """
 problem = "problems/mars.toml"
@@ -210,6 +210,7 @@ def test_ranges_and_arrays(given, values):
         ('grid.spacecraft = [{mass = "1 kg"}, {mas = "1 kg"}]', 'case 2: .* mean "mass"'),
         ('grid.duration = {from = "0,4 d", to = "2 d", count = 2}', "comma could mark"),
         ('grid.duration = {from = [], to = [1, "Km"], count = 2}', "two like quantities"),
+        ('grid.revolutions = [0,1, 0,2]', "line 2.* could mark decimals"),
         ('grid.revolutons = [""]', "cannot be removed"),
         ("", "grid is missing"),
         ("[grid]\nseed = []", "grid.seed is an empty list"),

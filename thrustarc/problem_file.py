@@ -113,6 +113,10 @@ def _turn(path: list[str]) -> int:
     return _CHOICES.index(path) - len(_CHOICES) if path in _CHOICES else len(path)
 
 
+def _name_in(choice: object) -> str:
+    return as_word(str(choice.get("name") if isinstance(choice, dict) else choice))
+
+
 def _override(table: dict[str, Any], path: list[str], value: Any) -> None:
     *parents, last = path
     inner = table
@@ -121,11 +125,11 @@ def _override(table: dict[str, Any], path: list[str], value: Any) -> None:
             is_name = parent in ("method", "solver") and isinstance(inner.get(parent), str)
             inner[parent] = {"name": inner[parent]} if is_name else {}
         inner = inner[parent]
-    is_choice = path in (["method", "name"], ["solver", "name"])
-    if is_choice and as_word(str(inner.get("name"))) != as_word(str(value)):
-        if parents == ["method"]:
+    if path in _CHOICES and _name_in(table.get(path[0])) != _name_in(value):
+        if path[0] == "method":
             table.pop("solver", None)
-        inner.clear()
+        if parents:
+            inner.clear()
     if value is not None:
         inner[last] = value
     elif inner.pop(last, None) is None and last != "name":

@@ -35,6 +35,7 @@ _LITERAL = re.compile(
 _CURLY = "\u201c\u201d\u201e\u2018\u2019"
 _CONSTANT = re.compile(r"\b(?:true|false|nan|inf)\b(?! *[=.])", re.IGNORECASE)
 _SHORT_NUMBER = re.compile(r"(?<=[\s=,\[+-])(\.\d++|\d++\.)(?=(?:[eE][-+]?\d++)?(?:[\s,\]}]|\Z))")
+_PAIRS = re.compile(r"\[ *+-?\d++,\d++(?:, +-?\d++,\d++)++(?:, *_)? *\]")
 # The keys in these tables are the user's own names, or another program's.
 _AS_TYPED = ("parameters", "options")
 _HINTS = {
@@ -142,7 +143,15 @@ def _tidied(text: str) -> str:
             parts[i] = _SHORT_NUMBER.sub(lambda number: repr(float(number.group())), part)
         elif part[0] in _CURLY:
             parts[i] = f'"{part[1:].rstrip(_CURLY + chr(34))}"'
-    _require_shallow("_".join(parts[::2]))
+    outline = "".join(
+        "\n" * part.count("\n") + "_" if i % 2 else part for i, part in enumerate(parts)
+    )
+    _require_shallow(outline)
+    if pairs := _PAIRS.search(outline):
+        line = outline.count("\n", 0, pairs.start()) + 1
+        raise ProblemError(
+            f"line {line} has commas that could mark decimals; use points, or a space after each."
+        )
     return "".join(parts)
 
 

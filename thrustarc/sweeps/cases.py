@@ -122,9 +122,8 @@ class Cases:
         # A value that is a table has keys of its own to misspell.
         for axis, values in enumerate(self.grid.values(), 1):
             stride = math.prod(self._shape[axis + 1 :])
-            for place in [i for i, value in enumerate(values) if isinstance(value, dict)][
-                :_SAMPLES
-            ]:
+            tables = [place for place, value in enumerate(values) if isinstance(value, dict)]
+            for place in tables[:_SAMPLES]:
                 if isinstance(error := self._fault([place * stride]), UnknownKey):
                     raise error
         for error in filter(None, errors):

@@ -15,8 +15,9 @@ from ..arrays import Array
 from ..errors import ProblemError
 from ..results.figures import Target, drawn
 from ..results.scene import COAST, NEUTRAL, THRUST
+from .coordinates import Coordinates
 from .trades import Trades
-from .values import Coordinates, as_text
+from .values import as_text
 
 VIEWS = ("curve", "contour", "pareto")
 _LABELS = {

@@ -89,7 +89,7 @@ class _Progress:
         self._total, self._left, self._done, self.report = total, left, 0, report
         self._started = time.monotonic()
 
-    def count(self) -> None:
+    def spared(self) -> None:
         self._left -= 1
 
     def ended(self, case: Planned, answer: Answer) -> None:
@@ -105,7 +105,7 @@ class _Progress:
 class _Runner:
     def __init__(self, cases: Cases, folder: SweepFolder, pool: Pool, progress: _Progress) -> None:
         self._cases, self._folder, self._pool, self._progress = cases, folder, pool, progress
-        self._chains = (_steps(cases, folder, chain, progress.count) for chain in cases.chains())
+        self._chains = (_steps(cases, folder, chain, progress.spared) for chain in cases.chains())
         self._running: dict[Future[Answer], tuple[Step, Iterator[Step]]] = {}
 
     def run(self, result: SweepResult) -> None:

@@ -14,10 +14,11 @@ from ..models import Transfer
 from ..models.reading import require_file_form
 from ..problem_file import Problem, problem_table
 from ..toml_files import key_path, with_plain_keys
+from .axes import axis_values, is_range, require_size
 from .cases import Cases
 from .result import SweepResult
 from .runner import run
-from .values import as_data, axis_values, is_range, require_size
+from .values import as_data
 
 
 class Sweep:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from ..optional import require_extra
 from ..writing import replacing
 from .case import FIGURES, Case
-from .values import Coordinates, as_text
+from .coordinates import Coordinates
+from .values import as_text
 
 if TYPE_CHECKING:
     from .result import SweepResult

@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .case import FIGURES
-from .values import Coordinates
+from .coordinates import Coordinates
 
 if TYPE_CHECKING:
     from .result import SweepResult

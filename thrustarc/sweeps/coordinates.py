@@ -1,0 +1,88 @@
+"""Swept values as numbers on one scale, for ranges, plots and frames."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks, units
+from ..arrays import Array
+from ..errors import ProblemError
+from ..models import Epoch
+from .values import as_text
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Values as `numbers`: in a `unit`, in days from 1970 for dates, or as places among `names`."""
+
+    numbers: Array
+    unit: str = ""
+    is_date: bool = False
+    names: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, values: Sequence[Any]) -> Coordinates:
+        """A value that is not like the first readable one is NaN."""
+        texts = [as_text(value) for value in values]
+        distinct = dict(zip(texts, values, strict=True))
+        readings = {text: reading_of(value) for text, value in distinct.items()}
+        first = next((reading for reading in readings.values() if reading is not None), None)
+        if first is None:
+            return cls.named(values)
+        numbers = {text: _like(reading, first) for text, reading in readings.items()}
+        is_date = isinstance(first, Epoch)
+        unit = "" if isinstance(first, float) else _spelt(first).split()[1]
+        return cls(np.array([numbers[text] for text in texts]), unit, is_date)
+
+    @classmethod
+    def named(cls, values: Sequence[Any]) -> Coordinates:
+        texts = [as_text(value) or "none" for value in values]
+        places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+        return cls(np.array([places[text] for text in texts], float), names=tuple(places))
+
+    def step(self, given: Any) -> float:
+        if not self.unit:
+            return checks.number(given, "step", 1e-300)
+        unit = "d" if self.is_date else self.unit
+        kind = units.kind_of(units.any_quantity(f"1 {unit}", "step"))
+        return float(units.quantity(given, kind, "step", "positive").m_as(unit))
+
+    @staticmethod
+    def dates(days: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.rint(days * units.DAY_S).astype("datetime64[s]"))
+
+
+def _spelt(reading: Any) -> str:
+    return str(reading if isinstance(reading, Epoch) else units.written(reading))
+
+
+def reading_of(value: Any) -> Any:
+    """A number, a date or a quantity; `None` for anything else."""
+    if checks.is_number(value):
+        return float(value) if abs(value) < 1e300 else None
+    if not isinstance(value, str):
+        return None
+    with contextlib.suppress(ProblemError):
+        # Matplotlib cannot mark an axis that nears the ends of the calendar.
+        return epoch if "1000" < str(epoch := Epoch(value)) < "4000" else None
+    return units.as_number(value)
+
+
+def _like(reading: Any, first: Any) -> float:
+    if type(reading) is not type(first):
+        return math.nan
+    if isinstance(reading, Epoch):
+        # By the calendar, so that a range keeps its time of day through a leap second.
+        moment = _spelt(reading).split()[0]
+        minutes = np.datetime64(moment[:16], "m").astype(float)
+        return float((60 * minutes + float(moment[17:])) / units.DAY_S)
+    if isinstance(reading, float):
+        return reading
+    return reading.m_as(first.units) if units.kind_of(reading) is units.kind_of(first) else math.nan
