@@ -1,6 +1,6 @@
 """Every reference problem by the default chain, and two of them by each method in turn.
 
-    python studies/references.py [auto] [methods] [eclipses]
+    python studies/references.py [auto] [methods] [seeds] [eclipses]
 
 Results are saved as they come, in studies/output, and a second run resumes.
 """
@@ -53,6 +53,16 @@ def methods() -> None:
     report("references-methods", ["Propellant, kg", *names], rows)
 
 
+def seeds() -> None:
+    """Shooting alone."""
+    rows = []
+    for name in ("halo-to-halo", "gto-to-halo"):
+        found = swept(f"references-seeds-{name}", name, {"seed": range(10), "method": ["indirect"]})
+        masses = [case.summary["propellant_kg"] for case in found if case.verified]
+        rows.append([name, f"{len(masses)} of 10", f"{min(masses):.3f} to {max(masses):.3f}"])
+    report("references-seeds", ["Problem", "Verified", "Propellant, kg"], rows)
+
+
 def eclipses() -> None:
     name = "gto-to-geo-eclipses"
     guided = solved("q-law", name, ta.Lyapunov(function="q-law", stages=1))
@@ -72,4 +82,4 @@ def eclipses() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(auto, methods, eclipses)
+    run_parts(auto, methods, seeds, eclipses)
