@@ -18,7 +18,7 @@ demo: install
 	@echo "The figure is results/demo/figure.png"
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 test-install: install
 	$(BIN)/pytest -m install $(ONLY)

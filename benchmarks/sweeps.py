@@ -1,5 +1,6 @@
 """How a sweep gains from a second worker, and whether the runner's memory grows with its cases."""
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -13,9 +14,11 @@ import thrustarc as ta
 THRUSTS = {"spacecraft.thrust": {"from": "0.5 N", "to": "0.7 N", "count": 60}}
 
 
-def run(sweep: ta.Sweep, workers: int) -> None:
+def run(sweep: ta.Sweep, workers: int) -> float:
+    """The peak memory, before removing the folder adds to it."""
     with tempfile.TemporaryDirectory() as folder:
         assert sweep.run(folder, workers=workers).verified
+        return peak_memory_mb()
 
 
 def speed() -> None:
@@ -34,18 +37,21 @@ def speed() -> None:
 
 
 def trivial(count: int) -> None:
+    """A quarter of a circular orbit, which needs no thrust."""
     coast = ta.Transfer(
-        dynamics=ta.TwoBody("Earth"),
+        dynamics=ta.TwoBody(gm="1 km^3/s^2"),
         spacecraft=ta.Spacecraft(mass="100 kg", thrust="1 N"),
-        departure=ta.State(position=[8000, 0, 0, "km"], velocity=[0, 7, 0, "km/s"]),
-        arrival=ta.State(position=[8000, 0, 0, "km"], velocity=[0, 7, 0, "km/s"]),
+        departure=ta.State(position=[1, 0, 0, "km"], velocity=[0, 1, 0, "km/s"]),
+        arrival=ta.State(position=[0, 1, 0, "km"], velocity=[-1, 0, 0, "km/s"]),
+        duration=f"{math.pi / 2} s",
     )
     masses = {"from": "100 kg", "to": "200 kg", "count": count // 100}
-    sweep = ta.Sweep(coast, {"spacecraft.mass": masses, "seed": range(100)}, figures=False)
+    grid = {"spacecraft.mass": masses, "seed": range(100)}
+    sweep = ta.Sweep(ta.Problem(coast, ta.Impulsive()), grid, figures=False)
     started = time.perf_counter()
-    run(sweep, 2)
+    peak = run(sweep, 2)
     each = 1000 * (time.perf_counter() - started) / count
-    print(f"{count:,} trivial cases: runner peaks at {peak_memory_mb():.1f} MB; {each:.0f} ms each")
+    print(f"{count:,} trivial cases: runner peaks at {peak:.1f} MB; {each:.0f} ms each")
 
 
 if __name__ == "__main__":

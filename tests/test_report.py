@@ -52,11 +52,14 @@ def test_a_report_works_offline_and_its_path_turns(browser, shaded, tmp_path):
         browser.execute_script(eye),
         browser.find_element("css selector", "#path canvas"),
     )
-    drag = webdriver.ActionChains(browser).click_and_hold(canvas)
-    drag.move_by_offset(60, 0).move_by_offset(90, 20).release().perform()
-    WebDriverWait(browser, 30).until(
-        lambda _: abs(browser.execute_script(eye)["x"] - before["x"]) > 0.1
-    )
+
+    def has_turned(_):
+        # A busy browser may take a whole drag as one click, so each look drags again.
+        drag = webdriver.ActionChains(browser).click_and_hold(canvas)
+        drag.move_by_offset(40, 0).pause(0.3).move_by_offset(60, 20).pause(0.3).release().perform()
+        return abs(browser.execute_script(eye)["x"] - before["x"]) > 0.1
+
+    WebDriverWait(browser, 60).until(has_turned)
 
 
 def test_a_sweep_has_a_report_and_a_notebook_view(browser, tmp_path):
