@@ -9,7 +9,7 @@ from timing import machine, median_times, peak_memory_mb
 import thrustarc as ta
 from thrustarc.engine import make_flow, using_threads
 from thrustarc.engine.evaluate import BoundCall
-from thrustarc.models.charts import CartesianChart
+from thrustarc.models.problem.coordinates import CartesianCoordinates
 from thrustarc.transcriptions.indirect.canonical import SEARCH_TOLERANCE, Canonical
 
 # Hecht and Botta's trajectory B and the box in which their swarms start, for a cost in propellant.
@@ -19,7 +19,7 @@ BOX = np.array([[-40, -40, -40, -2, -2, -2, 0], [40, 40, 40, 2, 2, 2, 2]])
 
 def launch(canonical, costates, smoothing):
     """States and parameters. The engine's time runs from zero to one over the transfer."""
-    problem = canonical.chart.problem
+    problem = canonical.coordinate_system.problem
     state, rest = (
         problem.departure.at(problem.departure.start),
         [0, problem.longest, problem.thrust],
@@ -62,7 +62,7 @@ def scipy_flight(system, state, parameters, duration, lean):
 
 
 def spiral():
-    canonical = Canonical(CartesianChart(ta.example("gto-to-halo").transfer.scaled))
+    canonical = Canonical(CartesianCoordinates(ta.example("gto-to-halo").transfer.scaled))
     system, duration = canonical.system, 1.0
     (state,), (parameters,) = launch(canonical, [SPIRAL], 0.0)
     reference = make_flow(system, 1e-20, compact=True).trace(state, parameters, 0.0, duration)
@@ -93,7 +93,7 @@ def spiral():
 def swarm(name, particles):
     """Times the points that one of the paper's swarms really asks for."""
     problem = ta.example(name).transfer.scaled
-    canonical = Canonical(CartesianChart(problem))
+    canonical = Canonical(CartesianCoordinates(problem))
     scalar = make_flow(canonical.system, SEARCH_TOLERANCE, lanes=1)
     batch = make_flow(canonical.system, SEARCH_TOLERANCE)
     goal, asked = problem.arrival.at(problem.arrival.start), []

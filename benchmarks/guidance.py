@@ -19,24 +19,26 @@ def flights():
     """Random gains that survive the whole time, repeated to fill a swarm."""
     problem = ta.example("gto-to-nrho")
     law = problem.method.law(problem.transfer.scaled)
-    pilot, span = problem.method.pilot(law), DAYS * 86400 / law.problem.scales.time_s
+    simulator, span = problem.method.simulator(law), DAYS * 86400 / law.problem.scales.time_s
     random = np.random.default_rng(0)
-    starts = pilot.launch(np.tile(pilot.start_bounds[:, 0], (400, 1)))
-    courses = pilot.steer(starts, random.uniform(*np.transpose(law.candidate.bounds), (400, 5)))
-    flown = pilot.fly(law.search_flow, courses, span)
+    starts = simulator.launch(np.tile(simulator.start_bounds[:, 0], (400, 1)))
+    rollouts = simulator.steer(
+        starts, random.uniform(*np.transpose(law.candidate.bounds), (400, 5))
+    )
+    flown = simulator.fly(law.search_flow, rollouts, span)
     nearest = np.argsort(
         np.where(
             flown.outcomes == Outcome.FINISHED,
-            pilot.costs(flown) // 2 + law.outlook(flown.states)[1][:, 0],
+            simulator.costs(flown) // 2 + law.cost_to_go(flown.states)[1][:, 0],
             99,
         )
     )
-    return law, courses[nearest[:SWARM]], span
+    return law, rollouts[nearest[:SWARM]], span
 
 
-def by_scipy(law, course, span: float, longest_step: float, raw: bool) -> np.ndarray:
+def by_scipy(law, rollout, span: float, longest_step: float, raw: bool) -> np.ndarray:
     """The times of the shadows' edges. SciPy sees an event only if it lasts past a step's end."""
-    system, parameters = law.system, course.parameters[0]
+    system, parameters = law.system, rollout.parameters[0]
     rate, switches = system.function(system.rate), system.function(system.switches)
 
     def bound(function: ca.Function):
@@ -52,7 +54,7 @@ def by_scipy(law, course, span: float, longest_step: float, raw: bool) -> np.nda
 
         return evaluate
 
-    sides, now, state, edges = np.ones(2), 0.0, course.states[0], []
+    sides, now, state, edges = np.ones(2), 0.0, rollout.states[0], []
     slope, light = bound(rate), bound(switches)
     events = [lambda t, x, i=i: light(t, x)[i] for i in range(2)]
     while now < span:
@@ -68,8 +70,8 @@ def by_scipy(law, course, span: float, longest_step: float, raw: bool) -> np.nda
 
 
 def main() -> None:
-    law, courses, span = flights()
-    unit, first = law.problem.scales.time_s, courses[[0]]
+    law, rollouts, span = flights()
+    unit, first = law.problem.scales.time_s, rollouts[[0]]
     trace = law.final_flow.trace(first.states[0], first.parameters[0], 0.0, span)
     true = trace.switch_times
     # SciPy gets the longest step with which it misses no eclipse.
@@ -79,13 +81,13 @@ def main() -> None:
             break
         print(f"steps of up to {minutes} min: {len(edges) // 2} of {len(true) // 2} eclipses")
     print(f"steps of up to {minutes} min: edges agree to {np.abs(edges - true).max() * unit:.2g} s")
-    same = courses[[0] * SWARM]
+    same = rollouts[[0] * SWARM]
     sides = {
         "Compiled engine": lambda: law.search_flow.propagate(
             same.states, same.parameters, 0.0, span
         ),
         "Compiled engine, mixed swarm": lambda: law.search_flow.propagate(
-            courses.states, courses.parameters, 0.0, span
+            rollouts.states, rollouts.parameters, 0.0, span
         ),
         "DOP853 calling CasADi": lambda: by_scipy(law, first, span, 60 * minutes / unit, raw=False),
         "DOP853 through raw buffers": lambda: by_scipy(law, first, span, 60 * minutes / unit, True),

@@ -23,7 +23,7 @@ from timing import machine, median_times
 
 import thrustarc as ta
 from thrustarc.engine.threads import thread_count
-from thrustarc.models.charts import EquinoctialChart
+from thrustarc.models.problem.coordinates import EquinoctialCoordinates
 
 BETTS = Path(__file__).parent.parent / "examples" / "betts.py"
 NAMES = ("earth-mars", "earth-dionysus", "betts")
@@ -65,7 +65,9 @@ def asset_rendezvous(name: str, turns: int, segments: int):
 
     vf, oc = asset_asrl.VectorFunctions, asset_asrl.OptimalControl
     problem = ta.example(name).transfer.scaled
-    first, last = EquinoctialChart(problem, np.eye(3)).coordinates(0.0, problem.nearest_ends())
+    first, last = EquinoctialCoordinates(problem, np.eye(3)).coordinates(
+        0.0, problem.nearest_ends()
+    )
     last[5] = first[5] + (last[5] - first[5]) % math.tau + turns * math.tau
 
     def solve() -> float:

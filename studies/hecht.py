@@ -9,8 +9,8 @@ from keeping import OUTPUT, report, run_parts, swept
 from matplotlib.figure import Figure
 
 import thrustarc as ta
-from thrustarc.results.plot import draw_scene
-from thrustarc.results.scene import scene_of
+from thrustarc.results.output.plots.plot import draw_scene
+from thrustarc.results.output.plots.scene import scene_of
 
 PUBLISHED_KG = {
     "gto-to-halo": {"A": 140.0, "B": 134.4, "C": 139.1, "D": 153.5, "E": 178.5, "F": 219.7},

@@ -7,8 +7,8 @@ from keeping import OUTPUT, report, run_parts, swept
 from matplotlib.figure import Figure
 
 import thrustarc as ta
-from thrustarc.results.plot import draw_scene
-from thrustarc.results.scene import scene_of
+from thrustarc.results.output.plots.plot import draw_scene
+from thrustarc.results.output.plots.scene import scene_of
 
 # Thrust in N: the paper's least time in days.
 TABLE_2 = {

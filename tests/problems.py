@@ -6,7 +6,7 @@ from casadi import SX
 
 import thrustarc as ta
 from thrustarc.models import Dynamics
-from thrustarc.models.bodies import Attractor
+from thrustarc.models.dynamics.gravity import Attractor
 
 AU_KM, SUN_GM, EARTH_GM = 149597870.7, 132712440018.0, 398600.4418
 

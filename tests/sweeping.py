@@ -11,7 +11,7 @@ import psutil
 FAULTS = """
 import os, sys, time
 if "serve" in " ".join(sys.orig_argv):
-    import thrustarc.solving as solving
+    import thrustarc.solving.driver as solving
     solve = solving.solve
     def faulty(transfer, *arguments, **options):
         faults = {"dies": lambda: os._exit(9), "hangs": lambda: time.sleep(600)}

@@ -4,7 +4,7 @@ import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from .version import __version__ as __version__
+from .support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .api import *  # noqa: F403

@@ -1,7 +1,6 @@
 """The public names, which `thrustarc` itself offers."""
 
-from .errors import Interrupted, ProblemError, SolveError, ThrustarcError, UnsupportedError
-from .following import Family, follow
+from .astro.epochs import Epoch, Window
 from .models import (
     CR3BP,
     Anywhere,
@@ -12,7 +11,6 @@ from .models import (
     Eclipses,
     Elements,
     Ephemeris,
-    Epoch,
     Equinoctial,
     OrbitFamily,
     Periodic,
@@ -23,10 +21,8 @@ from .models import (
     Track,
     Transfer,
     TwoBody,
-    Window,
 )
-from .models.lambert import lambert
-from .problem_file import Problem, example, read_problem
+from .models.dynamics.conic_arcs import lambert
 from .results import Solution, Status, load
 from .solvers import (
     Bfgs,
@@ -41,8 +37,11 @@ from .solvers import (
     Pyomo,
     RootProblem,
 )
-from .solving import solve, solve_all, transcribe
+from .solving.driver import solve, solve_all, transcribe
+from .solving.problem_file import Problem, example, read_problem
+from .support.errors import Interrupted, ProblemError, SolveError, ThrustarcError, UnsupportedError
 from .sweeps.case import Case
+from .sweeps.following import Family, follow
 from .sweeps.result import SweepResult, load_sweep
 from .sweeps.sweep import Sweep
 from .sweeps.sweep_file import read_sweep

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .evaluate import Evaluator
 from .flow import Flow
 from .select import make_flow

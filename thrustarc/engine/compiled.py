@@ -8,12 +8,12 @@ import casadi as ca
 import heyoka as hy
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
+from .drivers import BatchDriver, Job, ScalarDriver
 from .evaluate import Evaluator
 from .flow import Flights, Flow, Outcome, Step
 from .kernel import FUNCTIONS, Blueprint, kernel_for
 from .listing import list_operations
-from .pilots import BatchPilot, Job, ScalarPilot
 from .system import OdeSystem
 from .tables import hold_floors
 from .threads import share
@@ -56,17 +56,17 @@ class CompiledFlow(Flow):
         if not rows:
             return
         job = self._job(flights, ends)
-        pilot = BatchPilot if self._lanes > 1 else ScalarPilot
+        driver = BatchDriver if self._lanes > 1 else ScalarDriver
 
         def fly(queue: Iterator[int]) -> None:
             with self._batch.borrow() as integrator:
-                pilot(integrator, job).fly(queue, max_steps)
+                driver(integrator, job).fly(queue, max_steps)
 
         share(fly, rows, self._lanes)
 
     def _record(self, flight: Flights, end: float, max_steps: int) -> list[Step]:
         with self._single.borrow() as integrator:
-            return ScalarPilot(integrator, self._job(flight, np.array([end]))).record(max_steps)
+            return ScalarDriver(integrator, self._job(flight, np.array([end]))).record(max_steps)
 
     def _job(self, flights: Flights, ends: Array) -> Job:
         (pars,) = self._pars(

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 # On few rows, binding a call costs more than making it. On many, keeping it would hold memory.
 _MOST_KEPT_ROWS = 1000

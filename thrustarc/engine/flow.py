@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .evaluate import Evaluator
 from .piecewise import Piecewise, node_times
 from .system import OdeSystem

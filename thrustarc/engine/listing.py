@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import casadi as ca
 
-from ..errors import UnsupportedError
+from ..support.errors import UnsupportedError
 
 Operations: TypeAlias = Mapping[int, Callable[..., Any]]
 

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .evaluate import Evaluator
 from .listing import list_operations
 from .select import engine_name

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 Side: TypeAlias = Literal["left", "right"]
 

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .evaluate import BoundCall
 from .flow import Flights, Flow, Outcome, Step
 from .piecewise import Piecewise, node_times

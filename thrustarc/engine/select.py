@@ -7,7 +7,7 @@ import importlib.util
 import logging
 import os
 
-from ..errors import ProblemError, suggest
+from ..support.errors import ProblemError, suggest
 from .flow import Flow
 from .portable import PortableFlow
 from .system import OdeSystem

@@ -9,7 +9,7 @@ import numpy as np
 from casadi import SX
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .flow import MAX_STEPS, Flights
 from .select import make_flow
 from .system import OdeSystem

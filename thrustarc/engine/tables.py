@@ -14,7 +14,7 @@ import numpy as np
 from casadi import SX
 from numpy.polynomial import chebyshev
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .piecewise import DEGREE, Piecewise, node_times
 
 _LOOKUP = "table_lookup"

@@ -1,18 +1,24 @@
 """The physics, written once as CasADi expressions, and the transfer that users state."""
 
-from .boundaries import Boundary, State
-from .conics import Elements, Equinoctial
-from .custom import Anywhere, Constraint, CustomDynamics
-from .dynamics import CR3BP, Dynamics, TwoBody
-from .ephemeris import Ephemeris
-from .epochs import Epoch, Window
-from .locus import Locus
-from .periodic import OrbitFamily, Periodic, PeriodicOrbit
-from .scaled import ScaledTransfer
-from .shadows import Eclipses
-from .spacecraft import SolarElectric, Spacecraft
-from .tracks import Body, Track
-from .transfer import Between, Transfer
+from ..astro.epochs import Epoch, Window
+from ..astro.state_sets import Locus
+from .boundaries.base import Boundary
+from .boundaries.conics import Elements, Equinoctial
+from .boundaries.periodic import Periodic
+from .boundaries.states import Anywhere, State
+from .boundaries.tracks import Body, Track
+from .dynamics.base import Dynamics
+from .dynamics.cr3bp import CR3BP
+from .dynamics.custom import CustomDynamics
+from .dynamics.ephemeris import Ephemeris
+from .dynamics.periodic import OrbitFamily, PeriodicOrbit
+from .dynamics.shadows import Eclipses
+from .dynamics.two_body import TwoBody
+from .problem.constraints import Constraint
+from .problem.ocp import ScaledTransfer
+from .problem.transfer import Between, Transfer
+from .spacecraft.solar_electric import SolarElectric
+from .spacecraft.spacecraft import Spacecraft
 
 __all__ = [
     "CR3BP",

@@ -1,9 +1,9 @@
 """Solutions: their trajectories, verification, files and figures."""
 
+from .output.storage import load
 from .solution import Point, Run, Solution, Status, ThrustArc
-from .storage import load
 from .trajectory import Trajectory
-from .verification import Verification, verify
+from .verification.verdict import Verification, verify
 
 __all__ = [
     "Point",

@@ -12,22 +12,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import checks, units
-from ..arrays import Array
+from ..astro.epochs import Epoch
 from ..engine.piecewise import Side
-from ..errors import ProblemError
-from ..models import Epoch, ScaledTransfer, Transfer
-from ..units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity
-from . import pages
-from .eclipses import find_shades
-from .summary import describe, headline, stated_figures, summarize
+from ..models import ScaledTransfer, Transfer
+from ..support import checks, units
+from ..support.arrays import Array
+from ..support.errors import ProblemError
+from ..support.units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity
+from .output import pages
+from .output.summary import describe, headline, stated_figures, summarize
 from .trajectory import Trajectory
-from .verification import Verification, verify
+from .verification.eclipses import find_eclipses
+from .verification.verdict import Verification, verify
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .figures import Target
+    from .output.plots.figures import Target
 
 
 class Status(enum.StrEnum):
@@ -167,8 +168,8 @@ class Solution:
         """Those of the bodies that the transfer names."""
         dress = self.trajectory.scales.dress
         return [
-            Eclipse(dress(shade.start, TIME, "d"), dress(shade.end, TIME, "d"), shade.bodies)
-            for shade in find_shades(self.problem, self.trajectory)
+            Eclipse(dress(eclipse.start, TIME, "d"), dress(eclipse.end, TIME, "d"), eclipse.bodies)
+            for eclipse in find_eclipses(self.problem, self.trajectory)
         ]
 
     @property
@@ -261,7 +262,7 @@ class Solution:
 
     def save(self, folder: str | os.PathLike[str], *, figure: bool = True) -> Path:
         """Write a result folder, which `load` reads. Only an earlier result is ever replaced."""
-        from .storage import save
+        from .output.storage import save
 
         return save(self, Path(folder), figure)
 
@@ -282,7 +283,7 @@ class Solution:
         body, and `axes` are "equatorial" or "ecliptic". An OEM's `time_scale` is "TDB" or "UTC".
         A kernel's object is `naif_id`, by default -999.
         """
-        from .exports import export
+        from .output.exports import export
 
         placing = {"epoch": epoch, "center": center, "axes": axes}
         return export(
@@ -294,7 +295,7 @@ class Solution:
 
         The path's `frame` is "model", "inertial", or with dates "sun-earth" or "earth-moon".
         """
-        from .plot import plot
+        from .output.plots.plot import plot
 
         return plot(self, file, frame, view)
 

@@ -10,12 +10,12 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ..arrays import Array
 from ..engine import Piecewise
 from ..engine.piecewise import node_times
 from ..models import ScaledTransfer
-from ..models.limits import terminal_cost
-from ..units import FORCE, SPEED, TIME, Scales
+from ..models.problem.limits import terminal_cost
+from ..support.arrays import Array
+from ..support.units import FORCE, SPEED, TIME, Scales
 
 # An impulse under this share of the largest does not make a thrust arc.
 _FAINT = 1e-6

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .chain import ChainProblem, Links
 
 # The augmented system's diagonal, as a share of a typical entry. Small, so it is not the pivot.

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
-from ..errors import UnsupportedError
+from ..support import checks
+from ..support.arrays import Array
+from ..support.errors import UnsupportedError
 from .base import Solver
 from .budget import Budget
 from .chain import ChainProblem, ChainResult

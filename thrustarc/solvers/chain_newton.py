@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .banded import BorderedSystem
 from .budget import Budget
 from .chain import ChainProblem, ChainResult, Links

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import casadi as ca
 import numpy as np
 
-from ..arrays import Array
-from ..errors import UnsupportedError
+from ..support.arrays import Array
+from ..support.errors import UnsupportedError
 from .chain import ChainProblem, Links
 from .nlp import COST, Element, Equations, Nlp, Term
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from types import ModuleType, SimpleNamespace
 
-from ..errors import ProblemError
-from ..optional import require_extra
+from ..support.errors import ProblemError
+from ..support.optional import require_extra
 from .budget import Budget
 from .nlp import Nlp, NlpResult
 from .nlp_solver import NlpSolver

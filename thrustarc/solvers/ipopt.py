@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import ProblemError
+from ..support.errors import ProblemError
 from .budget import Budget
 from .nlp import Nlp, NlpResult
 from .nlp_solver import NlpSolver

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
+from ..support import checks
+from ..support.arrays import Array
 from .base import Solver
 from .budget import Budget
 from .chain import ChainProblem, ChainResult

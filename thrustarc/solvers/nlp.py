@@ -12,8 +12,8 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ..arrays import Array
 from ..engine import Evaluator
+from ..support.arrays import Array
 
 COST = -1
 """The row of a term's output that adds to the cost."""

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import checks
+from ..support import checks
 from .base import Solver
 from .budget import Budget
 from .nlp import Nlp, NlpResult

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ProblemError, UnsupportedError
-from ..optional import require_extra
+from ..support.errors import ProblemError, UnsupportedError
+from ..support.optional import require_extra
 from .budget import Budget
 from .nlp import Nlp, NlpResult
 from .nlp_solver import NlpSolver

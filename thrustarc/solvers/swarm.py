@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, units
-from ..arrays import Array
-from ..errors import ProblemError
+from ..support import checks, units
+from ..support.arrays import Array
+from ..support.errors import ProblemError
 from .base import Solver
 from .budget import Budget
 

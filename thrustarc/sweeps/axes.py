@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, units
-from ..errors import ProblemError, located
-from ..models import Epoch
+from ..astro.epochs import Epoch
+from ..support import checks, units
+from ..support.errors import ProblemError, located
 from .coordinates import Coordinates, reading_of
 from .values import as_data
 

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ProblemError, UnknownKey, located
-from ..models.reading import with_files
-from ..problem_file import Problem, overridden, placed_in, value_at
+from ..models.problem.reading import with_files
+from ..solving.problem_file import Problem, overridden, placed_in, value_at
+from ..support.errors import ProblemError, UnknownKey, located
 from .values import as_text
 
 # A chain of warm starts is cut at this length, so that a long axis still fills many workers.

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, units
-from ..arrays import Array
-from ..errors import ProblemError
-from ..models import Epoch
+from ..astro.epochs import Epoch
+from ..support import checks, units
+from ..support.arrays import Array
+from ..support.errors import ProblemError
 from .values import as_text
 
 

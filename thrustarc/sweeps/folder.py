@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import ProblemError
-from ..results.storage import ARRAYS, FIGURE, PROBLEM, SUMMARY
-from ..writing import DRAFT, replacing, require_writable, unused_path, write_to_disk
+from ..results.output.storage import ARRAYS, FIGURE, PROBLEM, SUMMARY
+from ..support.errors import ProblemError
+from ..support.writing import DRAFT, replacing, require_writable, unused_path, write_to_disk
 from .jobs import Answer
 
 if TYPE_CHECKING:

@@ -10,11 +10,11 @@ from matplotlib import cm, colors, dates, ticker, tri
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import checks
-from ..arrays import Array
-from ..errors import ProblemError
-from ..results.figures import Target, drawn
-from ..results.scene import COAST, NEUTRAL, THRUST
+from ..results.output.plots.figures import Target, drawn
+from ..results.output.plots.scene import COAST, NEUTRAL, THRUST
+from ..support import checks
+from ..support.arrays import Array
+from ..support.errors import ProblemError
 from .coordinates import Coordinates
 from .trades import Trades
 from .values import as_text

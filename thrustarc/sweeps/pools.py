@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.threads import thread_count
-from ..errors import ProblemError
-from ..optional import require_extra
-from ..version import __version__
+from ..support.errors import ProblemError
+from ..support.optional import require_extra
+from ..support.version import __version__
 from .jobs import Answer, Job
 from .worker import Worker
 

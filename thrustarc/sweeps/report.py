@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..results import pages
-from ..results.exports.report import sections
+from ..results.output import pages
+from ..results.output.exports.report import sections
 from .plot import plot, usual_view
 from .tables import row_of
 from .trades import Trades

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from ..errors import ProblemError
-from ..writing import replacing
+from ..support.errors import ProblemError
+from ..support.writing import replacing
 from . import tables
 from .case import Case
 from .folder import SweepFolder
@@ -19,7 +19,7 @@ from .trades import Trades
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..results.figures import Target
+    from ..results.output.plots.figures import Target
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:

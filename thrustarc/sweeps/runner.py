@@ -11,8 +11,8 @@ from typing import TypeAlias
 
 from ..engine.select import engine_name
 from ..engine.threads import thread_count
-from ..errors import Interrupted
 from ..results import Status
+from ..support.errors import Interrupted
 from .cases import Cases, Planned
 from .folder import SUPERSEDED, SweepFolder
 from .jobs import Answer, Job

@@ -18,13 +18,13 @@ from pathlib import Path
 
 import tomli_w
 
-from .. import checks, units
-from ..errors import ProblemError
-from ..models.reading import with_files
-from ..problem_file import Problem
+from ..models.problem.reading import with_files
 from ..results import Solution, Status, load
-from ..results.storage import PROBLEM
-from ..solving import OUT_OF_TIME, solve
+from ..results.output.storage import PROBLEM
+from ..solving.driver import OUT_OF_TIME, solve
+from ..solving.problem_file import Problem
+from ..support import checks, units
+from ..support.errors import ProblemError
 from .jobs import Answer, Job
 
 

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import checks, units
-from ..errors import ProblemError
 from ..models import Transfer
-from ..models.reading import require_file_form
-from ..problem_file import Problem, problem_table
-from ..toml_files import key_path, with_plain_keys
+from ..models.problem.reading import require_file_form
+from ..solving.problem_file import Problem, problem_table
+from ..support import checks, units
+from ..support.errors import ProblemError
+from ..support.toml_files import key_path, with_plain_keys
 from .axes import axis_values, is_range, require_size
 from .cases import Cases
 from .result import SweepResult

@@ -6,9 +6,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..errors import ProblemError, located
-from ..toml_files import read_table
+from ..support import checks
+from ..support.errors import ProblemError, located
+from ..support.toml_files import read_table
 from .sweep import Sweep
 
 _OPTIONS = ("name", "seed", "time_limit", "grace", "warm_start", "figures")

@@ -6,8 +6,8 @@ import csv
 import re
 from typing import TYPE_CHECKING, Any
 
-from ..optional import require_extra
-from ..writing import replacing
+from ..support.optional import require_extra
+from ..support.writing import replacing
 from .case import FIGURES, Case
 from .coordinates import Coordinates
 from .values import as_text

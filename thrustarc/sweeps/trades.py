@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array
+from ..support import checks
+from ..support.arrays import Array
 from .case import FIGURES
 from .coordinates import Coordinates
 

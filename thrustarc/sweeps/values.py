@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, units
-from ..errors import ProblemError
-from ..models import Epoch
-from ..models.record import changed_options, plain
+from ..astro.epochs import Epoch
 from ..solvers import Solver
+from ..support import checks, units
+from ..support.errors import ProblemError
+from ..support.record import changed_options, plain
 from ..transcriptions import Method
 
 

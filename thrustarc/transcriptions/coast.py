@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
 from ..engine import Evaluator, Flow, Outcome, Piecewise, make_flow
 from ..engine.piecewise import node_times
 from ..models import ScaledTransfer
 from ..results import Trajectory
-from ..results.verification import MISS_TOLERANCE
+from ..results.verification.verdict import MISS_TOLERANCE
+from ..support.arrays import Array
 from .method import Attempt
 
 _HORIZON = 8 * math.pi

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..units import DAY_S
+from ..support.units import DAY_S
 from .method import Attempt, Method, Task
 
 # Of the model's unit of time, in which an orbit turns by about a radian.
@@ -20,8 +20,8 @@ def over_dates(method: Method, task: Task) -> Iterator[Attempt]:
     """A grid of dates, and then Brent's method about the best, each from the nearest answer."""
     from scipy.optimize import minimize_scalar
 
-    window, sky = task.problem.latest_start, task.problem.sky
-    assert sky is not None
+    window, ephemerides = task.problem.latest_start, task.problem.ephemerides
+    assert ephemerides is not None
     best: dict[float, Attempt] = {}
     costs: dict[float, float] = {}
     misses: list[Attempt] = []
@@ -29,8 +29,10 @@ def over_dates(method: Method, task: Task) -> Iterator[Attempt]:
     def cost(delay: float) -> float:
         if task.budget.spent and (best or misses):
             return 1e9
-        task.budget.report(f"leaving {delay * sky.scales.time_s / DAY_S:.2f} d into the window")
-        problem = task.problem.leaving_at(sky.et(delay))
+        task.budget.report(
+            f"leaving {delay * ephemerides.scales.time_s / DAY_S:.2f} d into the window"
+        )
+        problem = task.problem.leaving_at(ephemerides.et(delay))
         near = min(best, key=lambda known: abs(known - delay), default=None)
         guess = task.guess if near is None else best[near].trajectory
         for attempt in method.attempts(replace(task, problem=problem, guess=guess, find_all=False)):

@@ -8,45 +8,51 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ..arrays import Array
 from ..engine import Evaluator
 from ..models import Locus
-from ..models.charts import LONGITUDE, Chart, EquinoctialChart
+from ..models.problem.coordinates import LONGITUDE, Coordinates, EquinoctialCoordinates
+from ..support.arrays import Array
 
 
-def end_coordinates(chart: Chart, locus: Locus) -> ca.Function:
+def end_coordinates(coordinate_system: Coordinates, boundary: Locus) -> ca.Function:
     """`(free, time) -> coordinates`. The longitude goes on growing where it would wrap."""
-    free, time = SX.sym("free", locus.size), SX.sym("t")
-    coordinates = chart.from_state(time, locus.state(free, time))
-    if isinstance(chart, EquinoctialChart):
-        windings = locus.windings(locus.start, lambda x: chart.coordinates(0.0, x)[:, LONGITUDE])
-        trend = chart.coordinates(0.0, locus.at(locus.start))[0, LONGITUDE]
-        trend += ca.dot(SX(windings), free - locus.start) + chart.drift * time
-        if locus.moves:
-            trend += _mean_motion(chart, locus) * (time - locus.time)
+    free, time = SX.sym("free", boundary.size), SX.sym("t")
+    coordinates = coordinate_system.from_state(time, boundary.state(free, time))
+    if isinstance(coordinate_system, EquinoctialCoordinates):
+        windings = boundary.windings(
+            boundary.start, lambda x: coordinate_system.convert(0.0, x)[:, LONGITUDE]
+        )
+        trend = coordinate_system.convert(0.0, boundary.at(boundary.start))[0, LONGITUDE]
+        trend += ca.dot(SX(windings), free - boundary.start) + coordinate_system.drift * time
+        if boundary.moves:
+            trend += _mean_motion(coordinate_system, boundary) * (time - boundary.time)
         lead = coordinates[LONGITUDE] - trend
         coordinates[LONGITUDE] = trend + ca.atan2(ca.sin(lead), ca.cos(lead))
     return ca.Function("end", [free, time], [coordinates])
 
 
-def _mean_motion(chart: EquinoctialChart, locus: Locus) -> float:
-    p, f, g = chart.coordinates(0.0, locus.at(locus.start))[0, :3]
-    return math.sqrt(chart.gm * (max(1 - f**2 - g**2, 0.0) / p) ** 3)
+def _mean_motion(coordinate_system: EquinoctialCoordinates, boundary: Locus) -> float:
+    p, f, g = coordinate_system.convert(0.0, boundary.at(boundary.start))[0, :3]
+    return math.sqrt(coordinate_system.gm * (max(1 - f**2 - g**2, 0.0) / p) ** 3)
 
 
-def costate_sizes(chart: Chart, coordinates: Array, thrust: SX, duration: SX) -> SX:
+def costate_sizes(
+    coordinate_system: Coordinates, coordinates: Array, thrust: SX, duration: SX
+) -> SX:
     """For each coordinate and the mass, a co-state that has an effect of order one."""
     # The mass co-state falls to zero by about the delta-v.
     of_mass = ca.fmin(2 * thrust * duration, 10)
-    if not isinstance(chart, EquinoctialChart):
+    if not isinstance(coordinate_system, EquinoctialCoordinates):
         return ca.vertcat(SX.ones(3) * ca.fmax(2, 2 / duration), SX.ones(3), of_mass)
     symbols = SX.sym("coordinates", 6)
-    motion = chart.motion(SX(0), symbols)
+    motion = coordinate_system.motion(SX(0), symbols)
     drift, steering = Evaluator.of([symbols], [motion.drift, motion.steering]).one(coordinates)
     p, f, g = coordinates[:3]
-    sizes = math.sqrt(chart.gm / p) * np.array(
+    sizes = math.sqrt(coordinate_system.gm / p) * np.array(
         [max(1 - f**2 - g**2, 0.1) / (2 * p), 0.7, 0.7, 2, 2]
     )
     # The longitude's co-state balances the rest of the Hamiltonian.
     pushed = np.linalg.norm(np.linalg.lstsq(steering[:5], drift[:5])[0])
-    return ca.vertcat(sizes, (thrust + float(pushed)) * math.sqrt(p**3 / chart.gm), of_mass)
+    return ca.vertcat(
+        sizes, (thrust + float(pushed)) * math.sqrt(p**3 / coordinate_system.gm), of_mass
+    )

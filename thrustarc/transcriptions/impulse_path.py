@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
 from ..engine import Piecewise, make_flow
 from ..models import ScaledTransfer
 from ..results import Trajectory
+from ..support.arrays import Array
 
 # A smaller impulse is lost in the rounding of the velocity that it is added to.
 _NO_IMPULSE = 1e-15

@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..errors import UnsupportedError
 from ..models import ScaledTransfer
 from ..results import Trajectory
 from ..solvers import SOLVERS, Budget, Nlp, Solver
+from ..support.errors import UnsupportedError
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..arrays import Array
 from ..engine import Piecewise
 from ..engine.piecewise import node_times
+from ..support.arrays import Array
 
 # Elements can be so smooth that one step spans much of an orbit, which positions are not.
 _WIDEST_PIECE = 0.4
@@ -23,16 +23,16 @@ def at_nodes_in_time(path: Piecewise, time: int, span: float) -> tuple[Array, Ar
     steps = np.repeat(np.arange(len(widths)), cuts)
     within = np.arange(len(steps)) - np.repeat(np.cumsum(cuts) - cuts, cuts)
     edges = np.append(path.breaks[steps] + widths[steps] * within / cuts[steps], path.breaks[-1])
-    clock = Piecewise(path.breaks, path.series[..., [time]])
-    pace = Piecewise(path.breaks, chebyshev.chebder(clock.series, axis=1))
+    elapsed = Piecewise(path.breaks, path.series[..., [time]])
+    pace = Piecewise(path.breaks, chebyshev.chebder(elapsed.series, axis=1))
     shares = node_times(edges)
     pieces, wanted = (
         np.repeat(steps[:, None], shares.shape[1], axis=1),
-        node_times(clock(edges)[:, 0]),
+        node_times(elapsed(edges)[:, 0]),
     )
     for _ in range(6):
         slopes = 2 * pace.within(pieces, shares)[..., 0]
-        error = (clock.within(pieces, shares)[..., 0] - wanted) * widths[pieces]
+        error = (elapsed.within(pieces, shares)[..., 0] - wanted) * widths[pieces]
         shares = shares - np.divide(error, slopes, out=np.zeros_like(error), where=slopes > 0)
         shares = np.clip(shares, edges[:-1, None], edges[1:, None])
     return shares, path.within(pieces, shares), steps

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
 from ...engine import Piecewise
 from ...engine.piecewise import node_times
 from ...engine.tables import chebyshev_in_powers
-from ...models.charts import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
 from ...solvers import Nlp
+from ...support.arrays import Array
 from ..retiming import at_nodes_in_time, breaks_from
 from .iterate import Iterate
 from .mesh import MOST_DEGREE, Mode
 from .model import STATES, TIME, Model
 from .transcription import Transcription
 
-_MOST_STEPS, _MENDINGS, _SAMPLES = 500, 8, 33
+_MOST_STEPS, _MOST_CORRECTIONS, _SAMPLES = 500, 8, 33
 _ACTIVE, _CLEAR = 1e-6, 2e-8
 _TO_POWERS = chebyshev_in_powers(MOST_DEGREE).T
 
@@ -40,7 +40,7 @@ def defects(model: Model, solved: Iterate) -> Array:
     return np.asarray(ends - solved.states[solved.mesh.firsts[1:]])
 
 
-def mend(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[Iterate, float]:
+def correct_defects(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[Iterate, float]:
     """The nearest point whose intervals, as really flown, join up and keep to the path's limits.
 
     Each defect is put into the equations as a jump at its interval's end. So how well the
@@ -56,7 +56,7 @@ def mend(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[Iterate, flo
     wanted = np.clip(values, nlp.least, nlp.most)
     is_held = np.minimum(values - nlp.least, nlp.most - values) < _ACTIVE
     best, factors = (transcription.unpack(x), np.inf), None
-    for _ in range(_MENDINGS):
+    for _ in range(_MOST_CORRECTIONS):
         solved, values = transcription.unpack(x), equations.residuals(x)
         gaps, (rows, depths) = defects(model, solved), _breaches(transcription, solved)
         others = np.abs(values - wanted) * is_held
@@ -107,9 +107,7 @@ def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Arr
             worst, step = shares[along.argmin()], shares[1] - shares[0]
             shares = np.linspace(max(worst - step, 0), min(worst + step, 1), _SAMPLES)
         point = (
-            np.abs(
-                mesh.clocks[1:-1] - mesh.breaks[interval] - worst * mesh.widths[interval]
-            ).argmin()
+            np.abs(mesh.grid[1:-1] - mesh.breaks[interval] - worst * mesh.widths[interval]).argmin()
             + 1
         )
         if along.min() < -_CLEAR:
@@ -129,10 +127,10 @@ def trajectory_of(model: Model, solved: Iterate, costates: Array) -> Trajectory:
             trace.states.at_nodes(),
             np.arange(len(trace.sides)),
         )
-        if model.clock == LONGITUDE:
+        if model.independent == LONGITUDE:
             shares, states, steps = at_nodes_in_time(trace.states, TIME, parameters[0])
-        clocks = mesh.breaks[interval] + shares * parameters[0]
-        along = estimate.within(np.full(clocks.shape, interval), clocks)
+        grid = mesh.breaks[interval] + shares * parameters[0]
+        along = estimate.within(np.full(grid.shape, interval), grid)
         parts.append(
             (shares, states, np.tile(parameters, (len(steps), 1)), trace.sides[steps], along)
         )

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...engine import Piecewise
-from ...models.charts import LONGITUDE
-from ...units import TURN
-from ..guesses import Sketch
+from ...models.problem.coordinates import LONGITUDE
+from ...support.arrays import Array
+from ...support.units import TURN
+from ..guesses import InitialGuess
 from .mesh import Mesh, Mode
 from .model import MASS, STATES, TIME, Model
 
@@ -19,7 +19,7 @@ _LEAST_INTERVALS, _INTERVALS_A_TURN, _INTERVALS_A_RADIAN = 24, 4, 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class CollocationGuess:
     """`values` gives the state and the control's vector at any clock from `first` to `last`."""
 
     origin: str
@@ -29,34 +29,36 @@ class Draft:
     parameters: Array
 
     @classmethod
-    def of(cls, model: Model, sketch: Sketch, parameters: Array) -> Draft | None:
+    def of(
+        cls, model: Model, initial_guess: InitialGuess, parameters: Array
+    ) -> CollocationGuess | None:
         """`None` if the clock does not run forward along the sketch."""
-        shares = _fine_shares(sketch)
-        times, places = shares * sketch.duration, sketch.states(shares)
+        shares = _fine_shares(initial_guess)
+        times, places = shares * initial_guess.duration, initial_guess.states(shares)
         pushes = np.zeros((len(shares), 3))
-        if sketch.velocity_gain is not None:
+        if initial_guess.velocity_gain is not None:
             edges = np.concatenate([[0], (shares[1:] + shares[:-1]) / 2, [1]])
-            pushes = np.diff(sketch.velocity_gain(edges), axis=0)
+            pushes = np.diff(initial_guess.velocity_gain(edges), axis=0)
         spent = np.append(0, np.cumsum(np.linalg.norm(pushes, axis=1))[:-1])
         masses = np.exp(-model.problem.consumption * spent)
         states = model.states_of(times, np.column_stack([places, masses]))
-        clocks = states[:, model.clock]
-        if not (np.isfinite(states).all() and (np.diff(clocks) > 0).all()):
+        grid = states[:, model.independent]
+        if not (np.isfinite(states).all() and (np.diff(grid) > 0).all()):
             return None
         _, axes, forces = model.in_model(states, parameters)
-        if sketch.velocity_gain is None:
+        if initial_guess.velocity_gain is None:
             pushes, spans = 0.3 * forces * _unit(places[:, 3:]), np.ones(len(shares))
         else:
-            spans = np.diff(edges) * sketch.duration
+            spans = np.diff(edges) * initial_guess.duration
         controls = np.einsum("nij,ni->nj", axes, pushes) * (masses / spans)[:, None] / forces
         table = np.hstack([states, np.nan_to_num(controls)])
 
         def values(at: Array) -> Array:
-            return np.column_stack([np.interp(at, clocks, column) for column in table.T])
+            return np.column_stack([np.interp(at, grid, column) for column in table.T])
 
-        return cls(sketch.origin, clocks[0], clocks[-1], values, parameters)
+        return cls(initial_guess.origin, grid[0], grid[-1], values, parameters)
 
-    def with_more_turns(self, count: int) -> Draft:
+    def with_more_turns(self, count: int) -> CollocationGuess:
         """The like spiral: each turn copies the old one that is as far along."""
         span = self.last - self.first
         stretch = 1 + count * TURN / span
@@ -81,23 +83,23 @@ class Draft:
 
     def density(self, model: Model, intervals: int | None) -> Array:
         """Rows of clocks, and of the intervals that are wanted until each."""
-        clocks = np.linspace(self.first, self.last, 2 if model.clock == LONGITUDE else 2000)
-        if model.clock == LONGITUDE:
-            wanted = (clocks - self.first) / TURN * _INTERVALS_A_TURN
+        grid = np.linspace(self.first, self.last, 2 if model.independent == LONGITUDE else 2000)
+        if model.independent == LONGITUDE:
+            wanted = (grid - self.first) / TURN * _INTERVALS_A_TURN
         else:
             bodies = model.problem.attractors()
-            distances = model.problem.altitudes(clocks, self.values(clocks)[:, :3])
+            distances = model.problem.altitudes(grid, self.values(grid)[:, :3])
             distances = np.maximum(distances, 0) + [body.radius + 1e-3 for body in bodies]
             rates = 1 + np.sqrt(distances**-3 @ [body.gm for body in bodies])
-            wanted = _INTERVALS_A_RADIAN * np.append(0, np.cumsum(rates[1:] * np.diff(clocks)))
+            wanted = _INTERVALS_A_RADIAN * np.append(0, np.cumsum(rates[1:] * np.diff(grid)))
         return np.array(
-            [clocks, wanted / wanted[-1] * (intervals or max(wanted[-1], _LEAST_INTERVALS))]
+            [grid, wanted / wanted[-1] * (intervals or max(wanted[-1], _LEAST_INTERVALS))]
         )
 
     def on(self, model: Model, mesh: Mesh) -> Iterate:
-        values = self.values(mesh.clocks)
+        values = self.values(mesh.grid)
         states, vectors, modes = values[:, :STATES], values[:-1, STATES:], mesh.modes[mesh.owners]
-        states[:, model.clock], states[:, MASS] = mesh.clocks, states[:, MASS].clip(0.02, 1)
+        states[:, model.independent], states[:, MASS] = mesh.grid, states[:, MASS].clip(0.02, 1)
         sizes = np.linalg.norm(vectors, axis=1)
         most = 0.97 if np.isfinite(model.problem.thrust) else np.inf
         sizes = np.select(
@@ -124,7 +126,7 @@ class Iterate:
     arrival: Array
     parameters: Array
 
-    def draft(self, origin: str, directions: Array | None = None) -> Draft:
+    def as_guess(self, origin: str, directions: Array | None = None) -> CollocationGuess:
         """`directions` stand in for the control where the engine is nearly off."""
         mesh, vectors = self.mesh, self.controls[:, :3]
         if directions is not None:
@@ -132,15 +134,13 @@ class Iterate:
         states = Piecewise(mesh.breaks, mesh.series(self.states))
         # The last point of an interval is short of its end, and a switch may follow.
         nearly = mesh.breaks[1:] - 1e-9 * mesh.widths
-        clocks = np.insert(mesh.clocks[:-1], mesh.firsts[1:], nearly)
+        grid = np.insert(mesh.grid[:-1], mesh.firsts[1:], nearly)
         vectors = np.insert(vectors, mesh.firsts[1:], vectors[mesh.firsts[1:] - 1], axis=0)
 
         def values(at: Array) -> Array:
-            return np.column_stack(
-                [states(at), *(np.interp(at, clocks, part) for part in vectors.T)]
-            )
+            return np.column_stack([states(at), *(np.interp(at, grid, part) for part in vectors.T)])
 
-        return Draft(origin, mesh.breaks[0], mesh.breaks[-1], values, self.parameters)
+        return CollocationGuess(origin, mesh.breaks[0], mesh.breaks[-1], values, self.parameters)
 
 
 def _unit(vectors: Array) -> Array:
@@ -148,13 +148,15 @@ def _unit(vectors: Array) -> Array:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _fine_shares(sketch: Sketch) -> Array:
+def _fine_shares(initial_guess: InitialGuess) -> Array:
     """Close enough that the position and the velocity turn little from each to the next."""
     shares = np.linspace(0, 1, 400)
-    radii = np.linalg.norm(sketch.states(shares)[:, :3], axis=1)
-    shares = np.linspace(0, 1, 400 + int(min(sketch.duration / max(radii.min(), 0.05) ** 1.5, 1e5)))
+    radii = np.linalg.norm(initial_guess.states(shares)[:, :3], axis=1)
+    shares = np.linspace(
+        0, 1, 400 + int(min(initial_guess.duration / max(radii.min(), 0.05) ** 1.5, 1e5))
+    )
     for _ in range(8):
-        rays = _unit(sketch.states(shares)[:, :3])
+        rays = _unit(initial_guess.states(shares)[:, :3])
         is_long = np.linalg.norm(np.diff(rays, axis=0), axis=1) > 0.2
         if not is_long.any():
             break

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from ...arrays import Array
+from ...support.arrays import Array
 
 MOST_DEGREE = 9
 _LEAST_DEGREE = 3
@@ -101,7 +101,7 @@ class Mesh:
         return np.concatenate([radau(degree).weights for degree in self.degrees])
 
     @functools.cached_property
-    def clocks(self) -> Array:
+    def grid(self) -> Array:
         """At each point, and at the end."""
         shares = np.concatenate([radau(degree).points for degree in self.degrees])
         return np.append(

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import checks
-from ...errors import UnsupportedError
 from ...models import ScaledTransfer
-from ...models.charts import Chart, EquinoctialChart
+from ...models.problem.coordinates import Coordinates, EquinoctialCoordinates
 from ...solvers import Ipopt, Nlp, NlpSolver
-from ..guesses import Sketch
+from ...support import checks
+from ...support.errors import UnsupportedError
+from ..guesses import InitialGuess
 from ..guesses.estimate import COORDINATES, estimate
 from ..method import FEATURES, Attempt, Method, Task
 from . import starts
-from .iterate import Draft
+from .iterate import CollocationGuess
 from .mesh import MOST_DEGREE
 from .model import Model
 from .refining import MANY_TURNS, Refiner, Solved
@@ -57,7 +57,7 @@ class Collocation(Method):
         likely = estimate(problem, self.coordinates)
         if likely.turns > _MOST_TURNS:
             return f"about {likely.turns:,.0f} revolutions; its limit is {_MOST_TURNS:,}."
-        if not isinstance(likely.chart, EquinoctialChart):
+        if not isinstance(likely.coordinate_system, EquinoctialCoordinates):
             if self.coordinates == "equinoctial":
                 return 'equinoctial coordinates for an end with no orbit plane; choose "cartesian".'
             if problem.fixes_turns:
@@ -65,11 +65,11 @@ class Collocation(Method):
         return None
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
-        refiner, drafts = self._prepare(task)
+        refiner, guesses = self._prepare(task)
         roughs, failures = list[Solved](), list[Solved]()
         wanted = 1 if task.guess is not None else self.starts + bool(task.problem.parameters)
-        for draft in drafts:
-            solved = refiner.rough(draft)
+        for guess in guesses:
+            solved = refiner.rough(guess)
             is_asked = not task.problem.fixes_turns or int(solved.turns) == task.problem.revolutions
             if is_asked:
                 (roughs if solved.is_whole else failures).append(solved)
@@ -88,43 +88,48 @@ class Collocation(Method):
                     return
 
     def nlp(self, task: Task) -> Nlp:
-        refiner, drafts = self._prepare(task)
-        for draft in drafts:
-            return refiner.first_problem(draft).nlp(1e-2)
+        refiner, guesses = self._prepare(task)
+        for guess in guesses:
+            return refiner.first_problem(guess).nlp(1e-2)
         raise UnsupportedError("the collocation method found no first guess; pass one.")
 
-    def _prepare(self, task: Task) -> tuple[Refiner, Iterator[Draft]]:
+    def _prepare(self, task: Task) -> tuple[Refiner, Iterator[CollocationGuess]]:
         problem = task.problem
         sets = starts.parameter_sets(problem, self.starts + 1, task.random)
         plain = starts.plainer(problem, task.random)
         likely = estimate(plain, self.coordinates)
         thrust = problem.thrust if math.isfinite(problem.thrust) else likely.thrust
-        chart: Chart = likely.chart.for_problem(problem)
+        coordinate_system: Coordinates = likely.coordinate_system.for_problem(problem)
         if self.coordinates == "auto" and problem.is_about_one_body and likely.turns:
-            chart = EquinoctialChart(problem, EquinoctialChart(plain).frame)
-        model = Model(chart, thrust)
+            coordinate_system = EquinoctialCoordinates(problem, EquinoctialCoordinates(plain).frame)
+        model = Model(coordinate_system, thrust)
 
-        def sketches() -> Iterator[tuple[Sketch, np.ndarray]]:
+        def initial_guesses() -> Iterator[tuple[InitialGuess, np.ndarray]]:
             if (guess := task.guess) is not None:
                 fits = guess.parameters is not None and len(guess.parameters) == len(sets[0])
-                yield Sketch.of(guess, problem), np.asarray(guess.parameters if fits else sets[0])
+                yield (
+                    InitialGuess.of(guess, problem),
+                    np.asarray(guess.parameters if fits else sets[0]),
+                )
                 if task.only_guess:
                     return
             sources = [
-                starts.sketches(task, starts.with_share(plain, problem, values), self.starts)
+                starts.initial_guesses(task, starts.with_share(plain, problem, values), self.starts)
                 for values in sets
             ]
             while sources:
                 for values, source in zip(sets, list(sources), strict=False):
-                    if (sketch := next(source, None)) is None:
+                    if (initial_guess := next(source, None)) is None:
                         return
-                    yield sketch, values
+                    yield initial_guess, values
 
         assert isinstance(task.solver, NlpSolver)
         refiner = Refiner(
             model, task.solver, task.budget, self.intervals, self.degree, self.tolerance
         )
-        return refiner, filter(None, (Draft.of(model, *pair) for pair in sketches()))
+        return refiner, filter(
+            None, (CollocationGuess.of(model, *pair) for pair in initial_guesses())
+        )
 
 
 def _other_counts(refiner: Refiner, first: Solved) -> list[Solved]:
@@ -137,7 +142,7 @@ def _other_counts(refiner: Refiner, first: Solved) -> list[Solved]:
         for _ in range(_MOST_HOPS):
             if refiner.budget.spent:
                 break
-            found = refiner.rough(best.draft().with_more_turns(way))
+            found = refiner.rough(best.as_guess().with_more_turns(way))
             gain = (best.cost - found.cost) / abs(best.cost)
             best = found if gain > 1e-6 else best
             if not gain > 1e-6:

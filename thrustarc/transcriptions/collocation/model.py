@@ -11,8 +11,8 @@ from casadi import SX
 
 from ...engine import Evaluator, Flow, OdeSystem, make_flow
 from ...engine.tables import powers_of
-from ...models.charts import LONGITUDE, Chart, EquinoctialChart
-from ...models.limits import path_margins, thrust_share
+from ...models.problem.coordinates import LONGITUDE, Coordinates, EquinoctialCoordinates
+from ...models.problem.limits import path_margins, thrust_share
 from ...solvers.nlp import Expression
 from .mesh import MOST_DEGREE
 
@@ -24,16 +24,22 @@ MASS, TIME, STATES, CONTROLS = 6, 7, 8, 4
 class Model:
     """`thrust` is the limit, or without one a typical thrust."""
 
-    def __init__(self, chart: Chart, thrust: float) -> None:
-        self.problem, self.chart, self.thrust = chart.problem, chart, thrust
-        self.clock = LONGITUDE if isinstance(chart, EquinoctialChart) else TIME
+    def __init__(self, coordinate_system: Coordinates, thrust: float) -> None:
+        self.problem, self.coordinate_system, self.thrust = (
+            coordinate_system.problem,
+            coordinate_system,
+            thrust,
+        )
+        self.independent = (
+            LONGITUDE if isinstance(coordinate_system, EquinoctialCoordinates) else TIME
+        )
         self.is_steady = self.problem.always_on or self.problem.objective == "time"
         self.state, self.control = SX.sym("y", STATES), SX.sym("u", CONTROLS)
         self.parameters = SX.sym("p", len(self.problem.parameters))
         problem = self.open = self.problem.with_parameters(ca.vertsplit(self.parameters))
         time, coordinates, mass = self.state[TIME], self.state[:6], self.state[MASS]
-        motion = chart.for_problem(problem).motion(time, coordinates)
-        self.cartesian = ca.vertcat(chart.to_state(time, coordinates), mass)
+        motion = coordinate_system.for_problem(problem).motion(time, coordinates)
+        self.cartesian = ca.vertcat(coordinate_system.to_state(time, coordinates), mass)
         self.light = problem.sunlight(time, self.cartesian[:3])
         self._breadths = problem.shadow_breadths(time, self.cartesian[:3])
         self.margins = path_margins(problem, time, self.cartesian)
@@ -42,9 +48,9 @@ class Model:
         force, size = self._force * self._dimming, self.control[3]
         moving = motion.drift + motion.steering @ (self.control[:3] * (force / mass))
         rate = ca.vertcat(moving, -problem.consumption * force * size, 1)
-        pace = 1 / rate[self.clock]
+        pace = 1 / rate[self.independent]
         self._rate = rate * pace
-        self._rate[self.clock] = 1
+        self._rate[self.independent] = 1
         costs = {"fuel": force * size, "energy": (force * size) ** 2 / thrust}
         self._running = pace * costs.get(problem.objective, 0)
 
@@ -112,13 +118,13 @@ class Model:
     def to_costates(self) -> Evaluator:
         """From a state and its co-state in the chart, to the co-state in the model's frame."""
         own, costate = SX.sym("x", 6), SX.sym("costate", STATES)
-        stretch = ca.jacobian(self.chart.from_state(self.state[TIME], own), own)
+        stretch = ca.jacobian(self.coordinate_system.from_state(self.state[TIME], own), own)
         pulled = ca.substitute(stretch, own, self.cartesian[:6]).T @ costate[:6]
         return Evaluator.of([self.state, costate], [ca.vertcat(pulled, costate[MASS])])
 
     def states_of(self, times: np.ndarray, states: np.ndarray) -> np.ndarray:
         """From positions, velocities and masses that are close enough to count the turns."""
-        coordinates = self.chart.coordinates(times, states)
-        if self.clock == LONGITUDE:
+        coordinates = self.coordinate_system.convert(times, states)
+        if self.independent == LONGITUDE:
             coordinates[:, LONGITUDE] = np.unwrap(coordinates[:, LONGITUDE])
         return np.column_stack([coordinates, states[:, 6], times])

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...models.charts import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE
 from ...solvers import Budget, Nlp, NlpResult, NlpSolver
-from ...units import TURN
+from ...support.arrays import Array
+from ...support.units import TURN
 from ..method import Attempt
 from . import structure
-from .flight import defects, mend, trajectory_of
-from .iterate import Draft, Iterate
+from .flight import correct_defects, defects, trajectory_of
+from .iterate import CollocationGuess, Iterate
 from .mesh import Mesh, Mode
 from .model import TIME, Model
-from .transcription import Softness, Transcription
+from .transcription import Smoothing, Transcription
 
 _LEAK, _EDGES = 1e-3, (0.4, 0.2)
 _ROUGH, _MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 1e-5, 300, 200
@@ -49,17 +49,17 @@ class Solved:
 
     @property
     def turns(self) -> float:
-        is_counted = self.transcription.model.clock == LONGITUDE
+        is_counted = self.transcription.model.independent == LONGITUDE
         return float(np.ptp(self.iterate.mesh.breaks)) / TURN * is_counted
 
-    def draft(self) -> Draft:
+    def as_guess(self) -> CollocationGuess:
         model, found = self.transcription.model, self.iterate
         gradients = model.to_costates(found.states[:-1], self.transcription.costates(self.result))[
             0
         ]
         axes = model.in_model(found.states[:-1], found.parameters)[1]
         primers = -np.einsum("nij,ni->nj", axes, gradients[:, 3:6])
-        return found.draft(self.origin, np.nan_to_num(primers))
+        return found.as_guess(self.origin, np.nan_to_num(primers))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,20 +73,20 @@ class Refiner:
     degree: int
     tolerance: float
 
-    def first_problem(self, draft: Draft) -> Transcription:
-        model, ends = self.model, np.array([draft.first, draft.last])
-        mesh = self._mesh(draft, ends[None], np.zeros((0, 3)), Mode.FREE)
-        softness = Softness(_LEAK, _EDGES[0] * bool(model.problem.shadows))
-        return Transcription(model, draft.on(model, mesh), softness)
+    def first_problem(self, guess: CollocationGuess) -> Transcription:
+        model, ends = self.model, np.array([guess.first, guess.last])
+        mesh = self._mesh(guess, ends[None], np.zeros((0, 3)), Mode.FREE)
+        smoothing = Smoothing(_LEAK, _EDGES[0] * bool(model.problem.shadows))
+        return Transcription(model, guess.on(model, mesh), smoothing)
 
-    def rough(self, draft: Draft) -> Solved:
+    def rough(self, guess: CollocationGuess) -> Solved:
         """With a free throttle, and shadows that have soft edges."""
-        self.budget.report(f"collocating from {draft.origin}")
-        return self._solve(self.first_problem(draft), draft.origin, 0, 1e-2, is_rough=True)
+        self.budget.report(f"collocating from {guess.origin}")
+        return self._solve(self.first_problem(guess), guess.origin, 0, 1e-2, is_rough=True)
 
     def finish(self, rough: Solved) -> Attempt:
         for edge in _EDGES[1:] * bool(rough.is_whole and self.model.problem.shadows):
-            softer = Transcription(self.model, rough.iterate, Softness(_LEAK, edge))
+            softer = Transcription(self.model, rough.iterate, Smoothing(_LEAK, edge))
             sharper = self._solve(softer, rough.origin, rough.iterations, 1e-4, is_rough=True)
             rough = sharper if sharper.is_whole else rough
         if not rough.is_whole:
@@ -106,14 +106,14 @@ class Refiner:
         for _ in range(_MOST_MESHES):
             if self.budget.spent:
                 break
-            draft = solved.draft()
+            guess = solved.as_guess()
             if mesh is None:
-                whole = np.array([[draft.first, draft.last]])
+                whole = np.array([[guess.first, guess.last]])
                 is_steady = mode == Mode.FREE or model.is_steady
                 burns = whole if is_steady else structure.burns_of(solved.iterate)
-                mesh = self._mesh(draft, burns, shadows, mode)
+                mesh = self._mesh(guess, burns, shadows, mode)
             self.budget.report(f"solving on {len(mesh.reach):,} arcs, {mesh.firsts[-1]:,} points")
-            transcription = Transcription(model, draft.on(model, mesh), Softness(_LEAK * 1e-2))
+            transcription = Transcription(model, guess.on(model, mesh), Smoothing(_LEAK * 1e-2))
             solved = self._solve(
                 transcription, solved.origin, solved.iterations, 1e-5, is_rough=False
             )
@@ -129,10 +129,12 @@ class Refiner:
             mesh = mesh.refined(excess)
         return best
 
-    def _mesh(self, draft: Draft, burns: Array, shadows: Array, mode: Mode) -> Mesh:
-        is_long = self.model.clock == LONGITUDE and draft.last - draft.first > MANY_TURNS * TURN
-        pins = np.array([draft.first + TURN, draft.last - TURN] if is_long else [])
-        density = draft.density(self.model, self.intervals)
+    def _mesh(self, guess: CollocationGuess, burns: Array, shadows: Array, mode: Mode) -> Mesh:
+        is_long = (
+            self.model.independent == LONGITUDE and guess.last - guess.first > MANY_TURNS * TURN
+        )
+        pins = np.array([guess.first + TURN, guess.last - TURN] if is_long else [])
+        density = guess.density(self.model, self.intervals)
         return structure.mesh_for(burns, shadows, pins, density, mode, self.degree)
 
     def _errors(self, iterate: Iterate) -> Array:
@@ -167,14 +169,14 @@ class Refiner:
         transcription, iterate, mesh = solved.transcription, solved.iterate, solved.iterate.mesh
         error, violation = float(self._errors(iterate).max()), solved.violation
         if solved.is_whole:
-            iterate, violation = mend(transcription, solved.nlp, solved.result.x)
+            iterate, violation = correct_defects(transcription, solved.nlp, solved.result.x)
         if not solved.result.converged:
             shortfall = shortfall or f"The solver stopped with {solved.result.status}."
         elif error > self.tolerance:
             shortfall = shortfall or f"The mesh's error is still {error:.1e}."
         details = {
             "first_guess": solved.origin,
-            "coordinates": self.model.chart.name,
+            "coordinates": self.model.coordinate_system.name,
             "intervals": len(mesh.degrees),
             "points": int(mesh.firsts[-1]),
             "mesh_error": error,

@@ -9,14 +9,15 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
+from ...astro import equinoctial
+from ...astro.state_sets import FreeVariable
 from ...engine import Evaluator, OdeSystem, make_flow
-from ...errors import UnsupportedError
-from ...models import Locus, ScaledTransfer, equinoctial
-from ...models.limits import conditions, thrust_share
-from ...models.locus import Freedom
+from ...models import Locus, ScaledTransfer
+from ...models.problem.limits import conditions, thrust_share
 from ...solvers import Newton
-from ..guesses import Sketch, first_guesses
+from ...support.arrays import Array
+from ...support.errors import UnsupportedError
+from ..guesses import InitialGuess, first_guesses
 from ..guesses.blends import likely_duration
 from ..guesses.estimate import estimate
 from ..lambert import Lambert
@@ -52,7 +53,7 @@ def with_share(plain: ScaledTransfer, problem: ScaledTransfer, parameters: Array
     )
 
 
-def sketches(task: Task, plain: ScaledTransfer, count: int) -> Iterator[Sketch]:
+def initial_guesses(task: Task, plain: ScaledTransfer, count: int) -> Iterator[InitialGuess]:
     """The likeliest first."""
     if task.problem.objective == "terminal":
         yield from _steady_thrust(plain)
@@ -70,7 +71,7 @@ def sketches(task: Task, plain: ScaledTransfer, count: int) -> Iterator[Sketch]:
         for attempt in found[:count]:
             if attempt.trajectory.delta_v > 1e-6:
                 origin = f"{attempt.details['first_guess']}, shaped by the Lambert method"
-                yield replace(Sketch.of(attempt.trajectory, plain), origin=origin)
+                yield replace(InitialGuess.of(attempt.trajectory, plain), origin=origin)
     yield from first_guesses(plain)
 
 
@@ -82,7 +83,7 @@ def _eased(plain: ScaledTransfer) -> ScaledTransfer:
     return plain.relaxed(duration)
 
 
-def _steady_thrust(problem: ScaledTransfer) -> Iterator[Sketch]:
+def _steady_thrust(problem: ScaledTransfer) -> Iterator[InitialGuess]:
     """Half thrust along the velocity, and against it."""
     time, state, sign = SX.sym("t"), SX.sym("x", 9), SX.sym("sign")
     push = sign * min(problem.thrust, 1.0) / 2 * state[3:6] / ca.sqrt(ca.sumsqr(state[3:6]) + 1e-6)
@@ -97,7 +98,7 @@ def _steady_thrust(problem: ScaledTransfer) -> Iterator[Sketch]:
                 lambda f, p=trace.states, s=s: p(f * duration)[:, s]
                 for s in (slice(6), slice(6, 9))
             ]
-            yield Sketch(f"thrust {name} the velocity", duration, *curves)
+            yield InitialGuess(f"thrust {name} the velocity", duration, *curves)
 
 
 def _goal_within_constraints(problem: ScaledTransfer, random: np.random.Generator) -> Locus | None:
@@ -139,7 +140,7 @@ def _goal_within_constraints(problem: ScaledTransfer, random: np.random.Generato
     frame, angle = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(goal, goal))), SX.sym("L")
     elements = ca.evalf(equinoctial.from_cartesian(SX(frame.T @ goal)))
     around = frame @ equinoctial.to_cartesian(ca.vertcat(elements[:5], angle))
-    return Locus.of(angle, around, (Freedom("L", is_angle=True),))
+    return Locus.of(angle, around, (FreeVariable("L", is_angle=True),))
 
 
 def parameter_sets(problem: ScaledTransfer, count: int, random: np.random.Generator) -> list[Array]:

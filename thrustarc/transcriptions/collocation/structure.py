@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
+from ...support.arrays import Array
 from .iterate import Iterate
 from .mesh import Mesh, Mode
 from .model import Model
@@ -49,14 +49,14 @@ def shadows_of(model: Model, solved: Iterate) -> Array:
 
     if not model.light.numel():
         return np.zeros((0, 3))
-    draft, mesh = solved.draft(""), solved.mesh
-    clocks = np.linspace(draft.first, draft.last, 3 * len(mesh.clocks))
-    lights = model.watched(draft.values(clocks)[:, : solved.states.shape[1]], solved.parameters)[1]
+    guess, mesh = solved.as_guess(""), solved.mesh
+    grid = np.linspace(guess.first, guess.last, 3 * len(mesh.grid))
+    lights = model.watched(guess.values(grid)[:, : solved.states.shape[1]], solved.parameters)[1]
     found = []
     for light in np.nan_to_num(lights, nan=-1.0).T:
-        curve = CubicSpline(clocks, light)
-        edges = np.concatenate([clocks[:1], curve.solve(0.0, extrapolate=False), clocks[-1:]])
-        turns = np.concatenate([clocks[[0, -1]], curve.derivative().roots(extrapolate=False)])
+        curve = CubicSpline(grid, light)
+        edges = np.concatenate([grid[:1], curve.solve(0.0, extrapolate=False), grid[-1:]])
+        turns = np.concatenate([grid[[0, -1]], curve.derivative().roots(extrapolate=False)])
         for darkest in turns[curve(turns) < _NEAR_SHADOW]:
             after = np.clip(np.searchsorted(edges, darkest), 1, len(edges) - 1)
             start, end = edges[after - 1 : after + 1] if curve(darkest) < 0 else (darkest, darkest)

@@ -8,13 +8,13 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
 from ...engine import Evaluator
-from ...models.charts import LONGITUDE
-from ...models.limits import conditions, terminal_cost
+from ...models.problem.coordinates import LONGITUDE
+from ...models.problem.limits import conditions, terminal_cost
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Linear, Numbering, Term
-from ...units import TURN
+from ...support.arrays import Array
+from ...support.units import TURN
 from ..ends import end_coordinates
 from .iterate import Iterate
 from .mesh import Mode, radau
@@ -26,7 +26,7 @@ SUNLIT = 1e-8
 
 
 @dataclass(frozen=True)
-class Softness:
+class Smoothing:
     """The mass `leak` in a free control, and the width of a shadow's `edge`; zero is no shadow."""
 
     leak: float = 1e-9
@@ -36,7 +36,7 @@ class Softness:
 class Transcription:
     """Each interval's width is a variable, tied to the next one's in the same arc."""
 
-    def __init__(self, model: Model, start: Iterate, softness: Softness) -> None:
+    def __init__(self, model: Model, start: Iterate, smoothing: Smoothing) -> None:
         self.model, self.mesh, self._start = model, start.mesh, start
         mesh, problem, columns, rows = start.mesh, model.problem, Numbering(), Numbering()
         points = len(start.controls)
@@ -56,13 +56,13 @@ class Transcription:
         spent = start.states[-1, TIME] * model.thrust
         self.cost_scale = points / {"time": start.states[-1, TIME]}.get(problem.objective, spent)
         is_free = mesh.modes[mesh.owners] == Mode.FREE
-        data = [mesh.weights * self.cost_scale, np.where(is_free, softness.leak, 1e-9)]
+        data = [mesh.weights * self.cost_scale, np.where(is_free, smoothing.leak, 1e-9)]
         terms = [
             Term(
-                model.point(softness.edge > 0),
+                model.point(smoothing.edge > 0),
                 self._with_parameters(np.column_stack(inputs)),
                 np.column_stack([self.motion, self._cones, np.full(points, COST), self.margins]),
-                np.column_stack([*data, np.full(points, softness.edge)]),
+                np.column_stack([*data, np.full(points, smoothing.edge)]),
             ),
             self._linear_term(rows),
             *(self._end_term(side, rows) for side in (0, 1)),
@@ -93,8 +93,8 @@ class Transcription:
         bound(self.states[1:, MASS], 0.01, np.inf)
         bound(self.states[0, MASS:], np.array([1.0, 0.0]), np.array([1.0, 0.0]))
         bound(self.states[-1, TIME], problem.shortest, problem.longest)
-        bound(self.states[mesh.firsts[mesh.arc_ends], model.clock], *mesh.reach.T)
-        if model.clock == LONGITUDE:
+        bound(self.states[mesh.firsts[mesh.arc_ends], model.independent], *mesh.reach.T)
+        if model.independent == LONGITUDE:
             bound(self.states[:, 0], 0.1 * start.states[:, 0].min(), np.inf)
         for columns, end in zip(self._frees, (problem.departure, problem.arrival), strict=True):
             bound(columns, *end.bounds)
@@ -119,7 +119,7 @@ class Transcription:
         return x
 
     def unpack(self, x: Array) -> Iterate:
-        first = x[self.states[0, self.model.clock]]
+        first = x[self.states[0, self.model.independent]]
         mesh = replace(self.mesh, breaks=first + np.append(0, np.cumsum(x[self._widths])))
         frees = (x[columns] for columns in self._frees)
         return Iterate(
@@ -131,7 +131,7 @@ class Transcription:
         found, model = self.unpack(result.x), self.model
         costates = -result.multipliers[self.motion] / self.mesh.weights[:, None] / self.cost_scale
         rates, running = model.rates(found.states[:-1], found.parameters, found.controls, [1.0])
-        costates[:, model.clock] -= (costates * rates).sum(axis=1) + running[:, 0]
+        costates[:, model.independent] -= (costates * rates).sum(axis=1) + running[:, 0]
         return np.asarray(costates)
 
     def end_slopes(self) -> Array:
@@ -166,16 +166,16 @@ class Transcription:
         """An end's locus, its constraints and, at the arrival, any cost."""
         model, problem, start = self.model, self.model.open, self._start
         key = ("departure", "arrival")[side]
-        locus, time = getattr(problem, key), model.state[TIME]
-        free = SX.sym("free", locus.size)
+        boundary, time = getattr(problem, key), model.state[TIME]
+        free = SX.sym("free", boundary.size)
         inputs = ca.vertcat(model.state, free, model.parameters)
         columns = self._with_parameters(np.append(self.states[-side], self._frees[side])[None])
         here = np.concatenate([start.states[-side], getattr(start, key), start.parameters])
-        gap = model.state[:6] - end_coordinates(model.chart, locus)(free, time)
-        if model.clock == LONGITUDE and locus.size and not locus.has_angle:
+        gap = model.state[:6] - end_coordinates(model.coordinate_system, boundary)(free, time)
+        if model.independent == LONGITUDE and boundary.size and not boundary.has_angle:
             # An end that is free in Cartesian coordinates has a longitude that jumps somewhere.
             gap[LONGITUDE] = ca.atan2(ca.sin(gap[LONGITUDE]), ca.cos(gap[LONGITUDE]))
-        elif model.clock == LONGITUDE:
+        elif model.independent == LONGITUDE:
             (apart,) = Evaluator.of([inputs], [gap]).one(here)
             gap[LONGITUDE] -= TURN * round(apart[LONGITUDE] / TURN)
         values, least, most = conditions(problem, key, time, model.cartesian)

@@ -7,21 +7,21 @@ from collections.abc import Iterator
 
 from ...models import ScaledTransfer
 from .blends import blends, patched_families, shifted, straight_line
+from .initial_guess import InitialGuess
 from .manifolds import manifold_arcs
-from .sketch import Sketch
+from .primary_centred import primary_centred_spirals
 from .spirals import spirals
-from .wells import spirals_in_a_well
 
-__all__ = ["Sketch", "first_guesses", "shifted"]
+__all__ = ["InitialGuess", "first_guesses", "shifted"]
 
 
-def first_guesses(problem: ScaledTransfer) -> Iterator[Sketch]:
+def first_guesses(problem: ScaledTransfer) -> Iterator[InitialGuess]:
     """The likeliest first. Each is made only when it is asked for."""
     if problem.is_about_one_body:
         yield from spirals(problem)
     else:
         yield from patched_families(problem)
-        yield from spirals_in_a_well(problem)
+        yield from primary_centred_spirals(problem)
         for pair in itertools.zip_longest(manifold_arcs(problem), blends(problem)):
             yield from filter(None, pair)
     yield straight_line(problem)

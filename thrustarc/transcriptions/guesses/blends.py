@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...engine import make_flow
-from ...errors import ProblemError
 from ...models import Locus, ScaledTransfer
 from ...results import Trajectory
-from .sketch import Curve, Sketch, distinct
+from ...support.arrays import Array
+from ...support.errors import ProblemError
+from .initial_guess import Curve, InitialGuess, distinct
 
 
 def _fade(leaving: Curve, arriving: Curve) -> Curve:
@@ -37,9 +37,9 @@ def _coasting(problem: ScaledTransfer, end: Locus, state: Array, span: float) ->
     return lambda fractions: path(np.minimum(fractions * abs(span), path.breaks[-1]))
 
 
-def shifted(path: Trajectory, problem: ScaledTransfer, start: float, end: float) -> Sketch:
+def shifted(path: Trajectory, problem: ScaledTransfer, start: float, end: float) -> InitialGuess:
     """The part of a solution from `start` to `end`, coasting where that is outside it."""
-    whole, margin = Sketch.of(path, problem), abs(start) + abs(end - path.duration)
+    whole, margin = InitialGuess.of(path, problem), abs(start) + abs(end - path.duration)
     before = _coasting(problem, problem.departure, path.first_state[:6], -margin)
     after = _coasting(problem, problem.arrival, path.last_state[:6], margin)
 
@@ -55,7 +55,7 @@ def shifted(path: Trajectory, problem: ScaledTransfer, start: float, end: float)
         )
 
     gain, primer = moved(whole.velocity_gain, -1, 2), moved(whole.primer, 0, 1)
-    return Sketch(whole.origin, problem.allowed_duration(end - start), states, gain, primer)
+    return InitialGuess(whole.origin, problem.allowed_duration(end - start), states, gain, primer)
 
 
 def likely_duration(problem: ScaledTransfer) -> float:
@@ -72,7 +72,7 @@ def likely_duration(problem: ScaledTransfer) -> float:
     return problem.allowed_duration(burn + (0.5 if problem.objective == "time" else 1.5) * period)
 
 
-def blends(problem: ScaledTransfer) -> Iterator[Sketch]:
+def blends(problem: ScaledTransfer) -> Iterator[InitialGuess]:
     """Those whose two coasts run closest together come first."""
     duration, fractions, found = likely_duration(problem), np.linspace(0.25, 0.75, 25), []
     starts, goals = (end.at(end.spread(8)) for end in (problem.departure, problem.arrival))
@@ -82,10 +82,10 @@ def blends(problem: ScaledTransfer) -> Iterator[Sketch]:
         gap = np.linalg.norm(forward(fractions) - backward(1 - fractions), axis=1).mean()
         found.append((gap, _fade(forward, backward)))
     for states in distinct(found, 4):
-        yield Sketch("a blend of two coasts", duration, states)
+        yield InitialGuess("a blend of two coasts", duration, states)
 
 
-def straight_line(problem: ScaledTransfer) -> Sketch:
+def straight_line(problem: ScaledTransfer) -> InitialGuess:
     """The cubic that joins the two ends."""
     (first, last), duration = problem.nearest_ends(), likely_duration(problem)
     gap, leave, reach = last[:3] - first[:3], first[3:] * duration, last[3:] * duration
@@ -95,10 +95,10 @@ def straight_line(problem: ScaledTransfer) -> Sketch:
         curves = cubic, np.polynomial.polynomial.polyder(cubic) / duration
         return np.hstack([np.polynomial.polynomial.polyval(fractions, c).T for c in curves])
 
-    return Sketch("a direct line", duration, states)
+    return InitialGuess("a direct line", duration, states)
 
 
-def patched_families(problem: ScaledTransfer) -> Iterator[Sketch]:
+def patched_families(problem: ScaledTransfer) -> Iterator[InitialGuess]:
     """One turn on each of a chain of orbits, at equal steps in the Jacobi constant."""
     first, last = problem.departure.orbit, problem.arrival.orbit
     if first is None or last is None:
@@ -127,4 +127,6 @@ def patched_families(problem: ScaledTransfer) -> Iterator[Sketch]:
                 ]
             )
 
-        yield Sketch(f"{len(orbits)} patched orbits", problem.allowed_duration(ends[-1]), states)
+        yield InitialGuess(
+            f"{len(orbits)} patched orbits", problem.allowed_duration(ends[-1]), states
+        )

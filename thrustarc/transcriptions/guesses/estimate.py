@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models import ScaledTransfer
-from ...models.charts import CartesianChart, Chart, EquinoctialChart
-from ...units import TURN
+from ...models.problem.coordinates import CartesianCoordinates, Coordinates, EquinoctialCoordinates
+from ...support.units import TURN
 from .blends import likely_duration
 from .spirals import Spiral
 
@@ -20,14 +20,14 @@ COORDINATES = ("auto", "cartesian", "equinoctial")
 class Estimate:
     """`turns` is a rough count, and `thrust` the limit or, without one, a typical thrust."""
 
-    chart: Chart
+    coordinate_system: Coordinates
     thrust: float
     duration: float
     turns: float
 
     def with_other_duration(self, random: np.random.Generator) -> Estimate:
         """Where the duration is bounded but open, another one from which to search."""
-        problem = self.chart.problem
+        problem = self.coordinate_system.problem
         if problem.duration_is_fixed or problem.objective == "time" or math.isinf(problem.longest):
             return self
         duration = random.uniform(max(problem.shortest, problem.longest / 3), problem.longest)
@@ -38,8 +38,8 @@ class Estimate:
 
 
 def estimate(problem: ScaledTransfer, coordinates: str = "auto") -> Estimate:
-    elements = EquinoctialChart(problem)
-    first, last = elements.coordinates(0.0, problem.nearest_ends())
+    elements = EquinoctialCoordinates(problem)
+    first, last = elements.convert(0.0, problem.nearest_ends())
     has_elements = bool(np.isfinite([first, last]).all() and min(first[0], last[0]) > 1e-3)
     duration, turns, delta_v = likely_duration(problem), 0.0, 0.3
     if has_elements:
@@ -60,7 +60,9 @@ def estimate(problem: ScaledTransfer, coordinates: str = "auto") -> Estimate:
     suits = turns > 1.5 or (turns > 0 and is_counted and problem.is_about_one_body)
     use_elements = turns > 0 and (coordinates == "equinoctial" or (coordinates == "auto" and suits))
     thrust = problem.thrust if math.isfinite(problem.thrust) else 2 * delta_v / duration
-    return Estimate(elements if use_elements else CartesianChart(problem), thrust, duration, turns)
+    return Estimate(
+        elements if use_elements else CartesianCoordinates(problem), thrust, duration, turns
+    )
 
 
 def _is_clear(problem: ScaledTransfer) -> bool:

@@ -10,11 +10,11 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
 from ...engine import OdeSystem, Piecewise, make_flow
 from ...models import Locus, PeriodicOrbit, ScaledTransfer
+from ...support.arrays import Array
 from .blends import likely_duration
-from .sketch import Sketch, distinct
+from .initial_guess import InitialGuess, distinct
 
 _PHASES = np.arange(12) / 12
 # As shares of the orbit's size: the offset onto the strongest manifold, and onto weaker ones.
@@ -23,9 +23,9 @@ _MOST_TURNS = 16
 _KEPT = 4
 
 
-def manifold_arcs(problem: ScaledTransfer) -> Iterator[Sketch]:
+def manifold_arcs(problem: ScaledTransfer) -> Iterator[InitialGuess]:
     """Those that pass closest to the other end come first."""
-    windows: list[tuple[float, Sketch]] = []
+    windows: list[tuple[float, InitialGuess]] = []
     for orbit, other, sense in (
         (problem.departure.orbit, problem.arrival, 1),
         (problem.arrival.orbit, problem.departure, -1),
@@ -91,13 +91,13 @@ class _Manifolds:
 
 def _windows(
     problem: ScaledTransfer, path: Piecewise, orbit: PeriodicOrbit, other: Locus, sense: int
-) -> Iterator[tuple[float, Sketch]]:
+) -> Iterator[tuple[float, InitialGuess]]:
     """Parts of an arc that end near the other locus, with the gaps that they leave."""
     times = np.linspace(0, path.breaks[-1], 2 + int(60 * path.breaks[-1]))
     states = path(times)
 
-    def distances(locus_states: Array) -> Array:
-        return np.linalg.norm(states[:, None] - locus_states, axis=2).min(axis=1)
+    def distances(boundary_states: Array) -> Array:
+        return np.linalg.norm(states[:, None] - boundary_states, axis=2).min(axis=1)
 
     gaps = distances(other.at(other.spread(128)))
     offsets = distances(orbit.at(np.linspace(0, 1, 128)))
@@ -112,4 +112,4 @@ def _windows(
             waiting = orbit.at(orbit.phase_near(path(0.0)) + sense * along / orbit.period)
             return np.where(along[:, None] > 0, path(np.maximum(along, 0.0)), waiting)
 
-        yield gaps[outer] + offsets[inner], Sketch("a manifold arc", duration, curve)
+        yield gaps[outer] + offsets[inner], InitialGuess("a manifold arc", duration, curve)

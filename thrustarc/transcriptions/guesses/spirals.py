@@ -11,11 +11,12 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
+from ...astro import equinoctial
 from ...engine import Evaluator
-from ...models import ScaledTransfer, equinoctial
-from ...units import TURN
-from .sketch import Sketch
+from ...models import ScaledTransfer
+from ...support.arrays import Array
+from ...support.units import TURN
+from .initial_guess import InitialGuess
 
 _TRIES = 3
 # Shares of the time from the least duration to the likely arrival.
@@ -91,7 +92,7 @@ def likely_turns(part: float, sweep: float, problem: ScaledTransfer) -> list[int
     return sorted((n for n in near if n or part > 1e-6), key=lambda n: abs(n - ideal))
 
 
-def spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
+def spirals(problem: ScaledTransfer) -> Iterator[InitialGuess]:
     """The likeliest first. An arrival that moves is met at several times, if that is open."""
     if not problem.arrival.moves or problem.duration_is_fixed:
         return _spirals(problem)
@@ -103,7 +104,7 @@ def spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
     return filter(None, itertools.chain.from_iterable(itertools.zip_longest(*each)))
 
 
-def _spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
+def _spirals(problem: ScaledTransfer) -> Iterator[InitialGuess]:
     ends = problem.nearest_ends()
     frame, vector = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(*ends))), SX.sym("vector", 6)
     to_states = Evaluator.of([vector], [frame @ equinoctial.to_cartesian(vector)])
@@ -112,7 +113,7 @@ def _spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
         return
     spiral = Spiral(first, last)
 
-    def sketch(start: float, sweep: float) -> Sketch:
+    def initial_guess(start: float, sweep: float) -> InitialGuess:
         shares, times = spiral.times(start, sweep)
 
         def states(fractions: Array) -> Array:
@@ -120,19 +121,21 @@ def _spirals(problem: ScaledTransfer) -> Iterator[Sketch]:
             return to_states(spiral.elements(along, start, sweep))[0]
 
         duration = problem.guess_duration(times[-1])
-        return Sketch(f"a spiral of {sweep / TURN:.2f} turns", duration, states)
+        return InitialGuess(f"a spiral of {sweep / TURN:.2f} turns", duration, states)
 
     sweep = spiral.sweep_in(spiral.likely_duration(problem))
     leaves_anywhere, arrives_anywhere = problem.departure.has_angle, problem.arrival.has_angle
     if not (leaves_anywhere or arrives_anywhere):
         part = (last[5] - first[5]) % TURN
         for turns in likely_turns(part, sweep, problem)[:_TRIES]:
-            yield sketch(first[5], max(part + turns * TURN, 0.01))
+            yield initial_guess(first[5], max(part + turns * TURN, 0.01))
         return
     if problem.revolutions is not None and int(sweep / TURN) != problem.revolutions:
         sweep = max(problem.revolutions, 0.5) * TURN
     for shift in np.arange(_TRIES) * TURN / _TRIES:
         if leaves_anywhere and arrives_anywhere:
-            yield sketch(first[5] + shift, sweep)
+            yield initial_guess(first[5] + shift, sweep)
         elif not (shift and problem.duration_is_fixed):
-            yield sketch(first[5] if arrives_anywhere else last[5] - sweep - shift, sweep + shift)
+            yield initial_guess(
+                first[5] if arrives_anywhere else last[5] - sweep - shift, sweep + shift
+            )

@@ -6,10 +6,10 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
 from ...engine import Arcs
 from ...models import ScaledTransfer
 from ...solvers.nlp import Element, remember_last
+from ...support.arrays import Array
 
 # For each arc, when it has to be algebra. Verification checks what these errors add up to.
 _ALGEBRAIC_ERROR = 1e-13

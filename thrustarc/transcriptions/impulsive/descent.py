@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...solvers import Budget, NlpSolver
+from ...support.arrays import Array
 from .boxed import WHOLE, BoxedResult, solve_in_box
 from .impulses import RegularizedImpulse
 from .transcription import Nodes, Transcription

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...units import SPEED
+from ...support.units import SPEED
 from ..impulse_path import fly_impulses
 from ..method import Attempt
 from .descent import Descent

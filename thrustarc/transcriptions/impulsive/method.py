@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import checks
 from ...models import ScaledTransfer
 from ...solvers import Ipopt, Nlp, NlpSolver
-from ..guesses import Sketch, first_guesses
+from ...support import checks
+from ..guesses import InitialGuess, first_guesses
 from ..guesses.estimate import estimate
 from ..method import Attempt, Method, Task
 from .descent import seeded
@@ -68,9 +68,9 @@ class Impulsive(Method):
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         search = Search(task, functools.partial(self._transcribe, task.problem))
-        given = [] if task.guess is None else [Sketch.of(task.guess, task.problem)]
-        for sketch in given:
-            yield from search.refine(sketch)
+        given = [] if task.guess is None else [InitialGuess.of(task.guess, task.problem)]
+        for initial_guess in given:
+            yield from search.refine(initial_guess)
         if task.find_all or not search.has_optimum:
             yield from search.explore(
                 itertools.chain(given, first_guesses(task.problem)), self.starts
@@ -80,17 +80,19 @@ class Impulsive(Method):
 
     def nlp(self, task: Task) -> Nlp:
         problem, guess = task.problem, task.guess
-        sketch = next(first_guesses(problem)) if guess is None else Sketch.of(guess, problem)
-        transcription = self._transcribe(problem, sketch)
-        nodes = sample(transcription, sketch)
+        initial_guess = (
+            next(first_guesses(problem)) if guess is None else InitialGuess.of(guess, problem)
+        )
+        transcription = self._transcribe(problem, initial_guess)
+        nodes = sample(transcription, initial_guess)
         if guess is None:
             for shape in (least_energy, with_leak):
                 nodes = shape(transcription, nodes, task.budget).nodes
         return transcription.nlp(seeded(transcription, nodes, nodes.impulses))
 
-    def _transcribe(self, problem: ScaledTransfer, sketch: Sketch) -> Transcription:
+    def _transcribe(self, problem: ScaledTransfer, initial_guess: InitialGuess) -> Transcription:
         impulse = RegularizedImpulse() if self.mass_leak is None else LeakingImpulse(self.mass_leak)
-        stays_level = np.abs(sketch.states(np.linspace(0, 1, 17))[:, [2, 5]]).max() < 1e-12
+        stays_level = np.abs(initial_guess.states(np.linspace(0, 1, 17))[:, [2, 5]]).max() < 1e-12
         first, last = (
             {"auto": end.orbit is not None, "half": False, "full": True}[self.end_impulses]
             for end in (problem.departure, problem.arrival)
@@ -102,5 +104,5 @@ class Impulsive(Method):
             is_planar=bool(stays_level) and problem.is_planar,
             meets_midway=self.shooting == "forward-backward",
             overhangs=(first, last),
-            energy_scale=min(problem.thrust, 0.3 / sketch.duration),
+            energy_scale=min(problem.thrust, 0.3 / initial_guess.duration),
         )

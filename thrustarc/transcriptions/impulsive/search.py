@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers import NlpSolver
-from ..guesses import Sketch, shifted
+from ..guesses import InitialGuess, shifted
 from ..method import Attempt, Task
 from .boxed import WHOLE, BoxedResult
 from .descent import descend, seeded
@@ -39,7 +39,7 @@ class _Start:
 
 
 class Search:
-    def __init__(self, task: Task, transcribe: Callable[[Sketch], Transcription]) -> None:
+    def __init__(self, task: Task, transcribe: Callable[[InitialGuess], Transcription]) -> None:
         assert isinstance(task.solver, NlpSolver)
         self._task, self._transcribe, self._solver = task, transcribe, task.solver
         self._optima: dict[float, Attempt] = {}
@@ -48,16 +48,18 @@ class Search:
     def has_optimum(self) -> bool:
         return bool(self._optima)
 
-    def refine(self, sketch: Sketch) -> Iterator[Attempt]:
+    def refine(self, initial_guess: InitialGuess) -> Iterator[Attempt]:
         """From an earlier solution, whose thrust arcs are worth keeping."""
-        self._task.budget.report(f"optimizing from {sketch.origin}")
-        transcription = self._transcribe(sketch)
-        nodes = sample(transcription, sketch)
+        self._task.budget.report(f"optimizing from {initial_guess.origin}")
+        transcription = self._transcribe(initial_guess)
+        nodes = sample(transcription, initial_guess)
         directions = (
-            nodes.states[:, 3:] if sketch.primer is None else sketch.primer(transcription.fractions)
+            nodes.states[:, 3:]
+            if initial_guess.primer is None
+            else initial_guess.primer(transcription.fractions)
         )
         yield from self._descend(
-            transcription, seeded(transcription, nodes, directions), sketch.origin
+            transcription, seeded(transcription, nodes, directions), initial_guess.origin
         )
 
     def slide_nodes(self, count: int) -> Iterator[Attempt]:
@@ -79,15 +81,15 @@ class Search:
                 step = path.duration / (count - 1)
                 if self._task.budget.spent:
                     return
-                sketch = shifted(path, problem, early * step, path.duration + late * step)
+                initial_guess = shifted(path, problem, early * step, path.duration + late * step)
                 yield from self.refine(
-                    replace(sketch, origin=f"{origin.removesuffix(_SLID)}{_SLID}")
+                    replace(initial_guess, origin=f"{origin.removesuffix(_SLID)}{_SLID}")
                 )
                 if min(self._optima) > cost * (1 - 1e-5):
                     break
 
-    def explore(self, sketches: Iterable[Sketch], count: int) -> Iterator[Attempt]:
-        starts = sorted(self._shape(sketches, count), key=lambda start: start.rank)
+    def explore(self, initial_guesses: Iterable[InitialGuess], count: int) -> Iterator[Attempt]:
+        starts = sorted(self._shape(initial_guesses, count), key=lambda start: start.rank)
         for number, start in enumerate(starts, start=1):
             is_extra = number > _FINALISTS and self.has_optimum and not self._task.find_all
             if number > 1 and (is_extra or start.rank[0] > WHOLE or self._task.budget.spent):
@@ -95,16 +97,20 @@ class Search:
             self._task.budget.report(f"optimizing from {start.origin}")
             yield from self._descend(start.transcription, start.shaped.nodes, start.origin)
 
-    def _shape(self, sketches: Iterable[Sketch], count: int) -> list[_Start]:
+    def _shape(self, initial_guesses: Iterable[InitialGuess], count: int) -> list[_Start]:
         budget, starts, least = self._task.budget, list[_Start](), math.inf
-        for number, sketch in enumerate(sketches, start=1):
-            budget.report(f"shaping guess {number}, {sketch.origin}")
-            transcription = self._transcribe(sketch)
-            relaxed = least_energy(transcription, sample(transcription, sketch), budget, 3 * least)
+        for number, initial_guess in enumerate(initial_guesses, start=1):
+            budget.report(f"shaping guess {number}, {initial_guess.origin}")
+            transcription = self._transcribe(initial_guess)
+            relaxed = least_energy(
+                transcription, sample(transcription, initial_guess), budget, 3 * least
+            )
             delta_v = relaxed.nodes.delta_v if relaxed.violation < WHOLE else math.inf
             if not starts or delta_v < _HOPELESS * least:
                 start = _Start(
-                    sketch.origin, transcription, with_leak(transcription, relaxed.nodes, budget)
+                    initial_guess.origin,
+                    transcription,
+                    with_leak(transcription, relaxed.nodes, budget),
                 )
                 if not any(
                     np.allclose(start.rank, other.rank, rtol=1e-5, atol=0) for other in starts

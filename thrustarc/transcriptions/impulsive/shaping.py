@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...solvers import Budget, Ipopt
-from ..guesses import Sketch
+from ..guesses import InitialGuess
 from .boxed import WHOLE, BoxedResult, solve_in_box
 from .impulses import LeakingImpulse
 from .transcription import Nodes, Transcription
@@ -23,13 +23,13 @@ _SOLVER = Ipopt(tolerance=1e-5, max_iterations=150)
 _LEAK = 0.2
 
 
-def sample(transcription: Transcription, sketch: Sketch) -> Nodes:
-    problem, states = transcription.problem, sketch.states(transcription.fractions)
+def sample(transcription: Transcription, initial_guess: InitialGuess) -> Nodes:
+    problem, states = transcription.problem, initial_guess.states(transcription.fractions)
     impulses = np.zeros((len(states), 3))
-    if sketch.velocity_gain is not None:
-        impulses = np.diff(sketch.velocity_gain(transcription.edges), axis=0)
+    if initial_guess.velocity_gain is not None:
+        impulses = np.diff(initial_guess.velocity_gain(transcription.edges), axis=0)
     ends = problem.departure.nearest(states[0]), problem.arrival.nearest(states[-1])
-    return Nodes(sketch.duration, states, impulses, *ends)
+    return Nodes(initial_guess.duration, states, impulses, *ends)
 
 
 def least_energy(

@@ -9,11 +9,11 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
 from ...engine import Evaluator
 from ...models import Locus, ScaledTransfer
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Linear, Numbering, Term
+from ...support.arrays import Array
 from .coasts import Coast, components
 from .impulses import LeakingImpulse, RegularizedImpulse
 
@@ -180,8 +180,8 @@ class Transcription:
             terms.append(Term(Linear(), columns[:, None], rows[:, None], signs))
         return terms
 
-    def _end_term(self, locus: Locus, sign: int, columns: Array, rows: Array) -> Term:
-        free, duration = SX.sym("free", locus.size), SX.sym("duration")
-        state = sign * locus.state(free, duration * (sign < 0))[self._varied]
+    def _end_term(self, boundary: Locus, sign: int, columns: Array, rows: Array) -> Term:
+        free, duration = SX.sym("free", boundary.size), SX.sym("duration")
+        state = sign * boundary.state(free, duration * (sign < 0))[self._varied]
         end = Expression(ca.vertcat(free, duration), state)
         return Term(end, self._with_duration(columns[None]), rows[None])

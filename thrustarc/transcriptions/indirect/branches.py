@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...models import ScaledTransfer
-from ...models.charts import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE
 from ...solvers import Continuation, CurveProblem
-from ...units import TURN
+from ...support.arrays import Array
+from ...support.units import TURN
 from .canonical import Canonical
-from .extremal import ROUGH, Extremal, Mover
+from .extremal import ROUGH, Corrector, Extremal
 from .revolutions import neighbours
 from .shooting import TURNS, Shooting
 
@@ -29,11 +29,16 @@ Variation = Callable[[float], tuple[ScaledTransfer | None, dict[int, float]]]
 
 class Branches:
     def __init__(
-        self, start: Extremal, variation: Variation, mover: Mover, walker: Continuation
+        self, start: Extremal, variation: Variation, corrector: Corrector, walker: Continuation
     ) -> None:
-        self._latest, self._variation, self._mover, self._walker = start, variation, mover, walker
+        self._latest, self._variation, self._corrector, self._walker = (
+            start,
+            variation,
+            corrector,
+            walker,
+        )
         self._original = start.shooting
-        self._in_elements = start.shooting.canonical.clock == LONGITUDE
+        self._in_elements = start.shooting.canonical.independent == LONGITUDE
         self._shooting_at = functools.lru_cache(maxsize=4)(self._build)
 
     def follow(self) -> Iterator[tuple[float, Extremal]]:
@@ -58,7 +63,9 @@ class Branches:
         farthest = int(np.argmax([share for share, _ in branch]))
         for index in sorted({farthest // 2, 0}, reverse=True):
             share, root = branch[index]
-            others = [n for n in neighbours(self._mover, root) if n.settings[TURNS] not in tried]
+            others = [
+                n for n in neighbours(self._corrector, root) if n.settings[TURNS] not in tried
+            ]
             if others:
                 return share, min(others, key=lambda other: other.cost)
         return None
@@ -74,7 +81,7 @@ class Branches:
             yield share, self._latest
             farthest, idle = (share, 0) if share > farthest + 1e-3 else (farthest, idle + 1)
             if (
-                self._mover.budget.spent
+                self._corrector.budget.spent
                 or share < -1
                 or (self._in_elements and idle >= _IDLE_STEPS)
             ):
@@ -108,6 +115,6 @@ class Branches:
         if problem is None:
             return old
         canonical = Canonical(
-            old.canonical.chart.for_problem(problem), old.canonical.smoothing_kind
+            old.canonical.coordinate_system.for_problem(problem), old.canonical.smoothing_kind
         )
         return Shooting(canonical, old.is_open, old.legs, old.tail)

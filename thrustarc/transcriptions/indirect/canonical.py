@@ -9,10 +9,10 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
 from ...engine import Evaluator, Flow, OdeSystem, Sensitivity, Trace, make_flow
-from ...models.charts import LONGITUDE, Chart, EquinoctialChart
-from ...models.limits import thrust_share
+from ...models.problem.coordinates import LONGITUDE, Coordinates, EquinoctialCoordinates
+from ...models.problem.limits import thrust_share
+from ...support.arrays import Array
 from .throttle import FAINT_PRIMER, full_throttle, smoothed_throttle
 
 # A point on an extremal: six coordinates and the mass, their co-states, and the time.
@@ -32,16 +32,22 @@ class Canonical:
     the smoothed throttle; for least time the engine is always on.
     """
 
-    def __init__(self, chart: Chart, smoothing_kind: str = "quadratic") -> None:
-        problem, self.chart, self.smoothing_kind = chart.problem, chart, smoothing_kind
-        self.clock = LONGITUDE if isinstance(chart, EquinoctialChart) else TIME
-        self._flown = [i for i in range(POINT) if i != self.clock]
+    def __init__(self, coordinate_system: Coordinates, smoothing_kind: str = "quadratic") -> None:
+        problem, self.coordinate_system, self.smoothing_kind = (
+            coordinate_system.problem,
+            coordinate_system,
+            smoothing_kind,
+        )
+        self.independent = (
+            LONGITUDE if isinstance(coordinate_system, EquinoctialCoordinates) else TIME
+        )
+        self._flown = [i for i in range(POINT) if i != self.independent]
         point, engine = SX.sym("point", POINT), SX.sym("engine", 2)
         state, costate, time = point[:7], point[COSTATE], point[TIME]
         thrust, smoothing = ca.vertsplit(engine)
 
         surface = SX.sym("surface")
-        motion = chart.motion(time, state[:6], surface)
+        motion = coordinate_system.motion(time, state[:6], surface)
         primer = -motion.steering.T @ costate[:6]
         primer_size = ca.sqrt(ca.sumsqr(primer))
         gain = primer_size / state[MASS] + problem.consumption * point[MASS_COSTATE]
@@ -53,7 +59,7 @@ class Canonical:
             throttle = smoothed_throttle(
                 smoothing_kind, switching, smoothing, math.isfinite(problem.thrust)
             )
-        cartesian = chart.to_state(time, state[:6])
+        cartesian = coordinate_system.to_state(time, state[:6])
         lights = problem.sunlight(time, cartesian[:3])
         lit = SX.sym("lit", lights.numel())
         in_light = thrust * thrust_share(problem, time, ca.vertcat(cartesian, state[MASS]))
@@ -81,12 +87,12 @@ class Canonical:
             )
             jumps.append(after[self._flown])
         stops = ca.vertcat(motion.limits, state[MASS] - 1e-3)
-        if self.clock == LONGITUDE:
+        if self.independent == LONGITUDE:
             stops = ca.vertcat(stops, rate[LONGITUDE] / (rate[LONGITUDE] + 1) - 1e-5)
 
         # In the model's frame: its Hamiltonian, and along a point its state, co-state and thrust.
         own = SX.sym("x", 6)
-        back = chart.from_state(time, own)
+        back = coordinate_system.from_state(time, own)
         in_model = ca.Function(
             "in_model", [time, own], [ca.jacobian(back, own), ca.jacobian(back, time)]
         )
@@ -104,11 +110,11 @@ class Canonical:
 
         # The engine's time runs from zero to one, so the span is a parameter like any other.
         share, start, span = SX.sym("share"), SX.sym("start"), SX.sym("span")
-        paced = span * (rate[[*self._flown, POINT]] * (1 / rate[self.clock]))
+        paced = span * (rate[[*self._flown, POINT]] * (1 / rate[self.independent]))
         effort = SX.sym("effort")
         paced, switches, stops, *jumps = ca.substitute(
             [paced, switches, stops, *(ca.vertcat(jump, effort) for jump in jumps)],
-            [point[self.clock]],
+            [point[self.independent]],
             [start + span * share],
         )
         self._varied = ca.vertcat(start, span)
@@ -132,12 +138,14 @@ class Canonical:
 
     def fly_with_slopes(self, legs: Array, directions: Array) -> tuple[Array, Array]:
         """The ends, and their exact changes for `directions` in the point and span of each leg."""
-        moved = np.insert(directions[:, [*self._flown, self.clock, POINT]], POINT - 1, 0.0, axis=1)
+        moved = np.insert(
+            directions[:, [*self._flown, self.independent, POINT]], POINT - 1, 0.0, axis=1
+        )
         flights, changes = self._sensitivity.propagate(
             *self.launch(legs), 0.0, 1.0, moved, self._most_steps(legs)
         )
-        of_clock = directions[:, self.clock] + directions[:, POINT]
-        slopes = np.insert(changes[:, :-1], self.clock, of_clock, axis=1)
+        of_independent = directions[:, self.independent] + directions[:, POINT]
+        slopes = np.insert(changes[:, :-1], self.independent, of_independent, axis=1)
         return self._ends(legs, flights.states, flights.finished), slopes
 
     def trace(self, leg: Array) -> Trace:
@@ -146,9 +154,14 @@ class Canonical:
         return self._precise.trace(states[0], parameters[0], 0.0, 1.0, self._most_steps(leg[None]))
 
     def points(self, leg: Array, shares: Array, states: Array) -> Array:
-        clock = leg[..., self.clock] + leg[..., POINT] * shares
+        independent = leg[..., self.independent] + leg[..., POINT] * shares
         return np.concatenate(
-            [states[..., : self.clock], clock[..., None], states[..., self.clock : -1]], axis=-1
+            [
+                states[..., : self.independent],
+                independent[..., None],
+                states[..., self.independent : -1],
+            ],
+            axis=-1,
         )
 
     def launch(self, legs: Array, is_solid: bool = False) -> tuple[Array, Array]:
@@ -159,7 +172,7 @@ class Canonical:
         """
         states = np.pad(legs[:, self._flown], ((0, 0), (0, 1)))
         surface = np.full(len(legs), 1.0 if is_solid else 0.5)
-        return states, np.column_stack([legs[:, self.clock], legs[:, POINT:], surface])
+        return states, np.column_stack([legs[:, self.independent], legs[:, POINT:], surface])
 
     @property
     def _is_large(self) -> bool:
@@ -184,4 +197,6 @@ class Canonical:
     def _most_steps(self, legs: Array) -> int:
         spans = np.abs(legs[:, POINT])
         longest = min(np.max(spans, where=np.isfinite(spans), initial=0.0), 1e5)
-        return _STEPS + int(longest * _STEPS_A_RADIAN * (1 if self.clock == LONGITUDE else 10))
+        return _STEPS + int(
+            longest * _STEPS_A_RADIAN * (1 if self.independent == LONGITUDE else 10)
+        )

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...solvers import Budget, Continuation, Newton
+from ...support.arrays import Array
 from .canonical import POINT
 from .shooting import DURATION, SMOOTHING, THRUST, Evaluation, Shooting
 
@@ -74,16 +74,16 @@ class Extremal:
         old, shooting = self.shooting, self.shooting.reshaped(is_open, legs, tail)
         settings = self.with_settings({DURATION: self.duration}).settings
         frees = [self.unknowns[old.departure], self.unknowns[old.arrival]]
-        rows, clock = old.leg_rows(self.unknowns, self.settings), old.canonical.clock
-        starts = rows[0, clock] + shooting.offsets(frees, settings)[:-1]
-        parts = rows[np.searchsorted(rows[:, clock], starts + 1e-12) - 1]
-        parts[:, POINT] = starts - parts[:, clock]
+        rows, independent = old.leg_rows(self.unknowns, self.settings), old.canonical.independent
+        starts = rows[0, independent] + shooting.offsets(frees, settings)[:-1]
+        parts = rows[np.searchsorted(rows[:, independent], starts + 1e-12) - 1]
+        parts[:, POINT] = starts - parts[:, independent]
         unknowns = shooting.unknowns_from(old.canonical.fly(parts)[0], frees, settings)
         return Extremal(shooting, unknowns, settings, self.error)
 
 
 @dataclass(frozen=True)
-class Mover:
+class Corrector:
     """Newton's method and continuation on extremals. A move that fails returns no root."""
 
     newton: Newton

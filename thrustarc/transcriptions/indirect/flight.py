@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
 from ...engine import Piecewise
 from ...engine.piecewise import node_times
-from ...models.charts import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
+from ...support.arrays import Array
 from ..retiming import at_nodes_in_time, breaks_from
 from .canonical import MASS_COSTATE, POINT, TIME, Canonical
 from .extremal import Extremal
@@ -49,7 +49,7 @@ def _sampled(canonical: Canonical, leg: Array) -> tuple[Array, Array]:
     """A leg's points at the nodes in time of each piece, and the sides that hold on each piece."""
     trace = canonical.trace(leg)
     path = trace.states
-    if canonical.clock != LONGITUDE:
+    if canonical.independent != LONGITUDE:
         return canonical.points(leg, node_times(path.breaks), path.at_nodes()), trace.sides
     # The system's state holds the time in the last place but one.
     shares, states, steps = at_nodes_in_time(path, -2, leg[POINT])

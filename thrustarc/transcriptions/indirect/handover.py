@@ -6,11 +6,11 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
 from ...engine import Evaluator, make_flow
-from ...models.charts import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
-from ...units import TURN
+from ...support.arrays import Array
+from ...support.units import TURN
 from .extremal import Extremal
 from .shooting import DURATION, THRUST, TURNS, Shooting
 
@@ -21,10 +21,11 @@ _MARGIN = 0.03
 
 def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Extremal:
     """A guess in which each leg starts from the trajectory, with about its duration and turns."""
-    problem, chart = shooting.problem, shooting.canonical.chart
+    problem, coordinate_system = shooting.problem, shooting.canonical.coordinate_system
     spare = max(0.0, problem.longest - guess.duration) / 2 if problem.objective == "fuel" else 0.0
     before, after = (
-        min(_MARGIN * guess.duration, spare) * locus.has_angle for locus in shooting.loci
+        min(_MARGIN * guess.duration, spare) * boundary.has_angle
+        for boundary in shooting.boundaries
     )
     duration = before + guess.duration + after
 
@@ -43,9 +44,9 @@ def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Ext
     settings[DURATION] = problem.allowed_duration(duration)
     shares = np.arange(shooting.legs) / shooting.legs
     times = shares * duration
-    if shooting.canonical.clock == LONGITUDE:
+    if shooting.canonical.independent == LONGITUDE:
         grid = np.union1d(before + guess.breaks, np.linspace(0, duration, 4 * len(guess.breaks)))
-        swept = np.unwrap(chart.coordinates(grid, sampled(grid))[:, LONGITUDE])
+        swept = np.unwrap(coordinate_system.convert(grid, sampled(grid))[:, LONGITUDE])
         swept -= swept[0]
         times = np.interp(shares * swept[-1], swept, grid)
         # Any count that is large enough to give a positive span shows the offset.
@@ -56,11 +57,13 @@ def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Ext
     if problem.objective == "energy":
         costates = costates / settings[THRUST]
     time, place, costate = SX.sym("t"), SX.sym("coordinates", 6), SX.sym("costate", 6)
-    pulled = ca.jacobian(chart.to_state(time, place), place).T @ costate
-    places = chart.coordinates(times, states)
-    (in_chart,) = Evaluator.of([time, place, costate], [pulled])(
+    pulled = ca.jacobian(coordinate_system.to_state(time, place), place).T @ costate
+    places = coordinate_system.convert(times, states)
+    (in_coordinate_system,) = Evaluator.of([time, place, costate], [pulled])(
         times[:, None], places, costates[:, :6]
     )
     stretched = times * settings[DURATION] / duration
-    points = np.column_stack([places, states[:, 6], in_chart, costates[:, 6], stretched])
+    points = np.column_stack(
+        [places, states[:, 6], in_coordinate_system, costates[:, 6], stretched]
+    )
     return Extremal(shooting, shooting.unknowns_from(points, frees, settings), settings)

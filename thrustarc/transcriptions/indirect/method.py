@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ... import checks
-from ...errors import ProblemError
 from ...models import ScaledTransfer
-from ...models.charts import EquinoctialChart
+from ...models.problem.coordinates import EquinoctialCoordinates
 from ...solvers import Ipopt, Newton, ParticleSwarm
+from ...support import checks
+from ...support.errors import ProblemError
 from ..collocation import Collocation
 from ..guesses.estimate import COORDINATES, estimate
 from ..impulsive import Impulsive
@@ -74,7 +74,7 @@ class Indirect(Method):
         likely = estimate(problem, self.coordinates)
         if likely.turns > _MOST_TURNS:
             return f"about {likely.turns:,.0f} revolutions; its limit is {_MOST_TURNS:,}."
-        if isinstance(likely.chart, EquinoctialChart):
+        if isinstance(likely.coordinate_system, EquinoctialCoordinates):
             return None
         if self.coordinates == "equinoctial":
             return 'equinoctial coordinates for an end with no orbit plane; choose "cartesian".'

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...models.charts import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
 from ...solvers import Newton
-from ...units import TURN
+from ...support.units import TURN
 from ..guesses.estimate import estimate
 from ..method import Attempt, Task
 from .canonical import Canonical
-from .extremal import ROUGH, Extremal, Mover
+from .extremal import ROUGH, Corrector, Extremal
 from .flight import trajectory_of
 from .handover import extremal_near
 from .shooting import SMOOTHING, TURNS, Shooting, smooth_settings
@@ -41,7 +41,7 @@ class Refiner:
         self.estimate = estimate(problem, options.coordinates)
         kind = options.smoothing if problem.objective == "fuel" else "quadratic"
         self.shooting = Shooting(
-            Canonical(self.estimate.chart, kind),
+            Canonical(self.estimate.coordinate_system, kind),
             is_open=problem.objective == "time",
             papers_weights=options.swarm_bounds is not None,
         )
@@ -49,8 +49,8 @@ class Refiner:
         if problem.departure.has_angle and problem.arrival.has_angle:
             # A transfer that coasts on both end orbits can slide along them.
             newton = replace(newton, caution=max(newton.caution, 1.0))
-        self.mover = Mover(newton, task.budget)
-        self.in_elements = self.shooting.canonical.clock == LONGITUDE
+        self.corrector = Corrector(newton, task.budget)
+        self.in_elements = self.shooting.canonical.independent == LONGITUDE
         self.costs: list[float] = []
         self._final_smoothing = float(problem.objective != "fuel")
         self._nearest: tuple[Extremal, str] | None = None
@@ -75,7 +75,7 @@ class Refiner:
             if self.in_elements and self.task.problem.fixes_turns:
                 start = start.with_settings({TURNS: self.task.problem.revolutions or 0})
             for smoothing in smoothings:
-                (root,) = self.mover.solve([start.with_settings({SMOOTHING: smoothing})], 30)
+                (root,) = self.corrector.solve([start.with_settings({SMOOTHING: smoothing})], 30)
                 if root.is_sound:
                     return self.with_approach_legs(root)
                 self.remember(root)
@@ -93,24 +93,24 @@ class Refiner:
         if self.is_sharp(root):
             return root
         self.task.budget.report("taking the smoothing to zero")
-        return self.mover.sharpen(root, self.options.homotopy_steps)
+        return self.corrector.sharpen(root, self.options.homotopy_steps)
 
     def finish(self, root: Extremal) -> Iterator[Attempt]:
         """Yields the extremal that `root` leads to, if there is one and it is new."""
-        mover, shortfall = self.mover, ""
+        corrector, shortfall = self.corrector, ""
         if self.options.legs not in (None, root.shooting.legs):
             root = root.recast(root.shooting.is_open, self.options.legs)
         is_open = not self.task.problem.duration_is_fixed and not root.shooting.is_open
         if is_open and not self._final_smoothing and not root.is_level:
-            eased = mover.reach(root, {SMOOTHING: _EASING}, 60, past_folds=True)
-            root = mover.best_duration(eased)[0] if eased.is_root else root
+            eased = corrector.reach(root, {SMOOTHING: _EASING}, 60, past_folds=True)
+            root = corrector.best_duration(eased)[0] if eased.is_root else root
         root = self.sharpened(root)
         if self.is_sharp(root):
-            root, is_best = mover.best_duration(root) if is_open else (root, True)
+            root, is_best = corrector.best_duration(root) if is_open else (root, True)
             shortfall = "" if is_best else "The cost still falls as the duration changes; bound it."
             if any(math.isclose(root.cost, cost, rel_tol=10 * ROUGH) for cost in self.costs):
                 return
-        root = mover.polish(root)
+        root = corrector.polish(root)
         if shortfall := self._shortfall(root) or shortfall:
             self.remember(root, shortfall)
         else:
@@ -118,7 +118,7 @@ class Refiner:
             yield self._attempt(root, "")
 
     def polished_attempt(self, root: Extremal) -> Attempt:
-        root = self.mover.polish(root)
+        root = self.corrector.polish(root)
         return self._attempt(root, self._shortfall(root))
 
     def remember(self, miss: Extremal, why: str = _NOTHING_FOUND) -> None:
@@ -134,7 +134,7 @@ class Refiner:
             yield self._attempt(*self._nearest)
 
     def _shortfall(self, root: Extremal) -> str:
-        if not root.error <= self.mover.newton.tolerance:
+        if not root.error <= self.corrector.newton.tolerance:
             return f"Shooting stopped at a residual of {root.error:.1e}."
         if not self.is_sharp(root):
             return f"The throttle is still smoothed, by {root.settings[SMOOTHING]:.3g}."
@@ -143,13 +143,13 @@ class Refiner:
     def _attempt(self, root: Extremal, shortfall: str) -> Attempt:
         canonical = root.shooting.canonical
         details = {
-            "coordinates": canonical.chart.name,
+            "coordinates": canonical.coordinate_system.name,
             "legs": root.shooting.legs,
             "smoothing": 0.0 if self.is_sharp(root) else float(root.settings[SMOOTHING]),
             "residual": root.error,
         }
         if self.in_elements:
-            in_model = np.nan_to_num(root.span - canonical.chart.drift * root.duration)
+            in_model = np.nan_to_num(root.span - canonical.coordinate_system.drift * root.duration)
             details["revolutions"] = math.floor(in_model / TURN + 1e-9)
         path, integrator = trajectory_of(root), canonical.flow.integrator
         return Attempt(path, integrator, not shortfall, root.error, shortfall, details)

@@ -12,11 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...units import TURN
-from .extremal import Extremal, Mover
+from ...support.units import TURN
+from .extremal import Corrector, Extremal
 from .shooting import DURATION, EPOCH, THRUST, TURNS
 
-_RUNG, _RUNG_ITERATIONS = 1.3, 15
+_STEP_RATIO, _STEP_ITERATIONS = 1.3, 15
 # The count is tuned on the way up when it passes these, while that is still cheap.
 _TUNING_COUNTS = (10, 25)
 # From this count the second body pulls on the last several turns, and each needs its own legs.
@@ -24,28 +24,30 @@ _RESONANT_COUNT, _RESONANT_LEGS = 115, (12, 4.0)
 _WORTHWHILE = 1e-5
 
 
-def _by_way_of_likeness(mover: Mover, start: Extremal, count: float, steps: int) -> Extremal:
+def _via_scaled_spiral(corrector: Corrector, start: Extremal, count: float, steps: int) -> Extremal:
     """To the like spiral of `count` turns, and from there back to the problem of `start`."""
-    like = _rung(mover, start, count)
+    like = _scaled_spiral(corrector, start, count)
     if not like.is_root:
         return like
-    return mover.reach(like, {key: start.settings[key] for key in (THRUST, DURATION, EPOCH)}, steps)
+    return corrector.reach(
+        like, {key: start.settings[key] for key in (THRUST, DURATION, EPOCH)}, steps
+    )
 
 
-def neighbours(mover: Mover, start: Extremal) -> list[Extremal]:
-    found = (_next_count(mover, [start], start.settings[TURNS] + step, 40) for step in (-1, 1))
+def neighbours(corrector: Corrector, start: Extremal) -> list[Extremal]:
+    found = (_next_count(corrector, [start], start.settings[TURNS] + step, 40) for step in (-1, 1))
     return [root for root in found if root.is_sound]
 
 
-def best_count(mover: Mover, start: Extremal) -> list[Extremal]:
+def best_count(corrector: Corrector, start: Extremal) -> list[Extremal]:
     """Change the count of turns while the cost falls. Returns each root met, best first."""
     met = [start]
     for step in (1, -1):
         # `met` runs in the order of the steps, and ends with the best.
-        while not mover.budget.spent:
+        while not corrector.budget.spent:
             count = met[-1].settings[TURNS] + step
-            mover.budget.report(f"trying {count:.0f} revolutions")
-            found = _next_count(mover, met[-3:], count)
+            corrector.budget.report(f"trying {count:.0f} revolutions")
+            found = _next_count(corrector, met[-3:], count)
             if not found.is_root:
                 break
             met.append(found)
@@ -57,16 +59,16 @@ def best_count(mover: Mover, start: Extremal) -> list[Extremal]:
     return sorted(met, key=lambda root: root.cost)
 
 
-def other_phases(mover: Mover, start: Extremal) -> list[Extremal]:
+def other_phases(corrector: Corrector, start: Extremal) -> list[Extremal]:
     """Better roots at other phases of a free end: each turn holds a best phase and a worst."""
     shooting, better = start.shooting, []
-    freedoms = [free for locus in shooting.loci for free in locus.freedoms]
-    angles = shooting.departure.start + np.flatnonzero([free.is_angle for free in freedoms])
+    variables = [free for boundary in shooting.boundaries for free in boundary.variables]
+    angles = shooting.departure.start + np.flatnonzero([free.is_angle for free in variables])
     shifts = [
         share * TURN * np.eye(shooting.size)[i] for i in angles for share in (-0.6, -0.3, 0.3, 0.6)
     ]
     for _ in range(5 if shifts else 0):
-        found = mover.solve(
+        found = corrector.solve(
             [replace(start, unknowns=start.unknowns + shift) for shift in shifts], 30
         )
         best = min([start, *(root for root in found if root.is_sound)], key=lambda root: root.cost)
@@ -76,31 +78,35 @@ def other_phases(mover: Mover, start: Extremal) -> list[Extremal]:
     return better
 
 
-def climb(mover: Mover, start: Extremal, thrust: float, turns: int | None) -> Extremal:
+def lower_thrust(
+    corrector: Corrector, start: Extremal, thrust: float, turns: int | None
+) -> Extremal:
     """Up to the count that suits `thrust`, or to `turns`. The thrust ends near `thrust`."""
-    ratio, before = _RUNG, None
-    while start.is_root and not mover.budget.spent:
+    ratio, before = _STEP_RATIO, None
+    while start.is_root and not corrector.budget.spent:
         count = start.settings[TURNS]
         goal = turns or round((count + 0.5) * start.settings[THRUST] / thrust - 0.5)
         if goal <= count:
             break
         new_count = min(goal, max(count + 1, round(count * ratio)))
-        mover.budget.report(f"lowering the thrust: {new_count:.0f} of about {goal:.0f} revolutions")
-        found = _rung(mover, start, new_count, before)
+        corrector.budget.report(
+            f"lowering the thrust: {new_count:.0f} of about {goal:.0f} revolutions"
+        )
+        found = _scaled_spiral(corrector, start, new_count, before)
         if not found.is_root and new_count > count + 1:
             ratio = math.sqrt(new_count / count)
             continue
-        before, start, ratio = start, found, min(_RUNG, ratio**1.5)
+        before, start, ratio = start, found, min(_STEP_RATIO, ratio**1.5)
         if count < _RESONANT_COUNT <= new_count and start.is_root and start.shooting.tail:
             start, before = start.recast(start.shooting.is_open, *_RESONANT_LEGS), None
         is_due = any(count < mark <= new_count < goal / 1.2 for mark in _TUNING_COUNTS)
         if is_due and turns is None and start.is_root:
-            start, before = best_count(mover, start)[0], None
+            start, before = best_count(corrector, start)[0], None
     return start
 
 
 def to_true_problem(
-    mover: Mover, start: Extremal, thrust: float, duration: float
+    corrector: Corrector, start: Extremal, thrust: float, duration: float
 ) -> list[Extremal]:
     """From the top of a ladder to the true thrust, duration and attitude of the departure orbit.
 
@@ -109,21 +115,26 @@ def to_true_problem(
     spin, is_open = start.shooting.problem.dynamics.spin, start.shooting.is_open
     changes = {THRUST: thrust} if is_open else {THRUST: thrust, DURATION: duration}
     if not spin:
-        return [root for root in [mover.reach(start, changes, 80, True)] if root.is_root]
+        return [root for root in [corrector.reach(start, changes, 80, True)] if root.is_root]
     laps = (start.settings[EPOCH] + (0 if is_open else start.duration - duration)) * spin / TURN
     found: list[Extremal] = []
     for whole in sorted({math.floor(laps), math.ceil(laps)}, key=lambda n: abs(n - laps)):
         if abs(whole - laps) > (0.7 if found else 1.0 if is_open else 0.5):
             break
-        mover.budget.report("turning the departure orbit into place")
-        root = mover.reach(start, changes | {EPOCH: whole * TURN / spin}, 80, True)
+        corrector.budget.report("turning the departure orbit into place")
+        root = corrector.reach(start, changes | {EPOCH: whole * TURN / spin}, 80, True)
         if root.is_root:
-            turns = root.settings[TURNS] + whole * root.shooting.canonical.chart.drift / spin
+            turns = (
+                root.settings[TURNS]
+                + whole * root.shooting.canonical.coordinate_system.drift / spin
+            )
             found.append(replace(root.with_settings({EPOCH: 0.0, TURNS: turns}), error=root.error))
     return found
 
 
-def _rung(mover: Mover, start: Extremal, count: float, before: Extremal | None = None) -> Extremal:
+def _scaled_spiral(
+    corrector: Corrector, start: Extremal, count: float, before: Extremal | None = None
+) -> Extremal:
     """The like spiral of `count` turns. The rung `before` improves the guess."""
     thrust, duration, epoch = start.settings[[THRUST, DURATION, EPOCH]]
     # With too much thrust for its turns a path escapes, so a little less is on offer too.
@@ -140,17 +151,21 @@ def _rung(mover: Mover, start: Extremal, count: float, before: Extremal | None =
         if np.isfinite(guess.figures.residuals).all():
             break
     is_least_step = abs(count - start.settings[TURNS]) <= 1
-    return mover.solve([guess], _RUNG_ITERATIONS * (4 if is_least_step else 1))[0]
+    return corrector.solve([guess], _STEP_ITERATIONS * (4 if is_least_step else 1))[0]
 
 
-def _next_count(mover: Mover, known: list[Extremal], count: float, steps: int = 12) -> Extremal:
+def _next_count(
+    corrector: Corrector, known: list[Extremal], count: float, steps: int = 12
+) -> Extremal:
     """The same problem with another count, from the roots at the counts that lead up to it."""
     offsets = [root.settings[TURNS] - count for root in known]
     fit = np.polynomial.polynomial.polyfit(
         offsets, [root.unknowns for root in known], len(known) - 1
     )
     guess = replace(known[-1].with_settings({TURNS: count}), unknowns=fit[0])
-    (found,) = mover.solve([guess], _RUNG_ITERATIONS)
+    (found,) = corrector.solve([guess], _STEP_ITERATIONS)
     return (
-        found if found.is_root or count < 0 else _by_way_of_likeness(mover, known[-1], count, steps)
+        found
+        if found.is_root or count < 0
+        else _via_scaled_spiral(corrector, known[-1], count, steps)
     )

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...solvers import ParticleSwarm
-from ...units import TURN
+from ...support.units import TURN
 from ..method import Attempt
 from .extremal import ROUGH, Extremal
 from .refining import Refiner
-from .revolutions import best_count, climb, neighbours, other_phases, to_true_problem
+from .revolutions import best_count, lower_thrust, neighbours, other_phases, to_true_problem
 from .seeds import Seeder
 from .shooting import DURATION, EPOCH, THRUST, smooth_settings
 
@@ -26,7 +26,7 @@ _CONTENDER, _MOST_CONTENDERS = 1.03, 2
 
 class Search:
     def __init__(self, refiner: Refiner) -> None:
-        self._refiner, self._task, self._mover = refiner, refiner.task, refiner.mover
+        self._refiner, self._task, self._corrector = refiner, refiner.task, refiner.corrector
         self._estimate = refiner.estimate
         self._seen: list[Extremal] = []
 
@@ -56,13 +56,13 @@ class Search:
     def _from_seeds(self, seeder: Seeder) -> list[Extremal]:
         seeds = seeder.seeds(self._task.random, self._task.budget)
         if seeder.swarm is None:
-            return self._mover.solve(seeds, _SEED_ITERATIONS)
+            return self._corrector.solve(seeds, _SEED_ITERATIONS)
         # A swarm's one best point may lie far out, and deserves patience.
         size = max(float(np.linalg.norm(seed.unknowns)) for seed in seeds)
         patient = replace(
-            self._mover.newton, radius=0.3 + 0.3 * size, least_gain=1e-3, max_iterations=500
+            self._corrector.newton, radius=0.3 + 0.3 * size, least_gain=1e-3, max_iterations=500
         )
-        return replace(self._mover, newton=patient).solve(seeds)
+        return replace(self._corrector, newton=patient).solve(seeds)
 
     def _seeder(self) -> Seeder:
         task, likely, shooting = self._task, self._estimate, self._refiner.shooting
@@ -100,7 +100,7 @@ class Search:
         if self._task.find_all:
             waiting = list(roots)
             while waiting and len(self._seen) < _MOST_LISTED and not self._task.budget.spent:
-                more = self._new(neighbours(self._mover, waiting.pop()))
+                more = self._new(neighbours(self._corrector, waiting.pop()))
                 roots, waiting = roots + more, waiting + more
         elif roots and roots[0].cost < (1 + 10 * ROUGH) * min(root.cost for root in self._seen):
             roots = roots + self._new(self._tuned(roots[0]))
@@ -109,15 +109,17 @@ class Search:
     def _tuned(self, root: Extremal) -> list[Extremal]:
         if self._task.problem.fixes_turns:
             return [root]
-        roots = best_count(self._mover, root)
-        return [*other_phases(self._mover, roots[0]), *roots]
+        roots = best_count(self._corrector, root)
+        return [*other_phases(self._corrector, roots[0]), *roots]
 
     def _lengthened(self, short: list[Extremal]) -> list[Extremal]:
         """From the best of the short spirals that gets there, the roots at the true thrust."""
         thrust, duration = self._estimate.thrust, self._estimate.duration
         for start in short[:2]:
-            long = climb(self._mover, start, thrust, self._task.problem.revolutions)
-            placed = to_true_problem(self._mover, long, thrust, duration) if long.is_root else []
+            long = lower_thrust(self._corrector, start, thrust, self._task.problem.revolutions)
+            placed = (
+                to_true_problem(self._corrector, long, thrust, duration) if long.is_root else []
+            )
             if roots := self._new(root for each in placed for root in self._tuned(each)):
                 return roots
         return []

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...models.charts import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE
 from ...solvers import BoxProblem, Budget, ParticleSwarm
+from ...support.arrays import Array
 from .canonical import POINT
 from .extremal import Extremal
 from .shooting import EPOCH, TURNS, Shooting
@@ -40,7 +40,7 @@ class Seeder:
 
     def seeds(self, random: np.random.Generator, budget: Budget) -> list[Extremal]:
         shooting, seeds = self.shooting, []
-        in_elements = shooting.canonical.clock == LONGITUDE
+        in_elements = shooting.canonical.independent == LONGITUDE
         sizes: tuple[float, ...] = _ELEMENT_BOXES if in_elements else _CARTESIAN_BOXES
         if self.bounds is not None or (shooting.is_timed and not in_elements):
             sizes = (1.0,) * (1 if self.bounds is not None else len(sizes))
@@ -66,7 +66,9 @@ class Seeder:
     def _box(self, size: float) -> BoxProblem:
         shooting = self.shooting
         start, limit = self._costate_boxes(size)
-        others = [tuple(free.search_range(0.3)) for end in shooting.loci for free in end.freedoms]
+        others = [
+            tuple(free.search_range(0.3)) for end in shooting.boundaries for free in end.variables
+        ]
         others += [(-0.25, 0.35)] * shooting.is_open
         others += [(self.turns[0] - 0.49, self.turns[1] + 0.49), (-self.epochs, self.epochs)]
         initial, whole = (np.vstack([box[shooting.costates], others]).T for box in (start, limit))
@@ -81,7 +83,7 @@ class Seeder:
         centre, width = np.zeros(7), np.ones(7)
         # The mass co-state falls to zero at the end, so it starts positive.
         centre[6] = width[6] = 0.2
-        if shooting.canonical.clock == LONGITUDE:
+        if shooting.canonical.independent == LONGITUDE:
             # An element that must grow has a negative co-state, and one that stays a small one.
             first, last = shooting.typical
             need = np.append(

@@ -11,11 +11,11 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
 from ...engine import Evaluator
-from ...models.charts import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE
 from ...solvers import CurveProblem, RootProblem
-from ...units import TURN
+from ...support.arrays import Array
+from ...support.units import TURN
 from ..ends import costate_sizes, end_coordinates
 from ..guesses.estimate import Estimate
 from .canonical import COSTATE, MASS, MASS_COSTATE, POINT, TIME, Canonical
@@ -58,19 +58,26 @@ class Shooting:
     papers_weights: bool = False
 
     def __post_init__(self) -> None:
-        self.problem = problem = self.canonical.chart.problem
-        self.loci = problem.departure, problem.arrival
-        self.ends = [end_coordinates(self.canonical.chart, locus) for locus in self.loci]
+        self.problem = problem = self.canonical.coordinate_system.problem
+        self.boundaries = problem.departure, problem.arrival
+        self.ends = [
+            end_coordinates(self.canonical.coordinate_system, boundary)
+            for boundary in self.boundaries
+        ]
         self.typical = [
             end(at.start, at.time).full()[:, 0]
-            for end, at in zip(self.ends, self.loci, strict=True)
+            for end, at in zip(self.ends, self.boundaries, strict=True)
         ]
         self.is_timed = problem.objective == "time"
         # At steady full thrust the mass is known throughout, and its co-state affects nothing.
         self.knows_mass = self.is_timed and problem.has_steady_thrust
-        known = [self.canonical.clock, *[MASS, MASS_COSTATE] * self.knows_mass]
+        known = [self.canonical.independent, *[MASS, MASS_COSTATE] * self.knows_mass]
         self._joined = [i for i in range(POINT) if i not in known]
-        counts = [7 - self.knows_mass, *(locus.size for locus in self.loci), self.is_open]
+        counts = [
+            7 - self.knows_mass,
+            *(boundary.size for boundary in self.boundaries),
+            self.is_open,
+        ]
         stops = np.cumsum([0, *counts, (self.legs - 1) * len(self._joined)]).tolist()
         self.costates, self.departure, self.arrival, self.length, self.nodes = (
             slice(*pair) for pair in itertools.pairwise(stops)
@@ -141,13 +148,14 @@ class Shooting:
         return np.concatenate([head, *frees, np.zeros(int(self.is_open)), nodes.ravel()])
 
     def _formulate(self) -> None:
-        canonical, problem, clock = self.canonical, self.problem, self.canonical.clock
+        canonical, problem, independent = self.canonical, self.problem, self.canonical.independent
         unknowns, settings = SX.sym("z", self.size), SX.sym("settings", SETTINGS)
         reached = SX.sym("reached", POINT, self.legs)
         thrust, engine = settings[THRUST], settings[[THRUST, SMOOTHING]]
         duration = settings[DURATION] * (ca.exp(unknowns[self.length]) if self.is_open else 1)
         sizes = [
-            costate_sizes(canonical.chart, y, thrust, settings[DURATION]) for y in self.typical
+            costate_sizes(canonical.coordinate_system, y, thrust, settings[DURATION])
+            for y in self.typical
         ]
         node_sizes = ca.vertcat(SX.ones(7), ca.sqrt(sizes[0] * sizes[1]), 1)
         self._sizes = Evaluator.of([settings], [sizes[0], node_sizes])
@@ -157,10 +165,10 @@ class Shooting:
         head = ca.vertcat(unknowns[self.costates], SX.zeros(int(self.knows_mass)))
         first = ca.vertcat(start, 1, head * sizes[0], settings[EPOCH])
         final = ca.vertcat(goal, SX.zeros(8), settings[EPOCH] + duration)
-        if clock == LONGITUDE:
+        if independent == LONGITUDE:
             behind = math.floor((self.typical[1] - self.typical[0])[LONGITUDE] / TURN + 1e-9)
             first[LONGITUDE] -= TURN * (settings[TURNS] - behind)
-        span = final[clock] - first[clock]
+        span = final[independent] - first[independent]
         step = ca.fmin(span / self.legs, self.tail or math.inf)
         steps = [span - step * (self.legs - 1), *[step] * (self.legs - 1)]
         starts = [first]
@@ -168,11 +176,11 @@ class Shooting:
             ca.vertsplit(unknowns[self.nodes, 0], len(self._joined)), start=1
         ):
             point = SX.zeros(POINT)
-            point[self._joined], point[clock] = (
+            point[self._joined], point[independent] = (
                 node * node_sizes[self._joined],
-                first[clock] + sum(steps[:leg]),
+                first[independent] + sum(steps[:leg]),
             )
-            if clock == LONGITUDE:
+            if independent == LONGITUDE:
                 # A node keeps its time to the arrival when the duration or the epoch changes.
                 point[TIME] += final[TIME]
             if self.knows_mass:
@@ -188,7 +196,7 @@ class Shooting:
         conditions = []
         for leg, target in enumerate([*starts[1:], final]):
             gap = (reached[:, leg] - target) / node_sizes
-            if clock == LONGITUDE:
+            if independent == LONGITUDE:
                 gap[0], gap[TIME] = ca.log(reached[0, leg] / target[0]), 3 * gap[TIME] / duration
             else:
                 # Hecht and Botta weigh squared position errors ten times.
@@ -210,7 +218,7 @@ class Shooting:
             # The cost's slope also follows the arrival along its own path.
             time, moved = SX.sym("t"), SX.sym("x", 6)
             state = problem.arrival.state(frees[1], time)
-            stretch = ca.jacobian(canonical.chart.from_state(time, moved), moved)
+            stretch = ca.jacobian(canonical.coordinate_system.from_state(time, moved), moved)
             speed = ca.substitute(stretch, moved, state) @ ca.jacobian(state, time)
             slope -= ca.dot(last[7:13], ca.substitute(speed, time, final[TIME]))
         if self.knows_mass:

@@ -12,10 +12,10 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
+from ...astro.lambert import ShortArc
 from ...engine import Arcs, Evaluator, Map, make_map
 from ...models import ScaledTransfer
-from ...models.lambert import ShortArc
+from ...support.arrays import Array
 
 _SHOTS = 12
 

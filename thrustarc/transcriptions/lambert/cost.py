@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
 from ...solvers.chain import NodeCost
+from ...support.arrays import Array
 
 
 def _outer(first: Array, second: Array) -> Array:

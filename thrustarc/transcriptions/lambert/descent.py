@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...solvers import Bfgs, Budget, Lbfgs, Newton, NlpSolver, Solver
 from ...solvers.chain import ChainProblem, ChainResult
 from ...solvers.chain_newton import measure
 from ...solvers.chain_nlp import as_nlp
+from ...support.arrays import Array
 from .cost import ImpulseCost
 from .mesh import Path
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...results import Trajectory
-from ...units import SPEED
+from ...support.units import SPEED
 from ..impulse_path import fly_impulses
 from ..method import Attempt
 from .descent import Stage

@@ -10,11 +10,11 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
 from ...engine import Evaluator
 from ...models import Locus, ScaledTransfer
 from ...solvers.chain import ChainProblem, Links
-from ..guesses import Sketch
+from ...support.arrays import Array
+from ..guesses import InitialGuess
 from .arcs import Joins
 from .cost import ImpulseCost
 from .spacing import Spacing
@@ -34,22 +34,28 @@ class Mesh:
         problem: ScaledTransfer,
         spacing: Spacing,
         join: Callable[[Array], Joins],
-        sketch: Sketch,
+        initial_guess: InitialGuess,
         segments: int,
     ) -> None:
         self.problem, self.spacing, self.join = problem, spacing, join
         self.shares = np.linspace(0, 1, segments + 1)
-        coordinates = spacing.sample(sketch, segments)
-        loci, states = (problem.departure, problem.arrival), sketch.states(np.array([0.0, 1.0]))
-        free = [locus.nearest(state) for locus, state in zip(loci, states, strict=True)]
-        self.start = np.concatenate(
-            [np.pad(coordinates[:, :3], [(1, 1), (0, 0)]).ravel(), [sketch.duration], *free]
+        coordinates = spacing.sample(initial_guess, segments)
+        boundaries, states = (
+            (problem.departure, problem.arrival),
+            initial_guess.states(np.array([0.0, 1.0])),
         )
-        symbols = [SX.sym("duration"), *(SX.sym("free", locus.size) for locus in loci)]
-        shared, self.shared = ca.vertcat(*symbols), 1 + sum(locus.size for locus in loci)
+        free = [boundary.nearest(state) for boundary, state in zip(boundaries, states, strict=True)]
+        self.start = np.concatenate(
+            [np.pad(coordinates[:, :3], [(1, 1), (0, 0)]).ravel(), [initial_guess.duration], *free]
+        )
+        symbols = [SX.sym("duration"), *(SX.sym("free", boundary.size) for boundary in boundaries)]
+        shared, self.shared = (
+            ca.vertcat(*symbols),
+            1 + sum(boundary.size for boundary in boundaries),
+        )
         ends = ca.vertcat(
-            self._end(loci[0], symbols[1], free[0], SX(0), coordinates[0, 3]),
-            self._end(loci[1], symbols[2], free[1], symbols[0], coordinates[-1, 3]),
+            self._end(boundaries[0], symbols[1], free[0], SX(0), coordinates[0, 3]),
+            self._end(boundaries[1], symbols[2], free[1], symbols[0], coordinates[-1, 3]),
         )
         self.ends = _Smooth(shared, ends)
         node, time = SX.sym("node", 4), SX.sym("t")
@@ -87,16 +93,16 @@ class Mesh:
         rays /= np.linalg.norm(rays, axis=2, keepdims=True)
         return float(np.arccos(np.clip((rays[1:] * rays[:-1]).sum(axis=2).min(initial=1), -1, 1)))
 
-    def _end(self, locus: Locus, free: SX, start: Array, time: SX, anchor: float) -> SX:
+    def _end(self, boundary: Locus, free: SX, start: Array, time: SX, anchor: float) -> SX:
         """An end node's coordinates and the velocity outside its impulse."""
         position = SX.sym("r", 3)
         anchors = Evaluator.of(
             [position], [self.spacing.coordinates(ca.vertcat(position, 0), 0.0)[3]]
         )
         # A free angle that takes the end round the body moves an angular anchor by whole turns.
-        windings = locus.windings(start, lambda states: anchors(states[:, :3])[0][:, 0])
+        windings = boundary.windings(start, lambda states: anchors(states[:, :3])[0][:, 0])
         near = anchor + ca.dot(SX(windings), free - start)
-        state = locus.state(free, time)
+        state = boundary.state(free, time)
         return ca.vertcat(self.spacing.coordinates(ca.vertcat(state[:3], time), near), state[3:])
 
 

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ... import checks
-from ...errors import UnsupportedError
 from ...models import ScaledTransfer
 from ...solvers import Bfgs, Cyipopt, Ipopt, Lbfgs, Newton, Nlp
 from ...solvers.chain_nlp import as_nlp
-from ..guesses import Sketch, first_guesses
+from ...support import checks
+from ...support.errors import UnsupportedError
+from ..guesses import InitialGuess, first_guesses
 from ..guesses.estimate import estimate
 from ..method import Attempt, Method, Task
 from .descent import Descent
@@ -84,11 +84,11 @@ class Lambert(Method):
 
     def nlp(self, task: Task) -> Nlp:
         problem, layout = task.problem, self._layout(task)
-        sketches = (
-            first_guesses(problem) if task.guess is None else [Sketch.of(task.guess, problem)]
+        initial_guesses = (
+            first_guesses(problem) if task.guess is None else [InitialGuess.of(task.guess, problem)]
         )
-        for sketch in sketches:
-            if (path := layout.lay(sketch, layout.sizes(sketch)[-1])) is not None:
+        for initial_guess in initial_guesses:
+            if (path := layout.lay(initial_guess, layout.sizes(initial_guess)[-1])) is not None:
                 return as_nlp(self._descent(task).first_problem(path))
         raise UnsupportedError("the lambert method found no first guess; raise method.segments.")
 

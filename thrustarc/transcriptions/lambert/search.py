@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import UnsupportedError
-from ..guesses import Sketch, first_guesses
+from ...support.errors import UnsupportedError
+from ..guesses import InitialGuess, first_guesses
 from ..guesses.estimate import estimate
 from ..guesses.spirals import spirals
 from ..method import Attempt, Task
@@ -26,7 +26,7 @@ _MOST_COUNTS = 12
 
 @dataclass(frozen=True, eq=False)
 class _Start:
-    sketch: Sketch
+    initial_guess: InitialGuess
     stage: Stage
 
     @property
@@ -44,8 +44,8 @@ class Search:
     def attempts(self) -> Iterator[Attempt]:
         task, tried = self.task, False
         if task.guess is not None:
-            sketch = Sketch.of(task.guess, task.problem)
-            if start := self._relax(sketch, self.layout.sizes(sketch)[-1:]):
+            initial_guess = InitialGuess.of(task.guess, task.problem)
+            if start := self._relax(initial_guess, self.layout.sizes(initial_guess)[-1:]):
                 tried = True
                 yield (attempt := self._optimize(start))
                 if attempt.converged and not task.find_all:
@@ -58,7 +58,7 @@ class Search:
             )
         for number, start in enumerate(starts):
             is_hopeless = start.stage.delta_v > _HOPELESS * starts[0].stage.delta_v
-            is_extra = is_hopeless or self.layout.turns(start.sketch) > _MANY_TURNS
+            is_extra = is_hopeless or self.layout.turns(start.initial_guess) > _MANY_TURNS
             if number and (task.budget.spent or (found and is_extra and not task.find_all)):
                 return
             yield (attempt := self._optimize(start))
@@ -69,11 +69,11 @@ class Search:
         problem, starts = self.task.problem, list[_Start]()
         # A direct line is no stand-in for a spiral that has too few segments.
         is_spiral = problem.is_about_one_body and estimate(problem).turns > 2
-        for number, sketch in enumerate(
+        for number, initial_guess in enumerate(
             (spirals if is_spiral else first_guesses)(problem), start=1
         ):
-            start = self._relax(sketch, self.layout.sizes(sketch))
-            if start and self.layout.turns(sketch) > _MANY_TURNS:
+            start = self._relax(initial_guess, self.layout.sizes(initial_guess))
+            if start and self.layout.turns(initial_guess) > _MANY_TURNS:
                 return [self._best_count(start)]
             if start and not any(
                 math.isclose(start.energy, s.energy, rel_tol=1e-5) for s in starts
@@ -91,14 +91,14 @@ class Search:
         problem = self.task.problem
         if problem.fixes_turns or not problem.duration_is_fixed or self.starts == 1:
             return first
-        best = int(self.layout.turns(first.sketch) + 1e-6)
+        best = int(self.layout.turns(first.initial_guess) + 1e-6)
         known: dict[int, _Start | None] = {best: first}
         stride = max(1, best // 25)
 
         def energy(count: int) -> float:
             if count not in known and len(known) < _MOST_COUNTS and not self.task.budget.spent:
-                sketch = next(spirals(replace(problem, revolutions=max(count, 1))))
-                known[count] = self._relax(sketch, self.layout.sizes(sketch))
+                initial_guess = next(spirals(replace(problem, revolutions=max(count, 1))))
+                known[count] = self._relax(initial_guess, self.layout.sizes(initial_guess))
             return start.energy if (start := known.get(count)) else math.inf
 
         while stride:
@@ -110,26 +110,26 @@ class Search:
             stride = stride // 4 if abs(best - before) < stride else stride
         return known[best] or first
 
-    def _relax(self, sketch: Sketch, sizes: list[int]) -> _Start | None:
+    def _relax(self, initial_guess: InitialGuess, sizes: list[int]) -> _Start | None:
         """On the coarsest mesh whose arcs exist."""
-        self.task.budget.report(f"relaxing {sketch.origin}")
+        self.task.budget.report(f"relaxing {initial_guess.origin}")
         for segments in sizes:
-            if (path := self.layout.lay(sketch, segments)) is not None:
+            if (path := self.layout.lay(initial_guess, segments)) is not None:
                 # A tighter solve would begin to slide toward another count of turns.
-                is_long = self.layout.turns(sketch) > _MANY_TURNS
+                is_long = self.layout.turns(initial_guess) > _MANY_TURNS
                 stage = self.descent.relax(path, tolerance=1e-2 if is_long else 1e-3)
                 is_asked = self.task.problem.has_asked_turns(stage.path.places[:, :3])
-                return _Start(sketch, stage) if is_asked else None
+                return _Start(initial_guess, stage) if is_asked else None
         return None
 
     def _optimize(self, start: _Start) -> Attempt:
         stage, descent, budget = start.stage, self.descent, self.task.budget
-        *_, finest = sizes = self.layout.sizes(start.sketch)
+        *_, finest = sizes = self.layout.sizes(start.initial_guess)
         for segments in sizes:
             if segments > stage.segments and not budget.spent:
                 budget.report(f"refining to {segments:,} segments")
-                sketch = Sketch.of(to_trajectory(stage)[0], self.task.problem)
-                if (path := self.layout.lay(sketch, segments)) is not None:
+                initial_guess = InitialGuess.of(to_trajectory(stage)[0], self.task.problem)
+                if (path := self.layout.lay(initial_guess, segments)) is not None:
                     stage = descent.relax(path, stage.iterations)
         stage = descent.optimize(stage)
-        return to_attempt(stage, finest, descent.tolerance, start.sketch.origin)
+        return to_attempt(stage, finest, descent.tolerance, start.initial_guess.origin)

@@ -18,13 +18,13 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...arrays import Array
+from ...astro import equinoctial
+from ...astro.lambert import ShortArc
+from ...astro.osculating import Osculating
 from ...engine import Map, make_map
-from ...models import equinoctial
-from ...models.goals import Osculating
-from ...models.lambert import ShortArc
-from ...units import TURN
-from ..guesses import Sketch
+from ...support.arrays import Array
+from ...support.units import TURN
+from ..guesses import InitialGuess
 
 
 class Spacing(ABC):
@@ -38,7 +38,7 @@ class Spacing(ABC):
         """`near` is within half a turn of the anchor, if that is an angle."""
 
     @abstractmethod
-    def sample(self, sketch: Sketch, segments: int) -> Array:
+    def sample(self, initial_guess: InitialGuess, segments: int) -> Array:
         """The coordinates of nodes along a sketch."""
 
     @abstractmethod
@@ -64,9 +64,11 @@ class TimeSpacing(Spacing):
     def coordinates(self, place: SX, near: SX | float) -> SX:
         return place
 
-    def sample(self, sketch: Sketch, segments: int) -> Array:
+    def sample(self, initial_guess: InitialGuess, segments: int) -> Array:
         shares = np.linspace(0, 1, segments + 1)
-        return np.column_stack([sketch.states(shares)[:, :3], shares * sketch.duration])
+        return np.column_stack(
+            [initial_guess.states(shares)[:, :3], shares * initial_guess.duration]
+        )
 
     def bend(self, states: Array, changes: Array, coordinates: Array, slides: Array) -> Array:
         turn = np.kron(np.eye(2), self._frame)
@@ -126,15 +128,15 @@ class AnomalySpacing(Spacing):
         angle = near + ca.atan2(y * cos - x * sin, x * cos + y * sin)
         return ca.vertcat(ca.hypot(x, y), height, place[3], angle)
 
-    def sample(self, sketch: Sketch, segments: int) -> Array:
-        shares, angles = sweep(sketch, self._frame, segments)
+    def sample(self, initial_guess: InitialGuess, segments: int) -> Array:
+        shares, angles = sweep(initial_guess, self._frame, segments)
         wanted = np.linspace(angles[0], angles[-1], segments + 1)
         for _ in range(3):
             picked = np.interp(wanted, angles, shares)
-            x, y, height = (sketch.states(picked)[:, :3] @ self._frame).T
+            x, y, height = (initial_guess.states(picked)[:, :3] @ self._frame).T
             reached = wanted + np.angle((x + 1j * y) * np.exp(-1j * wanted))
             shares, angles = np.sort(np.append(shares, picked)), np.sort(np.append(angles, reached))
-        return np.column_stack([np.hypot(x, y), height, picked * sketch.duration, wanted])
+        return np.column_stack([np.hypot(x, y), height, picked * initial_guess.duration, wanted])
 
     def bend(self, states: Array, changes: Array, coordinates: Array, slides: Array) -> Array:
         turn = np.kron(np.eye(2), self._frame)
@@ -175,16 +177,16 @@ def _bend_in_angle() -> Map:
     return make_map([node, following], ca.substitute(outputs, [arguments, step, whole], values))
 
 
-def sweep(sketch: Sketch, frame: Array, least: int) -> tuple[Array, Array]:
+def sweep(initial_guess: InitialGuess, frame: Array, least: int) -> tuple[Array, Array]:
     """Shares of the duration, and the angle about z at each, close enough to count the turns."""
     shares = np.linspace(0, 1, 2 * least + 1)
     for _ in range(12):
-        x, y, _ = (sketch.states(shares)[:, :3] @ frame).T
+        x, y, _ = (initial_guess.states(shares)[:, :3] @ frame).T
         steps = np.diff(np.arctan2(y, x)) % TURN
         is_long = (steps > 0.5) & (steps < TURN - 0.1)
         if not is_long.any():
             break
         shares = np.sort(np.append(shares, (shares[1:] + shares[:-1])[is_long] / 2))
     else:
-        x, y, _ = (sketch.states(shares)[:, :3] @ frame).T
+        x, y, _ = (initial_guess.states(shares)[:, :3] @ frame).T
     return shares, np.unwrap(np.arctan2(y, x))

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
 from ...engine import Outcome, Piecewise, Trace
 from ...engine.piecewise import node_times
 from ...results import Trajectory
-from .courses import Courses, Pilot, coasting
+from ...support.arrays import Array
 from .law import ARRIVED, MASS, SETTINGS, START, Law
+from .simulator import GuidanceSimulator, Rollouts, coasting
 
 
-def trajectory_of(pilot: Pilot, course: Courses) -> Trajectory:
-    law, problem = pilot.law, pilot.law.problem
-    legs = _legs(pilot, course)
+def trajectory_of(simulator: GuidanceSimulator, rollout: Rollouts) -> Trajectory:
+    law, problem = simulator.law, simulator.law.problem
+    legs = _legs(simulator, rollout)
     path = Piecewise.joined([trace.states for trace, _ in legs])
     described = [_described(law, trace, parameters) for trace, parameters in legs]
     thrust, guidance = (np.concatenate(parts) for parts in zip(*described, strict=True))
     states, breaks = path.at_nodes()[..., : MASS + 1], path.breaks
-    start, tolerances = course.parameters[0, START], (0.0, law.tolerance)
+    start, tolerances = rollout.parameters[0, START], (0.0, law.tolerance)
     if not problem.consumption:
         states[..., MASS] = 1.0
     if law.direction < 0:
@@ -33,27 +33,27 @@ def trajectory_of(pilot: Pilot, course: Courses) -> Trajectory:
         thrust=Piecewise.through(breaks, thrust),
         thrusting=np.abs(thrust).max(axis=(1, 2)) > 0,
         guidance=Piecewise.through(breaks, guidance),
-        epoch=None if problem.sky is None else problem.sky.et(start),
+        epoch=None if problem.ephemerides is None else problem.ephemerides.et(start),
         end_tolerances=tolerances,
     )
 
 
-def _legs(pilot: Pilot, course: Courses) -> list[tuple[Trace, Array]]:
-    """As `Pilot.fly` flies them."""
-    shortest, longest, history = course.shortest[0], course.longest[0], course.history[0]
-    legs, state, now = list[tuple[Trace, Array]](), course.origins[0], 0.0
+def _legs(simulator: GuidanceSimulator, rollout: Rollouts) -> list[tuple[Trace, Array]]:
+    """As `GuidanceSimulator.fly` flies them."""
+    shortest, longest, history = rollout.shortest[0], rollout.longest[0], rollout.history[0]
+    legs, state, now = list[tuple[Trace, Array]](), rollout.origins[0], 0.0
 
     def advance(parameters: Array, end: float) -> int:
         nonlocal state, now
-        steps = 2 * pilot.most_steps(state[None], end - now)
-        trace = pilot.law.final_flow.trace(state, parameters, now, end, steps)
+        steps = 2 * simulator.most_steps(state[None], end - now)
+        trace = simulator.law.final_flow.trace(state, parameters, now, end, steps)
         legs.append((trace, parameters))
         now = trace.states.breaks[-1]
         state = trace.states(now)
         return trace.outcome
 
     for stage, end in zip(history, [*history[1:, 0], longest], strict=True):
-        steering = np.append(course.parameters[0, :SETTINGS], stage[1:])
+        steering = np.append(rollout.parameters[0, :SETTINGS], stage[1:])
         if (outcome := advance(steering, end)) != Outcome.FINISHED:
             break
     if outcome == ARRIVED and now < shortest and advance(coasting(steering), shortest) < 0:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import casadi as ca
 from casadi import SX
 
-from ...errors import ProblemError
-from ...models.goals import Osculating, Target
+from ...astro.osculating import Osculating
+from ...models.boundaries.targets import Target
+from ...support.errors import ProblemError
 
 Bounds = list[tuple[float, float]]
 _LOG_SCALE, _CORRELATION, _LOG_WEIGHT = 2.0, 0.98, 3.0

@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 import casadi as ca
 from casadi import SX
 
+from ...astro.osculating import Osculating
 from ...engine import Evaluator, Flow, OdeSystem, make_flow
 from ...models import ScaledTransfer
-from ...models.goals import Osculating, Target
-from ...units import TURN
+from ...models.boundaries.targets import Target
+from ...support.units import TURN
+from .cost_to_go import delta_v_to_go
 from .functions import Candidate
-from .outlook import delta_v_to_go
 
 # After position and velocity: the mass, the time in this eclipse, the time over the limit, and
 # the steepest gradient round the orbit, both as last seen and eased toward that.
@@ -110,7 +111,7 @@ class Law:
         )
         falling = ca.vertcat(value, ca.jtimes(value, state[:6], motion))
         self.describe = Evaluator(self.system.function(thrust, falling))
-        self.outlook = Evaluator.of([state], [ca.sqrt(errors), delta_v_to_go(target, orbit)])
+        self.cost_to_go = Evaluator.of([state], [ca.sqrt(errors), delta_v_to_go(target, orbit)])
         self.centre = Evaluator.of([state], [candidate.centre(orbit)])
         self.steepest = Evaluator.of([state, parameters], [steepest])
 

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 from casadi import SX
 
-from ... import checks, units
-from ...errors import ProblemError
+from ...astro.osculating import Osculating
 from ...models import ScaledTransfer
-from ...models.goals import Osculating, Target
+from ...models.boundaries.targets import Target
 from ...solvers import ParticleSwarm
-from ...units import ANGLE, DAY_S, TURN
+from ...support import checks, units
+from ...support.errors import ProblemError
+from ...support.units import ANGLE, DAY_S, TURN
 from ..method import Attempt, Method, Task
 from . import functions
-from .courses import BREAKS_A_LIMIT, CRASHES, MISSES, Pilot
 from .flight import trajectory_of
 from .law import MASS, STATES, Law
 from .search import Found, Search
+from .simulator import BREAKS_A_LIMIT, CRASHES, MISSES, GuidanceSimulator
 
 _STAGES, _LEAST_ROUNDS, _SPARE_ROUNDS, _FIRST_EFFORT = 10, 3, 5, 0.25
 # Which dates escape long eclipses shows only late in a flight, so each round has its part of a
@@ -99,15 +100,15 @@ class Lyapunov(Method):
     def attempts(self, task: Task) -> Iterator[Attempt]:
         problem = task.problem
         law = self.law(problem)
-        pilot, likely = replace(self.pilot(law), guess=task.guess), _likely_duration(law)
-        found, has_window = list[Found](), bool(np.diff(pilot.start_bounds[-3])[0])
+        simulator, likely = replace(self.simulator(law), guess=task.guess), _likely_duration(law)
+        found, has_window = list[Found](), bool(np.diff(simulator.start_bounds[-3])[0])
         is_staged = problem.objective == "time" and self.stages != 1
         best, feasible_at = math.inf, list[float]()
         least = len(_DATES) if has_window else _LEAST_ROUNDS
         for number in range(1, (self.rounds or least + _SPARE_ROUNDS) + 1):
             dates = _DATES[(number - 1) % len(_DATES)]
             is_stuck = number > _LEAST_ROUNDS and best >= BREAKS_A_LIMIT
-            search = Search(task, replace(pilot, dates=dates), feasible_at, fans_out=is_stuck)
+            search = Search(task, replace(simulator, dates=dates), feasible_at, fans_out=is_stuck)
             task.budget.report(f"search round {number}")
             if is_staged:
                 effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
@@ -120,7 +121,7 @@ class Lyapunov(Method):
             if task.budget.spent or (self.rounds is None and is_enough and not is_gaining):
                 break
         for each in sorted(found, key=lambda each: each.cost)[: 2 if best < BREAKS_A_LIMIT else 1]:
-            yield _attempt(pilot, each, min(feasible_at, default=None))
+            yield _attempt(simulator, each, min(feasible_at, default=None))
 
     def law(self, problem: ScaledTransfer) -> Law:
         aim = self._aim(problem)
@@ -136,12 +137,12 @@ class Lyapunov(Method):
             candidate = functions.quadratic(target, target.errors(orbit).numel(), self.gain_matrix)
         return Law(problem, target, candidate, direction, self.tolerance, altitude)
 
-    def pilot(self, law: Law) -> Pilot:
+    def simulator(self, law: Law) -> GuidanceSimulator:
         problem = law.problem
         horizon = min(problem.longest, problem.shortest + 3 * _likely_duration(law))
         if problem.objective == "fuel":
             horizon = problem.longest
-        return Pilot(law, min(horizon, problem.last_time))
+        return GuidanceSimulator(law, min(horizon, problem.last_time))
 
     def _aim(self, problem: ScaledTransfer) -> tuple[int, Target] | None:
         ways = {"forward": (1, problem.arrival.target), "backward": (-1, problem.departure.target)}
@@ -175,12 +176,12 @@ def _likely_duration(law: Law) -> float:
             max(first, problem.shortest * (law.direction < 0)), min(last, problem.last_time), 25
         )
         starts = end.at(np.zeros((len(times), 0)), times)
-    delta_v = law.outlook(np.pad(starts, [(0, 0), (0, STATES - MASS)], constant_values=1))[1]
+    delta_v = law.cost_to_go(np.pad(starts, [(0, 0), (0, STATES - MASS)], constant_values=1))[1]
     return problem.burn_time(float(np.median(np.nan_to_num(delta_v, nan=1.0)))) + TURN
 
 
-def _attempt(pilot: Pilot, found: Found, first_feasible_s: float | None) -> Attempt:
-    law, history = pilot.law, found.course.history[0]
+def _attempt(simulator: GuidanceSimulator, found: Found, first_feasible_s: float | None) -> Attempt:
+    law, history = simulator.law, found.rollout.history[0]
     details = {
         "direction": "forward" if law.direction > 0 else "backward",
         "target_tolerance": law.tolerance,
@@ -194,7 +195,7 @@ def _attempt(pilot: Pilot, found: Found, first_feasible_s: float | None) -> Atte
         message = f"No flight reached the target; the best {fault}. Allow more time or thrust."
     elif found.cost >= BREAKS_A_LIMIT:
         message = "Every flight that reached the target broke a limit; try other dates."
-    path = trajectory_of(pilot, found.course)
+    path = trajectory_of(simulator, found.rollout)
     return Attempt(path, law.final_flow.integrator, False, min(found.cost, 4.0), message, details)
 
 

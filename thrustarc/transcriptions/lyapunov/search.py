@@ -9,12 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...solvers import BoxProblem, ParticleSwarm
-from ...units import DAY_S
+from ...support.arrays import Array
+from ...support.units import DAY_S
 from ..method import Task
-from .courses import BREAKS_A_LIMIT, CRASHES, FEASIBLE, MISSES, NO_LIMIT, Courses, Pilot, unsquashed
 from .law import ALLOWANCE, ARRIVED
+from .simulator import (
+    BREAKS_A_LIMIT,
+    CRASHES,
+    FEASIBLE,
+    MISSES,
+    NO_LIMIT,
+    GuidanceSimulator,
+    Rollouts,
+    unsquashed,
+)
 
 _BEAM, _OF_A_PARENT, _OF_A_FAMILY, _ALIKE = 24, 2, 4, 0.02
 _LOOKAHEAD, _SECTORS = 1.5, 6
@@ -27,7 +36,7 @@ _FINALISTS, _SHRINKINGS = 16, 6
 class Found:
     """One course, as the precise integrator flies it."""
 
-    course: Courses
+    rollout: Rollouts
     cost: float
 
 
@@ -46,27 +55,29 @@ class _Stage:
     soon as it cannot, which changes nothing that the swarm does.
     """
 
-    def __init__(self, pilot: Pilot, start: Callable[[Array], Courses], until: float) -> None:
-        self._pilot, self._start, self._until = pilot, start, until
+    def __init__(
+        self, simulator: GuidanceSimulator, start: Callable[[Array], Rollouts], until: float
+    ) -> None:
+        self._simulator, self._start, self._until = simulator, start, until
         self._best = np.array(math.inf)
         self.points, self.costs, self.arrives = list[Array](), list[Array](), list[Array]()
 
     def __call__(self, points: Array) -> Array:
-        pilot, courses = self._pilot, self._start(points)
+        simulator, rollouts = self._simulator, self._start(points)
         best = np.broadcast_to(np.minimum(self._best, CRASHES), len(points))
         record, band = unsquashed(best), np.floor(best)
-        courses.parameters[:, ALLOWANCE] = np.select(
+        rollouts.parameters[:, ALLOWANCE] = np.select(
             [band == FEASIBLE, band == BREAKS_A_LIMIT], [0.0, record], NO_LIMIT
         )
-        if math.isinf(self._until) and pilot.law.problem.objective == "time":
-            cut = np.clip(record, courses.shortest, courses.longest)
-            courses.longest[band == FEASIBLE] = cut[band == FEASIBLE]
-        courses = pilot.fly(pilot.law.search_flow, courses, self._until)
-        costs = pilot.costs(courses)
+        if math.isinf(self._until) and simulator.law.problem.objective == "time":
+            cut = np.clip(record, rollouts.shortest, rollouts.longest)
+            rollouts.longest[band == FEASIBLE] = cut[band == FEASIBLE]
+        rollouts = simulator.fly(simulator.law.search_flow, rollouts, self._until)
+        costs = simulator.costs(rollouts)
         self._best = np.fmin(self._best, costs)
         self.points.append(points.copy())
         self.costs.append(costs)
-        self.arrives.append(courses.outcomes == ARRIVED)
+        self.arrives.append(rollouts.outcomes == ARRIVED)
         return costs
 
     @property
@@ -90,7 +101,7 @@ class Search:
     """
 
     task: Task
-    pilot: Pilot
+    simulator: GuidanceSimulator
     feasible_at: list[float]
     fans_out: bool = False
 
@@ -116,10 +127,10 @@ class Search:
 
     def staged(self, span: float, effort: float, ceiling: float) -> Found:
         """New gains every `span`. Flights that cannot beat the cost `ceiling` are dropped."""
-        pilot, budget, results, now = self.pilot, self.task.budget, list[Found](), 0.0
+        simulator, budget, results, now = self.simulator, self.task.budget, list[Found](), 0.0
         # Beside a second body the first stage is chaotic, and takes a wider search.
-        share = 3.0 if len(pilot.law.problem.attractors()) > 1 else 1.0
-        start: Callable[[Array], Courses] = self._first
+        share = 3.0 if len(simulator.law.problem.attractors()) > 1 else 1.0
+        start: Callable[[Array], Rollouts] = self._first
         bounds = self._first_bounds()
         while True:
             swarm = self._sized(bounds, effort * share, 3)
@@ -135,8 +146,11 @@ class Search:
             if not len(beam := self._beam(start(points[is_alive]), now)):
                 break
             budget.report(f"stage {beam.history.shape[1]}, in sight: {self.described(costs[0])}")
-            start, share = self._onward(beam), min(1, _CHEAP_TURNS / pilot.turns(beam.states, span))
-            bounds = np.array([*pilot.law.candidate.bounds, (0, len(beam))])
+            start, share = (
+                self._onward(beam),
+                min(1, _CHEAP_TURNS / simulator.turns(beam.states, span)),
+            )
+            bounds = np.array([*simulator.law.candidate.bounds, (0, len(beam))])
         return min(results or [self._best_of(stage, start)], key=lambda found: found.cost)
 
     def _sized(self, bounds: Array, share: float, iterations: int) -> ParticleSwarm:
@@ -152,7 +166,10 @@ class Search:
         )
 
     def described(self, cost: float) -> str:
-        problem, figure = self.pilot.law.problem, float(unsquashed(np.array(min(cost, CRASHES))))
+        problem, figure = (
+            self.simulator.law.problem,
+            float(unsquashed(np.array(min(cost, CRASHES)))),
+        )
         if cost >= BREAKS_A_LIMIT:
             return (
                 "a flight that "
@@ -168,50 +185,50 @@ class Search:
         return self.task.solver
 
     def _first_bounds(self) -> Array:
-        return np.array([*self.pilot.law.candidate.bounds, *self.pilot.start_bounds])
+        return np.array([*self.simulator.law.candidate.bounds, *self.simulator.start_bounds])
 
-    def _first(self, points: Array) -> Courses:
-        count = len(self.pilot.law.candidate.bounds)
-        return self.pilot.steer(self.pilot.launch(points[:, count:]), points[:, :count])
+    def _first(self, points: Array) -> Rollouts:
+        count = len(self.simulator.law.candidate.bounds)
+        return self.simulator.steer(self.simulator.launch(points[:, count:]), points[:, :count])
 
-    def _onward(self, beam: Courses) -> Callable[[Array], Courses]:
-        def start(points: Array) -> Courses:
+    def _onward(self, beam: Rollouts) -> Callable[[Array], Rollouts]:
+        def start(points: Array) -> Rollouts:
             parents = np.minimum(points[:, -1].astype(int), len(beam) - 1)
-            return self.pilot.steer(beam[parents], points[:, :-1])
+            return self.simulator.steer(beam[parents], points[:, :-1])
 
         return start
 
     def _tune(
         self,
         swarm: ParticleSwarm,
-        start: Callable[[Array], Courses],
+        start: Callable[[Array], Rollouts],
         bounds: Array,
         until: float = math.inf,
     ) -> _Stage:
-        stage = _Stage(self.pilot, start, until)
+        stage = _Stage(self.simulator, start, until)
         swarm.solve(BoxProblem(stage, *bounds.T), self.task.random, self.task.budget)
         return stage
 
     def _best_of(
-        self, stage: _Stage, start: Callable[[Array], Courses], among: Array | None = None
+        self, stage: _Stage, start: Callable[[Array], Rollouts], among: Array | None = None
     ) -> Found:
         """A flight can be chaotic, so the leaders are flown again at full precision."""
         points = stage.ranked()[0]
         leaders = start((points if among is None else points[among])[:_FINALISTS])
-        flown = self.pilot.fly(self.pilot.law.final_flow, leaders)
-        costs = self.pilot.costs(flown)
+        flown = self.simulator.fly(self.simulator.law.final_flow, leaders)
+        costs = self.simulator.costs(flown)
         found = Found(flown[[int(np.argmin(costs))]], float(costs.min()))
         if found.cost < BREAKS_A_LIMIT:
             self.feasible_at.append(self.task.budget.elapsed)
         self.task.budget.report(f"flown: {self.described(found.cost)}")
         return found
 
-    def _beam(self, ranked: Courses, until: float) -> Courses:
+    def _beam(self, ranked: Rollouts, until: float) -> Rollouts:
         """The best, but few from any one parent or first stage: which of them will meet a long
         eclipse cannot yet be told."""
         kept, counts = list[int](), collections.Counter[bytes]()
         if self.fans_out:
-            flown = self.pilot.fly(self.pilot.law.search_flow, ranked[: _BEAM * 25], until)
+            flown = self.simulator.fly(self.simulator.law.search_flow, ranked[: _BEAM * 25], until)
             ranked, sectors = ranked[: len(flown)], _apse_sectors(flown.states)
         for row, history in enumerate(ranked.history):
             parent, family = history[:-1].tobytes() + b"parent", history[0].tobytes()
@@ -232,5 +249,5 @@ class Search:
                 counts.update([parent, family])
             if len(kept) == _BEAM:
                 break
-        beam = self.pilot.fly(self.pilot.law.final_flow, ranked[kept], until)
+        beam = self.simulator.fly(self.simulator.law.final_flow, ranked[kept], until)
         return beam[beam.goes_on]

@@ -1,0 +1,43 @@
+"""Folders as each format wrote them. They are never rewritten: a new format adds its own."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import thrustarc as ta
+from thrustarc.results.output.storage import verify_folder
+
+FORMAT_1 = Path(__file__).parents[1] / "stored" / "format-1"
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(file.parent for file in FORMAT_1.rglob("summary.json")), ids=lambda f: f.name
+)
+def test_a_result_opens_whole_and_still_flies(folder):
+    stored, loaded = json.loads((folder / "summary.json").read_text()), ta.load(folder).summary()
+    for key, value in stored.items():
+        assert loaded[key] == (pytest.approx(value) if isinstance(value, float) else value)
+    assert verify_folder(folder).verified
+    assert ta.read_problem(folder / "problem.toml").transfer == ta.load(folder).transfer
+
+
+def test_a_result_serves_as_a_guess():
+    stored = ta.load(FORMAT_1 / "extremal")
+    again = ta.solve(stored.transfer, guess=stored)
+    assert again.final_mass.m_as("kg") == pytest.approx(603.940, abs=5e-4)
+    assert len(again.run.details["tried"]) == 1
+
+
+def test_a_sweep_opens_and_its_file_finds_it_done(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "sweep", tmp_path / "sweep")
+    result = ta.load_sweep(folder)
+    assert [(case.values["method.nodes"], case.status) for case in result] == [
+        (12, "solved"),
+        (0, "invalid"),
+    ]
+    assert len(result[0].solution.impulses) > 3
+    ta.read_sweep(FORMAT_1 / "sweep.toml").run(folder)
+    tables = (each / "results.csv" for each in (folder, FORMAT_1 / "sweep"))
+    assert next(tables).read_text() == next(tables).read_text()

@@ -1,0 +1,90 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import thrustarc as ta
+from thrustarc.solving import auto
+from thrustarc.transcriptions import METHODS
+from thrustarc.transcriptions.method import FEATURES
+
+ENGINE = {"mass": "100 kg", "thrust": "3 N", "isp": "1500 s"}
+PLACE = {"e": 0, "i": "5 deg", "raan": "0 deg", "argp": "0 deg", "true_anomaly": "0 deg"}
+BASE = {
+    "dynamics": ta.TwoBody("Earth"),
+    "spacecraft": ta.Spacecraft(**ENGINE),
+    "departure": ta.Elements(a="9000 km", epoch="2027-01-01", **PLACE),
+    "arrival": ta.Elements(a="11000 km", e=0),
+    "duration": "12 h",
+}
+ROWS = {
+    "least fuel": {},
+    "least time": {"objective": "time", "duration": None},
+    "least energy": {"objective": "energy"},
+    "least fuel with no thrust limit": {"spacecraft": ta.Spacecraft(mass="100 kg")},
+    "a fixed state at both ends": {"arrival": ta.Elements(a="11000 km", **PLACE)},
+    "revolutions": {"revolutions": 4},
+    "a force of your own": {"forces": [lambda now: -1e-9 * now.velocity]},
+    "eclipses": {"eclipses": ta.Eclipses("Earth")},
+    "a longest eclipse": {"eclipses": ta.Eclipses("Earth", "1 h")},
+    "a thrust that varies": {"spacecraft": ta.Spacecraft(**ENGINE, solar_electric={})},
+    "an engine that is always on": {"spacecraft": ta.Spacecraft(**ENGINE, always_on=True)},
+    "a least altitude": {"least_altitude": "500 km"},
+    "constraints": {"constraints": [ta.Constraint(lambda end: end.speed, max=9)]},
+    "an objective of your own": {"objective": lambda end: end.speed},
+    "parameters": {"parameters": {"tau": (0, 1)}},
+}
+
+
+def test_the_table_of_methods_in_the_docs_is_true():
+    text = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
+    table = dict(re.findall(r"^\| ([^|]+) \|((?: (?:yes|no) \|)+)$", text, re.M))
+    assert re.findall(r"\[(\w+)\]\(", text)[:5] == list(METHODS)
+    assert table.keys() == ROWS.keys() >= FEATURES.keys()
+    for row, changes in ROWS.items():
+        problem = ta.Transfer(**BASE | changes).scaled
+        takes = ["no" if kind().refusal(problem) else "yes" for kind in METHODS.values()]
+        assert (row, re.findall(r"\w+", table[row])) == (row, takes)
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [
+        ("earth-mars", "lambert"),
+        ("spiral", "lambert"),
+        ("gto-to-halo", "indirect"),
+        ("dro-to-dro", "impulsive"),
+        ("gto-to-nrho", "lyapunov"),
+        ("gto-to-geo-eclipses", "lyapunov"),
+    ],
+)
+def test_the_chain_suits_the_physics(name, first):
+    assert auto.plan(ta.example(name).transfer.scaled, False)[0].method.name == first
+
+
+def test_it_says_what_it_tried(mars):
+    assert [link.split(":")[0] for link in mars.run.details["tried"]] == [
+        "lambert",
+        "indirect from that",
+    ]
+    assert "tried" in str(mars)
+
+
+def test_it_falls_back_when_a_link_fails(mars, monkeypatch):
+    monkeypatch.setattr(ta.Indirect, "attempts", lambda self, task: iter(()))
+    solution = ta.solve(mars.transfer)
+    assert (solution.status, solution.run.method) == ("solved", "collocation")
+    assert "indirect from that: nothing" in solution.run.details["tried"]
+    assert solution.final_mass.m == pytest.approx(603.940, abs=1e-3)
+
+
+def test_a_guess_is_refined_without_a_search(mars):
+    stronger = replace(mars.transfer, spacecraft=replace(mars.transfer.spacecraft, thrust="0.52 N"))
+    assert len(ta.solve(stronger, guess=mars).run.details["tried"]) == 1
+
+
+def test_a_problem_that_no_method_takes_is_refused_by_name():
+    transfer = ta.Transfer(**BASE | ROWS["a longest eclipse"] | ROWS["constraints"])
+    with pytest.raises(ta.UnsupportedError, match="collocation cannot take a longest eclipse"):
+        ta.solve(transfer)

@@ -1,0 +1,1 @@
+"""Bodies, time, frames, orbital elements, Lambert's problem and ephemerides."""

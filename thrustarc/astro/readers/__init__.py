@@ -1,0 +1,1 @@
+"""Readers of ephemeris and orbit files."""

@@ -1,0 +1,138 @@
+"""The set of states allowed at one end of a transfer, as methods see it."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ..engine import Evaluator
+from ..support.arrays import Array
+from ..support.units import TURN
+
+if TYPE_CHECKING:
+    from ..models.boundaries.targets import Target
+    from ..models.dynamics.periodic import PeriodicOrbit
+
+
+@dataclass(frozen=True)
+class FreeVariable:
+    """One free coordinate of a locus. An angle has a period of one turn and no bounds."""
+
+    name: str
+    start: float = 0.0
+    lower: float = -math.inf
+    upper: float = math.inf
+    is_angle: bool = False
+
+    def search_range(self, reach: float) -> Array:
+        """A whole turn, or else within `reach` of the start."""
+        if self.is_angle:
+            return self.start + np.array([0, TURN])
+        return np.asarray(np.clip(self.start + np.array([-reach, reach]), self.lower, self.upper))
+
+
+@dataclass(frozen=True, eq=False)
+class Locus:
+    """Non-dimensional position and velocity as a smooth function of the free coordinates and time.
+
+    Numbers are taken at `time`. `orbit` is the periodic orbit that it traces, if it does, and
+    `target` the elements that it fixes, if it is every point of some conics.
+    """
+
+    state: ca.Function
+    variables: tuple[FreeVariable, ...] = ()
+    orbit: PeriodicOrbit | None = None
+    target: Target | None = None
+    time: float = 0.0
+
+    @classmethod
+    def of(cls, free: SX, state: SX, variables: tuple[FreeVariable, ...] = ()) -> Locus:
+        """One that does not move."""
+        return cls(ca.Function("state", [free, SX.sym("t")], [ca.densify(state)]), variables)
+
+    @classmethod
+    def point(cls, state: Array) -> Locus:
+        return cls.of(SX.sym("free", 0), SX(state))
+
+    @functools.cached_property
+    def moves(self) -> bool:
+        return bool(self.state.jac_sparsity(0, 1).nnz())
+
+    def when(self, time: float) -> Locus:
+        return replace(self, time=time) if self.moves else self
+
+    def later(self, delay: float) -> Locus:
+        """With its time counted from `delay`."""
+        if not self.moves:
+            return self
+        free, time = SX.sym("free", self.size), SX.sym("t")
+        state = ca.Function("state", [free, time], [self.state(free, time + delay)])
+        return replace(self, state=state)
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+    @property
+    def start(self) -> Array:
+        return np.array([variable.start for variable in self.variables])
+
+    @property
+    def bounds(self) -> Array:
+        """Rows: the lower and the upper bound of each free coordinate."""
+        return np.array([(free.lower, free.upper) for free in self.variables]).reshape(-1, 2).T
+
+    @property
+    def has_angle(self) -> bool:
+        return any(variable.is_angle for variable in self.variables)
+
+    def at(self, free: Array, times: Array | None = None) -> Array:
+        """The state for one set of free coordinates, or for each row of them."""
+        states = self._with_slopes(free, [self.time] if times is None else times[:, None])[0]
+        return states if np.ndim(free) == 2 else states[0]
+
+    def spread(self, count: int) -> Array:
+        """Free coordinates on a grid of about `count` points over the angles."""
+        angles = sum(variable.is_angle for variable in self.variables)
+        if not angles:
+            return self.start[None]
+        turn = np.linspace(0, TURN, math.ceil(count ** (1 / angles)), endpoint=False)
+        axes = [f.start + turn if f.is_angle else [f.start] for f in self.variables]
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, self.size)
+
+    def windings(self, free: Array, angles: Callable[[Array], Array]) -> Array:
+        """The whole turns that `angles` of the states make while each free angle makes one."""
+        counts = np.zeros(self.size)
+        for i in np.flatnonzero([variable.is_angle for variable in self.variables]):
+            lap = free + np.outer(np.linspace(0, TURN, 65), np.eye(self.size)[i])
+            swept = np.unwrap(angles(self.at(lap)))
+            counts[i] = np.round((swept[-1] - swept[0]) / TURN)
+        return counts
+
+    def nearest(self, state: Array) -> Array:
+        """The free coordinates of the allowed state that is closest to `state`."""
+        if not self.size:
+            return self.start
+        state, grid = state[:6], self.spread(512)
+        free = grid[np.argsort(np.linalg.norm(self.at(grid) - state, axis=1))[:8]]
+        for _ in range(40):
+            states, slopes = self._with_slopes(free, [self.time])
+            slopes = np.nan_to_num(slopes.reshape(len(free), 6, self.size), posinf=0, neginf=0)
+            steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes), np.nan_to_num(state - states))
+            steps /= np.maximum(1, 3 * np.abs(steps).max(axis=1, keepdims=True))
+            free = np.clip(free + steps, *self.bounds)
+        distances = np.nan_to_num(np.linalg.norm(self.at(free) - state, axis=1), nan=np.inf)
+        return np.asarray(free[np.argmin(distances)])
+
+    @functools.cached_property
+    def _with_slopes(self) -> Evaluator:
+        free, time = SX.sym("free", self.size), SX.sym("t")
+        state = self.state(free, time)
+        return Evaluator.of([free, time], [state, ca.jacobian(state, free)])

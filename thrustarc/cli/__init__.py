@@ -1,0 +1,5 @@
+"""The `thrustarc` command."""
+
+from .commands import app
+
+__all__ = ["app"]

@@ -1,0 +1,229 @@
+"""The `thrustarc` command. The numerical modules load only once a command runs."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..support.errors import Interrupted, ProblemError, located
+from ..support.version import __version__
+from ..support.writing import unused_path
+from .terminal import one_message, progress_line, take_any_text, tell
+
+if TYPE_CHECKING:
+    from ..results import Solution
+
+app = typer.Typer(
+    help="Low-thrust trajectory optimization: no guess, and a verified answer.",
+    epilog="Exit codes: 0 solved and verified; 1 no verified solution; 2 bad input.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"thrustarc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the release.")
+    ] = False,
+) -> None:
+    take_any_text()
+
+
+@app.command()
+def solve(
+    file: Annotated[Path, typer.Argument(help="A problem file, or the name of an example.")],
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="Replaces the file's.")] = None,
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help="Replaces the file's.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="One seed gives one answer.")] = 0,
+    guess: Annotated[Path | None, typer.Option(metavar="RESULT", help="Start from this.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key; no value removes it."),
+    ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="QUANTITY", help='Stop the search after, say, "5 min".')
+    ] = None,
+    threads: Annotated[int | None, typer.Option(min=1, max=256, help="Default: all.")] = None,
+    find_all: Annotated[
+        bool, typer.Option("--all", help="Save the other local optima too, in DIR/others.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a transfer, verify the answer and save it."""
+    from ..results import load
+    from ..results.output.storage import require_room
+    from ..solving import driver, problem_file
+    from ..support import units
+
+    with one_message():
+        overrides = dict(problem_file.parse_override(setting) for setting in settings or [])
+        names = {"method.name": method, "solver.name": solver}
+        overrides |= {key: name for key, name in names.items() if name is not None}
+        table = problem_file.problem_table(file)
+        with located(f"{file}: "):
+            problem = problem_file.Problem.from_table(problem_file.overridden(table, overrides))
+        units.seconds(time_limit, "--time-limit")
+        earlier = None if guess is None else load(guess)
+        folder = out or unused_path(Path("results") / file.stem)
+        require_room(folder)
+        try:
+            with located(f"{file}: "), progress_line() as progress:
+                found = (driver.solve_all if find_all else driver.solve)(
+                    problem.transfer,
+                    problem.method,
+                    solver=problem.solver,
+                    guess=earlier,
+                    seed=seed,
+                    time_limit=time_limit,
+                    threads=threads,
+                    progress=progress,
+                    strict=False,
+                )
+        except Interrupted as interruption:
+            found = interruption.result
+        best, *others = found if isinstance(found, list) else [found]
+        best.save(folder)
+        tell(f"saved in {folder}")
+        elsewhere = unused_path(folder / "others")
+        for rank, other in enumerate(others, start=2):
+            tell(f"saved {other!r} in {other.save(elsewhere / str(rank))}")
+    _finish(best, as_json)
+
+
+@app.command()
+def examples(name: Annotated[str | None, typer.Argument(help="The one to print.")] = None) -> None:
+    """List the example problems, or print one."""
+    import tomllib
+
+    from ..solving.catalogue import example_names, example_text
+
+    with one_message():
+        if name is not None:
+            typer.echo(example_text(name), nl=False)
+            return
+        for each in example_names():
+            typer.echo(f"{each:<22}{tomllib.loads(example_text(each))['name']}")
+
+
+@app.command()
+def verify(
+    result: Annotated[Path, typer.Argument(help="A result folder.")], as_json: AsJson = False
+) -> None:
+    """Fly a saved solution again and check it against its problem."""
+    from ..results.output.storage import verify_folder
+
+    with one_message():
+        solution = verify_folder(result)
+    _finish(solution, as_json)
+
+
+@app.command()
+def export(
+    result: Annotated[Path, typer.Argument(help="A result folder, or that of a sweep.")],
+    to: Annotated[
+        Path, typer.Option(metavar="FILE", help="Ends in .oem, .bsp, .html, .png, .pdf or .svg.")
+    ],
+    epoch: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The departure, if it has no date.")
+    ] = None,
+    center: Annotated[
+        str | None, typer.Option(metavar="BODY", help="The central body, if it has no name.")
+    ] = None,
+    axes: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With no date: equatorial or ecliptic.")
+    ] = None,
+    time_scale: Annotated[
+        str | None, typer.Option(metavar="NAME", help="An OEM's: TDB (the default) or UTC.")
+    ] = None,
+    naif_id: Annotated[
+        int | None, typer.Option(metavar="N", help="A kernel's object. Default: -999.")
+    ] = None,
+    view: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A figure's: path, elements, eclipses; curve, contour, pareto."
+        ),
+    ] = None,
+    allow_unverified: Annotated[
+        bool, typer.Option("--allow-unverified", help="Export it all the same, marked as such.")
+    ] = False,
+) -> None:
+    """Write an ephemeris, a report or a figure."""
+    from ..results import load
+    from ..sweeps.folder import is_sweep
+    from ..sweeps.result import load_sweep
+
+    options: dict[str, Any] = {"epoch": epoch, "center": center, "axes": axes}
+    options |= {"time_scale": time_scale, "naif_id": naif_id}
+    is_figure, is_many = to.suffix.lower() in (".png", ".pdf", ".svg"), is_sweep(result)
+    with one_message():
+        unused = {"view": None if is_figure else view} | (options if is_figure or is_many else {})
+        for key in (key for key, value in unused.items() if value is not None):
+            raise ProblemError(f"--{key.replace('_', '-')} does not apply to {to}; leave it out.")
+        if is_many:
+            trades = load_sweep(result)
+            trades.plot(to, view) if is_figure else trades.export(to)
+        elif is_figure:
+            load(result).verify().plot(to, view=view or "path")
+        else:
+            load(result).verify().export(to, allow_unverified=allow_unverified, **options)
+    typer.echo(to)
+
+
+@app.command()
+def sweep(
+    file: Annotated[Path, typer.Argument(help="A sweep file.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A rerun goes on here. Default: under results."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="QUANTITY", help="For each case. Replaces the file's.")
+    ] = None,
+) -> None:
+    """Solve a problem over a grid or a list of cases."""
+    from ..sweeps.sweep_file import read_sweep
+    from ..sweeps.tables import TABLE
+
+    folder = out or Path("results") / file.stem
+    with one_message():
+        study = read_sweep(file, **({} if time_limit is None else {"time_limit": time_limit}))
+        try:
+            with progress_line() as progress:
+                result = study.run(folder, workers=workers, scheduler=scheduler, progress=progress)
+        except Interrupted as interruption:
+            result = interruption.result
+            tell("Ctrl-C stopped the sweep; run it again to go on.")
+        typer.echo(f"{result}\n{folder / TABLE}")
+        result.plot(folder / "figure.png")
+    raise typer.Exit(0 if result.verified else 1)
+
+
+def _finish(solution: Solution, as_json: bool) -> None:
+    typer.echo(json.dumps(solution.summary(), indent=2) if as_json else str(solution))
+    if not solution.verified and as_json:
+        reason = solution.run.message or "; ".join(solution.verification.failures)
+        tell(f"not verified: {reason}")
+    raise typer.Exit(0 if solution.verified else 1)

@@ -1,0 +1,1 @@
+"""Where a transfer may start and end."""

@@ -1,0 +1,52 @@
+"""What a transfer starts from and ends on."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from ...astro.ephemeris_context import EphemerisContext
+from ...astro.epochs import read_epoch
+from ...astro.state_sets import Locus
+from ...support import checks
+from ...support.errors import ProblemError
+from ...support.record import Record
+from ...support.units import Scales
+from ..dynamics.base import Dynamics
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Boundary(Record, ABC):
+    """One end of a transfer, perhaps at an `epoch`: a date, or a `Window` of them.
+
+    In a problem file its other fields stand under `key`, if it has one.
+    """
+
+    key: ClassVar[str | None] = None
+
+    epoch: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        checks.settle(self, epoch=read_epoch(self.epoch))
+
+    def to_table(self) -> dict[str, Any]:
+        entries = self.entries()
+        dated = {"epoch": entries.pop("epoch")} if "epoch" in entries else {}
+        return dated | (entries if self.key is None else {self.key: entries})
+
+    def size_km(self, dynamics: Dynamics) -> float | None:
+        """About how far it is from the centre, when it says so in units."""
+        return None
+
+    @abstractmethod
+    def boundary_set(
+        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
+    ) -> Locus:
+        """`sky` spans the dates on which this end may be met, if the transfer has dates."""
+
+
+def require_dates(ephemerides: EphemerisContext | None, key: str) -> EphemerisContext:
+    if ephemerides is None:
+        raise ProblemError(f"{key} needs a date; add an epoch at either end.")
+    return ephemerides

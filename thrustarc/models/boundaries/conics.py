@@ -1,0 +1,240 @@
+"""Boundaries given by orbital elements, of which any that is left out is free."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import casadi as ca
+from casadi import SX
+
+from ...astro.ephemeris_context import EphemerisContext
+from ...astro.equinoctial import node_axes, orbit_axes, state_on_conic, to_cartesian
+from ...astro.state_sets import FreeVariable, Locus
+from ...support import checks, units
+from ...support.errors import ProblemError
+from ...support.units import ANGLE, LENGTH, Quantity, Scales
+from ..dynamics.base import AboutOneBody, Dynamics
+from .base import Boundary
+from .targets import Target
+
+_SHAPE = ("a", "p", "e", "periapsis_altitude", "apoapsis_altitude")
+
+
+class _Coordinates:
+    """Collects the free coordinates of a locus as its expression is built."""
+
+    def __init__(self) -> None:
+        self._symbols: list[SX] = []
+        self._variables: list[FreeVariable] = []
+
+    def free(self, variable: FreeVariable) -> SX:
+        self._variables.append(variable)
+        self._symbols.append(SX.sym(variable.name))
+        return self._symbols[-1]
+
+    def number(self, name: str, value: float | None) -> SX:
+        return self.free(FreeVariable(name)) if value is None else SX(value)
+
+    def angle(self, name: str, value: Quantity, limit: float = math.inf) -> SX:
+        if value is not None:
+            return SX(value.m_as("rad"))
+        return self.free(FreeVariable(name, 0.0, -limit, limit, is_angle=math.isinf(limit)))
+
+    def size(self) -> SX:
+        return ca.exp(self.free(FreeVariable("log_p")))
+
+    def locus(self, state: SX, target: Target | None) -> Locus:
+        locus = Locus.of(ca.vertcat(SX(0, 1), *self._symbols), state, tuple(self._variables))
+        return replace(locus, target=target)
+
+
+def _require_one_body(dynamics: Dynamics, key: str) -> AboutOneBody:
+    if not isinstance(dynamics, AboutOneBody):
+        raise ProblemError(
+            f"{key} needs the two-body or ephemeris model; give a state or a periodic orbit."
+        )
+    return dynamics
+
+
+def _radians(angle: Quantity) -> float | None:
+    return None if angle is None else float(angle.m_as("rad"))
+
+
+def _require_on_conic(key: str, closeness: SX) -> None:
+    if closeness.is_constant() and float(closeness) <= 0:
+        raise ProblemError(f"{key} is beyond the asymptote of this open orbit; move it inward.")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Equinoctial(Boundary):
+    """Modified equinoctial elements. The true longitude `L` is read modulo one turn."""
+
+    key = "equinoctial"
+
+    p: Quantity = None
+    f: float | None = None
+    g: float | None = None
+    h: float | None = None
+    k: float | None = None
+    L: Quantity = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(self, p=units.optional(self.p, LENGTH, "p", "positive"))
+        checks.settle(self, L=units.optional(self.L, ANGLE, "L"))
+        for key in "fghk":
+            if getattr(self, key) is not None:
+                checks.number(getattr(self, key), key)
+
+    def size_km(self, dynamics: Dynamics) -> float | None:
+        return None if self.p is None else self.p.m_as("km")
+
+    def boundary_set(
+        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
+    ) -> Locus:
+        _require_one_body(dynamics, self.key)
+        if self.L is None and math.hypot(self.f or 0, self.g or 0) >= 1:
+            raise ProblemError("equinoctial.L is free on an open orbit; give L, or use elements.")
+        coordinates = _Coordinates()
+        p = coordinates.size() if self.p is None else scales.strip(self.p, LENGTH)
+        f, g, h, k = (coordinates.number(key, getattr(self, key)) for key in "fghk")
+        longitude = coordinates.angle("L", self.L)
+        _require_on_conic("equinoctial.L", 1 + f * ca.cos(longitude) + g * ca.sin(longitude))
+        state = to_cartesian(ca.vertcat(p, f, g, h, k, longitude))
+        return coordinates.locus(state, self._target(scales) if self.L is None else None)
+
+    def _target(self, scales: Scales) -> Target:
+        size = None if self.p is None else ("p", scales.strip(self.p, LENGTH))
+        given = {key: getattr(self, key) for key in "fghk" if getattr(self, key) is not None}
+        if len(given) < 4:
+            return Target(size, parts=tuple(given.items()))
+        f, g, h, k = given.values()
+        i, raan = 2 * math.atan(math.hypot(h, k)), math.atan2(k, h)
+        return Target(size, math.hypot(f, g), i, raan, math.atan2(g, f) - raan)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Elements(Boundary):
+    """Classical elements. Any two of `a`, `p`, `e` and the two altitudes fix the shape.
+
+    A hyperbola has a negative `a`. Where two angles mean the same thing, as `raan` and `argp` do
+    on an equatorial orbit, they add up.
+    """
+
+    key = "elements"
+
+    a: Quantity = None
+    p: Quantity = None
+    e: float | None = None
+    periapsis_altitude: Quantity = None
+    apoapsis_altitude: Quantity = None
+    i: Quantity = None
+    raan: Quantity = None
+    argp: Quantity = None
+    true_anomaly: Quantity = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("a", "p", "periapsis_altitude", "apoapsis_altitude"):
+            value = units.optional(
+                getattr(self, key), LENGTH, key, "any" if key == "a" else "positive"
+            )
+            checks.settle(self, **{key: value})
+        for key in ("i", "raan", "argp", "true_anomaly"):
+            checks.settle(self, **{key: units.optional(getattr(self, key), ANGLE, key)})
+        if self.e is not None:
+            checks.number(self.e, "e", 0)
+        if self.i is not None and not 0 <= self.i.m_as("deg") <= 180 + 1e-12:
+            raise ProblemError(f'i is "{units.written(self.i)}"; it must be from 0 to 180 deg.')
+        if self.a is not None and self.a.magnitude == 0:
+            raise ProblemError("a is zero; give the semi-major axis.")
+        shape = [key for key in _SHAPE if getattr(self, key) is not None]
+        if len(shape) > 2:
+            raise ProblemError(f"{shape[2]} is given beside {shape[0]} and {shape[1]}; keep two.")
+
+    def size_km(self, dynamics: Dynamics) -> float | None:
+        lengths = self._lengths_km(dynamics)
+        return sum(map(abs, lengths.values())) / len(lengths) if lengths else None
+
+    def boundary_set(
+        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
+    ) -> Locus:
+        lengths = {key: km / scales.length_km for key, km in self._lengths_km(dynamics).items()}
+        e = self.e if len(lengths) < 2 else _eccentricity(lengths)
+        raan, argp, anomaly = self.raan, self.argp, self.true_anomaly
+        zero = units.with_unit(0.0, "rad")
+        if e == 0 and argp is None and anomaly is None:
+            argp = zero
+        turns_in_plane = self.argp is None or (e == 0 and anomaly is None)
+        if self.i is not None and math.sin(self.i.m_as("rad")) < 1e-12 and turns_in_plane:
+            raan = zero if raan is None else raan
+
+        # Pairs such as (h, k) and (f, g) are used where they can be: they are regular at zero.
+        coordinates = _Coordinates()
+        if self.i is None and raan is None and turns_in_plane:
+            axes = orbit_axes(coordinates.number("h", None), coordinates.number("k", None))
+        else:
+            tilt = FreeVariable("i", 0.1, 0.0, math.pi)
+            i = coordinates.free(tilt) if self.i is None else SX(self.i.m_as("rad"))
+            axes = node_axes(i, coordinates.angle("raan", raan))
+        if e is None and argp is None and anomaly is None and set(lengths) <= {"p", "a"}:
+            f, g = coordinates.number("f", None), coordinates.number("g", None)
+            p = lengths.get("p") or (
+                lengths["a"] * (1 - f**2 - g**2) if lengths else coordinates.size()
+            )
+            angle = coordinates.angle("latitude", None)
+        else:
+            is_open = lengths.get("a", 1.0) < 0
+            stretch = FreeVariable("e", 1.5, 1.0) if is_open else FreeVariable("e", 0.1, 0.0, 1.0)
+            size = coordinates.free(stretch) if e is None else SX(e)
+            p = _latus(*next(iter(lengths.items())), size) if lengths else coordinates.size()
+            if p.is_constant() and not float(p) > 0:
+                raise ProblemError(
+                    f"elements.{next(iter(lengths))} does not fit e = {e:g}; check both."
+                )
+            periapsis = coordinates.angle("argp", argp)
+            limit = 0.99 * math.acos(-1 / e) if e is not None and e >= 1 else math.inf
+            along = coordinates.angle("true_anomaly", anomaly, limit)
+            _require_on_conic("elements.true_anomaly", 1 + size * ca.cos(along))
+            f, g, angle = size * ca.cos(periapsis), size * ca.sin(periapsis), periapsis + along
+        target = self._target(lengths, e) if anomaly is None else None
+        return coordinates.locus(state_on_conic(axes, SX(p), f, g, angle), target)
+
+    def _target(self, lengths: dict[str, float], e: float | None) -> Target:
+        size = None
+        for key, length in lengths.items():
+            known = key.removesuffix("_altitude"), length
+            size = known if e is None else ("p", float(_latus(key, length, SX(e))))
+        return Target(size, e, _radians(self.i), _radians(self.raan), _radians(self.argp))
+
+    def _lengths_km(self, dynamics: Dynamics) -> dict[str, float]:
+        """The lengths that were given, with altitudes made distances from the centre."""
+        dynamics = _require_one_body(dynamics, self.key)
+        lengths = {}
+        for key in _SHAPE:
+            if key != "e" and (value := getattr(self, key)) is not None:
+                is_altitude = key.endswith("altitude")
+                if is_altitude and not dynamics.radius_km:
+                    raise ProblemError(f"elements.{key} needs a surface; add dynamics.radius.")
+                lengths[key] = value.m_as("km") + is_altitude * dynamics.radius_km
+        return lengths
+
+
+def _latus(key: str, length: float, e: SX) -> SX:
+    ratios = {"a": 1 - e**2, "p": SX(1), "periapsis_altitude": 1 + e, "apoapsis_altitude": 1 - e}
+    return length * ratios[key]
+
+
+def _eccentricity(lengths: dict[str, float]) -> float:
+    (first_key, first), (second_key, second) = lengths.items()
+    if first_key == "periapsis_altitude":
+        e = (second - first) / (second + first)
+    elif second_key == "p":
+        e = math.copysign(abs(1 - second / first) ** 0.5, 1 - second / first)
+    else:
+        ratio = second / first if first_key == "a" else first / second
+        e = 1 - ratio if (first_key == "a") == (second_key == "periapsis_altitude") else ratio - 1
+    if e < -1e-7:
+        raise ProblemError(f"elements.{second_key} does not fit {first_key}; check both.")
+    return e if e > 1e-14 else 0.0

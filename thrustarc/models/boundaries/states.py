@@ -1,0 +1,91 @@
+"""An end that is one given state, or any state at all."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from casadi import SX
+
+from ...astro.bodies import BODIES
+from ...astro.ephemeris_context import EphemerisContext
+from ...astro.state_sets import FreeVariable, Locus
+from ...support import checks, units
+from ...support.errors import ProblemError, located
+from ...support.units import LENGTH, SPEED, Quantity, Scales
+from ..dynamics.base import Dynamics
+from ..dynamics.cr3bp import CR3BP, bare_state, is_six
+from .base import Boundary, require_dates
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class State(Boundary):
+    """A fixed state in the model's frame: `position` and `velocity`, or all six as `state`.
+
+    In the CR3BP, `state` may be six bare numbers, which are non-dimensional. With a `center`, the
+    state is relative to that body.
+    """
+
+    state: Any = None
+    _: KW_ONLY
+    position: Quantity = None
+    velocity: Quantity = None
+    center: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.center is not None:
+            checks.settle(self, center=checks.choice(self.center, "center", BODIES))
+        for key in ("position", "velocity"):
+            if (getattr(self, key) is None) == (self.state is None):
+                found = "is missing" if self.state is None else "is given beside state"
+                raise ProblemError(f"{key} {found}; give position and velocity, or state.")
+        if self.state is None:
+            position = units.vector(self.position, LENGTH, "position")
+            checks.settle(self, position=position)
+            checks.settle(self, velocity=units.vector(self.velocity, SPEED, "velocity"))
+        elif is_six(self.state) and not any(map(checks.is_number, self.state)):
+            position = units.vector(self.state[:3], LENGTH, "state")
+            velocity = units.vector(self.state[3:], SPEED, "state's velocity")
+            checks.settle(self, state=None, position=position, velocity=velocity)
+        else:
+            checks.settle(self, state=bare_state(self.state))
+
+    def size_km(self, dynamics: Dynamics) -> float | None:
+        if self.position is None or self.center not in (None, dynamics.central_body):
+            return None
+        return float(np.linalg.norm(self.position.m_as("km")))
+
+    def boundary_set(
+        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
+    ) -> Locus:
+        if self.center not in (None, dynamics.central_body):
+            if self.state is not None:
+                raise ProblemError("center is given beside bare numbers; give them units.")
+            dated, center = require_dates(ephemerides, "center"), str(self.center)
+            offset = np.concatenate([self.position.m_as("km"), self.velocity.m_as("km/s")])
+            with located("center: "):
+                return dated.locus(lambda ets: dated.states(center, ets) + offset)
+        if self.state is None:
+            parts = scales.strip(self.position, LENGTH), scales.strip(self.velocity, SPEED)
+            return Locus.point(np.concatenate(parts))
+        if not isinstance(dynamics, CR3BP):
+            raise ProblemError(
+                "state is bare numbers, which only the CR3BP takes; give position and velocity "
+                'with units, as position = [7000, 0, 0, "km"].'
+            )
+        return Locus.point(np.array(self.state))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Anywhere(Boundary):
+    """Any state at all: an arrival that only the objective and the constraints decide."""
+
+    key = "anywhere"
+
+    def boundary_set(
+        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
+    ) -> Locus:
+        state, names = SX.sym("x", 6), ("x", "y", "z", "vx", "vy", "vz")
+        return Locus.of(state, state, tuple(map(FreeVariable, names, (1, 0, 0, 0, 1, 0))))

@@ -1,0 +1,88 @@
+"""Ends that move with the date: a body, or a track from a file."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from ...astro import spice
+from ...astro.ephemeris_context import EphemerisContext
+from ...astro.readers.oem import read_oem
+from ...astro.state_sets import Locus
+from ...support import checks
+from ...support.arrays import Array
+from ...support.errors import ProblemError, located
+from ...support.units import Scales
+from ..dynamics import nrho
+from ..dynamics.base import Dynamics
+from .base import Boundary, require_dates
+
+STAND_IN = "gateway-stand-in"
+
+
+def _spice_name(value: object, key: str) -> str | int:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise ProblemError(f"{key} is {checks.shown(value)}; give a name or a NAIF number.")
+    return value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Body(Boundary):
+    """The position and velocity of a planet, or of any object in the model's kernels."""
+
+    body: str | int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _spice_name(self.body, "body")
+
+    def boundary_set(
+        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
+    ) -> Locus:
+        ephemerides = require_dates(ephemerides, "body")
+        with located("body: "):
+            return ephemerides.locus(functools.partial(ephemerides.states, self.body))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Track(Boundary):
+    """The state that an SPK or OEM file gives. `object` picks one of several in an SPK.
+
+    "gateway-stand-in" is a 9:2 NRHO that is built here, close to the one planned for Gateway.
+    """
+
+    track: Any
+    _: KW_ONLY
+    object: str | int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.track != STAND_IN:
+            checks.settle(self, track=checks.file(self.track, "track"))
+        if self.object is not None:
+            _spice_name(self.object, "object")
+
+    def boundary_set(
+        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
+    ) -> Locus:
+        ephemerides = require_dates(ephemerides, "track")
+        with located("track: "):
+            return ephemerides.locus(functools.partial(self._states, ephemerides))
+
+    def _states(self, ephemerides: EphemerisContext, ets: Array) -> Array:
+        if self.track == STAND_IN:
+            return nrho.states(ets) + ephemerides.states("Moon", ets)
+        with open(self.track, "rb") as stream:
+            is_spk = stream.read(8).startswith((b"DAF/", b"NAIF/DAF"))
+        if not is_spk:
+            return read_oem(self.track).states(ets, ephemerides.states)
+        found = spice.objects_in(self.track)
+        # Spacecraft have negative numbers, and their files may hold planets as well.
+        choices = [code for code in found if code < 0] or found
+        if self.object is None and len(choices) != 1:
+            listed = checks.shown(", ".join(map(str, choices)))
+            raise ProblemError(f"{self.track} holds the objects {listed}; name one as object.")
+        return ephemerides.states(
+            choices[0] if self.object is None else self.object, ets, (self.track,)
+        )

@@ -1,0 +1,1 @@
+"""Gravity, other forces, shadows and periodic orbits."""

@@ -1,0 +1,93 @@
+"""The circular restricted three-body problem."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from casadi import SX
+
+from ...astro.bodies import BODIES, SYSTEMS, identify
+from ...support import checks, units
+from ...support.errors import ProblemError
+from ...support.units import GM, LENGTH, TIME, Quantity, Scales
+from .base import Dynamics
+from .gravity import Attractor
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CR3BP(Dynamics):
+    """The circular restricted three-body problem, in its rotating barycentric frame.
+
+    Give a `system`, such as "Earth-Moon", or the mass ratio `mu` with the units of `length` and
+    `time`. Paths stay above the two `radii`, by default the bodies' own.
+    """
+
+    model = "cr3bp"
+
+    system: str | None = None
+    _: KW_ONLY
+    mu: float | None = None
+    length: Quantity = None
+    time: Quantity = None
+    radii: Quantity = None
+
+    def __post_init__(self) -> None:
+        for key in ("mu", "length", "time"):
+            if (getattr(self, key) is None) == (self.system is None):
+                state = "is missing" if self.system is None else "is given beside system"
+                raise ProblemError(
+                    f'{key} {state}; give mu, length and time, or a system such as "Earth-Moon".'
+                )
+        if self.system is not None:
+            checks.settle(self, system=checks.choice(self.system, "system", SYSTEMS))
+        else:
+            checks.settle(
+                self,
+                mu=checks.number(self.mu, "mu", 1e-15, 0.5),
+                length=units.quantity(self.length, LENGTH, "length", "positive"),
+                time=units.quantity(self.time, TIME, "time", "positive"),
+            )
+        if self.radii is not None:
+            checks.settle(self, radii=units.vector(self.radii, LENGTH, "radii", 2, "not negative"))
+
+    @property
+    def mass_ratio(self) -> float:
+        if self.mu is not None:
+            return self.mu
+        primary, secondary = (BODIES[name].gm for name in SYSTEMS[str(self.system)])
+        return secondary / (primary + secondary)
+
+    @property
+    def spin(self) -> float:
+        return 1.0
+
+    def natural_units(self, size_km: float = 0.0) -> tuple[float, float]:
+        if self.system is None:
+            return self.length.m_as("km"), self.time.m_as("s")
+        primary, secondary = (BODIES[name] for name in SYSTEMS[self.system])
+        return secondary.distance, math.sqrt(secondary.distance**3 / (primary.gm + secondary.gm))
+
+    def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
+        mu, bodies = self.mass_ratio, []
+        for i, (role, gm, x) in enumerate([("primary", 1 - mu, -mu), ("secondary", mu, 1 - mu)]):
+            name, radius = identify(gm * scales.of(GM))
+            radius = radius if self.radii is None else self.radii[i].m_as("km")
+            bodies.append(Attractor(name or role, gm, radius / scales.length_km, SX([x, 0, 0])))
+        return bodies
+
+
+def is_six(value: object) -> bool:
+    return isinstance(value, list | tuple | np.ndarray) and len(value) == 6
+
+
+def bare_state(value: Any) -> tuple[float, ...]:
+    if not is_six(value):
+        hint = checks.comma_hint(value, 6)
+        raise ProblemError(f"state is {checks.shown(value)}; give x, y, z, vx, vy and vz.{hint}")
+    return tuple(checks.number(part, f"state[{i}]") for i, part in enumerate(value))

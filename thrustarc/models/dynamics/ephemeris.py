@@ -1,0 +1,99 @@
+"""Dynamics among the bodies as they really move."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import casadi as ca
+from casadi import SX
+
+from ...astro.bodies import BODIES, POLES, named_bodies
+from ...astro.ephemeris_context import EphemerisContext
+from ...support import checks
+from ...support.errors import ProblemError
+from ...support.units import Scales
+from .base import AboutOneBody
+from .gravity import Attractor, zonal_terms
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ephemeris(AboutOneBody):
+    """A central body, point-mass `third_bodies`, and the centre's `j2`, in J2000 axes.
+
+    `j2` is a value, or `True` for the body's own; `zonal` lists J2, J3 and so on instead.
+    Positions come from DE440, and from any SPK files in `kernels`, of which a later one prevails.
+    """
+
+    model = "ephemeris"
+
+    center: str
+    _: KW_ONLY
+    third_bodies: Any = None
+    j2: float | bool | None = None
+    zonal: Any = None
+    kernels: Any = None
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            center=checks.choice(self.center, "center", BODIES),
+            third_bodies=named_bodies(self.third_bodies, "third_bodies") or None,
+            j2=None if self.j2 is False else self.j2,
+            kernels=checks.files(self.kernels, "kernels") or None,
+        )
+        if self.center in (self.third_bodies or ()):
+            raise ProblemError(f"third_bodies holds {self.center}, the center; take it out.")
+        if zonal_terms(self.j2, self.zonal, self.center) and self.center not in POLES:
+            raise ProblemError(f"j2 needs a pole, which is known only for {', '.join(POLES)}.")
+
+    @property
+    def central_body(self) -> str:
+        return self.center
+
+    @property
+    def gm_km3_s2(self) -> float:
+        return BODIES[self.center].gm
+
+    @property
+    def radius_km(self) -> float:
+        return BODIES[self.center].radius
+
+    def under(self, ephemerides: EphemerisContext | None) -> Self:
+        if ephemerides is None:
+            raise ProblemError("epoch is missing; the ephemeris model needs one at either end.")
+        dated = copy.copy(self)
+        checks.settle(dated, _ephemerides=ephemerides)
+        return dated
+
+    def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
+        ephemerides: EphemerisContext = vars(self)["_sky"]
+        return [
+            Attractor(
+                name,
+                BODIES[name].gm / self.gm_km3_s2,
+                BODIES[name].radius / scales.length_km,
+                ephemerides.position(name, time),
+            )
+            for name in (self.center, *(self.third_bodies or ()))
+        ]
+
+    def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
+        centre, *others = self.attractors(time, scales)
+        total = sum((_tide(body, position) for body in others), SX.zeros(3))
+        if terms := zonal_terms(self.j2, self.zonal, self.center):
+            east, north = map(math.radians, POLES[self.center])
+            level = math.cos(north) if north < math.pi / 2 else 0.0
+            pole = SX([level * math.cos(east), level * math.sin(east), math.sin(north)])
+            total += centre.zonal_pull(position, terms, pole)
+        return total
+
+
+def _tide(body: Attractor, position: SX) -> SX:
+    """A body's pull less its pull on the centre, in Battin's form, which cancels nothing."""
+    far_squared, near_squared = ca.sumsqr(body.position), ca.sumsqr(position - body.position)
+    q = ca.dot(position, position - 2 * body.position) / far_squared
+    excess = q * (3 + q * (3 + q)) / (1 + (near_squared / far_squared) ** 1.5)
+    return (position + excess * body.position) * (-body.gm * near_squared**-1.5)

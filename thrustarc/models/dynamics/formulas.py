@@ -1,0 +1,137 @@
+"""A user's own function, traced into plain arithmetic that a file can hold."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...astro import equinoctial
+from ...astro.osculating import Osculating
+from ...engine.listing import instructions
+from ...support import checks
+from ...support.errors import ProblemError
+from ...support.record import Record
+from ...support.units import Scales
+
+_UNARY = "neg sq twice inv sqrt exp expm1 log log1p erf fabs sign not floor ceil"
+_UNARY += " sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
+_BINARY = "add sub mul div pow constpow atan2 hypot fmin fmax fmod lt le eq ne and or if_else_zero"
+_OPERATIONS = {
+    name: (getattr(ca, f"OP_{name.upper()}"), count)
+    for count, names in ((1, _UNARY), (2, _BINARY))
+    for name in names.split()
+}
+_NAMES = {code: name for name, (code, _) in _OPERATIONS.items()}
+# The time, position, velocity and mass come before the parameters.
+MASS_INPUT, _STATE_INPUTS = 7, 8
+
+
+class Moment:
+    """What a function of your own is given: CasADi expressions in km, s and kg.
+
+    It has `time` since departure, `position`, `velocity`, `mass`, `radius`, `speed` and the named
+    `parameters`. About one body it has the `orbit`, whose `a`, `p`, `e`, `i`, `periapsis` and
+    `apoapsis` are osculating, and the six `equinoctial` elements.
+    """
+
+    def __init__(self, inputs: SX, names: Sequence[str], gm: float | None) -> None:
+        self.time, self.mass = inputs[0], inputs[MASS_INPUT]
+        self.position, self.velocity = inputs[1:4], inputs[4:7]
+        self.radius, self.speed = ca.norm_2(self.position), ca.norm_2(self.velocity)
+        self.parameters = {name: inputs[_STATE_INPUTS + i] for i, name in enumerate(names)}
+        self._gm = gm
+
+    @functools.cached_property
+    def orbit(self) -> Osculating:
+        return Osculating.of(self._with_unit_gm(), nudge=0.0)
+
+    @functools.cached_property
+    def equinoctial(self) -> list[SX]:
+        return list(ca.vertsplit(equinoctial.from_cartesian(self._with_unit_gm())))
+
+    def _with_unit_gm(self) -> SX:
+        if self._gm is None:
+            raise ProblemError("orbit needs a model about one body; use position and velocity.")
+        return ca.vertcat(self.position, self.velocity / self._gm**0.5)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Formula(Record):
+    """`steps` are words such as "mul 3 4", which work on the results of earlier steps."""
+
+    steps: Sequence[str]
+    outputs: Sequence[int]
+
+    @classmethod
+    def read(
+        cls, given: Any, key: str, size: int, names: Sequence[str], gm: float | None
+    ) -> Formula:
+        """From a function of a `Moment`, or from what `to_table` wrote."""
+        inputs = SX.sym("moment", _STATE_INPUTS + len(names))
+        if isinstance(given, Mapping):
+            given = checks.build(cls, given, key)
+        if not callable(given):
+            raise ProblemError(f"{key} is {checks.shown(given)}; give a function of one argument.")
+        try:
+            result = given(inputs if isinstance(given, cls) else Moment(inputs, names, gm))
+            result = ca.densify(
+                SX(ca.vertcat(*result) if isinstance(result, list | tuple) else result)
+            )
+            function = ca.Function("formula", [inputs], [ca.vec(result)], {"cse": True})
+        except ProblemError:
+            raise
+        except Exception as error:
+            reason = str(error).strip().splitlines()[-1:] or [""]
+            raise ProblemError(
+                f"{key} failed on CasADi symbols ({type(error).__name__}: {reason[0][:200]}); "
+                "use CasADi's functions, and no Python `if` on a value."
+            ) from error
+        if result.numel() != size:
+            raise ProblemError(f"{key} returns {result.numel()} values; it must return {size}.")
+        return given if isinstance(given, cls) else cls._traced(function, key)
+
+    @classmethod
+    def _traced(cls, function: ca.Function, key: str) -> Formula:
+        (lines, outputs), steps = instructions(function), []
+        for code, *operands in lines:
+            if code == ca.OP_INPUT:
+                steps.append(f"input {operands[1]}")
+            elif code == ca.OP_CONST and not np.isnan(operands[0]):
+                steps.append(f"number {operands[0]!r}")
+            elif code in _NAMES:
+                steps.append(" ".join([_NAMES[code], *map(str, operands)]))
+            else:
+                raise ProblemError(
+                    f"{key} gives NaN or is not plain arithmetic; use casadi.sqrt for math.sqrt."
+                )
+        return cls(steps, outputs)
+
+    def __call__(self, inputs: SX) -> SX:
+        values: list[SX] = []
+        for step in self.steps:
+            name, *words = step.split()
+            if name in ("input", "number"):
+                values.append(inputs[int(words[0])] if name == "input" else SX(float(words[0])))
+            else:
+                code, count = _OPERATIONS[name]
+                build = SX.unary if count == 1 else SX.binary
+                values.append(build(code, *(values[int(word)] for word in words)))
+        return ca.vertcat(*(values[output] for output in self.outputs))
+
+    def uses(self, position: int) -> bool:
+        return f"input {position}" in self.steps
+
+    def __repr__(self) -> str:
+        return f"<Formula of {len(self.steps)} steps>"
+
+
+def formula_inputs(scales: Scales, time: SX, state: SX, parameters: Any = ()) -> SX:
+    """From non-dimensional values. `state` may lack the mass."""
+    whole = ca.vertcat(state, SX.ones(7 - state.numel()))
+    return ca.vertcat(time * scales.time_s, whole * SX(scales.state), *parameters)

@@ -1,0 +1,80 @@
+"""One central body, perhaps oblate."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+from casadi import SX
+
+from ...astro.bodies import BODIES, identify
+from ...support import checks, units
+from ...support.errors import ProblemError
+from ...support.units import GM, LENGTH, Quantity, Scales
+from .gravity import Attractor, zonal_terms
+
+if TYPE_CHECKING:
+    pass
+from .base import AboutOneBody
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TwoBody(AboutOneBody):
+    """One point mass, by name or by `gm`. Paths stay above `radius`, by default the body's own.
+
+    `j2` adds the body's oblateness about the z axis: its value, or `True` for the body's own.
+    `zonal` lists J2, J3 and so on instead. SPK files in `kernels` add bodies that an end may name.
+    """
+
+    model = "two-body"
+
+    body: str | None = None
+    _: KW_ONLY
+    gm: Quantity = None
+    radius: Quantity = None
+    j2: float | bool | None = None
+    zonal: Any = None
+    kernels: Any = None
+
+    def __post_init__(self) -> None:
+        if (self.body is None) == (self.gm is None):
+            state = "is missing" if self.body is None else "is given beside gm"
+            raise ProblemError(f'body {state}; give either body, such as "Earth", or gm.')
+        checks.settle(
+            self,
+            body=None if self.body is None else checks.choice(self.body, "body", BODIES),
+            gm=units.optional(self.gm, GM, "gm", "positive"),
+            radius=units.optional(self.radius, LENGTH, "radius", "not negative"),
+            j2=None if self.j2 is False else self.j2,
+            kernels=checks.files(self.kernels, "kernels") or None,
+        )
+        if self._zonal_terms and not self.radius_km:
+            raise ProblemError("j2 needs the body's radius; add radius.")
+
+    @property
+    def _zonal_terms(self) -> list[float]:
+        return zonal_terms(self.j2, self.zonal, self.central_body)
+
+    @property
+    def is_keplerian(self) -> bool:
+        return not self._zonal_terms and type(self).perturbation is TwoBody.perturbation
+
+    def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
+        (body,) = self.attractors(time, scales)
+        return body.zonal_pull(position, self._zonal_terms)
+
+    @property
+    def gm_km3_s2(self) -> float:
+        return BODIES[self.body].gm if self.body else float(self.gm.m_as(GM.unit))
+
+    @property
+    def radius_km(self) -> float:
+        return identify(self.gm_km3_s2)[1] if self.radius is None else self.radius.m_as("km")
+
+    @property
+    def central_body(self) -> str | None:
+        return identify(self.gm_km3_s2)[0]
+
+    def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
+        name, radius = identify(self.gm_km3_s2)[0], self.radius_km
+        return [Attractor(name or "central body", 1.0, radius / scales.length_km, SX.zeros(3))]

@@ -1,7 +1,0 @@
-"""Periodic orbits of the CR3BP: correction, stability, families and manifolds."""
-
-from .boundary import Periodic
-from .family import OrbitFamily
-from .orbit import PeriodicOrbit
-
-__all__ = ["OrbitFamily", "Periodic", "PeriodicOrbit"]

@@ -1,0 +1,1 @@
+"""The transfer as users state it, and its non-dimensional form."""

@@ -1,0 +1,87 @@
+"""From the tables of a problem file to the parts of a transfer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+from ...support import checks
+from ...support.errors import ProblemError, located
+from ..boundaries.base import Boundary
+from ..boundaries.conics import Elements, Equinoctial
+from ..boundaries.periodic import Periodic
+from ..boundaries.states import Anywhere, State
+from ..boundaries.tracks import STAND_IN, Body, Track
+from ..dynamics.base import Dynamics
+from ..dynamics.cr3bp import CR3BP
+from ..dynamics.custom import CustomDynamics
+from ..dynamics.ephemeris import Ephemeris
+from ..dynamics.shadows import Eclipses
+from ..dynamics.two_body import TwoBody
+from ..spacecraft.spacecraft import Spacecraft
+
+_MODELS: dict[str, type[Dynamics]] = {
+    kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris, CustomDynamics)
+}
+_NESTED: dict[str, type[Boundary]] = {
+    str(k.key): k for k in (Elements, Equinoctial, Periodic, Anywhere)
+}
+_FLAT: dict[str, type[Boundary]] = {"body": Body, "track": Track}
+_FILE_KEYS = (("dynamics", "kernels"), ("departure", "track"), ("arrival", "track"))
+
+
+def read_part(key: str, entries: Any) -> Any:
+    """What a problem file's entry at `key` stands for, as `Transfer` takes it."""
+    if key in ("departure", "arrival"):
+        return _read_boundary(checks.table(entries, key), key)
+    if key == "dynamics":
+        options = checks.table(entries, key)
+        if "model" not in options:
+            raise ProblemError(f"dynamics.model is missing; choose from {', '.join(_MODELS)}.")
+        model = checks.choice(options.pop("model"), "dynamics.model", _MODELS)
+        return checks.build(_MODELS[model], options, key)
+    kinds = {"spacecraft": Spacecraft, "eclipses": Eclipses}
+    return checks.build(kinds[key], entries, key) if key in kinds else entries
+
+
+def with_files(table: dict[str, Any], rename: Callable[[str], str]) -> dict[str, Any]:
+    """A copy of a problem's tables, with the name of each data file passed through `rename`."""
+
+    def renamed(name: Any) -> Any:
+        if isinstance(name, list):
+            return [renamed(each) for each in name]
+        return rename(name) if isinstance(name, str) and name != STAND_IN else name
+
+    changed = dict(table)
+    for part, key in _FILE_KEYS:
+        if isinstance(table.get(part), dict) and key in table[part]:
+            changed[part] = table[part] | {key: renamed(table[part][key])}
+    return changed
+
+
+def require_file_form(dynamics: Dynamics) -> None:
+    """A subclass would be written as its parent, and so be read back with other physics."""
+    if type(dynamics) not in _MODELS.values():
+        raise ProblemError(
+            f"dynamics is a {type(dynamics).__name__}, which no file can hold; "
+            "use forces or CustomDynamics."
+        )
+
+
+def _read_boundary(table: dict[str, Any], key: str) -> Boundary:
+    with located(f"{key}."):
+        kinds: list[type[Boundary]] = [State, *_FLAT.values()]
+        flat = [field.name for kind in kinds for field in fields(kind)]
+        checks.known_keys(table, [*dict.fromkeys(flat), *_NESTED])
+    name = next((name for name in (*_NESTED, *_FLAT) if name in table), None)
+    if name is None:
+        return checks.build(State, table, key)
+    own = {field.name for field in fields(_FLAT[name])} if name in _FLAT else {name, "epoch"}
+    if others := sorted(table.keys() - own):
+        raise ProblemError(f"{key}.{others[0]} is given beside {name}; keep one of them.")
+    if name in _FLAT:
+        return checks.build(_FLAT[name], table, key)
+    end = checks.build(_NESTED[name], table[name], f"{key}.{name}")
+    with located(f"{key}."):
+        return replace(end, epoch=table["epoch"]) if "epoch" in table else end

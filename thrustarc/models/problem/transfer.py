@@ -1,0 +1,153 @@
+"""The problem, stated once."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ...support import checks, units
+from ...support.errors import ProblemError
+from ...support.record import Record
+from ...support.units import LENGTH, TIME, Quantity
+from ..boundaries.base import Boundary
+from ..dynamics.base import Dynamics
+from ..dynamics.custom import read_force
+from ..dynamics.formulas import Formula
+from ..dynamics.shadows import Eclipses
+from ..spacecraft.spacecraft import Spacecraft
+from .constraints import Constraint, read_parameters
+from .ocp import ScaledTransfer
+from .reading import read_part
+from .scaling import scale
+
+OBJECTIVES = ("fuel", "energy", "time")
+_MOST_REVOLUTIONS = 100_000
+_PARTS = {
+    "dynamics": (Dynamics, "TwoBody"),
+    "spacecraft": (Spacecraft, "Spacecraft"),
+    "departure": (Boundary, "State"),
+    "arrival": (Boundary, "State"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Between(Record):
+    """Bounds on a duration; either may be left out."""
+
+    min: Quantity = None
+    max: Quantity = None
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            min=units.optional(self.min, TIME, "min", "not negative"),
+            max=units.optional(self.max, TIME, "max", "positive"),
+        )
+        if self.min is not None and self.max is not None and self.min > self.max:
+            low, high = units.written(self.min), units.written(self.max)
+            raise ProblemError(f'min is "{low}", above max, "{high}"; swap them.')
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Transfer(Record):
+    """A transfer from `departure` to `arrival`, with the least fuel, energy or time.
+
+    `duration` is a quantity, `Between(min, max)`, or `None` when free. `revolutions` counts whole
+    turns about the central body, and picks the family of solutions.
+
+    Functions of your own take a `Moment`. The `objective` may be one, of the arrival, to be made
+    least. Each of `forces` gives an acceleration in km/s^2. `constraints` lists `Constraint`s, and
+    `parameters` maps the name of each constant to be optimized to its two bounds.
+    """
+
+    name: str | None = None
+    objective: Any = "fuel"
+    duration: Quantity | Between | None = None
+    revolutions: int | None = None
+    dynamics: Dynamics
+    spacecraft: Spacecraft
+    departure: Boundary
+    arrival: Boundary
+    eclipses: Eclipses | None = None
+    least_altitude: Quantity = None
+    forces: Any = None
+    constraints: Any = None
+    parameters: Any = None
+
+    def __post_init__(self) -> None:
+        for key, (kind, example) in _PARTS.items():
+            if not isinstance(getattr(self, key), kind):
+                found = checks.shown(getattr(self, key))
+                raise ProblemError(f"{key} is {found}; pass an object such as {example}(...).")
+        if not isinstance(self.eclipses, Eclipses | None):
+            checks.settle(self, eclipses=read_part("eclipses", self.eclipses))
+        if self.name is not None and not isinstance(self.name, str):
+            raise ProblemError(f"name is {checks.shown(self.name)}; put it in quotes.")
+        self._trace_functions()
+        altitude = units.optional(self.least_altitude, LENGTH, "least_altitude", "not negative")
+        checks.settle(self, least_altitude=altitude)
+        if self.revolutions is not None:
+            turns = checks.whole(self.revolutions, "revolutions", 0, _MOST_REVOLUTIONS)
+            checks.settle(self, revolutions=turns)
+        if isinstance(self.duration, dict):
+            checks.settle(self, duration=checks.build(Between, self.duration, "duration"))
+        elif not isinstance(self.duration, Between):
+            duration = units.optional(self.duration, TIME, "duration", "positive")
+            checks.settle(self, duration=duration)
+        if self.objective == "time" and self.scaled.duration_is_fixed:
+            raise ProblemError('duration is fixed, but objective is "time"; remove or bound it.')
+        if self.objective == "time" and math.isinf(self.scaled.thrust):
+            raise ProblemError('spacecraft.thrust is missing; objective "time" needs a limit.')
+        self.scaled.require_clear_ends()
+
+    def _trace_functions(self) -> None:
+        bounds = None if self.parameters is None else read_parameters(self.parameters)
+        names, gm = list(bounds or {}), getattr(self.dynamics, "gm_km3_s2", None)
+
+        def scalar(function: Any, key: str) -> Formula:
+            return Formula.read(function, key, 1, names, gm)
+
+        def constraint(given: Any, key: str) -> Constraint:
+            given = given if isinstance(given, Constraint) else checks.build(Constraint, given, key)
+            return replace(given, function=scalar(given.function, f"{key}.function"))
+
+        forces, constraints = (enumerate(checks.listed(x)) for x in (self.forces, self.constraints))
+        is_own = callable(self.objective) or isinstance(self.objective, dict)
+        checks.settle(
+            self,
+            objective=scalar(self.objective, "objective")
+            if is_own
+            else checks.choice(self.objective, "objective", OBJECTIVES),
+            forces=tuple(read_force(f, f"forces[{i}]", names, gm) for i, f in forces) or None,
+            constraints=tuple(constraint(c, f"constraints[{i}]") for i, c in constraints) or None,
+            parameters=bounds or None,
+        )
+        if (factor := self.spacecraft.thrust_factor) is not None:
+            factor = scalar(factor, "spacecraft.thrust_factor")
+            checks.settle(self, spacecraft=replace(self.spacecraft, thrust_factor=factor))
+
+    @property
+    def duration_bounds_s(self) -> tuple[float, float]:
+        bounds = self.duration
+        least, most = (bounds.min, bounds.max) if isinstance(bounds, Between) else (bounds, bounds)
+        return 0.0 if least is None else least.m_as("s"), units.seconds(most, "duration")
+
+    @functools.cached_property
+    def scaled(self) -> ScaledTransfer:
+        """The same problem in non-dimensional numbers, as methods take it."""
+        return scale(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The cached expressions do not pickle, and are cheap to make again.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def from_table(cls, table: dict[str, Any]) -> Transfer:
+        """The transfer that a problem file's tables state."""
+        checks.known_keys(table, [field.name for field in fields(cls)])
+        for key in _PARTS:
+            if key not in table:
+                raise ProblemError(f"{key} is missing; add a [{key}] table.")
+        return cls(**table | {key: read_part(key, table[key]) for key in _PARTS})

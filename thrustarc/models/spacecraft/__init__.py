@@ -1,0 +1,1 @@
+"""The spacecraft and its propulsion."""

@@ -1,0 +1,45 @@
+"""A solution in the formats that other tools take."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ....support import checks
+from ....support.errors import ProblemError, SolveError
+from ....support.writing import replacing
+from .oem import write_oem
+from .placement import place
+from .report import write_report
+from .spk import write_spk
+
+if TYPE_CHECKING:
+    from ...solution import Solution
+
+_PLACING = ("epoch", "center", "axes")
+_OPTIONS = {".oem": (*_PLACING, "time_scale"), ".bsp": (*_PLACING, "naif_id"), ".html": ()}
+
+
+def export(solution: Solution, file: Path, allow_unverified: bool, **options: Any) -> Path:
+    """Options that are `None` were not given."""
+    if (kind := file.suffix.lower()) not in _OPTIONS:
+        raise ProblemError(
+            f"{file} is in no known format; end it with {', '.join(_OPTIONS)}, or plot a .png."
+        )
+    options = {key: value for key, value in options.items() if value is not None}
+    for key in options.keys() - _OPTIONS[kind]:
+        raise ProblemError(f"{key} does not apply to a {kind} file; leave it out.")
+    if not (solution.verified or checks.flag(allow_unverified, "allow_unverified")):
+        raise SolveError(
+            f"This solution is not verified: {'; '.join(solution.verification.failures)}. To "
+            "export it, marked as such, add --allow-unverified, or allow_unverified=True.",
+            solution,
+        )
+    placing = {key: options.pop(key) for key in _PLACING if key in options}
+    placed = None if kind == ".html" else place(solution, **placing)
+    with replacing(file) as draft:
+        if placed is None:
+            write_report(solution, draft)
+        else:
+            (write_oem if kind == ".oem" else write_spk)(placed, draft, **options)
+    return file

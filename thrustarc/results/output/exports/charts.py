@@ -1,0 +1,116 @@
+"""The report's interactive figures, as HTML. No text of the user's goes into them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from plotly import graph_objects as go
+from plotly.offline import get_plotlyjs
+from plotly.subplots import make_subplots
+
+from ....support.arrays import Array
+from ..plots.histories import (
+    DAYS,
+    Histories,
+    control_histories,
+    eclipse_history,
+    element_histories,
+    needs_log_scale,
+)
+from ..plots.scene import COLOURS, NEUTRAL, THRUST, scene_of
+
+if TYPE_CHECKING:
+    from ...solution import Solution
+
+_CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
+_GREY = "#8c8c8c"
+
+
+def library() -> str:
+    """Goes before any chart."""
+    return f"<script>{get_plotlyjs()}</script>"
+
+
+def path_chart(solution: Solution) -> str:
+    scene, figure = scene_of(solution), go.Figure()
+
+    def add(points: Array, name: str | None, mode: str = "lines", **style: Any) -> None:
+        x, y, z = np.atleast_2d(points).astype(np.float32).T
+        figure.add_scatter3d(x=x, y=y, z=z, name=name, mode=mode, showlegend=bool(name), **style)
+
+    for label, line in scene.lines.items():
+        add(line, label, line={"color": COLOURS[label], "width": 2 if scene.is_dense else 5})
+    if len(scene.impulses):
+        sizes = (3 if scene.is_dense else 8) * np.sqrt(scene.strengths)
+        marker = {"color": THRUST, "size": sizes, "line": {"width": 0}}
+        add(scene.impulses, "impulse", "markers", marker=marker)
+    for orbit in scene.orbits:
+        add(orbit, None, line={"color": _GREY, "width": 2}, hoverinfo="skip")
+    add(scene.departure, "departure", "markers", marker={"color": NEUTRAL, "symbol": "circle-open"})
+    add(scene.arrival, "arrival", "markers", marker={"color": NEUTRAL, "symbol": "diamond"})
+    figure.update_traces(marker_size=5, selector=lambda trace: len(trace.x) == 1)
+    east, north = np.meshgrid(np.linspace(0, 2 * np.pi, 25), np.linspace(-np.pi / 2, np.pi / 2, 13))
+    sphere = np.array([np.cos(east) * np.cos(north), np.sin(east) * np.cos(north), np.sin(north)])
+    for name, (centre, radius) in scene.bodies.items():
+        add(centre, None, "markers+text", text=[name], marker={"color": _GREY, "size": 3})
+        x, y, z = centre[:, None, None] + radius * sphere
+        shade = [[0, _GREY], [1, _GREY]]
+        figure.add_surface(x=x, y=y, z=z, colorscale=shade, showscale=False, hoverinfo="skip")
+    marks = [centre + side * radius for centre, radius in scene.bodies.values() for side in (-1, 1)]
+    points = np.vstack([*scene.lines.values(), *scene.orbits, scene.arrival, *marks])
+    figure.update_layout(scene=_true_to_shape(points, scene.unit), title=scene.frame or None)
+    return _html(figure, "path", 640)
+
+
+def _true_to_shape(points: Array, unit: str) -> dict[str, Any]:
+    """One scale on all axes, in a box that is never too flat to turn."""
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    spans = 1.05 * np.maximum(high - low, 0.25 * (high - low).max() or 1.0)
+    axes = {
+        f"{axis}axis": {"title": f"{axis} [{unit}]", "range": [mid - span / 2, mid + span / 2]}
+        for axis, mid, span in zip("xyz", (low + high) / 2, spans, strict=True)
+    }
+    return axes | {"aspectratio": dict(zip("xyz", 1.6 * spans / spans.max(), strict=True))}
+
+
+def control_chart(solution: Solution) -> str:
+    return _html(_stacked(control_histories(solution), THRUST), "controls", 520)
+
+
+def element_chart(solution: Solution) -> str:
+    figure = _stacked(histories := element_histories(solution), NEUTRAL)
+    for row, (label, values) in enumerate(histories[1].items(), start=1):
+        if needs_log_scale(label, values):
+            figure.update_yaxes(type="log", row=row, col=1)
+    return _html(figure, "elements", 60 + 170 * len(figure.data))
+
+
+def eclipse_chart(solution: Solution) -> str:
+    figure, asked = go.Figure(), solution.transfer.eclipses
+    for bodies, (days, minutes) in eclipse_history(solution).items():
+        figure.add_scatter(x=days, y=minutes, name=bodies, mode="markers", showlegend=True)
+    if not figure.data:
+        return "<p>The path meets no shadow.</p>"
+    if asked is not None and asked.longest is not None:
+        figure.add_hline(asked.longest.m_as("min"), line={"color": THRUST, "dash": "dash"})
+    figure.update_xaxes(title=DAYS, range=[0, solution.duration.m_as("d")])
+    figure.update_yaxes(title="eclipse duration [min]", rangemode="tozero")
+    return _html(figure, "eclipses", 340)
+
+
+def _stacked(histories: Histories, first_colour: str) -> Any:
+    days, curves = histories
+    figure = make_subplots(len(curves), 1, shared_xaxes=True, vertical_spacing=0.04)
+    for row, (label, values) in enumerate(curves.items(), start=1):
+        line = {"color": first_colour if row == 1 else NEUTRAL, "width": 1.3}
+        figure.add_scatter(x=days, y=values, name=label, mode="lines", line=line, row=row, col=1)
+        figure.update_yaxes(title=label.replace(" [", "<br>["), row=row, col=1)
+    figure.update_xaxes(title=DAYS, row=len(curves), col=1)
+    return figure.update_layout(showlegend=False)
+
+
+def _html(figure: Any, name: str, height: int) -> str:
+    margin = {"l": 70, "r": 10, "t": 35, "b": 45}
+    figure.update_layout(template="plotly_white", height=height, margin=margin)
+    return figure.to_html(full_html=False, include_plotlyjs=False, div_id=name, config=_CONFIG)

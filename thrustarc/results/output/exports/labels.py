@@ -1,0 +1,51 @@
+"""The words that go with an ephemeris, in the plain ASCII lines that OEM and SPK allow."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+import unicodedata
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ....support.arrays import Array
+from ....support.version import __version__
+from .placement import Placement
+from .segments import impulse_at
+
+if TYPE_CHECKING:
+    from ...solution import Solution
+
+
+def one_line(text: str) -> str:
+    """Accents are dropped, and other characters that ASCII lacks become question marks."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.sub(r"[^ -~]", "?", " ".join("".join(letters).split()))
+
+
+def object_name(solution: Solution, length: int) -> str:
+    name = one_line(solution.transfer.name or "") or "Transfer"
+    return (name if solution.verified else f"NOT VERIFIED: {name}")[:length].strip()
+
+
+def impulse_text(impulse_m_s: Array) -> str:
+    return f"({', '.join(f'{part:.9g}' for part in impulse_m_s)}) m/s"
+
+
+def comments(placed: Placement) -> list[str]:
+    solution, checked = placed.solution, placed.solution.verification
+    verdict = (
+        f"Verified: {checked.integrator} flew it to within {checked.position_miss_km:.2g} km."
+        if solution.verified
+        else f"NOT VERIFIED: {'; '.join(checked.failures)}."
+    )
+    paragraphs = [
+        f"Made by thrustarc {__version__}, with the {solution.run.method} method: "
+        f"{solution.delta_v:.3f~C} in {solution.duration:.4f~}.",
+        verdict,
+        *placed.notes,
+    ]
+    if np.any(last := impulse_at(placed, -1)):
+        paragraphs.append(f"The last state is before the arrival impulse, {impulse_text(last)}.")
+    return [line for text in paragraphs for line in textwrap.wrap(one_line(text), 72)]

@@ -1,0 +1,120 @@
+"""Gives a solution what an ephemeris file needs: a date, a central body and J2000 axes."""
+
+from __future__ import annotations
+
+import functools
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+
+from ....astro import spice
+from ....astro.bodies import BODIES
+from ....astro.epochs import Epoch
+from ....astro.frames import turned
+from ....models.dynamics.gravity import Attractor
+from ....support import checks
+from ....support.arrays import Array
+from ....support.errors import ProblemError, UnsupportedError
+
+if TYPE_CHECKING:
+    from ...solution import Solution
+
+_OBLIQUITY = math.radians(84381.448 / 3600)
+_COS, _SIN = math.cos(_OBLIQUITY), math.sin(_OBLIQUITY)
+_AXES = {
+    "equatorial": np.eye(3),
+    "ecliptic": np.array([[1, 0, 0], [0, _COS, -_SIN], [0, _SIN, _COS]]),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The columns of `axes` are the model's axes at the ET `epoch`. `notes` say what is assumed."""
+
+    solution: Solution
+    epoch: float
+    center: str | None
+    axes: Array
+    notes: tuple[str, ...]
+
+    def states(self, pieces: Array, seconds: Array) -> Array:
+        """From the centre in J2000 axes, in km and km/s, each on one of the trajectory's pieces."""
+        path = self.solution.trajectory
+        times = seconds / path.scales.time_s
+        return self.inertial(times, path.states.within(pieces, times)[:, :6])
+
+    def inertial(self, times: Array, states: Array) -> Array:
+        """From non-dimensional states in the model's frame."""
+        spin, unit = self.solution.problem.dynamics.spin, self.solution.trajectory.scales.state[:6]
+        still = turned(states - self._origin, spin * times, spin)
+        return np.asarray((still.reshape(-1, 3) @ self.axes.T).reshape(-1, 6) * unit)
+
+    @functools.cached_property
+    def _origin(self) -> Array:
+        return _at_rest(self.solution.problem.attractors()[0])
+
+
+def _at_rest(body: Attractor) -> Array:
+    return np.append(ca.evalf(body.position).full(), np.zeros(3))
+
+
+def place(
+    solution: Solution, epoch: Any = None, center: str | None = None, axes: str | None = None
+) -> Placement:
+    problem, et, notes = solution.problem, solution.trajectory.epoch, []
+    if not solution.trajectory.duration:
+        raise ProblemError("the path has no duration, and so no ephemeris; export a report.")
+    is_dated, body = et is not None, problem.attractors()[0].name
+    fixed = {
+        "epoch": (epoch, is_dated, "has its own dates"),
+        "center": (center, body in BODIES, f"is about the {body}"),
+        "axes": (axes, is_dated or problem.dynamics.spin, "has its own axes"),
+    }
+    for key, (given, is_known, reason) in fixed.items():
+        if given is not None and is_known:
+            raise ProblemError(f"{key} is given, but this transfer {reason}; leave it out.")
+    if et is None:
+        et = 0.0 if epoch is None else Epoch(epoch).et
+        if epoch is None:
+            notes.append("The transfer has no date, so it leaves at J2000; epoch sets another.")
+    if not (is_dated or problem.dynamics.spin or axes):
+        notes.append("The model's axes are taken as J2000's equatorial ones; axes sets others.")
+    placed = Placement(
+        solution,
+        et,
+        body if body in BODIES else center and checks.choice(center, "center", BODIES),
+        _AXES[checks.choice(axes or "equatorial", "axes", _AXES)],
+        tuple(notes),
+    )
+    if problem.dynamics.spin:
+        placed = _along_the_real_bodies(placed)
+    for note in placed.notes:
+        logging.getLogger("thrustarc").warning(note)
+    return placed
+
+
+def _along_the_real_bodies(placed: Placement) -> Placement:
+    """The CR3BP starts along the real line and plane of its bodies, and then turns steadily."""
+    path, (primary, secondary) = placed.solution.trajectory, placed.solution.problem.attractors()
+    times = np.linspace(0, path.duration, 200)
+    try:
+        ets = placed.epoch + times * path.scales.time_s
+        real = spice.states(secondary.name, primary.name, ets, ())
+    except (UnsupportedError, spice.OutOfSpan):
+        raise
+    except ProblemError:
+        note = "DE440 lacks this CR3BP's bodies, so its axes start along J2000's and turn steadily."
+        return replace(placed, notes=(*placed.notes, note))
+    x, z = (v / np.linalg.norm(v) for v in (real[0, :3], np.cross(real[0, :3], real[0, 3:])))
+    placed = replace(placed, axes=np.column_stack([x, np.cross(z, x), z]))
+    at_rest = np.tile(_at_rest(secondary), (len(times), 1))
+    gaps = np.linalg.norm((placed.inertial(times, at_rest) - real)[:, :3], axis=1)
+    note = (
+        f"This is a CR3BP path. Its {secondary.name} moves on a circle, and is {gaps[0]:,.0f} km "
+        f"from the real one at departure and up to {gaps.max():,.0f} km later."
+    )
+    return replace(placed, notes=(*placed.notes, note))

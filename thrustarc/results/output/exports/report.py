@@ -1,0 +1,63 @@
+"""The HTML report of a solution: one file that needs no network."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import tomli_w
+
+from ...verification.verdict import THRUST_TOLERANCE
+from .. import pages
+from ..summary import headline, stated_figures
+
+if TYPE_CHECKING:
+    from ...solution import Solution
+
+
+def write_report(solution: Solution, file: Path) -> None:
+    file.write_text(pages.page(headline(solution), sections(solution)), encoding="utf-8")
+
+
+def sections(solution: Solution) -> list[str]:
+    from . import charts
+
+    failures = "; ".join(solution.verification.failures)
+    bodies = {
+        "Path": charts.path_chart(solution),
+        "Thrust and mass": charts.control_chart(solution),
+        "Orbital elements": charts.element_chart(solution),
+        "Eclipses": solution.transfer.eclipses and charts.eclipse_chart(solution),
+        "Verification": _verification(solution),
+        "Problem": pages.element("pre", tomli_w.dumps(solution.transfer.to_table())),
+    }
+    return [
+        pages.element("p", f"NOT VERIFIED: {failures}", 'class="warning"') if failures else "",
+        pages.facts(stated_figures(solution)),
+        charts.library(),
+        *(pages.element("h2", title) + str(body) for title, body in bodies.items() if body),
+    ]
+
+
+def _verification(solution: Solution) -> str:
+    checked, eclipses = solution.verification, solution.transfer.eclipses
+    longest = None if eclipses is None or eclipses.longest is None else eclipses.longest.m_as("min")
+    has_limit = checked.peak_throttle > 0 and solution.problem.thrust < float("inf")
+    figures = {
+        "position miss [km]": (checked.position_miss_km, checked.position_tolerance_km),
+        "velocity miss [m/s]": (checked.velocity_miss_m_s, checked.velocity_tolerance_m_s),
+        "miss in the orbit's elements": (checked.orbit_miss, checked.orbit_tolerance),
+        "thrust over its limit, as a share of it": (
+            max(checked.peak_throttle - 1, 0) if has_limit else None,
+            THRUST_TOLERANCE,
+        ),
+        "lowest altitude [km]": (checked.lowest_altitude_km, None),
+        "longest eclipse [min]": (checked.longest_eclipse_min, longest),
+    }
+    rows = [
+        [label, f"{measured:.5g}", "" if allowed is None else f"{allowed:.5g}"]
+        for label, (measured, allowed) in figures.items()
+        if measured is not None
+    ]
+    flown = f"{checked.integrator} flew the stored controls again, in {checked.flights}."
+    return pages.element("p", flown) + pages.grid(["Check", "Measured", "Most allowed"], rows)

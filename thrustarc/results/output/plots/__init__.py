@@ -1,0 +1,1 @@
+"""Figures, and the data that they and the reports show."""

@@ -1,0 +1,36 @@
+"""Puts a Matplotlib figure in a file, on the screen or in a page."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from matplotlib.figure import Figure
+
+from ....support.errors import ProblemError
+from ....support.writing import replacing
+
+Target: TypeAlias = str | os.PathLike[str] | IO[bytes] | None
+
+
+def drawn(draw: Callable[[Figure], None], file: Target, size: tuple[float, float]) -> Figure:
+    """Into `file`, or else on screen. A stream gets a PNG."""
+    layout: dict[str, Any] = {"figsize": size, "layout": "constrained"}
+    if file is None:
+        from matplotlib import pyplot
+
+        draw(figure := pyplot.figure(**layout))
+        if figure.canvas.required_interactive_framework:
+            pyplot.show()
+        return figure
+    draw(figure := Figure(**layout))
+    if not isinstance(file, str | os.PathLike):
+        figure.savefig(file, dpi=110, format="png")
+        return figure
+    if Path(file).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ProblemError(f"{file} is no kind of figure; end its name with .png, .pdf or .svg.")
+    with replacing(Path(file)) as draft:
+        figure.savefig(draft, dpi=110)
+    return figure

@@ -1,0 +1,60 @@
+"""The frames in which a path can be drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ....engine import Evaluator
+from ....models import ScaledTransfer
+from ....support import checks
+from ....support.arrays import Array
+from ....support.errors import ProblemError
+
+# The body at the origin, and the two along whose line the x axis turns.
+_ROTATING = {"sun-earth": ("Earth", "Sun", "Earth"), "earth-moon": ("Moon", "Earth", "Moon")}
+FRAMES = ("model", "inertial", *_ROTATING)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """`place` takes times and positions in the model's frame. `is_model` if it changes nothing."""
+
+    label: str
+    place: Callable[[Array, Array], Array]
+    is_model: bool = False
+
+
+def frame_named(name: str, problem: ScaledTransfer) -> Frame:
+    name, spin = checks.choice(name, "frame", FRAMES), problem.dynamics.spin
+    if name == "model" or (name == "inertial" and not spin):
+        return Frame("rotating frame" if spin else "", lambda _, positions: positions, True)
+    time, position = SX.sym("t"), SX.sym("r", 3)
+    if name == "inertial":
+        cos, sin = ca.cos(spin * time), ca.sin(spin * time)
+        axes, origin = (
+            ca.blockcat([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]),
+            problem.attractors()[0].position,
+        )
+    elif problem.ephemerides is None or spin:
+        raise ProblemError(f'frame is "{name}", which needs a dated transfer about one body.')
+    else:
+        origin, first, second = (
+            problem.ephemerides.position(body, time) for body in _ROTATING[name]
+        )
+        x = (second - first) / ca.norm_2(second - first)
+        z = ca.cross(x, ca.jacobian(x, time))
+        axes = ca.horzcat(x, ca.cross(z, x) / ca.norm_2(z), z / ca.norm_2(z))
+    placed = Evaluator.of([time, position], [axes.T @ (position - origin)])
+
+    def place(times: Array, positions: Array) -> Array:
+        rows = np.broadcast_to(times, positions.shape[:-1]).reshape(-1, 1)
+        return placed(rows, positions.reshape(-1, 3))[0].reshape(positions.shape)
+
+    return Frame(
+        "inertial frame" if name == "inertial" else f"{name.title()} rotating frame", place
+    )

@@ -1,0 +1,82 @@
+"""What figures and reports show of a solution in space."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import casadi as ca
+import numpy as np
+
+from ....astro.bodies import BODIES
+from ....engine.piecewise import node_times
+from ....support.arrays import Array
+from .frames import frame_named
+
+if TYPE_CHECKING:
+    from ...solution import Solution
+
+THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
+COLOURS = {"coast": COAST, "thrust": THRUST}
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Positions in `unit`. Each of `lines` has NaN between its pieces.
+
+    `strengths` are the impulses' shares of the largest. `bodies` gives the centre and the radius
+    of those that are near the path, as they are at arrival.
+    """
+
+    unit: str
+    frame: str
+    lines: dict[str, Array]
+    impulses: Array
+    strengths: Array
+    orbits: list[Array]
+    departure: Array
+    arrival: Array
+    bodies: dict[str, tuple[Array, float]]
+    is_dense: bool
+
+
+def scene_of(solution: Solution, frame: str = "model") -> Scene:
+    path, problem = solution.trajectory, solution.problem
+    is_wide = path.scales.length_km > 2e7
+    unit, km = ("au", BODIES["Earth"].distance) if is_wide else ("1000 km", 1e3)
+    factor, shown = path.scales.length_km / km, frame_named(frame, problem)
+
+    def placed(positions: Array, times: Array | float = path.duration) -> Array:
+        return shown.place(np.asarray(times), positions[..., :3]) * factor
+
+    points = placed(path.states.at_nodes(), node_times(path.breaks))
+    kinds = {"coast": ~path.thrusting, "thrust": path.thrusting}
+    strengths = path.impulse_sizes / (path.impulse_sizes.max() or 1.0)
+    fired = strengths > 1e-3
+    arrival = problem.arrival.when(path.duration)
+    low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
+    margin, attractors, bodies = 0.6 * (high - low).max(), problem.attractors(path.duration), {}
+    for body in attractors:
+        centre = placed(ca.evalf(body.position).full()[:, 0])
+        if len(attractors) == 1 or ((centre > low - margin) & (centre < high + margin)).all():
+            bodies[body.name] = centre, body.radius * factor
+    return Scene(
+        unit=unit,
+        frame=shown.label,
+        lines={kind: _broken_line(points[own]) for kind, own in kinds.items() if own.any()},
+        impulses=points[fired, 0],
+        strengths=strengths[fired],
+        orbits=[
+            placed(boundary.at(np.linspace(0, 2 * np.pi, 400)[:, None]))
+            for boundary in (problem.departure, problem.arrival)
+            if [variable.is_angle for variable in boundary.variables] == [True] and shown.is_model
+        ],
+        departure=points[0, 0],
+        arrival=placed(arrival.at(arrival.nearest(path.last_state))),
+        bodies=bodies,
+        is_dense=len(path.thrust_arcs()) >= 20 or len(points) >= 500,
+    )
+
+
+def _broken_line(pieces: Array) -> Array:
+    return np.pad(pieces, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)

@@ -1,0 +1,93 @@
+"""A solution's headline figures, as data and as text."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+FORMAT = 1
+
+
+def summarize(solution: Solution) -> dict[str, Any]:
+    run, checked = solution.run, solution.verification
+    masses = {"final_mass_kg": solution.final_mass, "propellant_kg": solution.propellant}
+    summary = {
+        "format": FORMAT,
+        "name": solution.transfer.name,
+        "status": str(solution.status),
+        "verified": solution.verified,
+        "message": run.message,
+        "objective": solution.problem.objective,
+        "objective_value": solution.objective_value,
+        "parameters": solution.parameters,
+        "method": run.method,
+        "solver": run.solver,
+        "seed": run.seed,
+        "duration_d": solution.duration.m_as("d"),
+        **{key: None if mass is None else mass.m_as("kg") for key, mass in masses.items()},
+        "delta_v_m_s": solution.delta_v.m_as("m/s"),
+        "energy_N2_s": solution.energy.magnitude,
+        **{key: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
+        "longest_eclipse_min": checked.longest_eclipse_min,
+        "thrust_arcs": len(solution.trajectory.thrust_arcs()),
+        "position_miss_km": checked.position_miss_km,
+        "velocity_miss_m_s": checked.velocity_miss_m_s,
+        "wall_s": run.wall_s,
+        "integrator": run.integrator,
+        "verification": asdict(checked),
+        "details": run.details,
+    }
+    return dict(_as_json(summary))
+
+
+def _epochs(solution: Solution) -> dict[str, Any]:
+    return {"departure_epoch": solution.departure_epoch, "arrival_epoch": solution.arrival_epoch}
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def headline(solution: Solution) -> str:
+    verdict = "verified" if solution.verified else "NOT verified"
+    return f"{solution.transfer.name or 'Transfer'}: {solution.status.replace('_', ' ')}, {verdict}"
+
+
+def describe(solution: Solution) -> str:
+    rows = (f"  {key:<14}{text}" for key, text in stated_figures(solution).items())
+    return "\n".join([headline(solution), *rows])
+
+
+def stated_figures(solution: Solution) -> dict[str, str]:
+    run, checked = solution.run, solution.verification
+    rows = {
+        "propellant": None if solution.propellant is None else f"{solution.propellant:.3f~}",
+        "final mass": None if solution.propellant is None else f"{solution.final_mass:.3f~}",
+        "delta-v": f"{solution.delta_v.magnitude:.3f} m/s",
+        "duration": f"{solution.duration:.4f~}",
+        **{key.split("_")[0]: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
+        "eclipses": checked.longest_eclipse_min is not None
+        and f"the longest is {checked.longest_eclipse_min:.2f} min",
+        "target orbit": checked.orbit_tolerance
+        and f"met to {checked.orbit_miss:.3g} in its elements, not exactly",
+        "objective": solution.objective_value is not None and f"{solution.objective_value:.9g}",
+        **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
+        "thrust arcs": str(len(solution.trajectory.thrust_arcs())),
+        "miss": f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s "
+        f"({checked.integrator}, {checked.flights})",
+        "failed checks": "; ".join(checked.failures),
+        "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
+        "tried": "; ".join(run.details.get("tried", ())),
+        "note": run.message,
+    }
+    return {key: str(text) for key, text in rows.items() if text}

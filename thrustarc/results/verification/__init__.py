@@ -1,0 +1,1 @@
+"""Flies a trajectory again, and holds it to the problem as stated."""

@@ -1,0 +1,1 @@
+"""`solve`, the default chain of methods, and problem files."""

@@ -1,0 +1,256 @@
+"""`solve`: run a method, verify what it finds, and return the best."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..engine import using_threads
+from ..models import ScaledTransfer, Transfer
+from ..models.problem.reach import why_unreachable
+from ..results import Run, Solution, Status, Trajectory, load, verify
+from ..solvers import SOLVERS, Budget, Nlp, Solver
+from ..support import checks, units
+from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
+from ..support.record import changed_options
+from ..transcriptions import METHODS, Attempt, Method, Task
+from ..transcriptions.coast import coast
+from ..transcriptions.dates import over_dates
+from . import auto
+
+Guess = Solution | str | os.PathLike[str]
+OUT_OF_TIME = "The time limit cut the search short."
+
+
+def solve(
+    transfer: Transfer,
+    method: Method | str | None = None,
+    *,
+    solver: Solver | str | None = None,
+    guess: Guess | None = None,
+    seed: int = 0,
+    time_limit: units.Quantity = None,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    strict: bool = True,
+) -> Solution:
+    """The best verified solution that `method` finds; by default, a chain of methods.
+
+    `guess` is an earlier solution, or its folder. `progress` is called with a line of text now
+    and then. One `seed` gives one answer on any number of `threads`, unless `time_limit` cuts the
+    search short. With no verified solution, this raises `SolveError`, or if `strict` is false
+    returns the best attempt. Ctrl-C raises `Interrupted`, whose `result` is the best so far.
+    """
+    limits = _Limits(seed, time_limit, threads, progress, strict)
+    return _solve(transfer, method, solver, guess, limits, find_all=False)[0]
+
+
+def solve_all(
+    transfer: Transfer,
+    method: Method | str | None = None,
+    *,
+    solver: Solver | str | None = None,
+    guess: Guess | None = None,
+    seed: int = 0,
+    time_limit: units.Quantity = None,
+    threads: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    strict: bool = True,
+) -> list[Solution]:
+    """As `solve`, but every distinct verified local optimum that the search meets, best first."""
+    limits = _Limits(seed, time_limit, threads, progress, strict)
+    return _solve(transfer, method, solver, guess, limits, find_all=True)
+
+
+def transcribe(transfer: Transfer, method: Method | str, *, guess: Guess | None = None) -> Nlp:
+    """The NLP of a direct method, started from `guess` or from a guess of its own."""
+    problem = transfer.scaled
+    method, solver = _choose(problem, method, None)
+    random = np.random.default_rng(0)
+    return method.nlp(Task(problem, solver, random, Budget(), _guess_for(problem, guess)))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Limits:
+    seed: int
+    time_limit: units.Quantity
+    threads: int | None
+    progress: Callable[[str], None] | None
+    strict: bool
+
+
+def _solve(
+    transfer: Transfer,
+    method: Method | str | None,
+    solver: Solver | str | None,
+    guess: Guess | None,
+    limits: _Limits,
+    find_all: bool,
+) -> list[Solution]:
+    if not isinstance(transfer, Transfer):
+        raise ProblemError(f"transfer is {checks.shown(transfer)}; pass a Transfer, or read one.")
+    seed = checks.whole(limits.seed, "seed")
+    threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
+    budget = Budget(units.seconds(limits.time_limit, "time_limit"), limits.progress)
+    problem, start = transfer.scaled, _guess_for(transfer.scaled, guess)
+    is_auto = _is_auto(method) and solver is None and not find_all
+    links = auto.plan(problem, start is not None) if is_auto else []
+    method, solver = _choose(problem, links[0].method if links else method, solver)
+
+    def run(
+        method: Method, guess: Trajectory | None, only_guess: bool, budget: Budget
+    ) -> list[Solution]:
+        chosen = method.solvers[0]() if is_auto else solver
+        random = np.random.default_rng(seed)
+        task = Task(problem, chosen, random, budget, guess, find_all, only_guess)
+        is_open = problem.latest_start and not method.tunes_date
+        attempts = list(over_dates(method, task) if is_open else method.attempts(task))
+        budget.report("verifying")
+        return _verify_in_order(transfer, attempts, _run(method, chosen, seed), find_all)
+
+    with using_threads(threads), stop_on_ctrl_c(budget):
+        idle, unreachable = coast(problem.leaving_at(problem.epoch)), why_unreachable(problem)
+        solutions = []
+        if not unreachable and not idle.converged:
+            solutions = (
+                auto.follow_plan(links, run, start, budget)[:1]
+                if is_auto
+                else run(method, start, False, budget)
+            )
+        solutions = solutions or [judged(transfer, idle, _run(method, solver, seed))]
+        stop = _early_stop(budget)
+
+    def completed(solution: Solution) -> Solution:
+        notes = [unreachable, solution.run.message if solution.verified or not stop else "", stop]
+        message = " ".join(note for note in notes if note)
+        return dataclasses.replace(
+            solution,
+            status=Status.INFEASIBLE if unreachable and not solution.verified else solution.status,
+            run=dataclasses.replace(solution.run, wall_s=budget.elapsed, message=message),
+        )
+
+    best, *others = map(completed, solutions)
+    if budget.interrupted:
+        raise Interrupted(best)
+    if limits.strict and not best.verified:
+        failures = "; ".join(best.verification.failures)
+        raise SolveError(f"{best.run.message} In the best attempt, {failures}.".strip(), best)
+    return [best, *others]
+
+
+def _name(method: object) -> str:
+    return checks.choice("auto" if method is None else method, "method", ["auto", *METHODS])
+
+
+def _is_auto(method: Method | str | None) -> bool:
+    return not isinstance(method, Method) and _name(method) == "auto"
+
+
+def _run(method: Method, solver: Solver, seed: int) -> Run:
+    return Run(method.name, solver.name, seed, "", 0.0, "", _options(method), _options(solver))
+
+
+def _choose(
+    problem: ScaledTransfer, method: Method | str | None, solver: Solver | str | None
+) -> tuple[Method, Solver]:
+    if not isinstance(solver, Solver | None):
+        solver = SOLVERS[checks.choice(solver, "solver", SOLVERS)]()
+    if not isinstance(method, Method):
+        method = _suited(problem, solver) if _is_auto(method) else METHODS[_name(method)]()
+    solver = solver or method.solvers[0]()
+    method.require_fit(problem, solver)
+    return method, solver
+
+
+def _suited(problem: ScaledTransfer, solver: Solver | None) -> Method:
+    """The first method that takes the problem and the solver, where a chain is not wanted."""
+    methods = [
+        kind() for kind in METHODS.values() if solver is None or isinstance(solver, kind.solvers)
+    ]
+    if not methods:
+        raise UnsupportedError(f"no method can use the solver {solver}; choose another.")
+    if problem.has_periodic_end:
+        # Between periodic orbits, shooting would only refine what the impulsive method finds.
+        methods.sort(key=lambda method: method.name != "impulsive")
+    return next((method for method in methods if method.refusal(problem) is None), methods[0])
+
+
+def _guess_for(problem: ScaledTransfer, guess: Guess | None) -> Trajectory | None:
+    if guess is None:
+        return None
+    if not isinstance(guess, Solution | str | os.PathLike):
+        raise ProblemError(f"guess is {checks.shown(guess)}; pass a Solution or a result folder.")
+    solution = guess if isinstance(guess, Solution) else load(guess)
+    if solution.transfer.dynamics.spin != problem.dynamics.spin:
+        raise ProblemError("guess is in another frame; use a solution of the same kind of model.")
+    # Mass carries over as a fraction of the initial mass.
+    scales = dataclasses.replace(problem.scales, mass_kg=solution.trajectory.scales.mass_kg)
+    trajectory = solution.trajectory.rescaled(scales, solution.problem.objective)
+    return dataclasses.replace(trajectory, scales=problem.scales, epoch=None)
+
+
+def _verify_in_order(
+    transfer: Transfer, attempts: list[Attempt], run: Run, find_all: bool
+) -> list[Solution]:
+    """The verified attempts, best first, or else the one that came nearest."""
+
+    def rank(attempt: Attempt) -> tuple[bool, float]:
+        cost = attempt.trajectory.cost(transfer.scaled)
+        return not attempt.converged, cost if attempt.converged else attempt.violation
+
+    solutions: list[Solution] = []
+    for attempt in sorted(attempts, key=rank):
+        if any(s.verified for s in solutions) and not (find_all and attempt.converged):
+            break
+        solutions.append(judged(transfer, attempt, run))
+    return [solution for solution in solutions if solution.verified] or solutions[:1]
+
+
+def judged(transfer: Transfer, attempt: Attempt, run: Run) -> Solution:
+    """An attempt as a solution, with the status that verification gives it."""
+    trajectory = attempt.trajectory
+    if trajectory.epoch is None:
+        trajectory = dataclasses.replace(trajectory, epoch=transfer.scaled.epoch)
+    verification = verify(transfer.scaled, trajectory, attempt.integrator)
+    status = Status.judge(attempt.converged, verification)
+    run = dataclasses.replace(
+        run, integrator=attempt.integrator, message=attempt.message, details=attempt.details
+    )
+    return Solution(transfer, trajectory, status, verification, run)
+
+
+def _options(choice: Any) -> dict[str, Any]:
+    """Those that a file can hold."""
+    return {key: value for key, value in changed_options(choice).items() if not callable(value)}
+
+
+def _early_stop(budget: Budget) -> str:
+    if budget.interrupted:
+        return "Ctrl-C stopped the search."
+    return OUT_OF_TIME if budget.spent or budget.has_cut_short else ""
+
+
+@contextlib.contextmanager
+def stop_on_ctrl_c(budget: Budget) -> Iterator[None]:
+    """Let the first Ctrl-C end the search at its next iteration. A second one aborts."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        budget.interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

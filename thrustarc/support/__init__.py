@@ -1,0 +1,1 @@
+"""Units, errors, checks of what people type, and safe writing."""

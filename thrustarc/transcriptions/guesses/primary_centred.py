@@ -1,0 +1,51 @@
+"""Guesses in a rotating model, for a transfer that stays in one body's well."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from ...astro.frames import turned
+from ...models import Locus, ScaledTransfer
+from ...support.arrays import Array
+from .blends import likely_duration
+from .initial_guess import Curve, InitialGuess
+from .spirals import spirals
+
+# Both ends must be within this share of the body's Hill radius, or of the way to the other body.
+_WITHIN = 0.85
+
+
+def primary_centred_spirals(problem: ScaledTransfer) -> Iterator[InitialGuess]:
+    """Those about the body alone, in axes that do not turn and a time that makes its GM one."""
+    spin, ends, duration = problem.dynamics.spin, problem.nearest_ends(), likely_duration(problem)
+    if not spin or problem.has_periodic_end:
+        return
+    for number, body in enumerate(problem.attractors()):
+        centre, pace = ca.evalf(body.position).full()[:, 0], math.sqrt(body.gm)
+        offsets, reach = ends[:, :3] - centre, (body.gm / 3) ** (1 / 3) if number else 1.0
+        if np.linalg.norm(offsets, axis=1).max() > _WITHIN * reach:
+            continue
+        still = turned(np.hstack([offsets, ends[:, 3:]]), spin * np.array([0, duration]), spin)
+        first, last = (Locus.point(state / np.repeat([1, pace], 3)) for state in still)
+        alone = replace(problem, departure=first, arrival=last, revolutions=None, objective="fuel")
+        for initial_guess in spirals(
+            replace(alone, shortest=duration * pace, longest=duration * pace)
+        ):
+
+            def states(
+                shares: Array,
+                curve: Curve = initial_guess.states,
+                centre: Array = centre,
+                pace: float = pace,
+            ) -> Array:
+                turning = turned(
+                    curve(shares) * np.repeat([1, pace], 3), -spin * duration * shares, -spin
+                )
+                return np.asarray(turning + np.append(centre, np.zeros(3)))
+
+            yield InitialGuess(f"{initial_guess.origin} about the {body.name}", duration, states)

@@ -1,0 +1,229 @@
+"""Flights of the law: how they start, how they are flown, and how they rank."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ...engine import Flow, Outcome
+from ...results import Trajectory
+from ...support.arrays import Array
+from ...support.units import TURN
+from .law import (
+    ALLOWANCE,
+    ARRIVED,
+    DARK,
+    ENGINE,
+    EXCESS,
+    GAVE_UP,
+    GOAL,
+    MASS,
+    MOST_EFFECTIVITY,
+    SEEN,
+    SETTINGS,
+    START,
+    STATES,
+    THRESHOLD,
+    Law,
+)
+
+# Costs fall in bands, so that no gain in one respect makes up for a loss in a graver one.
+FEASIBLE, BREAKS_A_LIMIT, MISSES, CRASHES = range(4)
+NO_LIMIT = 10.0
+_LEAST_STEPS, _STEPS_A_TURN = 1500, 70
+
+
+def _squashed(value: Array) -> Array:
+    return np.asarray(value / (1 + value))
+
+
+def unsquashed(cost: Array) -> Array:
+    """The figure by which a cost ranks within its band."""
+    return np.asarray(cost % 1 / (1 - cost % 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Rollouts:
+    """A row for each flight: its first state, where it is now, and how long it may last.
+
+    `history` has, for each stage so far, the time at which it began and its gains.
+    """
+
+    origins: Array
+    history: Array
+    parameters: Array
+    shortest: Array
+    longest: Array
+    times: Array
+    states: Array
+    outcomes: Array
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: Array | list[int] | slice) -> Rollouts:
+        return Rollouts(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def goes_on(self) -> Array:
+        return np.asarray((self.outcomes == Outcome.FINISHED) & (self.times < self.longest))
+
+
+@dataclass(frozen=True, eq=False)
+class GuidanceSimulator:
+    """Starts, flies and ranks the courses of one law. `horizon` caps the duration.
+
+    Flights start where a `guess` does, in the free coordinates of their starting end, and
+    between the shares `dates` of the times that are allowed.
+    """
+
+    law: Law
+    horizon: float
+    guess: Trajectory | None = None
+    dates: tuple[float, float] = (0.0, 1.0)
+
+    @functools.cached_property
+    def start_bounds(self) -> Array:
+        """A row for each free coordinate of the starting end, and then for the starting time, the
+        least effectivity and the starting mass."""
+        problem, is_forward = self.law.problem, self.law.direction > 0
+        end = problem.departure if is_forward else problem.arrival
+        frees = [variable.search_range(0.5) for variable in end.variables]
+        if self.guess is not None:
+            state = self.guess.first_state if is_forward else self.guess.last_state
+            frees = [np.full(2, value) for value in end.nearest(state)]
+        times: Any = (0.0, problem.latest_start)
+        if not is_forward:
+            last = min(problem.arrivals[1], problem.latest_start + self.horizon)
+            first = max(problem.arrivals[0], problem.shortest)
+            times = (last if problem.ephemerides is None else min(first, last), last)
+        times = times[0] + (times[1] - times[0]) * np.array(self.dates)
+        lightest = max(1 - problem.consumption * problem.thrust * self.horizon, 0.05)
+        thresholds = (0.0, MOST_EFFECTIVITY * (problem.objective == "fuel"))
+        return np.array([*frees, times, thresholds, (1.0 if is_forward else lightest, 1.0)])
+
+    def launch(self, starts: Array) -> Rollouts:
+        """From points within `start_bounds`."""
+        law, problem, count = self.law, self.law.problem, len(starts)
+        times, thresholds, masses = starts[:, -3:].T
+        states, gains = np.zeros((count, STATES)), len(law.candidate.bounds)
+        end = problem.departure if law.direction > 0 else problem.arrival
+        states[:, :6], states[:, MASS] = end.at(starts[:, :-3], times), masses
+        parameters = np.zeros((count, SETTINGS + gains))
+        parameters[:, START], parameters[:, THRESHOLD] = times, thresholds
+        parameters[:, [ENGINE, GOAL, ALLOWANCE]] = 1.0, (0.999 * law.tolerance) ** 2, NO_LIMIT
+        if law.direction > 0:
+            least, most = (date - times for date in problem.arrivals)
+        else:
+            least, most = (times - problem.latest_start) * (problem.ephemerides is not None), times
+        longest = np.clip(most, problem.shortest, self.horizon)
+        shortest, history = (
+            np.clip(least, problem.shortest, longest),
+            np.zeros((count, 0, 1 + gains)),
+        )
+        idle = np.full(count, Outcome.FINISHED)
+        return Rollouts(states, history, parameters, shortest, longest, 0 * times, states, idle)
+
+    def steer(self, rollouts: Rollouts, gains: Array) -> Rollouts:
+        """With a new stage from now on, whose `gains` are counted from the middle of their box."""
+        gains = gains + self.law.centre(rollouts.states)[0]
+        history = np.hstack([rollouts.history, np.column_stack([rollouts.times, gains])[:, None]])
+        parameters, states = (
+            np.hstack([rollouts.parameters[:, :SETTINGS], gains]),
+            rollouts.states.copy(),
+        )
+        states[:, SEEN:] = self.law.steepest(states, parameters)[0]
+        origins = rollouts.origins if rollouts.history.size else states
+        return replace(
+            rollouts, origins=origins, history=history, parameters=parameters, states=states
+        )
+
+    def fly(self, flow: Flow, rollouts: Rollouts, until: Array | float = math.inf) -> Rollouts:
+        """One that is early coasts until it may arrive, and then steers on if it must."""
+        rows = np.flatnonzero(rollouts.goes_on)
+        times, states, outcomes = (
+            a.copy() for a in (rollouts.times, rollouts.states, rollouts.outcomes)
+        )
+
+        def advance(rows: Array, parameters: Array, ends: Array) -> None:
+            if len(rows):
+                steps = self.most_steps(states[rows], float((ends - times)[rows].max()))
+                flown = flow.propagate(
+                    states[rows], parameters[rows], times[rows], ends[rows], steps
+                )
+                times[rows], states[rows], outcomes[rows] = (
+                    flown.times,
+                    flown.states,
+                    flown.outcomes,
+                )
+
+        advance(rows, rollouts.parameters, np.minimum(until, rollouts.longest))
+        early = rows[((outcomes == ARRIVED) & (times < rollouts.shortest))[rows]]
+        advance(early, coasting(rollouts.parameters), rollouts.shortest)
+        advance(early[outcomes[early] == Outcome.FINISHED], rollouts.parameters, rollouts.longest)
+        return replace(rollouts, times=times, states=states, outcomes=outcomes)
+
+    def most_steps(self, states: Array, span: float) -> int:
+        """Past this a flight is chattering, or is caught by another body."""
+        return _LEAST_STEPS + int(_STEPS_A_TURN * self.turns(states, span))
+
+    def turns(self, states: Array, span: float) -> float:
+        """About the most that any of the states could make in `span`."""
+        problem = self.law.problem
+        inverse_axes = 2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:6] ** 2).sum(axis=1)
+        speed = math.sqrt(max(np.nanpercentile(inverse_axes, 90), 0.1))
+        speeds = np.minimum(
+            speed + problem.thrust * np.linspace(0, span, 9), max(speed, self._fastest)
+        )
+        return float((speeds**3).mean() * span / TURN)
+
+    @functools.cached_property
+    def _fastest(self) -> float:
+        ends = self.law.problem.nearest_ends()
+        inverse_axes = 2 / np.linalg.norm(ends[:, :3], axis=1) - (ends[:, 3:] ** 2).sum(axis=1)
+        return math.sqrt(max(inverse_axes.max(), 1.0))
+
+    def costs(self, rollouts: Rollouts) -> Array:
+        """Convergence first, then the limits, then the objective.
+
+        A flight that goes on is taken to converge, in the time that seems to be left.
+        """
+        law, problem, states = self.law, self.law.problem, rollouts.states
+        errors, delta_v = (part[:, 0] for part in law.cost_to_go(states))
+        left = np.where(rollouts.goes_on, delta_v * states[:, MASS] / problem.thrust, 0.0)
+        excess = states[:, EXCESS] + np.maximum(states[:, DARK] - law.eclipse_limit, 0)
+        masses = rollouts.origins[:, MASS], states[:, MASS]
+        if law.direction < 0:
+            # Flown backward, the craft must end no lighter than it truly starts. It can then
+            # follow the same path on a little less thrust.
+            heaviest = masses[1] + 0.95 * problem.consumption * problem.thrust * left
+            excess, masses = excess + np.maximum(1 - heaviest, 0), masses[::-1]
+        objective = rollouts.times + left
+        if problem.objective == "fuel":
+            objective = 1 - masses[1] / masses[0]
+        costs = np.select(
+            [
+                rollouts.outcomes > GAVE_UP,
+                (rollouts.outcomes != ARRIVED) & ~rollouts.goes_on,
+                excess > 0,
+            ],
+            [
+                CRASHES + _squashed(errors),
+                MISSES + _squashed(errors),
+                BREAKS_A_LIMIT + _squashed(excess),
+            ],
+            _squashed(objective),
+        )
+        return np.where(
+            np.isnan(costs) | (rollouts.outcomes == Outcome.NOT_FINITE), math.inf, costs
+        )
+
+
+def coasting(parameters: Array) -> Array:
+    idle = parameters.copy()
+    idle[..., [ENGINE, GOAL]] = 0.0, -1.0
+    return idle
