@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import thrustarc as ta
-from thrustarc.results.output.storage import verify_folder
+from thrustarc.results.loading import verify_folder
 
 FORMAT_1 = Path(__file__).parents[1] / "stored" / "format-1"
 

@@ -7,7 +7,7 @@ from problems import quarter_turn, rest_to_rest, too_weak
 import thrustarc as ta
 from thrustarc.engine import Evaluator
 from thrustarc.models.problem.coordinates import CartesianCoordinates
-from thrustarc.results.output.storage import verify_folder
+from thrustarc.results.loading import verify_folder
 from thrustarc.transcriptions import METHODS
 from thrustarc.transcriptions.indirect.canonical import Canonical
 from thrustarc.transcriptions.indirect.handover import extremal_near

@@ -126,7 +126,7 @@ def verify(
     result: Annotated[Path, typer.Argument(help="A result folder.")], as_json: AsJson = False
 ) -> None:
     """Fly a saved solution again and check it against its problem."""
-    from ..results.output.storage import verify_folder
+    from ..results.loading import verify_folder
 
     with one_message():
         solution = verify_folder(result)

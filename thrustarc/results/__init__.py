@@ -1,7 +1,9 @@
 """Solutions: their trajectories, verification, files and figures."""
 
-from .output.storage import load
-from .solution import Point, Run, Solution, Status, ThrustArc
+from .loading import load
+from .result import Point, ThrustArc
+from .run import Run, Status
+from .solution import Solution
 from .trajectory import Trajectory
 from .verification.verdict import Verification, verify
 

@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-import enum
-import functools
-import math
 import os
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ..astro.epochs import Epoch
-from ..engine.piecewise import Side
-from ..models import ScaledTransfer, Transfer
-from ..support import checks, units
-from ..support.arrays import Array
-from ..support.errors import ProblemError
-from ..support.units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity
 from .output import pages
+from .output.storage import save
 from .output.summary import describe, headline, stated_figures, summarize
-from .trajectory import Trajectory
-from .verification.eclipses import find_eclipses
-from .verification.verdict import Verification, verify
+from .result import Result
+from .run import Status
+from .verification.verdict import verify
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,220 +20,9 @@ if TYPE_CHECKING:
     from .output.plots.figures import Target
 
 
-class Status(enum.StrEnum):
-    SOLVED = "solved"
-    """Verified, and the method's conditions for a local optimum hold."""
-    FEASIBLE = "feasible"
-    """Verified, but the method stopped short of an optimum."""
-    UNVERIFIED = "unverified"
-    """The method converged, but the second integrator disagrees."""
-    NOT_CONVERGED = "not_converged"
-    INFEASIBLE = "infeasible"
-    """It is proved that no solution exists."""
-
-    @classmethod
-    def judge(cls, converged: bool, verification: Verification) -> Status:
-        if verification.passed:
-            return cls.SOLVED if converged else cls.FEASIBLE
-        return cls.UNVERIFIED if converged else cls.NOT_CONVERGED
-
-
-@dataclass(frozen=True)
-class Run:
-    """How a solution was made. `details` holds figures of the method's own."""
-
-    method: str
-    solver: str
-    seed: int
-    integrator: str
-    wall_s: float = 0.0
-    message: str = ""
-    method_options: dict[str, Any] = field(default_factory=dict)
-    solver_options: dict[str, Any] = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """A solution at one time, or with a row for each of several times.
-
-    `throttle` is thrust over its limit, `None` without one. `costate` and `switching` are
-    non-dimensional, as `Trajectory` defines them, and `None` if the method has none.
-    """
-
-    time: Quantity
-    position: Quantity
-    velocity: Quantity
-    mass: Quantity
-    thrust: Quantity
-    throttle: Array | None
-    costate: Array | None
-    switching: Array | None
-
-
-@dataclass(frozen=True)
-class ThrustArc:
-    start: Quantity
-    end: Quantity
-    delta_v: Quantity
-
-    @property
-    def duration(self) -> Quantity:
-        return self.end - self.start
-
-
-@dataclass(frozen=True)
-class Eclipse:
-    """An unbroken time in the penumbra of one or more `bodies`, counted from departure."""
-
-    start: Quantity
-    end: Quantity
-    bodies: tuple[str, ...]
-
-    @property
-    def duration(self) -> Quantity:
-        return (self.end - self.start).to("min")
-
-
-@dataclass(frozen=True, eq=False)
-class Impulse:
-    """`delta_v` is a vector, and `thrust` the steady force that the impulse stands for."""
-
-    time: Quantity
-    delta_v: Quantity
-    thrust: Quantity
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Result):
     """A trajectory for a transfer, with how it was made and what verification found."""
-
-    transfer: Transfer
-    trajectory: Trajectory
-    status: Status
-    verification: Verification
-    run: Run
-
-    @property
-    def verified(self) -> bool:
-        return self.verification.passed
-
-    @functools.cached_property
-    def problem(self) -> ScaledTransfer:
-        """The transfer in the trajectory's own units and time."""
-        path = self.trajectory
-        return self.transfer.scaled.leaving_at(path.epoch).with_parameters(path.parameters)
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The value chosen for each of the transfer's parameters."""
-        return dict(
-            zip(self.problem.extras.parameters, map(float, self.problem.parameters), strict=True)
-        )
-
-    @property
-    def objective_value(self) -> float | None:
-        """That of an objective of your own."""
-        return self.trajectory.cost(self.problem) if self.problem.objective == "terminal" else None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
-
-    @property
-    def departure_epoch(self) -> Epoch | None:
-        """`None` when the transfer has no dates."""
-        return self._epoch_after(0.0)
-
-    @property
-    def arrival_epoch(self) -> Epoch | None:
-        return self._epoch_after(self.duration.m_as("s"))
-
-    def _epoch_after(self, seconds: float) -> Epoch | None:
-        start = self.trajectory.epoch
-        return None if start is None else Epoch.from_et(start + seconds)
-
-    @property
-    def eclipses(self) -> list[Eclipse]:
-        """Those of the bodies that the transfer names."""
-        dress = self.trajectory.scales.dress
-        return [
-            Eclipse(dress(eclipse.start, TIME, "d"), dress(eclipse.end, TIME, "d"), eclipse.bodies)
-            for eclipse in find_eclipses(self.problem, self.trajectory)
-        ]
-
-    @property
-    def duration(self) -> Quantity:
-        return self.trajectory.scales.dress(self.trajectory.duration, TIME, "d")
-
-    @property
-    def delta_v(self) -> Quantity:
-        return self.trajectory.scales.dress(self.trajectory.delta_v, SPEED, "m/s")
-
-    @property
-    def energy(self) -> Quantity:
-        """The integral of thrust squared."""
-        scales = self.trajectory.scales
-        energy = self.trajectory.energy(self.transfer.scaled.consumption)
-        return units.with_unit(energy * scales.of(FORCE) ** 2 * scales.time_s, "N^2 s")
-
-    @property
-    def final_mass(self) -> Quantity | None:
-        """`None` when the spacecraft has no mass."""
-        if self.transfer.spacecraft.mass is None:
-            return None
-        return self.trajectory.scales.dress(float(self.trajectory.last_state[6]), MASS)
-
-    @property
-    def propellant(self) -> Quantity | None:
-        """`None` when the mass is constant."""
-        if not self.transfer.scaled.consumption:
-            return None
-        return self.trajectory.scales.dress(1 - float(self.trajectory.last_state[6]), MASS)
-
-    @property
-    def thrust_arcs(self) -> list[ThrustArc]:
-        dress = self.trajectory.scales.dress
-        return [
-            ThrustArc(dress(start, TIME, "d"), dress(end, TIME, "d"), dress(gain, SPEED, "m/s"))
-            for start, end, gain in self.trajectory.thrust_arcs()
-        ]
-
-    @property
-    def impulses(self) -> list[Impulse]:
-        """Empty unless the method models thrust as impulses; `at` then shows no thrust."""
-        path, dress = self.trajectory, self.trajectory.scales.dress
-        if path.impulses is None:
-            return []
-        thrusts = path.impulse_thrusts(self.transfer.scaled.consumption)
-        return [
-            Impulse(
-                dress(path.breaks[piece], TIME, "d"),
-                dress(path.impulses[piece], SPEED, "m/s"),
-                dress(thrusts[piece], FORCE),
-            )
-            for piece in np.flatnonzero(path.impulse_sizes)
-        ]
-
-    def at(self, time: Quantity, side: Side = "right") -> Point:
-        """The solution at a time since departure, or several. At a jump, the limit from `side`."""
-        path, scales = self.trajectory, self.trajectory.scales
-        checks.choice(side, "side", ("left", "right"))
-        times = path.snap(scales.strip(units.quantities(time, TIME, "time"), TIME))
-        if (times < 0).any() or (times > path.duration).any():
-            span = f"0 to {self.duration:.10g~}"
-            raise ProblemError(f"time is {checks.shown(time)}; the transfer runs from {span}.")
-        state, thrust = path.states(times, side), path.thrust(times, side)
-        limit = self.transfer.scaled.thrust
-        return Point(
-            time=scales.dress(times[()], TIME, "d"),
-            position=scales.dress(state[..., :3], LENGTH),
-            velocity=scales.dress(state[..., 3:6], SPEED),
-            mass=scales.dress(state[..., 6][()], MASS),
-            thrust=scales.dress(thrust, FORCE),
-            throttle=np.linalg.norm(thrust, axis=-1) / limit if math.isfinite(limit) else None,
-            costate=None if path.costates is None else path.costates(times, side),
-            switching=None if path.switching is None else path.switching(times, side)[..., 0][()],
-        )
 
     def verify(self) -> Solution:
         """Fly the controls again, and return the solution with what that found."""
@@ -262,8 +40,6 @@ class Solution:
 
     def save(self, folder: str | os.PathLike[str], *, figure: bool = True) -> Path:
         """Write a result folder, which `load` reads. Only an earlier result is ever replaced."""
-        from .output.storage import save
-
         return save(self, Path(folder), figure)
 
     def export(

@@ -9,15 +9,13 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..results.output.storage import ARRAYS, FIGURE, PROBLEM, SUMMARY
 from ..support.errors import ProblemError
 from ..support.writing import DRAFT, replacing, require_writable, unused_path, write_to_disk
+from .cases import Cases
 from .jobs import Answer
-
-if TYPE_CHECKING:
-    from .cases import Cases
 
 FORMAT = 1
 INDEX, RECORD, CASES, SUPERSEDED = "sweep.jsonl", "case.json", "cases", "superseded"

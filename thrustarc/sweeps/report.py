@@ -4,59 +4,56 @@ from __future__ import annotations
 
 import functools
 import itertools
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..results.output import pages
 from ..results.output.exports.report import sections
+from .case import Case
 from .plot import plot, usual_view
 from .tables import row_of
 from .trades import Trades
 from .values import as_text
 
-if TYPE_CHECKING:
-    from .result import SweepResult
-
 _MOST_IN_REPORT, _MOST_IN_NOTEBOOK = 10_000, 10
 
 
-def report(result: SweepResult) -> str:
-    trades = Trades(result)
+def report(title: str, cases: Sequence[Case], trades: Trades) -> str:
     days = trades.figures["duration_d"][trades.is_verified]
     views = [usual_view(trades), *["pareto"] * (len(np.unique(days.astype(np.float32))) > 1)]
     parts = [
         *(_picture(trades, view) for view in views),
         pages.element("h2", "Cases"),
-        _cases(result, trades, _MOST_IN_REPORT),
+        _table(cases, trades, _MOST_IN_REPORT),
     ]
-    if trades.best is not None and (solution := (best := result[trades.best]).solution):
+    if trades.best is not None and (solution := (best := cases[trades.best]).solution):
         parts += [
             pages.element("h2", f"The best case, number {best.number}"),
             pages.facts({key: as_text(value) for key, value in best.values.items()}),
             "<br>",
             *sections(solution),
         ]
-    return pages.page(str(result), parts)
+    return pages.page(title, parts)
 
 
-def overview(result: SweepResult) -> str:
-    trades = Trades(result)
-    cases = _cases(result, trades, _MOST_IN_NOTEBOOK)
-    return pages.element("h4", result) + _picture(trades, usual_view(trades)) + cases
+def overview(title: str, cases: Sequence[Case], trades: Trades) -> str:
+    table = _table(cases, trades, _MOST_IN_NOTEBOOK)
+    return pages.element("h4", title) + _picture(trades, usual_view(trades)) + table
 
 
 def _picture(trades: Trades, view: str) -> str:
     return pages.picture(functools.partial(plot, trades, view=view, x=None, y=None), view)
 
 
-def _cases(result: SweepResult, trades: Trades, most: int) -> str:
+def _table(cases: Sequence[Case], trades: Trades, most: int) -> str:
     figures = [trades.value, trades.fuel, "duration_d", "position_miss_km"]
-    header = list(dict.fromkeys(["case", *result.swept_keys, "status", *figures, "message"]))
-    rows = (row_of(case, result.swept_keys) for case in itertools.islice(result, most))
+    header = list(dict.fromkeys(["case", *trades.keys, "status", *figures, "message"]))
+    rows = (row_of(case, trades.keys) for case in itertools.islice(cases, most))
     table = pages.grid(header, ([_cell(row[column]) for column in header] for row in rows))
-    rest = f"The other {len(result) - most:,} are in results.csv."
-    return table + pages.element("p", rest) * (len(result) > most)
+    rest = f"The other {len(cases) - most:,} are in results.csv."
+    return table + pages.element("p", rest) * (len(cases) > most)
 
 
 def _cell(value: Any) -> str:

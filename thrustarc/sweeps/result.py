@@ -70,6 +70,9 @@ class SweepResult(Sequence[Case]):
             summary,
         )
 
+    def _trades(self, value: str | None = None) -> Trades:
+        return Trades(self.name, self, self.swept_keys, value)
+
     @property
     def verified(self) -> bool:
         """Whether every case is."""
@@ -77,16 +80,16 @@ class SweepResult(Sequence[Case]):
 
     def best(self, value: str | None = None) -> Case | None:
         """The verified case with the least of a column, by default that of the objective."""
-        index = Trades(self, value).best
+        index = self._trades(value).best
         return None if index is None else self[index]
 
     def pareto_front(self) -> list[Case]:
         """The verified cases that no other beats in both fuel and time, the fastest first."""
-        return [self[index] for index in Trades(self).front]
+        return [self[index] for index in self._trades().front]
 
     def to_frame(self) -> Any:
         """A pandas frame of `results.csv`, with swept quantities and dates as numbers too."""
-        return tables.to_frame(self)
+        return tables.to_frame(self, self.swept_keys)
 
     def plot(
         self,
@@ -103,7 +106,7 @@ class SweepResult(Sequence[Case]):
         """
         from .plot import plot
 
-        return plot(Trades(self, value), file, view, x, y)
+        return plot(self._trades(value), file, view, x, y)
 
     def export(self, file: str | os.PathLike[str]) -> Path:
         """Write a report (.html) of the trades, every case, and the best one's solution."""
@@ -112,7 +115,7 @@ class SweepResult(Sequence[Case]):
         if Path(file).suffix.lower() != ".html":
             raise ProblemError(f"{file} is not .html; for an ephemeris, export one of the cases.")
         with replacing(Path(file)) as draft:
-            draft.write_text(report(self), encoding="utf-8")
+            draft.write_text(report(str(self), self, self._trades()), encoding="utf-8")
         return Path(file)
 
     def statuses(self) -> dict[str, int]:
@@ -129,4 +132,4 @@ class SweepResult(Sequence[Case]):
     def _repr_html_(self) -> str:
         from .report import overview
 
-        return overview(self)
+        return overview(str(self), self, self._trades())

@@ -43,7 +43,7 @@ def run(
         if stale := stack.enter_context(folder.claimed(cases)):
             report(f"the problem or its cases changed: {stale} earlier ones are in {SUPERSEDED}")
         result = SweepResult(path)
-        stack.callback(write_table, result)
+        stack.callback(_write_table, result)
         chains, left = 0, 0
         for chain in cases.chains():
             if step := next(_steps(cases, folder, chain), None):
@@ -59,6 +59,10 @@ def run(
         except KeyboardInterrupt:
             raise Interrupted(result) from None
     return result
+
+
+def _write_table(result: SweepResult) -> None:
+    write_table(result.folder, result, result.swept_keys)
 
 
 def _steps(
@@ -123,7 +127,7 @@ class _Runner:
             for future in wait(self._running, _LOOK_S, FIRST_COMPLETED).done:
                 self._collect(future)
             if (now := time.monotonic()) >= next_table:
-                write_table(result)
+                _write_table(result)
                 next_table = now + max(_TABLE_S, 100 * (time.monotonic() - now))
 
     def _advance(self, chain: Iterator[Step]) -> None:

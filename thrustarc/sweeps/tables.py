@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import csv
 import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
 from ..support.optional import require_extra
 from ..support.writing import replacing
 from .case import FIGURES, Case
 from .coordinates import Coordinates
 from .values import as_text
-
-if TYPE_CHECKING:
-    from .result import SweepResult
 
 TABLE = "results.csv"
 _COLUMNS = (
@@ -38,14 +37,14 @@ def row_of(case: Case, keys: list[str]) -> dict[str, Any]:
     return {column: known.get(column) for column in ("case", *keys, *_COLUMNS)}
 
 
-def write_table(result: SweepResult) -> None:
+def write_table(folder: Path, cases: Iterable[Case], keys: list[str]) -> None:
     with (
-        replacing(result.folder / TABLE) as draft,
+        replacing(folder / TABLE) as draft,
         draft.open("w", encoding="utf-8", errors="replace", newline="") as stream,
     ):
         writer = csv.writer(stream)
-        for case in result:
-            row = row_of(case, result.swept_keys)
+        for case in cases:
+            row = row_of(case, keys)
             if case.number == 1:
                 writer.writerow(map(_cell, row))
             writer.writerow(map(_cell, row.values()))
@@ -57,11 +56,11 @@ def _cell(value: Any) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _SIGNED_QUANTITY.fullmatch(text) else text
 
 
-def to_frame(result: SweepResult) -> Any:
+def to_frame(cases: Iterable[Case], keys: list[str]) -> Any:
     pandas = require_extra("pandas", "pandas", "to_frame")
-    rows = [row_of(case, result.swept_keys) for case in result]
+    rows = [row_of(case, keys) for case in cases]
     frame = pandas.DataFrame(rows).set_index("case")
-    for key in result.swept_keys:
+    for key in keys:
         along = Coordinates.of([row[key] for row in rows])
         if along.unit:
             numbers = along.dates(along.numbers) if along.is_date else along.numbers

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from ..support import checks
 from ..support.arrays import Array
-from .case import FIGURES
+from .case import FIGURES, Case
 from .coordinates import Coordinates
-
-if TYPE_CHECKING:
-    from .result import SweepResult
 
 _OF_OBJECTIVE = {"time": "duration_d", "energy": "energy_N2_s", "terminal": "objective_value"}
 
@@ -21,10 +19,13 @@ _OF_OBJECTIVE = {"time": "duration_d", "energy": "energy_N2_s", "terminal": "obj
 class Trades:
     """`value` names the figure that is traded, by default that of the objective."""
 
-    def __init__(self, result: SweepResult, value: str | None = None) -> None:
-        self.name, self._values = result.name, {key: list[Any]() for key in result.swept_keys}
-        table, objectives = np.full((len(FIGURES), len(result)), np.nan), set()
-        for index, case in enumerate(result):
+    def __init__(
+        self, name: str, cases: Collection[Case], keys: list[str], value: str | None = None
+    ) -> None:
+        self.name, self.keys = name, keys
+        self._values = {key: list[Any]() for key in keys}
+        table, objectives = np.full((len(FIGURES), len(cases)), np.nan), set()
+        for index, case in enumerate(cases):
             for key, values in self._values.items():
                 values.append(case.values.get(key))
             if case.verified:

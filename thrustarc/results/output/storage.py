@@ -10,7 +10,7 @@ import tempfile
 import tomllib
 import zipfile
 import zlib
-from dataclasses import astuple, fields, replace
+from dataclasses import astuple, fields
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -23,11 +23,12 @@ from ...models.problem.reading import with_files
 from ...support.errors import ProblemError, located
 from ...support.units import Scales
 from ...support.writing import DRAFT, require_writable
-from ..solution import Run, Solution, Status
+from ..result import Result
+from ..run import Run, Status
 from ..trajectory import Trajectory
 from ..verification.verdict import Verification
-from .summary import FORMAT
-from .table import csv_agrees, to_csv
+from .summary import FORMAT, summarize
+from .table import to_csv
 
 SUMMARY, PROBLEM, ARRAYS = "summary.json", "problem.toml", "solution.npz"
 TABLE, FIGURE = "trajectory.csv", "figure.png"
@@ -53,7 +54,7 @@ def _holds_result(folder: Path) -> bool:
         return False
 
 
-def save(solution: Solution, folder: Path, figure: bool) -> Path:
+def save(solution: Result, folder: Path, figure: bool) -> Path:
     require_room(folder)
     folder.mkdir(parents=True, exist_ok=True)
     run = solution.run
@@ -66,19 +67,19 @@ def save(solution: Solution, folder: Path, figure: bool) -> Path:
         draft = Path(name)
         (draft / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
         (draft / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")
-        (draft / SUMMARY).write_text(json.dumps(solution.summary(), indent=2) + "\n")
+        (draft / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
         np.savez_compressed(draft / ARRAYS, allow_pickle=False, **_to_arrays(solution.trajectory))
         if figure:
-            solution.plot(draft / FIGURE)
+            from .plots.plot import plot
+
+            plot(solution, draft / FIGURE, "model", "path")
         (folder / FIGURE).unlink(missing_ok=True)
         for file in list(draft.iterdir()):
             file.replace(folder / file.name)
     return folder
 
 
-def load(folder: str | os.PathLike[str]) -> Solution:
-    """The solution saved in a result folder, as it was verified then."""
-    folder = Path(folder)
+def read(folder: Path) -> Result:
     if not _holds_result(folder):
         found = f"has no readable {SUMMARY}" if folder.is_dir() else "is not a folder"
         raise ProblemError(f"{folder} {found}; name a folder that `thrustarc solve` wrote.")
@@ -112,20 +113,7 @@ def load(folder: str | os.PathLike[str]) -> Solution:
             f"{folder / file} is missing or damaged ({error}); restore it or solve again."
         ) from None
     trajectory = trajectory.rescaled(transfer.scaled.scales, transfer.scaled.objective)
-    return Solution(transfer, trajectory, status, verification, run)
-
-
-def verify_folder(folder: Path) -> Solution:
-    """Fly a saved solution again, and check that its table of rows still shows that solution."""
-    solution, table = load(folder).verify(), folder / TABLE
-    if table.is_file() and csv_agrees(table.read_text(errors="replace"), solution.trajectory):
-        return solution
-    failures = (*solution.verification.failures, f"{TABLE} does not match {ARRAYS}")
-    return replace(
-        solution,
-        verification=replace(solution.verification, failures=failures),
-        status=Status.UNVERIFIED if solution.verified else solution.status,
-    )
+    return Result(transfer, trajectory, status, verification, run)
 
 
 def _found(folder: Path, name: str) -> str:

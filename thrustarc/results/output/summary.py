@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from ..solution import Solution
+from ..result import Result
 
 FORMAT = 1
 
 
-def summarize(solution: Solution) -> dict[str, Any]:
+def summarize(solution: Result) -> dict[str, Any]:
     run, checked = solution.run, solution.verification
     masses = {"final_mass_kg": solution.final_mass, "propellant_kg": solution.propellant}
     summary = {
@@ -44,7 +43,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
     return dict(_as_json(summary))
 
 
-def _epochs(solution: Solution) -> dict[str, Any]:
+def _epochs(solution: Result) -> dict[str, Any]:
     return {"departure_epoch": solution.departure_epoch, "arrival_epoch": solution.arrival_epoch}
 
 
@@ -58,17 +57,17 @@ def _as_json(value: Any) -> Any:
     return value
 
 
-def headline(solution: Solution) -> str:
+def headline(solution: Result) -> str:
     verdict = "verified" if solution.verified else "NOT verified"
     return f"{solution.transfer.name or 'Transfer'}: {solution.status.replace('_', ' ')}, {verdict}"
 
 
-def describe(solution: Solution) -> str:
+def describe(solution: Result) -> str:
     rows = (f"  {key:<14}{text}" for key, text in stated_figures(solution).items())
     return "\n".join([headline(solution), *rows])
 
 
-def stated_figures(solution: Solution) -> dict[str, str]:
+def stated_figures(solution: Result) -> dict[str, str]:
     run, checked = solution.run, solution.verification
     rows = {
         "propellant": None if solution.propellant is None else f"{solution.propellant:.3f~}",

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ....support import checks
 from ....support.errors import ProblemError, SolveError
 from ....support.writing import replacing
+from ...result import Result
 from .oem import write_oem
 from .placement import place
 from .report import write_report
 from .spk import write_spk
 
-if TYPE_CHECKING:
-    from ...solution import Solution
-
 _PLACING = ("epoch", "center", "axes")
 _OPTIONS = {".oem": (*_PLACING, "time_scale"), ".bsp": (*_PLACING, "naif_id"), ".html": ()}
 
 
-def export(solution: Solution, file: Path, allow_unverified: bool, **options: Any) -> Path:
+def export(solution: Result, file: Path, allow_unverified: bool, **options: Any) -> Path:
     """Options that are `None` were not given."""
     if (kind := file.suffix.lower()) not in _OPTIONS:
         raise ProblemError(

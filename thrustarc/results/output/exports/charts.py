@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from plotly import graph_objects as go
@@ -10,6 +10,7 @@ from plotly.offline import get_plotlyjs
 from plotly.subplots import make_subplots
 
 from ....support.arrays import Array
+from ...result import Result
 from ..plots.histories import (
     DAYS,
     Histories,
@@ -20,9 +21,6 @@ from ..plots.histories import (
 )
 from ..plots.scene import COLOURS, NEUTRAL, THRUST, scene_of
 
-if TYPE_CHECKING:
-    from ...solution import Solution
-
 _CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
 _GREY = "#8c8c8c"
 
@@ -32,7 +30,7 @@ def library() -> str:
     return f"<script>{get_plotlyjs()}</script>"
 
 
-def path_chart(solution: Solution) -> str:
+def path_chart(solution: Result) -> str:
     scene, figure = scene_of(solution), go.Figure()
 
     def add(points: Array, name: str | None, mode: str = "lines", **style: Any) -> None:
@@ -74,11 +72,11 @@ def _true_to_shape(points: Array, unit: str) -> dict[str, Any]:
     return axes | {"aspectratio": dict(zip("xyz", 1.6 * spans / spans.max(), strict=True))}
 
 
-def control_chart(solution: Solution) -> str:
+def control_chart(solution: Result) -> str:
     return _html(_stacked(control_histories(solution), THRUST), "controls", 520)
 
 
-def element_chart(solution: Solution) -> str:
+def element_chart(solution: Result) -> str:
     figure = _stacked(histories := element_histories(solution), NEUTRAL)
     for row, (label, values) in enumerate(histories[1].items(), start=1):
         if needs_log_scale(label, values):
@@ -86,7 +84,7 @@ def element_chart(solution: Solution) -> str:
     return _html(figure, "elements", 60 + 170 * len(figure.data))
 
 
-def eclipse_chart(solution: Solution) -> str:
+def eclipse_chart(solution: Result) -> str:
     figure, asked = go.Figure(), solution.transfer.eclipses
     for bodies, (days, minutes) in eclipse_history(solution).items():
         figure.add_scatter(x=days, y=minutes, name=bodies, mode="markers", showlegend=True)

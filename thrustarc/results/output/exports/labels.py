@@ -5,17 +5,14 @@ from __future__ import annotations
 import re
 import textwrap
 import unicodedata
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....support.arrays import Array
 from ....support.version import __version__
+from ...result import Result
 from .placement import Placement
 from .segments import impulse_at
-
-if TYPE_CHECKING:
-    from ...solution import Solution
 
 
 def one_line(text: str) -> str:
@@ -24,7 +21,7 @@ def one_line(text: str) -> str:
     return re.sub(r"[^ -~]", "?", " ".join("".join(letters).split()))
 
 
-def object_name(solution: Solution, length: int) -> str:
+def object_name(solution: Result, length: int) -> str:
     name = one_line(solution.transfer.name or "") or "Transfer"
     return (name if solution.verified else f"NOT VERIFIED: {name}")[:length].strip()
 

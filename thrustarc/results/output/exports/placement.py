@@ -6,7 +6,7 @@ import functools
 import logging
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -19,9 +19,7 @@ from ....models.dynamics.gravity import Attractor
 from ....support import checks
 from ....support.arrays import Array
 from ....support.errors import ProblemError, UnsupportedError
-
-if TYPE_CHECKING:
-    from ...solution import Solution
+from ...result import Result
 
 _OBLIQUITY = math.radians(84381.448 / 3600)
 _COS, _SIN = math.cos(_OBLIQUITY), math.sin(_OBLIQUITY)
@@ -35,7 +33,7 @@ _AXES = {
 class Placement:
     """The columns of `axes` are the model's axes at the ET `epoch`. `notes` say what is assumed."""
 
-    solution: Solution
+    solution: Result
     epoch: float
     center: str | None
     axes: Array
@@ -63,7 +61,7 @@ def _at_rest(body: Attractor) -> Array:
 
 
 def place(
-    solution: Solution, epoch: Any = None, center: str | None = None, axes: str | None = None
+    solution: Result, epoch: Any = None, center: str | None = None, axes: str | None = None
 ) -> Placement:
     problem, et, notes = solution.problem, solution.trajectory.epoch, []
     if not solution.trajectory.duration:

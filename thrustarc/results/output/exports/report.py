@@ -3,43 +3,40 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import tomli_w
 
+from ...result import Result
 from ...verification.verdict import THRUST_TOLERANCE
 from .. import pages
 from ..summary import headline, stated_figures
 
-if TYPE_CHECKING:
-    from ...solution import Solution
 
-
-def write_report(solution: Solution, file: Path) -> None:
+def write_report(solution: Result, file: Path) -> None:
     file.write_text(pages.page(headline(solution), sections(solution)), encoding="utf-8")
 
 
-def sections(solution: Solution) -> list[str]:
-    from . import charts
+def sections(solution: Result) -> list[str]:
+    from .charts import control_chart, eclipse_chart, element_chart, library, path_chart
 
     failures = "; ".join(solution.verification.failures)
     bodies = {
-        "Path": charts.path_chart(solution),
-        "Thrust and mass": charts.control_chart(solution),
-        "Orbital elements": charts.element_chart(solution),
-        "Eclipses": solution.transfer.eclipses and charts.eclipse_chart(solution),
+        "Path": path_chart(solution),
+        "Thrust and mass": control_chart(solution),
+        "Orbital elements": element_chart(solution),
+        "Eclipses": solution.transfer.eclipses and eclipse_chart(solution),
         "Verification": _verification(solution),
         "Problem": pages.element("pre", tomli_w.dumps(solution.transfer.to_table())),
     }
     return [
         pages.element("p", f"NOT VERIFIED: {failures}", 'class="warning"') if failures else "",
         pages.facts(stated_figures(solution)),
-        charts.library(),
+        library(),
         *(pages.element("h2", title) + str(body) for title, body in bodies.items() if body),
     ]
 
 
-def _verification(solution: Solution) -> str:
+def _verification(solution: Result) -> str:
     checked, eclipses = solution.verification, solution.transfer.eclipses
     longest = None if eclipses is None or eclipses.longest is None else eclipses.longest.m_as("min")
     has_limit = checked.peak_throttle > 0 and solution.problem.thrust < float("inf")

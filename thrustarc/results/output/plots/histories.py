@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -15,10 +15,8 @@ from ....engine.piecewise import node_times
 from ....models.problem.coordinates import EquinoctialCoordinates
 from ....support.arrays import Array
 from ....support.units import DAY_S, FORCE, SPEED
+from ...result import Result
 from ..table import sample
-
-if TYPE_CHECKING:
-    from ...solution import Solution
 
 # Days since departure, and each curve under its label.
 Histories: TypeAlias = tuple[Array, dict[str, Array]]
@@ -26,7 +24,7 @@ DAYS, SWITCHING = "time since departure [d]", "switching function"
 _LATUS, _LYAPUNOV = "semi-latus rectum [km]", "Lyapunov function"
 
 
-def control_histories(solution: Solution) -> Histories:
+def control_histories(solution: Result) -> Histories:
     """The thrust, any switching function, and the mass or the delta-v."""
     path, problem = solution.trajectory, solution.problem
     pieces, times = sample(path)
@@ -54,7 +52,7 @@ def control_histories(solution: Solution) -> Histories:
     return times * path.scales.time_s / DAY_S, curves
 
 
-def element_histories(solution: Solution) -> Histories:
+def element_histories(solution: Result) -> Histories:
     """Osculating about the central body, with any Lyapunov function and its rate."""
     path, state = solution.trajectory, SX.sym("x", 6)
     times = node_times(path.breaks)[:, :: 1 if len(path.breaks) < 2000 else 6].ravel()
@@ -84,7 +82,7 @@ def needs_log_scale(label: str, values: Array) -> bool:
     return label in (_LATUS, _LYAPUNOV) and bool(values.max() > 10 * values.min() >= 0)
 
 
-def eclipse_history(solution: Solution) -> dict[str, Array]:
+def eclipse_history(solution: Result) -> dict[str, Array]:
     """For each body, or bodies at once, the days on which its eclipses start and their minutes."""
     cast: dict[str, list[tuple[float, float]]] = {}
     for eclipse in solution.eclipses:

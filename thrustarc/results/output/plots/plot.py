@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,17 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ....support import checks
+from ...result import Result
 from .figures import Target, drawn
 from .frames import FRAMES
 from .plot_histories import draw_controls, draw_eclipses, draw_elements
 from .scene import COLOURS, NEUTRAL, THRUST, Scene, scene_of
 
-if TYPE_CHECKING:
-    from ...solution import Solution
 
-
-def plot(solution: Solution, file: Target, frame: str, view: str) -> Figure:
-    views: dict[str, Callable[[Solution, Figure], None]] = {
+def plot(solution: Result, file: Target, frame: str, view: str) -> Figure:
+    views: dict[str, Callable[[Result, Figure], None]] = {
         "path": functools.partial(_draw_overview, frame=checks.choice(frame, "frame", FRAMES)),
         "elements": draw_elements,
         "eclipses": draw_eclipses,
@@ -37,7 +35,7 @@ def plot(solution: Solution, file: Target, frame: str, view: str) -> Figure:
     return drawn(draw, file, (11.5, 6.4))
 
 
-def _draw_overview(solution: Solution, figure: Figure, frame: str) -> None:
+def _draw_overview(solution: Result, figure: Figure, frame: str) -> None:
     # Fitting the margins to the text would draw it all twice, for every result that is saved.
     figure.set_layout_engine(None)
     left = {"left": 0.075, "right": 0.505, "top": 0.92, "bottom": 0.145, "hspace": 0.27}
@@ -59,7 +57,7 @@ def _draw_overview(solution: Solution, figure: Figure, frame: str) -> None:
     draw_controls(solution, figure, right)
 
 
-def _title(solution: Solution) -> str:
+def _title(solution: Result) -> str:
     spent = f"{solution.delta_v.magnitude:,.1f} m/s in {solution.duration:.2f~}"
     if solution.propellant is not None:
         spent = f"{solution.propellant:.2f~} of propellant, {spent}"

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from ....support.errors import ProblemError
+from ...result import Result
 from .histories import (
     DAYS,
     SWITCHING,
@@ -18,11 +17,8 @@ from .histories import (
 )
 from .scene import NEUTRAL, THRUST
 
-if TYPE_CHECKING:
-    from ...solution import Solution
 
-
-def draw_controls(solution: Solution, figure: Figure, margins: dict[str, float]) -> None:
+def draw_controls(solution: Result, figure: Figure, margins: dict[str, float]) -> None:
     days, curves = control_histories(solution)
     panels = figure.subplots(len(curves), 1, sharex=True, gridspec_kw=margins)
     width = 1.4 if len(solution.trajectory.thrust_arcs()) < 20 else 0.6
@@ -38,7 +34,7 @@ def draw_controls(solution: Solution, figure: Figure, margins: dict[str, float])
     figure.align_ylabels(panels)
 
 
-def draw_elements(solution: Solution, figure: Figure) -> None:
+def draw_elements(solution: Result, figure: Figure) -> None:
     days, curves = element_histories(solution)
     panels = figure.subplots(len(curves), 1, sharex=True)
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
@@ -57,7 +53,7 @@ def draw_elements(solution: Solution, figure: Figure) -> None:
     figure.align_ylabels(panels)
 
 
-def draw_eclipses(solution: Solution, figure: Figure) -> None:
+def draw_eclipses(solution: Result, figure: Figure) -> None:
     if (asked := solution.transfer.eclipses) is None:
         raise ProblemError('view is "eclipses", but the transfer has none; add [eclipses].')
     axes = figure.subplots()

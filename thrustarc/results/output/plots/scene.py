@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
@@ -11,10 +10,8 @@ import numpy as np
 from ....astro.bodies import BODIES
 from ....engine.piecewise import node_times
 from ....support.arrays import Array
+from ...result import Result
 from .frames import frame_named
-
-if TYPE_CHECKING:
-    from ...solution import Solution
 
 THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
 COLOURS = {"coast": COAST, "thrust": THRUST}
@@ -40,7 +37,7 @@ class Scene:
     is_dense: bool
 
 
-def scene_of(solution: Solution, frame: str = "model") -> Scene:
+def scene_of(solution: Result, frame: str = "model") -> Scene:
     path, problem = solution.trajectory, solution.problem
     is_wide = path.scales.length_km > 2e7
     unit, km = ("au", BODIES["Earth"].distance) if is_wide else ("1000 km", 1e3)

@@ -1,0 +1,31 @@
+"""Solutions from their result folders."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from .output.storage import ARRAYS, TABLE, read
+from .output.table import csv_agrees
+from .run import Status
+from .solution import Solution
+
+
+def load(folder: str | os.PathLike[str]) -> Solution:
+    """The solution saved in a result folder, as it was verified then."""
+    saved = read(Path(folder))
+    return Solution(saved.transfer, saved.trajectory, saved.status, saved.verification, saved.run)
+
+
+def verify_folder(folder: Path) -> Solution:
+    """Fly a saved solution again, and check that its table of rows still shows that solution."""
+    solution, table = load(folder).verify(), folder / TABLE
+    if table.is_file() and csv_agrees(table.read_text(errors="replace"), solution.trajectory):
+        return solution
+    failures = (*solution.verification.failures, f"{TABLE} does not match {ARRAYS}")
+    return replace(
+        solution,
+        verification=replace(solution.verification, failures=failures),
+        status=Status.UNVERIFIED if solution.verified else solution.status,
+    )

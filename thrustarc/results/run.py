@@ -1,0 +1,42 @@
+"""How a solution was made, and how that ended."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass, field
+from typing import Any
+
+from .verification.verdict import Verification
+
+
+class Status(enum.StrEnum):
+    SOLVED = "solved"
+    """Verified, and the method's conditions for a local optimum hold."""
+    FEASIBLE = "feasible"
+    """Verified, but the method stopped short of an optimum."""
+    UNVERIFIED = "unverified"
+    """The method converged, but the second integrator disagrees."""
+    NOT_CONVERGED = "not_converged"
+    INFEASIBLE = "infeasible"
+    """It is proved that no solution exists."""
+
+    @classmethod
+    def judge(cls, converged: bool, verification: Verification) -> Status:
+        if verification.passed:
+            return cls.SOLVED if converged else cls.FEASIBLE
+        return cls.UNVERIFIED if converged else cls.NOT_CONVERGED
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a solution was made. `details` holds figures of the method's own."""
+
+    method: str
+    solver: str
+    seed: int
+    integrator: str
+    wall_s: float = 0.0
+    message: str = ""
+    method_options: dict[str, Any] = field(default_factory=dict)
+    solver_options: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
