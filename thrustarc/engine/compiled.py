@@ -13,10 +13,10 @@ from .drivers import BatchDriver, Job, ScalarDriver
 from .evaluate import Evaluator
 from .flow import Flights, Flow, Outcome, Step
 from .kernel import FUNCTIONS, Blueprint, kernel_for
-from .listing import list_operations
 from .system import OdeSystem
-from .tables import hold_floors
+from .tables import extract_floors
 from .threads import share
+from .translation import translatable_listing
 
 
 class CompiledFlow(Flow):
@@ -28,24 +28,28 @@ class CompiledFlow(Flow):
         self, system: OdeSystem, tolerance: float, lanes: int | None = None, compact: bool = False
     ) -> None:
         super().__init__(system, tolerance)
-        held = hold_floors(ca.densify(ca.vertcat(system.rate, system.switches, system.stops)))
+        smooth = extract_floors(ca.densify(ca.vertcat(system.rate, system.switches, system.stops)))
         events = system.state.numel() + system.switches.numel()
-        whole = ca.vertcat(held.expression[:events], held.margins, held.expression[events:, 0])
+        whole = ca.vertcat(
+            smooth.expression[:events], smooth.margins, smooth.expression[events:, 0]
+        )
         # Terms without the state are computed outside: in a Taylor step they would cost as
         # much as terms with it.
         outputs, symbols, terms = ca.extract_parametric(
             whole,
-            ca.vertcat(system.parameters, system.sides, held.symbols),
+            ca.vertcat(system.parameters, system.sides, smooth.symbols),
             {"extract_trivial": True},
         )
         inputs = [system.time, system.state, ca.vertcat(ca.SX(0, 1), *symbols)]
         function = ca.Function("f", inputs, [outputs], {"cse": True})
-        listing, constants = list_operations(function, FUNCTIONS, "the compiled engine")
-        pars = ca.substitute(ca.vertcat(ca.SX(0, 1), *terms, *constants), held.symbols, held.floors)
+        listing, constants = translatable_listing(function, FUNCTIONS, "the compiled engine")
+        pars = ca.substitute(
+            ca.vertcat(ca.SX(0, 1), *terms, *constants), smooth.symbols, smooth.floors
+        )
         self._pars = Evaluator(system.function(pars))
         self._crossings = [_crossing(system, pars, i) for i in range(system.switches.numel())]
-        self._crossings += [system.function(system.state, pars)] * held.symbols.numel()
-        self._reads_state = bool(system.jumps or held.symbols.numel())
+        self._crossings += [system.function(system.state, pars)] * smooth.symbols.numel()
+        self._reads_state = bool(system.jumps or smooth.symbols.numel())
         sizes = (system.state.numel(), len(self._crossings), len(symbols), len(constants))
         self._lanes = lanes or hy.recommended_simd_size()
         self._batch = kernel_for(Blueprint(listing, *sizes, tolerance, self._lanes, compact))

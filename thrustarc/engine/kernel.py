@@ -15,6 +15,7 @@ import heyoka as hy
 import numpy as np
 
 from .listing import Listing
+from .translation import target_operations
 
 # A Taylor step is valid only where the system is analytic, so `if`, `abs` and `min` are absent.
 _ANALYTIC = "sqrt exp expm1 log log1p erf atan2 sin cos tan asin acos atan"
@@ -84,9 +85,8 @@ class Kernel:
         hy.set_logger_level_error()
         variables = [hy.expression(f"x{i}") for i in range(plan.states)]
         pars = [hy.par[i] for i in range(plan.inputs + plan.constants)]
-        outputs = plan.listing.expressions(
-            FUNCTIONS, [[hy.time], variables, pars[: plan.inputs]], pars[plan.inputs :]
-        )
+        operations = target_operations(FUNCTIONS, pars[plan.inputs :])
+        outputs = plan.listing.evaluate(operations, [hy.time], variables, pars[: plan.inputs])
         rates, events = outputs[: plan.states], outputs[plan.states :]
         # heyoka refuses an event that is a bare parameter, but takes a function of one.
         events = [hy.atan(g) if any(g == par for par in pars) else g for g in events]

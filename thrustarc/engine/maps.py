@@ -12,8 +12,8 @@ from casadi import SX
 
 from ..support.arrays import Array
 from .evaluate import Evaluator
-from .listing import list_operations
 from .select import engine_name
+from .translation import target_operations, translatable_listing
 
 Map: TypeAlias = Callable[..., list[Array]]
 
@@ -43,10 +43,10 @@ def _compile(inputs: list[SX], outputs: list[SX]) -> Map:
 
     flat = ca.densify(ca.veccat(*(output.T for output in outputs)))
     function = ca.Function("map", [ca.vertcat(*inputs)], [flat], {"cse": True})
-    listing, constants = list_operations(function, FUNCTIONS, "the compiled engine")
+    listing, constants = translatable_listing(function, FUNCTIONS, "the compiled engine")
     variables = [hy.expression(f"x{i}") for i in range(function.nnz_in(0))]
-    expressions = listing.expressions(FUNCTIONS, [variables], list(map(hy.expression, constants)))
-    kernel = hy.cfunc(expressions, variables)
+    operations = target_operations(FUNCTIONS, list(map(hy.expression, constants)))
+    kernel = hy.cfunc(listing.evaluate(operations, variables), variables)
     cuts = np.cumsum([output.numel() for output in outputs])[:-1]
     shapes = [out.shape if out.shape[1] != 1 else out.shape[:1] for out in outputs]
 

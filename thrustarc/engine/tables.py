@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -15,10 +16,11 @@ from casadi import SX
 from numpy.polynomial import chebyshev
 
 from ..support.arrays import Array
+from .listing import SX_OPERATIONS, Listing, Operations, has_calls
 from .piecewise import DEGREE, Piecewise, node_times
 
 _LOOKUP = "table_lookup"
-# A record serves this far past its ends, so that a flight never starts on its own event.
+# A record is used this far past its ends, so that a flight never starts on its own event.
 _OVERLAP = 1e-6
 
 
@@ -64,7 +66,7 @@ class Table:
     def at(self, time: SX, origin: float, unit: float) -> SX:
         """The values at `origin + unit * time`."""
         place = (origin - self.start) / self.width + time * (unit / self.width)
-        # The squeeze keeps both ends of the table inside it, however they were rounded.
+        # Shrinking the range keeps both ends of the table inside it, however they were rounded.
         index = ca.floor(place * (1 - 2e-4 / self.count) + 1e-4)
         local, coefficients = 2 * (place - index) - 1, ca.reshape(self.lookup(index), self.size, -1)
         return coefficients @ powers_of(local, coefficients.shape[1])
@@ -85,9 +87,11 @@ def chebyshev_in_powers(count: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
-    """An `expression` in which symbols stand for the `floors`. Each holds while its `margin` is
-    positive."""
+class ExtractedFloors:
+    """An `expression` in which `symbols` stand for the `floors`.
+
+    A floor keeps its value while its entry in `margins` is positive.
+    """
 
     expression: SX
     symbols: SX
@@ -95,36 +99,26 @@ class Held:
     margins: SX
 
 
-def hold_floors(expression: SX) -> Held:
+def extract_floors(expression: SX) -> ExtractedFloors:
+    """Makes a symbol of each floor in an expression that reads a table, which leaves it smooth."""
     inputs = ca.vertcat(SX(0, 1), *ca.symvar(expression))
     function = ca.Function("f", [inputs], [expression], {"cse": True})
-    steps = range(function.n_instructions())
-    if not any(function.instruction_id(step) == ca.OP_CALL for step in steps):
-        return Held(expression, SX(0, 1), SX(0, 1), SX(0, 1))
-    nodes, result = function.instructions_sx(), SX.zeros(expression.numel())
-    values: dict[int, SX] = {}
+    if not has_calls(function):
+        return ExtractedFloors(expression, SX(0, 1), SX(0, 1), SX(0, 1))
     symbols, arguments = list[SX](), list[SX]()
-    for step in steps:
-        operation, targets = function.instruction_id(step), function.instruction_output(step)
-        sources = function.instruction_input(step)
-        if operation == ca.OP_OUTPUT:
-            result[targets[1]] = values[sources[0]]
-        elif operation == ca.OP_INPUT:
-            values[targets[0]] = inputs[sources[1]]
-        elif operation == ca.OP_CONST:
-            values[targets[0]] = SX(function.instruction_constant(step))
-        elif operation == ca.OP_FLOOR:
-            arguments.append(values[sources[0]])
-            symbols.append(SX.sym("record"))
-            values[targets[0]] = symbols[-1]
-        elif operation == ca.OP_CALL:
-            called, index = nodes[step].which_function(), values[sources[0]]
-            # Any other call is a derivative of a lookup, which is zero.
-            outputs = called(index) if called.name() == _LOOKUP else SX.zeros(len(targets))
-            values |= {target: outputs[i] for i, target in enumerate(targets) if target >= 0}
-        else:
-            build = SX.unary if len(sources) == 1 else SX.binary
-            values[targets[0]] = build(operation, *(values[source] for source in sources))
-    held, places = ca.vertcat(*symbols), ca.vertcat(*arguments)
-    margins = (places - held + _OVERLAP) * (held + 1 + _OVERLAP - places)
-    return Held(result, held, ca.floor(places), margins)
+
+    def floor(argument: SX) -> SX:
+        arguments.append(argument)
+        symbols.append(SX.sym("record"))
+        return symbols[-1]
+
+    def call(index: SX, *rest: Any) -> SX:
+        called = rest[-1]
+        # Any other call is a derivative of a lookup, which is zero.
+        return called(index) if called.name() == _LOOKUP else SX.zeros(called.nnz_out())
+
+    operations: Operations = {**SX_OPERATIONS, ca.OP_FLOOR: floor, ca.OP_CALL: call}
+    smooth = ca.vertcat(*Listing.of(function).evaluate(operations, inputs))
+    indices, places = ca.vertcat(*symbols), ca.vertcat(*arguments)
+    margins = (places - indices + _OVERLAP) * (indices + 1 + _OVERLAP - places)
+    return ExtractedFloors(smooth, indices, ca.floor(places), margins)

@@ -12,7 +12,8 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
-from ..engine.listing import Listing, list_operations
+from ..engine.listing import Listing
+from ..engine.translation import target_operations, translatable_listing
 from .nlp import Nlp
 
 _LONGEST_REPEATED = 10
@@ -38,12 +39,12 @@ def build_model(nlp: Nlp) -> tuple[Any, list[Any]]:
     sums: list[list[Any]] = [[] for _ in range(nlp.equations.constraints + 1)]
     for term in nlp.equations.terms:
         function = term.element.algebraic(nlp.start[term.columns], term.data)
-        listing, constants = list_operations(function, _OPERATIONS, "Pyomo")
-        keep = _lifting(model, listing)
+        listing, constants = translatable_listing(function, _OPERATIONS, "Pyomo")
+        operations, lift = target_operations(_OPERATIONS, constants), _lifting(model, listing)
         data = np.broadcast_to(term.data, (len(term.rows), term.data.shape[-1]))
         for columns, rows, numbers in zip(term.columns, term.rows, data.tolist(), strict=True):
-            inputs = [[variables[column] for column in columns], numbers]
-            outputs = listing.expressions(_OPERATIONS, inputs, constants, keep)
+            inputs = [variables[column] for column in columns]
+            outputs = listing.evaluate(operations, inputs, numbers, replace=lift)
             for row, output in zip(rows, outputs, strict=True):
                 sums[row].append(output)
     model.cost = pyo.Objective(expr=pyo.quicksum(sums[-1]))
@@ -82,22 +83,22 @@ def _lifting(model: Any, listing: Listing) -> Callable[[int, Any], Any]:
     help, as some solvers expand them.
     """
     uses = Counter(listing.outputs)
-    for line in range(len(listing.lines)):
-        uses.update(listing.operands(line))
+    for instruction in listing.instructions:
+        uses.update(instruction.operands)
     lengths: list[int] = []
     lifted = set()
-    for line in range(len(listing.lines)):
-        lengths.append(1 + sum(lengths[operand] for operand in listing.operands(line)))
-        if uses[line] > 1 and lengths[line] > _LONGEST_REPEATED:
-            lifted.add(line)
-            lengths[line] = 1
+    for index, instruction in enumerate(listing.instructions):
+        lengths.append(1 + sum(lengths[operand] for operand in instruction.operands))
+        if uses[index] > 1 and lengths[index] > _LONGEST_REPEATED:
+            lifted.add(index)
+            lengths[index] = 1
 
-    def keep(line: int, value: Any) -> Any:
-        if line not in lifted or isinstance(value, float):
+    def lift(index: int, value: Any) -> Any:
+        if index not in lifted or isinstance(value, float):
             return value
         variable = model.intermediate.add()
         variable.value = pyo.value(value)
         model.definitions.add(variable == value)
         return variable
 
-    return keep
+    return lift

@@ -13,7 +13,7 @@ from casadi import SX
 
 from ...astro import equinoctial
 from ...astro.osculating import Osculating
-from ...engine.listing import instructions
+from ...engine.listing import SX_OPERATIONS, Instruction, Listing
 from ...support import checks
 from ...support.errors import ProblemError
 from ...support.record import Record
@@ -98,31 +98,35 @@ class Formula(Record):
 
     @classmethod
     def _traced(cls, function: ca.Function, key: str) -> Formula:
-        (lines, outputs), steps = instructions(function), []
-        for code, *operands in lines:
+        listing, steps = Listing.of(function), []
+        for code, operands, literals in listing.instructions:
             if code == ca.OP_INPUT:
-                steps.append(f"input {operands[1]}")
-            elif code == ca.OP_CONST and not np.isnan(operands[0]):
-                steps.append(f"number {operands[0]!r}")
+                steps.append(f"input {literals[1]}")
+            elif code == ca.OP_CONST and not np.isnan(literals[0]):
+                steps.append(f"number {literals[0]!r}")
             elif code in _NAMES:
                 steps.append(" ".join([_NAMES[code], *map(str, operands)]))
             else:
                 raise ProblemError(
                     f"{key} gives NaN or is not plain arithmetic; use casadi.sqrt for math.sqrt."
                 )
-        return cls(steps, outputs)
+        return cls(steps, list(listing.outputs))
 
     def __call__(self, inputs: SX) -> SX:
-        values: list[SX] = []
-        for step in self.steps:
-            name, *words = step.split()
-            if name in ("input", "number"):
-                values.append(inputs[int(words[0])] if name == "input" else SX(float(words[0])))
-            else:
-                code, count = _OPERATIONS[name]
-                build = SX.unary if count == 1 else SX.binary
-                values.append(build(code, *(values[int(word)] for word in words)))
-        return ca.vertcat(*(values[output] for output in self.outputs))
+        listing = Listing(tuple(map(self._instruction, self.steps)), tuple(self.outputs))
+        return ca.vertcat(*listing.evaluate(SX_OPERATIONS, inputs))
+
+    @staticmethod
+    def _instruction(step: str) -> Instruction:
+        name, *words = step.split()
+        if name == "input":
+            return Instruction(ca.OP_INPUT, literals=(0, int(words[0])))
+        if name == "number":
+            return Instruction(ca.OP_CONST, literals=(float(words[0]),))
+        code, count = _OPERATIONS[name]
+        if len(words) != count:
+            raise ValueError(f'the step "{step}" has {len(words)} operands, not {count}')
+        return Instruction(code, tuple(map(int, words)))
 
     def uses(self, position: int) -> bool:
         return f"input {position}" in self.steps
