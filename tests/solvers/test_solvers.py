@@ -3,7 +3,7 @@ import pytest
 
 import thrustarc as ta
 from thrustarc.solvers import Budget, Continuation, CurveProblem
-from thrustarc.solvers.swarm import _leaders
+from thrustarc.solvers.swarm import _best_neighbours
 
 
 def rastrigin(points):
@@ -46,7 +46,7 @@ def test_swarm_limits():
 
 def test_leaders_are_the_best_of_a_random_neighbourhood():
     random, costs = np.random.default_rng(0), np.arange(5.0)
-    drawn = np.array([_leaders(costs, 2, random) for _ in range(4000)])
+    drawn = np.array([_best_neighbours(costs, 2, random) for _ in range(4000)])
     # Of the six pairs from four others, three hold the best, two the next, and one the third.
     shares = np.bincount(drawn[:, 1], minlength=5) / 4000
     assert shares == pytest.approx([3 / 6, 0, 2 / 6, 1 / 6, 0], abs=0.03)

@@ -172,7 +172,7 @@ def test_the_banded_system_is_the_hessian_of_the_cost(spacing):
     curvatures = path.curvatures(cost.gradients(path.values))
     system = BorderedSystem(chain, path, cost.hessians(path.values), 30.0, free, curvatures)
     damping = 30 * chain.pulled_back(path, cost.metric * chain.changes(path, step))
-    damping[-chain.shared :] += system.stiffness * step[-chain.shared :]
+    damping[-chain.shared :] += system.shared_damping * step[-chain.shared :]
     product = (gradient(above) - gradient(below)) / 2e-7 + damping
     assert system.solve(product) == pytest.approx(step, abs=1e-5)
 

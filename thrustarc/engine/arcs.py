@@ -28,8 +28,8 @@ class Arcs:
 
     def __init__(self, state: SX, rate: SX) -> None:
         self._state, self._rate, self._size = state, rate, state.numel()
-        self._slope = ca.jacobian(rate, state)
-        self._at_end = Evaluator.of([state], [rate, self._slope])
+        self._jacobian = ca.jacobian(rate, state)
+        self._at_end = Evaluator.of([state], [rate, self._jacobian])
 
     def ends(self, starts: Array, spans: Array) -> Array:
         return _fly(self._plain, starts, spans)
@@ -53,11 +53,11 @@ class Arcs:
         blocks = [starts, gradients / scale, self._identities(rows), np.zeros((rows, size**2))]
         flown = _fly(self._second_order, np.hstack(blocks), spans)
         varied = self._matrices(flown[:, -(size**2) :]) * scale[..., None]
-        _, slopes = self._at_end(flown[:, :size])
-        pulled = np.einsum("ni,nij->nj", weights, slopes.reshape(rows, size, size))
+        _, rate_jacobians = self._at_end(flown[:, :size])
+        weighted = np.einsum("ni,nij->nj", weights, rate_jacobians.reshape(rows, size, size))
         hessians = np.empty((rows, size + 1, size + 1))
         hessians[:, :size, :size] = -transition.transpose(0, 2, 1) @ varied
-        hessians[:, size] = hessians[:, :, size] = np.einsum("ni,nij->nj", pulled, jacobians)
+        hessians[:, size] = hessians[:, :, size] = np.einsum("ni,nij->nj", weighted, jacobians)
         return np.asarray(hessians + hessians.transpose(0, 2, 1)) / 2
 
     def fixed_step(self, steps: int) -> ca.Function:
@@ -93,18 +93,18 @@ class Arcs:
     def _first_order(self) -> Flow:
         transition = SX.sym("transition", self._size, self._size)
         state = ca.veccat(self._state, transition)
-        rate = ca.veccat(self._rate, self._slope @ transition)
+        rate = ca.veccat(self._rate, self._jacobian @ transition)
         return make_flow(OdeSystem(state, rate), _TOLERANCES[1], compact=True)
 
     @functools.cached_property
     def _second_order(self) -> Flow:
-        size, slope = self._size, self._slope
+        size, jacobian = self._size, self._jacobian
         adjoint = SX.sym("adjoint", size)
         transition, varied = SX.sym("transition", size, size), SX.sym("varied", size, size)
         curvature, gradient = ca.hessian(ca.dot(adjoint, self._rate), self._state)
         state = ca.veccat(self._state, adjoint, transition, varied)
-        varied_rate = -curvature @ transition - slope.T @ varied
-        rate = ca.veccat(self._rate, -gradient, slope @ transition, varied_rate)
+        varied_rate = -curvature @ transition - jacobian.T @ varied
+        rate = ca.veccat(self._rate, -gradient, jacobian @ transition, varied_rate)
         return make_flow(OdeSystem(state, rate), _TOLERANCES[2], compact=True)
 
     def _identities(self, rows: int) -> Array:

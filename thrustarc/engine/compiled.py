@@ -9,13 +9,13 @@ import heyoka as hy
 import numpy as np
 
 from ..support.arrays import Array
-from .drivers import BatchDriver, Job, ScalarDriver
+from .drivers import BatchDriver, FlightBatch, ScalarDriver
 from .evaluate import Evaluator
 from .flow import Flights, Flow, Outcome, Step
-from .kernel import FUNCTIONS, Blueprint, kernel_for
+from .kernel import FUNCTIONS, KernelSpec, kernel_for
 from .system import OdeSystem
 from .tables import extract_floors
-from .threads import share
+from .threads import run_on_threads
 from .translation import translatable_listing
 
 
@@ -52,31 +52,35 @@ class CompiledFlow(Flow):
         self._reads_state = bool(system.jumps or smooth.symbols.numel())
         sizes = (system.state.numel(), len(self._crossings), len(symbols), len(constants))
         self._lanes = lanes or hy.recommended_simd_size()
-        self._batch = kernel_for(Blueprint(listing, *sizes, tolerance, self._lanes, compact))
-        self._single = kernel_for(Blueprint(listing, *sizes, tolerance, 1, True))
+        self._batch_kernel = kernel_for(
+            KernelSpec(listing, *sizes, tolerance, self._lanes, compact)
+        )
+        self._scalar_kernel = kernel_for(KernelSpec(listing, *sizes, tolerance, 1, True))
 
     def _advance(self, flights: Flights, ends: Array, max_steps: int) -> None:
         rows = np.flatnonzero(flights.outcomes == Outcome.UNDER_WAY).tolist()
         if not rows:
             return
-        job = self._job(flights, ends)
+        batch = self._prepare(flights, ends)
         driver = BatchDriver if self._lanes > 1 else ScalarDriver
 
         def fly(queue: Iterator[int]) -> None:
-            with self._batch.borrow() as integrator:
-                driver(integrator, job).fly(queue, max_steps)
+            with self._batch_kernel.borrow() as integrator:
+                driver(integrator, batch).fly(queue, max_steps)
 
-        share(fly, rows, self._lanes)
+        run_on_threads(fly, rows, self._lanes)
 
     def _record(self, flight: Flights, end: float, max_steps: int) -> list[Step]:
-        with self._single.borrow() as integrator:
-            return ScalarDriver(integrator, self._job(flight, np.array([end]))).record(max_steps)
+        with self._scalar_kernel.borrow() as integrator:
+            return ScalarDriver(integrator, self._prepare(flight, np.array([end]))).record(
+                max_steps
+            )
 
-    def _job(self, flights: Flights, ends: Array) -> Job:
+    def _prepare(self, flights: Flights, ends: Array) -> FlightBatch:
         (pars,) = self._pars(
             flights.times[:, None], flights.states, flights.parameters, flights.sides
         )
-        return Job(flights, ends, pars, self._crossings, self._reads_state)
+        return FlightBatch(flights, ends, pars, self._crossings, self._reads_state)
 
 
 def _crossing(system: OdeSystem, pars: ca.SX, switch: int) -> ca.Function:

@@ -31,7 +31,7 @@ _OUTCOMES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class FlightBatch:
     """Flights, with heyoka's parameters for each and the functions that apply the switches."""
 
     flights: Flights
@@ -42,24 +42,24 @@ class Job:
 
 
 class _Driver:
-    def __init__(self, integrator: Integrator, job: Job) -> None:
-        self._taylor, self._job, self._flights = integrator.taylor, job, job.flights
+    def __init__(self, integrator: Integrator, batch: FlightBatch) -> None:
+        self._taylor, self._batch, self._flights = integrator.taylor, batch, batch.flights
         self._states, self._pars = integrator.states.T, integrator.pars.T
         # A batch shows its times as a live array, and a scalar integrator as a float.
         self._times = integrator.taylor.time if integrator.lanes > 1 else None
         self._rows = [0] * integrator.lanes
         # heyoka reports event i as i if the flight goes on, and as -1 - i if it stops.
-        switches = len(integrator.relays)
+        switches = len(integrator.callbacks)
         self._outcomes = _OUTCOMES | dict.fromkeys(range(switches), _UNDER_WAY)
         self._outcomes |= {-1 - switches - stop: stop for stop in range(integrator.stops)}
         self._has_events = integrator.taylor.with_events
         # heyoka drops trailing parameters that nothing uses, such as exponents.
         self._used = len(integrator.pars)
-        self._backward = (job.ends < job.flights.times).tolist()
-        for switch, relay in enumerate(integrator.relays):
-            call = BoundCall(job.crossings[switch])
+        self._backward = (batch.ends < batch.flights.times).tolist()
+        for switch, callback in enumerate(integrator.callbacks):
+            call = BoundCall(batch.crossings[switch])
             new_pars = call.outputs[1][: self._used]
-            relay.target = functools.partial(self._cross, switch, call, new_pars)
+            callback.target = functools.partial(self._cross, switch, call, new_pars)
 
     def _cross(
         self, switch: int, call: BoundCall, new_pars: Array, direction: int, lane: int
@@ -74,7 +74,7 @@ class _Driver:
             inputs = call.inputs
             inputs[2][...] = self._flights.parameters[row]
             inputs[3][...] = sides
-            if self._job.reads_state:
+            if self._batch.reads_state:
                 inputs[0][0] = self._times[lane] if self._times is not None else self._taylor.time
                 inputs[1][...] = self._states[lane]
                 call.run()
@@ -89,12 +89,12 @@ class ScalarDriver(_Driver):
     def fly(self, queue: Iterator[int], max_steps: int) -> None:
         for row in queue:
             self._load(row)
-            code = self._taylor.propagate_until(self._job.ends[row], max_steps=max_steps)[0]
+            code = self._taylor.propagate_until(self._batch.ends[row], max_steps=max_steps)[0]
             self._store(row, self._outcomes[code.value])
 
     def record(self, max_steps: int) -> list[Step]:
         """Fly the first flight, and return its steps."""
-        taylor, end = self._taylor, self._job.ends[0]
+        taylor, end = self._taylor, self._batch.ends[0]
         powers, fractions = np.arange(taylor.order + 1), node_times(np.array([0.0, 1.0])).T
         steps: list[Step] = []
         outcome = _UNDER_WAY
@@ -116,7 +116,7 @@ class ScalarDriver(_Driver):
     def _load(self, row: int) -> None:
         self._rows[0] = row
         self._states[0] = self._flights.states[row]
-        self._pars[0] = self._job.pars[row, : self._used]
+        self._pars[0] = self._batch.pars[row, : self._used]
         self._taylor.time = self._flights.times[row]
         if self._has_events:
             self._taylor.reset_cooldowns()
@@ -131,7 +131,7 @@ class BatchDriver(_Driver):
 
     def fly(self, queue: Iterator[int], max_steps: int) -> None:
         taylor, flights, rows, states = self._taylor, self._flights, self._rows, self._states
-        all_pars = self._job.pars[:, : self._used]
+        all_pars = self._batch.pars[:, : self._used]
         width, outcomes = len(rows), self._outcomes
         high, low, ends, steps = [0.0] * width, [0.0] * width, [0.0] * width, [0] * width
         live_high, live_low = taylor.dtime
@@ -145,13 +145,13 @@ class BatchDriver(_Driver):
                 for lane, row in itertools.zip_longest(free, fresh):
                     low[lane] = 0.0
                     if row is None:
-                        # An idle lane takes steps of zero length from a state known to be sound.
+                        # An idle lane takes steps of zero length from a state known to be finite.
                         states[lane], self._pars[lane] = states[busy[0]], self._pars[busy[0]]
                         high[lane] = ends[lane] = high[busy[0]]
                         continue
                     rows[lane], steps[lane] = row, 0
                     states[lane], self._pars[lane] = flights.states[row], all_pars[row]
-                    high[lane], ends[lane] = flights.times.item(row), self._job.ends.item(row)
+                    high[lane], ends[lane] = flights.times.item(row), self._batch.ends.item(row)
                     if self._has_events:
                         taylor.reset_cooldowns(lane)
                 taylor.set_dtime(high, low)

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import Array
 
-# On few rows, binding a call costs more than making it. On many, keeping it would hold memory.
-_MOST_KEPT_ROWS = 1000
+# On few rows, binding a call costs more than making it. On many, caching it would hold memory.
+_MOST_CACHED_ROWS = 1000
 
 
 class BoundCall:
@@ -56,9 +56,9 @@ class Evaluator:
         rows = max((len(array) for array in arrays if array.ndim == 2), default=1)
         if any(array.ndim == 2 and not len(array) for array in arrays):
             return [np.zeros((0, *shape)) for shape in self._shapes]
-        is_kept = rows <= _MOST_KEPT_ROWS
+        is_cached = rows <= _MOST_CACHED_ROWS
         call = (
-            self._bound(rows, threading.get_ident()) if is_kept else BoundCall(self._mapped(rows))
+            self._bound(rows, threading.get_ident()) if is_cached else BoundCall(self._mapped(rows))
         )
         for target, array, size in zip(call.inputs, arrays, self._sizes, strict=True):
             target.reshape(rows, size)[:] = array

@@ -88,7 +88,7 @@ class Flow(ABC):
         max_steps: int = MAX_STEPS,
     ) -> Flights:
         """Fly each row of `states` from `start` to `end`. Arguments broadcast over rows."""
-        flights, ends = self._launch(states, parameters, start, end)
+        flights, ends = self._initialize(states, parameters, start, end)
         self._advance(flights, ends, max_steps)
         return flights
 
@@ -101,13 +101,13 @@ class Flow(ABC):
         max_steps: int = MAX_STEPS,
     ) -> Trace:
         """Fly one state forward in time and keep the whole path."""
-        flight, _ = self._launch(state, parameters, start, end)
+        flight, _ = self._initialize(state, parameters, start, end)
         steps = []
         if flight.outcomes[0] == Outcome.UNDER_WAY:
             steps = self._record(flight, end, max_steps)
         if not steps:
-            still = np.tile(state, (node_times(np.zeros(2)).size, 1))
-            steps = [Step(start, still, flight.sides[0])]
+            constant = np.tile(state, (node_times(np.zeros(2)).size, 1))
+            steps = [Step(start, constant, flight.sides[0])]
         breaks = np.array([start, *(step.end for step in steps)])
         path = Piecewise.through(breaks, np.array([step.states for step in steps]))
         return Trace(path, np.array([step.sides for step in steps]), int(flight.outcomes[0]))
@@ -117,9 +117,9 @@ class Flow(ABC):
 
         Returns the whole path, and the first piece of each arc.
         """
-        moments = node_times(times)
+        sample_times = node_times(times)
         samples = [states]
-        for start, end in itertools.pairwise(moments.T):
+        for start, end in itertools.pairwise(sample_times.T):
             samples.append(self.propagate(samples[-1], [], start, end, _MOST_ARC_STEPS).states)
         path = Piecewise.through(times, np.stack(samples, axis=1))
         sizes = np.abs(path.series)
@@ -130,7 +130,7 @@ class Flow(ABC):
         counts = [len(part.series) for part in parts]
         return Piecewise.joined(parts), np.cumsum(counts) - counts
 
-    def _launch(
+    def _initialize(
         self, states: ArrayLike, parameters: ArrayLike, start: ArrayLike, end: ArrayLike
     ) -> tuple[Flights, Array]:
         blocks = [np.atleast_2d(np.asarray(block, dtype=float)) for block in (states, parameters)]
@@ -141,8 +141,8 @@ class Flow(ABC):
         outcomes = np.where(t0 == t1, Outcome.FINISHED, Outcome.UNDER_WAY)[:, 0]
         stopped, which = np.nonzero(stops <= 0)
         outcomes[stopped] = which
-        sound = np.isfinite(np.hstack([x, p, t0, t1, switches, stops])).all(axis=1)
-        outcomes[~sound] = Outcome.NOT_FINITE
+        is_finite = np.isfinite(np.hstack([x, p, t0, t1, switches, stops])).all(axis=1)
+        outcomes[~is_finite] = Outcome.NOT_FINITE
         return Flights(t0[:, 0], x, p, (switches > 0).astype(float), outcomes), t1[:, 0]
 
     @abstractmethod

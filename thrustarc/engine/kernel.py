@@ -23,7 +23,7 @@ _ANALYTIC += " sinh cosh tanh asinh acosh atanh"
 FUNCTIONS = {getattr(ca, f"OP_{name.upper()}"): getattr(hy, name) for name in _ANALYTIC.split()}
 
 
-class Relay:
+class SwitchCallback:
     """An event callback whose target can be set after compiling."""
 
     target: Callable[[int, int], bool]
@@ -33,8 +33,8 @@ class Relay:
 
 
 @dataclass(frozen=True)
-class Blueprint:
-    """All that decides the machine code. The listing gives rates, switches and then stops."""
+class KernelSpec:
+    """The key of compiled code. The listing gives rates, switches and then stops."""
 
     listing: Listing
     states: int
@@ -55,15 +55,15 @@ class Integrator:
         self.states = taylor.state.reshape(-1, lanes)
         self.pars = taylor.pars.reshape(-1, lanes)
         events = taylor.t_events if taylor.with_events else []
-        self.relays = [event.callback for event in events if isinstance(event.callback, Relay)]
-        self.stops = len(events) - len(self.relays)
+        self.callbacks = [e.callback for e in events if isinstance(e.callback, SwitchCallback)]
+        self.stops = len(events) - len(self.callbacks)
 
 
 class Kernel:
     """Compiles on first use, and lends each thread an integrator of its own."""
 
-    def __init__(self, blueprint: Blueprint) -> None:
-        self._blueprint = blueprint
+    def __init__(self, spec: KernelSpec) -> None:
+        self._spec = spec
         self._idle: list[Integrator] = []
         self._lock = threading.Lock()
 
@@ -71,7 +71,7 @@ class Kernel:
     def borrow(self) -> Iterator[Integrator]:
         with self._lock:
             if not self._idle:
-                self._idle.append(Integrator(copy.deepcopy(self._master), self._blueprint.lanes))
+                self._idle.append(Integrator(copy.deepcopy(self._prototype), self._spec.lanes))
             integrator = self._idle.pop()
         try:
             yield integrator
@@ -79,26 +79,26 @@ class Kernel:
             self._idle.append(integrator)
 
     @functools.cached_property
-    def _master(self) -> Any:
-        plan = self._blueprint
+    def _prototype(self) -> Any:
+        spec = self._spec
         # heyoka logs a warning for each step near a NaN; flights report that as their outcome.
         hy.set_logger_level_error()
-        variables = [hy.expression(f"x{i}") for i in range(plan.states)]
-        pars = [hy.par[i] for i in range(plan.inputs + plan.constants)]
-        operations = target_operations(FUNCTIONS, pars[plan.inputs :])
-        outputs = plan.listing.evaluate(operations, [hy.time], variables, pars[: plan.inputs])
-        rates, events = outputs[: plan.states], outputs[plan.states :]
+        variables = [hy.expression(f"x{i}") for i in range(spec.states)]
+        pars = [hy.par[i] for i in range(spec.inputs + spec.constants)]
+        operations = target_operations(FUNCTIONS, pars[spec.inputs :])
+        outputs = spec.listing.evaluate(operations, [hy.time], variables, pars[: spec.inputs])
+        rates, events = outputs[: spec.states], outputs[spec.states :]
         # heyoka refuses an event that is a bare parameter, but takes a function of one.
         events = [hy.atan(g) if any(g == par for par in pars) else g for g in events]
-        batch = plan.lanes > 1
+        batch = spec.lanes > 1
         event = hy.t_event_batch if batch else hy.t_event
         return (hy.taylor_adaptive_batch if batch else hy.taylor_adaptive)(
             list(zip(variables, rates, strict=True)),
-            np.zeros((plan.states, plan.lanes) if batch else plan.states),
-            tol=plan.tolerance,
-            compact_mode=plan.compact,
-            t_events=[event(g, callback=Relay()) for g in events[: plan.switches]]
-            + [event(g) for g in events[plan.switches :]],
+            np.zeros((spec.states, spec.lanes) if batch else spec.states),
+            tol=spec.tolerance,
+            compact_mode=spec.compact,
+            t_events=[event(g, callback=SwitchCallback()) for g in events[: spec.switches]]
+            + [event(g) for g in events[spec.switches :]],
         )
 
 

@@ -1,4 +1,4 @@
-"""Flights by SciPy's integrators: for machines without heyoka, and as the second opinion."""
+"""Flights by SciPy's integrators: for machines without heyoka, and as an independent check."""
 
 from __future__ import annotations
 
@@ -120,12 +120,14 @@ class PortableFlow(Flow):
             return end, None
         series = Piecewise.through(_UNIT_STEP, margins).series[0].T
         near_zero = series[:, 0] <= np.abs(series[:, 1:]).sum(axis=1)
-        falls = [(_first_fall(series[event]), int(event)) for event in np.flatnonzero(near_zero)]
+        falls = [
+            (_first_downward_zero(series[event]), int(event)) for event in np.flatnonzero(near_zero)
+        ]
         local, event = min(falls, default=(np.inf, 0))
         return (end, None) if local > 1 else (start + (end - start) * (local + 1) / 2, event)
 
 
-def _first_fall(series: Array) -> float:
+def _first_downward_zero(series: Array) -> float:
     """Where on [-1, 1] a Chebyshev series first falls through zero, or infinity."""
     from scipy.optimize import brentq
 

@@ -82,7 +82,7 @@ class Sensitivity:
             each(end),
             max_steps,
         )
-        # The lane that fared worst speaks for its flight.
+        # A flight takes the outcome of its first unfinished lane, if it has one.
         worst = np.arange(rows) * count + np.argmin(flown.finished.reshape(rows, count), axis=1)
         flights = Flights(
             flown.times[worst],

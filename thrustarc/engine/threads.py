@@ -37,15 +37,17 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max_workers=256, thread_name_prefix=f"thrustarc-{process}")
 
 
-def share(work: Callable[[Iterator[int]], None], items: list[int], least_each: int) -> None:
+def run_on_threads(
+    work: Callable[[Iterator[int]], None], items: list[int], least_each: int
+) -> None:
     """Run `work` on several threads, which between them draw each of `items` once."""
     queue = iter(items)
-    helpers = min(thread_count(), len(items) // least_each) - 1
-    futures = [_pool(os.getpid()).submit(work, queue) for _ in range(helpers)]
+    extra_threads = min(thread_count(), len(items) // least_each) - 1
+    futures = [_pool(os.getpid()).submit(work, queue) for _ in range(extra_threads)]
     try:
         work(queue)
     finally:
-        for _ in queue:  # after an exception, leave the helpers nothing more to take
+        for _ in queue:  # after an exception, leave the other threads nothing more to take
             pass
         wait(futures)
     for future in futures:

@@ -22,11 +22,11 @@ class _Band:
         self.entries = np.zeros((size, 3 * half_width + 1))
         self.diagonal = self.entries[:, 2 * half_width]
 
-    def add(self, blocks: Array, row: int, column: int, pitch: int) -> None:
-        """The first block starts at `row` and `column`, and each next one `pitch` further on."""
+    def add(self, blocks: Array, row: int, column: int, stride: int) -> None:
+        """The first block starts at `row` and `column`, and each next one `stride` further on."""
         depth, item = self.entries.shape[1], self.entries.itemsize
         first = self.entries.ravel()[column * (depth - 1) + row + 2 * self.half_width :]
-        view = as_strided(first, blocks.shape, (pitch * depth * item, item, (depth - 1) * item))
+        view = as_strided(first, blocks.shape, (stride * depth * item, item, (depth - 1) * item))
         view += blocks
 
 
@@ -35,7 +35,7 @@ def _diagonals(rows: Array) -> Array:
 
 
 class BorderedSystem:
-    """`J' W J + S` for slopes `J` and curvatures `S`, in the unknowns that are `free`.
+    """`J' W J + S` for Jacobians `J` and second-order terms `S`, in the unknowns that are `free`.
 
     The `weights` `W` are the cost's `hessians`, plus `damping` times its metric.
     Its condition number grows with the fourth power of the nodes, past what doubles can hold. So
@@ -54,74 +54,76 @@ class BorderedSystem:
         width = self._width = problem.width
         self._own, self._free = len(free) - problem.shared, free
         self.weights = weights = hessians + damping * _diagonals(problem.cost.metric)
-        self.stiffness = damping * problem.shared_metric
+        self.shared_damping = damping * problem.shared_metric
         self._rows = np.linalg.cholesky(weights).transpose(0, 2, 1) @ links.slopes
         self._curvatures = curvatures
-        self._pitch = width + weights.shape[1]
+        self._stride = width + weights.shape[1]
         self._scale = _DIAGONAL * np.abs(self._rows[:, :, width : 2 * width]).mean()
-        self.is_definite = (curvatures is None or self._looks_definite()) and self._factor()
+        self.is_definite = (curvatures is None or self._passes_cholesky()) and self._factor()
 
-    def solve(self, right: Array, room: tuple[Array, Array] | None = None) -> Array:
-        """`room` bounds the shared unknowns; any that would pass a bound is set on it."""
+    def solve(self, right: Array, bounds: tuple[Array, Array] | None = None) -> Array:
+        """`bounds` limit the shared unknowns' steps; any that would pass a bound is set on it."""
         right, own = right * self._free, self._own
-        padded = np.zeros((own // self._width, self._pitch))
+        padded = np.zeros((own // self._width, self._stride))
         padded[:, -self._width :] = right[:own].reshape(-1, self._width) / self._scale
         inner = self._solve_band(padded.ravel())
         reduced = right[own:] - self._scale * (inner @ self._border)
-        loose, shared = self._free[own:].copy(), np.zeros(len(reduced))
+        inactive, shared = self._free[own:].copy(), np.zeros(len(reduced))
         while True:
-            pull = reduced - self._schur[:, ~loose] @ shared[~loose]
-            shared[loose] = np.linalg.solve(self._schur[loose][:, loose], pull[loose])
-            within = shared if room is None else np.clip(shared, *(side[own:] for side in room))
+            remainder = reduced - self._schur[:, ~inactive] @ shared[~inactive]
+            shared[inactive] = np.linalg.solve(
+                self._schur[inactive][:, inactive], remainder[inactive]
+            )
+            within = shared if bounds is None else np.clip(shared, *(side[own:] for side in bounds))
             if np.array_equal(within, shared, equal_nan=True):
                 break
-            loose &= within == shared
+            inactive &= within == shared
             shared = within
-        inner = (inner - self._responses @ shared).reshape(-1, self._pitch)
+        inner = (inner - self._solved_border @ shared).reshape(-1, self._stride)
         return np.append(inner[:, -self._width :], shared)
 
     def _factor(self) -> bool:
         from scipy.linalg import lapack
 
-        width, pitch, rows = self._width, self._pitch, self._rows
-        values, nodes, shared = pitch - width, len(rows) + 2, rows.shape[2] - 3 * width
-        band, border = _Band(nodes * pitch, 2 * pitch - 1), np.zeros((nodes, pitch, shared))
+        width, stride, rows = self._width, self._stride, self._rows
+        values, nodes, shared = stride - width, len(rows) + 2, rows.shape[2] - 3 * width
+        band, border = _Band(nodes * stride, 2 * stride - 1), np.zeros((nodes, stride, shared))
         for k in range(3):
             blocks = rows[:, :, k * width : (k + 1) * width]
-            band.add(blocks, pitch, k * pitch + values, pitch)
-            band.add(blocks.transpose(0, 2, 1), k * pitch + values, pitch, pitch)
+            band.add(blocks, stride, k * stride + values, stride)
+            band.add(blocks.transpose(0, 2, 1), k * stride + values, stride, stride)
         border[1:-1, :values] = rows[:, :, 3 * width :]
         corner = np.zeros((shared, shared))
         if self._curvatures is not None:
             scaled = self._curvatures / self._scale
-            self._add_curvatures(band, scaled, pitch)
+            self._add_curvatures(band, scaled, stride)
             border[1:-2, values:] += scaled[:, :width, 2 * width :]
             border[2:-1, values:] += scaled[:, width : 2 * width, 2 * width :]
             corner = scaled[:, 2 * width :, 2 * width :].sum(axis=0)
-        diagonal = band.diagonal.reshape(nodes, pitch)
+        diagonal = band.diagonal.reshape(nodes, stride)
         diagonal[:, :values] = -self._scale
         diagonal[:, values:] += ~self._free[: self._own].reshape(nodes, width)
         half = band.half_width
         *self._factors, failed = lapack.dgbtrf(band.entries.T, half, half, overwrite_ab=True)
         if failed:
             return False
-        self._border = border.reshape(nodes * pitch, shared) * self._free[self._own :]
-        self._responses = self._solve_band(self._border)
-        schur = self._scale * (corner - self._border.T @ self._responses)
-        self._schur, loose = (
-            (schur + schur.T) / 2 + np.diag(self.stiffness),
+        self._border = border.reshape(nodes * stride, shared) * self._free[self._own :]
+        self._solved_border = self._solve_band(self._border)
+        schur = self._scale * (corner - self._border.T @ self._solved_border)
+        self._schur, inactive = (
+            (schur + schur.T) / 2 + np.diag(self.shared_damping),
             self._free[self._own :],
         )
-        kept = self._schur[loose][:, loose]
+        kept = self._schur[inactive][:, inactive]
         return bool(np.isfinite(kept).all() and (np.linalg.eigvalsh(kept) > 0).all())
 
     def _solve_band(self, right: Array) -> Array:
         from scipy.linalg import lapack
 
-        (factors, pivots), half = self._factors, 2 * self._pitch - 1
+        (factors, pivots), half = self._factors, 2 * self._stride - 1
         return np.asarray(lapack.dgbtrs(factors, half, half, right, pivots)[0])
 
-    def _looks_definite(self) -> bool:
+    def _passes_cholesky(self) -> bool:
         from scipy.linalg import lapack
 
         assert self._curvatures is not None
@@ -134,8 +136,8 @@ class BorderedSystem:
         upper = band.entries[:, band.half_width : 2 * band.half_width + 1]
         return bool(lapack.dpbtrf(upper.T)[1] == 0)
 
-    def _add_curvatures(self, band: _Band, curvatures: Array, pitch: int) -> None:
+    def _add_curvatures(self, band: _Band, curvatures: Array, stride: int) -> None:
         width = self._width
         for i, j in np.ndindex(2, 2):
             blocks = curvatures[:, i * width : (i + 1) * width, j * width : (j + 1) * width]
-            band.add(blocks, (i + 2) * pitch - width, (j + 2) * pitch - width, pitch)
+            band.add(blocks, (i + 2) * stride - width, (j + 2) * stride - width, stride)

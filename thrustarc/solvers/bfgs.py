@@ -116,7 +116,7 @@ class Bfgs(_QuasiNewton):
                     0
                 ]
                 if length is None:
-                    # The cost's rounding hides the gain, but the slope still shows the least.
+                    # The cost's rounding hides the gain, but the slope still locates the minimum.
                     change = (problem.gradient(x + direction) - gradient) @ direction
                     length = -gradient @ direction / change
                     if not (length > 0 and problem.cost(x + length * direction) < cost * _NOISE):
@@ -147,7 +147,7 @@ class Lbfgs(_QuasiNewton):
         # The first trial step has unit length, which in these units is a small move.
         unit = 1e-3
 
-        def watch(moved: Array) -> None:
+        def callback(moved: Array) -> None:
             if is_done(problem.start + unit * moved):
                 raise StopIteration
 
@@ -157,6 +157,11 @@ class Lbfgs(_QuasiNewton):
 
         limits = {"maxcor": self.memory, "ftol": 0, "gtol": 0, "maxiter": 10**9, "maxfun": 10**9}
         found = minimize(
-            evaluate, 0 * problem.start, jac=True, method="L-BFGS-B", callback=watch, options=limits
+            evaluate,
+            0 * problem.start,
+            jac=True,
+            method="L-BFGS-B",
+            callback=callback,
+            options=limits,
         )
         return np.asarray(problem.start + unit * found.x)

@@ -15,7 +15,7 @@ from ..support.arrays import Array
 class Links(ABC):
     """A chain at the point `x`: a few `values` for each node, NaN where they are not defined.
 
-    `x` holds `width` unknowns for each node, with one spare node before the first and one after
+    `x` holds `width` unknowns for each node, with one ghost node before the first and one after
     the last, and then the unknowns that all nodes share. A node's values depend on its own
     unknowns, its two neighbours' and the shared ones, but never on a product of both neighbours'.
     """
@@ -26,7 +26,7 @@ class Links(ABC):
     @property
     @abstractmethod
     def slopes(self) -> Array:
-        """`(nodes, values, 3 * width + shared)`."""
+        """Each node's Jacobian: `(nodes, values, 3 * width + shared)`."""
 
     @abstractmethod
     def curvatures(self, weights: Array) -> Array:
@@ -65,7 +65,7 @@ class NodeCost(ABC):
 
 @dataclass(frozen=True, eq=False)
 class ChainProblem:
-    """Least cost with `lower <= x <= upper`. Equal bounds hold an unknown; only shared ones
+    """Least cost with `lower <= x <= upper`. Equal bounds fix an unknown; only shared ones
     may have other bounds.
 
     `shared_metric` is as the cost's metric, for the shared unknowns. A point is converged

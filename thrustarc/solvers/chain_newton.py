@@ -24,26 +24,31 @@ class Gradient:
 
     `M` is the Gauss-Newton matrix, so the size does not depend on the units or the number of
     the unknowns, and its square is about the share of the cost that a step could still gain.
-    Unknowns that press on a bound are not `free`, and do not count.
+    Unknowns at an active bound are not `free`, and do not count.
     """
 
     def __init__(self, problem: ChainProblem, links: Links, hessians: Array | None = None) -> None:
-        cost, room = problem.cost, (problem.lower - links.x, problem.upper - links.x)
-        pulls, self.free = cost.gradients(links.values), problem.lower < problem.upper
-        self.vector = problem.pulled_back(links, pulls)
+        cost, step_bounds = problem.cost, (problem.lower - links.x, problem.upper - links.x)
+        node_gradients, self.free = cost.gradients(links.values), problem.lower < problem.upper
+        self.vector = problem.pulled_back(links, node_gradients)
         hessians = cost.hessians(links.values) if hessians is None else hessians
-        self.size, self.multipliers = math.inf, pulls
+        self.size, self.multipliers = math.inf, node_gradients
         system = BorderedSystem(problem, links, hessians, 1.0, self.free)
         if system.is_definite:
-            blocked = np.where(room[0] < 0, -np.inf, 0.0), np.where(room[1] > 0, np.inf, 0.0)
+            blocked = (
+                np.where(step_bounds[0] < 0, -np.inf, 0.0),
+                np.where(step_bounds[1] > 0, np.inf, 0.0),
+            )
             step = system.solve(-self.vector, blocked)
-            self.free &= (step != 0) | ((room[0] < 0) & (room[1] > 0))
+            self.free &= (step != 0) | ((step_bounds[0] < 0) & (step_bounds[1] > 0))
             changes = problem.changes(links, step)
-            reaction = _times(system.weights, changes)
-            square = (changes * reaction).sum() + system.stiffness @ step[-problem.shared :] ** 2
+            correction = _times(system.weights, changes)
+            square = (changes * correction).sum() + system.shared_damping @ step[
+                -problem.shared :
+            ] ** 2
             self.size = math.sqrt(abs(square / problem.total(links)))
             # These obey the adjoint equation, so the Hessian does not depend on the coordinates.
-            self.multipliers = pulls + reaction
+            self.multipliers = node_gradients + correction
 
 
 def measure(problem: ChainProblem, x: Array, iterations: int) -> ChainResult:
@@ -69,10 +74,10 @@ def minimize(problem: ChainProblem, max_iterations: int, budget: Budget | None) 
         curvatures = links.curvatures(gradient.multipliers)
         while damping < _MOST_DAMPING:
             system = BorderedSystem(problem, links, hessians, damping, gradient.free, curvatures)
-            trial, changes, quality = _try_step(problem, links, gradient, system)
-            damping *= 0.2 if quality > 0.7 else 1.0 if quality > 0.25 else 4.0
+            trial, changes, ratio = _try_step(problem, links, gradient, system)
+            damping *= 0.2 if ratio > 0.7 else 1.0 if ratio > 0.25 else 4.0
             damping = max(damping, _LEAST_DAMPING)
-            if quality > 0.01:
+            if ratio > 0.01:
                 break
         else:
             break
@@ -83,28 +88,28 @@ def minimize(problem: ChainProblem, max_iterations: int, budget: Budget | None) 
 def _try_step(
     problem: ChainProblem, links: Links, gradient: Gradient, system: BorderedSystem
 ) -> tuple[Links, Array, float]:
-    """The new point, the first-order changes, and the gain as a share of what was promised."""
+    """The new point, the first-order changes, and the ratio of actual to predicted reduction."""
     if not system.is_definite:
         return links, links.values, 0.0
     step = system.solve(-gradient.vector, (problem.lower - links.x, problem.upper - links.x))
-    changes, promised = problem.changes(links, step), -gradient.vector @ step / 2
-    if not promised > 0:
+    changes, predicted = problem.changes(links, step), -gradient.vector @ step / 2
+    if not predicted > 0:
         return links, changes, 0.0
 
     def reached(origin: Links, move: Array) -> tuple[Links, float]:
         found = problem.at(np.clip(origin.moved(move), problem.lower, problem.upper))
-        return found, (problem.total(links) - problem.total(found)) / promised
+        return found, (problem.total(links) - problem.total(found)) / predicted
 
-    trial, quality = reached(links, step)
+    trial, ratio = reached(links, step)
     # Second-order corrections take out what the step did to the values beyond its changes.
     for _ in range(_CORRECTIONS):
-        if quality > 0.7 or math.isinf(quality):
+        if ratio > 0.7 or math.isinf(ratio):
             break
         errors = links.values + changes - trial.values
-        pull = problem.pulled_back(links, _times(system.weights, errors))
-        room = problem.lower - trial.x, problem.upper - trial.x
-        corrected, new_quality = reached(trial, system.solve(pull, room))
-        if new_quality <= quality:
+        right_side = problem.pulled_back(links, _times(system.weights, errors))
+        step_bounds = problem.lower - trial.x, problem.upper - trial.x
+        corrected, new_ratio = reached(trial, system.solve(right_side, step_bounds))
+        if new_ratio <= ratio:
             break
-        trial, quality = corrected, new_quality
-    return trial, changes, quality
+        trial, ratio = corrected, new_ratio
+    return trial, changes, ratio

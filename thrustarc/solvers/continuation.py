@@ -36,7 +36,7 @@ class Curve:
 
 @dataclass(frozen=True, kw_only=True)
 class Continuation:
-    """Steps along a parabola, corrects by Newton's method, and sizes the step by its ease.
+    """A quadratic predictor and a Newton corrector, whose iteration count sizes the next step.
 
     With `past_folds` false, `solve` stops where the parameter turns back.
     """
@@ -82,7 +82,7 @@ class Continuation:
             return
         point, tangent = found[0], _tangent(found[1], onward)
         yield point
-        bend = np.zeros(len(point))
+        curvature = np.zeros(len(point))
         step, along_parameter = min(self.first_step, self.longest_step), np.eye(len(point))[-1]
 
         def passes(ahead: Array) -> bool:
@@ -91,18 +91,20 @@ class Continuation:
         for _ in range(self.max_steps):
             if point[-1] == target or step < self.shortest_step:
                 return
-            guess = point + step * tangent + step**2 / 2 * bend
-            lands = passes(guess)
-            if lands and target is not None:
-                guess = _landing(point, tangent, bend, target, step)
-            found = self.correct(problem, guess, along_parameter if lands else tangent, step)
-            if found is None or (passes(found[0]) and not lands):
+            guess = point + step * tangent + step**2 / 2 * curvature
+            is_last = passes(guess)
+            if is_last and target is not None:
+                guess = _predict_at_target(point, tangent, curvature, target, step)
+            found = self.correct(problem, guess, along_parameter if is_last else tangent, step)
+            if found is None or (passes(found[0]) and not is_last):
                 step = min(step, float(np.linalg.norm(guess - point))) / 2.5
                 continue
-            # The chord, unlike the old tangent, still points onward after a sharp bend.
-            chord, turned = found[0] - point, _tangent(found[1], found[0] - point)
-            bend = (turned - tangent) / np.linalg.norm(chord) * (turned @ tangent > 0.9)
-            point, tangent = found[0], turned
+            # The chord, unlike the old tangent, still points onward after a sharp turn.
+            chord, new_tangent = found[0] - point, _tangent(found[1], found[0] - point)
+            curvature = (
+                (new_tangent - tangent) / np.linalg.norm(chord) * (new_tangent @ tangent > 0.9)
+            )
+            point, tangent = found[0], new_tangent
             yield point
             step = min(self.longest_step, step * (2.0 if found[2] <= 3 else 5.5 / found[2]))
 
@@ -129,11 +131,13 @@ class Continuation:
         return None
 
 
-def _landing(point: Array, tangent: Array, bend: Array, target: float, most: float) -> Array:
+def _predict_at_target(
+    point: Array, tangent: Array, curvature: Array, target: float, most: float
+) -> Array:
     """Where the predicted curve, which passes `target` within a step of `most`, meets it."""
-    steps = np.roots([bend[-1] / 2, tangent[-1], point[-1] - target]).real
+    steps = np.roots([curvature[-1] / 2, tangent[-1], point[-1] - target]).real
     step = min(steps[steps >= 0], default=most)
-    return np.append((point + step * tangent + step**2 / 2 * bend)[:-1], target)
+    return np.append((point + step * tangent + step**2 / 2 * curvature)[:-1], target)
 
 
 def _tangent(jacobian: Array, onward: Array) -> Array:

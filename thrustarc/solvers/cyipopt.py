@@ -23,7 +23,7 @@ class Cyipopt(NlpSolver):
     def solve(self, nlp: Nlp, budget: Budget | None = None) -> NlpResult:
         cyipopt, equations, iterations = self.require_installed(), nlp.equations, 0
 
-        def go_on(_mode: int, iteration: int, *_: float) -> bool:
+        def should_continue(_mode: int, iteration: int, *_: float) -> bool:
             nonlocal iterations
             iterations = iteration
             return not (budget and budget.spent)
@@ -37,7 +37,7 @@ class Cyipopt(NlpSolver):
             hessian=lambda x, multipliers, weight: equations.hessian(x, weight, multipliers),
             # cyipopt wants the lower triangle.
             hessianstructure=lambda: equations.hessian_places[::-1],
-            intermediate=go_on,
+            intermediate=should_continue,
         )
         sizes = equations.variables, equations.constraints
         problem = cyipopt.Problem(*sizes, callbacks, nlp.lower, nlp.upper, nlp.least, nlp.most)

@@ -14,7 +14,7 @@ from .budget import Budget
 from .chain import ChainProblem, ChainResult
 from .chain_newton import minimize
 
-_PATIENCE = 8
+_STALL_ITERATIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Newton(Solver):
             steps = model.steps(residuals[rows], radii[rows])
             lengths = np.linalg.norm(steps, axis=1)
             linear = residuals[rows] + np.einsum("nij,nj->ni", jacobians[rows], steps)
-            promised = norms[rows] - np.linalg.norm(linear, axis=1)
+            predicted = norms[rows] - np.linalg.norm(linear, axis=1)
             new_residuals, new_jacobians = problem.evaluate(points[rows] + steps, rows)
             new_norms = _norms(new_residuals, new_jacobians)
             evaluations[rows] += 1
@@ -95,7 +95,7 @@ class Newton(Solver):
             contracts = np.isfinite(new_norms) & (model.newton_lengths(new_residuals) < lengths / 2)
             good = contracts | (gained > 0)
             radii[rows] = np.select(
-                [contracts | (good & (gained > 0.6 * promised)), ~good, gained < 0.25 * promised],
+                [contracts | (good & (gained > 0.6 * predicted)), ~good, gained < 0.25 * predicted],
                 [np.maximum(radii[rows], 2 * lengths), lengths / 4, lengths / 2],
                 radii[rows],
             )
@@ -105,8 +105,8 @@ class Newton(Solver):
             norms[moved] = new_norms[good]
             history.append(norms.copy())
             active &= radii > 1e-15 * np.linalg.norm(points, axis=1)
-            if len(history) > _PATIENCE:
-                active &= norms < (1 - self.least_gain) * history[-1 - _PATIENCE]
+            if len(history) > _STALL_ITERATIONS:
+                active &= norms < (1 - self.least_gain) * history[-1 - _STALL_ITERATIONS]
         errors = np.where(np.isfinite(norms), np.abs(residuals).max(axis=1), np.inf)
         return Roots(points, errors, jacobians, errors <= self.tolerance, evaluations)
 
@@ -119,25 +119,25 @@ def _norms(residuals: Array, jacobians: Array) -> Array:
 
 
 class _LinearModel:
-    def __init__(self, jacobians: Array, faint: Array) -> None:
+    def __init__(self, jacobians: Array, cutoff: Array) -> None:
         self._left, self._singular, self._right = np.linalg.svd(jacobians, full_matrices=False)
-        self._least_damping = (1e-15 * self._singular[:, :1]) ** 2 + faint**2 + 1e-100
+        self._least_damping = (1e-15 * self._singular[:, :1]) ** 2 + cutoff**2 + 1e-100
 
-    def _pulls(self, residuals: Array) -> Array:
+    def _gradients(self, residuals: Array) -> Array:
         return np.asarray(self._singular * np.einsum("nij,ni->nj", self._left, residuals))
 
     def newton_lengths(self, residuals: Array) -> Array:
         with np.errstate(all="ignore"):
-            parts = self._pulls(residuals) / (self._singular**2 + self._least_damping)
+            parts = self._gradients(residuals) / (self._singular**2 + self._least_damping)
             return np.asarray(np.linalg.norm(parts, axis=1))
 
     def steps(self, residuals: Array, radii: Array) -> Array:
         """The step within each radius that leaves the least linearized residual."""
-        pulls, damping = self._pulls(residuals), self._least_damping.copy()
+        gradients, damping = self._gradients(residuals), self._least_damping.copy()
         for _ in range(20):
             # Newton's method on 1 / length, which is nearly linear in the damping.
             shifted = self._singular**2 + damping
-            parts = pulls / shifted
+            parts = gradients / shifted
             lengths = np.linalg.norm(parts, axis=1)
             long = lengths > 1.05 * radii
             if not long.any():

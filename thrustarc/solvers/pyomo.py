@@ -91,8 +91,10 @@ class Pyomo(NlpSolver):
         # Pyomo's duals are the gain in cost for each unit of a constraint's bound.
         multipliers = -np.array([model.dual.get(row, 0.0) for row in model.constraints.values()])
         rows, columns = equations.jacobian_places
-        pull = np.bincount(columns, equations.jacobian(x) * multipliers[rows], len(x))
-        bound_multipliers = -equations.gradient(x) - pull
+        constraint_gradient = np.bincount(
+            columns, equations.jacobian(x) * multipliers[rows], len(x)
+        )
+        bound_multipliers = -equations.gradient(x) - constraint_gradient
         return NlpResult(
             x, equations.cost(x), multipliers, bound_multipliers, converged, status, None
         )

@@ -16,7 +16,7 @@ from .base import Solver
 from .budget import Budget
 
 _LEAST_INERTIA, _MOST_INERTIA = 0.1, 1.1
-_PULL = 1.49
+_ACCELERATION = 1.49
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +116,12 @@ class ParticleSwarm(Solver):
         neighbours, inertia, stalls = least_neighbours, _MOST_INERTIA, 0
 
         while (stopped_by := self._reason_to_stop(history, deadline, budget)) is None:
-            leaders = best_points[_leaders(best_costs, neighbours, random)]
-            own, social = _PULL * random.random((2, *shape))
+            neighbourhood_bests = best_points[_best_neighbours(best_costs, neighbours, random)]
+            cognitive, social = _ACCELERATION * random.random((2, *shape))
             velocities *= inertia
-            velocities += own * (best_points - points) + social * (leaders - points)
+            velocities += cognitive * (best_points - points) + social * (
+                neighbourhood_bests - points
+            )
             unbounded = points + velocities
             points = np.clip(unbounded, lower, upper)
             velocities[points != unbounded] = 0.0
@@ -159,7 +161,7 @@ def _costs(problem: BoxProblem, points: Array) -> Array:
     return np.where(np.isnan(costs), np.inf, costs)
 
 
-def _leaders(costs: Array, neighbours: int, random: np.random.Generator) -> Array:
+def _best_neighbours(costs: Array, neighbours: int, random: np.random.Generator) -> Array:
     """For each particle, the best of `neighbours` others drawn without replacement.
 
     Only the best rank drawn matters, so it is sampled directly, in time linear in the swarm.
