@@ -3,7 +3,8 @@
     python benchmarks/unseen.py [--first 1000] [--count 200] [--limit "60 s"]
 
 Each seed flies a random throttle and steering history with SciPy, and aims at where it ends. Seeds
-under 1000 were used in development. Cases are saved as they come, and a second run resumes.
+under 1000 were used in development. Cases are saved as they come, and a second run of the same
+code resumes.
 """
 
 import argparse
@@ -17,8 +18,12 @@ from scipy.integrate import solve_ivp
 from timing import machine
 
 import thrustarc as ta
+from thrustarc.support import units
 
-FOLDER = Path(__file__).parent / "output" / "unseen"
+sys.path.append(str(Path(__file__).parent.parent / "studies"))
+from study import Study
+
+STUDY = Study(__file__)
 REGIMES = ("heliocentric", "Earth orbit", "CR3BP")
 MU = ta.CR3BP("Earth-Moon").mass_ratio
 SUN, EARTH = 132712440041.279419, 398600.4418
@@ -119,14 +124,18 @@ def main() -> None:
     options = parser.parse_args()
     drawn = [draw(seed) for seed in range(options.first, options.first + options.count)]
     cases = [transfer.to_table() for _, transfer, _ in drawn]
-    sweep = ta.Sweep({}, cases=cases, name="Unseen", time_limit=options.limit, figures=False)
-    found = sweep.run(FOLDER, progress=lambda line: print(line, file=sys.stderr))
+    # A sweep would reuse what it found under a longer limit, so each limit has its own folder.
+    name = f"limit-{units.seconds(options.limit, '--limit'):g}s"
+    limits = {"time_limit": options.limit, "grace": "1 min"}
+    found = STUDY.sweep(name, {}, cases=cases, name="Unseen", figures=False, **limits)
     print(machine(), found, sep="\n")
     print("| Regime | Solved | Median propellant, of that drawn | Median time |")
     print("| --- " * 4 + "|")
     for regime in (*REGIMES, "all"):
         pairs = zip(found, drawn, strict=True)
         chosen = [(case, burnt) for case, (kind, _, burnt) in pairs if regime in ("all", kind)]
+        if not chosen:
+            continue
         shares = [c.summary["propellant_kg"] / (1000 * burnt) for c, burnt in chosen if c.verified]
         ratios = [share for share in shares if share <= 1]
         seconds = statistics.median(case.summary.get("wall_s", math.inf) for case, _ in chosen)

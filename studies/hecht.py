@@ -5,13 +5,14 @@ The paper runs 100 trials at each of eight sizes, for up to 30 minutes on 32 cor
 """
 
 import numpy as np
-from keeping import OUTPUT, report, run_parts, swept
 from matplotlib.figure import Figure
+from study import Study, run_parts
 
 import thrustarc as ta
 from thrustarc.results.output.plots.plot import draw_scene
 from thrustarc.results.output.plots.scene import scene_of
 
+STUDY = Study(__file__)
 PUBLISHED_KG = {
     "gto-to-halo": {"A": 140.0, "B": 134.4, "C": 139.1, "D": 153.5, "E": 178.5, "F": 219.7},
     "halo-to-halo": {"alpha": 35.34, "beta": 81.28, "gamma": 61.27},
@@ -27,14 +28,9 @@ def papers_method(transfer, particles, time_limit):
 
 
 def extremals(name):
-    folder = OUTPUT / "hecht" / name
-    if not (folder / "done").exists():
-        # The paper's F passes below the Earth's surface, so here the bodies are points.
-        transfer = ta.example(name, {"dynamics.radii": [0, 0, "km"]}).transfer
-        for rank, solution in enumerate(ta.solve_all(transfer), start=1):
-            solution.save(folder / f"{rank:02d}")
-        (folder / "done").touch()
-    return [ta.load(path) for path in sorted(folder.glob("[0-9]*"))]
+    # The paper's F passes below the Earth's surface, so here the bodies are points.
+    transfer = ta.example(name, {"dynamics.radii": [0, 0, "km"]}).transfer
+    return STUDY.solutions(f"extremals-{name}", lambda: ta.solve_all(transfer))
 
 
 def tables():
@@ -60,7 +56,7 @@ def tables():
             )
             draw_scene(axes := next(panels), scene_of(nearest))
             axes.set_title(f"{label}: {ours} kg")
-    report(
+    STUDY.report(
         "hecht-tables",
         [
             "Problem",
@@ -72,7 +68,7 @@ def tables():
         ],
         rows,
     )
-    figure.savefig(OUTPUT / "hecht-tables.png", dpi=80)
+    figure.savefig(STUDY.folder / "hecht-tables.png", dpi=80)
 
 
 def swarms():
@@ -84,14 +80,18 @@ def swarms():
             searches[f"paper's swarm of {particles}"] = {"method": method, "solver": swarm}
         searches["default search"] = {"method": "indirect"}
         seeds = {"seed": range(TRIALS)}
-        found = swept(f"hecht-{name}", transfer, seeds, cases=searches.values(), figures=False)
+        found = STUDY.sweep(
+            f"hecht-{name}", transfer, seeds, cases=searches.values(), figures=False
+        )
         for place, search in enumerate(searches):
             runs = [case.summary for case in found[place * TRIALS : (place + 1) * TRIALS]]
             solved = [run["propellant_kg"] for run in runs if run["status"] == "solved"]
             best = sum(kg < min(published.values()) + 0.05 for kg in solved)
             seconds = np.mean([run["wall_s"] for run in runs])
             rows.append([name, search, f"{len(solved)} of {TRIALS}", f"{best}", f"{seconds:.0f}"])
-    report("hecht-swarms", ["Problem", "Search", "Any extremal", "The best", "Mean time, s"], rows)
+    STUDY.report(
+        "hecht-swarms", ["Problem", "Search", "Any extremal", "The best", "Mean time, s"], rows
+    )
 
 
 if __name__ == "__main__":

@@ -2,22 +2,23 @@
 
     python studies/nurre.py [seeds] [window] [paper] [reverse] [reach]
 
-Results are saved as they come, in studies/output, and a second run resumes.
+Results are saved as they come, in studies/output, and a second run of the same code resumes.
 """
 
 import numpy as np
-from keeping import report, run_parts, swept
 from scipy.integrate import solve_ivp
+from study import Study, run_parts
 
 import thrustarc as ta
 
+STUDY = Study(__file__)
 ACCELERATIONS = {"spacecraft.acceleration": ["1e-4 m/s^2", "1.5e-4 m/s^2"]}
 WINDOW = {"track": "gateway-stand-in", "epoch": {"min": "2026-11-06", "max": "2027-01-05"}}
 HEADER = ["Case", "Days", "Longest eclipse, min", "Arrival", "First feasible, s", "Whole solve, s"]
 
 
-def study(name: str, changes: dict, grid: dict) -> None:
-    found, rows = swept(f"nurre-{name}", ta.example("gto-to-nrho", changes), grid), []
+def table(name: str, changes: dict, grid: dict) -> None:
+    found, rows = STUDY.sweep(f"nurre-{name}", ta.example("gto-to-nrho", changes), grid), []
     for case in found:
         summary = case.summary
         first = summary["details"]["first_feasible_s"]
@@ -31,7 +32,7 @@ def study(name: str, changes: dict, grid: dict) -> None:
                 f"{summary['wall_s']:.0f}",
             ]
         )
-    report(f"nurre-{name}", HEADER, rows)
+    STUDY.report(f"nurre-{name}", HEADER, rows)
     solution, folder = found[0].solution, found.folder
     for frame in ("sun-earth", "earth-moon"):
         solution.plot(folder / f"{frame}.png", frame)
@@ -40,22 +41,22 @@ def study(name: str, changes: dict, grid: dict) -> None:
 
 
 def seeds() -> None:
-    study("seeds", {}, {"seed": range(5), **ACCELERATIONS})
+    table("seeds", {}, {"seed": range(5), **ACCELERATIONS})
 
 
 def window() -> None:
-    study("window", {"arrival": WINDOW}, ACCELERATIONS)
+    table("window", {"arrival": WINDOW}, ACCELERATIONS)
 
 
 def paper() -> None:
     """Constant gains, in both forms of the matrix."""
     forms = {"method.gain_matrix": ["correlation", "eigen"]}
-    study("paper", {"method.stages": 1, "method.rounds": 1}, forms | ACCELERATIONS)
+    table("paper", {"method.stages": 1, "method.rounds": 1}, forms | ACCELERATIONS)
 
 
 def reverse() -> None:
     table = ta.example("gto-to-nrho").transfer.to_table()
-    study("reverse", {"departure": table["arrival"], "arrival": table["departure"]}, {"seed": [0]})
+    table("reverse", {"departure": table["arrival"], "arrival": table["departure"]}, {"seed": [0]})
 
 
 def reach() -> None:

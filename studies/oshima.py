@@ -1,11 +1,12 @@
 """Oshima (2023): four transfers by regularized impulses, and by a mass leak of 1e-4 and 1e-6."""
 
 import numpy as np
-from keeping import OUTPUT, report, swept
 from matplotlib.figure import Figure
+from study import Study
 
 import thrustarc as ta
 
+STUDY = Study(__file__)
 # Example, changes to it, and the paper's delta-v in m/s.
 CASES = {
     "3-dros": ("dro-to-dro", {}, 147.326),
@@ -19,7 +20,7 @@ FORMS = {"regularized": None, "leak-1e-4": 1e-4, "leak-1e-6": 1e-6}
 def solve(case):
     # A leak lets true thrust pass its limit, which verification then reports.
     forms = [{} if leak is None else {"method.mass_leak": leak} for leak in FORMS.values()]
-    found = swept(f"oshima-{case}", ta.example(*CASES[case][:2]), cases=forms)
+    found = STUDY.sweep(f"oshima-{case}", ta.example(*CASES[case][:2]), cases=forms)
     return {form: each.solution for form, each in zip(FORMS, found, strict=True)}
 
 
@@ -39,7 +40,7 @@ def draw(solutions):
         lower.set(xlabel="whole search [s]", ylabel="delta-v [m/s]", xlim=(0, 1.1 * longest))
     upper.legend()
     lower.legend()
-    figure.savefig(OUTPUT / "oshima.png", dpi=90)
+    figure.savefig(STUDY.folder / "oshima.png", dpi=90)
 
 
 if __name__ == "__main__":
@@ -61,5 +62,5 @@ if __name__ == "__main__":
         for form, solution in forms.items()
     ]
     header = ["Case", "Form", "Paper, m/s", "Ours, m/s", "Coast impulse, m/s", "Thrust / limit - 1"]
-    report("oshima", [*header, "Status", "Time, s"], rows)
+    STUDY.report("oshima", [*header, "Status", "Time, s"], rows)
     draw(solutions)

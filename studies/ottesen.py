@@ -2,15 +2,16 @@
 
     python studies/ottesen.py [solvers] [arcs] [scaling] [eccentric]
 
-Results are saved as they come, in studies/output, and a second run resumes.
+Results are saved as they come, in studies/output, and a second run of the same code resumes.
 """
 
 import numpy as np
-from keeping import OUTPUT, report, run_parts, swept
 from matplotlib.figure import Figure
+from study import Study, run_parts
 
 import thrustarc as ta
 
+STUDY = Study(__file__)
 SOLVERS = (ta.Newton(), ta.Ipopt(), ta.Bfgs(), ta.Lbfgs())
 TURNS = (8, 16, 32, 64, 128, 256)
 
@@ -26,7 +27,7 @@ def spiral(turns: int, objective="energy", **options) -> dict:
 
 
 def solved(name: str, cases: list[dict], problem="spiral", limit="2 min") -> list[ta.Solution]:
-    found = swept(f"ottesen-{name}", problem, cases=cases, time_limit=limit)
+    found = STUDY.sweep(f"ottesen-{name}", problem, cases=cases, time_limit=limit)
     return [case.solution for case in found]
 
 
@@ -48,14 +49,14 @@ COLUMNS = ["RMS x duration, m/s", "Delta-v, m/s", "Iterations", "Gradient", "Sec
 def solvers() -> None:
     found = solved("solvers", [spiral(8, starts=1) | {"solver": solver} for solver in SOLVERS])
     rows = [[solution.run.solver, *cells(solution)] for solution in found]
-    report("ottesen-solvers", ["Solver", *COLUMNS], rows)
+    STUDY.report("ottesen-solvers", ["Solver", *COLUMNS], rows)
 
 
 def arcs() -> None:
     kinds = {"Closed form": "auto", "Shooting": "shooting"}
     found = solved("arcs", [spiral(64, arcs=kind, starts=1) for kind in kinds.values()])
     rows = [[label, *cells(solution)] for label, solution in zip(kinds, found, strict=True)]
-    report("ottesen-arcs", ["Arcs", *COLUMNS], rows)
+    STUDY.report("ottesen-arcs", ["Arcs", *COLUMNS], rows)
 
 
 def scaling() -> None:
@@ -69,7 +70,7 @@ def scaling() -> None:
         for label, solutions in series.items()
         for turns, solution in zip(TURNS, solutions, strict=True)
     ]
-    report("ottesen-scaling", ["Case", "Revolutions", *COLUMNS], rows)
+    STUDY.report("ottesen-scaling", ["Case", "Revolutions", *COLUMNS], rows)
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     times, iterations = figure.subplots(1, 2)
     for label, solutions in series.items():
@@ -82,7 +83,7 @@ def scaling() -> None:
         axes.set_xticks([], minor=True)
         axes.grid(alpha=0.25)
     times.legend(frameon=False)
-    figure.savefig(OUTPUT / "ottesen-scaling.png", dpi=120)
+    figure.savefig(STUDY.folder / "ottesen-scaling.png", dpi=120)
 
 
 def eccentric() -> None:
@@ -113,7 +114,7 @@ def eccentric() -> None:
         [label, str(round(solution.run.details["segments"] / 24)), *cells(solution)]
         for label, solution in zip(cases, found, strict=True)
     ]
-    report("ottesen-gto", ["GTO to GEO", "Revolutions", *COLUMNS], rows)
+    STUDY.report("ottesen-gto", ["GTO to GEO", "Revolutions", *COLUMNS], rows)
 
 
 if __name__ == "__main__":

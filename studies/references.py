@@ -2,13 +2,14 @@
 
     python studies/references.py [auto] [methods] [seeds] [eclipses]
 
-Results are saved as they come, in studies/output, and a second run resumes.
+Results are saved as they come, in studies/output, and a second run of the same code resumes.
 """
 
-from keeping import kept, report, run_parts, swept
+from study import Study, run_parts
 
 import thrustarc as ta
 
+STUDY = Study(__file__)
 # The figure that each is judged by, its unit and its reference.
 REFERENCES = {
     "halo-to-halo": ("propellant", "kg", 35.34),
@@ -25,9 +26,9 @@ REFERENCES = {
 
 def solved(label: str, name: str, method=None, guess=None) -> ta.Solution:
     transfer = ta.example(name).transfer
-    solution = kept(
+    (solution,) = STUDY.solutions(
         f"references-{label}-{name}",
-        lambda: ta.solve(transfer, method, guess=guess, time_limit="10 min", strict=False),
+        lambda: [ta.solve(transfer, method, guess=guess, time_limit="10 min", strict=False)],
     )
     print(solution, flush=True)
     return solution
@@ -41,26 +42,32 @@ def auto() -> None:
         chain = ", ".join(link.split(":")[0].split()[0] for link in solution.run.details["tried"])
         judged = f"{figure.replace('_', ' ')}, {unit}"
         rows.append([name, judged, str(reference), ours, chain, f"{solution.run.wall_s:.0f}"])
-    report("references-auto", ["Problem", "Figure", "Reference", "Ours", "Chain", "Seconds"], rows)
+    STUDY.report(
+        "references-auto", ["Problem", "Figure", "Reference", "Ours", "Chain", "Seconds"], rows
+    )
 
 
 def methods() -> None:
     names = ("indirect", "impulsive", "lambert", "collocation")
     rows = []
     for name in ("earth-mars", "halo-to-halo"):
-        found = swept(f"references-methods-{name}", ta.example(name).transfer, {"method": names})
+        found = STUDY.sweep(
+            f"references-methods-{name}", ta.example(name).transfer, {"method": names}
+        )
         rows.append([name, *(f"{case.summary['propellant_kg']:.3f}" for case in found)])
-    report("references-methods", ["Propellant, kg", *names], rows)
+    STUDY.report("references-methods", ["Propellant, kg", *names], rows)
 
 
 def seeds() -> None:
     """Shooting alone."""
     rows = []
     for name in ("halo-to-halo", "gto-to-halo"):
-        found = swept(f"references-seeds-{name}", name, {"seed": range(10), "method": ["indirect"]})
+        found = STUDY.sweep(
+            f"references-seeds-{name}", name, {"seed": range(10), "method": ["indirect"]}
+        )
         masses = [case.summary["propellant_kg"] for case in found if case.verified]
         rows.append([name, f"{len(masses)} of 10", f"{min(masses):.3f} to {max(masses):.3f}"])
-    report("references-seeds", ["Problem", "Verified", "Propellant, kg"], rows)
+    STUDY.report("references-seeds", ["Problem", "Verified", "Propellant, kg"], rows)
 
 
 def eclipses() -> None:
@@ -78,7 +85,7 @@ def eclipses() -> None:
         for solution in (guided, solved("collocation", name, "collocation", guided))
     ]
     header = ["Method", "Days", "Propellant, kg", "Eclipses", "Status", "Seconds"]
-    report("references-eclipses", header, rows)
+    STUDY.report("references-eclipses", header, rows)
 
 
 if __name__ == "__main__":

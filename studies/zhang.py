@@ -3,13 +3,14 @@
 Each row is solved from nothing, on one core. Name `time` or `fuel` to run one table alone.
 """
 
-from keeping import OUTPUT, report, run_parts, swept
 from matplotlib.figure import Figure
+from study import Study, run_parts
 
 import thrustarc as ta
 from thrustarc.results.output.plots.plot import draw_scene
 from thrustarc.results.output.plots.scene import scene_of
 
+STUDY = Study(__file__)
 # Thrust in N: the paper's least time in days.
 TABLE_2 = {
     10: 7.8549, 9: 8.6861, 8: 9.6522, 7: 10.8133, 6: 12.6278, 5: 12.9634, 4: 16.0510, 3: 21.1363,
@@ -59,7 +60,7 @@ def draw(objective, solutions):
         rotating.set_title(f"Least {objective} at {thrust} N")
         history.set(xlabel="time [d]", ylim=(-0.05, 1.05))
     history.legend(loc="lower right")
-    figure.savefig(OUTPUT / f"zhang-{objective}.png", dpi=80)
+    figure.savefig(STUDY.folder / f"zhang-{objective}.png", dpi=80)
 
     figure = Figure(figsize=(9, 3.5), layout="constrained")
     left, right = figure.subplots(1, 2)
@@ -69,17 +70,17 @@ def draw(objective, solutions):
     )
     left.set(xlabel="thrust [N]", ylabel="duration [d]")
     right.set(xlabel="thrust [N]", ylabel="final mass ratio")
-    figure.savefig(OUTPUT / f"zhang-{objective}-trend.png", dpi=100)
+    figure.savefig(STUDY.folder / f"zhang-{objective}-trend.png", dpi=100)
 
 
 def table(objective, cases, unit, extra):
     problem = ta.example("gto-to-halo-fastest", {"method.name": "indirect"})
     changes = [{"spacecraft.thrust": f"{thrust} N", **more} for thrust, more in cases.items()]
-    found = swept(f"zhang-{objective}", problem, cases=changes)
+    found = STUDY.sweep(f"zhang-{objective}", problem, cases=changes)
     solutions = {thrust: case.solution for thrust, case in zip(cases, found, strict=True)}
     header = ["Thrust, N", f"Paper, {unit}", f"Ours, {unit}", "Met", "Revolutions", extra]
     rows = [cells(objective, *pair) for pair in solutions.items()]
-    report(f"zhang-{objective}", [*header, "Solve, s"], rows)
+    STUDY.report(f"zhang-{objective}", [*header, "Solve, s"], rows)
     draw(objective, solutions)
 
 
