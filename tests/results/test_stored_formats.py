@@ -2,12 +2,17 @@
 
 import json
 import shutil
+from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import thrustarc as ta
+from thrustarc.results import Run, Trajectory, Verification
 from thrustarc.results.loading import verify_folder
+from thrustarc.results.output import schema
+from thrustarc.support.units import Scales
 
 FORMAT_1 = Path(__file__).parents[1] / "stored" / "format-1"
 
@@ -15,12 +20,36 @@ FORMAT_1 = Path(__file__).parents[1] / "stored" / "format-1"
 @pytest.mark.parametrize(
     "folder", sorted(file.parent for file in FORMAT_1.rglob("summary.json")), ids=lambda f: f.name
 )
-def test_a_result_opens_whole_and_still_flies(folder):
+def test_a_result_opens_unchanged_and_still_verifies(folder):
     stored, loaded = json.loads((folder / "summary.json").read_text()), ta.load(folder).summary()
     for key, value in stored.items():
         assert loaded[key] == (pytest.approx(value) if isinstance(value, float) else value)
     assert verify_folder(folder).verified
     assert ta.read_problem(folder / "problem.toml").transfer == ta.load(folder).transfer
+
+
+@pytest.mark.parametrize("name", ["extremal", "guidance", "own-physics"])
+def test_saving_again_writes_the_same_keys_in_the_same_order(name, tmp_path):
+    def keys(folder):
+        summary = json.loads((folder / "summary.json").read_text())
+        with np.load(folder / "solution.npz") as arrays:
+            layout = [(key, array.shape, array.dtype) for key, array in arrays.items()]
+        return list(summary), list(summary["verification"]), layout
+
+    assert keys(ta.load(FORMAT_1 / name).save(tmp_path, figure=False)) == keys(FORMAT_1 / name)
+
+
+@pytest.mark.parametrize(
+    ("kind", "stored"),
+    [
+        (Run, [*schema.RUN_KEYS.values(), *schema.OPTION_TABLES.values()]),
+        (Verification, (schema.VERIFICATION_KEYS | schema.OPTIONAL_VERIFICATION_KEYS).values()),
+        (Trajectory, ["scales", *schema.TRAJECTORY_KEYS.values()]),
+        (Scales, schema.SCALE_ATTRIBUTES),
+    ],
+)
+def test_no_field_is_missing_from_the_schema(kind, stored):
+    assert {field.name for field in fields(kind)} == set(stored)
 
 
 def test_a_result_serves_as_a_guess():

@@ -6,7 +6,8 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from .output.storage import ARRAYS, TABLE, read
+from .output.schema import ARRAYS, TABLE
+from .output.storage import read
 from .output.table import csv_agrees
 from .run import Status
 from .solution import Solution

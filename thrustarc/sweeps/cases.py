@@ -89,6 +89,7 @@ class Cases:
             problem, lambda path: path + files.setdefault(path, self._digest(path))
         )
         repeat = [known.get(i, 0) for known, i in zip(self._repeats, places, strict=True)]
+        # Stored folders are named by this digest: change it, and a rerun solves every case again.
         identity = [content, seed, values, self.warm_start, repeat if any(repeat) else None]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
         words = (as_text(value).replace("T00:00:00 UTC", "") for value in values.values())

@@ -11,32 +11,39 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..results.output.storage import ARRAYS, FIGURE, PROBLEM, SUMMARY
+from ..results.output.schema import FIGURE, REQUIRED_FILES, RESULT_FORMAT, SUMMARY
 from ..support.errors import ProblemError
+from ..support.formats import Document, MigrationError, read_json
 from ..support.writing import DRAFT, replacing, require_writable, unused_path, write_to_disk
 from .cases import Cases
 from .jobs import Answer
-
-FORMAT = 1
-INDEX, RECORD, CASES, SUPERSEDED = "sweep.jsonl", "case.json", "cases", "superseded"
-_KIND = "thrustarc sweep"
+from .schema import (
+    CASES,
+    ENTRY,
+    HEADER,
+    INDEX,
+    KIND,
+    RECORD,
+    SUPERSEDED,
+    SWEEP_FORMAT,
+    UNNUMBERED_RECORD,
+)
 
 
 def is_sweep(path: Path) -> bool:
     """Even if its list of cases is damaged."""
-    return _header(path).get("kind") == _KIND or any(path.glob(f"{CASES}/*/{RECORD}"))
+    return _header(path).get("kind") == KIND or any(path.glob(f"{CASES}/*/{RECORD}"))
 
 
-def _header(path: Path) -> dict[str, Any]:
-    with contextlib.suppress(OSError, ValueError, TypeError), (path / INDEX).open("rb") as stream:
-        return dict(json.loads(stream.readline()))
-    return {}
+def _header(path: Path) -> Document:
+    return read_json(path / INDEX, first_line=True)
 
 
-def _read(file: Path) -> dict[str, Any]:
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        return dict(json.loads(file.read_bytes()))
-    return {}
+def _migrated_summary(summary: Document) -> Document:
+    """One from a later release is listed as it is; loading its solution asks for an upgrade."""
+    if not RESULT_FORMAT.can_read(summary.get("format")):
+        return summary
+    return RESULT_FORMAT.migrate(SUMMARY, summary, summary["format"])
 
 
 class SweepFolder:
@@ -47,27 +54,28 @@ class SweepFolder:
         if not is_sweep(self.path):
             found = f"has no readable {INDEX}" if self.path.is_dir() else "is not a folder"
             raise ProblemError(f"{self.path} {found}; name a folder that `thrustarc sweep` wrote.")
-        if not {"format", "name", "count", "keys", "defaults"} <= (header := self._known()).keys():
-            raise self._damaged()
-        return header
+        with contextlib.suppress(MigrationError):
+            header = SWEEP_FORMAT.migrate(HEADER, _header(self.path), self._readable_format())
+            if {"format", "name", "count", "keys", "defaults"} <= header.keys():
+                return header
+        raise self._damaged()
 
-    def _known(self) -> dict[str, Any]:
-        if (header := _header(self.path)).get("format", FORMAT) != FORMAT:
-            raise ProblemError(
-                f"{self.path} is in format {header['format']}, and this release reads {FORMAT}; "
-                "upgrade thrustarc."
-            )
-        return header
+    def _readable_format(self) -> int:
+        """A damaged index counts as current, so that a rerun may replace it."""
+        number = _header(self.path).get("format", SWEEP_FORMAT.current)
+        SWEEP_FORMAT.require_readable(number, self.path)
+        return number
 
     def _damaged(self) -> ProblemError:
         return ProblemError(f"{self.path / INDEX} is damaged; run the sweep again to mend it.")
 
     def entries(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Each case's name and values, in order."""
-        expected, count = self.header()["count"], 0
+        expected, number, count = self.header()["count"], self._readable_format(), 0
         with (self.path / INDEX).open("rb") as stream, contextlib.suppress(ValueError, KeyError):
             next(stream)
-            for entry in map(json.loads, stream):
+            for line in stream:
+                entry = SWEEP_FORMAT.migrate(ENTRY, json.loads(line), number)
                 yield Path(entry["name"]).name, entry["values"]
                 count += 1
         if count != expected:
@@ -79,10 +87,15 @@ class SweepFolder:
     def record(self, name: str) -> dict[str, Any]:
         """How the case ended, with its `summary` if it has a result. Empty if it has not ended."""
         folder = self.case(name)
-        record, summary = _read(folder / RECORD), _read(folder / SUMMARY)
-        if not record.get("sizes"):
+        if not (record := read_json(folder / RECORD)):
             return record
-        with contextlib.suppress(OSError):
+        number = record.get("format", UNNUMBERED_RECORD)
+        SWEEP_FORMAT.require_readable(number, folder)
+        with contextlib.suppress(OSError, MigrationError):
+            record = SWEEP_FORMAT.migrate(RECORD, record, number)
+            if not record.get("sizes"):
+                return record
+            summary = _migrated_summary(read_json(folder / SUMMARY))
             sizes = {file: size for file, size in record["sizes"].items() if file != FIGURE}
             if summary and all((folder / f).stat().st_size >= size for f, size in sizes.items()):
                 return record | {"summary": summary}
@@ -92,7 +105,7 @@ class SweepFolder:
         }
 
     def guess(self, name: str) -> dict[str, bytes]:
-        return {file: (self.case(name) / file).read_bytes() for file in (SUMMARY, PROBLEM, ARRAYS)}
+        return {file: (self.case(name) / file).read_bytes() for file in REQUIRED_FILES}
 
     @contextlib.contextmanager
     def claimed(self, cases: Cases) -> Iterator[int]:
@@ -100,7 +113,7 @@ class SweepFolder:
         from filelock import FileLock, Timeout
 
         require_writable(self.path, is_sweep)
-        self._known()
+        self._readable_format()
         self.path.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.path / f"{DRAFT}lock", blocking=False)
         try:
@@ -116,7 +129,7 @@ class SweepFolder:
             lock.release()
 
     def keep(self, name: str, answer: Answer, guess: str | None, time_limit_s: float) -> None:
-        record = {
+        record: Document = {
             "status": answer.status,
             "message": answer.message,
             "start": answer.start if answer.files else None,
@@ -124,6 +137,8 @@ class SweepFolder:
             "cut_short_at_s": time_limit_s if answer.is_cut_short else None,
             "sizes": {file: len(data) for file, data in answer.files.items()},
         }
+        if SWEEP_FORMAT.current != UNNUMBERED_RECORD:
+            record["format"] = SWEEP_FORMAT.current
         with tempfile.TemporaryDirectory(dir=self.path, prefix=DRAFT) as scratch:
             (draft := Path(scratch) / "new").mkdir()
             for file, data in {**answer.files, RECORD: json.dumps(record).encode()}.items():
@@ -139,7 +154,12 @@ class SweepFolder:
         return "summary" in record and record["guess"] == guess and had_its_time
 
     def _list(self, cases: Cases) -> None:
-        header = {"kind": _KIND, "format": FORMAT, "name": cases.name, "count": len(cases)}
+        header = {
+            "kind": KIND,
+            "format": SWEEP_FORMAT.current,
+            "name": cases.name,
+            "count": len(cases),
+        }
         header |= {"keys": cases.keys, "defaults": cases.defaults, "seed": cases.seed}
         header |= {"problem": cases.problem, "set": cases.common}
         with replacing(self.path / INDEX) as draft, draft.open("w", encoding="ascii") as stream:

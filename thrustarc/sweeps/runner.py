@@ -14,10 +14,11 @@ from ..engine.threads import thread_count
 from ..results import Status
 from ..support.errors import Interrupted
 from .cases import Cases, Planned
-from .folder import SUPERSEDED, SweepFolder
+from .folder import SweepFolder
 from .jobs import Answer, Job
 from .pools import DaskPool, LocalPool, Pool
 from .result import SweepResult
+from .schema import SUPERSEDED
 from .tables import write_table
 
 # A case, and the neighbour from which it starts.

@@ -20,7 +20,7 @@ import tomli_w
 
 from ..models.problem.reading import with_files
 from ..results import Solution, Status, load
-from ..results.output.storage import PROBLEM
+from ..results.output.schema import PROBLEM
 from ..solving.driver import OUT_OF_TIME, solve
 from ..solving.problem_file import Problem
 from ..support import checks, units

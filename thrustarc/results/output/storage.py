@@ -10,30 +10,36 @@ import tempfile
 import tomllib
 import zipfile
 import zlib
-from dataclasses import astuple, fields
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 import tomli_w
 
-from ...engine import Piecewise
 from ...models import Transfer
 from ...models.problem.reading import with_files
 from ...support.errors import ProblemError, located
-from ...support.units import Scales
+from ...support.formats import Document, read_json
 from ...support.writing import DRAFT, require_writable
 from ..result import Result
 from ..run import Run, Status
-from ..trajectory import Trajectory
 from ..verification.verdict import Verification
-from .summary import FORMAT, summarize
+from .arrays import from_arrays, to_arrays
+from .schema import (
+    ARRAYS,
+    FIGURE,
+    OPTION_TABLES,
+    OPTIONAL_VERIFICATION_KEYS,
+    PROBLEM,
+    RESULT_FORMAT,
+    RUN_KEYS,
+    SUMMARY,
+    TABLE,
+    VERIFICATION_KEYS,
+)
+from .summary import summarize
 from .table import to_csv
 
-SUMMARY, PROBLEM, ARRAYS = "summary.json", "problem.toml", "solution.npz"
-TABLE, FIGURE = "trajectory.csv", "figure.png"
-_FUNCTIONS = {"states": (7,), "thrust": (3,), "costates": (7,), "switching": (1,), "guidance": (2,)}
-_WIDTHS = _FUNCTIONS | {"thrusting": (), "impulses": (3,), "windows": (2,)}
 _DAMAGE = (
     *(OSError, ValueError, LookupError, TypeError, EOFError, MemoryError, RuntimeError),
     *(zipfile.BadZipFile, zlib.error),
@@ -46,12 +52,7 @@ def require_room(folder: Path) -> None:
 
 
 def _holds_result(folder: Path) -> bool:
-    try:
-        return {"format", "verified", "solver"} <= json.loads(
-            (folder / SUMMARY).read_bytes()
-        ).keys()
-    except (OSError, ValueError, AttributeError, RecursionError):
-        return False
+    return {"format", "verified", "solver"} <= read_json(folder / SUMMARY).keys()
 
 
 def save(solution: Result, folder: Path, figure: bool) -> Path:
@@ -68,7 +69,7 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
         (draft / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
         (draft / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")
         (draft / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
-        np.savez_compressed(draft / ARRAYS, allow_pickle=False, **_to_arrays(solution.trajectory))
+        np.savez_compressed(draft / ARRAYS, allow_pickle=False, **to_arrays(solution.trajectory))
         if figure:
             from .plots.plot import plot
 
@@ -83,28 +84,24 @@ def read(folder: Path) -> Result:
     if not _holds_result(folder):
         found = f"has no readable {SUMMARY}" if folder.is_dir() else "is not a folder"
         raise ProblemError(f"{folder} {found}; name a folder that `thrustarc solve` wrote.")
-    summary = json.loads((folder / SUMMARY).read_bytes())
-    if summary["format"] != FORMAT:
-        raise ProblemError(
-            f"{folder} is in format {summary['format']}, and this release reads {FORMAT}; "
-            "upgrade thrustarc."
-        )
+    summary = read_json(folder / SUMMARY)
+    RESULT_FORMAT.require_readable(summary["format"], folder)
+    migrate = functools.partial(RESULT_FORMAT.migrate, number=summary["format"])
     file = PROBLEM
     try:
-        problem = tomllib.loads((folder / PROBLEM).read_text(encoding="utf-8"))
-        options = {f"{key}_options": _options(problem.pop(key, {})) for key in ("method", "solver")}
+        problem = migrate(PROBLEM, tomllib.loads((folder / PROBLEM).read_text(encoding="utf-8")))
+        options: dict[str, Any] = {
+            name: _options(problem.pop(key, {})) for key, name in OPTION_TABLES.items()
+        }
         with located(f"{folder / PROBLEM}: "):
             transfer = Transfer.from_table(with_files(problem, functools.partial(_found, folder)))
         file = ARRAYS
         with (folder / ARRAYS).open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
-            trajectory = _from_arrays(dict(arrays))
+            trajectory = from_arrays(migrate(ARRAYS, dict(arrays)))
         file = SUMMARY
-        run = Run(**{f.name: (summary | options)[f.name] for f in fields(Run)})
-        checked = dict(summary["verification"])
-        optional = [field.name for field in fields(Verification) if field.default is None]
-        checked |= {k: math.nan for k, v in checked.items() if v is None and k not in optional}
-        checked["failures"] = tuple(checked["failures"])
-        verification = Verification(**checked)
+        summary = migrate(SUMMARY, summary)
+        run = Run(**{name: summary[key] for key, name in RUN_KEYS.items()} | options)
+        verification = _verification(dict(summary["verification"]))
         status = Status(summary["status"])
     except ProblemError:
         raise
@@ -126,24 +123,13 @@ def _options(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in dict(table).items() if key != "name"}
 
 
-def _to_arrays(trajectory: Trajectory) -> dict[str, Any]:
-    arrays = {"scales": np.array(astuple(trajectory.scales)), "breaks": trajectory.breaks}
-    for field in fields(Trajectory)[1:]:
-        if (value := getattr(trajectory, field.name)) is not None:
-            arrays[field.name] = value.series if field.name in _FUNCTIONS else value
-    return arrays
-
-
-def _from_arrays(arrays: dict[str, Any]) -> Trajectory:
-    scales, breaks = Scales(*arrays.pop("scales").tolist()), arrays.pop("breaks")
-    whole: dict[str, Any] = {"end_tolerances": tuple(arrays.pop("end_tolerances", (0.0, 0.0)))}
-    whole["epoch"] = float(arrays.pop("epoch")) if "epoch" in arrays else None
-    whole["parameters"] = arrays.pop("parameters", None)
-    for name, array in arrays.items():
-        terms = array.shape[1:2] if name in _FUNCTIONS else ()
-        if array.shape != (len(breaks) - 1, *terms, *_WIDTHS[name]) or not array.size:
-            raise ValueError(f"{name} has the wrong shape")
-    if not all(0 < scale < math.inf for scale in astuple(scales)):
-        raise ValueError("its scales are not positive")
-    arrays |= {name: Piecewise(breaks, arrays[name]) for name in _FUNCTIONS if name in arrays}
-    return Trajectory(scales, **arrays, **whole)
+def _verification(stored: Document) -> Verification:
+    stored = stored | {"failures": tuple(stored["failures"])}
+    required: dict[str, Any] = {
+        name: math.nan if stored[key] is None else stored[key]
+        for key, name in VERIFICATION_KEYS.items()
+    }
+    optional: dict[str, Any] = {
+        name: stored.get(key) for key, name in OPTIONAL_VERIFICATION_KEYS.items()
+    }
+    return Verification(**required, **optional)

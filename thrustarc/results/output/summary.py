@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 from ..result import Result
-
-FORMAT = 1
+from .schema import OPTIONAL_VERIFICATION_KEYS, RESULT_FORMAT, VERIFICATION_KEYS
 
 
 def summarize(solution: Result) -> dict[str, Any]:
     run, checked = solution.run, solution.verification
     masses = {"final_mass_kg": solution.final_mass, "propellant_kg": solution.propellant}
     summary = {
-        "format": FORMAT,
+        "format": RESULT_FORMAT.current,
         "name": solution.transfer.name,
         "status": str(solution.status),
         "verified": solution.verified,
@@ -37,7 +35,10 @@ def summarize(solution: Result) -> dict[str, Any]:
         "velocity_miss_m_s": checked.velocity_miss_m_s,
         "wall_s": run.wall_s,
         "integrator": run.integrator,
-        "verification": asdict(checked),
+        "verification": {
+            key: getattr(checked, name)
+            for key, name in (VERIFICATION_KEYS | OPTIONAL_VERIFICATION_KEYS).items()
+        },
         "details": run.details,
     }
     return dict(_as_json(summary))

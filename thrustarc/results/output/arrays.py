@@ -1,0 +1,49 @@
+"""A trajectory to and from the arrays of `solution.npz`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...engine import Piecewise
+from ...support.arrays import Array
+from ...support.units import Scales
+from ..trajectory import Trajectory
+from .schema import PIECE_SHAPES, SCALE_ATTRIBUTES, SERIES_WIDTHS, TRAJECTORY_KEYS
+
+
+def to_arrays(trajectory: Trajectory) -> dict[str, Any]:
+    scales = [getattr(trajectory.scales, attribute) for attribute in SCALE_ATTRIBUTES]
+    arrays = {"scales": np.array(scales), "breaks": trajectory.breaks}
+    for key, attribute in TRAJECTORY_KEYS.items():
+        if (value := getattr(trajectory, attribute)) is not None:
+            arrays[key] = value.series if key in SERIES_WIDTHS else value
+    return arrays
+
+
+def from_arrays(arrays: dict[str, Any]) -> Trajectory:
+    scales = dict(zip(SCALE_ATTRIBUTES, arrays["scales"].tolist(), strict=True))
+    if not all(0 < scale < math.inf for scale in scales.values()):
+        raise ValueError("its scales are not positive")
+    attributes = {
+        TRAJECTORY_KEYS[key]: _decode(key, array, arrays["breaks"])
+        for key, array in arrays.items()
+        if key not in ("scales", "breaks")
+    }
+    return Trajectory(scales=Scales(**scales), **attributes)
+
+
+def _decode(key: str, array: Array, breaks: Array) -> Any:
+    if key == "parameters":
+        return array
+    if key == "epoch":
+        return float(array)
+    if key == "end_tolerances":
+        return tuple(array)
+    is_series = key in SERIES_WIDTHS
+    per_piece = (*array.shape[1:2], SERIES_WIDTHS[key]) if is_series else PIECE_SHAPES[key]
+    if array.shape != (len(breaks) - 1, *per_piece) or not array.size:
+        raise ValueError(f"{key} has the wrong shape")
+    return Piecewise(breaks, array) if is_series else array
