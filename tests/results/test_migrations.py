@@ -10,7 +10,7 @@ import thrustarc as ta
 from thrustarc.results.output.schema import ARRAYS, PROBLEM, RESULT_FORMAT, SUMMARY
 from thrustarc.support.formats import Format, read_json
 from thrustarc.sweeps.folder import SweepFolder
-from thrustarc.sweeps.jobs import Answer
+from thrustarc.sweeps.jobs import Outcome
 from thrustarc.sweeps.schema import ENTRY, HEADER, INDEX, RECORD, SWEEP_FORMAT
 
 FORMAT_1 = Path(__file__).parents[1] / "stored" / "format-1"
@@ -114,7 +114,7 @@ def test_a_record_of_a_later_format_states_its_number(tmp_path, monkeypatch):
     later = Format(2, {1: {RECORD: renaming("absent", "status")}})
     monkeypatch.setattr("thrustarc.sweeps.folder.SWEEP_FORMAT", later)
     (tmp_path / "cases").mkdir()
-    (folder := SweepFolder(tmp_path)).keep("case", Answer("invalid"), None, 1.0)
+    (folder := SweepFolder(tmp_path)).store("case", Outcome("invalid"), None, 1.0)
     assert folder.record("case")["status"] == "invalid"
 
 

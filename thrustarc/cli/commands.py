@@ -11,7 +11,7 @@ import typer
 from ..support.errors import Interrupted, ProblemError, located
 from ..support.version import __version__
 from ..support.writing import unused_path
-from .terminal import one_message, progress_line, take_any_text, tell
+from .terminal import escape_unencodable_output, log, progress_line, reporting_errors
 
 if TYPE_CHECKING:
     from ..results import Solution
@@ -39,7 +39,7 @@ def main(
         bool, typer.Option("--version", callback=_show_version, help="Print the release.")
     ] = False,
 ) -> None:
-    take_any_text()
+    escape_unencodable_output()
 
 
 @app.command()
@@ -67,11 +67,11 @@ def solve(
 ) -> None:
     """Solve a transfer, verify the answer and save it."""
     from ..results import load
-    from ..results.output.storage import require_room
+    from ..results.output.storage import require_result_folder
     from ..solving import driver, problem_file
     from ..support import units
 
-    with one_message():
+    with reporting_errors():
         overrides = dict(problem_file.parse_override(setting) for setting in settings or [])
         names = {"method.name": method, "solver.name": solver}
         overrides |= {key: name for key, name in names.items() if name is not None}
@@ -81,7 +81,7 @@ def solve(
         units.seconds(time_limit, "--time-limit")
         earlier = None if guess is None else load(guess)
         folder = out or unused_path(Path("results") / file.stem)
-        require_room(folder)
+        require_result_folder(folder)
         try:
             with located(f"{file}: "), progress_line() as progress:
                 found = (driver.solve_all if find_all else driver.solve)(
@@ -99,10 +99,10 @@ def solve(
             found = interruption.result
         best, *others = found if isinstance(found, list) else [found]
         best.save(folder)
-        tell(f"saved in {folder}")
+        log(f"saved in {folder}")
         elsewhere = unused_path(folder / "others")
         for rank, other in enumerate(others, start=2):
-            tell(f"saved {other!r} in {other.save(elsewhere / str(rank))}")
+            log(f"saved {other!r} in {other.save(elsewhere / str(rank))}")
     _finish(best, as_json)
 
 
@@ -113,7 +113,7 @@ def examples(name: Annotated[str | None, typer.Argument(help="The one to print."
 
     from ..solving.catalogue import example_names, example_text
 
-    with one_message():
+    with reporting_errors():
         if name is not None:
             typer.echo(example_text(name), nl=False)
             return
@@ -128,7 +128,7 @@ def verify(
     """Fly a saved solution again and check it against its problem."""
     from ..results.loading import verify_folder
 
-    with one_message():
+    with reporting_errors():
         solution = verify_folder(result)
     _finish(solution, as_json)
 
@@ -172,7 +172,7 @@ def export(
     options: dict[str, Any] = {"epoch": epoch, "center": center, "axes": axes}
     options |= {"time_scale": time_scale, "naif_id": naif_id}
     is_figure, is_many = to.suffix.lower() in (".png", ".pdf", ".svg"), is_sweep(result)
-    with one_message():
+    with reporting_errors():
         unused = {"view": None if is_figure else view} | (options if is_figure or is_many else {})
         for key in (key for key, value in unused.items() if value is not None):
             raise ProblemError(f"--{key.replace('_', '-')} does not apply to {to}; leave it out.")
@@ -208,14 +208,14 @@ def sweep(
     from ..sweeps.tables import TABLE
 
     folder = out or Path("results") / file.stem
-    with one_message():
+    with reporting_errors():
         study = read_sweep(file, **({} if time_limit is None else {"time_limit": time_limit}))
         try:
             with progress_line() as progress:
                 result = study.run(folder, workers=workers, scheduler=scheduler, progress=progress)
         except Interrupted as interruption:
             result = interruption.result
-            tell("Ctrl-C stopped the sweep; run it again to go on.")
+            log("Ctrl-C stopped the sweep; run it again to go on.")
         typer.echo(f"{result}\n{folder / TABLE}")
         result.plot(folder / "figure.png")
     raise typer.Exit(0 if result.verified else 1)
@@ -225,5 +225,5 @@ def _finish(solution: Solution, as_json: bool) -> None:
     typer.echo(json.dumps(solution.summary(), indent=2) if as_json else str(solution))
     if not solution.verified and as_json:
         reason = solution.run.message or "; ".join(solution.verification.failures)
-        tell(f"not verified: {reason}")
+        log(f"not verified: {reason}")
     raise typer.Exit(0 if solution.verified else 1)

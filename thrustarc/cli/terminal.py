@@ -1,4 +1,4 @@
-"""How the command talks: results on standard output, and all else on standard error."""
+"""The command's output: results on standard output, and all else on standard error."""
 
 from __future__ import annotations
 
@@ -13,24 +13,24 @@ import typer
 from ..support.errors import ProblemError, SolveError, UnsupportedError
 
 
-def take_any_text() -> None:
-    """A name may hold letters that the console lacks, which must not cost the result."""
+def escape_unencodable_output() -> None:
+    """A name may hold characters that the console cannot encode, which must not raise."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def tell(text: str) -> None:
+def log(text: str) -> None:
     typer.echo(text, err=True)
 
 
 @contextlib.contextmanager
-def one_message() -> Iterator[None]:
+def reporting_errors() -> Iterator[None]:
     """Turns an expected failure into one line and its exit code."""
     try:
         yield
     except (ProblemError, SolveError, OSError) as error:
         known = (UnsupportedError, ProblemError, type(error))
-        tell(f"{next(kind for kind in known if isinstance(error, kind)).__name__}: {error}")
+        log(f"{next(kind for kind in known if isinstance(error, kind)).__name__}: {error}")
         raise typer.Exit(1 if isinstance(error, SolveError | ConnectionError) else 2) from None
 
 
@@ -39,7 +39,7 @@ def progress_line() -> Iterator[Callable[[str], None]]:
     """A live line on a terminal; in a log, a line for each message."""
     started = time.monotonic()
     if not sys.stderr.isatty():
-        yield lambda text: tell(f"[{time.monotonic() - started:6.1f} s] {text}")
+        yield lambda text: log(f"[{time.monotonic() - started:6.1f} s] {text}")
         return
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn

@@ -20,7 +20,7 @@ def load(folder: str | os.PathLike[str]) -> Solution:
 
 
 def verify_folder(folder: Path) -> Solution:
-    """Fly a saved solution again, and check that its table of rows still shows that solution."""
+    """Verify a saved solution again, and check that `trajectory.csv` still matches it."""
     solution, table = load(folder).verify(), folder / TABLE
     if table.is_file() and csv_agrees(table.read_text(errors="replace"), solution.trajectory):
         return solution

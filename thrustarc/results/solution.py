@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .output import pages
 from .output.storage import save
-from .output.summary import describe, headline, stated_figures, summarize
+from .output.summary import describe, formatted_figures, headline, summarize
 from .result import Result
 from .run import Status
 from .verification.verdict import verify
@@ -25,7 +25,7 @@ class Solution(Result):
     """A trajectory for a transfer, with how it was made and what verification found."""
 
     def verify(self) -> Solution:
-        """Fly the controls again, and return the solution with what that found."""
+        """Propagate the controls again, and return the solution with that verification."""
         verification = verify(self.transfer.scaled, self.trajectory, self.run.integrator)
         if self.status is Status.INFEASIBLE and not verification.passed:
             return replace(self, verification=verification)
@@ -80,7 +80,7 @@ class Solution(Result):
 
     def _repr_html_(self) -> str:
         title, picture = headline(self), pages.picture(self.plot, "The path, thrust and mass")
-        return pages.element("h4", title) + pages.facts(stated_figures(self)) + picture
+        return pages.element("h4", title) + pages.facts(formatted_figures(self)) + picture
 
     def __repr__(self) -> str:
         return f"<Solution {self.status}: {self.delta_v:.6g~C} in {self.duration:.6g~}>"

@@ -1,4 +1,4 @@
-"""Writes files so that a failure never leaves half of one, or harms another's."""
+"""Atomic writes, and checks that keep unrelated files from being overwritten."""
 
 from __future__ import annotations
 
@@ -11,21 +11,21 @@ from pathlib import Path
 
 from .errors import ProblemError
 
-DRAFT = ".writing-"
+TEMPORARY_PREFIX = ".writing-"
 
 
 @contextlib.contextmanager
 def replacing(file: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `file` when the block ends well."""
+    """A path to write to, which takes the place of `file` when the block ends without error."""
     if file.is_dir():
         raise ProblemError(f"{file} is a folder; name a file.")
     file.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=file.parent, prefix=DRAFT) as folder:
-        draft = Path(folder) / file.name
-        yield draft
-        with draft.open("ab") as stream:
+    with tempfile.TemporaryDirectory(dir=file.parent, prefix=TEMPORARY_PREFIX) as folder:
+        temporary = Path(folder) / file.name
+        yield temporary
+        with temporary.open("ab") as stream:
             os.fsync(stream.fileno())
-        draft.replace(file)
+        temporary.replace(file)
 
 
 def write_to_disk(file: Path, data: bytes) -> None:
@@ -49,6 +49,6 @@ def require_writable(folder: Path, is_ours: Callable[[Path], bool]) -> None:
         raise ProblemError(f"{existing} is not a folder that can be written; choose another.")
     if existing != folder or is_ours(folder):
         return
-    # A first write that was killed leaves only its draft.
-    if any(not path.name.startswith(DRAFT) for path in folder.iterdir()):
+    # A first write that was killed leaves only its temporary files.
+    if any(not path.name.startswith(TEMPORARY_PREFIX) for path in folder.iterdir()):
         raise ProblemError(f"{folder} holds other files; choose a new or empty folder.")

@@ -12,10 +12,10 @@ import numpy as np
 from ..astro.epochs import Epoch
 from ..support import checks, units
 from ..support.errors import ProblemError, located
-from .coordinates import Coordinates, reading_of
+from .coordinates import Coordinates, parse_value
 from .values import as_data
 
-MOST_CASES = 1_000_000
+MAX_CASES = 1_000_000
 
 
 def is_range(given: object) -> bool:
@@ -26,7 +26,7 @@ def axis_values(given: Any, key: str) -> list[Any]:
     """From a list, an array, or a table of `from`, `to` and either `count` or `step`."""
     if is_range(given):
         with located(f"{key}."):
-            return _ranged(as_data(given, key))
+            return _range_values(as_data(given, key))
     is_single = units.is_quantity(given) and not np.ndim(given)
     if is_single or isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise ProblemError(f"{key} is {checks.shown(given)}; give a list, or from, to and count.")
@@ -40,11 +40,11 @@ def axis_values(given: Any, key: str) -> list[Any]:
 
 
 def require_size(count: float) -> None:
-    if count > MOST_CASES:
-        raise ProblemError(f"the sweep has over {MOST_CASES:,} cases; split it, or thin it out.")
+    if count > MAX_CASES:
+        raise ProblemError(f"the sweep has over {MAX_CASES:,} cases; split it, or thin it out.")
 
 
-def _ranged(table: dict[str, Any]) -> list[Any]:
+def _range_values(table: dict[str, Any]) -> list[Any]:
     checks.known_keys(table, ("from", "to", "count", "step"))
     for key in {"from", "to"} - table.keys():
         raise ProblemError(f"{key} is missing; a range needs both from and to.")
@@ -55,16 +55,18 @@ def _ranged(table: dict[str, Any]) -> list[Any]:
             _require_readable(table[key], key)
         raise ProblemError("from and to must be two numbers, two like quantities or two dates.")
     start, end = scale.numbers
-    is_whole = all(isinstance(table.get(key, 1), int) for key in ("from", "to", "step"))
-    if ("count" in table) == ("step" in table or (is_whole and "count" not in table)):
+    is_integer = all(isinstance(table.get(key, 1), int) for key in ("from", "to", "step"))
+    if ("count" in table) == ("step" in table or (is_integer and "count" not in table)):
         raise ProblemError("count or step is needed; give one of them.")
-    if is_whole and "count" not in table:
-        way = 1 if last >= first else -1
-        counted = range(first, last + way, way * checks.whole(table.get("step", 1), "step", 1))
+    if is_integer and "count" not in table:
+        direction = 1 if last >= first else -1
+        counted = range(
+            first, last + direction, direction * checks.whole(table.get("step", 1), "step", 1)
+        )
         require_size(abs(last - first) // abs(counted.step))
         return list(counted)
     if "count" in table:
-        numbers = np.linspace(start, end, checks.whole(table["count"], "count", 2, MOST_CASES))
+        numbers = np.linspace(start, end, checks.whole(table["count"], "count", 2, MAX_CASES))
     else:
         step = math.copysign(scale.step(table["step"]), end - start)
         require_size(steps := (end - start) / step)
@@ -76,11 +78,11 @@ def _ranged(table: dict[str, Any]) -> list[Any]:
     if scale.unit:
         return [f"{number:.12g} {scale.unit}" for number in numbers]
     rounded = [float(f"{number:.12g}") for number in numbers]
-    return [int(x) for x in rounded] if is_whole and not any(x % 1 for x in rounded) else rounded
+    return [int(x) for x in rounded] if is_integer and not any(x % 1 for x in rounded) else rounded
 
 
 def _require_readable(value: Any, key: str) -> None:
-    if isinstance(value, str) and reading_of(value) is None:
+    if isinstance(value, str) and parse_value(value) is None:
         if re.search(r"\d{4}[-/.]\d|\d[-/.]\d+[-/.]\d|^[A-Za-z]", value):
             Epoch(value, key)
         else:

@@ -21,13 +21,13 @@ from ..support.errors import ProblemError, UnknownKey, located
 from .values import as_text
 
 # A chain of warm starts is cut at this length, so that a long axis still fills many workers.
-_CHAIN = 10
+_MAX_CHAIN_LENGTH = 10
 _SAMPLES = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Planned:
-    """`name` changes with all that bears on the answer. `files` maps paths to their digests."""
+class PlannedCase:
+    """`name` changes with all that affects the result. `files` maps paths to their digests."""
 
     index: int
     values: dict[str, Any]
@@ -74,7 +74,7 @@ class Cases:
     def __len__(self) -> int:
         return math.prod(self._shape)
 
-    def planned(self, index: int) -> Planned:
+    def planned(self, index: int) -> PlannedCase:
         first, *others = places = [int(i) for i in np.unravel_index(index, self._shape)]
         along = zip(self.grid.items(), others, strict=True)
         values = self.listed[first] | {key: axis[place] for (key, axis), place in along}
@@ -95,7 +95,9 @@ class Cases:
         words = (as_text(value).replace("T00:00:00 UTC", "") for value in values.values())
         label = "_".join(re.sub(r"[^A-Za-z0-9.-]", "", word) for word in words)
         name = f"{label[:48]}_{digest[:12]}".lstrip("._-")
-        return Planned(index, values, problem, seed, {p: d for p, d in files.items() if d}, name)
+        return PlannedCase(
+            index, values, problem, seed, {p: d for p, d in files.items() if d}, name
+        )
 
     def chains(self) -> Iterator[range]:
         """Runs of cases, in which each may start from the one before.
@@ -104,14 +106,14 @@ class Cases:
         """
         shape, is_choice = self._shape, re.compile(r"seed|(method|solver)(\.name)?").fullmatch
         physical = [i for i, key in enumerate(self.grid, 1) if shape[i] > 1 and not is_choice(key)]
-        axis, length = max(physical, default=0), _CHAIN if self.warm_start else 1
+        axis, length = max(physical, default=0), _MAX_CHAIN_LENGTH if self.warm_start else 1
         stride = math.prod(shape[axis + 1 :])
         for index in range(len(self)):
             if (place := index // stride % shape[axis]) % length == 0:
                 yield range(index, index + stride * min(length, shape[axis] - place), stride)
 
-    def require_sound(self) -> None:
-        """Refuse a misspelt key, or a sweep with no sound case. One bad value is only a row."""
+    def validate(self) -> None:
+        """Refuse a misspelt key, or a sweep with no valid case. A bad value fails only its row."""
         each, groups = len(self) // len(self.listed), collections.defaultdict(list)
         for place, case in enumerate(self.listed):
             groups[frozenset(case)].append(place)
@@ -119,21 +121,23 @@ class Cases:
         for places in groups.values():
             count = len(places) * each
             picks = [0, *random.choice(count, min(count, _SAMPLES), replace=False).tolist()]
-            errors.append(self._fault([places[i // each] * each + i % each for i in picks]))
+            errors.append(
+                self._error_if_all_invalid([places[i // each] * each + i % each for i in picks])
+            )
         # A value that is a table has keys of its own to misspell.
         for axis, values in enumerate(self.grid.values(), 1):
             stride = math.prod(self._shape[axis + 1 :])
             tables = [place for place, value in enumerate(values) if isinstance(value, dict)]
             for place in tables[:_SAMPLES]:
-                if isinstance(error := self._fault([place * stride]), UnknownKey):
+                if isinstance(error := self._error_if_all_invalid([place * stride]), UnknownKey):
                     raise error
         for error in filter(None, errors):
             if all(errors) or isinstance(error, UnknownKey):
                 raise error
 
-    def _fault(self, indices: list[int]) -> ProblemError | None:
-        """That of the first of these cases, if they all have one."""
-        faults = []
+    def _error_if_all_invalid(self, indices: list[int]) -> ProblemError | None:
+        """The first case's error, or `None` if any of these cases is valid."""
+        errors = []
         for index in dict.fromkeys(indices):
             problem = self.planned(index).problem
             try:
@@ -141,10 +145,10 @@ class Cases:
                     Problem.from_table(problem)
                 return None
             except ProblemError as error:
-                faults.append(error)
-        return faults[0]
+                errors.append(error)
+        return errors[0]
 
-    def forget_files(self) -> None:
+    def clear_digests(self) -> None:
         """They may have changed since the last run."""
         self._digests.clear()
 

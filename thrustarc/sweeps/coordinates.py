@@ -31,13 +31,13 @@ class Coordinates:
         """A value that is not like the first readable one is NaN."""
         texts = [as_text(value) for value in values]
         distinct = dict(zip(texts, values, strict=True))
-        readings = {text: reading_of(value) for text, value in distinct.items()}
-        first = next((reading for reading in readings.values() if reading is not None), None)
+        parsed_values = {text: parse_value(value) for text, value in distinct.items()}
+        first = next((parsed for parsed in parsed_values.values() if parsed is not None), None)
         if first is None:
             return cls.named(values)
-        numbers = {text: _like(reading, first) for text, reading in readings.items()}
+        numbers = {text: _in_units_of(parsed, first) for text, parsed in parsed_values.items()}
         is_date = isinstance(first, Epoch)
-        unit = "" if isinstance(first, float) else _spelt(first).split()[1]
+        unit = "" if isinstance(first, float) else _as_written(first).split()[1]
         return cls(np.array([numbers[text] for text in texts]), unit, is_date)
 
     @classmethod
@@ -59,11 +59,11 @@ class Coordinates:
             return np.asarray(np.rint(days * units.DAY_S).astype("datetime64[s]"))
 
 
-def _spelt(reading: Any) -> str:
-    return str(reading if isinstance(reading, Epoch) else units.written(reading))
+def _as_written(parsed: Any) -> str:
+    return str(parsed if isinstance(parsed, Epoch) else units.written(parsed))
 
 
-def reading_of(value: Any) -> Any:
+def parse_value(value: Any) -> Any:
     """A number, a date or a quantity; `None` for anything else."""
     if checks.is_number(value):
         return float(value) if abs(value) < 1e300 else None
@@ -75,14 +75,14 @@ def reading_of(value: Any) -> Any:
     return units.as_number(value)
 
 
-def _like(reading: Any, first: Any) -> float:
-    if type(reading) is not type(first):
+def _in_units_of(parsed: Any, first: Any) -> float:
+    if type(parsed) is not type(first):
         return math.nan
-    if isinstance(reading, Epoch):
+    if isinstance(parsed, Epoch):
         # By the calendar, so that a range keeps its time of day through a leap second.
-        moment = _spelt(reading).split()[0]
+        moment = _as_written(parsed).split()[0]
         minutes = np.datetime64(moment[:16], "m").astype(float)
         return float((60 * minutes + float(moment[17:])) / units.DAY_S)
-    if isinstance(reading, float):
-        return reading
-    return reading.m_as(first.units) if units.kind_of(reading) is units.kind_of(first) else math.nan
+    if isinstance(parsed, float):
+        return parsed
+    return parsed.m_as(first.units) if units.kind_of(parsed) is units.kind_of(first) else math.nan

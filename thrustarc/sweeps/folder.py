@@ -1,4 +1,4 @@
-"""A sweep's folder: its list of cases, and a folder for each that is put in place whole."""
+"""A sweep's folder: an index of its cases, and a folder for each, written atomically."""
 
 from __future__ import annotations
 
@@ -14,9 +14,15 @@ from typing import Any
 from ..results.output.schema import FIGURE, REQUIRED_FILES, RESULT_FORMAT, SUMMARY
 from ..support.errors import ProblemError
 from ..support.formats import Document, MigrationError, read_json
-from ..support.writing import DRAFT, replacing, require_writable, unused_path, write_to_disk
+from ..support.writing import (
+    TEMPORARY_PREFIX,
+    replacing,
+    require_writable,
+    unused_path,
+    write_to_disk,
+)
 from .cases import Cases
-from .jobs import Answer
+from .jobs import Outcome
 from .schema import (
     CASES,
     ENTRY,
@@ -31,7 +37,7 @@ from .schema import (
 
 
 def is_sweep(path: Path) -> bool:
-    """Even if its list of cases is damaged."""
+    """Even if its index is damaged."""
     return _header(path).get("kind") == KIND or any(path.glob(f"{CASES}/*/{RECORD}"))
 
 
@@ -108,52 +114,52 @@ class SweepFolder:
         return {file: (self.case(name) / file).read_bytes() for file in REQUIRED_FILES}
 
     @contextlib.contextmanager
-    def claimed(self, cases: Cases) -> Iterator[int]:
-        """For one runner, with `cases` as its list. Gives the count of earlier cases set aside."""
+    def locked(self, cases: Cases) -> Iterator[int]:
+        """Locks the folder and indexes `cases`. Yields how many earlier cases are superseded."""
         from filelock import FileLock, Timeout
 
         require_writable(self.path, is_sweep)
         self._readable_format()
         self.path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.path / f"{DRAFT}lock", blocking=False)
+        lock = FileLock(self.path / f"{TEMPORARY_PREFIX}lock", blocking=False)
         try:
             lock.acquire()
         except Timeout:
             raise ProblemError(f"{self.path} is in use by another sweep; let it end.") from None
         try:
-            for draft in filter(Path.is_dir, self.path.glob(f"{DRAFT}*")):
-                shutil.rmtree(draft)
-            self._list(cases)
-            yield self._sort_out()
+            for temporary in filter(Path.is_dir, self.path.glob(f"{TEMPORARY_PREFIX}*")):
+                shutil.rmtree(temporary)
+            self._write_index(cases)
+            yield self._reconcile_cases()
         finally:
             lock.release()
 
-    def keep(self, name: str, answer: Answer, guess: str | None, time_limit_s: float) -> None:
+    def store(self, name: str, outcome: Outcome, guess: str | None, time_limit_s: float) -> None:
         record: Document = {
-            "status": answer.status,
-            "message": answer.message,
-            "start": answer.start if answer.files else None,
+            "status": outcome.status,
+            "message": outcome.message,
+            "start": outcome.start if outcome.files else None,
             "guess": guess,
-            "cut_short_at_s": time_limit_s if answer.is_cut_short else None,
-            "sizes": {file: len(data) for file, data in answer.files.items()},
+            "cut_short_at_s": time_limit_s if outcome.hit_time_limit else None,
+            "sizes": {file: len(data) for file, data in outcome.files.items()},
         }
         if SWEEP_FORMAT.current != UNNUMBERED_RECORD:
             record["format"] = SWEEP_FORMAT.current
-        with tempfile.TemporaryDirectory(dir=self.path, prefix=DRAFT) as scratch:
-            (draft := Path(scratch) / "new").mkdir()
-            for file, data in {**answer.files, RECORD: json.dumps(record).encode()}.items():
-                write_to_disk(draft / file, data)
+        with tempfile.TemporaryDirectory(dir=self.path, prefix=TEMPORARY_PREFIX) as scratch:
+            (temporary := Path(scratch) / "new").mkdir()
+            for file, data in {**outcome.files, RECORD: json.dumps(record).encode()}.items():
+                write_to_disk(temporary / file, data)
             if self.case(name).exists():
-                self._set_aside(name)
-            draft.rename(self.case(name))
+                self._supersede(name)
+            temporary.rename(self.case(name))
 
     def is_finished(self, name: str, guess: str | None, time_limit_s: float) -> bool:
         """Whether it has a result that solving again would not change."""
         record = self.record(name)
-        had_its_time = (record.get("cut_short_at_s") or math.inf) >= time_limit_s
-        return "summary" in record and record["guess"] == guess and had_its_time
+        had_enough_time = (record.get("cut_short_at_s") or math.inf) >= time_limit_s
+        return "summary" in record and record["guess"] == guess and had_enough_time
 
-    def _list(self, cases: Cases) -> None:
+    def _write_index(self, cases: Cases) -> None:
         header = {
             "kind": KIND,
             "format": SWEEP_FORMAT.current,
@@ -162,13 +168,16 @@ class SweepFolder:
         }
         header |= {"keys": cases.keys, "defaults": cases.defaults, "seed": cases.seed}
         header |= {"problem": cases.problem, "set": cases.common}
-        with replacing(self.path / INDEX) as draft, draft.open("w", encoding="ascii") as stream:
+        with (
+            replacing(self.path / INDEX) as temporary,
+            temporary.open("w", encoding="ascii") as stream,
+        ):
             print(json.dumps(header), file=stream)
             for case in map(cases.planned, range(len(cases))):
                 print(json.dumps({"name": case.name, "values": case.values}), file=stream)
 
-    def _sort_out(self) -> int:
-        """Sets aside the cases that are listed no more, and takes back those listed again."""
+    def _reconcile_cases(self) -> int:
+        """Supersedes the cases that left the index, and restores those that are back in it."""
         (self.path / CASES).mkdir(exist_ok=True)
         unlisted = {path.parent.name for path in (self.path / CASES).glob(f"*/{RECORD}")}
         for name, _ in self.entries():
@@ -176,10 +185,10 @@ class SweepFolder:
             if (earlier := self.path / SUPERSEDED / name).exists() and not self.case(name).exists():
                 earlier.rename(self.case(name))
         for name in unlisted:
-            self._set_aside(name)
+            self._supersede(name)
         return len(unlisted)
 
-    def _set_aside(self, name: str) -> None:
+    def _supersede(self, name: str) -> None:
         folder = self.case(name)
         if [file.name for file in folder.iterdir()] == [RECORD]:
             shutil.rmtree(folder)

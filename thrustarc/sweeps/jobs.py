@@ -20,14 +20,14 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Outcome:
     """The files of a result folder, or else a `status` and `message` that say why there is none.
 
-    `start` is "cold", "warm" or "cold retry". `is_cut_short` if the time limit ended the search.
+    `start` is "cold", "warm" or "cold retry". `hit_time_limit` if the time limit ended the search.
     """
 
     status: str
     message: str = ""
     files: dict[str, bytes] = field(default_factory=dict)
     start: str = "cold"
-    is_cut_short: bool = False
+    hit_time_limit: bool = False

@@ -10,7 +10,7 @@ from matplotlib import cm, colors, dates, ticker, tri
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..results.output.plots.figures import Target, drawn
+from ..results.output.plots.figures import Target, render
 from ..results.output.plots.scene import COAST, NEUTRAL, THRUST
 from ..support import checks
 from ..support.arrays import Array
@@ -29,11 +29,11 @@ _LABELS = {
     "longest_eclipse_min": "longest eclipse [min]",
     "wall_s": "time to solve [s]",
 }
-_MOST_IN_LEGEND = 12
+_MAX_IN_LEGEND = 12
 
 
 def plot(trades: Trades, file: Target, view: str | None, x: str | None, y: str | None) -> Figure:
-    view = checks.choice(view or ("contour" if y else usual_view(trades)), "view", VIEWS)
+    view = checks.choice(view or ("contour" if y else default_view(trades)), "view", VIEWS)
     unused = {"curve": {"y": y}, "contour": {}, "pareto": {"x": x, "y": y}}[view]
     for name in (name for name, key in unused.items() if key is not None):
         raise ProblemError(f'{name} does not apply to the view "{view}"; leave it out.')
@@ -44,32 +44,34 @@ def plot(trades: Trades, file: Target, view: str | None, x: str | None, y: str |
         if view == "pareto":
             _draw_front(axes, trades)
         elif view == "curve":
-            _draw_curves(axes, trades, given[0] or next(iter(_smooth(trades) or trades.axes), None))
+            _draw_curves(
+                axes, trades, given[0] or next(iter(_continuous_keys(trades) or trades.axes), None)
+            )
         else:
-            spare = iter([key for key in _smooth(trades) if key not in given])
+            spare = iter([key for key in _continuous_keys(trades) if key not in given])
             _draw_contours(axes, trades, [key or next(spare, None) for key in given])
         count = f"{trades.is_verified.sum()} of {len(trades.is_verified)} cases verified"
         figure.suptitle(f"{trades.name}: {count}")
-        if 0 < len(axes.get_legend_handles_labels()[0]) <= _MOST_IN_LEGEND:
+        if 0 < len(axes.get_legend_handles_labels()[0]) <= _MAX_IN_LEGEND:
             figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
     # Names and values are the user's, and a dollar sign in one is no formula.
     with matplotlib.rc_context({"text.parse_math": False}):
-        return drawn(draw, file, (9, 6))
+        return render(draw, file, (9, 6))
 
 
-def usual_view(trades: Trades) -> str:
-    smooth = [trades.axes[key].numbers for key in _smooth(trades)[:2]]
-    return "contour" if len(smooth) == 2 and _is_mappable(*smooth) else "curve"
+def default_view(trades: Trades) -> str:
+    numbers = [trades.axes[key].numbers for key in _continuous_keys(trades)[:2]]
+    return "contour" if len(numbers) == 2 and _can_contour(*numbers) else "curve"
 
 
-def _smooth(trades: Trades) -> list[str]:
-    """The keys that can be an axis of a map, dates first."""
+def _continuous_keys(trades: Trades) -> list[str]:
+    """The keys that can be an axis of a contour plot, dates first."""
     keys = [key for key, along in trades.axes.items() if not along.names and key != "seed"]
     return sorted(keys, key=lambda key: not trades.axes[key].is_date)
 
 
-def _is_mappable(x: Array, y: Array) -> bool:
+def _can_contour(x: Array, y: Array) -> bool:
     """Whether the points are a grid, or else well spread over the plane."""
     points = np.unique(np.column_stack([x, y])[np.isfinite(x + y)], axis=0)
     counts = [len(np.unique(column)) for column in points.T]
@@ -102,7 +104,9 @@ def _draw_curves(axes: Axes, trades: Trades, key: str | None) -> None:
     values = trades.figures[trades.value]
     along = trades.axes[key] if key else Coordinates(np.arange(1.0, len(values) + 1))
     places, curves = _mark_axis(axes.xaxis, key or "case", along), dict[str, list[int]]()
-    others = [name for name in trades.axes if name != key and not _follows(trades, name, along)]
+    others = [
+        name for name in trades.axes if name != key and not _is_determined_by(trades, name, along)
+    ]
     for index in np.argsort(places, kind="stable"):
         label = ", ".join(f"{name} = {as_text(trades.given(name, index))[:40]}" for name in others)
         curves.setdefault(label, []).append(index)
@@ -116,7 +120,7 @@ def _draw_curves(axes: Axes, trades: Trades, key: str | None) -> None:
     axes.grid(alpha=0.25)
 
 
-def _follows(trades: Trades, key: str, along: Coordinates) -> bool:
+def _is_determined_by(trades: Trades, key: str, along: Coordinates) -> bool:
     """Whether the key has one value at each place, as in a list of cases that change together."""
     pairs = np.nan_to_num(np.column_stack([along.numbers, trades.axes[key].numbers]), nan=np.inf)
     return len(np.unique(pairs, axis=0)) == len(np.unique(pairs[:, 0]))
@@ -125,7 +129,7 @@ def _follows(trades: Trades, key: str, along: Coordinates) -> bool:
 def _draw_contours(axes: Axes, trades: Trades, keys: list[str | None]) -> None:
     """Where other keys vary too, each point shows its best case."""
     along = [trades.axes[key] for key in keys if key]
-    if len(along) < 2 or not _is_mappable(along[0].numbers, along[1].numbers):
+    if len(along) < 2 or not _can_contour(along[0].numbers, along[1].numbers):
         raise ProblemError('view is "contour", which needs two keys swept apart; choose "curve".')
     x, y = map(_mark_axis, (axes.xaxis, axes.yaxis), map(str, keys), along)
     order = np.argsort(trades.costs)
@@ -136,23 +140,30 @@ def _draw_contours(axes: Axes, trades: Trades, keys: list[str | None]) -> None:
     if is_known.any():
         best = np.nanargmin(trades.costs[shown])
         levels = _levels(values[best], values[np.nanargmax(trades.costs[shown])])
-        shades: dict[str, Any] = {"levels": levels, "norm": colors.BoundaryNorm(levels, 256)}
+        colouring: dict[str, Any] = {"levels": levels, "norm": colors.BoundaryNorm(levels, 256)}
         if len(xs) * len(ys) == len(values):
             surface = np.ma.masked_invalid(values.reshape(len(xs), len(ys)).T)
-            axes.contourf(xs, ys, surface, **shades)
+            axes.contourf(xs, ys, surface, **colouring)
         else:
             mesh = tri.Triangulation(x / np.ptp(x), y / np.ptp(y)).triangles
-            if len(whole := mesh[is_known[mesh].all(axis=1)]):
-                axes.tricontourf(tri.Triangulation(x, y, whole), np.nan_to_num(values), **shades)
+            if len(triangles := mesh[is_known[mesh].all(axis=1)]):
+                axes.tricontourf(
+                    tri.Triangulation(x, y, triangles), np.nan_to_num(values), **colouring
+                )
         axes.figure.colorbar(
-            cm.ScalarMappable(shades["norm"]),
+            cm.ScalarMappable(colouring["norm"]),
             ax=axes,
             ticks=levels,
             format="%.10g",
             label=_label(trades.value),
         )
         if len(values) <= 2500:
-            dots = {"c": values[is_known], "norm": shades["norm"], "edgecolors": "white", "lw": 0.6}
+            dots = {
+                "c": values[is_known],
+                "norm": colouring["norm"],
+                "edgecolors": "white",
+                "lw": 0.6,
+            }
             axes.scatter(x[is_known], y[is_known], s=14, clip_on=False, **dots)
         star: dict[str, Any] = {
             "color": THRUST,

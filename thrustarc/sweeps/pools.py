@@ -14,7 +14,7 @@ from ..engine.threads import thread_count
 from ..support.errors import ProblemError
 from ..support.optional import require_extra
 from ..support.version import __version__
-from .jobs import Answer, Job
+from .jobs import Job, Outcome
 from .worker import Worker
 
 _CONNECT_S = 15
@@ -26,7 +26,7 @@ class Pool(ABC):
         """How many jobs it can run at once, just now."""
 
     @abstractmethod
-    def submit(self, job: Job, files: dict[str, str]) -> Future[Answer]:
+    def submit(self, job: Job, files: dict[str, str]) -> Future[Outcome]:
         """`files` maps the path of each data file that the job reads to its digest."""
 
     @abstractmethod
@@ -47,10 +47,10 @@ class LocalPool(Pool):
     def size(self) -> int:
         return len(self._workers)
 
-    def submit(self, job: Job, files: dict[str, str]) -> Future[Answer]:
+    def submit(self, job: Job, files: dict[str, str]) -> Future[Outcome]:
         return self._threads.submit(self._solve, job)
 
-    def _solve(self, job: Job) -> Answer:
+    def _solve(self, job: Job) -> Outcome:
         worker = self._idle.get()
         try:
             return worker.solve(job)
@@ -88,7 +88,7 @@ class DaskPool(Pool):
             f"the scheduler at {self._address} was lost; run the sweep again to go on."
         )
 
-    def submit(self, job: Job, files: dict[str, str]) -> Future[Answer]:
+    def submit(self, job: Job, files: dict[str, str]) -> Future[Outcome]:
         for path, digest in files.items():
             if digest not in self._sent:
                 # As a task and not by scattering, so that it outlives the workers that hold it.
@@ -103,9 +103,9 @@ class DaskPool(Pool):
 _OF_THIS_THREAD = threading.local()
 
 
-def _solve_remotely(version: str, job: Job, files: dict[str, str], *contents: bytes) -> Answer:
+def _solve_remotely(version: str, job: Job, files: dict[str, str], *contents: bytes) -> Outcome:
     if version != __version__:
-        return Answer("error", f"A worker has thrustarc {__version__}; install {version} on it.")
+        return Outcome("error", f"A worker has thrustarc {__version__}; install {version} on it.")
     if not hasattr(_OF_THIS_THREAD, "worker"):
         _OF_THIS_THREAD.worker = Worker(threads=1)
     worker, moved = _OF_THIS_THREAD.worker, {}

@@ -12,21 +12,21 @@ import numpy as np
 from ..results.output import pages
 from ..results.output.exports.report import sections
 from .case import Case
-from .plot import plot, usual_view
+from .plot import default_view, plot
 from .tables import row_of
 from .trades import Trades
 from .values import as_text
 
-_MOST_IN_REPORT, _MOST_IN_NOTEBOOK = 10_000, 10
+_MAX_IN_REPORT, _MAX_IN_NOTEBOOK = 10_000, 10
 
 
 def report(title: str, cases: Sequence[Case], trades: Trades) -> str:
     days = trades.figures["duration_d"][trades.is_verified]
-    views = [usual_view(trades), *["pareto"] * (len(np.unique(days.astype(np.float32))) > 1)]
+    views = [default_view(trades), *["pareto"] * (len(np.unique(days.astype(np.float32))) > 1)]
     parts = [
         *(_picture(trades, view) for view in views),
         pages.element("h2", "Cases"),
-        _table(cases, trades, _MOST_IN_REPORT),
+        _table(cases, trades, _MAX_IN_REPORT),
     ]
     if trades.best is not None and (solution := (best := cases[trades.best]).solution):
         parts += [
@@ -39,21 +39,21 @@ def report(title: str, cases: Sequence[Case], trades: Trades) -> str:
 
 
 def overview(title: str, cases: Sequence[Case], trades: Trades) -> str:
-    table = _table(cases, trades, _MOST_IN_NOTEBOOK)
-    return pages.element("h4", title) + _picture(trades, usual_view(trades)) + table
+    table = _table(cases, trades, _MAX_IN_NOTEBOOK)
+    return pages.element("h4", title) + _picture(trades, default_view(trades)) + table
 
 
 def _picture(trades: Trades, view: str) -> str:
     return pages.picture(functools.partial(plot, trades, view=view, x=None, y=None), view)
 
 
-def _table(cases: Sequence[Case], trades: Trades, most: int) -> str:
+def _table(cases: Sequence[Case], trades: Trades, max_rows: int) -> str:
     figures = [trades.value, trades.fuel, "duration_d", "position_miss_km"]
     header = list(dict.fromkeys(["case", *trades.keys, "status", *figures, "message"]))
-    rows = (row_of(case, trades.keys) for case in itertools.islice(cases, most))
+    rows = (row_of(case, trades.keys) for case in itertools.islice(cases, max_rows))
     table = pages.grid(header, ([_cell(row[column]) for column in header] for row in rows))
-    rest = f"The other {len(cases) - most:,} are in results.csv."
-    return table + pages.element("p", rest) * (len(cases) > most)
+    rest = f"The other {len(cases) - max_rows:,} are in results.csv."
+    return table + pages.element("p", rest) * (len(cases) > max_rows)
 
 
 def _cell(value: Any) -> str:

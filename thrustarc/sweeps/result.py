@@ -58,13 +58,13 @@ class SweepResult(Sequence[Case]):
     def _case(self, index: int, name: str, values: dict[str, Any]) -> Case:
         record = self._store.record(name)
         summary = record.get("summary", {})
-        told = {"status": "pending", "message": ""} | record | summary
+        merged = {"status": "pending", "message": ""} | record | summary
         folder, start = self._store.case(name), record.get("start")
         return Case(
             index + 1,
             self._defaults | values,
-            told["status"],
-            told["message"],
+            merged["status"],
+            merged["message"],
             start,
             folder,
             summary,
@@ -114,8 +114,8 @@ class SweepResult(Sequence[Case]):
 
         if Path(file).suffix.lower() != ".html":
             raise ProblemError(f"{file} is not .html; for an ephemeris, export one of the cases.")
-        with replacing(Path(file)) as draft:
-            draft.write_text(report(str(self), self, self._trades()), encoding="utf-8")
+        with replacing(Path(file)) as temporary:
+            temporary.write_text(report(str(self), self, self._trades()), encoding="utf-8")
         return Path(file)
 
     def statuses(self) -> dict[str, int]:

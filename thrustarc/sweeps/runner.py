@@ -1,4 +1,4 @@
-"""Feeds a sweep's unfinished cases to a pool, and keeps each answer as it comes."""
+"""Feeds a sweep's unfinished cases to a pool, and stores each outcome as it comes."""
 
 from __future__ import annotations
 
@@ -13,42 +13,42 @@ from ..engine.select import engine_name
 from ..engine.threads import thread_count
 from ..results import Status
 from ..support.errors import Interrupted
-from .cases import Cases, Planned
+from .cases import Cases, PlannedCase
 from .folder import SweepFolder
-from .jobs import Answer, Job
+from .jobs import Job, Outcome
 from .pools import DaskPool, LocalPool, Pool
 from .result import SweepResult
 from .schema import SUPERSEDED
 from .tables import write_table
 
 # A case, and the neighbour from which it starts.
-Step: TypeAlias = tuple[Planned, Planned | None]
+Step: TypeAlias = tuple[PlannedCase, PlannedCase | None]
 Report: TypeAlias = Callable[[str], None]
 
 _VERIFIED = (Status.SOLVED, Status.FEASIBLE)
 # The table is rewritten this often, or less if that would take over a hundredth of the time.
-_TABLE_S, _LOOK_S = 10.0, 2.0
+_TABLE_S, _POLL_S = 10.0, 2.0
 
 
 def run(
     cases: Cases, path: Path, workers: int | None, scheduler: str | None, report: Report
 ) -> SweepResult:
     folder = SweepFolder(path)
-    cases.forget_files()
+    cases.clear_digests()
     # With heyoka absent this warns, which a worker could only do into its log.
     engine_name()
     with contextlib.ExitStack() as stack:
         pool: Pool | None = None
         if scheduler is not None:
             pool = stack.enter_context(contextlib.closing(DaskPool(scheduler)))
-        if stale := stack.enter_context(folder.claimed(cases)):
+        if stale := stack.enter_context(folder.locked(cases)):
             report(f"the problem or its cases changed: {stale} earlier ones are in {SUPERSEDED}")
         result = SweepResult(path)
         stack.callback(_write_table, result)
         chains, left = 0, 0
         for chain in cases.chains():
             if step := next(_steps(cases, folder, chain), None):
-                # Those after it may have to start from its new answer.
+                # Those after it may have to start from its new result.
                 chains, left = chains + 1, left + len(chain) - chain.index(step[0].index)
         report(f"{left} of {len(cases)} cases are still to be solved")
         if pool is None and left:
@@ -67,25 +67,25 @@ def _write_table(result: SweepResult) -> None:
 
 
 def _steps(
-    cases: Cases, folder: SweepFolder, chain: range, spared: Callable[[], None] = lambda: None
+    cases: Cases, folder: SweepFolder, chain: range, skipped: Callable[[], None] = lambda: None
 ) -> Iterator[Step]:
-    """Each must have been kept before the next is asked for.
+    """Each must have been stored before the next is asked for.
 
-    `spared` is called for a case that is still finished although an earlier one was not.
+    `skipped` is called for a case that is still finished although an earlier one was not.
     """
-    neighbour: Planned | None = None
-    is_in_doubt = False
+    neighbour: PlannedCase | None = None
+    follows_unfinished = False
     for case in map(cases.planned, chain):
         if not folder.is_finished(case.name, _name(neighbour), cases.time_limit_s):
-            is_in_doubt = True
+            follows_unfinished = True
             yield case, neighbour
-        elif is_in_doubt:
-            spared()
+        elif follows_unfinished:
+            skipped()
         if case.index != chain[-1] and folder.record(case.name).get("status") in _VERIFIED:
             neighbour = case
 
 
-def _name(case: Planned | None) -> str | None:
+def _name(case: PlannedCase | None) -> str | None:
     return None if case is None else case.name
 
 
@@ -94,38 +94,38 @@ class _Progress:
         self._total, self._left, self._done, self.report = total, left, 0, report
         self._started = time.monotonic()
 
-    def spared(self) -> None:
+    def skipped(self) -> None:
         self._left -= 1
 
-    def ended(self, case: Planned, answer: Answer) -> None:
+    def ended(self, case: PlannedCase, outcome: Outcome) -> None:
         self._done, self._left = self._done + 1, self._left - 1
         seconds = (time.monotonic() - self._started) / self._done * self._left
         size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
         self.report(
             f"{self._total - self._left} of {self._total} done, about {seconds / size:.0f} {unit} "
-            f"left; case {case.index + 1}: {answer.status} {answer.message}".strip()
+            f"left; case {case.index + 1}: {outcome.status} {outcome.message}".strip()
         )
 
 
 class _Runner:
     def __init__(self, cases: Cases, folder: SweepFolder, pool: Pool, progress: _Progress) -> None:
         self._cases, self._folder, self._pool, self._progress = cases, folder, pool, progress
-        self._chains = (_steps(cases, folder, chain, progress.spared) for chain in cases.chains())
-        self._running: dict[Future[Answer], tuple[Step, Iterator[Step]]] = {}
+        self._chains = (_steps(cases, folder, chain, progress.skipped) for chain in cases.chains())
+        self._running: dict[Future[Outcome], tuple[Step, Iterator[Step]]] = {}
 
     def run(self, result: SweepResult) -> None:
-        next_table, next_look, size = time.monotonic() + _TABLE_S, 0.0, -1
+        next_table, next_poll, size = time.monotonic() + _TABLE_S, 0.0, -1
         while True:
-            if time.monotonic() >= next_look:
-                had_none, size, next_look = not size, self._pool.size(), time.monotonic() + _LOOK_S
+            if time.monotonic() >= next_poll:
+                had_none, size, next_poll = not size, self._pool.size(), time.monotonic() + _POLL_S
                 if not (size or had_none):
                     self._progress.report("waiting for the cluster to have a worker")
-            # One in reserve for each worker keeps it busy while its last answer is written.
+            # One in reserve for each worker keeps it busy while its last outcome is written.
             while len(self._running) < 2 * max(size, 1) and (chain := next(self._chains, None)):
                 self._advance(chain)
             if not self._running:
                 return
-            for future in wait(self._running, _LOOK_S, FIRST_COMPLETED).done:
+            for future in wait(self._running, _POLL_S, FIRST_COMPLETED).done:
                 self._collect(future)
             if (now := time.monotonic()) >= next_table:
                 _write_table(result)
@@ -141,14 +141,14 @@ class _Runner:
         files = case.files | (neighbour.files if neighbour else {})
         self._running[self._pool.submit(job, files)] = step, chain
 
-    def _collect(self, future: Future[Answer]) -> None:
+    def _collect(self, future: Future[Outcome]) -> None:
         (case, neighbour), chain = self._running.pop(future)
         try:
-            answer = future.result()
+            outcome = future.result()
         except Exception as error:
             # This raises if the whole pool is lost, which is no fault of the case's.
             self._pool.size()
-            answer = Answer("crashed", f"{type(error).__name__}: {error}")
-        self._folder.keep(case.name, answer, _name(neighbour), self._cases.time_limit_s)
-        self._progress.ended(case, answer)
+            outcome = Outcome("crashed", f"{type(error).__name__}: {error}")
+        self._folder.store(case.name, outcome, _name(neighbour), self._cases.time_limit_s)
+        self._progress.ended(case, outcome)
         self._advance(chain)

@@ -1,4 +1,4 @@
-"""The life of a worker process: it solves each job that arrives on its standard input."""
+"""The main loop of a worker process: it solves each job that arrives on its standard input."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ from ..solving.driver import OUT_OF_TIME, solve
 from ..solving.problem_file import Problem
 from ..support import checks, units
 from ..support.errors import ProblemError
-from .jobs import Answer, Job
+from .jobs import Job, Outcome
 
 
 def serve(scratch: str, threads: int) -> None:
-    answers = os.fdopen(os.dup(1), "wb")
-    # Whatever a solver prints must stay out of the answers.
+    outcomes = os.fdopen(os.dup(1), "wb")
+    # Whatever a solver prints must stay out of the pickled outcomes.
     os.dup2(2, 1)
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
 
@@ -43,22 +43,22 @@ def serve(scratch: str, threads: int) -> None:
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    _warm_up()
-    answer = Answer("ready")
+    _preload()
+    outcome = Outcome("ready")
     while True:
-        pickle.dump(answer, answers)
-        answers.flush()
+        pickle.dump(outcome, outcomes)
+        outcomes.flush()
         job = jobs.get()
         with tempfile.TemporaryDirectory(dir=scratch) as folder:
             try:
-                answer = _answer(job, Path(folder), threads)
+                outcome = _run_job(job, Path(folder), threads)
             except ProblemError as error:
-                answer = Answer("invalid", str(error))
+                outcome = Outcome("invalid", str(error))
             except Exception as error:
-                answer = Answer("error", f"{type(error).__name__}: {error}")
+                outcome = Outcome("error", f"{type(error).__name__}: {error}")
 
 
-def _warm_up() -> None:
+def _preload() -> None:
     """What any first solve would load, so that it is not taken out of one case's time."""
     units.with_unit(1.0, "km")
     for module in ("scipy.integrate", "thrustarc.engine.compiled"):
@@ -66,7 +66,7 @@ def _warm_up() -> None:
             importlib.import_module(module)
 
 
-def _answer(job: Job, folder: Path, threads: int) -> Answer:
+def _run_job(job: Job, folder: Path, threads: int) -> Outcome:
     deadline, seed = time.monotonic() + job.time_limit_s, checks.whole(job.seed, "seed")
     problem = Problem.from_table(with_files(job.problem, lambda path: job.moved.get(path, path)))
 
@@ -85,18 +85,18 @@ def _answer(job: Job, folder: Path, threads: int) -> Answer:
 
     solution, start = None, "warm"
     if job.guess is not None:
-        # A neighbour in another kind of model is no guess, but the case may still be sound.
+        # A neighbour in another kind of model is no guess, but the case may still be valid.
         with contextlib.suppress(ProblemError):
-            solution = solved(_unpacked(job.guess, folder / "guess", job.moved), 0.5)
+            solution = solved(_load_guess(job.guess, folder / "guess", job.moved), 0.5)
     if solution is None or not (solution.verified or solution.status is Status.INFEASIBLE):
         solution, start = solved(None, 1.0), "cold" if job.guess is None else "cold retry"
     result = solution.save(folder / "result", figure=job.figure)
     _rename_files(result, {here: there for there, here in job.moved.items()})
     files = {file.name: file.read_bytes() for file in result.iterdir()}
-    return Answer(str(solution.status), "", files, start, OUT_OF_TIME in solution.run.message)
+    return Outcome(str(solution.status), "", files, start, OUT_OF_TIME in solution.run.message)
 
 
-def _unpacked(files: dict[str, bytes], folder: Path, moved: dict[str, str]) -> Solution:
+def _load_guess(files: dict[str, bytes], folder: Path, moved: dict[str, str]) -> Solution:
     folder.mkdir()
     for name, data in files.items():
         (folder / name).write_bytes(data)

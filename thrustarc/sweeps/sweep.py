@@ -49,7 +49,7 @@ class Sweep:
         directory: str | os.PathLike[str] = "",
     ) -> None:
         axes = {
-            key: [_unless_blank(value) for value in axis_values(given, f"grid.{key}")]
+            key: [_none_if_empty(value) for value in axis_values(given, f"grid.{key}")]
             for key, given in _by_key({} if grid is None else grid, "grid", is_range).items()
         }
         listed = [{}] if cases is None else _listed(cases)
@@ -73,7 +73,7 @@ class Sweep:
             figures=checks.flag(figures, "figures"),
             directory=Path(directory).absolute(),
         )
-        self._cases.require_sound()
+        self._cases.validate()
 
     def run(
         self,
@@ -100,14 +100,14 @@ class Sweep:
         return f"<Sweep of {len(self)} cases over {', '.join(self._cases.keys)}>"
 
 
-def _unless_blank(value: Any) -> Any:
+def _none_if_empty(value: Any) -> Any:
     """TOML has no null, so empty text removes a key too."""
     return None if value == "" else value
 
 
 def _changes(given: object, where: str) -> dict[str, Any]:
     changes = as_data(_by_key(given, where, lambda table: not table), where)
-    return {key: _unless_blank(value) for key, value in changes.items()}
+    return {key: _none_if_empty(value) for key, value in changes.items()}
 
 
 def _by_key(given: object, where: str, is_value: Callable[[object], bool]) -> dict[str, Any]:
@@ -145,9 +145,9 @@ def _as_table(problem: object, directory: Path) -> dict[str, Any]:
     if isinstance(problem, str | os.PathLike):
         problem = problem_table(problem, directory)
     elif isinstance(problem, Transfer | Problem):
-        whole = problem if isinstance(problem, Problem) else Problem(problem)
-        require_file_form(whole.transfer.dynamics)
-        choices = {"method": whole.method, "solver": whole.solver}
-        problem = whole.transfer.to_table() | {k: v for k, v in choices.items() if v is not None}
+        stated = problem if isinstance(problem, Problem) else Problem(problem)
+        require_file_form(stated.transfer.dynamics)
+        choices = {"method": stated.method, "solver": stated.solver}
+        problem = stated.transfer.to_table() | {k: v for k, v in choices.items() if v is not None}
     table = checks.table(problem, "problem")
     return with_plain_keys({key: as_data(value, key) for key, value in table.items()})

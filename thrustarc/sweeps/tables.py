@@ -39,8 +39,8 @@ def row_of(case: Case, keys: list[str]) -> dict[str, Any]:
 
 def write_table(folder: Path, cases: Iterable[Case], keys: list[str]) -> None:
     with (
-        replacing(folder / TABLE) as draft,
-        draft.open("w", encoding="utf-8", errors="replace", newline="") as stream,
+        replacing(folder / TABLE) as temporary,
+        temporary.open("w", encoding="utf-8", errors="replace", newline="") as stream,
     ):
         writer = csv.writer(stream)
         for case in cases:

@@ -35,10 +35,10 @@ class Trades:
         self.is_verified = np.isfinite(self.figures["duration_d"])
         has_masses = np.isfinite(self.figures["propellant_kg"][self.is_verified]).all()
         self.fuel = "propellant_kg" if has_masses else "delta_v_m_s"
-        usual = (
+        default = (
             _OF_OBJECTIVE.get(objectives.pop(), self.fuel) if len(objectives) == 1 else self.fuel
         )
-        self.value = usual if value is None else checks.choice(value, "value", FIGURES)
+        self.value = default if value is None else checks.choice(value, "value", FIGURES)
 
     @functools.cached_property
     def axes(self) -> dict[str, Coordinates]:
@@ -55,7 +55,7 @@ class Trades:
 
     @property
     def costs(self) -> Array:
-        """The value, turned so that less is better."""
+        """The value, signed so that less is better."""
         return self.figures[self.value] * (-1 if self.value == "final_mass_kg" else 1)
 
     @property

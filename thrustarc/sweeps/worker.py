@@ -17,7 +17,7 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from .jobs import Answer, Job
+from .jobs import Job, Outcome
 
 _PROGRAM = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
@@ -31,7 +31,7 @@ _START_S = 600.0
 
 
 class Worker:
-    """For one thread at a time, but that any may `close` it."""
+    """Not thread-safe, except for `close`."""
 
     def __init__(self, threads: int) -> None:
         self._threads, self._lock, self._is_closed = threads, threading.Lock(), False
@@ -39,43 +39,47 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self.folder = Path(self._scratch.name)
 
-    def solve(self, job: Job) -> Answer:
-        """A first death may have been no fault of the job's, so it gets a second try."""
-        answer = self._try(job)
-        return self._try(job) if answer.status == "crashed" else answer
+    def solve(self, job: Job) -> Outcome:
+        """A crash may have had a cause outside the job, so it is retried once."""
+        outcome = self._try(job)
+        return self._try(job) if outcome.status == "crashed" else outcome
 
     def close(self) -> None:
         with self._lock:
             self._is_closed = True
             if self._process is not None:
                 _kill(self._process)
-                _bury(self._process)
+                _reap(self._process)
         self._scratch.cleanup()
 
-    def _try(self, job: Job) -> Answer:
+    def _try(self, job: Job) -> Outcome:
         with self._lock:
             if self._is_closed:
-                return Answer("error", "The sweep was stopped.")
+                return Outcome("error", "The sweep was stopped.")
             is_new, process = self._process is None, self._process or self._start()
             self._process = process
         assert process.stdin is not None
         assert process.stdout is not None
-        seconds, is_late = job.time_limit_s + job.grace_s, threading.Event()
+        seconds, timed_out = job.time_limit_s + job.grace_s, threading.Event()
         try:
             if is_new:
                 with _killed_after(process, _START_S, threading.Event()):
                     pickle.load(process.stdout)
-            with _killed_after(process, seconds, is_late):
+            with _killed_after(process, seconds, timed_out):
                 pickle.dump(job, process.stdin)
                 process.stdin.flush()
                 return pickle.load(process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             _kill(process)
-            code, self._process = _bury(process), None
-        if is_late.is_set():
-            return Answer("timed_out", f"It was still running after {seconds:g} s, and was killed.")
+            code, self._process = _reap(process), None
+        if timed_out.is_set():
+            return Outcome(
+                "timed_out", f"It was still running after {seconds:g} s, and was killed."
+            )
         cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        return Answer("crashed", f"Its worker died twice ({cause}). {self._last_words()}".strip())
+        return Outcome(
+            "crashed", f"Its worker died twice ({cause}). {self._last_log_line()}".strip()
+        )
 
     def _start(self) -> subprocess.Popen[bytes]:
         arguments = json.dumps([os.fspath(path) for path in sys.path]), self.folder, self._threads
@@ -90,7 +94,7 @@ class Worker:
                 start_new_session=True,
             )
 
-    def _last_words(self) -> str:
+    def _last_log_line(self) -> str:
         with contextlib.suppress(OSError, IndexError):
             return (self.folder / "log").read_text(errors="replace").strip().splitlines()[-1][:300]
         return ""
@@ -98,10 +102,10 @@ class Worker:
 
 @contextlib.contextmanager
 def _killed_after(
-    process: subprocess.Popen[bytes], seconds: float, is_late: threading.Event
+    process: subprocess.Popen[bytes], seconds: float, timed_out: threading.Event
 ) -> Iterator[None]:
     def expire() -> None:
-        is_late.set()
+        timed_out.set()
         _kill(process)
 
     timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)
@@ -121,7 +125,7 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
             os.killpg(process.pid, signal.SIGKILL)
 
 
-def _bury(process: subprocess.Popen[bytes]) -> int:
+def _reap(process: subprocess.Popen[bytes]) -> int:
     for pipe in filter(None, (process.stdin, process.stdout)):
         with contextlib.suppress(OSError):
             pipe.close()

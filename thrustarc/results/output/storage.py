@@ -1,4 +1,4 @@
-"""Result folders: written whole, read back whole, and free of pickles."""
+"""Result folders: saved through a temporary folder, and read back without pickles."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from ...models import Transfer
 from ...models.problem.reading import with_files
 from ...support.errors import ProblemError, located
 from ...support.formats import Document, read_json
-from ...support.writing import DRAFT, require_writable
+from ...support.writing import TEMPORARY_PREFIX, require_writable
 from ..result import Result
 from ..run import Run, Status
 from ..verification.verdict import Verification
@@ -40,13 +40,13 @@ from .schema import (
 from .summary import summarize
 from .table import to_csv
 
-_DAMAGE = (
+_READ_ERRORS = (
     *(OSError, ValueError, LookupError, TypeError, EOFError, MemoryError, RuntimeError),
     *(zipfile.BadZipFile, zlib.error),
 )
 
 
-def require_room(folder: Path) -> None:
+def require_result_folder(folder: Path) -> None:
     """Refuse a folder that cannot be written, or that holds anything but an earlier result."""
     require_writable(folder, _holds_result)
 
@@ -56,26 +56,28 @@ def _holds_result(folder: Path) -> bool:
 
 
 def save(solution: Result, folder: Path, figure: bool) -> Path:
-    require_room(folder)
+    require_result_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     run = solution.run
     problem = solution.transfer.to_table() | {
         "method": {"name": run.method, **run.method_options},
         "solver": {"name": run.solver, **run.solver_options},
     }
-    # All is written aside first, so that a failure leaves an earlier result as it was.
-    with tempfile.TemporaryDirectory(dir=folder, prefix=DRAFT) as name:
-        draft = Path(name)
-        (draft / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
-        (draft / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")
-        (draft / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
-        np.savez_compressed(draft / ARRAYS, allow_pickle=False, **to_arrays(solution.trajectory))
+    # Files move in only once all are written, so a failure leaves an earlier result intact.
+    with tempfile.TemporaryDirectory(dir=folder, prefix=TEMPORARY_PREFIX) as name:
+        temporary = Path(name)
+        (temporary / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
+        (temporary / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")
+        (temporary / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
+        np.savez_compressed(
+            temporary / ARRAYS, allow_pickle=False, **to_arrays(solution.trajectory)
+        )
         if figure:
             from .plots.plot import plot
 
-            plot(solution, draft / FIGURE, "model", "path")
+            plot(solution, temporary / FIGURE, "model", "path")
         (folder / FIGURE).unlink(missing_ok=True)
-        for file in list(draft.iterdir()):
+        for file in list(temporary.iterdir()):
             file.replace(folder / file.name)
     return folder
 
@@ -94,7 +96,9 @@ def read(folder: Path) -> Result:
             name: _options(problem.pop(key, {})) for key, name in OPTION_TABLES.items()
         }
         with located(f"{folder / PROBLEM}: "):
-            transfer = Transfer.from_table(with_files(problem, functools.partial(_found, folder)))
+            transfer = Transfer.from_table(
+                with_files(problem, functools.partial(_locate_data_file, folder))
+            )
         file = ARRAYS
         with (folder / ARRAYS).open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
             trajectory = from_arrays(migrate(ARRAYS, dict(arrays)))
@@ -105,7 +109,7 @@ def read(folder: Path) -> Result:
         status = Status(summary["status"])
     except ProblemError:
         raise
-    except _DAMAGE as error:
+    except _READ_ERRORS as error:
         raise ProblemError(
             f"{folder / file} is missing or damaged ({error}); restore it or solve again."
         ) from None
@@ -113,7 +117,7 @@ def read(folder: Path) -> Result:
     return Result(transfer, trajectory, status, verification, run)
 
 
-def _found(folder: Path, name: str) -> str:
+def _locate_data_file(folder: Path, name: str) -> str:
     """On another machine, a data file may have been put in the result folder."""
     inside = folder / PureWindowsPath(name).name
     return str(inside) if inside.is_file() and not os.path.isfile(name) else name

@@ -1,4 +1,4 @@
-"""A solution's headline figures, as data and as text."""
+"""A solution's main figures, as data and as text."""
 
 from __future__ import annotations
 
@@ -64,11 +64,11 @@ def headline(solution: Result) -> str:
 
 
 def describe(solution: Result) -> str:
-    rows = (f"  {key:<14}{text}" for key, text in stated_figures(solution).items())
+    rows = (f"  {key:<14}{text}" for key, text in formatted_figures(solution).items())
     return "\n".join([headline(solution), *rows])
 
 
-def stated_figures(solution: Result) -> dict[str, str]:
+def formatted_figures(solution: Result) -> dict[str, str]:
     run, checked = solution.run, solution.verification
     rows = {
         "propellant": None if solution.propellant is None else f"{solution.propellant:.3f~}",

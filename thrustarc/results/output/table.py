@@ -13,25 +13,25 @@ from ..trajectory import Trajectory
 
 COLUMNS = "t_s,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,mass_kg,thrust_x_N,thrust_y_N,thrust_z_N"
 
-# Of a piece's thrust, the share that linear interpolation between rows may get wrong.
+# The error allowed in linear interpolation between rows, relative to a piece's peak thrust.
 _INTERPOLATION_ERROR = 3e-4
-_LEAST_ROWS = 500
+_MIN_ROWS = 500
 
 
 def sample(trajectory: Trajectory) -> tuple[Array, Array]:
-    """The piece and the time of each row. Where anything jumps, the time stands twice."""
+    """The piece and the time of each row. Where anything jumps, the time is repeated."""
     breaks, thrust = trajectory.breaks, trajectory.thrust.at_nodes()
     widths = np.diff(breaks)
     fraction = node_times(np.array([0.0, 1.0])).T
     chord = thrust[:, :1] * (1 - fraction) + thrust[:, -1:] * fraction
     peak = trajectory.thrust_sizes.max(axis=1)
-    bend = np.linalg.norm(thrust - chord, axis=-1).max(axis=1) / np.where(peak > 0, peak, 1.0)
-    needs = [
-        np.sqrt(np.nan_to_num(bend) / _INTERPOLATION_ERROR),
-        _LEAST_ROWS * widths / (trajectory.duration or 1.0),
+    curvature = np.linalg.norm(thrust - chord, axis=-1).max(axis=1) / np.where(peak > 0, peak, 1.0)
+    lower_bounds = [
+        np.sqrt(np.nan_to_num(curvature) / _INTERPOLATION_ERROR),
+        _MIN_ROWS * widths / (trajectory.duration or 1.0),
         widths > 0,
     ]
-    intervals = np.ceil(np.max(needs, axis=0)).astype(int)
+    intervals = np.ceil(np.max(lower_bounds, axis=0)).astype(int)
 
     rows = intervals + np.append(trajectory.jumps(1e-8), True)
     pieces = np.repeat(np.arange(len(widths)), rows)

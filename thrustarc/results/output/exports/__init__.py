@@ -14,8 +14,12 @@ from .placement import place
 from .report import write_report
 from .spk import write_spk
 
-_PLACING = ("epoch", "center", "axes")
-_OPTIONS = {".oem": (*_PLACING, "time_scale"), ".bsp": (*_PLACING, "naif_id"), ".html": ()}
+_PLACEMENT_OPTIONS = ("epoch", "center", "axes")
+_OPTIONS = {
+    ".oem": (*_PLACEMENT_OPTIONS, "time_scale"),
+    ".bsp": (*_PLACEMENT_OPTIONS, "naif_id"),
+    ".html": (),
+}
 
 
 def export(solution: Result, file: Path, allow_unverified: bool, **options: Any) -> Path:
@@ -33,11 +37,11 @@ def export(solution: Result, file: Path, allow_unverified: bool, **options: Any)
             "export it, marked as such, add --allow-unverified, or allow_unverified=True.",
             solution,
         )
-    placing = {key: options.pop(key) for key in _PLACING if key in options}
+    placing = {key: options.pop(key) for key in _PLACEMENT_OPTIONS if key in options}
     placed = None if kind == ".html" else place(solution, **placing)
-    with replacing(file) as draft:
+    with replacing(file) as temporary:
         if placed is None:
-            write_report(solution, draft)
+            write_report(solution, temporary)
         else:
-            (write_oem if kind == ".oem" else write_spk)(placed, draft, **options)
+            (write_oem if kind == ".oem" else write_spk)(placed, temporary, **options)
     return file

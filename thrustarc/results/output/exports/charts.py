@@ -40,7 +40,7 @@ def path_chart(solution: Result) -> str:
     for label, line in scene.lines.items():
         add(line, label, line={"color": COLOURS[label], "width": 2 if scene.is_dense else 5})
     if len(scene.impulses):
-        sizes = (3 if scene.is_dense else 8) * np.sqrt(scene.strengths)
+        sizes = (3 if scene.is_dense else 8) * np.sqrt(scene.relative_sizes)
         marker = {"color": THRUST, "size": sizes, "line": {"width": 0}}
         add(scene.impulses, "impulse", "markers", marker=marker)
     for orbit in scene.orbits:
@@ -53,16 +53,16 @@ def path_chart(solution: Result) -> str:
     for name, (centre, radius) in scene.bodies.items():
         add(centre, None, "markers+text", text=[name], marker={"color": _GREY, "size": 3})
         x, y, z = centre[:, None, None] + radius * sphere
-        shade = [[0, _GREY], [1, _GREY]]
-        figure.add_surface(x=x, y=y, z=z, colorscale=shade, showscale=False, hoverinfo="skip")
+        colours = [[0, _GREY], [1, _GREY]]
+        figure.add_surface(x=x, y=y, z=z, colorscale=colours, showscale=False, hoverinfo="skip")
     marks = [centre + side * radius for centre, radius in scene.bodies.values() for side in (-1, 1)]
     points = np.vstack([*scene.lines.values(), *scene.orbits, scene.arrival, *marks])
-    figure.update_layout(scene=_true_to_shape(points, scene.unit), title=scene.frame or None)
+    figure.update_layout(scene=_equal_aspect(points, scene.unit), title=scene.frame or None)
     return _html(figure, "path", 640)
 
 
-def _true_to_shape(points: Array, unit: str) -> dict[str, Any]:
-    """One scale on all axes, in a box that is never too flat to turn."""
+def _equal_aspect(points: Array, unit: str) -> dict[str, Any]:
+    """One scale on all axes, in a box that is never too flat to rotate."""
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     spans = 1.05 * np.maximum(high - low, 0.25 * (high - low).max() or 1.0)
     axes = {

@@ -1,4 +1,4 @@
-"""The words that go with an ephemeris, in the plain ASCII lines that OEM and SPK allow."""
+"""An ephemeris's names and comments, in the plain ASCII lines that OEM and SPK allow."""
 
 from __future__ import annotations
 

@@ -34,7 +34,7 @@ def write_oem(placed: Placement, file: Path, time_scale: str = "TDB") -> None:
 
 def _lines(segment: Segment, scale: str) -> Iterator[str]:
     placed = segment.placed
-    dates, seconds = _dated(placed.epoch, segment.seconds, scale)
+    dates, seconds = _timestamps(placed.epoch, segment.seconds, scale)
     keys = {
         "OBJECT_NAME": object_name(placed.solution, 200),
         "OBJECT_ID": "UNKNOWN",
@@ -55,12 +55,14 @@ def _lines(segment: Segment, scale: str) -> Iterator[str]:
         yield " ".join([date, *(f"{part:.15e}" for part in state)])
 
 
-def _dated(epoch: float, seconds: Array, scale: str) -> tuple[list[str], Array]:
+def _timestamps(epoch: float, seconds: Array, scale: str) -> tuple[list[str], Array]:
     """Dates to the microsecond, and the seconds after `epoch` that they stand for."""
     if scale == "UTC":
         dates = spice.utcs_at(epoch + seconds)
         return dates, spice.ets_at(dates, scale) - epoch
-    whole, part = divmod(epoch, 1.0)
+    integer_s, part = divmod(epoch, 1.0)
     ticks = np.rint((part + seconds) * 1e6).astype(np.int64)
-    moments = np.datetime64(J2000, "us") + (ticks + int(whole) * 10**6).astype("timedelta64[us]")
+    moments = np.datetime64(J2000, "us") + (ticks + int(integer_s) * 10**6).astype(
+        "timedelta64[us]"
+    )
     return np.datetime_as_string(moments).tolist(), ticks / 1e6 - part

@@ -48,15 +48,15 @@ class Placement:
     def inertial(self, times: Array, states: Array) -> Array:
         """From non-dimensional states in the model's frame."""
         spin, unit = self.solution.problem.dynamics.spin, self.solution.trajectory.scales.state[:6]
-        still = turned(states - self._origin, spin * times, spin)
-        return np.asarray((still.reshape(-1, 3) @ self.axes.T).reshape(-1, 6) * unit)
+        non_rotating = turned(states - self._origin, spin * times, spin)
+        return np.asarray((non_rotating.reshape(-1, 3) @ self.axes.T).reshape(-1, 6) * unit)
 
     @functools.cached_property
     def _origin(self) -> Array:
-        return _at_rest(self.solution.problem.attractors()[0])
+        return _fixed_state(self.solution.problem.attractors()[0])
 
 
-def _at_rest(body: Attractor) -> Array:
+def _fixed_state(body: Attractor) -> Array:
     return np.append(ca.evalf(body.position).full(), np.zeros(3))
 
 
@@ -89,14 +89,14 @@ def place(
         tuple(notes),
     )
     if problem.dynamics.spin:
-        placed = _along_the_real_bodies(placed)
+        placed = _align_with_ephemeris(placed)
     for note in placed.notes:
         logging.getLogger("thrustarc").warning(note)
     return placed
 
 
-def _along_the_real_bodies(placed: Placement) -> Placement:
-    """The CR3BP starts along the real line and plane of its bodies, and then turns steadily."""
+def _align_with_ephemeris(placed: Placement) -> Placement:
+    """The CR3BP axes match its bodies' ephemeris at departure, then rotate uniformly."""
     path, (primary, secondary) = placed.solution.trajectory, placed.solution.problem.attractors()
     times = np.linspace(0, path.duration, 200)
     try:
@@ -109,7 +109,7 @@ def _along_the_real_bodies(placed: Placement) -> Placement:
         return replace(placed, notes=(*placed.notes, note))
     x, z = (v / np.linalg.norm(v) for v in (real[0, :3], np.cross(real[0, :3], real[0, 3:])))
     placed = replace(placed, axes=np.column_stack([x, np.cross(z, x), z]))
-    at_rest = np.tile(_at_rest(secondary), (len(times), 1))
+    at_rest = np.tile(_fixed_state(secondary), (len(times), 1))
     gaps = np.linalg.norm((placed.inertial(times, at_rest) - real)[:, :3], axis=1)
     note = (
         f"This is a CR3BP path. Its {secondary.name} moves on a circle, and is {gaps[0]:,.0f} km "

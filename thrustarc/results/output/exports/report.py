@@ -9,7 +9,7 @@ import tomli_w
 from ...result import Result
 from ...verification.verdict import THRUST_TOLERANCE
 from .. import pages
-from ..summary import headline, stated_figures
+from ..summary import formatted_figures, headline
 
 
 def write_report(solution: Result, file: Path) -> None:
@@ -30,7 +30,7 @@ def sections(solution: Result) -> list[str]:
     }
     return [
         pages.element("p", f"NOT VERIFIED: {failures}", 'class="warning"') if failures else "",
-        pages.facts(stated_figures(solution)),
+        pages.facts(formatted_figures(solution)),
         library(),
         *(pages.element("h2", title) + str(body) for title, body in bodies.items() if body),
     ]

@@ -15,7 +15,7 @@ from ....support.writing import replacing
 Target: TypeAlias = str | os.PathLike[str] | IO[bytes] | None
 
 
-def drawn(draw: Callable[[Figure], None], file: Target, size: tuple[float, float]) -> Figure:
+def render(draw: Callable[[Figure], None], file: Target, size: tuple[float, float]) -> Figure:
     """Into `file`, or else on screen. A stream gets a PNG."""
     layout: dict[str, Any] = {"figsize": size, "layout": "constrained"}
     if file is None:
@@ -31,6 +31,6 @@ def drawn(draw: Callable[[Figure], None], file: Target, size: tuple[float, float
         return figure
     if Path(file).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise ProblemError(f"{file} is no kind of figure; end its name with .png, .pdf or .svg.")
-    with replacing(Path(file)) as draft:
-        figure.savefig(draft, dpi=110)
+    with replacing(Path(file)) as temporary:
+        figure.savefig(temporary, dpi=110)
     return figure

@@ -21,7 +21,7 @@ from ..table import sample
 # Days since departure, and each curve under its label.
 Histories: TypeAlias = tuple[Array, dict[str, Array]]
 DAYS, SWITCHING = "time since departure [d]", "switching function"
-_LATUS, _LYAPUNOV = "semi-latus rectum [km]", "Lyapunov function"
+_SEMI_LATUS_RECTUM, _LYAPUNOV = "semi-latus rectum [km]", "Lyapunov function"
 
 
 def control_histories(solution: Result) -> Histories:
@@ -67,7 +67,7 @@ def element_histories(solution: Result) -> Histories:
     elements = Evaluator.of([state], [ca.vertcat(orbit.p, orbit.e, orbit.i)])
     p, e, i = elements(path.states(times)[:, :6])[0].T
     curves = {
-        _LATUS: p * path.scales.length_km,
+        _SEMI_LATUS_RECTUM: p * path.scales.length_km,
         "eccentricity": e,
         "inclination [deg]": np.degrees(i),
     }
@@ -79,13 +79,13 @@ def element_histories(solution: Result) -> Histories:
 
 def needs_log_scale(label: str, values: Array) -> bool:
     """Near a second body these swing so far that they would hide the rest."""
-    return label in (_LATUS, _LYAPUNOV) and bool(values.max() > 10 * values.min() >= 0)
+    return label in (_SEMI_LATUS_RECTUM, _LYAPUNOV) and bool(values.max() > 10 * values.min() >= 0)
 
 
 def eclipse_history(solution: Result) -> dict[str, Array]:
     """For each body, or bodies at once, the days on which its eclipses start and their minutes."""
-    cast: dict[str, list[tuple[float, float]]] = {}
+    by_body: dict[str, list[tuple[float, float]]] = {}
     for eclipse in solution.eclipses:
         point = eclipse.start.m_as("d"), eclipse.duration.m_as("min")
-        cast.setdefault(" and ".join(eclipse.bodies), []).append(point)
-    return {bodies: np.transpose(cast[bodies]) for bodies in sorted(cast)}
+        by_body.setdefault(" and ".join(eclipse.bodies), []).append(point)
+    return {bodies: np.transpose(by_body[bodies]) for bodies in sorted(by_body)}

@@ -13,7 +13,7 @@ from matplotlib.patches import Circle
 
 from ....support import checks
 from ...result import Result
-from .figures import Target, drawn
+from .figures import Target, render
 from .frames import FRAMES
 from .plot_histories import draw_controls, draw_eclipses, draw_elements
 from .scene import COLOURS, NEUTRAL, THRUST, Scene, scene_of
@@ -32,7 +32,7 @@ def plot(solution: Result, file: Target, frame: str, view: str) -> Figure:
         colour = "black" if solution.verified else THRUST
         figure.suptitle(_title(solution), parse_math=False, color=colour)
 
-    return drawn(draw, file, (11.5, 6.4))
+    return render(draw, file, (11.5, 6.4))
 
 
 def _draw_overview(solution: Result, figure: Figure, frame: str) -> None:
@@ -72,7 +72,7 @@ def draw_scene(axes: Axes, scene: Scene, plane: tuple[int, int] = (0, 1)) -> Non
         axes.plot(*line[:, columns].T, color=COLOURS[label], lw=width, label=label)
     if len(scene.impulses):
         x, y = scene.impulses[:, columns].T
-        axes.scatter(x, y, s=9 * width * scene.strengths, c=THRUST, zorder=3, label="impulse")
+        axes.scatter(x, y, s=9 * width * scene.relative_sizes, c=THRUST, zorder=3, label="impulse")
     for orbit in scene.orbits:
         axes.plot(*orbit[:, columns].T, color="0.5", lw=0.8, ls="--", zorder=1)
     axes.plot(*scene.departure[columns], "o", color=NEUTRAL, mfc="white", label="departure")

@@ -21,7 +21,7 @@ COLOURS = {"coast": COAST, "thrust": THRUST}
 class Scene:
     """Positions in `unit`. Each of `lines` has NaN between its pieces.
 
-    `strengths` are the impulses' shares of the largest. `bodies` gives the centre and the radius
+    `relative_sizes` are the impulses over the largest. `bodies` gives the centre and the radius
     of those that are near the path, as they are at arrival.
     """
 
@@ -29,7 +29,7 @@ class Scene:
     frame: str
     lines: dict[str, Array]
     impulses: Array
-    strengths: Array
+    relative_sizes: Array
     orbits: list[Array]
     departure: Array
     arrival: Array
@@ -48,8 +48,8 @@ def scene_of(solution: Result, frame: str = "model") -> Scene:
 
     points = placed(path.states.at_nodes(), node_times(path.breaks))
     kinds = {"coast": ~path.thrusting, "thrust": path.thrusting}
-    strengths = path.impulse_sizes / (path.impulse_sizes.max() or 1.0)
-    fired = strengths > 1e-3
+    relative_sizes = path.impulse_sizes / (path.impulse_sizes.max() or 1.0)
+    fired = relative_sizes > 1e-3
     arrival = problem.arrival.when(path.duration)
     low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
     margin, attractors, bodies = 0.6 * (high - low).max(), problem.attractors(path.duration), {}
@@ -60,9 +60,9 @@ def scene_of(solution: Result, frame: str = "model") -> Scene:
     return Scene(
         unit=unit,
         frame=shown.label,
-        lines={kind: _broken_line(points[own]) for kind, own in kinds.items() if own.any()},
+        lines={kind: _join_with_nan(points[own]) for kind, own in kinds.items() if own.any()},
         impulses=points[fired, 0],
-        strengths=strengths[fired],
+        relative_sizes=relative_sizes[fired],
         orbits=[
             placed(boundary.at(np.linspace(0, 2 * np.pi, 400)[:, None]))
             for boundary in (problem.departure, problem.arrival)
@@ -75,5 +75,5 @@ def scene_of(solution: Result, frame: str = "model") -> Scene:
     )
 
 
-def _broken_line(pieces: Array) -> Array:
+def _join_with_nan(pieces: Array) -> Array:
     return np.pad(pieces, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
