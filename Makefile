@@ -3,8 +3,9 @@ PYTHON ?= python3
 EXTRAS ?= dev,dask,ephemeris,pandas,pyomo
 BIN := .venv/bin
 INSTALLED := .venv/installed-$(EXTRAS)
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: install demo test test-install lint
+.PHONY: install demo test test-slow test-install lint
 
 install: $(INSTALLED)
 
@@ -18,7 +19,10 @@ demo: install
 	@echo "The figure is results/demo/figure.png"
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	$(PYTEST) -m 'not slow and not install'
+
+test-slow: install
+	$(PYTEST) -m slow
 
 test-install: install
 	$(BIN)/pytest -m install $(ONLY)

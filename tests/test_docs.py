@@ -28,6 +28,7 @@ def test_the_code_in_the_docs_runs(name, tmp_path, monkeypatch, capsys):
     assert "NOT verified" not in printed
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = (ROOT / "docs/tutorial.md").read_text("utf-8")

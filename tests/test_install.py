@@ -12,7 +12,7 @@ pytestmark = pytest.mark.install
 ROOT = Path(__file__).parent.parent
 EVERY_EXAMPLE = """
 import importlib.resources, thrustarc as ta
-from thrustarc.catalogue import example_names
+from thrustarc.solving.catalogue import example_names
 assert (importlib.resources.files("thrustarc") / "py.typed").is_file()
 print(len([ta.example(name) for name in example_names()]))
 """

@@ -72,6 +72,7 @@ def test_kernels_can_be_used_again_and_again_and_are_left_unloaded():
     assert spiceypy.ktotal("ALL") == 0
 
 
+@pytest.mark.slow
 def test_the_stand_in_follows_gateway():
     """The state and perilunes are of NASA's orbit, a month or two before the phasing state."""
     state = nrho.states(np.array([ta.Epoch("2026-12-06").et]))[0]

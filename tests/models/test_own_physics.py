@@ -28,6 +28,7 @@ def test_bryson_and_ho(tmp_path):
     assert failures.verification.failures == ("constraints[0] is broken by 0.0253",)
 
 
+@pytest.mark.slow
 def test_betts(tmp_path):
     solution = runpy.run_path(str(EXAMPLES / "betts.py"))["solution"]
     assert 0.220179 < solution.trajectory.last_state[6] < 0.222

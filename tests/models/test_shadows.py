@@ -98,6 +98,7 @@ def test_overlapping_shadows_are_one_eclipse_and_the_engine_is_off(shaded):
     assert shaded.propellant.m == pytest.approx(burnt, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_verification_holds_a_path_to_the_shadows(shaded):
     longest = shaded.verification.longest_eclipse_min
     strict = replace(

@@ -38,6 +38,7 @@ def opened(browser, file):
     return browser.find_element("tag name", "body").text
 
 
+@pytest.mark.slow
 def test_a_report_works_offline_and_its_path_turns(browser, shaded, tmp_path):
     named = replace(shaded, transfer=replace(shaded.transfer, name=MARKUP))
     text = opened(browser, named.export(tmp_path / "report.html"))

@@ -47,6 +47,7 @@ def test_smoothing_leads_back_to_least_energy(mars):
     assert (np.diff([member.propellant.magnitude for member in family]) > 0).all()
 
 
+@pytest.mark.slow
 def test_where_a_branch_ends_the_next_count_of_revolutions_takes_over():
     orbit = {"p": "42165 km", "f": 0, "g": 0, "h": 0, "k": 0, "L": "0 deg"}
     changes = {"spacecraft.thrust": "20 N", "arrival.equinoctial": orbit}

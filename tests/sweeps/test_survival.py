@@ -8,7 +8,10 @@ from sweeping import FAULTS, WINDOW, is_gone, rows, started, wait_for_line, wait
 
 import thrustarc as ta
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -80,6 +80,7 @@ def test_a_rerun_skips_what_is_done_and_notices_a_changed_problem(folder):
     assert rows(folder / "out") == before
 
 
+@pytest.mark.slow
 def test_damage_is_shown_as_such_and_mended(folder):
     before, result = rows(folder / "out"), ta.load_sweep(folder / "out")
     for file in (result[0].folder / "solution.npz", result[1].folder / "trajectory.csv"):
@@ -92,6 +93,7 @@ def test_damage_is_shown_as_such_and_mended(folder):
     assert rows(folder / "out") == before
 
 
+@pytest.mark.slow
 def test_a_longer_time_limit_takes_up_the_cases_that_were_cut_short(tmp_path):
     def run(limit):
         said = []
@@ -259,6 +261,7 @@ def test_a_grid_that_is_unsound_along_its_diagonal_is_taken():
     assert len(ta.Sweep("earth-mars", {"duration.min": least, "duration.max": most})) == 64
 
 
+@pytest.mark.slow
 def test_plots_show_every_verified_case_of_an_uneven_list(tmp_path):
     masses = [{"spacecraft.mass": f"{kg} kg"} for kg in (2, 3)]
     cases = [{}, *masses, {"spacecraft.thrust": None}]

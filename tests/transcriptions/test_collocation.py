@@ -64,6 +64,7 @@ def raising(**changes):
 
 
 @pytest.mark.parametrize("changes", [{}, {"objective": "fuel", "duration": "22 h"}], ids=str)
+@pytest.mark.slow
 def test_shooting_with_jumps_at_shadows_agrees_with_collocation(changes):
     transfer = raising(eclipses=ta.Eclipses(["Earth"]), **changes)
     direct = ta.solve(transfer, ONCE)
@@ -74,6 +75,7 @@ def test_shooting_with_jumps_at_shadows_agrees_with_collocation(changes):
     assert exact.propellant.m == pytest.approx(direct.propellant.m, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_every_method_hands_over_to_every_other():
     transfer = raising()
     methods = [
@@ -93,6 +95,7 @@ def test_every_method_hands_over_to_every_other():
     assert found[1].duration < guided.duration
 
 
+@pytest.mark.slow
 def test_guidance_starts_where_a_guess_does():
     transfer = raising(departure=ta.Elements(a="12000 km", e=0.1, i="5 deg", raan="0 deg"))
     guess = ta.solve(transfer, ta.Lambert(segments=60, starts=1, smoothing=0.1))

@@ -92,6 +92,7 @@ def test_verification_rejects_impulses_that_are_too_large_or_share_their_time(dr
         assert failure in " ".join(checked.verification.failures)
 
 
+@pytest.mark.slow
 def test_vertical_to_planar_meets_the_paper():
     problem = ta.example("vertical-to-planar", {"method.nodes": 100})
     assert ta.solve(problem.transfer, problem.method).delta_v.m_as("m/s") <= 72.33

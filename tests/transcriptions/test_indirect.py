@@ -27,12 +27,14 @@ def halo_extremals(halo):
     return ta.solve_all(halo)
 
 
+@pytest.mark.slow
 def test_search_finds_the_three_published_halo_extremals_best_first(halo_extremals):
     propellant = [solution.propellant.m_as("kg") for solution in halo_extremals]
     assert propellant[:3] == pytest.approx([35.34, 61.27, 81.28], abs=0.005)
     assert all(solution.status == "solved" for solution in halo_extremals)
 
 
+@pytest.mark.slow
 def test_costates_are_the_published_ones(halo, halo_extremals):
     costate = halo_extremals[0].at("0 d").costate
     assert costate * halo.scaled.consumption == pytest.approx(ALPHA, abs=1e-5)
@@ -75,6 +77,9 @@ def test_a_guess_from_a_neighbouring_problem_spares_the_search(mars, engine):
     assert not any("search" in line for line in lines)
 
 
+@pytest.mark.parametrize(
+    "engine", ["compiled", pytest.param("portable", marks=pytest.mark.slow)], indirect=True
+)
 @pytest.mark.parametrize("smoothing", [0.0, 0.2])
 def test_jacobian_matches_finite_differences_across_switches(
     halo, halo_extremals, engine, smoothing

@@ -17,6 +17,7 @@ def spiral(turns, **changes):
     return ta.example("spiral", changes).transfer
 
 
+@pytest.mark.slow
 def test_the_paper_sized_spiral_meets_edelbaum():
     problem = ta.example("spiral")
     solution = ta.solve(problem.transfer, problem.method)
@@ -28,6 +29,7 @@ def test_the_paper_sized_spiral_meets_edelbaum():
     assert solution.delta_v.m_as("m/s") == pytest.approx(2687.6, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_fuel_nears_two_impulses_from_above_and_a_blend_lies_between():
     transfer = spiral(8, objective="fuel")
     fuel, blend, energy = (

@@ -78,6 +78,7 @@ def test_later_rounds_fan_out_and_still_converge(quickest, monkeypatch):
     assert solution.duration < 1.03 * quickest.duration
 
 
+@pytest.mark.slow
 def test_backward_with_mass_loss_starts_at_the_true_mass(quickest):
     ends = {"departure": ta.Elements(**LOW), "arrival": ta.Elements(**HIGH, **PLACE)}
     solution = ta.solve(raising(**ends), QUICK)
@@ -87,6 +88,7 @@ def test_backward_with_mass_loss_starts_at_the_true_mass(quickest):
     assert solution.duration.m == pytest.approx(quickest.duration.m, rel=0.06)
 
 
+@pytest.mark.slow
 def test_coasting_saves_fuel_and_a_fixed_duration_is_kept(quickest):
     solution = ta.solve(raising(objective="fuel", duration="4 d"), QUICK)
     assert solution.duration.m == pytest.approx(4, rel=1e-12)
@@ -100,6 +102,7 @@ def test_an_angle_across_zero_is_already_there():
     assert ta.solve(transfer, ta.Lyapunov(tolerance="0.2 deg", stages=1)).propellant.m == 0
 
 
+@pytest.mark.slow
 def test_too_little_time_is_reported():
     with pytest.raises(ta.SolveError, match="No flight reached the target"):
         ta.solve(raising(duration=ta.Between(max="1.5 d")), replace(QUICK, rounds=1))
@@ -155,6 +158,7 @@ def test_the_ranking_is_exact():
     assert (np.diff(simulator.costs(rollouts)) > 0).all()
 
 
+@pytest.mark.slow
 def test_q_law_keeps_above_its_floor():
     departure = ta.Elements(
         periapsis_altitude="1000 km", apoapsis_altitude="9000 km", i="5 deg", **PLACE

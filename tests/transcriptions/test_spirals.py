@@ -63,12 +63,14 @@ def test_earth_to_dionysus():
     assert solution.run.details["revolutions"] == 5
 
 
+@pytest.mark.slow
 def test_least_time_to_geo_with_a_free_longitude(geo):
     assert geo.status == "solved"
     assert geo.duration.m_as("h") == pytest.approx(141.227, abs=1e-3)
     assert geo.at(geo.duration * np.linspace(0, 1, 50)).throttle == pytest.approx(np.ones(50))
 
 
+@pytest.mark.slow
 def test_least_time_costates_are_the_gradient_of_the_duration(geo):
     heavier = replace(geo.transfer.spacecraft, mass="1500.15 kg")
     slower = ta.solve(replace(geo.transfer, spacecraft=heavier), guess=geo)
@@ -76,6 +78,7 @@ def test_least_time_costates_are_the_gradient_of_the_duration(geo):
     assert geo.at("0 s").costate[6] == pytest.approx(slope, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_exact_jacobian_over_several_legs_with_free_end_and_duration(geo):
     problem = geo.transfer.scaled
     shooting = Shooting(Canonical(EquinoctialCoordinates(problem)), is_open=True, legs=3)
@@ -87,6 +90,7 @@ def test_exact_jacobian_over_several_legs_with_free_end_and_duration(geo):
     assert jacobians[0] @ step == pytest.approx((residuals[1] - residuals[2]) / 2, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_gto_to_halo_reaches_the_best_published_extremal():
     solution = ta.solve(ta.example("gto-to-halo").transfer, ONE_ROUND)
     assert solution.propellant.m_as("kg") == pytest.approx(134.4, abs=0.05)
@@ -97,12 +101,14 @@ def test_gto_to_halo_reaches_the_best_published_extremal():
     )
 
 
+@pytest.mark.slow
 def test_the_thrust_ladder_beats_zhangs_least_time_at_2_newtons():
     transfer = ta.example("gto-to-halo-fastest", {"spacecraft.thrust": "2 N"}).transfer
     assert ta.solve(transfer).duration.m_as("d") <= 29.1512
 
 
 @pytest.mark.parametrize("inclination", ["0 deg", "180 deg"])
+@pytest.mark.slow
 def test_a_long_spiral_approaches_edelbaums_delta_v(inclination):
     solution = ta.solve(circles(inclination, 0.001, objective="time"), ONE_ROUND)
     edelbaum = math.sqrt(EARTH_GM / 20000) - math.sqrt(EARTH_GM / 30000)
@@ -110,6 +116,7 @@ def test_a_long_spiral_approaches_edelbaums_delta_v(inclination):
     assert solution.delta_v.m_as("km/s") == pytest.approx(edelbaum, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_free_element_takes_its_best_value():
     fixed = circles(objective="energy", duration="20 h")
     free = replace(fixed, arrival=ta.Elements(a="30000 km", i="0 deg"))
