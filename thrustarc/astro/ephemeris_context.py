@@ -16,7 +16,7 @@ from ..support.arrays import Array
 from ..support.errors import ProblemError
 from ..support.units import DAY_S, Scales
 from . import spice
-from .state_sets import Locus
+from .state_sets import StateSet
 
 # DE440's records for the Moon, in ET. On these its polynomials are met exactly.
 _RECORD, _A_BOUNDARY = 4 * DAY_S, -43200.0
@@ -53,12 +53,12 @@ class EphemerisContext:
         table = _positions(body, self._center, self.kernels, *records, self.scales.length_km)
         return table.at(time, self.epoch, self.scales.time_s)
 
-    def locus(self, states: Callable[[Array], Array]) -> Locus:
-        """The end that has these `states`, in km and km/s, at each ET."""
+    def state_set(self, states: Callable[[Array], Array]) -> StateSet:
+        """The one that has these `states`, in km and km/s, at each ET."""
         unit = self.scales.state[:6]
         ends = states(np.array([self.first, self.last])) / unit
         if self.first == self.last:
-            return Locus.point(ends[0])
+            return StateSet.point(ends[0])
         sizes = np.repeat(np.linalg.norm(ends[0].reshape(2, 3), axis=1), 3)
         breaks = np.linspace(self.first, self.last, 2 + int((self.last - self.first) / _RECORD / 4))
         table = Table.fit(
@@ -66,7 +66,9 @@ class EphemerisContext:
         )
         time = SX.sym("t")
         state = table.at(time, self.epoch, self.scales.time_s)
-        return Locus(ca.Function("state", [SX.sym("free", 0), time], [state]))
+        return StateSet(ca.Function("state", [SX.sym("free", 0), time], [state]))
+
+    locus = state_set  # its released name
 
     @property
     def _center(self) -> str:

@@ -1,4 +1,4 @@
-"""The set of states allowed at one end of a transfer, as methods see it."""
+"""Smooth sets of states, such as an orbit with a free phase."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Any, Self
 
 import casadi as ca
 import numpy as np
@@ -16,14 +16,10 @@ from ..engine import Evaluator
 from ..support.arrays import Array
 from ..support.units import TURN
 
-if TYPE_CHECKING:
-    from ..models.boundaries.targets import Target
-    from ..models.dynamics.periodic import PeriodicOrbit
-
 
 @dataclass(frozen=True)
 class FreeVariable:
-    """One free coordinate of a locus. An angle has a period of one turn and no bounds."""
+    """One that picks a state of a set. An angle has a period of one turn and no bounds."""
 
     name: str
     start: float = 0.0
@@ -39,36 +35,41 @@ class FreeVariable:
 
 
 @dataclass(frozen=True, eq=False)
-class Locus:
-    """Non-dimensional position and velocity as a smooth function of the free coordinates and time.
+class StateSet:
+    """Non-dimensional position and velocity as a smooth function of the free variables and time.
 
-    Numbers are taken at `time`. `orbit` is the periodic orbit that it traces, if it does, and
-    `target` the elements that it fixes, if it is every point of some conics.
+    Numbers are taken at `time`.
     """
 
     state: ca.Function
     variables: tuple[FreeVariable, ...] = ()
-    orbit: PeriodicOrbit | None = None
-    target: Target | None = None
     time: float = 0.0
+    # Only a `BoundarySet` knows what its states are.
+    orbit: Any = None
+    target: Any = None
+
+    @property
+    def freedoms(self) -> tuple[FreeVariable, ...]:
+        """The released name of `variables`."""
+        return self.variables
 
     @classmethod
-    def of(cls, free: SX, state: SX, variables: tuple[FreeVariable, ...] = ()) -> Locus:
+    def of(cls, free: SX, state: SX, freedoms: tuple[FreeVariable, ...] = ()) -> Self:
         """One that does not move."""
-        return cls(ca.Function("state", [free, SX.sym("t")], [ca.densify(state)]), variables)
+        return cls(ca.Function("state", [free, SX.sym("t")], [ca.densify(state)]), freedoms)
 
     @classmethod
-    def point(cls, state: Array) -> Locus:
+    def point(cls, state: Array) -> Self:
         return cls.of(SX.sym("free", 0), SX(state))
 
     @functools.cached_property
     def moves(self) -> bool:
         return bool(self.state.jac_sparsity(0, 1).nnz())
 
-    def when(self, time: float) -> Locus:
+    def when(self, time: float) -> Self:
         return replace(self, time=time) if self.moves else self
 
-    def later(self, delay: float) -> Locus:
+    def later(self, delay: float) -> Self:
         """With its time counted from `delay`."""
         if not self.moves:
             return self
@@ -86,7 +87,7 @@ class Locus:
 
     @property
     def bounds(self) -> Array:
-        """Rows: the lower and the upper bound of each free coordinate."""
+        """Rows: the lower and the upper bound of each free variable."""
         return np.array([(free.lower, free.upper) for free in self.variables]).reshape(-1, 2).T
 
     @property
@@ -94,7 +95,7 @@ class Locus:
         return any(variable.is_angle for variable in self.variables)
 
     def at(self, free: Array, times: Array | None = None) -> Array:
-        """The state for one set of free coordinates, or for each row of them."""
+        """The state for one set of free variables, or for each row of them."""
         states = self._with_slopes(free, [self.time] if times is None else times[:, None])[0]
         return states if np.ndim(free) == 2 else states[0]
 
@@ -116,20 +117,29 @@ class Locus:
             counts[i] = np.round((swept[-1] - swept[0]) / TURN)
         return counts
 
+    def angle_trend(self, free: SX, start: Array, angles: Callable[[Array], Array]) -> SX:
+        """The steady part of the change in `angles` from `start`, which unwraps them."""
+        return ca.dot(SX(self.windings(start, angles)), free - start)
+
     def nearest(self, state: Array) -> Array:
-        """The free coordinates of the allowed state that is closest to `state`."""
-        if not self.size:
-            return self.start
-        state, grid = state[:6], self.spread(512)
-        free = grid[np.argsort(np.linalg.norm(self.at(grid) - state, axis=1))[:8]]
+        """The free variables of the allowed state that is closest to `state`."""
+        return self._fit(state[:6], self._with_slopes) if self.size else self.start
+
+    def _fit(self, wanted: Array, with_slopes: Evaluator) -> Array:
+        """By Gauss and Newton's method, from the best few points of a grid."""
+
+        def distances(free: Array) -> Array:
+            return np.linalg.norm(with_slopes(free, [self.time])[0] - wanted, axis=1)
+
+        grid = self.spread(512)
+        free = grid[np.argsort(distances(grid))[:8]]
         for _ in range(40):
-            states, slopes = self._with_slopes(free, [self.time])
-            slopes = np.nan_to_num(slopes.reshape(len(free), 6, self.size), posinf=0, neginf=0)
-            steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes), np.nan_to_num(state - states))
+            states, slopes = with_slopes(free, [self.time])
+            slopes = np.nan_to_num(slopes.reshape(len(free), -1, self.size), posinf=0, neginf=0)
+            steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes), np.nan_to_num(wanted - states))
             steps /= np.maximum(1, 3 * np.abs(steps).max(axis=1, keepdims=True))
             free = np.clip(free + steps, *self.bounds)
-        distances = np.nan_to_num(np.linalg.norm(self.at(free) - state, axis=1), nan=np.inf)
-        return np.asarray(free[np.argmin(distances)])
+        return np.asarray(free[np.argmin(np.nan_to_num(distances(free), nan=np.inf))])
 
     @functools.cached_property
     def _with_slopes(self) -> Evaluator:

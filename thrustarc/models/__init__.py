@@ -1,10 +1,10 @@
 """The physics, written once as CasADi expressions, and the transfer that users state."""
 
 from ..astro.epochs import Epoch, Window
-from ..astro.state_sets import Locus
 from .boundaries.base import Boundary
 from .boundaries.conics import Elements, Equinoctial
 from .boundaries.periodic import Periodic
+from .boundaries.sets import BoundarySet
 from .boundaries.states import Anywhere, State
 from .boundaries.tracks import Body, Track
 from .dynamics.base import Dynamics
@@ -15,8 +15,10 @@ from .dynamics.periodic import OrbitFamily, PeriodicOrbit
 from .dynamics.shadows import Eclipses
 from .dynamics.two_body import TwoBody
 from .problem.constraints import Constraint
-from .problem.ocp import ScaledTransfer
-from .problem.transfer import Between, Transfer
+from .problem.ocp import Ocp
+from .problem.scaled_transfer import ScaledTransfer
+from .problem.statement import Between
+from .problem.transfer import Transfer
 from .spacecraft.solar_electric import SolarElectric
 from .spacecraft.spacecraft import Spacecraft
 
@@ -26,6 +28,7 @@ __all__ = [
     "Between",
     "Body",
     "Boundary",
+    "BoundarySet",
     "Constraint",
     "CustomDynamics",
     "Dynamics",
@@ -34,7 +37,7 @@ __all__ = [
     "Ephemeris",
     "Epoch",
     "Equinoctial",
-    "Locus",
+    "Ocp",
     "OrbitFamily",
     "Periodic",
     "PeriodicOrbit",

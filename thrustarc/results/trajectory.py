@@ -12,8 +12,9 @@ from casadi import SX
 
 from ..engine import Piecewise
 from ..engine.piecewise import node_times
-from ..models import ScaledTransfer
+from ..models import Ocp
 from ..models.problem.limits import terminal_cost
+from ..models.spacecraft.propulsion import total_impulse
 from ..support.arrays import Array
 from ..support.units import FORCE, SPEED, TIME, Scales
 
@@ -93,7 +94,7 @@ class Trajectory:
         if self.windows is None:
             return sizes
         widths = np.where(sizes > 0, np.diff(self.windows)[:, 0], 1.0)
-        burnt = np.expm1(consumption * sizes) / consumption if consumption else sizes
+        burnt = total_impulse(sizes, consumption)
         return np.asarray(self.states.at_nodes()[:, 0, 6] * burnt / widths)
 
     @functools.cached_property
@@ -112,13 +113,13 @@ class Trajectory:
             energy += self.impulse_thrusts(consumption) ** 2 @ np.diff(self.windows)[:, 0]
         return float(energy)
 
-    def cost(self, problem: ScaledTransfer) -> float:
+    def cost(self, problem: Ocp) -> float:
         """A number that ranks trajectories by the problem's objective; less is better."""
         if problem.objective == "terminal":
             chosen = problem.with_parameters(self.parameters)
             return float(ca.evalf(terminal_cost(chosen, SX(self.duration), SX(self.last_state))))
         if problem.objective == "energy":
-            return self.energy(problem.consumption)
+            return self.energy(problem.propulsion.consumption)
         return self.delta_v if problem.objective == "fuel" else self.duration
 
     def thrust_arcs(self) -> list[tuple[float, float, float]]:

@@ -7,7 +7,8 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from ..models import ScaledTransfer
+from ..models import Ocp
+from ..models.problem.estimates import is_near_second_body
 from ..results import Solution, Status, Trajectory
 from ..solvers import Budget
 from ..support.errors import UnsupportedError
@@ -43,8 +44,8 @@ class Link:
     is_rough: bool = False
 
 
-def plan(problem: ScaledTransfer, has_guess: bool) -> list[Link]:
-    links = _links(problem.leaving_at(problem.epoch))
+def plan(problem: Ocp, has_guess: bool) -> list[Link]:
+    links = _links(problem.leaving_at(problem.timing.epoch))
     if has_guess:
         near = [Link(method, When.UNSOLVED, refines=True) for method in (Indirect(), Collocation())]
         links = [*near, *(replace(link, when=When.UNSOLVED) for link in links)]
@@ -55,43 +56,40 @@ def plan(problem: ScaledTransfer, has_guess: bool) -> list[Link]:
     raise UnsupportedError(f"no method takes this problem: {listed}")
 
 
-def _links(problem: ScaledTransfer) -> list[Link]:
+def _links(problem: Ocp) -> list[Link]:
     turns, unsolved = float(estimate(problem).turns), When.UNSOLVED
     exact, guided = Link(Indirect(), refines=True), Link(Lyapunov(), unsolved)
     fallbacks = [Link(method, unsolved) for method in (Collocation(), Indirect(), Impulsive())]
-    if problem.has_periodic_end:
-        nodes = max(100, 33 * (problem.revolutions or 0))
+    if problem.ends.has_periodic_orbit:
+        nodes = max(100, 33 * (problem.ends.revolutions or 0))
         return [Link(Impulsive(nodes=nodes)), Link(Lambert(), unsolved), *fallbacks[:2]]
-    if _passes_another_body(problem) and Lyapunov().refusal(problem) is None:
+    is_third_body_strong = problem.forces.is_about_one_body and is_near_second_body(problem, 0.1)
+    if is_third_body_strong and Lyapunov().refusal(problem) is None:
         return [guided]
     if Lambert().refusal(problem) is not None:
         links = [Link(Collocation(), unsolved), guided]
-        if problem.shadows and turns > _LEAST_FOR_GUIDANCE:
+        if problem.eclipses.bodies and turns > _LEAST_FOR_GUIDANCE:
             quick = Lyapunov(function="q-law", stages=1, rounds=1)
             links = [Link(quick), Link(Collocation(), refines=True), *links]
-        is_short = turns <= (_MOST_FOR_SHADOW_SHOOTING if problem.shadows else _MOST_FOR_SHOOTING)
+        is_short = turns <= (
+            _MOST_FOR_SHADOW_SHOOTING if problem.eclipses.bodies else _MOST_FOR_SHOOTING
+        )
         return [*links, *[exact] * is_short, *fallbacks[1:]]
     if turns > _MOST_FOR_SHOOTING or Indirect().refusal(problem) is not None:
         return [Link(Lambert()), *fallbacks, guided]
     refining = [replace(exact, when=unsolved), Link(Collocation(), unsolved, refines=True)]
     direct = [Link(rough_lambert(problem), is_rough=True), *refining]
-    if turns and problem.dynamics.spin:
+    if turns and problem.forces.spin:
         # From deep in one well toward another body, only the search in co-states sees far enough.
         return [Link(Indirect()), *(replace(link, when=unsolved) for link in direct), *fallbacks]
     # Free phases and an open duration give many optima, which another search may rank better.
     has_many = turns > 2 and (
-        not problem.duration_is_fixed or problem.arrival.has_angle or problem.departure.has_angle
+        not problem.timing.is_fixed
+        or problem.ends.arrival.has_angle
+        or problem.ends.departure.has_angle
     )
     challenger = [Link(Indirect(rounds=2))] * has_many
     return [*direct, *challenger, Link(Lambert(), unsolved), *fallbacks, guided]
-
-
-def _passes_another_body(problem: ScaledTransfer) -> bool:
-    """Whether at either end some other body pulls a tenth as hard as the central one."""
-    if not problem.is_about_one_body:
-        return False
-    pulls = problem.pulls_at_ends()
-    return bool((pulls[:, 1:] > 0.1 * pulls[:, :1]).any())
 
 
 Runner = Callable[[Method, Trajectory | None, bool, Budget], list[Solution]]

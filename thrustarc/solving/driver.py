@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..engine import using_threads
-from ..models import ScaledTransfer, Transfer
+from ..models import Ocp, Transfer
 from ..models.problem.reach import why_unreachable
 from ..results import Run, Solution, Status, Trajectory, load, verify
 from ..solvers import SOLVERS, Budget, Nlp, Solver
@@ -110,13 +110,16 @@ def _solve(
         chosen = method.solvers[0]() if is_auto else solver
         random = np.random.default_rng(seed)
         task = Task(problem, chosen, random, budget, guess, find_all, only_guess)
-        is_open = problem.latest_start and not method.tunes_date
+        is_open = problem.ends.latest_start and not method.tunes_date
         attempts = list(over_dates(method, task) if is_open else method.attempts(task))
         budget.report("verifying")
         return _verify_in_order(transfer, attempts, _run(method, chosen, seed), find_all)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
-        idle, unreachable = coast(problem.leaving_at(problem.epoch)), why_unreachable(problem)
+        idle, unreachable = (
+            coast(problem.leaving_at(problem.timing.epoch)),
+            why_unreachable(problem),
+        )
         solutions = []
         if not unreachable and not idle.converged:
             solutions = (
@@ -158,7 +161,7 @@ def _run(method: Method, solver: Solver, seed: int) -> Run:
 
 
 def _choose(
-    problem: ScaledTransfer, method: Method | str | None, solver: Solver | str | None
+    problem: Ocp, method: Method | str | None, solver: Solver | str | None
 ) -> tuple[Method, Solver]:
     if not isinstance(solver, Solver | None):
         solver = SOLVERS[checks.choice(solver, "solver", SOLVERS)]()
@@ -169,26 +172,26 @@ def _choose(
     return method, solver
 
 
-def _suited(problem: ScaledTransfer, solver: Solver | None) -> Method:
+def _suited(problem: Ocp, solver: Solver | None) -> Method:
     """The first method that takes the problem and the solver, where a chain is not wanted."""
     methods = [
         kind() for kind in METHODS.values() if solver is None or isinstance(solver, kind.solvers)
     ]
     if not methods:
         raise UnsupportedError(f"no method can use the solver {solver}; choose another.")
-    if problem.has_periodic_end:
+    if problem.ends.has_periodic_orbit:
         # Between periodic orbits, shooting would only refine what the impulsive method finds.
         methods.sort(key=lambda method: method.name != "impulsive")
     return next((method for method in methods if method.refusal(problem) is None), methods[0])
 
 
-def _guess_for(problem: ScaledTransfer, guess: Guess | None) -> Trajectory | None:
+def _guess_for(problem: Ocp, guess: Guess | None) -> Trajectory | None:
     if guess is None:
         return None
     if not isinstance(guess, Solution | str | os.PathLike):
         raise ProblemError(f"guess is {checks.shown(guess)}; pass a Solution or a result folder.")
     solution = guess if isinstance(guess, Solution) else load(guess)
-    if solution.transfer.dynamics.spin != problem.dynamics.spin:
+    if solution.transfer.dynamics.spin != problem.forces.spin:
         raise ProblemError("guess is in another frame; use a solution of the same kind of model.")
     # Mass carries over as a fraction of the initial mass.
     scales = dataclasses.replace(problem.scales, mass_kg=solution.trajectory.scales.mass_kg)
@@ -217,7 +220,7 @@ def judged(transfer: Transfer, attempt: Attempt, run: Run) -> Solution:
     """An attempt as a solution, with the status that verification gives it."""
     trajectory = attempt.trajectory
     if trajectory.epoch is None:
-        trajectory = dataclasses.replace(trajectory, epoch=transfer.scaled.epoch)
+        trajectory = dataclasses.replace(trajectory, epoch=transfer.scaled.timing.epoch)
     verification = verify(transfer.scaled, trajectory, attempt.integrator)
     status = Status.judge(attempt.converged, verification)
     run = dataclasses.replace(

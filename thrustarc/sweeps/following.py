@@ -10,7 +10,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from ..models import ScaledTransfer, Transfer
+from ..models import Ocp, Transfer
 from ..models.problem.reading import read_part
 from ..results import Solution
 from ..solvers import Budget, Continuation, Newton
@@ -69,7 +69,7 @@ def follow(
     method, change = method or Indirect(), _Change(solution, key, to)
     problem = solution.transfer.scaled
     method.require_fit(problem, Newton())
-    if not problem.duration_is_fixed and problem.objective != "time":
+    if not problem.timing.is_fixed and problem.objective != "time":
         raise ProblemError(
             "duration is open; fix it at the solution's own to follow that solution."
         )
@@ -123,12 +123,14 @@ class _Change:
     def value(self, share: float) -> Any:
         return self._last if share == 1 else self._first + share * (self._last - self._first)
 
-    def variation(self, share: float) -> tuple[ScaledTransfer | None, dict[int, float]]:
+    def variation(self, share: float) -> tuple[Ocp | None, dict[int, float]]:
         if self._key == "smoothing":
             return None, {SMOOTHING: max(self.value(share), 0.0)}
         problem = self.transfer(share).scaled
-        settings = {THRUST: problem.thrust} if np.isfinite(problem.thrust) else {}
-        settings |= {DURATION: problem.longest} if problem.duration_is_fixed else {}
+        settings = (
+            {THRUST: problem.propulsion.rated_thrust} if problem.propulsion.is_limited else {}
+        )
+        settings |= {DURATION: problem.timing.longest} if problem.timing.is_fixed else {}
         return None if self._key in _SETTINGS else problem, settings
 
     def _transfer(self, share: float) -> Transfer:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine import Evaluator, Flow, Outcome, Piecewise, make_flow
 from ..engine.piecewise import node_times
-from ..models import ScaledTransfer
+from ..models import Ocp
 from ..results import Trajectory
 from ..results.verification.verdict import MISS_TOLERANCE
 from ..support.arrays import Array
@@ -17,14 +17,14 @@ from .method import Attempt
 _HORIZON = 8 * math.pi
 
 
-def coast(problem: ScaledTransfer) -> Attempt:
+def coast(problem: Ocp) -> Attempt:
     """It counts as converged if it arrives, since no transfer of its duration costs less."""
-    flow = make_flow(problem.coast(), compact=True)
-    start = problem.nearest_ends()[0]
+    flow = make_flow(problem.forces.coast(), compact=True)
+    start = problem.ends.nearest()[0]
     trace = flow.trace(start, [], 0.0, _likeliest_duration(problem, flow, start))
     path = trace.states
     mass = np.zeros((*path.series.shape[:2], 1))
-    mass[:, 0] = 1.0
+    mass[:, 0] = problem.ends.initial_mass
     trajectory = Trajectory(
         problem.scales,
         states=Piecewise(path.breaks, np.concatenate([path.series, mass], axis=2)),
@@ -32,17 +32,19 @@ def coast(problem: ScaledTransfer) -> Attempt:
         thrusting=np.zeros(len(mass), dtype=bool),
     )
     end = trajectory.last_state[:6]
-    arrival = problem.arrival.when(trajectory.duration)
+    arrival = problem.ends.arrival.when(trajectory.duration)
     miss = float(np.linalg.norm(end - arrival.at(arrival.nearest(end))))
     if trace.outcome >= 0:
-        impact = f"Without thrust the path hits the {problem.attractors()[trace.outcome].name}."
+        impact = (
+            f"Without thrust the path hits the {problem.forces.attractors()[trace.outcome].name}."
+        )
         return Attempt(trajectory, flow.integrator, False, math.inf, impact)
     is_enough = problem.objective != "terminal" and not (
-        problem.extras.constraints or problem.always_on
+        problem.constraints or problem.propulsion.always_on or problem.ends.constrains_mass
     )
     if (
         is_enough
-        and not problem.extras.least_altitude
+        and not problem.least_altitude
         and trace.outcome == Outcome.FINISHED
         and miss < MISS_TOLERANCE / 2
     ):
@@ -50,18 +52,25 @@ def coast(problem: ScaledTransfer) -> Attempt:
     return Attempt(trajectory, flow.integrator, False, math.inf)
 
 
-def _likeliest_duration(problem: ScaledTransfer, flow: Flow, start: Array) -> float:
+def _likeliest_duration(problem: Ocp, flow: Flow, start: Array) -> float:
     """When a coast passes closest to a fixed arrival, if the duration is open and costs nothing."""
-    is_fixed = not (problem.arrival.size or problem.arrival.moves)
-    if problem.duration_is_fixed or problem.objective == "time" or not is_fixed:
-        return problem.shortest
-    path = flow.trace(start, [], 0.0, min(problem.longest, problem.shortest + _HORIZON)).states
-    goal, times = problem.arrival.at(problem.arrival.start), node_times(path.breaks).ravel()
+    is_fixed = not (problem.ends.arrival.size or problem.ends.arrival.moves)
+    if problem.timing.is_fixed or problem.objective == "time" or not is_fixed:
+        return problem.timing.shortest
+    path = flow.trace(
+        start, [], 0.0, min(problem.timing.longest, problem.timing.shortest + _HORIZON)
+    ).states
+    goal, times = (
+        problem.ends.arrival.at(problem.ends.arrival.start),
+        node_times(path.breaks).ravel(),
+    )
     rate = Evaluator(flow.system.function(flow.system.rate))
     for _ in range(6):
-        times = np.clip(times, problem.shortest, max(problem.shortest, path.breaks[-1]))
+        times = np.clip(
+            times, problem.timing.shortest, max(problem.timing.shortest, path.breaks[-1])
+        )
         (rates,) = rate(times[:, None], states := path(times), [], [])
         times = times + ((goal - states) * rates).sum(axis=1) / ((rates**2).sum(axis=1) + 1e-300)
-    times = np.clip(times, problem.shortest, max(problem.shortest, path.breaks[-1]))
+    times = np.clip(times, problem.timing.shortest, max(problem.timing.shortest, path.breaks[-1]))
     misses = np.linalg.norm(path(times) - goal, axis=1)
     return float(times[misses <= misses.min() + MISS_TOLERANCE / 10].min())

@@ -20,7 +20,7 @@ def over_dates(method: Method, task: Task) -> Iterator[Attempt]:
     """A grid of dates, and then Brent's method about the best, each from the nearest answer."""
     from scipy.optimize import minimize_scalar
 
-    window, ephemerides = task.problem.latest_start, task.problem.ephemerides
+    window, ephemerides = task.problem.ends.latest_start, task.problem.timing.ephemerides
     assert ephemerides is not None
     best: dict[float, Attempt] = {}
     costs: dict[float, float] = {}
@@ -36,7 +36,9 @@ def over_dates(method: Method, task: Task) -> Iterator[Attempt]:
         near = min(best, key=lambda known: abs(known - delay), default=None)
         guess = task.guess if near is None else best[near].trajectory
         for attempt in method.attempts(replace(task, problem=problem, guess=guess, find_all=False)):
-            dated = replace(attempt, trajectory=replace(attempt.trajectory, epoch=problem.epoch))
+            dated = replace(
+                attempt, trajectory=replace(attempt.trajectory, epoch=problem.timing.epoch)
+            )
             if not attempt.converged:
                 misses.append(dated)
             elif (value := attempt.trajectory.cost(problem)) < costs.get(delay, math.inf):

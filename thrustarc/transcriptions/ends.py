@@ -9,21 +9,24 @@ import numpy as np
 from casadi import SX
 
 from ..engine import Evaluator
-from ..models import Locus
+from ..models.boundaries.sets import BoundarySet
 from ..models.problem.coordinates import LONGITUDE, Coordinates, EquinoctialCoordinates
 from ..support.arrays import Array
 
 
-def end_coordinates(coordinate_system: Coordinates, boundary: Locus) -> ca.Function:
+def end_coordinates(coordinate_system: Coordinates, boundary: BoundarySet) -> ca.Function:
     """`(free, time) -> coordinates`. The longitude goes on growing where it would wrap."""
     free, time = SX.sym("free", boundary.size), SX.sym("t")
     coordinates = coordinate_system.from_state(time, boundary.state(free, time))
     if isinstance(coordinate_system, EquinoctialCoordinates):
-        windings = boundary.windings(
-            boundary.start, lambda x: coordinate_system.convert(0.0, x)[:, LONGITUDE]
+
+        def longitudes(states: Array) -> Array:
+            return coordinate_system.convert(0.0, states)[:, LONGITUDE]
+
+        trend = longitudes(boundary.at(boundary.start))[0]
+        trend += (
+            boundary.angle_trend(free, boundary.start, longitudes) + coordinate_system.drift * time
         )
-        trend = coordinate_system.convert(0.0, boundary.at(boundary.start))[0, LONGITUDE]
-        trend += ca.dot(SX(windings), free - boundary.start) + coordinate_system.drift * time
         if boundary.moves:
             trend += _mean_motion(coordinate_system, boundary) * (time - boundary.time)
         lead = coordinates[LONGITUDE] - trend
@@ -31,7 +34,7 @@ def end_coordinates(coordinate_system: Coordinates, boundary: Locus) -> ca.Funct
     return ca.Function("end", [free, time], [coordinates])
 
 
-def _mean_motion(coordinate_system: EquinoctialCoordinates, boundary: Locus) -> float:
+def _mean_motion(coordinate_system: EquinoctialCoordinates, boundary: BoundarySet) -> float:
     p, f, g = coordinate_system.convert(0.0, boundary.at(boundary.start))[0, :3]
     return math.sqrt(coordinate_system.gm * (max(1 - f**2 - g**2, 0.0) / p) ** 3)
 

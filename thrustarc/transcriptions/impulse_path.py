@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..engine import Piecewise, make_flow
-from ..models import ScaledTransfer
+from ..engine.piecewise import node_times
+from ..models import Ocp
 from ..results import Trajectory
 from ..support.arrays import Array
 
@@ -14,12 +15,7 @@ _NO_IMPULSE = 1e-15
 
 
 def fly_impulses(
-    problem: ScaledTransfer,
-    times: Array,
-    edges: Array,
-    states: Array,
-    impulses: Array,
-    gradients: Array,
+    problem: Ocp, times: Array, edges: Array, states: Array, impulses: Array, gradients: Array
 ) -> tuple[Trajectory, str]:
     """The trajectory and its integrator's name.
 
@@ -27,7 +23,9 @@ def fly_impulses(
     """
     impulses = impulses * (np.linalg.norm(impulses, axis=1) > _NO_IMPULSE)[:, None]
     sizes = np.linalg.norm(impulses, axis=1)
-    masses = np.exp(-problem.consumption * np.append(0.0, np.cumsum(sizes)))
+    masses = problem.ends.initial_mass * problem.propulsion.mass_ratio(
+        np.append(0.0, np.cumsum(sizes))
+    )
     worth = np.linalg.norm(gradients[:, 3:], axis=1) * sizes / np.sqrt(masses[1:] * masses[:-1])
     mass_costates = np.append(np.cumsum(worth[::-1])[::-1], 0.0)
 
@@ -35,14 +33,14 @@ def fly_impulses(
     before = np.concatenate([states[0, :3], states[0, 3:] - impulses[0]])
     states, gradients = np.vstack([before, states]), np.vstack([gradients[0], gradients])
     starts = np.column_stack([states, masses, gradients, mass_costates])
-    flow = make_flow(problem.coast_with_costates(), 1e-16, compact=True)
+    flow = make_flow(problem.forces.coast_with_costates(), 1e-16, compact=True)
     path, firsts = flow.trace_arcs(starts, np.concatenate([times[:1], times, times[-1:]]))
     pieces = len(path.series)
     jumps, windows = np.zeros((pieces, 3)), np.zeros((pieces, 2))
     jumps[firsts[1:]], windows[firsts[1:]] = impulses, np.column_stack([edges[:-1], edges[1:]])
-    values = path.at_nodes()
-    gain = np.linalg.norm(values[..., 10:13], axis=2) / values[..., 6]
-    switching = (problem.objective != "time") - gain - problem.consumption * values[..., 13]
+    values = path.at_nodes().reshape(-1, 14)
+    gains = problem.propulsion.gains(node_times(path.breaks), values[:, :7], values[:, 7:])
+    switching = (problem.objective != "time") - gains
     trajectory = Trajectory(
         problem.scales,
         states=Piecewise(path.breaks, path.series[..., :7]),

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..models import ScaledTransfer
+from ..models import Ocp
 from ..results import Trajectory
 from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..support.errors import UnsupportedError
@@ -23,7 +23,7 @@ class Task:
     With `only_guess`, a method that fails from the guess does not go on to search.
     """
 
-    problem: ScaledTransfer
+    problem: Ocp
     solver: Solver
     random: np.random.Generator
     budget: Budget
@@ -44,16 +44,25 @@ class Attempt:
     details: dict[str, Any] = field(default_factory=dict)
 
 
+MASS_DEPENDENT_FORCE = "a force that depends on the mass"
+
+
+def sees_changing_mass(problem: Ocp) -> bool:
+    return problem.propulsion.burns_propellant and problem.forces.depends_on_mass
+
+
 # What a method must list in `takes`, or it refuses a problem that has it.
-FEATURES: dict[str, Callable[[ScaledTransfer], bool]] = {
-    "eclipses": lambda problem: bool(problem.shadows),
-    "a longest eclipse": lambda problem: math.isfinite(problem.longest_eclipse),
-    "a thrust that varies": lambda problem: problem.extras.varies_thrust,
-    "an engine that is always on": lambda problem: problem.always_on,
-    "a least altitude": lambda problem: bool(problem.extras.least_altitude),
-    "constraints": lambda problem: bool(problem.extras.constraints),
+FEATURES: dict[str, Callable[[Ocp], bool]] = {
+    "eclipses": lambda problem: bool(problem.eclipses.bodies),
+    "a longest eclipse": lambda problem: math.isfinite(problem.eclipses.longest),
+    "a thrust that varies": lambda problem: problem.propulsion.varies,
+    "an engine that is always on": lambda problem: problem.propulsion.always_on,
+    MASS_DEPENDENT_FORCE: sees_changing_mass,
+    "an end that decides the mass": lambda problem: problem.ends.constrains_mass,
+    "a least altitude": lambda problem: bool(problem.least_altitude),
+    "constraints": lambda problem: bool(problem.constraints),
     "an objective of your own": lambda problem: problem.objective == "terminal",
-    "parameters": lambda problem: bool(problem.extras.parameters),
+    "parameters": lambda problem: bool(problem.parameter_ranges),
 }
 
 
@@ -69,7 +78,7 @@ class Method(ABC):
     tunes_date: ClassVar[bool] = False
 
     @abstractmethod
-    def obstacle(self, problem: ScaledTransfer) -> str | None:
+    def obstacle(self, problem: Ocp) -> str | None:
         """What in the problem this method cannot honour, and the remedy; `None` if nothing."""
 
     @abstractmethod
@@ -80,13 +89,15 @@ class Method(ABC):
         """The NLP that this method would solve first."""
         raise UnsupportedError(f"the {self.name} method has no NLP; choose a direct method.")
 
-    def refusal(self, problem: ScaledTransfer) -> str | None:
+    def refusal(self, problem: Ocp) -> str | None:
         for feature, is_in in FEATURES.items():
             if is_in(problem) and feature not in self.takes:
                 return f"{feature}; choose another method."
-        return self.obstacle(problem if self.tunes_date else problem.leaving_at(problem.epoch))
+        return self.obstacle(
+            problem if self.tunes_date else problem.leaving_at(problem.timing.epoch)
+        )
 
-    def require_fit(self, problem: ScaledTransfer, solver: Solver) -> None:
+    def require_fit(self, problem: Ocp, solver: Solver) -> None:
         if (obstacle := self.refusal(problem)) is not None:
             raise UnsupportedError(f"the {self.name} method cannot take {obstacle}")
         if not isinstance(solver, self.solvers):

@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.epochs import read_epoch
-from ...astro.state_sets import Locus
 from ...support import checks
 from ...support.errors import ProblemError
 from ...support.record import Record
 from ...support.units import Scales
 from ..dynamics.base import Dynamics
+from .sets import BoundarySet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,8 +42,14 @@ class Boundary(Record, ABC):
     @abstractmethod
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> Locus:
-        """`sky` spans the dates on which this end may be met, if the transfer has dates."""
+    ) -> BoundarySet:
+        """`ephemerides` span the dates on which this end may be met, if the transfer has dates."""
+
+    def locus(
+        self, dynamics: Dynamics, scales: Scales, sky: EphemerisContext | None
+    ) -> BoundarySet:
+        """The released name of `boundary_set`."""
+        return self.boundary_set(dynamics, scales, sky)
 
 
 def require_dates(ephemerides: EphemerisContext | None, key: str) -> EphemerisContext:

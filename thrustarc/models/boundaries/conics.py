@@ -10,19 +10,20 @@ from casadi import SX
 
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.equinoctial import node_axes, orbit_axes, state_on_conic, to_cartesian
-from ...astro.state_sets import FreeVariable, Locus
+from ...astro.state_sets import FreeVariable
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.units import ANGLE, LENGTH, Quantity, Scales
 from ..dynamics.base import AboutOneBody, Dynamics
 from .base import Boundary
+from .sets import BoundarySet
 from .targets import Target
 
 _SHAPE = ("a", "p", "e", "periapsis_altitude", "apoapsis_altitude")
 
 
-class _Coordinates:
-    """Collects the free coordinates of a locus as its expression is built."""
+class _FreeVariables:
+    """Collects the free variables of a boundary as its expression is built."""
 
     def __init__(self) -> None:
         self._symbols: list[SX] = []
@@ -44,9 +45,11 @@ class _Coordinates:
     def size(self) -> SX:
         return ca.exp(self.free(FreeVariable("log_p")))
 
-    def locus(self, state: SX, target: Target | None) -> Locus:
-        locus = Locus.of(ca.vertcat(SX(0, 1), *self._symbols), state, tuple(self._variables))
-        return replace(locus, target=target)
+    def boundary(self, state: SX, target: Target | None) -> BoundarySet:
+        boundary = BoundarySet.of(
+            ca.vertcat(SX(0, 1), *self._symbols), state, tuple(self._variables)
+        )
+        return replace(boundary, target=target)
 
 
 def _require_one_body(dynamics: Dynamics, key: str) -> AboutOneBody:
@@ -92,17 +95,17 @@ class Equinoctial(Boundary):
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> Locus:
+    ) -> BoundarySet:
         _require_one_body(dynamics, self.key)
         if self.L is None and math.hypot(self.f or 0, self.g or 0) >= 1:
             raise ProblemError("equinoctial.L is free on an open orbit; give L, or use elements.")
-        coordinates = _Coordinates()
-        p = coordinates.size() if self.p is None else scales.strip(self.p, LENGTH)
-        f, g, h, k = (coordinates.number(key, getattr(self, key)) for key in "fghk")
-        longitude = coordinates.angle("L", self.L)
+        variables = _FreeVariables()
+        p = variables.size() if self.p is None else scales.strip(self.p, LENGTH)
+        f, g, h, k = (variables.number(key, getattr(self, key)) for key in "fghk")
+        longitude = variables.angle("L", self.L)
         _require_on_conic("equinoctial.L", 1 + f * ca.cos(longitude) + g * ca.sin(longitude))
         state = to_cartesian(ca.vertcat(p, f, g, h, k, longitude))
-        return coordinates.locus(state, self._target(scales) if self.L is None else None)
+        return variables.boundary(state, self._target(scales) if self.L is None else None)
 
     def _target(self, scales: Scales) -> Target:
         size = None if self.p is None else ("p", scales.strip(self.p, LENGTH))
@@ -159,7 +162,7 @@ class Elements(Boundary):
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> Locus:
+    ) -> BoundarySet:
         lengths = {key: km / scales.length_km for key, km in self._lengths_km(dynamics).items()}
         e = self.e if len(lengths) < 2 else _eccentricity(lengths)
         raan, argp, anomaly = self.raan, self.argp, self.true_anomaly
@@ -171,35 +174,35 @@ class Elements(Boundary):
             raan = zero if raan is None else raan
 
         # Pairs such as (h, k) and (f, g) are used where they can be: they are regular at zero.
-        coordinates = _Coordinates()
+        variables = _FreeVariables()
         if self.i is None and raan is None and turns_in_plane:
-            axes = orbit_axes(coordinates.number("h", None), coordinates.number("k", None))
+            axes = orbit_axes(variables.number("h", None), variables.number("k", None))
         else:
             tilt = FreeVariable("i", 0.1, 0.0, math.pi)
-            i = coordinates.free(tilt) if self.i is None else SX(self.i.m_as("rad"))
-            axes = node_axes(i, coordinates.angle("raan", raan))
+            i = variables.free(tilt) if self.i is None else SX(self.i.m_as("rad"))
+            axes = node_axes(i, variables.angle("raan", raan))
         if e is None and argp is None and anomaly is None and set(lengths) <= {"p", "a"}:
-            f, g = coordinates.number("f", None), coordinates.number("g", None)
+            f, g = variables.number("f", None), variables.number("g", None)
             p = lengths.get("p") or (
-                lengths["a"] * (1 - f**2 - g**2) if lengths else coordinates.size()
+                lengths["a"] * (1 - f**2 - g**2) if lengths else variables.size()
             )
-            angle = coordinates.angle("latitude", None)
+            angle = variables.angle("latitude", None)
         else:
             is_open = lengths.get("a", 1.0) < 0
             stretch = FreeVariable("e", 1.5, 1.0) if is_open else FreeVariable("e", 0.1, 0.0, 1.0)
-            size = coordinates.free(stretch) if e is None else SX(e)
-            p = _latus(*next(iter(lengths.items())), size) if lengths else coordinates.size()
+            size = variables.free(stretch) if e is None else SX(e)
+            p = _latus(*next(iter(lengths.items())), size) if lengths else variables.size()
             if p.is_constant() and not float(p) > 0:
                 raise ProblemError(
                     f"elements.{next(iter(lengths))} does not fit e = {e:g}; check both."
                 )
-            periapsis = coordinates.angle("argp", argp)
+            periapsis = variables.angle("argp", argp)
             limit = 0.99 * math.acos(-1 / e) if e is not None and e >= 1 else math.inf
-            along = coordinates.angle("true_anomaly", anomaly, limit)
+            along = variables.angle("true_anomaly", anomaly, limit)
             _require_on_conic("elements.true_anomaly", 1 + size * ca.cos(along))
             f, g, angle = size * ca.cos(periapsis), size * ca.sin(periapsis), periapsis + along
         target = self._target(lengths, e) if anomaly is None else None
-        return coordinates.locus(state_on_conic(axes, SX(p), f, g, angle), target)
+        return variables.boundary(state_on_conic(axes, SX(p), f, g, angle), target)
 
     def _target(self, lengths: dict[str, float], e: float | None) -> Target:
         size = None

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from ...astro.ephemeris_context import EphemerisContext
-from ...astro.state_sets import Locus
 from ...support import checks, units
 from ...support.errors import ProblemError, located
 from ...support.units import LENGTH, TIME, Quantity, Scales
@@ -16,6 +15,7 @@ from ..dynamics.cr3bp import CR3BP, bare_state
 from ..dynamics.periodic.family import OrbitFamily
 from ..dynamics.periodic.orbit import PeriodicOrbit
 from .base import Boundary
+from .sets import BoundarySet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,12 +58,12 @@ class Periodic(Boundary):
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> Locus:
+    ) -> BoundarySet:
         if not isinstance(dynamics, CR3BP):
             raise ProblemError("periodic needs the cr3bp model; give elements or a state.")
         with located("periodic."):
             orbit = self.orbit(dynamics)
-        return Locus(orbit.locus.state, orbit.locus.variables, orbit)
+        return replace(BoundarySet.over(orbit.state_set), orbit=orbit)
 
 
 @functools.lru_cache(maxsize=64)

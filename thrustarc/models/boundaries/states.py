@@ -10,13 +10,14 @@ from casadi import SX
 
 from ...astro.bodies import BODIES
 from ...astro.ephemeris_context import EphemerisContext
-from ...astro.state_sets import FreeVariable, Locus
+from ...astro.state_sets import FreeVariable
 from ...support import checks, units
 from ...support.errors import ProblemError, located
 from ...support.units import LENGTH, SPEED, Quantity, Scales
 from ..dynamics.base import Dynamics
 from ..dynamics.cr3bp import CR3BP, bare_state, is_six
 from .base import Boundary, require_dates
+from .sets import BoundarySet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,23 +60,25 @@ class State(Boundary):
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> Locus:
+    ) -> BoundarySet:
         if self.center not in (None, dynamics.central_body):
             if self.state is not None:
                 raise ProblemError("center is given beside bare numbers; give them units.")
             dated, center = require_dates(ephemerides, "center"), str(self.center)
             offset = np.concatenate([self.position.m_as("km"), self.velocity.m_as("km/s")])
             with located("center: "):
-                return dated.locus(lambda ets: dated.states(center, ets) + offset)
+                return BoundarySet.over(
+                    dated.state_set(lambda ets: dated.states(center, ets) + offset)
+                )
         if self.state is None:
             parts = scales.strip(self.position, LENGTH), scales.strip(self.velocity, SPEED)
-            return Locus.point(np.concatenate(parts))
+            return BoundarySet.point(np.concatenate(parts))
         if not isinstance(dynamics, CR3BP):
             raise ProblemError(
                 "state is bare numbers, which only the CR3BP takes; give position and velocity "
                 'with units, as position = [7000, 0, 0, "km"].'
             )
-        return Locus.point(np.array(self.state))
+        return BoundarySet.point(np.array(self.state))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +89,6 @@ class Anywhere(Boundary):
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> Locus:
+    ) -> BoundarySet:
         state, names = SX.sym("x", 6), ("x", "y", "z", "vx", "vy", "vz")
-        return Locus.of(state, state, tuple(map(FreeVariable, names, (1, 0, 0, 0, 1, 0))))
+        return BoundarySet.of(state, state, tuple(map(FreeVariable, names, (1, 0, 0, 0, 1, 0))))

@@ -9,7 +9,6 @@ from typing import Any
 from ...astro import spice
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.readers.oem import read_oem
-from ...astro.state_sets import Locus
 from ...support import checks
 from ...support.arrays import Array
 from ...support.errors import ProblemError, located
@@ -17,6 +16,7 @@ from ...support.units import Scales
 from ..dynamics import nrho
 from ..dynamics.base import Dynamics
 from .base import Boundary, require_dates
+from .sets import BoundarySet
 
 STAND_IN = "gateway-stand-in"
 
@@ -39,10 +39,12 @@ class Body(Boundary):
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> Locus:
+    ) -> BoundarySet:
         ephemerides = require_dates(ephemerides, "body")
         with located("body: "):
-            return ephemerides.locus(functools.partial(ephemerides.states, self.body))
+            return BoundarySet.over(
+                ephemerides.state_set(functools.partial(ephemerides.states, self.body))
+            )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,10 +67,12 @@ class Track(Boundary):
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> Locus:
+    ) -> BoundarySet:
         ephemerides = require_dates(ephemerides, "track")
         with located("track: "):
-            return ephemerides.locus(functools.partial(self._states, ephemerides))
+            return BoundarySet.over(
+                ephemerides.state_set(functools.partial(self._states, ephemerides))
+            )
 
     def _states(self, ephemerides: EphemerisContext, ets: Array) -> Array:
         if self.track == STAND_IN:

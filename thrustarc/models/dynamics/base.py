@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import casadi as ca
 from casadi import SX
 
+from ...astro.ephemeris_context import EphemerisContext
 from ...support.record import Record
 from ...support.units import Scales
 from .gravity import Attractor
-
-if TYPE_CHECKING:
-    from ...astro.ephemeris_context import EphemerisContext
 
 
 class Dynamics(Record, ABC):
@@ -45,8 +43,16 @@ class Dynamics(Record, ABC):
         """The named body at the origin, if the axes can be taken as J2000's."""
         return None
 
-    def under(self, ephemerides: EphemerisContext | None) -> Self:
+    def dated(self, ephemerides: EphemerisContext | None) -> Self:
         """The model on the dates of one transfer."""
+        return self
+
+    def under(self, sky: EphemerisContext | None) -> Self:
+        """The released name of `dated`."""
+        return self.dated(sky)
+
+    def for_mass(self, mass: SX) -> Self:
+        """The model for a spacecraft of this non-dimensional mass, if its forces depend on that."""
         return self
 
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:

@@ -1,26 +1,19 @@
-"""Users' own physics: whole dynamics, constraints, parameters, and engines whose thrust varies."""
+"""Dynamics that a user states whole, as a function."""
 
 from __future__ import annotations
 
+import copy
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Self
 
 import casadi as ca
 from casadi import SX
 
 from ...support import checks, units
-from ...support.errors import ProblemError
 from ...support.units import ACCELERATION, LENGTH, TIME, Quantity, Scales
 from .base import Dynamics
-from .formulas import MASS_INPUT, Formula, formula_inputs
+from .formulas import Formula, formula_inputs
 from .gravity import Attractor
-
-
-def read_force(given: Any, key: str, names: list[str], gm: float | None) -> Formula:
-    force = Formula.read(given, key, 3, names, gm)
-    if force.uses(MASS_INPUT):
-        raise ProblemError(f"{key} uses the mass, which a force may not; write in a fixed one.")
-    return force
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +33,7 @@ class CustomDynamics(Dynamics):
     def __post_init__(self) -> None:
         checks.settle(
             self,
-            function=read_force(self.function, "function", [], None),
+            function=Formula.read(self.function, "function", 3, [], None),
             length=units.quantity(self.length, LENGTH, "length", "positive"),
             time=units.quantity(self.time, TIME, "time", "positive"),
         )
@@ -51,9 +44,15 @@ class CustomDynamics(Dynamics):
     def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
         return [Attractor("origin", 0.0, 0.0, SX.zeros(3))]
 
+    def for_mass(self, mass: SX) -> Self:
+        model = copy.copy(self)
+        checks.settle(model, _mass=mass)
+        return model
+
     def acceleration(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
         return self.perturbation(time, position, velocity, scales)
 
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
-        inputs = formula_inputs(scales, time, ca.vertcat(position, velocity))
+        mass = vars(self).get("_mass", 1.0)
+        inputs = formula_inputs(scales, time, ca.vertcat(position, velocity, mass))
         return self.function(inputs) / scales.of(ACCELERATION)

@@ -61,7 +61,7 @@ class Ephemeris(AboutOneBody):
     def radius_km(self) -> float:
         return BODIES[self.center].radius
 
-    def under(self, ephemerides: EphemerisContext | None) -> Self:
+    def dated(self, ephemerides: EphemerisContext | None) -> Self:
         if ephemerides is None:
             raise ProblemError("epoch is missing; the ephemeris model needs one at either end.")
         dated = copy.copy(self)
@@ -69,7 +69,7 @@ class Ephemeris(AboutOneBody):
         return dated
 
     def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
-        ephemerides: EphemerisContext = vars(self)["_sky"]
+        ephemerides: EphemerisContext = vars(self)["_ephemerides"]
         return [
             Attractor(
                 name,

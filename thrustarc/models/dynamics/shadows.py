@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from casadi import SX
 from ...astro.bodies import BODIES, named_bodies
 from ...astro.ephemeris_context import EphemerisContext
 from ...support import checks, units
+from ...support.arrays import Array
 from ...support.errors import ProblemError
 from ...support.record import Record
 from ...support.units import TIME, Quantity
@@ -47,15 +49,34 @@ def sunlight(position: SX, sun: SX, radius: float, sun_radius: float) -> SX:
     return (ca.dot(position, sun) / distance - radius * sine + tangent) / ca.sqrt(square)
 
 
-def sunlight_among(
-    bodies: tuple[str, ...], ephemerides: EphemerisContext, time: SX, position: SX
-) -> SX:
-    """`sunlight` for each of the bodies."""
-    sun, unit, parts = ephemerides.position("Sun", time), ephemerides.scales.length_km, []
-    for name in bodies:
-        centre, radii = (
-            ephemerides.position(name, time),
-            (BODIES[name].radius, BODIES["Sun"].radius),
+@dataclass(frozen=True, eq=False)
+class ShadowModel:
+    """The `bodies` in whose shadow the engine is off, and the non-dimensional `longest` eclipse."""
+
+    bodies: tuple[str, ...] = ()
+    longest: float = math.inf
+    ephemerides: EphemerisContext | None = None
+
+    def sunlight(self, time: SX | float, position: SX | Array) -> SX:
+        """For each body, a function that is positive outside its shadow."""
+        if self.ephemerides is None or not self.bodies:
+            return SX(0, 1)
+        sun = self.ephemerides.position("Sun", SX(time))
+        sun_radius = BODIES["Sun"].radius / self.ephemerides.scales.length_km
+        return ca.vertcat(
+            *(
+                sunlight(SX(position) - centre, sun - centre, radius, sun_radius)
+                for centre, radius in self._spheres(SX(time))
+            )
         )
-        parts.append(sunlight(position - centre, sun - centre, *(km / unit for km in radii)))
-    return ca.vertcat(*parts)
+
+    def breadths(self, time: SX, position: SX) -> SX:
+        """About how much `sunlight` changes across a radius of each body, at the shadow's edge."""
+        parts = (radius**2 / ca.sumsqr(position - centre) for centre, radius in self._spheres(time))
+        return ca.vertcat(SX(0, 1), *parts)
+
+    def _spheres(self, time: SX) -> list[tuple[SX, float]]:
+        if (dates := self.ephemerides) is None:
+            return []
+        unit = dates.scales.length_km
+        return [(dates.position(name, time), BODIES[name].radius / unit) for name in self.bodies]

@@ -1,4 +1,4 @@
-"""The thrust that is available, and a user's objective and constraints, as expressions."""
+"""Constraints and parameters of the user's own."""
 
 from __future__ import annotations
 

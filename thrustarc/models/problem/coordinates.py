@@ -13,7 +13,7 @@ from casadi import SX
 from ...astro import equinoctial
 from ...engine import Evaluator
 from ...support.arrays import Array
-from .ocp import ScaledTransfer
+from .ocp import Ocp
 
 LONGITUDE = 5
 
@@ -36,10 +36,10 @@ class Coordinates(ABC):
     # How fast the longitude of a point that is fixed in the model advances.
     drift = 0.0
 
-    def __init__(self, problem: ScaledTransfer) -> None:
+    def __init__(self, problem: Ocp) -> None:
         self.problem = problem
 
-    def for_problem(self, problem: ScaledTransfer) -> Coordinates:
+    def for_problem(self, problem: Ocp) -> Coordinates:
         """The same coordinates, for a neighbouring problem."""
         return type(self)(problem)
 
@@ -50,7 +50,9 @@ class Coordinates(ABC):
     def from_state(self, time: SX, state: SX) -> SX: ...
 
     @abstractmethod
-    def motion(self, time: SX, coordinates: SX, surface: SX | float = 1.0) -> Motion:
+    def motion(
+        self, time: SX, coordinates: SX, mass: SX | None = None, surface: SX | float = 1.0
+    ) -> Motion:
         """Its limits include `surface` times the radius of each body."""
 
     def convert(self, times: Array | float, states: Array) -> Array:
@@ -69,10 +71,14 @@ class CartesianCoordinates(Coordinates):
     def from_state(self, time: SX, state: SX) -> SX:
         return state
 
-    def motion(self, time: SX, coordinates: SX, surface: SX | float = 1.0) -> Motion:
+    def motion(
+        self, time: SX, coordinates: SX, mass: SX | None = None, surface: SX | float = 1.0
+    ) -> Motion:
         steering = ca.vertcat(SX(3, 3), SX.eye(3))
-        limits = self.problem.clearances(time, coordinates[:3], surface)
-        return Motion(self.problem.coast_rate(time, coordinates), steering, SX.eye(3), limits)
+        limits = self.problem.forces.clearances(time, coordinates[:3], surface)
+        return Motion(
+            self.problem.forces.coast_rate(time, coordinates, mass), steering, SX.eye(3), limits
+        )
 
 
 class EquinoctialCoordinates(Coordinates):
@@ -84,19 +90,19 @@ class EquinoctialCoordinates(Coordinates):
 
     name = "equinoctial"
 
-    def __init__(self, problem: ScaledTransfer, frame: Array | None = None) -> None:
+    def __init__(self, problem: Ocp, frame: Array | None = None) -> None:
         super().__init__(problem)
-        self._centre, self._spin = problem.attractors()[0], problem.dynamics.spin
+        self._centre, self._spin = problem.forces.attractors()[0], problem.forces.spin
         self.gm = self._centre.gm
         if frame is None:
-            ends = [ca.evalf(self.relative(SX(end))).full()[:, 0] for end in problem.nearest_ends()]
+            ends = [ca.evalf(self.relative(SX(end))).full()[:, 0] for end in problem.ends.nearest()]
             frame = equinoctial.frame_between(*ends)
             if self._spin:
                 frame = np.diag([1.0, 1.0, 1.0] if frame[2, 2] >= 0 else [1.0, -1.0, -1.0])
         self.frame = frame
         self.drift = self._spin * float(frame[2, 2])
 
-    def for_problem(self, problem: ScaledTransfer) -> Coordinates:
+    def for_problem(self, problem: Ocp) -> Coordinates:
         return EquinoctialCoordinates(problem, self.frame)
 
     def to_state(self, time: SX, coordinates: SX) -> SX:
@@ -109,7 +115,9 @@ class EquinoctialCoordinates(Coordinates):
         inertial = ca.vertcat(turn @ relative[:3], turn @ relative[3:])
         return equinoctial.from_cartesian(inertial, self.gm)
 
-    def motion(self, time: SX, coordinates: SX, surface: SX | float = 1.0) -> Motion:
+    def motion(
+        self, time: SX, coordinates: SX, mass: SX | None = None, surface: SX | float = 1.0
+    ) -> Motion:
         """Gauss's equations, for an acceleration that is radial, transverse and normal."""
         p, f, g, h, k, longitude = ca.vertsplit(coordinates)
         cos, sin = ca.cos(longitude), ca.sin(longitude)
@@ -131,9 +139,9 @@ class EquinoctialCoordinates(Coordinates):
         axes = self._to_model(time) @ local
         position = self._centre.position + radius * axes[:, 0]
         velocity = self.to_state(time, coordinates)[3:]
-        extra = self.problem.perturbation(time, position, velocity)
+        extra = self.problem.forces.perturbation(time, ca.vertcat(position, velocity), mass)
         drift = ca.vertcat(SX(5, 1), 1 / (lever * radius)) + steering @ (axes.T @ extra)
-        others = self.problem.clearances(time, position, surface)[1:, :]
+        others = self.problem.forces.clearances(time, position, surface)[1:, :]
         limits = ca.vertcat(
             radius - surface * self._centre.radius, others, closeness - 1e-3, p - 1e-4
         )

@@ -6,13 +6,16 @@ import math
 
 import numpy as np
 
-from ...astro.state_sets import Locus
 from ...support.units import SPEED
-from .ocp import ScaledTransfer
+from ..boundaries.sets import BoundarySet
+from .ocp import Ocp
 
 
-def why_unreachable(problem: ScaledTransfer) -> str | None:
-    needed, available = least_delta_v(problem), problem.most_delta_v(problem.longest)
+def why_unreachable(problem: Ocp) -> str | None:
+    needed, available = (
+        least_delta_v(problem),
+        problem.propulsion.most_delta_v(problem.timing.longest, problem.ends.initial_mass),
+    )
     if available >= needed:
         return None
     to_m_s = 1000 * problem.scales.of(SPEED)
@@ -22,15 +25,19 @@ def why_unreachable(problem: ScaledTransfer) -> str | None:
     )
 
 
-def least_delta_v(problem: ScaledTransfer) -> float:
+def least_delta_v(problem: Ocp) -> float:
     """A lower bound on delta-v; zero where none is known.
 
     Between two ellipses, with time and orientation free, the cheapest transfer is a Hohmann
     transfer between apsides or else goes by way of infinity.
     """
-    if not problem.is_keplerian or problem.extras.varies_thrust:
+    if (
+        not problem.forces.is_keplerian
+        or problem.propulsion.varies
+        or problem.ends.departure.mass_varies
+    ):
         return 0.0
-    first, second = _apsides(problem.departure), _apsides(problem.arrival)
+    first, second = _apsides(problem.ends.departure), _apsides(problem.ends.arrival)
     if first is None or second is None:
         return 0.0
 
@@ -48,7 +55,7 @@ def _burn(radius: float, opposite: float, new_opposite: float) -> float:
     return abs(new - old)
 
 
-def _apsides(boundary: Locus) -> tuple[float, float] | None:
+def _apsides(boundary: BoundarySet) -> tuple[float, float] | None:
     """Periapsis and apoapsis, if the locus is elliptic and fixes both."""
     if boundary.moves or not all(variable.is_angle for variable in boundary.variables):
         return None

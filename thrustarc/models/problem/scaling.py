@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from casadi import SX
 
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.spice import OutOfSpan
-from ...astro.state_sets import Locus
 from ...support.errors import ProblemError, located
-from ...support.units import DAY_S, TIME, Scales
-from .extras import Extras
-from .limits import thrust_share
-from .ocp import ScaledTransfer
+from ...support.units import DAY_S, LENGTH, TIME, Scales
+from ..boundaries.sets import BoundarySet
+from ..dynamics.force_model import ForceModel
+from ..dynamics.shadows import ShadowModel
+from .ends import Ends
+from .scaled_transfer import ScaledTransfer
 from .schedule import Schedule
-
-if TYPE_CHECKING:
-    from .transfer import Transfer
+from .statement import Statement
+from .timing import Timing
 
 # How far ahead data are read when nothing bounds the duration: in seconds, or the model's unit.
 _HORIZON_S, _HORIZON = 5 * 365.25 * DAY_S, 60.0
@@ -28,7 +27,7 @@ _ENDS = ("departure", "arrival")
 _KILOMETRES = Scales(1.0, 1.0, 1.0)
 
 
-def scale(transfer: Transfer) -> ScaledTransfer:
+def scale(transfer: Statement) -> ScaledTransfer:
     """Time zero is the earliest departure."""
     is_dated = transfer.departure.epoch is not None or transfer.arrival.epoch is not None
     sizes = [size for size in (_size_km(transfer, key, is_dated) for key in _ENDS) if size]
@@ -47,13 +46,13 @@ def scale(transfer: Transfer) -> ScaledTransfer:
     return _scaled(transfer, scales, replace(schedule, longest=schedule.shortest + horizon))
 
 
-def _schedule(transfer: Transfer, horizon: float) -> Schedule:
+def _schedule(transfer: Statement, horizon: float) -> Schedule:
     epochs = transfer.departure.epoch, transfer.arrival.epoch
     return Schedule.of(*epochs, transfer.duration_bounds_s, horizon)
 
 
 def _ephemerides(
-    transfer: Transfer, scales: Scales, epoch: float, span: tuple[float, float]
+    transfer: Statement, scales: Scales, epoch: float, span: tuple[float, float]
 ) -> EphemerisContext:
     dynamics = transfer.dynamics
     return EphemerisContext(
@@ -62,13 +61,13 @@ def _ephemerides(
 
 
 def _boundary_set(
-    transfer: Transfer, key: str, scales: Scales, ephemerides: EphemerisContext | None
-) -> Locus:
+    transfer: Statement, key: str, scales: Scales, ephemerides: EphemerisContext | None
+) -> BoundarySet:
     with located(f"{key}."):
         return getattr(transfer, key).boundary_set(transfer.dynamics, scales, ephemerides)
 
 
-def _size_km(transfer: Transfer, key: str, is_dated: bool) -> float | None:
+def _size_km(transfer: Statement, key: str, is_dated: bool) -> float | None:
     end = getattr(transfer, key)
     with located(f"{key}."):
         size = end.size_km(transfer.dynamics)
@@ -83,7 +82,7 @@ def _size_km(transfer: Transfer, key: str, is_dated: bool) -> float | None:
     return float(f"{np.linalg.norm(boundary.at(boundary.start)[:3]):.2g}")
 
 
-def _reach_of_data(transfer: Transfer, scales: Scales, schedule: Schedule) -> float:
+def _reach_of_data(transfer: Statement, scales: Scales, schedule: Schedule) -> float:
     """The longest horizon at which both ends still have a state."""
     low, high = 0.0, schedule.ends[1] - schedule.starts[0]
     for _ in range(24):
@@ -97,47 +96,66 @@ def _reach_of_data(transfer: Transfer, scales: Scales, schedule: Schedule) -> fl
     return low
 
 
-def _scaled(transfer: Transfer, scales: Scales, schedule: Schedule | None) -> ScaledTransfer:
-    eclipses, unit = transfer.eclipses, scales.time_s
-    durations, latest, arrivals = transfer.duration_bounds_s, 0.0, (-math.inf, math.inf)
-    ephemerides: EphemerisContext | None = None
-    contexts = [ephemerides, ephemerides]
+def _scaled(transfer: Statement, scales: Scales, schedule: Schedule | None) -> ScaledTransfer:
+    durations, ephemerides = transfer.duration_bounds_s, None
     if schedule is not None:
         epoch, durations = schedule.starts[0], (schedule.shortest, schedule.longest)
         ephemerides = _ephemerides(transfer, scales, epoch, (epoch, schedule.ends[1]))
-        contexts = [
-            _ephemerides(transfer, scales, epoch, span) for span in (schedule.starts, schedule.ends)
-        ]
-        latest = (schedule.starts[1] - epoch) / unit
-        arrivals = (schedule.arrivals[0] - epoch) / unit, (schedule.arrivals[1] - epoch) / unit
-    elif eclipses is not None:
-        raise ProblemError("eclipses need a date, to place the Sun; add an epoch at either end.")
-    longest_eclipse = None if eclipses is None else eclipses.longest
+    eclipses = _shadows(transfer, scales, ephemerides)
+    model, ends = transfer.dynamics.dated(ephemerides), _ends(transfer, scales, schedule)
+    ranges, altitude = transfer.parameters or {}, transfer.least_altitude
+    middles = tuple(sum(pair) / 2 for pair in ranges.values())
+    forces = ForceModel(
+        model, scales, ephemerides, transfer.forces or (), middles, ends.initial_mass
+    )
+    is_named = isinstance(transfer.objective, str)
     problem = ScaledTransfer(
         scales=scales,
-        dynamics=transfer.dynamics.under(ephemerides),
-        departure=_boundary_set(transfer, "departure", scales, contexts[0]),
-        arrival=_boundary_set(transfer, "arrival", scales, contexts[1]),
-        thrust=transfer.spacecraft.thrust_limit(scales),
-        consumption=transfer.spacecraft.consumption(scales),
-        shortest=durations[0] / unit,
-        longest=durations[1] / unit,
-        objective=transfer.objective if isinstance(transfer.objective, str) else "terminal",
-        revolutions=transfer.revolutions,
-        ephemerides=ephemerides,
-        latest_start=latest,
-        arrivals=arrivals,
-        shadows=() if eclipses is None else eclipses.bodies,
-        longest_eclipse=math.inf
-        if longest_eclipse is None
-        else scales.strip(longest_eclipse, TIME),
-        extras=Extras.of(transfer, scales),
-        parameters=tuple(sum(pair) / 2 for pair in (transfer.parameters or {}).values()),
+        forces=forces,
+        propulsion=transfer.spacecraft.propulsion(forces),
+        eclipses=eclipses,
+        timing=Timing(durations[0] / scales.time_s, durations[1] / scales.time_s, ephemerides),
+        ends=ends,
+        objective=transfer.objective if is_named else "terminal",
+        terminal_cost=None if is_named else transfer.objective,
+        constraints=transfer.constraints or (),
+        least_altitude=0.0 if altitude is None else scales.strip(altitude, LENGTH),
+        parameter_ranges=ranges,
     )
+    # Each reads its data now, so that an error names its key.
     with located("spacecraft."):
-        thrust_share(problem, SX(0), SX.ones(7))
+        problem.propulsion.at(SX(0), SX.ones(7))
     with located("dynamics: "):
-        problem.attractors()
+        forces.attractors()
     with located("eclipses: "):
-        problem.sunlight(0.0, np.ones(3))
+        eclipses.sunlight(0.0, np.ones(3))
     return problem.with_likely_arrival()
+
+
+def _ends(transfer: Statement, scales: Scales, schedule: Schedule | None) -> Ends:
+    """Unless the departure sets a mass, it has the spacecraft's, which is the unit."""
+    contexts: list[EphemerisContext | None] = [None, None]
+    windows = [(0.0, 0.0), (-math.inf, math.inf)]
+    if schedule is not None:
+        epoch, unit = schedule.starts[0], scales.time_s
+        spans = schedule.starts, schedule.ends
+        contexts = [_ephemerides(transfer, scales, epoch, span) for span in spans]
+        dates = schedule.starts, schedule.arrivals
+        windows = [((first - epoch) / unit, (last - epoch) / unit) for first, last in dates]
+    departure, arrival = (
+        replace(_boundary_set(transfer, key, scales, context), window=window)
+        for key, context, window in zip(_ENDS, contexts, windows, strict=True)
+    )
+    departure = departure.with_mass(1.0) if departure.mass is None else departure
+    return Ends(departure, arrival, transfer.revolutions)
+
+
+def _shadows(
+    transfer: Statement, scales: Scales, ephemerides: EphemerisContext | None
+) -> ShadowModel:
+    if (asked := transfer.eclipses) is None:
+        return ShadowModel()
+    if ephemerides is None:
+        raise ProblemError("eclipses need a date, to place the Sun; add an epoch at either end.")
+    longest = math.inf if asked.longest is None else scales.strip(asked.longest, TIME)
+    return ShadowModel(asked.bodies, longest, ephemerides)

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ...support import checks, units
 from ...support.errors import ProblemError
-from ...support.record import Record
-from ...support.units import LENGTH, TIME, Quantity
+from ...support.units import LENGTH, TIME
 from ..boundaries.base import Boundary
 from ..dynamics.base import Dynamics
-from ..dynamics.custom import read_force
 from ..dynamics.formulas import Formula
 from ..dynamics.shadows import Eclipses
 from ..spacecraft.spacecraft import Spacecraft
 from .constraints import Constraint, read_parameters
-from .ocp import ScaledTransfer
+from .limits import require_clear_ends
 from .reading import read_part
+from .scaled_transfer import ScaledTransfer
 from .scaling import scale
+from .statement import Between, Statement
 
 OBJECTIVES = ("fuel", "energy", "time")
 _MOST_REVOLUTIONS = 100_000
@@ -32,26 +31,8 @@ _PARTS = {
 }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Between(Record):
-    """Bounds on a duration; either may be left out."""
-
-    min: Quantity = None
-    max: Quantity = None
-
-    def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            min=units.optional(self.min, TIME, "min", "not negative"),
-            max=units.optional(self.max, TIME, "max", "positive"),
-        )
-        if self.min is not None and self.max is not None and self.min > self.max:
-            low, high = units.written(self.min), units.written(self.max)
-            raise ProblemError(f'min is "{low}", above max, "{high}"; swap them.')
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Transfer(Record):
+class Transfer(Statement):
     """A transfer from `departure` to `arrival`, with the least fuel, energy or time.
 
     `duration` is a quantity, `Between(min, max)`, or `None` when free. `revolutions` counts whole
@@ -61,20 +42,6 @@ class Transfer(Record):
     least. Each of `forces` gives an acceleration in km/s^2. `constraints` lists `Constraint`s, and
     `parameters` maps the name of each constant to be optimized to its two bounds.
     """
-
-    name: str | None = None
-    objective: Any = "fuel"
-    duration: Quantity | Between | None = None
-    revolutions: int | None = None
-    dynamics: Dynamics
-    spacecraft: Spacecraft
-    departure: Boundary
-    arrival: Boundary
-    eclipses: Eclipses | None = None
-    least_altitude: Quantity = None
-    forces: Any = None
-    constraints: Any = None
-    parameters: Any = None
 
     def __post_init__(self) -> None:
         for key, (kind, example) in _PARTS.items():
@@ -96,11 +63,11 @@ class Transfer(Record):
         elif not isinstance(self.duration, Between):
             duration = units.optional(self.duration, TIME, "duration", "positive")
             checks.settle(self, duration=duration)
-        if self.objective == "time" and self.scaled.duration_is_fixed:
+        if self.objective == "time" and self.scaled.timing.is_fixed:
             raise ProblemError('duration is fixed, but objective is "time"; remove or bound it.')
-        if self.objective == "time" and math.isinf(self.scaled.thrust):
+        if self.objective == "time" and not self.scaled.propulsion.is_limited:
             raise ProblemError('spacecraft.thrust is missing; objective "time" needs a limit.')
-        self.scaled.require_clear_ends()
+        require_clear_ends(self.scaled)
 
     def _trace_functions(self) -> None:
         bounds = None if self.parameters is None else read_parameters(self.parameters)
@@ -120,19 +87,13 @@ class Transfer(Record):
             objective=scalar(self.objective, "objective")
             if is_own
             else checks.choice(self.objective, "objective", OBJECTIVES),
-            forces=tuple(read_force(f, f"forces[{i}]", names, gm) for i, f in forces) or None,
+            forces=tuple(Formula.read(f, f"forces[{i}]", 3, names, gm) for i, f in forces) or None,
             constraints=tuple(constraint(c, f"constraints[{i}]") for i, c in constraints) or None,
             parameters=bounds or None,
         )
         if (factor := self.spacecraft.thrust_factor) is not None:
             factor = scalar(factor, "spacecraft.thrust_factor")
             checks.settle(self, spacecraft=replace(self.spacecraft, thrust_factor=factor))
-
-    @property
-    def duration_bounds_s(self) -> tuple[float, float]:
-        bounds = self.duration
-        least, most = (bounds.min, bounds.max) if isinstance(bounds, Between) else (bounds, bounds)
-        return 0.0 if least is None else least.m_as("s"), units.seconds(most, "duration")
 
     @functools.cached_property
     def scaled(self) -> ScaledTransfer:

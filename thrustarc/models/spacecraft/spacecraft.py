@@ -10,6 +10,8 @@ from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.record import Record
 from ...support.units import ACCELERATION, FORCE, MASS, SPEED, TIME, Quantity, Scales
+from ..dynamics.force_model import ForceModel
+from .propulsion import Propulsion
 from .solar_electric import SolarElectric
 
 _STANDARD_GRAVITY_KM_S2 = 9.80665e-3
@@ -69,6 +71,17 @@ class Spacecraft(Record):
     @property
     def mass_kg(self) -> float:
         return 1.0 if self.mass is None else float(self.mass.m_as("kg"))
+
+    def propulsion(self, environment: ForceModel) -> Propulsion:
+        """The engine in non-dimensional form, as methods and verification ask it."""
+        return Propulsion(
+            environment,
+            rated_thrust=self.thrust_limit(environment.scales),
+            consumption=self.consumption(environment.scales),
+            always_on=bool(self.always_on),
+            factor=self.thrust_factor,
+            solar_electric=self.solar_electric,
+        )
 
     def thrust_limit(self, scales: Scales) -> float:
         duty = 1.0 if self.solar_electric is None else self.solar_electric.duty_cycle

@@ -7,8 +7,8 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator
-from ...models import ScaledTransfer
-from ...models.problem.limits import conditions, thrust_share
+from ...models import Ocp
+from ...models.problem.limits import conditions
 from ...support.arrays import Array
 from ..trajectory import Trajectory
 from .eclipses import EclipseInterval
@@ -25,40 +25,44 @@ def _along(trajectory: Trajectory) -> tuple[Array, Array]:
     return np.repeat(np.arange(len(times)), _SAMPLES), times.ravel()
 
 
-def throttles(problem: ScaledTransfer, trajectory: Trajectory) -> Array:
+def throttles(problem: Ocp, trajectory: Trajectory) -> Array:
     """The thrust over what is available, for each piece at several times."""
-    sizes = trajectory.thrust_sizes + trajectory.impulse_thrusts(problem.consumption)[:, None]
-    if not problem.extras.varies_thrust:
-        return np.asarray(sizes / problem.thrust)
-    (pieces, times), time, state = _along(trajectory), SX.sym("t"), SX.sym("x", 7)
-    share = Evaluator.of([time, state], [thrust_share(problem, time, state)])
-    available = problem.thrust * share(times[:, None], trajectory.states.within(pieces, times))[0]
-    sizes = np.linalg.norm(trajectory.thrust.within(pieces, times), axis=1, keepdims=True)
+    sizes = (
+        trajectory.thrust_sizes
+        + trajectory.impulse_thrusts(problem.propulsion.consumption)[:, None]
+    )
+    if not problem.propulsion.varies:
+        return np.asarray(sizes / problem.propulsion.rated_thrust)
+    pieces, times = _along(trajectory)
+    available = problem.propulsion.available_thrusts(times, trajectory.states.within(pieces, times))
+    sizes = np.linalg.norm(trajectory.thrust.within(pieces, times), axis=1)
     return np.asarray((sizes / available).reshape(-1, _SAMPLES))
 
 
 def broken_limits(
-    problem: ScaledTransfer, trajectory: Trajectory, eclipses: list[EclipseInterval]
+    problem: Ocp, trajectory: Trajectory, eclipses: list[EclipseInterval]
 ) -> list[str]:
     """The ways in which it fails what the user has added."""
     failures, point = [], SX.sym("point", 8)
     low, high = problem.parameter_bounds
-    if not ((low <= problem.parameters) & (problem.parameters <= high)).all():
+    if not ((low <= problem.forces.parameters) & (problem.forces.parameters <= high)).all():
         failures.append("a parameter is outside its bounds")
-    if problem.always_on:
-        idle = np.diff(trajectory.breaks) @ ~(throttles(problem, trajectory).min(axis=1) > 1 - 1e-7)
+    if least_throttle := problem.propulsion.throttle_bounds[0]:
+        idle = np.diff(trajectory.breaks) @ ~(
+            throttles(problem, trajectory).min(axis=1) > least_throttle - 1e-7
+        )
         # An optimizer may coast briefly where the path only nears a shadow.
         if idle > sum(
             eclipse.end - eclipse.start for eclipse in eclipses
-        ) + 1e-3 * trajectory.duration * bool(problem.shadows):
+        ) + 1e-3 * trajectory.duration * bool(problem.eclipses.bodies):
             failures.append("the engine is not always on")
-    if not problem.extras.constraints:
+    if not problem.constraints:
         return failures
     pieces, times = _along(trajectory)
     samples = np.column_stack([trajectory.states.within(pieces, times), times])
     for at, rows in (("departure", samples[:1]), ("arrival", samples[-1:]), ("path", samples)):
         values, least, most = conditions(problem, at, point[7], point[:7])
-        numbers = [i for i, each in enumerate(problem.extras.constraints) if each.at == at]
+        numbers = [i for i, each in enumerate(problem.constraints) if each.at == at]
         for i, number in enumerate(numbers):
             found, slopes = Evaluator.of([point], [values[i], ca.gradient(values[i], point)])(rows)
             excess = np.abs(found - np.clip(found, least[i], most[i])).max()

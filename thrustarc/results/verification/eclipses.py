@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 
 from ...engine import Evaluator, Piecewise
 from ...engine.piecewise import node_times
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...support.arrays import Array
 from ..trajectory import Trajectory
 
@@ -24,19 +24,19 @@ class EclipseInterval:
     bodies: tuple[str, ...]
 
 
-def find_eclipses(problem: ScaledTransfer, trajectory: Trajectory) -> list[EclipseInterval]:
+def find_eclipses(problem: Ocp, trajectory: Trajectory) -> list[EclipseInterval]:
     """`problem` must leave at the trajectory's epoch."""
-    if not (problem.shadows and trajectory.duration):
+    if not (problem.eclipses.bodies and trajectory.duration):
         return []
     time, position, breaks = SX.sym("t"), SX.sym("r", 3), trajectory.breaks
-    light = Evaluator.of([time, position], [problem.sunlight(time, position)])
+    light = Evaluator.of([time, position], [problem.eclipses.sunlight(time, position)])
     positions = trajectory.states.at_nodes()[..., :3].reshape(-1, 3)
     # Inside a body there is no light either.
     values = np.nan_to_num(light(node_times(breaks).reshape(-1, 1), positions)[0], nan=-1.0)
     series = Piecewise.through(breaks, values).series
     passes = sorted(
         (start, end, body)
-        for i, body in enumerate(problem.shadows)
+        for i, body in enumerate(problem.eclipses.bodies)
         for start, end in _below_zero(Piecewise(breaks, series[..., i : i + 1]))
     )
     eclipses: list[EclipseInterval] = []

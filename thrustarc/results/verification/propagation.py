@@ -10,7 +10,7 @@ import numpy as np
 from casadi import SX
 
 from ...engine.evaluate import BoundCall
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...support.arrays import Array
 from ..trajectory import Trajectory
 
@@ -20,11 +20,11 @@ _TOLERANCE = 1e-14
 class Propagator:
     """`integrator` is "DOP853" or "LSODA". Each piece of the thrust is integrated apart."""
 
-    def __init__(self, problem: ScaledTransfer, trajectory: Trajectory, integrator: str) -> None:
+    def __init__(self, problem: Ocp, trajectory: Trajectory, integrator: str) -> None:
         # SciPy's `ode` steps in compiled code, and restarts ten times sooner than `solve_ivp`.
         from scipy.integrate import ode
 
-        self._trajectory, self._consumption = trajectory, problem.consumption
+        self._trajectory, self._propulsion = trajectory, problem.propulsion
         self._stored = trajectory.states.at_nodes()[:, -1]
         self._call = BoundCall(_thrusting_rate(problem, trajectory.thrust.series.shape[1]))
         share_in, state_in = self._call.inputs[:2]
@@ -51,7 +51,7 @@ class Propagator:
         reached = np.full((last - first, 7), np.nan)
         for piece in range(first, last):
             if (size := self._trajectory.impulse_sizes[piece]) and impulses is not None:
-                mass = state[6] * np.exp(-self._consumption * size)
+                mass = state[6] * self._propulsion.mass_ratio(size)
                 state = np.concatenate([state[:3], state[3:6] + impulses[piece], [mass]])
             span = breaks[piece + 1] - breaks[piece]
             if span > 0:
@@ -67,7 +67,7 @@ class Propagator:
         return reached
 
 
-def _thrusting_rate(problem: ScaledTransfer, terms: int) -> ca.Function:
+def _thrusting_rate(problem: Ocp, terms: int) -> ca.Function:
     """The motion under one piece of thrust, against the share of it that is over."""
     share, state, piece = SX.sym("share"), SX.sym("x", 7), SX.sym("piece", 2)
     series = SX.sym("series", 3, terms)
@@ -76,7 +76,8 @@ def _thrusting_rate(problem: ScaledTransfer, terms: int) -> ca.Function:
     while len(basis) < terms:
         basis.append(2 * local * basis[-1] - basis[-2])
     thrust = series @ ca.vertcat(*basis[:terms])
-    coast = problem.coast_rate(piece[0] + share * piece[1], state)
-    flow = problem.consumption * ca.norm_2(thrust)
+    time = piece[0] + share * piece[1]
+    coast = problem.forces.coast_rate(time, state, state[6])
+    flow = problem.propulsion.at(time, state).mass_flow(ca.norm_2(thrust))
     rate = piece[1] * ca.vertcat(coast[:3], coast[3:] + thrust / state[6], -flow)
     return ca.Function("rate", [share, state, piece, series], [ca.densify(rate)])

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...astro.osculating import Osculating
 from ...engine.piecewise import node_times
-from ...models import Locus, ScaledTransfer
+from ...models import Ocp
+from ...models.boundaries.sets import BoundarySet
 from ...support.arrays import Array
 from ...support.units import DAY_S, SPEED
 from ..trajectory import Trajectory
@@ -61,7 +62,7 @@ class Verification:
         return "one flight" if self.pieces == 1 else f"{self.pieces} pieces"
 
 
-def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Verification:
+def verify(problem: Ocp, trajectory: Trajectory, made_by: str) -> Verification:
     """Check `trajectory` with an integrator other than the one it was `made_by`."""
     integrator = "LSODA" if made_by == "DOP853" else "DOP853"
     is_on_time = _keeps_its_dates(problem, trajectory)
@@ -72,8 +73,8 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
     scales = problem.scales
     km, m_s = scales.length_km, 1000 * scales.of(SPEED)
     positions = trajectory.states.at_nodes()[..., :3].reshape(-1, 3)
-    heights = problem.altitudes(node_times(trajectory.breaks), positions).min(axis=0)
-    body = problem.attractors()[int(np.argmin(heights))].name
+    heights = problem.forces.altitudes(node_times(trajectory.breaks), positions).min(axis=0)
+    body = problem.forces.attractors()[int(np.argmin(heights))].name
     throttle = float(throttles(problem, trajectory).max())
     duration, slack = trajectory.duration, 1 + DURATION_TOLERANCE
     days = duration * scales.time_s / DAY_S
@@ -92,21 +93,21 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         f"velocity misses by {gaps[1] * m_s:.3g} m/s": gaps[1] <= MISS_TOLERANCE,
         f"mass is off by {gaps[2] * scales.mass_kg:.3g} kg": gaps[2] <= MISS_TOLERANCE,
         "the flown path leaves the stored one": stray <= PATH_TOLERANCE,
-        f"thrust reaches {throttle:.10g} times its limit": throttle <= 1 + THRUST_TOLERANCE,
+        f"thrust reaches {throttle:.10g} times its limit": throttle
+        <= problem.propulsion.throttle_bounds[1] + THRUST_TOLERANCE,
         "impulses lack time of their own to be delivered": _windows_fit(trajectory),
-        f"the path hits the {body}": heights.min() > 1e-12 or not problem.attractors()[0].gm,
+        f"the path hits the {body}": heights.min() > 1e-12 or not problem.forces.attractors()[0].gm,
         f"the altitude falls to {heights.min() * km:.6g} km": (
-            not problem.extras.least_altitude
-            or heights.min() >= problem.extras.least_altitude - MISS_TOLERANCE
+            not problem.least_altitude or heights.min() >= problem.least_altitude - MISS_TOLERANCE
         ),
         **dict.fromkeys(broken_limits(problem, trajectory, eclipses), False),
         f"the duration is {days:.10g} d, outside its bounds": (
-            problem.shortest / slack <= duration <= problem.longest * slack
+            problem.timing.shortest / slack <= duration <= problem.timing.longest * slack
         ),
         "the dates are outside their window, or past the data": is_on_time,
         f"the orbit is missed by {orbit_miss:.3g}": orbit_miss <= orbit_tolerance,
         f"the engine runs for {burn:.3g} s in an eclipse": burn <= _BURN_IN_SHADOW_S,
-        f"an eclipse lasts {minutes:.6g} min": darkest <= problem.longest_eclipse,
+        f"an eclipse lasts {minutes:.6g} min": darkest <= problem.eclipses.longest,
     }
     return Verification(
         integrator=integrator,
@@ -120,7 +121,7 @@ def verify(problem: ScaledTransfer, trajectory: Trajectory, made_by: str) -> Ver
         failures=tuple(failure for failure, holds in conditions.items() if not holds),
         orbit_miss=orbit_miss if neared else None,
         orbit_tolerance=orbit_tolerance if neared else None,
-        longest_eclipse_min=minutes if problem.shadows else None,
+        longest_eclipse_min=minutes if problem.eclipses.bodies else None,
     )
 
 
@@ -137,16 +138,12 @@ def _windows_fit(trajectory: Trajectory) -> bool:
 
 
 def _measure_gaps(
-    problem: ScaledTransfer, trajectory: Trajectory, propagator: Propagator
+    problem: Ocp, trajectory: Trajectory, propagator: Propagator
 ) -> tuple[int, Array, float]:
     """The number of flights, their summed gaps, and the farthest they stray from the path."""
     count, stored = len(trajectory.thrusting), trajectory.states.at_nodes()
-    start, goal = (
-        state[:6] if tolerance else boundary.at(boundary.nearest(state))
-        for boundary, state, tolerance in _ends(problem, trajectory)
-    )
-    start, waypoints = np.append(start, 1.0), stored[:, -1].copy()
-    waypoints[-1, :6] = goal
+    start, goal = (_allowed_state(*end) for end in _ends(problem, trajectory))
+    waypoints = np.vstack([stored[:-1, -1], goal])
 
     def measured(legs: list[Array]) -> tuple[int, Array, float]:
         lasts = np.cumsum([len(leg) for leg in legs]) - 1
@@ -175,27 +172,38 @@ def _measure_gaps(
     return split if first == count and passes(split := measured(legs)) else whole
 
 
-def _ends(problem: ScaledTransfer, trajectory: Trajectory) -> list[tuple[Locus, Array, float]]:
+def _ends(problem: Ocp, trajectory: Trajectory) -> list[tuple[BoundarySet, Array, float]]:
     """Each end's locus, the path's state there, and the tolerance if it is only neared."""
-    boundaries = problem.departure, problem.arrival.when(trajectory.duration)
+    boundaries = problem.ends.departure, problem.ends.arrival.when(trajectory.duration)
     states = trajectory.states.at_nodes()[[0, -1], [0, -1]]
     return list(zip(boundaries, states, trajectory.end_tolerances, strict=True))
 
 
-def _orbit_miss(boundary: Locus, state: Array) -> float:
+def _allowed_state(boundary: BoundarySet, state: Array, tolerance: float) -> Array:
+    """The nearest to `state`, with its mass. An end that is only neared keeps the path's own."""
+    free = boundary.nearest(state)
+    mass = boundary.mass_at(free)
+    return np.append(
+        state[:6] if tolerance else boundary.at(free), state[6] if mass is None else mass
+    )
+
+
+def _orbit_miss(boundary: BoundarySet, state: Array) -> float:
     if boundary.target is None:
         return math.inf
     return float(ca.evalf(ca.norm_2(boundary.target.errors(Osculating.of(ca.SX(state))))))
 
 
-def _keeps_its_dates(problem: ScaledTransfer, trajectory: Trajectory) -> bool:
+def _keeps_its_dates(problem: Ocp, trajectory: Trajectory) -> bool:
     """Whether it leaves in its window, and ends while there are data."""
-    if (ephemerides := problem.ephemerides) is None or trajectory.epoch is None:
+    if (ephemerides := problem.timing.ephemerides) is None or trajectory.epoch is None:
         return ephemerides is None
     end = trajectory.epoch + trajectory.duration * ephemerides.scales.time_s
     is_in_window = trajectory.epoch - ephemerides.epoch >= -_TIME_SLACK_S
-    is_in_window &= trajectory.epoch <= ephemerides.et(problem.latest_start) + _TIME_SLACK_S
-    needs_data = problem.arrival.moves or problem.shadows or not problem.is_autonomous
+    is_in_window &= trajectory.epoch <= ephemerides.et(problem.ends.latest_start) + _TIME_SLACK_S
+    needs_data = (
+        problem.ends.arrival.moves or problem.eclipses.bodies or not problem.forces.is_autonomous
+    )
     return is_in_window and (end <= ephemerides.last + _TIME_SLACK_S or not needs_data)
 
 

@@ -27,7 +27,9 @@ def _launch(model: Model, solved: Iterate) -> tuple[Array, Array]:
     series = _TO_POWERS @ mesh.series(solved.controls[:, :3])
     # With no control to scale, a coast is given one that its switches never come near.
     series[mesh.modes == Mode.OFF, 0] = 0.5
-    cap = np.where(mesh.modes == Mode.FULL, 0.0, 1.0 if np.isfinite(model.problem.thrust) else 1e3)
+    cap = np.where(
+        mesh.modes == Mode.FULL, 0.0, 1.0 if model.problem.propulsion.is_limited else 1e3
+    )
     settings = [mesh.widths, cap, mesh.modes != Mode.OFF, series.reshape(len(series), -1)]
     parameters = np.column_stack([*settings, np.tile(solved.parameters, (len(series), 1))])
     return solved.states[mesh.firsts[:-1]], parameters
@@ -146,11 +148,8 @@ def trajectory_of(model: Model, solved: Iterate, costates: Array) -> Trajectory:
     )
     (gradients,) = model.to_costates(rows, along.reshape(-1, STATES))
     gradients *= model.thrust if problem.objective == "energy" else 1.0
-    gain = (
-        np.linalg.norm(gradients[:, 3:6], axis=1) / own[:, 6]
-        + problem.consumption * gradients[:, 6]
-    )
-    breaks = breaks_from(states[:, -1, TIME], problem.allowed_duration(solved.states[-1, TIME]))
+    gain = problem.propulsion.gains(rows[:, TIME], own, gradients)
+    breaks = breaks_from(states[:, -1, TIME], problem.timing.allowed(solved.states[-1, TIME]))
     switching = Piecewise.through(breaks, (problem.objective == "fuel") - gain)
     return Trajectory(
         problem.scales,

@@ -40,7 +40,7 @@ class CollocationGuess:
             edges = np.concatenate([[0], (shares[1:] + shares[:-1]) / 2, [1]])
             pushes = np.diff(initial_guess.velocity_gain(edges), axis=0)
         spent = np.append(0, np.cumsum(np.linalg.norm(pushes, axis=1))[:-1])
-        masses = np.exp(-model.problem.consumption * spent)
+        masses = model.problem.ends.initial_mass * model.problem.propulsion.mass_ratio(spent)
         states = model.states_of(times, np.column_stack([places, masses]))
         grid = states[:, model.independent]
         if not (np.isfinite(states).all() and (np.diff(grid) > 0).all()):
@@ -87,8 +87,8 @@ class CollocationGuess:
         if model.independent == LONGITUDE:
             wanted = (grid - self.first) / TURN * _INTERVALS_A_TURN
         else:
-            bodies = model.problem.attractors()
-            distances = model.problem.altitudes(grid, self.values(grid)[:, :3])
+            bodies = model.problem.forces.attractors()
+            distances = model.problem.forces.altitudes(grid, self.values(grid)[:, :3])
             distances = np.maximum(distances, 0) + [body.radius + 1e-3 for body in bodies]
             rates = 1 + np.sqrt(distances**-3 @ [body.gm for body in bodies])
             wanted = _INTERVALS_A_RADIAN * np.append(0, np.cumsum(rates[1:] * np.diff(grid)))
@@ -99,9 +99,12 @@ class CollocationGuess:
     def on(self, model: Model, mesh: Mesh) -> Iterate:
         values = self.values(mesh.grid)
         states, vectors, modes = values[:, :STATES], values[:-1, STATES:], mesh.modes[mesh.owners]
-        states[:, model.independent], states[:, MASS] = mesh.grid, states[:, MASS].clip(0.02, 1)
+        states[:, model.independent], states[:, MASS] = (
+            mesh.grid,
+            states[:, MASS].clip(*np.multiply([0.02, 1], model.problem.ends.initial_mass)),
+        )
         sizes = np.linalg.norm(vectors, axis=1)
-        most = 0.97 if np.isfinite(model.problem.thrust) else np.inf
+        most = 0.97 * model.problem.propulsion.throttle_bounds[1]
         sizes = np.select(
             [modes == Mode.OFF, modes == Mode.FULL], [0.0, 1.0], np.minimum(sizes, most)
         )
@@ -110,8 +113,8 @@ class CollocationGuess:
         spare = 0.02 * (modes == Mode.FREE)
         controls = np.column_stack([_unit(vectors) * sizes[:, None], sizes + spare])
         ends = model.in_model(states[[0, -1]], self.parameters)[0]
-        departure = model.problem.departure.nearest(ends[0])
-        arrival = model.problem.arrival.when(states[-1, TIME]).nearest(ends[1])
+        departure = model.problem.ends.departure.nearest(ends[0])
+        arrival = model.problem.ends.arrival.when(states[-1, TIME]).nearest(ends[1])
         return Iterate(mesh, states, controls, departure, arrival, self.parameters)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...models.problem.coordinates import Coordinates, EquinoctialCoordinates
 from ...solvers import Ipopt, Nlp, NlpSolver
 from ...support import checks
@@ -51,8 +51,8 @@ class Collocation(Method):
         checks.settle(self, coordinates=checks.choice(self.coordinates, "coordinates", COORDINATES))
         checks.whole(self.starts, "starts", 1)
 
-    def obstacle(self, problem: ScaledTransfer) -> str | None:
-        if problem.objective != "energy" and math.isinf(problem.thrust):
+    def obstacle(self, problem: Ocp) -> str | None:
+        if problem.objective != "energy" and not problem.propulsion.is_limited:
             return 'this objective with no thrust limit; add spacecraft.thrust or choose "energy".'
         likely = estimate(problem, self.coordinates)
         if likely.turns > _MOST_TURNS:
@@ -60,17 +60,20 @@ class Collocation(Method):
         if not isinstance(likely.coordinate_system, EquinoctialCoordinates):
             if self.coordinates == "equinoctial":
                 return 'equinoctial coordinates for an end with no orbit plane; choose "cartesian".'
-            if problem.fixes_turns:
+            if problem.ends.fixes_turns:
                 return "revolutions in Cartesian coordinates; remove the key."
         return None
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         refiner, guesses = self._prepare(task)
         roughs, failures = list[Solved](), list[Solved]()
-        wanted = 1 if task.guess is not None else self.starts + bool(task.problem.parameters)
+        wanted = 1 if task.guess is not None else self.starts + bool(task.problem.forces.parameters)
         for guess in guesses:
             solved = refiner.rough(guess)
-            is_asked = not task.problem.fixes_turns or int(solved.turns) == task.problem.revolutions
+            is_asked = (
+                not task.problem.ends.fixes_turns
+                or int(solved.turns) == task.problem.ends.revolutions
+            )
             if is_asked:
                 (roughs if solved.is_whole else failures).append(solved)
             is_enough = roughs and (len(roughs + failures) >= wanted or solved.turns > MANY_TURNS)
@@ -98,9 +101,9 @@ class Collocation(Method):
         sets = starts.parameter_sets(problem, self.starts + 1, task.random)
         plain = starts.plainer(problem, task.random)
         likely = estimate(plain, self.coordinates)
-        thrust = problem.thrust if math.isfinite(problem.thrust) else likely.thrust
+        thrust = problem.propulsion.rated_thrust if problem.propulsion.is_limited else likely.thrust
         coordinate_system: Coordinates = likely.coordinate_system.for_problem(problem)
-        if self.coordinates == "auto" and problem.is_about_one_body and likely.turns:
+        if self.coordinates == "auto" and problem.forces.is_about_one_body and likely.turns:
             coordinate_system = EquinoctialCoordinates(problem, EquinoctialCoordinates(plain).frame)
         model = Model(coordinate_system, thrust)
 
@@ -114,7 +117,9 @@ class Collocation(Method):
                 if task.only_guess:
                     return
             sources = [
-                starts.initial_guesses(task, starts.with_share(plain, problem, values), self.starts)
+                starts.initial_guesses(
+                    task, starts.with_mean_thrust(plain, problem, values), self.starts
+                )
                 for values in sets
             ]
             while sources:
@@ -135,8 +140,10 @@ class Collocation(Method):
 def _other_counts(refiner: Refiner, first: Solved) -> list[Solved]:
     """Adds or drops turns while that gains. Returns the best, and the first if that is another."""
     problem, best = refiner.model.problem, first
-    is_open = not problem.duration_is_fixed and (problem.objective == "time" or problem.always_on)
-    if not is_open or problem.fixes_turns or not 2.5 < first.turns < 2 * MANY_TURNS:
+    is_open = not problem.timing.is_fixed and (
+        problem.objective == "time" or problem.propulsion.always_on
+    )
+    if not is_open or problem.ends.fixes_turns or not 2.5 < first.turns < 2 * MANY_TURNS:
         return [first]
     for way in (-1, 1):
         for _ in range(_MOST_HOPS):

@@ -12,7 +12,7 @@ from casadi import SX
 from ...engine import Evaluator, Flow, OdeSystem, make_flow
 from ...engine.tables import powers_of
 from ...models.problem.coordinates import LONGITUDE, Coordinates, EquinoctialCoordinates
-from ...models.problem.limits import path_margins, thrust_share
+from ...models.problem.limits import path_margins
 from ...solvers.nlp import Expression
 from .mesh import MOST_DEGREE
 
@@ -33,21 +33,22 @@ class Model:
         self.independent = (
             LONGITUDE if isinstance(coordinate_system, EquinoctialCoordinates) else TIME
         )
-        self.is_steady = self.problem.always_on or self.problem.objective == "time"
+        self.is_steady = self.problem.propulsion.always_on or self.problem.objective == "time"
         self.state, self.control = SX.sym("y", STATES), SX.sym("u", CONTROLS)
-        self.parameters = SX.sym("p", len(self.problem.parameters))
+        self.parameters = SX.sym("p", len(self.problem.forces.parameters))
         problem = self.open = self.problem.with_parameters(ca.vertsplit(self.parameters))
         time, coordinates, mass = self.state[TIME], self.state[:6], self.state[MASS]
-        motion = coordinate_system.for_problem(problem).motion(time, coordinates)
+        motion = coordinate_system.for_problem(problem).motion(time, coordinates, mass)
         self.cartesian = ca.vertcat(coordinate_system.to_state(time, coordinates), mass)
-        self.light = problem.sunlight(time, self.cartesian[:3])
-        self._breadths = problem.shadow_breadths(time, self.cartesian[:3])
+        self.light = problem.eclipses.sunlight(time, self.cartesian[:3])
+        self._breadths = problem.eclipses.breadths(time, self.cartesian[:3])
         self.margins = path_margins(problem, time, self.cartesian)
         self._axes, self._dimming = motion.axes, SX.sym("dimming")
-        self._force = thrust * thrust_share(problem, time, self.cartesian)
-        force, size = self._force * self._dimming, self.control[3]
-        moving = motion.drift + motion.steering @ (self.control[:3] * (force / mass))
-        rate = ca.vertcat(moving, -problem.consumption * force * size, 1)
+        self._in_light = problem.propulsion.at(time, self.cartesian, thrust)
+        thruster, size = self._in_light.throttled(self._dimming), self.control[3]
+        force = thruster.thrust
+        moving = motion.drift + motion.steering @ thruster.acceleration(self.control[:3])
+        rate = ca.vertcat(moving, -thruster.mass_flow(force) * size, 1)
         pace = 1 / rate[self.independent]
         self._rate = rate * pace
         self._rate[self.independent] = 1
@@ -55,7 +56,7 @@ class Model:
         self._running = pace * costs.get(problem.objective, 0)
 
         inputs = [self.state, self.parameters]
-        self.in_model = Evaluator.of(inputs, [self.cartesian, motion.axes, self._force])
+        self.in_model = Evaluator.of(inputs, [self.cartesian, motion.axes, self._in_light.thrust])
         self.watched = Evaluator.of(inputs, [self.margins, self.light])
         self.rates = Evaluator.of(
             [*inputs, self.control, self._dimming], [self._rate, self._running]
@@ -95,7 +96,7 @@ class Model:
         factor = settings[2] * (sides[0] / size + 1 - sides[0])
         control = ca.vertcat(wanted, size) * factor
         rate, force = ca.substitute(
-            [self._rate, self._axes @ self.control[:3] * self._force],
+            [self._rate, self._in_light.force(self._axes @ self.control[:3])],
             [self.control, self._dimming],
             [control, SX(1)],
         )

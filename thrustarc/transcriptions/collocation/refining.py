@@ -76,7 +76,7 @@ class Refiner:
     def first_problem(self, guess: CollocationGuess) -> Transcription:
         model, ends = self.model, np.array([guess.first, guess.last])
         mesh = self._mesh(guess, ends[None], np.zeros((0, 3)), Mode.FREE)
-        smoothing = Smoothing(_LEAK, _EDGES[0] * bool(model.problem.shadows))
+        smoothing = Smoothing(_LEAK, _EDGES[0] * bool(model.problem.eclipses.bodies))
         return Transcription(model, guess.on(model, mesh), smoothing)
 
     def rough(self, guess: CollocationGuess) -> Solved:
@@ -85,7 +85,7 @@ class Refiner:
         return self._solve(self.first_problem(guess), guess.origin, 0, 1e-2, is_rough=True)
 
     def finish(self, rough: Solved) -> Attempt:
-        for edge in _EDGES[1:] * bool(rough.is_whole and self.model.problem.shadows):
+        for edge in _EDGES[1:] * bool(rough.is_whole and self.model.problem.eclipses.bodies):
             softer = Transcription(self.model, rough.iterate, Smoothing(_LEAK, edge))
             sharper = self._solve(softer, rough.origin, rough.iterations, 1e-4, is_rough=True)
             rough = sharper if sharper.is_whole else rough
@@ -93,7 +93,9 @@ class Refiner:
             return self._attempt(
                 rough, f"No path was found: the solver stopped with {rough.result.status}."
             )
-        is_smooth = self.model.problem.objective == "energy" and not self.model.problem.always_on
+        is_smooth = (
+            self.model.problem.objective == "energy" and not self.model.problem.propulsion.always_on
+        )
         for mode in (Mode.FREE,) if is_smooth else (Mode.FULL, Mode.FREE):
             if (fine := self._refined(rough, mode)) is not None:
                 is_sharp = mode == Mode.FULL or is_smooth

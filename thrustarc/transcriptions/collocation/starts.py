@@ -12,8 +12,10 @@ from casadi import SX
 from ...astro import equinoctial
 from ...astro.state_sets import FreeVariable
 from ...engine import Evaluator, OdeSystem, make_flow
-from ...models import Locus, ScaledTransfer
-from ...models.problem.limits import conditions, thrust_share
+from ...models import Ocp
+from ...models.boundaries.sets import BoundarySet
+from ...models.problem.estimates import relaxed, unconstrained
+from ...models.problem.limits import conditions
 from ...solvers import Newton
 from ...support.arrays import Array
 from ...support.errors import UnsupportedError
@@ -26,34 +28,38 @@ from ..method import Task
 _TRIALS, _HEAVY_BURN = 12, 0.5
 
 
-def rough_lambert(problem: ScaledTransfer) -> Lambert:
+def rough_lambert(problem: Ocp) -> Lambert:
     """Just good enough to be a guess."""
     turns = estimate(problem).turns
-    segments = max(60 if problem.is_about_one_body else 150, round(14 * turns))
+    segments = max(60 if problem.forces.is_about_one_body else 150, round(14 * turns))
     return Lambert(segments=min(segments, 100_000), smoothing=0.1, gradient_tolerance=1e-2)
 
 
-def plainer(problem: ScaledTransfer, random: np.random.Generator) -> ScaledTransfer:
+def plainer(problem: Ocp, random: np.random.Generator) -> Ocp:
     """Without shadows, constraints or a varying thrust, and with a goal that meets the
     constraints at the arrival."""
-    goal = _goal_within_constraints(problem, random)
-    plain = replace(problem, arrival=goal or problem.arrival).with_likely_arrival().without_extras()
-    if problem.always_on and not problem.duration_is_fixed:
+    arrival, goal = problem.ends.arrival, _goal_within_constraints(problem, random)
+    arrival = arrival if goal is None else replace(goal, window=arrival.window)
+    plain = unconstrained(problem.with_ends(arrival=arrival).with_likely_arrival())
+    if problem.propulsion.always_on and not problem.timing.is_fixed:
         return replace(plain, objective="time")
     return replace(plain, objective="energy") if problem.objective == "terminal" else plain
 
 
-def with_share(plain: ScaledTransfer, problem: ScaledTransfer, parameters: Array) -> ScaledTransfer:
+def with_mean_thrust(plain: Ocp, problem: Ocp, parameters: Array) -> Ocp:
     """For these parameters, with the mean of the thrusts that `problem` has at the two ends."""
-    chosen = problem.with_parameters(parameters)
-    ends = [SX(np.append(end, 1.0)) for end in plain.nearest_ends()]
-    share = np.mean([float(ca.evalf(thrust_share(chosen, SX(0), end))) for end in ends])
+    plain, engine = (
+        plain.with_parameters(parameters),
+        problem.with_parameters(parameters).propulsion,
+    )
+    ends = np.column_stack([plain.ends.nearest(), [plain.ends.initial_mass] * 2])
+    thrust = float(engine.available_thrusts(np.zeros(2), ends).mean())
     return replace(
-        plain.with_parameters(parameters), thrust=problem.thrust * max(float(share), 1e-3)
+        plain, propulsion=plain.propulsion.steady(max(thrust, 1e-3 * engine.rated_thrust))
     )
 
 
-def initial_guesses(task: Task, plain: ScaledTransfer, count: int) -> Iterator[InitialGuess]:
+def initial_guesses(task: Task, plain: Ocp, count: int) -> Iterator[InitialGuess]:
     """The likeliest first."""
     if task.problem.objective == "terminal":
         yield from _steady_thrust(plain)
@@ -75,22 +81,35 @@ def initial_guesses(task: Task, plain: ScaledTransfer, count: int) -> Iterator[I
     yield from first_guesses(plain)
 
 
-def _eased(plain: ScaledTransfer) -> ScaledTransfer:
+def _eased(plain: Ocp) -> Ocp:
     """The Lambert method holds the masses in each solve, which fails where most of it is burnt."""
     duration = estimate(plain).duration
-    if plain.objective != "time" or plain.consumption * plain.thrust * duration < _HEAVY_BURN:
+    if (
+        plain.objective != "time"
+        or plain.propulsion.propellant(duration) < _HEAVY_BURN * plain.ends.initial_mass
+    ):
         return plain
-    return plain.relaxed(duration)
+    return relaxed(plain, duration)
 
 
-def _steady_thrust(problem: ScaledTransfer) -> Iterator[InitialGuess]:
+def _steady_thrust(problem: Ocp) -> Iterator[InitialGuess]:
     """Half thrust along the velocity, and against it."""
     time, state, sign = SX.sym("t"), SX.sym("x", 9), SX.sym("sign")
-    push = sign * min(problem.thrust, 1.0) / 2 * state[3:6] / ca.sqrt(ca.sumsqr(state[3:6]) + 1e-6)
-    rate = ca.vertcat(problem.coast_rate(time, state) + ca.vertcat(SX(3, 1), push), push)
-    stops = problem.clearances(time, state[:3]) if problem.attractors()[0].radius else SX(0, 1)
+    push = (
+        sign
+        * min(problem.propulsion.rated_thrust, 1.0)
+        / 2
+        * state[3:6]
+        / ca.sqrt(ca.sumsqr(state[3:6]) + 1e-6)
+    )
+    rate = ca.vertcat(problem.forces.coast_rate(time, state) + ca.vertcat(SX(3, 1), push), push)
+    stops = (
+        problem.forces.clearances(time, state[:3])
+        if problem.forces.attractors()[0].radius
+        else SX(0, 1)
+    )
     flow = make_flow(OdeSystem(state, rate, sign, time, stops=stops), compact=True)
-    duration, start = likely_duration(problem), np.append(problem.nearest_ends()[0], np.zeros(3))
+    duration, start = likely_duration(problem), np.append(problem.ends.nearest()[0], np.zeros(3))
     for way, name in ((1, "along"), (-1, "against")):
         trace = flow.trace(start, [way], 0.0, duration, 100_000)
         if trace.states.breaks[-1] == duration:
@@ -101,19 +120,21 @@ def _steady_thrust(problem: ScaledTransfer) -> Iterator[InitialGuess]:
             yield InitialGuess(f"thrust {name} the velocity", duration, *curves)
 
 
-def _goal_within_constraints(problem: ScaledTransfer, random: np.random.Generator) -> Locus | None:
+def _goal_within_constraints(problem: Ocp, random: np.random.Generator) -> BoundarySet | None:
     """The allowed arrival that is nearest to the departure: an orbit, or else a state."""
     from scipy.optimize import minimize
 
-    arrival, time = problem.arrival, SX(problem.likely_arrival)
+    arrival, time = problem.ends.arrival, SX(problem.likely_arrival)
     free = SX.sym("free", arrival.size)
     state = arrival.state(free, time)
-    values, least, most = conditions(problem, "arrival", time, ca.vertcat(state, 1))
+    values, least, most = conditions(
+        problem, "arrival", time, ca.vertcat(state, problem.ends.initial_mass)
+    )
     if not (arrival.size and values.numel()):
         return None
-    start = problem.nearest_ends()[0]
+    start = problem.ends.nearest()[0]
     gap = state - start
-    if problem.is_about_one_body:
+    if problem.forces.is_about_one_body:
         turn = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(start, start).T))
         first, last = (equinoctial.from_cartesian(turn @ each) for each in (SX(start), state))
         gap = ca.vertcat(ca.log(last[0] / first[0]) / 2, (last - first)[1:5] * SX([0.7, 0.7, 3, 3]))
@@ -135,15 +156,17 @@ def _goal_within_constraints(problem: ScaledTransfer, random: np.random.Generato
         best = minimize(cost, guess, method="L-BFGS-B", bounds=arrival.bounds.T)
         found.append((best.fun, trial, best.x))
     goal = arrival.at(min(found)[2])
-    if not problem.is_about_one_body or goal[3:] @ goal[3:] / 2 >= 1 / np.linalg.norm(goal[:3]):
-        return Locus.point(goal)
+    if not problem.forces.is_about_one_body or goal[3:] @ goal[3:] / 2 >= 1 / np.linalg.norm(
+        goal[:3]
+    ):
+        return BoundarySet.point(goal)
     frame, angle = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(goal, goal))), SX.sym("L")
     elements = ca.evalf(equinoctial.from_cartesian(SX(frame.T @ goal)))
     around = frame @ equinoctial.to_cartesian(ca.vertcat(elements[:5], angle))
-    return Locus.of(angle, around, (FreeVariable("L", is_angle=True),))
+    return BoundarySet.of(angle, around, (FreeVariable("L", is_angle=True),))
 
 
-def parameter_sets(problem: ScaledTransfer, count: int, random: np.random.Generator) -> list[Array]:
+def parameter_sets(problem: Ocp, count: int, random: np.random.Generator) -> list[Array]:
     """The middle of the bounds, and then points spread through them."""
     low, high = problem.parameter_bounds
     if not len(low) or count == 1:

@@ -44,9 +44,9 @@ class Transcription:
         self._controls = columns.take("control", points, CONTROLS)
         self._widths = columns.take("width", len(mesh.degrees))
         self._frees = [
-            columns.take(key, getattr(problem, key).size) for key in ("departure", "arrival")
+            columns.take(key, getattr(problem.ends, key).size) for key in ("departure", "arrival")
         ]
-        self._parameters = columns.take("parameter", len(problem.parameters))
+        self._parameters = columns.take("parameter", len(problem.forces.parameters))
         self.motion = rows.take("motion", points, STATES)
         self._cones = rows.take("cones", points)
         self.margins = rows.take("margins", points, model.margins.numel())
@@ -87,16 +87,20 @@ class Transcription:
 
         modes, sizes = mesh.modes[mesh.owners], self._controls[:, 3]
         bound(sizes, (modes == Mode.FULL) | (model.is_steady & (modes != Mode.OFF)), np.inf)
-        bound(sizes, -np.inf, 1.0 if np.isfinite(problem.thrust) else np.inf)
+        bound(sizes, -np.inf, problem.propulsion.throttle_bounds[1])
         bound(self._controls[modes == Mode.OFF], 0.0, 0.0)
         bound(self._widths, _NARROWEST, 3 * mesh.widths + 0.2 * np.median(mesh.widths))
         bound(self.states[1:, MASS], 0.01, np.inf)
-        bound(self.states[0, MASS:], np.array([1.0, 0.0]), np.array([1.0, 0.0]))
-        bound(self.states[-1, TIME], problem.shortest, problem.longest)
+        bound(self.states[0, TIME], 0.0, 0.0)
+        if not problem.ends.departure.mass_varies:
+            bound(self.states[0, MASS], problem.ends.initial_mass, problem.ends.initial_mass)
+        bound(self.states[-1, TIME], problem.timing.shortest, problem.timing.longest)
         bound(self.states[mesh.firsts[mesh.arc_ends], model.independent], *mesh.reach.T)
         if model.independent == LONGITUDE:
             bound(self.states[:, 0], 0.1 * start.states[:, 0].min(), np.inf)
-        for columns, end in zip(self._frees, (problem.departure, problem.arrival), strict=True):
+        for columns, end in zip(
+            self._frees, (problem.ends.departure, problem.ends.arrival), strict=True
+        ):
             bound(columns, *end.bounds)
         bound(self._parameters, *problem.parameter_bounds)
 
@@ -166,7 +170,7 @@ class Transcription:
         """An end's locus, its constraints and, at the arrival, any cost."""
         model, problem, start = self.model, self.model.open, self._start
         key = ("departure", "arrival")[side]
-        boundary, time = getattr(problem, key), model.state[TIME]
+        boundary, time = getattr(problem.ends, key), model.state[TIME]
         free = SX.sym("free", boundary.size)
         inputs = ca.vertcat(model.state, free, model.parameters)
         columns = self._with_parameters(np.append(self.states[-side], self._frees[side])[None])
@@ -178,6 +182,8 @@ class Transcription:
         elif model.independent == LONGITUDE:
             (apart,) = Evaluator.of([inputs], [gap]).one(here)
             gap[LONGITUDE] -= TURN * round(apart[LONGITUDE] / TURN)
+        if boundary.mass is not None and (side or boundary.mass_varies):
+            gap = ca.vertcat(gap, model.state[MASS] - boundary.mass(free))
         values, least, most = conditions(problem, key, time, model.cartesian)
         cost = SX(0)
         if side and problem.objective == "time":
@@ -194,7 +200,7 @@ class Transcription:
             cost *= self.cost_scale
         margins = model.margins if side else SX(0, 1)
         places = [
-            rows.take(key, 6),
+            rows.take(key, gap.numel()),
             rows.take(f"{key}_constraints", values.numel()),
             rows.take(f"{key}_margins", margins.numel()),
         ]

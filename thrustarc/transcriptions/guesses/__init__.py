@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
-from ...models import ScaledTransfer
+from ...models import Ocp
 from .blends import blends, patched_families, shifted, straight_line
 from .initial_guess import InitialGuess
 from .manifolds import manifold_arcs
@@ -15,9 +15,9 @@ from .spirals import spirals
 __all__ = ["InitialGuess", "first_guesses", "shifted"]
 
 
-def first_guesses(problem: ScaledTransfer) -> Iterator[InitialGuess]:
+def first_guesses(problem: Ocp) -> Iterator[InitialGuess]:
     """The likeliest first. Each is made only when it is asked for."""
-    if problem.is_about_one_body:
+    if problem.forces.is_about_one_body:
         yield from spirals(problem)
     else:
         yield from patched_families(problem)

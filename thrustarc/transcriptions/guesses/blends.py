@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...engine import make_flow
-from ...models import Locus, ScaledTransfer
+from ...models import Ocp
+from ...models.boundaries.sets import BoundarySet
+from ...models.problem.estimates import burn_time, guess_duration
 from ...results import Trajectory
 from ...support.arrays import Array
 from ...support.errors import ProblemError
@@ -27,21 +29,21 @@ def _fade(leaving: Curve, arriving: Curve) -> Curve:
     return states
 
 
-def _coasting(problem: ScaledTransfer, end: Locus, state: Array, span: float) -> Curve:
+def _coasting(problem: Ocp, end: BoundarySet, state: Array, span: float) -> Curve:
     """States at fractions of `span` from `state`. A periodic orbit stays on itself."""
     if (orbit := end.orbit) is not None:
         return lambda fractions: orbit.at(orbit.phase_near(state) + fractions * span / orbit.period)
-    system = problem.coast()
+    system = problem.forces.coast()
     flow = make_flow(replace(system, rate=math.copysign(1, span) * system.rate), compact=True)
     path = flow.trace(state, [], 0.0, abs(span)).states
     return lambda fractions: path(np.minimum(fractions * abs(span), path.breaks[-1]))
 
 
-def shifted(path: Trajectory, problem: ScaledTransfer, start: float, end: float) -> InitialGuess:
+def shifted(path: Trajectory, problem: Ocp, start: float, end: float) -> InitialGuess:
     """The part of a solution from `start` to `end`, coasting where that is outside it."""
     whole, margin = InitialGuess.of(path, problem), abs(start) + abs(end - path.duration)
-    before = _coasting(problem, problem.departure, path.first_state[:6], -margin)
-    after = _coasting(problem, problem.arrival, path.last_state[:6], margin)
+    before = _coasting(problem, problem.ends.departure, path.first_state[:6], -margin)
+    after = _coasting(problem, problem.ends.arrival, path.last_state[:6], margin)
 
     def states(fractions: Array) -> Array:
         times = (start + fractions * (end - start))[:, None]
@@ -55,29 +57,29 @@ def shifted(path: Trajectory, problem: ScaledTransfer, start: float, end: float)
         )
 
     gain, primer = moved(whole.velocity_gain, -1, 2), moved(whole.primer, 0, 1)
-    return InitialGuess(whole.origin, problem.allowed_duration(end - start), states, gain, primer)
+    return InitialGuess(whole.origin, problem.timing.allowed(end - start), states, gain, primer)
 
 
-def likely_duration(problem: ScaledTransfer) -> float:
-    if problem.arrival.moves:
-        return problem.guess_duration(0.0)
-    periods = [end.orbit.period for end in (problem.departure, problem.arrival) if end.orbit]
+def likely_duration(problem: Ocp) -> float:
+    if problem.ends.arrival.moves:
+        return guess_duration(problem, 0.0)
+    periods = [end.orbit.period for end in problem.ends if end.orbit]
     period = float(np.mean(periods or [math.pi]))
-    if problem.revolutions is not None:
-        return problem.allowed_duration(max(problem.revolutions, 0.5) * period)
-    if problem.objective != "time" and math.isfinite(problem.longest):
-        return problem.longest
-    first, last = problem.nearest_ends()
-    burn = problem.burn_time(float(np.linalg.norm(last - first)))
-    return problem.allowed_duration(burn + (0.5 if problem.objective == "time" else 1.5) * period)
+    if problem.ends.revolutions is not None:
+        return problem.timing.allowed(max(problem.ends.revolutions, 0.5) * period)
+    if problem.objective != "time" and math.isfinite(problem.timing.longest):
+        return problem.timing.longest
+    first, last = problem.ends.nearest()
+    burn = burn_time(problem, float(np.linalg.norm(last - first)))
+    return problem.timing.allowed(burn + (0.5 if problem.objective == "time" else 1.5) * period)
 
 
-def blends(problem: ScaledTransfer) -> Iterator[InitialGuess]:
+def blends(problem: Ocp) -> Iterator[InitialGuess]:
     """Those whose two coasts run closest together come first."""
     duration, fractions, found = likely_duration(problem), np.linspace(0.25, 0.75, 25), []
-    starts, goals = (end.at(end.spread(8)) for end in (problem.departure, problem.arrival))
-    leaving = [_coasting(problem, problem.departure, state, duration) for state in starts]
-    arriving = [_coasting(problem, problem.arrival, state, -duration) for state in goals]
+    starts, goals = (end.at(end.spread(8)) for end in problem.ends)
+    leaving = [_coasting(problem, problem.ends.departure, state, duration) for state in starts]
+    arriving = [_coasting(problem, problem.ends.arrival, state, -duration) for state in goals]
     for forward, backward in itertools.product(leaving, arriving):
         gap = np.linalg.norm(forward(fractions) - backward(1 - fractions), axis=1).mean()
         found.append((gap, _fade(forward, backward)))
@@ -85,9 +87,9 @@ def blends(problem: ScaledTransfer) -> Iterator[InitialGuess]:
         yield InitialGuess("a blend of two coasts", duration, states)
 
 
-def straight_line(problem: ScaledTransfer) -> InitialGuess:
+def straight_line(problem: Ocp) -> InitialGuess:
     """The cubic that joins the two ends."""
-    (first, last), duration = problem.nearest_ends(), likely_duration(problem)
+    (first, last), duration = problem.ends.nearest(), likely_duration(problem)
     gap, leave, reach = last[:3] - first[:3], first[3:] * duration, last[3:] * duration
     cubic = np.array([first[:3], leave, 3 * gap - 2 * leave - reach, leave + reach - 2 * gap])
 
@@ -98,13 +100,13 @@ def straight_line(problem: ScaledTransfer) -> InitialGuess:
     return InitialGuess("a direct line", duration, states)
 
 
-def patched_families(problem: ScaledTransfer) -> Iterator[InitialGuess]:
+def patched_families(problem: Ocp) -> Iterator[InitialGuess]:
     """One turn on each of a chain of orbits, at equal steps in the Jacobi constant."""
-    first, last = problem.departure.orbit, problem.arrival.orbit
+    first, last = problem.ends.departure.orbit, problem.ends.arrival.orbit
     if first is None or last is None:
         return
     mean_period = (first.period + last.period) / 2
-    turns = problem.revolutions or max(2, round(likely_duration(problem) / mean_period))
+    turns = problem.ends.revolutions or max(2, round(likely_duration(problem) / mean_period))
     try:
         orbits = first.chain_to(last, max(turns, 2))
     except ProblemError:
@@ -128,5 +130,5 @@ def patched_families(problem: ScaledTransfer) -> Iterator[InitialGuess]:
             )
 
         yield InitialGuess(
-            f"{len(orbits)} patched orbits", problem.allowed_duration(ends[-1]), states
+            f"{len(orbits)} patched orbits", problem.timing.allowed(ends[-1]), states
         )

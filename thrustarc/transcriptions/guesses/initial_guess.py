@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...results import Trajectory
 from ...support.arrays import Array
 
@@ -31,7 +31,7 @@ class InitialGuess:
     primer: Curve | None = None
 
     @classmethod
-    def of(cls, path: Trajectory, problem: ScaledTransfer) -> InitialGuess:
+    def of(cls, path: Trajectory, problem: Ocp) -> InitialGuess:
         def states(fractions: Array) -> Array:
             times = fractions * path.duration
             return np.where(times[:, None] > 0, path.states(times), path.first_state)[:, :6]
@@ -39,7 +39,7 @@ class InitialGuess:
         costates = path.costates
         return cls(
             "an earlier solution",
-            problem.allowed_duration(path.duration),
+            problem.timing.allowed(path.duration),
             states,
             lambda fractions: path.velocity_gain(fractions * path.duration),
             costates and (lambda fractions: -costates(fractions * path.duration)[:, 3:6]),

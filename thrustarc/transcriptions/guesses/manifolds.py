@@ -11,7 +11,8 @@ import numpy as np
 from casadi import SX
 
 from ...engine import OdeSystem, Piecewise, make_flow
-from ...models import Locus, PeriodicOrbit, ScaledTransfer
+from ...models import Ocp, PeriodicOrbit
+from ...models.boundaries.sets import BoundarySet
 from ...support.arrays import Array
 from .blends import likely_duration
 from .initial_guess import InitialGuess, distinct
@@ -23,12 +24,12 @@ _MOST_TURNS = 16
 _KEPT = 4
 
 
-def manifold_arcs(problem: ScaledTransfer) -> Iterator[InitialGuess]:
+def manifold_arcs(problem: Ocp) -> Iterator[InitialGuess]:
     """Those that pass closest to the other end come first."""
     windows: list[tuple[float, InitialGuess]] = []
     for orbit, other, sense in (
-        (problem.departure.orbit, problem.arrival, 1),
-        (problem.arrival.orbit, problem.departure, -1),
+        (problem.ends.departure.orbit, problem.ends.arrival, 1),
+        (problem.ends.arrival.orbit, problem.ends.departure, -1),
     ):
         if orbit is not None:
             for path in _Manifolds(problem, orbit, other, sense).arcs():
@@ -39,14 +40,12 @@ def manifold_arcs(problem: ScaledTransfer) -> Iterator[InitialGuess]:
 class _Manifolds:
     """Arcs away from an orbit: forward in time from a departure, backward from an arrival."""
 
-    def __init__(
-        self, problem: ScaledTransfer, orbit: PeriodicOrbit, other: Locus, sense: int
-    ) -> None:
+    def __init__(self, problem: Ocp, orbit: PeriodicOrbit, other: BoundarySet, sense: int) -> None:
         self._problem, self._orbit, self._sense = problem, orbit, sense
         own = orbit.at(np.linspace(0, 1, 64))[:, :3]
         self._size = float(np.ptp(own, axis=0).max())
         both = np.vstack([own, other.at(other.spread(64))[:, :3]])
-        coast = problem.coast()
+        coast = problem.forces.coast()
         state, rate = coast.state, sense * coast.rate
         self._free = make_flow(OdeSystem(state, rate, stops=coast.stops), 1e-10)
         # An orbit about a collinear point is left along x, to one side or the other.
@@ -90,7 +89,7 @@ class _Manifolds:
 
 
 def _windows(
-    problem: ScaledTransfer, path: Piecewise, orbit: PeriodicOrbit, other: Locus, sense: int
+    problem: Ocp, path: Piecewise, orbit: PeriodicOrbit, other: BoundarySet, sense: int
 ) -> Iterator[tuple[float, InitialGuess]]:
     """Parts of an arc that end near the other locus, with the gaps that they leave."""
     times = np.linspace(0, path.breaks[-1], 2 + int(60 * path.breaks[-1]))
@@ -101,10 +100,12 @@ def _windows(
 
     gaps = distances(other.at(other.spread(128)))
     offsets = distances(orbit.at(np.linspace(0, 1, 128)))
-    limited = math.isfinite(problem.longest) and problem.objective != "time"
+    limited = math.isfinite(problem.timing.longest) and problem.objective != "time"
     for outer in np.flatnonzero((gaps[1:-1] < gaps[:-2]) & (gaps[1:-1] <= gaps[2:])) + 1:
         far = float(times[outer])
-        duration = problem.longest if limited else problem.allowed_duration(far + orbit.period / 4)
+        duration = (
+            problem.timing.longest if limited else problem.timing.allowed(far + orbit.period / 4)
+        )
         inner = np.searchsorted(times, far - duration)
 
         def curve(fractions: Array, far: float = far, duration: float = duration) -> Array:

@@ -10,7 +10,9 @@ import casadi as ca
 import numpy as np
 
 from ...astro.frames import turned
-from ...models import Locus, ScaledTransfer
+from ...models import Ocp
+from ...models.boundaries.sets import BoundarySet
+from ...models.problem.ends import Ends
 from ...support.arrays import Array
 from .blends import likely_duration
 from .initial_guess import Curve, InitialGuess
@@ -20,22 +22,22 @@ from .spirals import spirals
 _WITHIN = 0.85
 
 
-def primary_centred_spirals(problem: ScaledTransfer) -> Iterator[InitialGuess]:
+def primary_centred_spirals(problem: Ocp) -> Iterator[InitialGuess]:
     """Those about the body alone, in axes that do not turn and a time that makes its GM one."""
-    spin, ends, duration = problem.dynamics.spin, problem.nearest_ends(), likely_duration(problem)
-    if not spin or problem.has_periodic_end:
+    spin, ends, duration = problem.forces.spin, problem.ends.nearest(), likely_duration(problem)
+    if not spin or problem.ends.has_periodic_orbit:
         return
-    for number, body in enumerate(problem.attractors()):
+    for number, body in enumerate(problem.forces.attractors()):
         centre, pace = ca.evalf(body.position).full()[:, 0], math.sqrt(body.gm)
         offsets, reach = ends[:, :3] - centre, (body.gm / 3) ** (1 / 3) if number else 1.0
         if np.linalg.norm(offsets, axis=1).max() > _WITHIN * reach:
             continue
         still = turned(np.hstack([offsets, ends[:, 3:]]), spin * np.array([0, duration]), spin)
-        first, last = (Locus.point(state / np.repeat([1, pace], 3)) for state in still)
-        alone = replace(problem, departure=first, arrival=last, revolutions=None, objective="fuel")
-        for initial_guess in spirals(
-            replace(alone, shortest=duration * pace, longest=duration * pace)
-        ):
+        first, last = (BoundarySet.point(state / np.repeat([1, pace], 3)) for state in still)
+        alone = replace(
+            problem, ends=Ends(first.with_mass(problem.ends.initial_mass), last), objective="fuel"
+        )
+        for initial_guess in spirals(alone.with_durations(duration * pace, duration * pace)):
 
             def states(
                 shares: Array,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -13,7 +12,8 @@ from casadi import SX
 
 from ...astro import equinoctial
 from ...engine import Evaluator
-from ...models import ScaledTransfer
+from ...models import Ocp
+from ...models.problem.estimates import burn_time, guess_duration
 from ...support.arrays import Array
 from ...support.units import TURN
 from .initial_guess import InitialGuess
@@ -64,14 +64,14 @@ class Spiral:
         mean = math.sqrt(speeds[0] * speeds[1])
         return math.hypot(speeds[0] - speeds[1], 0.65 * mean * stretch, math.pi * mean * tilt)
 
-    def likely_duration(self, problem: ScaledTransfer) -> float:
-        if problem.arrival.moves:
-            return problem.guess_duration(0.0)
+    def likely_duration(self, problem: Ocp) -> float:
+        if problem.ends.arrival.moves:
+            return guess_duration(problem, 0.0)
         if problem.objective == "time":
-            return problem.allowed_duration(max(problem.burn_time(self.delta_v), 1.0))
-        if math.isfinite(problem.longest):
-            return problem.longest
-        return problem.allowed_duration(max(2 * problem.burn_time(self.delta_v), math.pi))
+            return problem.timing.allowed(max(burn_time(problem, self.delta_v), 1.0))
+        if math.isfinite(problem.timing.longest):
+            return problem.timing.longest
+        return problem.timing.allowed(max(2 * burn_time(problem, self.delta_v), math.pi))
 
 
 def _roundness(elements: Array) -> Array:
@@ -83,29 +83,29 @@ def _mean_speed(elements: Array) -> float:
     return math.sqrt(_roundness(elements) / elements[0])
 
 
-def likely_turns(part: float, sweep: float, problem: ScaledTransfer) -> list[int]:
+def likely_turns(part: float, sweep: float, problem: Ocp) -> list[int]:
     """Counts of whole turns that, with `part` of one more, come nearest to `sweep`."""
-    if problem.revolutions is not None:
-        return [problem.revolutions]
+    if problem.ends.revolutions is not None:
+        return [problem.ends.revolutions]
     ideal = (sweep - part) / TURN
     near = range(max(0, round(ideal) - _TRIES), max(0, round(ideal)) + _TRIES)
     return sorted((n for n in near if n or part > 1e-6), key=lambda n: abs(n - ideal))
 
 
-def spirals(problem: ScaledTransfer) -> Iterator[InitialGuess]:
+def spirals(problem: Ocp) -> Iterator[InitialGuess]:
     """The likeliest first. An arrival that moves is met at several times, if that is open."""
-    if not problem.arrival.moves or problem.duration_is_fixed:
+    if not problem.ends.arrival.moves or problem.timing.is_fixed:
         return _spirals(problem)
-    last = min(problem.longest, problem.last_time)
-    shares = _BOUNDED if math.isfinite(problem.longest) else _UNBOUNDED
-    span = problem.arrival.time - problem.shortest
-    times = dict.fromkeys(min(problem.shortest + share * span, last) for share in shares)
-    each = [_spirals(replace(problem, arrival=problem.arrival.when(time))) for time in times]
+    last = min(problem.timing.longest, problem.timing.last_time)
+    shares = _BOUNDED if math.isfinite(problem.timing.longest) else _UNBOUNDED
+    span = problem.ends.arrival.time - problem.timing.shortest
+    times = dict.fromkeys(min(problem.timing.shortest + share * span, last) for share in shares)
+    each = [_spirals(problem.with_ends(arrival=problem.ends.arrival.when(time))) for time in times]
     return filter(None, itertools.chain.from_iterable(itertools.zip_longest(*each)))
 
 
-def _spirals(problem: ScaledTransfer) -> Iterator[InitialGuess]:
-    ends = problem.nearest_ends()
+def _spirals(problem: Ocp) -> Iterator[InitialGuess]:
+    ends = problem.ends.nearest()
     frame, vector = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(*ends))), SX.sym("vector", 6)
     to_states = Evaluator.of([vector], [frame @ equinoctial.to_cartesian(vector)])
     first, last = Evaluator.of([vector], [equinoctial.from_cartesian(frame.T @ vector)])(ends)[0]
@@ -120,22 +120,25 @@ def _spirals(problem: ScaledTransfer) -> Iterator[InitialGuess]:
             along = np.interp(fractions, times / times[-1], shares)
             return to_states(spiral.elements(along, start, sweep))[0]
 
-        duration = problem.guess_duration(times[-1])
+        duration = guess_duration(problem, times[-1])
         return InitialGuess(f"a spiral of {sweep / TURN:.2f} turns", duration, states)
 
     sweep = spiral.sweep_in(spiral.likely_duration(problem))
-    leaves_anywhere, arrives_anywhere = problem.departure.has_angle, problem.arrival.has_angle
+    leaves_anywhere, arrives_anywhere = (
+        problem.ends.departure.has_angle,
+        problem.ends.arrival.has_angle,
+    )
     if not (leaves_anywhere or arrives_anywhere):
         part = (last[5] - first[5]) % TURN
         for turns in likely_turns(part, sweep, problem)[:_TRIES]:
             yield initial_guess(first[5], max(part + turns * TURN, 0.01))
         return
-    if problem.revolutions is not None and int(sweep / TURN) != problem.revolutions:
-        sweep = max(problem.revolutions, 0.5) * TURN
+    if problem.ends.revolutions is not None and int(sweep / TURN) != problem.ends.revolutions:
+        sweep = max(problem.ends.revolutions, 0.5) * TURN
     for shift in np.arange(_TRIES) * TURN / _TRIES:
         if leaves_anywhere and arrives_anywhere:
             yield initial_guess(first[5] + shift, sweep)
-        elif not (shift and problem.duration_is_fixed):
+        elif not (shift and problem.timing.is_fixed):
             yield initial_guess(
                 first[5] if arrives_anywhere else last[5] - sweep - shift, sweep + shift
             )

@@ -40,8 +40,10 @@ def solve_in_box(
     nlp = transcription.nlp(nodes)
     start, reach = np.clip(nlp.start, nlp.lower, nlp.upper), np.full(len(nlp.start), np.inf)
     problem, times = transcription.problem, transcription.fractions * nodes.duration
-    radii = [body.radius for body in problem.attractors()]
-    distances = (problem.altitudes(times, nodes.states[:, :3]) + radii).min(axis=1, keepdims=True)
+    radii = [body.radius for body in problem.forces.attractors()]
+    distances = (problem.forces.altitudes(times, nodes.states[:, :3]) + radii).min(
+        axis=1, keepdims=True
+    )
     reach[transcription.positions] = _POSITION_BOX * np.maximum(distances, np.median(distances))
     reach[transcription.departure] = reach[transcription.arrival] = _FREE_BOX
     reach[transcription.duration] = _DURATION_BOX * start[transcription.duration]

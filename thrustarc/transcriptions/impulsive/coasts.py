@@ -7,7 +7,7 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Arcs
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...solvers.nlp import Element, remember_last
 from ...support.arrays import Array
 
@@ -27,11 +27,11 @@ class Coast(Element):
     it lasts, as shares of that duration; a negative share flies backward.
     """
 
-    def __init__(self, problem: ScaledTransfer, is_planar: bool, sign: float = 1.0) -> None:
+    def __init__(self, problem: Ocp, is_planar: bool, sign: float = 1.0) -> None:
         varied, time = components(is_planar), SX.sym("t")
         state, whole = SX.sym("x", len(varied)), SX.zeros(6)
         whole[varied] = state
-        rate = problem.coast_rate(time, whole)[varied]
+        rate = problem.forces.coast_rate(time, whole)[varied]
         self._size, self._sign, self._is_timed = len(varied), sign, ca.depends_on(rate, time)
         if self._is_timed:
             state, rate = ca.vertcat(state, time), ca.vertcat(rate, 1)

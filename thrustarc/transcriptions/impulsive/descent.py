@@ -91,7 +91,7 @@ def seeded(
 def _full(transcription: Transcription, nodes: Nodes) -> Array:
     """About the size of each node's impulse at full thrust, or at most all of them together."""
     total = max(nodes.delta_v, 1e-9)
-    thrust, shares = transcription.problem.thrust, np.diff(transcription.edges)
+    thrust, shares = transcription.problem.propulsion.rated_thrust, np.diff(transcription.edges)
     return np.asarray(
         np.minimum(thrust * nodes.duration * shares, total)
         if math.isfinite(thrust)

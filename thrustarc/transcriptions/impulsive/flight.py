@@ -14,7 +14,7 @@ def to_attempt(descent: Descent, origin: str) -> Attempt:
     found, transcription = descent.found, descent.found.transcription
     problem, sizes = transcription.problem, np.linalg.norm(found.nodes.impulses, axis=1)
     # The NLP's cost is delta-v, or scaled energy; co-states are for the costs that results use.
-    final_mass = np.exp(-problem.consumption * sizes.sum())
+    final_mass = problem.ends.initial_mass * problem.propulsion.mass_ratio(sizes.sum())
     factor = {"fuel": final_mass, "energy": transcription.energy_scale, "time": 1.0}
     gradients = np.nan_to_num(transcription.costates(found.result)[0]) * factor[problem.objective]
     nodes = found.nodes

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models import ScaledTransfer
+from ...models import Ocp
+from ...models.problem.estimates import is_planar
 from ...solvers import Ipopt, Nlp, NlpSolver
 from ...support import checks
 from ..guesses import InitialGuess, first_guesses
@@ -57,8 +58,8 @@ class Impulsive(Method):
         if self.mass_leak is not None:
             checks.number(self.mass_leak, "mass_leak", 1e-12, 1)
 
-    def obstacle(self, problem: ScaledTransfer) -> str | None:
-        if problem.fixes_turns and not problem.is_about_one_body:
+    def obstacle(self, problem: Ocp) -> str | None:
+        if problem.ends.fixes_turns and not problem.forces.is_about_one_body:
             return "revolutions between fixed states of this model; remove the key."
         turns = estimate(problem).turns
         if turns * _LEAST_NODES_A_TURN > self.nodes:
@@ -90,19 +91,19 @@ class Impulsive(Method):
                 nodes = shape(transcription, nodes, task.budget).nodes
         return transcription.nlp(seeded(transcription, nodes, nodes.impulses))
 
-    def _transcribe(self, problem: ScaledTransfer, initial_guess: InitialGuess) -> Transcription:
+    def _transcribe(self, problem: Ocp, initial_guess: InitialGuess) -> Transcription:
         impulse = RegularizedImpulse() if self.mass_leak is None else LeakingImpulse(self.mass_leak)
         stays_level = np.abs(initial_guess.states(np.linspace(0, 1, 17))[:, [2, 5]]).max() < 1e-12
         first, last = (
             {"auto": end.orbit is not None, "half": False, "full": True}[self.end_impulses]
-            for end in (problem.departure, problem.arrival)
+            for end in problem.ends
         )
         return Transcription(
             problem,
             self.nodes,
             impulse,
-            is_planar=bool(stays_level) and problem.is_planar,
+            is_planar=bool(stays_level) and is_planar(problem),
             meets_midway=self.shooting == "forward-backward",
             overhangs=(first, last),
-            energy_scale=min(problem.thrust, 0.3 / initial_guess.duration),
+            energy_scale=min(problem.propulsion.rated_thrust, 0.3 / initial_guess.duration),
         )

@@ -68,7 +68,9 @@ class Search:
         Move the best one's ends by parts of a step, and go on while that gains.
         """
         problem = self._task.problem
-        if not (self._optima and problem.departure.has_angle and problem.arrival.has_angle):
+        if not (
+            self._optima and problem.ends.departure.has_angle and problem.ends.arrival.has_angle
+        ):
             return
         self._solver = replace(self._solver, max_iterations=min(self._solver.max_iterations, 150))
         for early, late in _SLIDES:
@@ -126,7 +128,7 @@ class Search:
         self, transcription: Transcription, nodes: Nodes, origin: str
     ) -> Iterator[Attempt]:
         descent = descend(transcription, nodes, self._solver, self._task.budget)
-        if not self._task.problem.has_asked_turns(descent.found.nodes.states[:, :3]):
+        if not self._task.problem.ends.has_asked_turns(descent.found.nodes.states[:, :3]):
             return
         cost = descent.found.result.cost
         if not any(math.isclose(cost, known, rel_tol=1e-7) for known in self._optima):

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models.problem import estimates
 from ...solvers import Budget, Ipopt
 from ..guesses import InitialGuess
 from .boxed import WHOLE, BoxedResult, solve_in_box
@@ -28,7 +29,7 @@ def sample(transcription: Transcription, initial_guess: InitialGuess) -> Nodes:
     impulses = np.zeros((len(states), 3))
     if initial_guess.velocity_gain is not None:
         impulses = np.diff(initial_guess.velocity_gain(transcription.edges), axis=0)
-    ends = problem.departure.nearest(states[0]), problem.arrival.nearest(states[-1])
+    ends = problem.ends.departure.nearest(states[0]), problem.ends.arrival.nearest(states[-1])
     return Nodes(initial_guess.duration, states, impulses, *ends)
 
 
@@ -39,10 +40,10 @@ def least_energy(
 
     It gives up on a path whose delta-v is above `ceiling`.
     """
-    problem = transcription.problem.relaxed(nodes.duration)
+    problem = estimates.relaxed(transcription.problem, nodes.duration)
     relaxed = replace(transcription, problem=problem, impulse=LeakingImpulse(1e-9))
     # Sliding along free phases is slow and gains little here; other starts cover other phases.
-    slides = problem.departure.has_angle and problem.arrival.has_angle
+    slides = problem.ends.departure.has_angle and problem.ends.arrival.has_angle
     return _settle(relaxed, nodes, 1e-3, 2 if slides else 8, budget, ceiling)
 
 

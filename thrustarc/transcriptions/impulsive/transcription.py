@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import casadi as ca
@@ -10,7 +9,8 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator
-from ...models import Locus, ScaledTransfer
+from ...models import Ocp
+from ...models.boundaries.sets import BoundarySet
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Linear, Numbering, Term
 from ...support.arrays import Array
@@ -42,7 +42,7 @@ class Transcription:
     typical thrust, which brings the energy cost to the size of a delta-v.
     """
 
-    problem: ScaledTransfer
+    problem: Ocp
     count: int
     impulse: RegularizedImpulse | LeakingImpulse
     is_planar: bool = False
@@ -64,12 +64,12 @@ class Transcription:
         self._impulses = columns.take("impulse", count, width)
         self._spent = columns.take("spent", count)
         self.duration = columns.take("duration", 1)
-        self.departure = columns.take("departure", problem.departure.size)
-        self.arrival = columns.take("arrival", problem.arrival.size)
+        self.departure = columns.take("departure", problem.ends.departure.size)
+        self.arrival = columns.take("arrival", problem.ends.arrival.size)
         self._incoming = columns.take("incoming_velocity", count if meets_midway else 0, width)
         self._joins = rows.take("joins", count + 1, 2 * width)
         self._sums = rows.take("sums", count)
-        self._limits = rows.take("limits", count if math.isfinite(problem.thrust) else 0)
+        self._limits = rows.take("limits", count if problem.propulsion.is_limited else 0)
         self._kicks = rows.take("kicks", count, width) if meets_midway else self._joins[:-1, width:]
 
         root = SX.sym("root", width)
@@ -82,8 +82,14 @@ class Transcription:
     def nlp(self, nodes: Nodes) -> Nlp:
         problem, x = self.problem, self.pack(nodes)
         lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-        lower[self.duration], upper[self.duration] = max(problem.shortest, 1e-9), problem.longest
-        for columns, end in ((self.departure, problem.departure), (self.arrival, problem.arrival)):
+        lower[self.duration], upper[self.duration] = (
+            max(problem.timing.shortest, 1e-9),
+            problem.timing.longest,
+        )
+        for columns, end in (
+            (self.departure, problem.ends.departure),
+            (self.arrival, problem.ends.arrival),
+        ):
             lower[columns], upper[columns] = end.bounds
         least, most = np.zeros((2, self.equations.constraints))
         least[self._limits] = -np.inf
@@ -134,13 +140,13 @@ class Transcription:
         return Term(coast, self._with_duration(states), self._joins[1:-1], shares)
 
     def _node_term(self) -> Term:
-        problem, consumption = self.problem, self.problem.consumption
+        problem, propulsion = self.problem, self.problem.propulsion
         root, spent, duration = SX.sym("root", self._width), SX.sym("spent"), SX.sym("duration")
         share = SX.sym("share")
         size, window = self.impulse.size(root), share * duration
         # Thrust times window, by the rocket equation, so that the limit holds exactly.
-        burnt = ca.expm1(consumption * size) / consumption if consumption else size
-        burnt *= ca.exp(-consumption * spent)
+        mass = problem.ends.initial_mass * propulsion.mass_ratio(spent)
+        burnt = propulsion.total_impulse(size) * mass
         costs = {
             "fuel": size,
             "energy": burnt**2 / (window * self.energy_scale),
@@ -149,7 +155,7 @@ class Transcription:
         outputs = [self.impulse.delta_v(root), size - spent, costs[problem.objective]]
         rows = [self._kicks, self._sums, np.full(self.count, COST)]
         if self._limits.size:
-            outputs.append(burnt - problem.thrust * window)
+            outputs.append(burnt - propulsion.rated_thrust * window)
             rows.append(self._limits)
         return Term(
             Expression(ca.vertcat(root, spent, duration), ca.vertcat(*outputs), share),
@@ -163,8 +169,8 @@ class Transcription:
         plus = [(self._states[-1], joins[-1]), (self._spent[:-1], self._sums[1:])]
         minus = [(self._states[:, width:], self._kicks)]
         terms = [
-            self._end_term(problem.departure, 1, self.departure, joins[0]),
-            self._end_term(problem.arrival, -1, self.arrival, joins[-1]),
+            self._end_term(problem.ends.departure, 1, self.departure, joins[0]),
+            self._end_term(problem.ends.arrival, -1, self.arrival, joins[-1]),
         ]
         if meets_midway:
             terms.append(self._coast_term(Coast(problem, is_planar, sign=-1.0), -0.5))
@@ -180,7 +186,7 @@ class Transcription:
             terms.append(Term(Linear(), columns[:, None], rows[:, None], signs))
         return terms
 
-    def _end_term(self, boundary: Locus, sign: int, columns: Array, rows: Array) -> Term:
+    def _end_term(self, boundary: BoundarySet, sign: int, columns: Array, rows: Array) -> Term:
         free, duration = SX.sym("free", boundary.size), SX.sym("duration")
         state = sign * boundary.state(free, duration * (sign < 0))[self._varied]
         end = Expression(ca.vertcat(free, duration), state)

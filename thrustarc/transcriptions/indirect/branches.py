@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...models.problem.coordinates import LONGITUDE
 from ...solvers import Continuation, CurveProblem
 from ...support.arrays import Array
@@ -23,7 +23,7 @@ _MOST_CHANGES_OF_COUNT = 100
 # Where there are other counts to try, a branch is left after this many steps with no headway.
 _IDLE_STEPS = 12
 
-Variation = Callable[[float], tuple[ScaledTransfer | None, dict[int, float]]]
+Variation = Callable[[float], tuple[Ocp | None, dict[int, float]]]
 """For a share of the change: the problem, if it is a new one, and the settings that differ."""
 
 

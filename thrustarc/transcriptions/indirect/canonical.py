@@ -11,7 +11,6 @@ from casadi import SX
 
 from ...engine import Evaluator, Flow, OdeSystem, Sensitivity, Trace, make_flow
 from ...models.problem.coordinates import LONGITUDE, Coordinates, EquinoctialCoordinates
-from ...models.problem.limits import thrust_share
 from ...support.arrays import Array
 from .throttle import FAINT_PRIMER, full_throttle, smoothed_throttle
 
@@ -47,27 +46,29 @@ class Canonical:
         thrust, smoothing = ca.vertsplit(engine)
 
         surface = SX.sym("surface")
-        motion = coordinate_system.motion(time, state[:6], surface)
+        motion = coordinate_system.motion(time, state[:6], state[MASS], surface)
         primer = -motion.steering.T @ costate[:6]
         primer_size = ca.sqrt(ca.sumsqr(primer))
-        gain = primer_size / state[MASS] + problem.consumption * point[MASS_COSTATE]
+        cartesian = coordinate_system.to_state(time, state[:6])
+        in_light = problem.propulsion.at(time, ca.vertcat(cartesian, state[MASS]), thrust)
+        gain = in_light.gain(primer_size, point[MASS_COSTATE])
         if problem.objective == "time":
             switching = -gain
             throttle = full_throttle(switching)
         else:
             switching = 1 - gain
             throttle = smoothed_throttle(
-                smoothing_kind, switching, smoothing, math.isfinite(problem.thrust)
+                smoothing_kind, switching, smoothing, problem.propulsion.is_limited
             )
-        cartesian = coordinate_system.to_state(time, state[:6])
-        lights = problem.sunlight(time, cartesian[:3])
+
+        lights = problem.eclipses.sunlight(time, cartesian[:3])
         lit = SX.sym("lit", lights.numel())
-        in_light = thrust * thrust_share(problem, time, ca.vertcat(cartesian, state[MASS]))
-        available = in_light * math.prod(ca.vertsplit(lit))
+        thruster = in_light.throttled(math.prod(ca.vertsplit(lit)))
+        available = thruster.thrust
         # The throttle minimizes the Hamiltonian, so it is held fixed while differentiating.
         fixed, coasting = SX.sym("fixed", 2), ca.dot(costate[:6], motion.drift)
         held = coasting - (available * fixed[0]) * gain
-        if problem.extras.varies_thrust:
+        if problem.propulsion.varies:
             held += available * fixed[1]
         rate = ca.vertcat(
             ca.gradient(held, costate), -ca.gradient(held, state), 1, available * throttle.effort
@@ -103,7 +104,7 @@ class Canonical:
         described = [
             ca.vertcat(cartesian, state[MASS]),
             ca.vertcat(stretch.T @ costate[:6], point[MASS_COSTATE]),
-            motion.axes @ primer * (available * throttle.value / primer_size),
+            thruster.throttled(throttle.value).force(motion.axes @ primer / primer_size),
             switching,
         ]
         self.describe = Evaluator.of([point, engine, sides], described)
@@ -126,7 +127,7 @@ class Canonical:
             switches=switches,
             sides=sides,
             stops=stops,
-            jumps=tuple(jumps) if problem.shadows else (),
+            jumps=tuple(jumps) if problem.eclipses.bodies else (),
         )
 
     def fly(self, legs: Array, is_solid: bool = False) -> tuple[Array, Array]:

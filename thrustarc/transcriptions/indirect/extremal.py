@@ -171,7 +171,7 @@ class Corrector:
         problem, stride, limit = start.shooting.problem, 0.02, 3 * start.duration
         for _ in range(40):
             slope = float(start.figures.cost_slopes[0]) / start.settings[THRUST]
-            duration = problem.allowed_duration(
+            duration = problem.timing.allowed(
                 start.duration * math.exp(-math.copysign(stride, slope))
             )
             if start.is_level or duration == start.duration:
@@ -186,7 +186,7 @@ class Corrector:
                 (opened,) = self.solve(
                     [start.recast(True, start.shooting.legs, start.shooting.tail)], 20
                 )
-                is_allowed = opened.duration == problem.allowed_duration(opened.duration)
+                is_allowed = opened.duration == problem.timing.allowed(opened.duration)
                 if opened.is_root and is_allowed and opened.cost <= start.cost * (1 + ROUGH):
                     return opened, True
                 stride /= 4

@@ -22,7 +22,11 @@ _MARGIN = 0.03
 def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Extremal:
     """A guess in which each leg starts from the trajectory, with about its duration and turns."""
     problem, coordinate_system = shooting.problem, shooting.canonical.coordinate_system
-    spare = max(0.0, problem.longest - guess.duration) / 2 if problem.objective == "fuel" else 0.0
+    spare = (
+        max(0.0, problem.timing.longest - guess.duration) / 2
+        if problem.objective == "fuel"
+        else 0.0
+    )
     before, after = (
         min(_MARGIN * guess.duration, spare) * boundary.has_angle
         for boundary in shooting.boundaries
@@ -33,15 +37,18 @@ def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Ext
         assert guess.costates is not None
         inside = np.clip(times - before, 0, guess.duration)
         states = np.where(inside[:, None] > 0, guess.states(inside), guess.first_state)
-        flow = make_flow(problem.coast_with_costates(), compact=True)
+        flow = make_flow(problem.forces.coast_with_costates(), compact=True)
         return flow.propagate(
             np.hstack([states, guess.costates(inside)]), [], inside, times - before
         ).states
 
     ends = sampled(np.array([0.0, duration]))
-    frees = [problem.departure.nearest(ends[0]), problem.arrival.when(duration).nearest(ends[1])]
+    frees = [
+        problem.ends.departure.nearest(ends[0]),
+        problem.ends.arrival.when(duration).nearest(ends[1]),
+    ]
     settings = settings.copy()
-    settings[DURATION] = problem.allowed_duration(duration)
+    settings[DURATION] = problem.timing.allowed(duration)
     shares = np.arange(shooting.legs) / shooting.legs
     times = shares * duration
     if shooting.canonical.independent == LONGITUDE:

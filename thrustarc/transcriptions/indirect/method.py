@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...models.problem.coordinates import EquinoctialCoordinates
 from ...solvers import Ipopt, Newton, ParticleSwarm
 from ...support import checks
@@ -15,7 +14,7 @@ from ...support.errors import ProblemError
 from ..collocation import Collocation
 from ..guesses.estimate import COORDINATES, estimate
 from ..impulsive import Impulsive
-from ..method import Attempt, Method, Task
+from ..method import MASS_DEPENDENT_FORCE, Attempt, Method, Task
 from .refining import Refiner
 from .search import Search
 from .throttle import SMOOTHINGS
@@ -39,7 +38,7 @@ class Indirect(Method):
 
     name = "indirect"
     solvers = (Newton, ParticleSwarm)
-    takes = frozenset({"eclipses", "a thrust that varies"})
+    takes = frozenset({"eclipses", "a thrust that varies", MASS_DEPENDENT_FORCE})
 
     rounds: int | None = None
     smoothing: str = "quadratic"
@@ -66,10 +65,10 @@ class Indirect(Method):
                 raise ProblemError('swarm_bounds needs coordinates = "cartesian"; add that.')
             checks.settle(self, swarm_bounds=_two_rows_of_three(self.swarm_bounds))
 
-    def obstacle(self, problem: ScaledTransfer) -> str | None:
-        if problem.objective == "fuel" and math.isinf(problem.thrust):
+    def obstacle(self, problem: Ocp) -> str | None:
+        if problem.objective == "fuel" and not problem.propulsion.is_limited:
             return 'least fuel with no thrust limit; add spacecraft.thrust or choose "energy".'
-        if problem.objective == "energy" and problem.extras.varies_thrust:
+        if problem.objective == "energy" and problem.propulsion.varies:
             return "least energy with a thrust that varies; choose collocation."
         likely = estimate(problem, self.coordinates)
         if likely.turns > _MOST_TURNS:
@@ -78,8 +77,8 @@ class Indirect(Method):
             return None
         if self.coordinates == "equinoctial":
             return 'equinoctial coordinates for an end with no orbit plane; choose "cartesian".'
-        if problem.revolutions is not None and (
-            problem.fixes_turns or not problem.has_periodic_end
+        if problem.ends.revolutions is not None and (
+            problem.ends.fixes_turns or not problem.ends.has_periodic_orbit
         ):
             return "revolutions in Cartesian coordinates; remove the key."
         return None
@@ -87,13 +86,16 @@ class Indirect(Method):
     def attempts(self, task: Task) -> Iterator[Attempt]:
         problem, is_too_soon = task.problem, False
         for attempt in self._extremals(task):
-            if attempt.converged and attempt.trajectory.duration < problem.shortest * (1 - 1e-12):
+            if attempt.converged and attempt.trajectory.duration < problem.timing.shortest * (
+                1 - 1e-12
+            ):
                 is_too_soon = True
             else:
                 yield attempt
         if is_too_soon and problem.objective == "time":
+            shortest = problem.timing.shortest
             # Any transfer of the shortest duration allowed is then the quickest.
-            thriftiest = replace(problem, objective="fuel", longest=problem.shortest)
+            thriftiest = replace(problem.with_durations(shortest, shortest), objective="fuel")
             yield from self._extremals(replace(task, problem=thriftiest, guess=None))
 
     def _extremals(self, task: Task) -> Iterator[Attempt]:
@@ -109,7 +111,7 @@ class Indirect(Method):
             direct = Collocation().attempts(replace(task, solver=Ipopt(), find_all=False))
             for attempt in direct if Collocation().refusal(problem) is None else ():
                 yield from refiner.from_guess(attempt.trajectory)
-        if not refiner.costs and problem.has_periodic_end and not refiner.in_elements:
+        if not refiner.costs and problem.ends.has_periodic_orbit and not refiner.in_elements:
             # Between periodic orbits, co-states drawn at random are too far from any extremal.
             direct = Impulsive(end_impulses="half").attempts(
                 replace(task, solver=Ipopt(), find_all=False)

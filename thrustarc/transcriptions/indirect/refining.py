@@ -46,7 +46,7 @@ class Refiner:
             papers_weights=options.swarm_bounds is not None,
         )
         newton = task.solver if isinstance(task.solver, Newton) else Newton()
-        if problem.departure.has_angle and problem.arrival.has_angle:
+        if problem.ends.departure.has_angle and problem.ends.arrival.has_angle:
             # A transfer that coasts on both end orbits can slide along them.
             newton = replace(newton, caution=max(newton.caution, 1.0))
         self.corrector = Corrector(newton, task.budget)
@@ -72,8 +72,8 @@ class Refiner:
         for legs in dict.fromkeys(counts) if self.options.legs is None else [self.options.legs]:
             shooting = self.shooting.reshaped(self.shooting.is_open, legs)
             start = extremal_near(shooting, guess, smooth_settings(self.estimate))
-            if self.in_elements and self.task.problem.fixes_turns:
-                start = start.with_settings({TURNS: self.task.problem.revolutions or 0})
+            if self.in_elements and self.task.problem.ends.fixes_turns:
+                start = start.with_settings({TURNS: self.task.problem.ends.revolutions or 0})
             for smoothing in smoothings:
                 (root,) = self.corrector.solve([start.with_settings({SMOOTHING: smoothing})], 30)
                 if root.is_sound:
@@ -82,7 +82,7 @@ class Refiner:
         return None
 
     def with_approach_legs(self, root: Extremal) -> Extremal:
-        if not (self.in_elements and self.task.problem.dynamics.spin):
+        if not (self.in_elements and self.task.problem.forces.spin):
             return root
         return root.recast(root.shooting.is_open, _APPROACH_LEGS, _APPROACH_SPAN)
 
@@ -100,7 +100,7 @@ class Refiner:
         corrector, shortfall = self.corrector, ""
         if self.options.legs not in (None, root.shooting.legs):
             root = root.recast(root.shooting.is_open, self.options.legs)
-        is_open = not self.task.problem.duration_is_fixed and not root.shooting.is_open
+        is_open = not self.task.problem.timing.is_fixed and not root.shooting.is_open
         if is_open and not self._final_smoothing and not root.is_level:
             eased = corrector.reach(root, {SMOOTHING: _EASING}, 60, past_folds=True)
             root = corrector.best_duration(eased)[0] if eased.is_root else root

@@ -112,7 +112,7 @@ def to_true_problem(
 
     An open duration has no one attitude: the orbit is turned the short way, and perhaps the long.
     """
-    spin, is_open = start.shooting.problem.dynamics.spin, start.shooting.is_open
+    spin, is_open = start.shooting.problem.forces.spin, start.shooting.is_open
     changes = {THRUST: thrust} if is_open else {THRUST: thrust, DURATION: duration}
     if not spin:
         return [root for root in [corrector.reach(start, changes, 80, True)] if root.is_root]
@@ -146,7 +146,7 @@ def _scaled_spiral(
         if before is not None:
             slope = (start.unknowns - before.unknowns) / (thrust - before.settings[THRUST])
             guess = replace(guess, unknowns=start.unknowns + slope * (thrust / factor - thrust))
-        if start.shooting.problem.dynamics.spin:
+        if start.shooting.problem.forces.spin:
             guess = guess.with_settings({EPOCH: epoch + start.duration - guess.duration})
         if np.isfinite(guess.figures.residuals).all():
             break

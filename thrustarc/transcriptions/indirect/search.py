@@ -67,7 +67,7 @@ class Search:
     def _seeder(self) -> Seeder:
         task, likely, shooting = self._task, self._estimate, self._refiner.shooting
         swarm = task.solver if isinstance(task.solver, ParticleSwarm) else None
-        settings, asked = smooth_settings(likely), task.problem.revolutions
+        settings, asked = smooth_settings(likely), task.problem.ends.revolutions
         if not self._refiner.in_elements:
             bounds = self._refiner.options.swarm_bounds
             return Seeder(shooting, settings, swarm=swarm, bounds=bounds and np.array(bounds))
@@ -77,7 +77,7 @@ class Search:
         counts = (max(0, math.floor(0.7 * turns - 0.5)), math.ceil(1.1 * turns - 0.5))
         if asked is not None:
             counts = (round((asked + 0.5) / scale - 0.5),) * 2
-        epochs, spin = 0.0, task.problem.dynamics.spin
+        epochs, spin = 0.0, task.problem.forces.spin
         if scale > 1 and spin:
             # The short spiral arrives when the long one will, but for whole turns of the frame.
             # For least time that is not known, and the best attitude is searched for.
@@ -95,7 +95,7 @@ class Search:
         return sorted(new, key=lambda root: root.cost)
 
     def _with_other_counts(self, roots: list[Extremal]) -> list[Extremal]:
-        if not self._refiner.in_elements or self._task.problem.fixes_turns:
+        if not self._refiner.in_elements or self._task.problem.ends.fixes_turns:
             return roots
         if self._task.find_all:
             waiting = list(roots)
@@ -107,7 +107,7 @@ class Search:
         return sorted(roots, key=lambda root: root.cost)
 
     def _tuned(self, root: Extremal) -> list[Extremal]:
-        if self._task.problem.fixes_turns:
+        if self._task.problem.ends.fixes_turns:
             return [root]
         roots = best_count(self._corrector, root)
         return [*other_phases(self._corrector, roots[0]), *roots]
@@ -116,7 +116,7 @@ class Search:
         """From the best of the short spirals that gets there, the roots at the true thrust."""
         thrust, duration = self._estimate.thrust, self._estimate.duration
         for start in short[:2]:
-            long = lower_thrust(self._corrector, start, thrust, self._task.problem.revolutions)
+            long = lower_thrust(self._corrector, start, thrust, self._task.problem.ends.revolutions)
             placed = (
                 to_true_problem(self._corrector, long, thrust, duration) if long.is_root else []
             )
@@ -127,7 +127,7 @@ class Search:
     def _contenders(self, roots: list[Extremal]) -> Iterator[Extremal]:
         task, costs = self._task, self._refiner.costs
         # At one duration, effort at full smoothing is a lower bound on the fuel of its family.
-        is_bound = task.problem.duration_is_fixed or self._refiner.shooting.is_timed
+        is_bound = task.problem.timing.is_fixed or self._refiner.shooting.is_timed
         for rank, root in enumerate(roots):
             if costs and task.budget.spent:
                 return

@@ -59,7 +59,7 @@ class Shooting:
 
     def __post_init__(self) -> None:
         self.problem = problem = self.canonical.coordinate_system.problem
-        self.boundaries = problem.departure, problem.arrival
+        self.boundaries = problem.ends.departure, problem.ends.arrival
         self.ends = [
             end_coordinates(self.canonical.coordinate_system, boundary)
             for boundary in self.boundaries
@@ -163,7 +163,7 @@ class Shooting:
         frees = unknowns[self.departure, 0], unknowns[self.arrival, 0]
         start, goal = self.ends[0](frees[0], 0), self.ends[1](frees[1], settings[EPOCH] + duration)
         head = ca.vertcat(unknowns[self.costates], SX.zeros(int(self.knows_mass)))
-        first = ca.vertcat(start, 1, head * sizes[0], settings[EPOCH])
+        first = ca.vertcat(start, problem.ends.initial_mass, head * sizes[0], settings[EPOCH])
         final = ca.vertcat(goal, SX.zeros(8), settings[EPOCH] + duration)
         if independent == LONGITUDE:
             behind = math.floor((self.typical[1] - self.typical[0])[LONGITUDE] / TURN + 1e-9)
@@ -184,7 +184,8 @@ class Shooting:
                 # A node keeps its time to the arrival when the duration or the epoch changes.
                 point[TIME] += final[TIME]
             if self.knows_mass:
-                point[MASS] = 1 - problem.consumption * thrust * (point[TIME] - settings[EPOCH])
+                burnt = problem.propulsion.propellant(point[TIME] - settings[EPOCH], thrust)
+                point[MASS] = problem.ends.initial_mass - burnt
             starts.append(point)
         starts = starts[: self.legs]
         # A leg that would run backward is not flown.
@@ -201,8 +202,10 @@ class Shooting:
             else:
                 # Hecht and Botta weigh squared position errors ten times.
                 gap[:3] *= math.sqrt(10)
-                if self.papers_weights and problem.consumption:
-                    gap[MASS_COSTATE] *= node_sizes[MASS_COSTATE] * max(problem.consumption, 0.02)
+                if self.papers_weights and problem.propulsion.burns_propellant:
+                    gap[MASS_COSTATE] *= node_sizes[MASS_COSTATE] * max(
+                        problem.propulsion.consumption, 0.02
+                    )
             # At the arrival the mass is free, and so its co-state is zero.
             unbound = range(MASS, MASS_COSTATE) if target is final else ()
             conditions.append(gap[[i for i in self._joined if i not in unbound]])
@@ -212,19 +215,19 @@ class Shooting:
             ways = ca.jacobian(end, free)
             lengths = ca.sqrt(ca.sum1((ca.diag(size[:6]) @ ways) ** 2)).T
             conditions.append(ways.T @ point[7:13] / lengths)
-        is_conserved = problem.is_autonomous and problem.has_steady_thrust
+        is_conserved = problem.forces.is_autonomous and problem.has_steady_thrust
         slope = canonical.hamiltonian(first if is_conserved else last, engine)
-        if problem.arrival.moves:
+        if problem.ends.arrival.moves:
             # The cost's slope also follows the arrival along its own path.
             time, moved = SX.sym("t"), SX.sym("x", 6)
-            state = problem.arrival.state(frees[1], time)
+            state = problem.ends.arrival.state(frees[1], time)
             stretch = ca.jacobian(canonical.coordinate_system.from_state(time, moved), moved)
             speed = ca.substitute(stretch, moved, state) @ ca.jacobian(state, time)
             slope -= ca.dot(last[7:13], ca.substitute(speed, time, final[TIME]))
         if self.knows_mass:
             # The mass co-state starts each leg at zero, though it should end at zero.
             fall = ca.sum2(reached[MASS_COSTATE, :]) if is_conserved else last[MASS_COSTATE]
-            slope += thrust * problem.consumption * fall
+            slope += problem.propulsion.propellant(1.0, thrust) * fall
         if self.is_timed:
             # Only the direction of the co-states matters, so they are kept on a sphere.
             conditions.append((ca.sumsqr(head[:6]) - 1) / 2)

@@ -14,7 +14,7 @@ from casadi import SX
 
 from ...astro.lambert import ShortArc
 from ...engine import Arcs, Evaluator, Map, make_map
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...support.arrays import Array
 
 _SHOTS = 12
@@ -79,14 +79,17 @@ def _conic_maps() -> tuple[Map, Map, Map]:
 class Shooter:
     """Joins places in any dynamics. The time is a state where the forces depend on it."""
 
-    def __init__(self, problem: ScaledTransfer) -> None:
+    def __init__(self, problem: Ocp) -> None:
         time, state = SX.sym("t"), SX.sym("x", 6)
-        rate = problem.coast_rate(time, state)
-        self._rate, self.is_timed = Evaluator.of([time, state], [rate]), not problem.is_autonomous
+        rate = problem.forces.coast_rate(time, state)
+        self._rate, self.is_timed = (
+            Evaluator.of([time, state], [rate]),
+            not problem.forces.is_autonomous,
+        )
         if self.is_timed:
             state, rate = ca.vertcat(state, time), ca.vertcat(rate, 1)
         self.arcs = Arcs(state, rate)
-        self._is_nearly_conic = problem.is_about_one_body and not problem.is_keplerian
+        self._is_nearly_conic = problem.forces.is_about_one_body and not problem.forces.is_keplerian
 
     def __call__(self, ends: Array) -> Joins:
         spans, steering = ends[:, 7] - ends[:, 3], None

@@ -56,15 +56,15 @@ class Stage:
     @property
     def masses(self) -> Array:
         """At each node, the mass that turns its delta-v into thrust times time."""
-        burnt = self.path.mesh.problem.consumption * self.sizes
-        shares = np.divide(-np.expm1(-burnt), burnt, out=np.ones_like(burnt), where=burnt > 0)
-        return np.maximum(np.exp(burnt - np.cumsum(burnt)) * shares, _LIGHTEST)
+        problem = self.path.mesh.problem
+        masses = problem.ends.initial_mass * problem.propulsion.effective_masses(self.sizes)
+        return np.maximum(masses, _LIGHTEST)
 
     @property
     def throttle(self) -> float:
         """The largest thrust, as a share of the limit."""
         thrusts = self.masses * self.sizes / self.windows
-        return float(thrusts.max() / self.path.mesh.problem.thrust)
+        return float(thrusts.max() / self.path.mesh.problem.propulsion.rated_thrust)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,13 +125,13 @@ class Descent:
             stage.cost, energy=energy, leak=smoothing * push * windows, push=push, windows=windows
         )
         worth = energy * stage.sizes**2 / windows
-        if math.isfinite(problem.thrust):
-            limit = problem.thrust / masses
+        if problem.propulsion.is_limited:
+            limit = problem.propulsion.rated_thrust / masses
             penalty = max(stage.cost.penalty * (10 if _is_overrun(stage) else 1), _FIRST_PENALTY)
             worth += stage.cost.prices(stage.path.values) * limit * windows
             cost = replace(
                 cost,
-                time=problem.thrust * (problem.objective == "time"),
+                time=problem.propulsion.rated_thrust * (problem.objective == "time"),
                 leak=smoothing * np.minimum(push, limit / 3) * windows,
                 limit=limit,
                 penalty=penalty,
@@ -139,7 +139,7 @@ class Descent:
             )
         # Mass that is spent early lightens all that follows.
         later = np.cumsum(worth[::-1])[::-1] - worth / 2
-        return replace(cost, fuel=self.blend - problem.consumption * later)
+        return replace(cost, fuel=self.blend - problem.propulsion.consumption * later)
 
     def _solve(self, problem: ChainProblem, iterations: int) -> Stage:
         found = self._minimize(problem)

@@ -21,9 +21,9 @@ def to_trajectory(stage: Stage) -> tuple[Trajectory, str]:
     on_positions = np.vstack([on_places[:, :3], -on_places[-1, 4:7]])
     # From the chain's cost to the one that results use.
     factor = {
-        "fuel": math.exp(-problem.consumption * stage.delta_v),
+        "fuel": problem.ends.initial_mass * problem.propulsion.mass_ratio(stage.delta_v),
         "energy": 2 * cost.push,
-        "time": 1 / problem.thrust,
+        "time": 1 / problem.propulsion.rated_thrust,
     }[problem.objective]
     return fly_impulses(
         problem,

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...astro import equinoctial
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..guesses import InitialGuess
@@ -25,15 +25,15 @@ class Layout:
     """The options are those of `Lambert`."""
 
     def __init__(
-        self, problem: ScaledTransfer, segments: int | None, spacing: str, arcs: str, refines: bool
+        self, problem: Ocp, segments: int | None, spacing: str, arcs: str, refines: bool
     ) -> None:
         self.problem, self._segments, self._spacing = problem, segments, spacing
         self._refines = refines
-        is_conic = problem.is_keplerian and arcs != "shooting"
+        is_conic = problem.forces.is_keplerian and arcs != "shooting"
         self._join = ConicJoins if is_conic else Shooter(problem)
 
     def turns(self, initial_guess: InitialGuess) -> float:
-        if not self.problem.is_about_one_body:
+        if not self.problem.forces.is_about_one_body:
             return 0.0
         angles = sweep(initial_guess, self._frame(initial_guess), self._samples(initial_guess))[1]
         return float(np.nan_to_num(angles[-1] - angles[0]) / TURN)
@@ -58,7 +58,7 @@ class Layout:
         return path if np.isfinite(path.values).all() else None
 
     def _spacing_for(self, initial_guess: InitialGuess, segments: int) -> Spacing | None:
-        if not self.problem.is_about_one_body:
+        if not self.problem.forces.is_about_one_body:
             return TimeSpacing(np.eye(3))
         frame = self._frame(initial_guess)
         shares, angles = sweep(initial_guess, frame, self._samples(initial_guess))
@@ -84,6 +84,6 @@ class Layout:
     def _frame(self, initial_guess: InitialGuess) -> Array:
         heights = self._poles(initial_guess)[:, 2]
         # Oblateness turns an orbit about the z axis, away from any other.
-        if not self.problem.is_keplerian and abs(heights).min() > math.cos(_MOST_TILT):
+        if not self.problem.forces.is_keplerian and abs(heights).min() > math.cos(_MOST_TILT):
             return np.diag([1.0, np.sign(heights[0]), np.sign(heights[0])])
         return equinoctial.frame_between(*initial_guess.states(np.array([0.0, 1.0])))

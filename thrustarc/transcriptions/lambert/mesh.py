@@ -11,7 +11,8 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator
-from ...models import Locus, ScaledTransfer
+from ...models import Ocp
+from ...models.boundaries.sets import BoundarySet
 from ...solvers.chain import ChainProblem, Links
 from ...support.arrays import Array
 from ..guesses import InitialGuess
@@ -31,7 +32,7 @@ class Mesh:
 
     def __init__(
         self,
-        problem: ScaledTransfer,
+        problem: Ocp,
         spacing: Spacing,
         join: Callable[[Array], Joins],
         initial_guess: InitialGuess,
@@ -41,7 +42,7 @@ class Mesh:
         self.shares = np.linspace(0, 1, segments + 1)
         coordinates = spacing.sample(initial_guess, segments)
         boundaries, states = (
-            (problem.departure, problem.arrival),
+            (problem.ends.departure, problem.ends.arrival),
             initial_guess.states(np.array([0.0, 1.0])),
         )
         free = [boundary.nearest(state) for boundary, state in zip(boundaries, states, strict=True)]
@@ -60,10 +61,10 @@ class Mesh:
         self.ends = _Smooth(shared, ends)
         node, time = SX.sym("node", 4), SX.sym("t")
         self.places = _Smooth(node, spacing.place(node))
-        centres = [body.position for body in problem.attractors(time) if body.gm]
+        centres = [body.position for body in problem.forces.attractors(time) if body.gm]
         self._centres = Evaluator.of([time], [ca.vertcat(SX(0, 1), *centres)])
         # Elements are about a body of unit GM at the origin of a frame that does not turn.
-        self.bends = problem.is_about_one_body
+        self.bends = problem.forces.is_about_one_body
 
     def chain(
         self, x: Array, cost: ImpulseCost, tolerance: float, hold_duration: bool
@@ -71,9 +72,9 @@ class Mesh:
         problem, lower, upper = self.problem, np.full(len(x), -np.inf), np.full(len(x), np.inf)
         own = len(x) - self.shared
         held = np.r_[:6, own - 6 : own + hold_duration]
-        lower[own], upper[own] = max(problem.shortest, 1e-9), problem.longest
+        lower[own], upper[own] = max(problem.timing.shortest, 1e-9), problem.timing.longest
         lower[own + 1 :], upper[own + 1 :] = np.hstack(
-            [problem.departure.bounds, problem.arrival.bounds]
+            [problem.ends.departure.bounds, problem.ends.arrival.bounds]
         )
         lower[held] = upper[held] = x[held]
         metric = cost.push * x[own] / np.append(x[own], np.ones(self.shared - 1)) ** 2
@@ -93,15 +94,14 @@ class Mesh:
         rays /= np.linalg.norm(rays, axis=2, keepdims=True)
         return float(np.arccos(np.clip((rays[1:] * rays[:-1]).sum(axis=2).min(initial=1), -1, 1)))
 
-    def _end(self, boundary: Locus, free: SX, start: Array, time: SX, anchor: float) -> SX:
+    def _end(self, boundary: BoundarySet, free: SX, start: Array, time: SX, anchor: float) -> SX:
         """An end node's coordinates and the velocity outside its impulse."""
         position = SX.sym("r", 3)
         anchors = Evaluator.of(
             [position], [self.spacing.coordinates(ca.vertcat(position, 0), 0.0)[3]]
         )
         # A free angle that takes the end round the body moves an angular anchor by whole turns.
-        windings = boundary.windings(start, lambda states: anchors(states[:, :3])[0][:, 0])
-        near = anchor + ca.dot(SX(windings), free - start)
+        near = anchor + boundary.angle_trend(free, start, lambda x: anchors(x[:, :3])[0][:, 0])
         state = boundary.state(free, time)
         return ca.vertcat(self.spacing.coordinates(ca.vertcat(state[:3], time), near), state[3:])
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...solvers import Bfgs, Cyipopt, Ipopt, Lbfgs, Newton, Nlp
 from ...solvers.chain_nlp import as_nlp
 from ...support import checks
@@ -62,13 +62,13 @@ class Lambert(Method):
         if self.gradient_tolerance is not None:
             checks.number(self.gradient_tolerance, "gradient_tolerance", 1e-12, 1)
 
-    def obstacle(self, problem: ScaledTransfer) -> str | None:
+    def obstacle(self, problem: Ocp) -> str | None:
         if self.blend is not None and problem.objective != "fuel":
             return f'a blend with the objective "{problem.objective}"; make it "fuel".'
-        if not problem.is_about_one_body:
+        if not problem.forces.is_about_one_body:
             if self.spacing == "anomaly":
                 return 'steps in anomaly in this model; set method.spacing to "time".'
-            if problem.fixes_turns:
+            if problem.ends.fixes_turns:
                 return "revolutions between fixed states of this model; remove the key."
         turns = estimate(problem).turns
         if turns * _LEAST_SEGMENTS_A_TURN > (self.segments or _MOST_SEGMENTS / 8):
@@ -98,7 +98,9 @@ class Lambert(Method):
     def _descent(self, task: Task) -> Descent:
         problem = task.problem
         blend = float(problem.objective == "fuel") if self.blend is None else self.blend
-        is_smoothed = bool(blend or problem.consumption or math.isfinite(problem.thrust))
+        is_smoothed = bool(
+            blend or problem.propulsion.burns_propellant or problem.propulsion.is_limited
+        )
         tolerance = self.gradient_tolerance or (self.smoothing if is_smoothed else 1e-6)
         smoothing = self.smoothing if is_smoothed else None
         return Descent(task.solver, task.budget, blend, smoothing, tolerance)

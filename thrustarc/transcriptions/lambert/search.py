@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Search:
         """Distinct least-energy paths, best first."""
         problem, starts = self.task.problem, list[_Start]()
         # A direct line is no stand-in for a spiral that has too few segments.
-        is_spiral = problem.is_about_one_body and estimate(problem).turns > 2
+        is_spiral = problem.forces.is_about_one_body and estimate(problem).turns > 2
         for number, initial_guess in enumerate(
             (spirals if is_spiral else first_guesses)(problem), start=1
         ):
@@ -89,7 +89,7 @@ class Search:
         Newton's method would need some forty steps for each turn that it adds or drops.
         """
         problem = self.task.problem
-        if problem.fixes_turns or not problem.duration_is_fixed or self.starts == 1:
+        if problem.ends.fixes_turns or not problem.timing.is_fixed or self.starts == 1:
             return first
         best = int(self.layout.turns(first.initial_guess) + 1e-6)
         known: dict[int, _Start | None] = {best: first}
@@ -97,7 +97,7 @@ class Search:
 
         def energy(count: int) -> float:
             if count not in known and len(known) < _MOST_COUNTS and not self.task.budget.spent:
-                initial_guess = next(spirals(replace(problem, revolutions=max(count, 1))))
+                initial_guess = next(spirals(problem.with_ends(revolutions=max(count, 1))))
                 known[count] = self._relax(initial_guess, self.layout.sizes(initial_guess))
             return start.energy if (start := known.get(count)) else math.inf
 
@@ -118,7 +118,7 @@ class Search:
                 # A tighter solve would begin to slide toward another count of turns.
                 is_long = self.layout.turns(initial_guess) > _MANY_TURNS
                 stage = self.descent.relax(path, tolerance=1e-2 if is_long else 1e-3)
-                is_asked = self.task.problem.has_asked_turns(stage.path.places[:, :3])
+                is_asked = self.task.problem.ends.has_asked_turns(stage.path.places[:, :3])
                 return _Start(initial_guess, stage) if is_asked else None
         return None
 

@@ -2,63 +2,63 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from ...engine import Outcome, Piecewise, Trace
+from ...engine import Flights, Piecewise, Trace
 from ...engine.piecewise import node_times
 from ...results import Trajectory
 from ...support.arrays import Array
-from .law import ARRIVED, MASS, SETTINGS, START, Law
-from .simulator import GuidanceSimulator, Rollouts, coasting
+from .law import MASS, SETTINGS, START, Law
+from .simulator import GuidanceSimulator, Rollouts
 
 
 def trajectory_of(simulator: GuidanceSimulator, rollout: Rollouts) -> Trajectory:
     law, problem = simulator.law, simulator.law.problem
-    legs = _legs(simulator, rollout)
-    path = Piecewise.joined([trace.states for trace, _ in legs])
-    described = [_described(law, trace, parameters) for trace, parameters in legs]
+    arcs = _arcs(simulator, rollout)
+    path = Piecewise.joined([trace.states for trace, _ in arcs])
+    described = [_described(law, trace, parameters) for trace, parameters in arcs]
     thrust, guidance = (np.concatenate(parts) for parts in zip(*described, strict=True))
     states, breaks = path.at_nodes()[..., : MASS + 1], path.breaks
     start, tolerances = rollout.parameters[0, START], (0.0, law.tolerance)
-    if not problem.consumption:
-        states[..., MASS] = 1.0
+    if not problem.propulsion.burns_propellant:
+        states[..., MASS] = problem.ends.initial_mass
     if law.direction < 0:
         states, thrust, guidance = (values[::-1, ::-1] for values in (states, thrust, guidance))
         breaks, start, tolerances = breaks[-1] - breaks[::-1], start - breaks[-1], tolerances[::-1]
-        heaviest = states[0, 0, MASS]
-        thrust, states = thrust / heaviest, states / np.append(np.ones(6), heaviest)
+        surplus = states[0, 0, MASS] / problem.ends.initial_mass
+        thrust, states = thrust / surplus, states / np.append(np.ones(6), surplus)
     return Trajectory(
         problem.scales,
         states=Piecewise.through(breaks, states),
         thrust=Piecewise.through(breaks, thrust),
         thrusting=np.abs(thrust).max(axis=(1, 2)) > 0,
         guidance=Piecewise.through(breaks, guidance),
-        epoch=None if problem.ephemerides is None else problem.ephemerides.et(start),
+        epoch=None if problem.timing.ephemerides is None else problem.timing.ephemerides.et(start),
         end_tolerances=tolerances,
     )
 
 
-def _legs(simulator: GuidanceSimulator, rollout: Rollouts) -> list[tuple[Trace, Array]]:
-    """As `GuidanceSimulator.fly` flies them."""
-    shortest, longest, history = rollout.shortest[0], rollout.longest[0], rollout.history[0]
-    legs, state, now = list[tuple[Trace, Array]](), rollout.origins[0], 0.0
+def _arcs(simulator: GuidanceSimulator, rollout: Rollouts) -> list[tuple[Trace, Array]]:
+    """Flies it again, stage by stage, and keeps each arc with its parameters."""
+    arcs, history = list[tuple[Trace, Array]](), rollout.history[0]
 
-    def advance(parameters: Array, end: float) -> int:
-        nonlocal state, now
-        steps = 2 * simulator.most_steps(state[None], end - now)
-        trace = simulator.law.final_flow.trace(state, parameters, now, end, steps)
-        legs.append((trace, parameters))
-        now = trace.states.breaks[-1]
-        state = trace.states(now)
-        return trace.outcome
+    def record(states: Array, parameters: Array, starts: Array, ends: Array, steps: int) -> Flights:
+        flow = simulator.law.final_flow
+        trace = flow.trace(states[0], parameters[0], starts[0], ends[0], 2 * steps)
+        arcs.append((trace, parameters[0]))
+        now, outcomes = trace.states.breaks[-1:], np.array([trace.outcome])
+        return Flights(now, trace.states(now), parameters, trace.sides[-1:], outcomes)
 
-    for stage, end in zip(history, [*history[1:, 0], longest], strict=True):
-        steering = np.append(rollout.parameters[0, :SETTINGS], stage[1:])
-        if (outcome := advance(steering, end)) != Outcome.FINISHED:
+    replay = replace(rollout, times=np.zeros(1), states=rollout.origins)
+    for stage, end in zip(history, [*history[1:, 0], math.inf], strict=True):
+        steering = np.append(rollout.parameters[0, :SETTINGS], stage[1:])[None]
+        replay = simulator.advance(record, replace(replay, parameters=steering), np.arange(1), end)
+        if not replay.goes_on[0]:
             break
-    if outcome == ARRIVED and now < shortest and advance(coasting(steering), shortest) < 0:
-        advance(steering, longest)
-    return [leg for leg in legs if np.ptp(leg[0].states.breaks)] or legs[:1]
+    return [arc for arc in arcs if np.ptp(arc[0].states.breaks)] or arcs[:1]
 
 
 def _described(law: Law, trace: Trace, parameters: Array) -> list[Array]:

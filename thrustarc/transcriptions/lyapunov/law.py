@@ -11,7 +11,7 @@ from casadi import SX
 
 from ...astro.osculating import Osculating
 from ...engine import Evaluator, Flow, OdeSystem, make_flow
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...models.boundaries.targets import Target
 from ...support.units import TURN
 from .cost_to_go import delta_v_to_go
@@ -55,7 +55,7 @@ class Law:
 
     def __init__(
         self,
-        problem: ScaledTransfer,
+        problem: Ocp,
         target: Target,
         candidate: Candidate,
         direction: int,
@@ -65,7 +65,7 @@ class Law:
         self.problem, self.candidate = problem, candidate
         self.direction, self.tolerance = direction, tolerance
         margin = _ECLIPSE_MARGIN_S / problem.scales.time_s
-        self.eclipse_limit = max(problem.longest_eclipse - margin, 1e-9)
+        self.eclipse_limit = max(problem.eclipses.longest - margin, 1e-9)
         elapsed, state = SX.sym("s"), SX.sym("x", STATES)
         parameters = SX.sym("p", SETTINGS + len(candidate.bounds))
         time, orbit = parameters[START] + direction * elapsed, Osculating.of(state)
@@ -78,18 +78,21 @@ class Law:
         gradient, steepest = _gradient(slopes, state), SX(0)
         square, lit = ca.sumsqr(gradient), self._light(time, events)
 
-        throttle, easing, burn, mass = lit * parameters[ENGINE], SX(0), SX(0), SX(1)
+        throttle, easing, burn = lit * parameters[ENGINE], SX(0), SX(0)
+        mass = state[MASS] if problem.propulsion.burns_propellant else SX(problem.ends.initial_mass)
+        thruster = problem.propulsion.at(time, ca.vertcat(state[:6], mass))
         if problem.objective == "fuel":
             steepest, easing = _steepest(slopes, state), state[SEEN] - state[STEEPEST]
             throttle *= _pays(square, steepest, parameters[THRESHOLD], events)
-            burn = problem.thrust * throttle * _TOKEN_FLOW
-        push = problem.thrust * throttle * (square + _FADE**2) ** -0.5
-        if problem.consumption:
+            burn = thruster.thrust * throttle * _TOKEN_FLOW
+        # Scaled so that the gradient itself is the control.
+        thruster = thruster.throttled(throttle).throttled((square + _FADE**2) ** -0.5)
+        if problem.propulsion.burns_propellant:
             # Where the gradient passes through zero, this ends the Taylor step of its size.
             events.add(square - (_FADE / 100) ** 2, SX.sym("is_clear"))
-            burn, mass = problem.consumption * push * ca.sqrt(square), state[MASS]
-        thrust = gradient * (-direction * push)
-        motion = problem.coast_rate(time, state) + ca.vertcat(SX(3, 1), thrust / mass)
+            burn = thruster.mass_flow(thruster.thrust) * ca.sqrt(square)
+        thrust = thruster.throttled(SX(-direction)).force(gradient)
+        motion = problem.forces.coast_rate(time, state, mass) + ca.vertcat(SX(3, 1), thrust / mass)
 
         errors = ca.sumsqr(target.errors(orbit))
         patience = parameters[ALLOWANCE] + self.eclipse_limit - state[DARK] - state[EXCESS]
@@ -97,7 +100,7 @@ class Law:
         # Heights are relative, as a far body's would spoil the step control.
         stops += [
             1 - (body.radius + least_altitude) ** 2 / ca.sumsqr(state[:3] - body.position)
-            for body in problem.attractors(time)
+            for body in problem.forces.attractors(time)
         ]
         self.system = OdeSystem(
             state=state,
@@ -115,6 +118,11 @@ class Law:
         self.centre = Evaluator.of([state], [candidate.centre(orbit)])
         self.steepest = Evaluator.of([state, parameters], [steepest])
 
+    @property
+    def outlook(self) -> Evaluator:
+        """The released name of `cost_to_go`."""
+        return self.cost_to_go
+
     @functools.cached_property
     def search_flow(self) -> Flow:
         return make_flow(self.system, _SEARCH_TOLERANCE)
@@ -126,7 +134,7 @@ class Law:
     def _light(self, time: SX, events: _Events) -> SX:
         """One outside every shadow. On leaving the last, the time over the limit is added up."""
         state = events.state
-        lights = ca.vertsplit(self.problem.sunlight(time, state[:3]))
+        lights = ca.vertsplit(self.problem.eclipses.sunlight(time, state[:3]))
         sides = [SX.sym("lit") for _ in lights]
         for light, side in zip(lights, sides, strict=True):
             leaves, after = math.prod(1 - s if s is side else s for s in sides), SX(state)

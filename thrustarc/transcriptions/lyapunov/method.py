@@ -11,13 +11,14 @@ import numpy as np
 from casadi import SX
 
 from ...astro.osculating import Osculating
-from ...models import ScaledTransfer
+from ...models import Ocp
 from ...models.boundaries.targets import Target
+from ...models.problem.estimates import burn_time
 from ...solvers import ParticleSwarm
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.units import ANGLE, DAY_S, TURN
-from ..method import Attempt, Method, Task
+from ..method import MASS_DEPENDENT_FORCE, Attempt, Method, Task, sees_changing_mass
 from . import functions
 from .flight import trajectory_of
 from .law import MASS, STATES, Law
@@ -46,7 +47,7 @@ class Lyapunov(Method):
 
     name = "lyapunov"
     solvers = (ParticleSwarm,)
-    takes = frozenset({"eclipses", "a longest eclipse", "a least altitude"})
+    takes = frozenset({"eclipses", "a longest eclipse", "a least altitude", MASS_DEPENDENT_FORCE})
     tunes_date = True
 
     function: str | Callable[[Osculating, SX, SX], SX] = "quadratic"
@@ -79,17 +80,20 @@ class Lyapunov(Method):
             if getattr(self, key) is not None:
                 checks.whole(getattr(self, key), key, 1, most)
 
-    def obstacle(self, problem: ScaledTransfer) -> str | None:
+    def obstacle(self, problem: Ocp) -> str | None:
         aim = self._aim(problem)
         refusals = {
             'the objective "energy"; choose "time" or "fuel".': problem.objective == "energy",
-            "an engine with no limit; add spacecraft.thrust.": math.isinf(problem.thrust),
-            "revolutions; remove the key.": problem.revolutions is not None,
+            "an engine with no limit; add spacecraft.thrust.": not problem.propulsion.is_limited,
+            "revolutions; remove the key.": problem.ends.revolutions is not None,
             "an end with no orbit to aim at; give elements with the place on the orbit left out.": (
                 aim is None or not aim[1].errors(Osculating.of(SX.sym("x", 6))).numel()
             ),
             "least fuel in unbounded time; give duration a max.": (
-                problem.objective == "fuel" and math.isinf(problem.longest)
+                problem.objective == "fuel" and math.isinf(problem.timing.longest)
+            ),
+            "a backward flight under a force that depends on the mass; choose another method.": (
+                aim is not None and aim[0] < 0 and sees_changing_mass(problem)
             ),
             "stages for least fuel; remove method.stages.": (
                 problem.objective == "fuel" and (self.stages or 1) > 1
@@ -123,15 +127,15 @@ class Lyapunov(Method):
         for each in sorted(found, key=lambda each: each.cost)[: 2 if best < BREAKS_A_LIMIT else 1]:
             yield _attempt(simulator, each, min(feasible_at, default=None))
 
-    def law(self, problem: ScaledTransfer) -> Law:
+    def law(self, problem: Ocp) -> Law:
         aim = self._aim(problem)
         assert aim is not None
         (direction, target), orbit = aim, Osculating.of(SX.sym("x", 6))
-        altitude = problem.extras.least_altitude or _usual_altitude(problem)
+        altitude = problem.least_altitude or _usual_altitude(problem)
         if callable(self.function):
             candidate = functions.of_user(self.function, target, self.gain_bounds or [])
         elif self.function == "q-law":
-            floor = problem.attractors()[0].radius + altitude
+            floor = problem.forces.attractors()[0].radius + altitude
             candidate = functions.q_law(target, len(target.goals(orbit)), floor)
         else:
             candidate = functions.quadratic(target, target.errors(orbit).numel(), self.gain_matrix)
@@ -139,22 +143,30 @@ class Lyapunov(Method):
 
     def simulator(self, law: Law) -> GuidanceSimulator:
         problem = law.problem
-        horizon = min(problem.longest, problem.shortest + 3 * _likely_duration(law))
+        horizon = min(problem.timing.longest, problem.timing.shortest + 3 * _likely_duration(law))
         if problem.objective == "fuel":
-            horizon = problem.longest
-        return GuidanceSimulator(law, min(horizon, problem.last_time))
+            horizon = problem.timing.longest
+        return GuidanceSimulator(law, min(horizon, problem.timing.last_time))
 
-    def _aim(self, problem: ScaledTransfer) -> tuple[int, Target] | None:
-        ways = {"forward": (1, problem.arrival.target), "backward": (-1, problem.departure.target)}
+    pilot = simulator  # its released name
+
+    def _aim(self, problem: Ocp) -> tuple[int, Target] | None:
+        ways = {
+            "forward": (1, problem.ends.arrival.target),
+            "backward": (-1, problem.ends.departure.target),
+        }
         for name, (direction, target) in ways.items():
             if target is not None and self.direction in (name, "auto"):
                 return direction, target
         return None
 
 
-def _usual_altitude(problem: ScaledTransfer) -> float:
+def _usual_altitude(problem: Ocp) -> float:
     """The least, where the transfer states none."""
-    radius, ends = problem.attractors()[0].radius, (problem.departure, problem.arrival)
+    radius, ends = (
+        problem.forces.attractors()[0].radius,
+        (problem.ends.departure, problem.ends.arrival),
+    )
     lowest = min(np.linalg.norm(end.at(end.spread(256))[:, :3], axis=1).min() for end in ends)
     usual = _LEAST_ALTITUDE_KM / problem.scales.length_km if radius else 0.0
     return float(min(usual, max(lowest - radius, usual / 10) / 2))
@@ -167,17 +179,21 @@ def _figure(cost: float) -> float:
 def _likely_duration(law: Law) -> float:
     """The burn, and a turn for the thrust to be well placed."""
     problem = law.problem
-    starts = problem.nearest_ends()[[0 if law.direction > 0 else 1]]
-    end = problem.departure if law.direction > 0 else problem.arrival
+    starts = problem.ends.nearest()[[0 if law.direction > 0 else 1]]
+    end = problem.ends.departure if law.direction > 0 else problem.ends.arrival
     if end.moves and not end.size:
         # A track may pass close to another body, where its elements say little.
-        first, last = (0.0, problem.latest_start) if law.direction > 0 else problem.arrivals
+        first, last = (
+            (0.0, problem.ends.latest_start) if law.direction > 0 else problem.ends.arrival.window
+        )
         times = np.linspace(
-            max(first, problem.shortest * (law.direction < 0)), min(last, problem.last_time), 25
+            max(first, problem.timing.shortest * (law.direction < 0)),
+            min(last, problem.timing.last_time),
+            25,
         )
         starts = end.at(np.zeros((len(times), 0)), times)
     delta_v = law.cost_to_go(np.pad(starts, [(0, 0), (0, STATES - MASS)], constant_values=1))[1]
-    return problem.burn_time(float(np.median(np.nan_to_num(delta_v, nan=1.0)))) + TURN
+    return burn_time(problem, float(np.median(np.nan_to_num(delta_v, nan=1.0)))) + TURN
 
 
 def _attempt(simulator: GuidanceSimulator, found: Found, first_feasible_s: float | None) -> Attempt:

@@ -129,7 +129,7 @@ class Search:
         """New gains every `span`. Flights that cannot beat the cost `ceiling` are dropped."""
         simulator, budget, results, now = self.simulator, self.task.budget, list[Found](), 0.0
         # Beside a second body the first stage is chaotic, and takes a wider search.
-        share = 3.0 if len(simulator.law.problem.attractors()) > 1 else 1.0
+        share = 3.0 if len(simulator.law.problem.forces.attractors()) > 1 else 1.0
         start: Callable[[Array], Rollouts] = self._first
         bounds = self._first_bounds()
         while True:

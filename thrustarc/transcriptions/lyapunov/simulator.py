@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from ...engine import Flow, Outcome
+from ...engine import Flights, Flow, Outcome
 from ...results import Trajectory
 from ...support.arrays import Array
 from ...support.units import TURN
@@ -91,38 +92,42 @@ class GuidanceSimulator:
         """A row for each free coordinate of the starting end, and then for the starting time, the
         least effectivity and the starting mass."""
         problem, is_forward = self.law.problem, self.law.direction > 0
-        end = problem.departure if is_forward else problem.arrival
+        end = problem.ends.departure if is_forward else problem.ends.arrival
         frees = [variable.search_range(0.5) for variable in end.variables]
         if self.guess is not None:
             state = self.guess.first_state if is_forward else self.guess.last_state
             frees = [np.full(2, value) for value in end.nearest(state)]
-        times: Any = (0.0, problem.latest_start)
+        times: Any = (0.0, problem.ends.latest_start)
         if not is_forward:
-            last = min(problem.arrivals[1], problem.latest_start + self.horizon)
-            first = max(problem.arrivals[0], problem.shortest)
-            times = (last if problem.ephemerides is None else min(first, last), last)
+            last = min(problem.ends.arrival.window[1], problem.ends.latest_start + self.horizon)
+            first = max(problem.ends.arrival.window[0], problem.timing.shortest)
+            times = (last if problem.timing.ephemerides is None else min(first, last), last)
         times = times[0] + (times[1] - times[0]) * np.array(self.dates)
-        lightest = max(1 - problem.consumption * problem.thrust * self.horizon, 0.05)
+        mass = problem.ends.initial_mass
+        lightest = max(mass - problem.propulsion.propellant(self.horizon), 0.05 * mass)
         thresholds = (0.0, MOST_EFFECTIVITY * (problem.objective == "fuel"))
-        return np.array([*frees, times, thresholds, (1.0 if is_forward else lightest, 1.0)])
+        return np.array([*frees, times, thresholds, (mass if is_forward else lightest, mass)])
 
     def launch(self, starts: Array) -> Rollouts:
         """From points within `start_bounds`."""
         law, problem, count = self.law, self.law.problem, len(starts)
         times, thresholds, masses = starts[:, -3:].T
         states, gains = np.zeros((count, STATES)), len(law.candidate.bounds)
-        end = problem.departure if law.direction > 0 else problem.arrival
+        end = problem.ends.departure if law.direction > 0 else problem.ends.arrival
         states[:, :6], states[:, MASS] = end.at(starts[:, :-3], times), masses
         parameters = np.zeros((count, SETTINGS + gains))
         parameters[:, START], parameters[:, THRESHOLD] = times, thresholds
         parameters[:, [ENGINE, GOAL, ALLOWANCE]] = 1.0, (0.999 * law.tolerance) ** 2, NO_LIMIT
         if law.direction > 0:
-            least, most = (date - times for date in problem.arrivals)
+            least, most = (date - times for date in problem.ends.arrival.window)
         else:
-            least, most = (times - problem.latest_start) * (problem.ephemerides is not None), times
-        longest = np.clip(most, problem.shortest, self.horizon)
+            least, most = (
+                (times - problem.ends.latest_start) * (problem.timing.ephemerides is not None),
+                times,
+            )
+        longest = np.clip(most, problem.timing.shortest, self.horizon)
         shortest, history = (
-            np.clip(least, problem.shortest, longest),
+            np.clip(least, problem.timing.shortest, longest),
             np.zeros((count, 0, 1 + gains)),
         )
         idle = np.full(count, Outcome.FINISHED)
@@ -143,28 +148,34 @@ class GuidanceSimulator:
         )
 
     def fly(self, flow: Flow, rollouts: Rollouts, until: Array | float = math.inf) -> Rollouts:
-        """One that is early coasts until it may arrive, and then steers on if it must."""
-        rows = np.flatnonzero(rollouts.goes_on)
-        times, states, outcomes = (
-            a.copy() for a in (rollouts.times, rollouts.states, rollouts.outcomes)
-        )
+        """Those that go on, to `until` or to their end."""
+        return self.advance(flow.propagate, rollouts, np.flatnonzero(rollouts.goes_on), until)
 
-        def advance(rows: Array, parameters: Array, ends: Array) -> None:
+    def advance(
+        self,
+        propagate: Callable[..., Flights],
+        rollouts: Rollouts,
+        rows: Array,
+        until: Array | float,
+    ) -> Rollouts:
+        """One that is early coasts until it may arrive, and then steers on if it must.
+
+        `propagate` is as a `Flow`'s.
+        """
+        times, states = rollouts.times.copy(), rollouts.states.copy()
+        outcomes, steering = rollouts.outcomes.copy(), rollouts.parameters
+
+        def fly_rows(rows: Array, parameters: Array, ends: Array) -> None:
             if len(rows):
                 steps = self.most_steps(states[rows], float((ends - times)[rows].max()))
-                flown = flow.propagate(
-                    states[rows], parameters[rows], times[rows], ends[rows], steps
-                )
-                times[rows], states[rows], outcomes[rows] = (
-                    flown.times,
-                    flown.states,
-                    flown.outcomes,
-                )
+                flown = propagate(states[rows], parameters[rows], times[rows], ends[rows], steps)
+                times[rows], states[rows] = flown.times, flown.states
+                outcomes[rows] = flown.outcomes
 
-        advance(rows, rollouts.parameters, np.minimum(until, rollouts.longest))
+        fly_rows(rows, steering, np.minimum(until, rollouts.longest))
         early = rows[((outcomes == ARRIVED) & (times < rollouts.shortest))[rows]]
-        advance(early, coasting(rollouts.parameters), rollouts.shortest)
-        advance(early[outcomes[early] == Outcome.FINISHED], rollouts.parameters, rollouts.longest)
+        fly_rows(early, _coasting(steering), rollouts.shortest)
+        fly_rows(early[outcomes[early] == Outcome.FINISHED], steering, rollouts.longest)
         return replace(rollouts, times=times, states=states, outcomes=outcomes)
 
     def most_steps(self, states: Array, span: float) -> int:
@@ -177,13 +188,14 @@ class GuidanceSimulator:
         inverse_axes = 2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:6] ** 2).sum(axis=1)
         speed = math.sqrt(max(np.nanpercentile(inverse_axes, 90), 0.1))
         speeds = np.minimum(
-            speed + problem.thrust * np.linspace(0, span, 9), max(speed, self._fastest)
+            speed + problem.propulsion.rated_thrust * np.linspace(0, span, 9),
+            max(speed, self._fastest),
         )
         return float((speeds**3).mean() * span / TURN)
 
     @functools.cached_property
     def _fastest(self) -> float:
-        ends = self.law.problem.nearest_ends()
+        ends = self.law.problem.ends.nearest()
         inverse_axes = 2 / np.linalg.norm(ends[:, :3], axis=1) - (ends[:, 3:] ** 2).sum(axis=1)
         return math.sqrt(max(inverse_axes.max(), 1.0))
 
@@ -194,14 +206,19 @@ class GuidanceSimulator:
         """
         law, problem, states = self.law, self.law.problem, rollouts.states
         errors, delta_v = (part[:, 0] for part in law.cost_to_go(states))
-        left = np.where(rollouts.goes_on, delta_v * states[:, MASS] / problem.thrust, 0.0)
+        left = np.where(
+            rollouts.goes_on, delta_v * states[:, MASS] / problem.propulsion.rated_thrust, 0.0
+        )
         excess = states[:, EXCESS] + np.maximum(states[:, DARK] - law.eclipse_limit, 0)
         masses = rollouts.origins[:, MASS], states[:, MASS]
         if law.direction < 0:
             # Flown backward, the craft must end no lighter than it truly starts. It can then
             # follow the same path on a little less thrust.
-            heaviest = masses[1] + 0.95 * problem.consumption * problem.thrust * left
-            excess, masses = excess + np.maximum(1 - heaviest, 0), masses[::-1]
+            heaviest = masses[1] + 0.95 * problem.propulsion.propellant(left)
+            excess, masses = (
+                excess + np.maximum(problem.ends.initial_mass - heaviest, 0),
+                masses[::-1],
+            )
         objective = rollouts.times + left
         if problem.objective == "fuel":
             objective = 1 - masses[1] / masses[0]
@@ -223,7 +240,7 @@ class GuidanceSimulator:
         )
 
 
-def coasting(parameters: Array) -> Array:
+def _coasting(parameters: Array) -> Array:
     idle = parameters.copy()
     idle[..., [ENGINE, GOAL]] = 0.0, -1.0
     return idle

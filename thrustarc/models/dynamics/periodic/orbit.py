@@ -12,7 +12,7 @@ import numpy as np
 from casadi import SX
 from numpy.typing import ArrayLike
 
-from ....astro.state_sets import FreeVariable, Locus
+from ....astro.state_sets import FreeVariable, StateSet
 from ....engine import OdeSystem, Piecewise, make_flow
 from ....support import checks, units
 from ....support.arrays import Array
@@ -87,7 +87,7 @@ class PeriodicOrbit:
         orbits = [self, *(PeriodicOrbit(self.dynamics, *member) for member in members)]
         if len(orbits) == count and math.isclose(orbits[-1].period, last.period, rel_tol=1e-6):
             reached = orbits[-1].state
-            if np.abs(last.locus.at(last.locus.nearest(reached)) - reached).max() < 1e-5:
+            if np.abs(last.state_set.at(last.state_set.nearest(reached)) - reached).max() < 1e-5:
                 return [*orbits[:-1], last]
         raise ProblemError("the two orbits are not joined by one family.")
 
@@ -158,7 +158,7 @@ class PeriodicOrbit:
         return np.array([np.where(times[:, None] <= p.breaks[-1], p(times), np.nan) for p in paths])
 
     @functools.cached_property
-    def locus(self) -> Locus:
+    def state_set(self) -> StateSet:
         """The orbit as a Fourier series, in an angle that slows down at close passes."""
         path, count = self._path, 256
         turn = float(path(self.period)[6])
@@ -178,7 +178,12 @@ class PeriodicOrbit:
         multiples = ca.DM(np.arange(terms)) * angle
         state = ca.DM(series[:terms].real.T) @ ca.cos(multiples)
         state -= ca.DM(series[:terms].imag.T) @ ca.sin(multiples)
-        return Locus.of(angle, state, (FreeVariable("phase", is_angle=True),))
+        return StateSet.of(angle, state, (FreeVariable("phase", is_angle=True),))
+
+    @property
+    def locus(self) -> StateSet:
+        """The released name of `state_set`."""
+        return self.state_set
 
     @property
     def _motion(self) -> Motion:

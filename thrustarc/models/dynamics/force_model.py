@@ -1,0 +1,126 @@
+"""Every force on the spacecraft but its thrust, as non-dimensional CasADi expressions."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+from numpy.typing import ArrayLike
+
+from ...astro.ephemeris_context import EphemerisContext
+from ...engine import Evaluator, OdeSystem
+from ...support.arrays import Array
+from ...support.units import ACCELERATION, Scales
+from .base import AboutOneBody, Dynamics
+from .formulas import Formula, formula_inputs
+from .gravity import Attractor
+
+
+@dataclass(frozen=True, eq=False)
+class ForceModel:
+    """A `model` and the user's `extra` forces, for one value of each of the `parameters`.
+
+    Where a caller has no mass to give, as a first guess has none, forces see the `nominal_mass`.
+    """
+
+    model: Dynamics
+    scales: Scales
+    ephemerides: EphemerisContext | None = None
+    extra: tuple[Formula, ...] = ()
+    parameters: Sequence[Any] = ()
+    nominal_mass: float = 1.0
+
+    @property
+    def spin(self) -> float:
+        return self.model.spin
+
+    @property
+    def is_keplerian(self) -> bool:
+        return self.model.is_keplerian and not self.extra
+
+    @property
+    def is_about_one_body(self) -> bool:
+        """Whether the frame does not turn, and has a body of unit GM at its origin."""
+        return isinstance(self.model, AboutOneBody)
+
+    @functools.cached_property
+    def is_autonomous(self) -> bool:
+        time = SX.sym("t")
+        return not ca.depends_on(self.coast_rate(time, SX.sym("x", 6)), time)
+
+    @functools.cached_property
+    def depends_on_mass(self) -> bool:
+        mass = SX.sym("m")
+        return bool(ca.depends_on(self.coast_rate(SX.sym("t"), SX.sym("x", 6), mass), mass))
+
+    def attractors(self, time: SX | float = 0.0) -> list[Attractor]:
+        return self.model.attractors(SX(time), self.scales)
+
+    def sun_position(self, time: SX) -> SX | None:
+        """`None` if the model has no Sun, and there are no dates to place one."""
+        for body in self.attractors(time):
+            if body.name == "Sun":
+                return body.position
+        return None if self.ephemerides is None else self.ephemerides.position("Sun", time)
+
+    def inputs(self, time: SX, state: SX) -> SX:
+        """What a `Formula` takes. `state` has the mass."""
+        return formula_inputs(self.scales, time, state, self.parameters)
+
+    def perturbation(self, time: SX, state: SX, mass: SX | None = None) -> SX:
+        """The acceleration by all but the central body's point mass."""
+        model, extra = self._for_mass(time, state, mass)
+        return extra + model.perturbation(time, state[:3], state[3:6], self.scales)
+
+    def coast_rate(self, time: SX, state: SX, mass: SX | None = None) -> SX:
+        """The rate of position and velocity with the engine off."""
+        model, extra = self._for_mass(time, state, mass)
+        acceleration = model.acceleration(time, state[:3], state[3:6], self.scales)
+        return ca.vertcat(state[3:6], acceleration + extra)
+
+    def _for_mass(self, time: SX, state: SX, mass: SX | None) -> tuple[Dynamics, SX]:
+        """The model, and the sum of the extra accelerations."""
+        mass = SX(self.nominal_mass) if mass is None else mass
+        inputs = self.inputs(time, ca.vertcat(state[:6], mass))
+        total = sum((force(inputs) for force in self.extra), SX(3, 1))
+        return self.model.for_mass(mass), total / self.scales.of(ACCELERATION)
+
+    def coast(self) -> OdeSystem:
+        """Position and velocity, until a surface is met."""
+        time, state = SX.sym("t"), SX.sym("x", 6)
+        stops = self.clearances(time, state[:3])
+        return OdeSystem(state, self.coast_rate(time, state), time=time, stops=stops)
+
+    def coast_with_costates(self) -> OdeSystem:
+        """Position, velocity and mass, and then their co-states."""
+        time, state, costate = SX.sym("t"), SX.sym("x", 7), SX.sym("costate", 7)
+        rate = ca.vertcat(self.coast_rate(time, state, state[6]), 0)
+        both = ca.vertcat(rate, -ca.gradient(ca.dot(costate, rate), state))
+        return OdeSystem(ca.vertcat(state, costate), both, time=time)
+
+    def clearances(self, time: SX, position: SX, surface: SX | float = 1.0) -> SX:
+        """For each body, a function that is positive outside `surface` times its radius.
+
+        One with no mass only marks the origin, and a path may go through it.
+        """
+        return ca.vertcat(
+            *(
+                ca.sumsqr(position - b.position) - (surface * b.radius) ** 2 + (not b.gm)
+                for b in self.attractors(time)
+            )
+        )
+
+    def altitudes(self, times: ArrayLike, positions: Array) -> Array:
+        """The height of each position above each body: `(positions, bodies)`."""
+        return self._altitudes(np.reshape(times, (-1, 1)), positions)[0]
+
+    @functools.cached_property
+    def _altitudes(self) -> Evaluator:
+        time, position = SX.sym("t"), SX.sym("r", 3)
+        heights = [ca.norm_2(position - b.position) - b.radius for b in self.attractors(time)]
+        return Evaluator.of([time, position], [ca.vertcat(*heights)])

@@ -1,0 +1,73 @@
+"""Rough figures and simpler problems, from which methods are chosen and guesses are made."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from casadi import SX
+
+from ...engine import Evaluator
+from ...support.arrays import Array
+from ..dynamics.shadows import ShadowModel
+from ..spacecraft.propulsion import Propulsion
+from .ocp import Ocp
+
+P = TypeVar("P", bound=Ocp)
+
+
+def guess_duration(problem: Ocp, duration: float) -> float:
+    """The nearest that is allowed, but an arrival that moves is met where it has been placed."""
+    arrival = problem.ends.arrival
+    return problem.timing.allowed(arrival.time if arrival.moves else duration)
+
+
+def burn_time(problem: Ocp, delta_v: float) -> float:
+    """How long full thrust takes to give `delta_v`, from the departure."""
+    return problem.propulsion.burn_time(delta_v, problem.ends.initial_mass)
+
+
+def pulls_at_ends(problem: Ocp) -> Array:
+    """How hard each body pulls at the departure and at the arrival: `(2, bodies)`."""
+    forces, positions = problem.forces, problem.ends.nearest()[:, :3]
+    bodies, heights = forces.attractors(), forces.altitudes([0, problem.likely_arrival], positions)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray([b.gm for b in bodies] / (heights + [b.radius for b in bodies]) ** 2)
+
+
+def is_near_second_body(problem: Ocp, share: float) -> bool:
+    """Whether at either end another body pulls over `share` times as hard as the central one."""
+    pulls = pulls_at_ends(problem)
+    return bool((pulls[:, 1:] > share * pulls[:, :1]).any())
+
+
+def is_planar(problem: Ocp) -> bool:
+    """Whether both ends lie in the xy plane, and coasting stays in it."""
+    time, state = SX.sym("t"), SX.sym("x", 6)
+    lift = Evaluator.of([time, state], [problem.forces.coast_rate(time, state)[5]])
+    states = np.vstack([end.at(end.spread(16) + 0.1) for end in problem.ends])
+    return bool(np.abs(np.column_stack([states[:, [2, 5]], *lift([1.0], states)])).max() < 1e-14)
+
+
+def unconstrained(problem: P) -> P:
+    """With its forces, but no shadows, constraints or varying thrust, and one initial mass."""
+    departure, arrival = problem.ends
+    departure = departure.with_mass(problem.ends.initial_mass)
+    return replace(
+        problem.with_ends(departure=departure, arrival=arrival.with_mass(None)),
+        propulsion=problem.propulsion.steady(),
+        eclipses=ShadowModel(),
+        terminal_cost=None,
+        constraints=(),
+        least_altitude=0.0,
+        parameter_ranges={},
+    )
+
+
+def relaxed(problem: P, duration: float) -> P:
+    """For least energy in this duration, at constant mass and with no thrust limit."""
+    unlimited = Propulsion(problem.forces, math.inf, 0.0)
+    timed = problem.with_durations(duration, duration)
+    return replace(timed, objective="energy", propulsion=unlimited)
