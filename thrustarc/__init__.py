@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 else:
     # The numerical libraries take a second to import, which `thrustarc --help` should not pay.
     def __getattr__(name: str) -> Any:
+        if name in ("solvers", "transcriptions", "units"):
+            return importlib.import_module(f".{name}", __name__)
         is_public = name == "__all__" or not name.startswith("_")
         if is_public and importlib.util.find_spec(f"{__name__}.{name}") is None:
             api = importlib.import_module(".api", __name__)

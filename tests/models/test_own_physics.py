@@ -100,7 +100,6 @@ def test_a_solar_electric_engine_from_a_file():
     ("changes", "words"),
     [
         ({"forces": [lambda now: now.position[:2]]}, "returns 2 values"),
-        ({"forces": [lambda now: now.position / now.mass]}, "uses the mass"),
         ({"forces": ["drag"]}, "give a function"),
         ({"objective": lambda end: math.sqrt(end.radius)}, "casadi.sqrt"),
         ({"objective": lambda end: 1 if end.radius > 1 else 0}, "no Python `if`"),

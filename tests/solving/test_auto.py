@@ -26,6 +26,7 @@ ROWS = {
     "a fixed state at both ends": {"arrival": ta.Elements(a="11000 km", **PLACE)},
     "revolutions": {"revolutions": 4},
     "a force of your own": {"forces": [lambda now: -1e-9 * now.velocity]},
+    "a force that depends on the mass": {"forces": [lambda now: -1e-7 * now.velocity / now.mass]},
     "eclipses": {"eclipses": ta.Eclipses("Earth")},
     "a longest eclipse": {"eclipses": ta.Eclipses("Earth", "1 h")},
     "a thrust that varies": {"spacecraft": ta.Spacecraft(**ENGINE, solar_electric={})},
@@ -41,7 +42,9 @@ def test_the_table_of_methods_in_the_docs_is_true():
     text = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
     table = dict(re.findall(r"^\| ([^|]+) \|((?: (?:yes|no) \|)+)$", text, re.M))
     assert re.findall(r"\[(\w+)\]\(", text)[:5] == list(METHODS)
-    assert table.keys() == ROWS.keys() >= FEATURES.keys()
+    assert table.keys() == ROWS.keys()
+    # No boundary that a user can state decides the mass yet.
+    assert FEATURES.keys() - ROWS.keys() == {"an end that decides the mass"}
     for row, changes in ROWS.items():
         problem = ta.Transfer(**BASE | changes).scaled
         takes = ["no" if kind().refusal(problem) else "yes" for kind in METHODS.values()]

@@ -97,7 +97,11 @@ class Result:
     def parameters(self) -> dict[str, float]:
         """The value chosen for each of the transfer's parameters."""
         return dict(
-            zip(self.problem.extras.parameters, map(float, self.problem.parameters), strict=True)
+            zip(
+                self.problem.parameter_ranges,
+                map(float, self.problem.forces.parameters),
+                strict=True,
+            )
         )
 
     @property
@@ -142,7 +146,7 @@ class Result:
     def energy(self) -> Quantity:
         """The integral of thrust squared."""
         scales = self.trajectory.scales
-        energy = self.trajectory.energy(self.transfer.scaled.consumption)
+        energy = self.trajectory.energy(self.transfer.scaled.propulsion.consumption)
         return units.with_unit(energy * scales.of(FORCE) ** 2 * scales.time_s, "N^2 s")
 
     @property
@@ -155,9 +159,11 @@ class Result:
     @property
     def propellant(self) -> Quantity | None:
         """`None` when the mass is constant."""
-        if not self.transfer.scaled.consumption:
+        if not self.transfer.scaled.propulsion.burns_propellant:
             return None
-        return self.trajectory.scales.dress(1 - float(self.trajectory.last_state[6]), MASS)
+        return self.trajectory.scales.dress(
+            float(self.trajectory.first_state[6] - self.trajectory.last_state[6]), MASS
+        )
 
     @property
     def thrust_arcs(self) -> list[ThrustArc]:
@@ -173,7 +179,7 @@ class Result:
         path, dress = self.trajectory, self.trajectory.scales.dress
         if path.impulses is None:
             return []
-        thrusts = path.impulse_thrusts(self.transfer.scaled.consumption)
+        thrusts = path.impulse_thrusts(self.transfer.scaled.propulsion.consumption)
         return [
             Impulse(
                 dress(path.breaks[piece], TIME, "d"),
@@ -192,7 +198,7 @@ class Result:
             span = f"0 to {self.duration:.10g~}"
             raise ProblemError(f"time is {checks.shown(time)}; the transfer runs from {span}.")
         state, thrust = path.states(times, side), path.thrust(times, side)
-        limit = self.transfer.scaled.thrust
+        limit = self.transfer.scaled.propulsion.rated_thrust
         return Point(
             time=scales.dress(times[()], TIME, "d"),
             position=scales.dress(state[..., :3], LENGTH),

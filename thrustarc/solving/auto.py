@@ -19,7 +19,7 @@ from ..transcriptions.guesses.estimate import estimate
 # Past this many turns an exact extremal costs minutes, and gains under 0.1% on a direct method.
 _MOST_FOR_SHOOTING = 60
 _MOST_FOR_SHADOW_SHOOTING, _LEAST_FOR_GUIDANCE = 12, 20
-# Impulses flatter a transfer by about this share, so a smooth one that is as close is preferred.
+# Impulses understate the cost by about this share, so a smooth answer as close is preferred.
 _DISCRETIZATION_BIAS = 2e-3
 # No link but the last may take more than this share of the time that is left.
 _MOST_OF_THE_TIME = 0.6
@@ -80,7 +80,7 @@ def _links(problem: Ocp) -> list[Link]:
     refining = [replace(exact, when=unsolved), Link(Collocation(), unsolved, refines=True)]
     direct = [Link(rough_lambert(problem), is_rough=True), *refining]
     if turns and problem.forces.spin:
-        # From deep in one well toward another body, only the search in co-states sees far enough.
+        # From close to one primary toward the other, only the search in co-states sees far enough.
         return [Link(Indirect()), *(replace(link, when=unsolved) for link in direct), *fallbacks]
     # Free phases and an open duration give many optima, which another search may rank better.
     has_many = turns > 2 and (

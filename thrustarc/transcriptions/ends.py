@@ -1,4 +1,4 @@
-"""One end of the transfer in a chart's coordinates, and the co-states' natural sizes there."""
+"""One end of the transfer in a method's coordinates, and the co-states' natural sizes there."""
 
 from __future__ import annotations
 

@@ -26,8 +26,10 @@ def fly_impulses(
     masses = problem.ends.initial_mass * problem.propulsion.mass_ratio(
         np.append(0.0, np.cumsum(sizes))
     )
-    worth = np.linalg.norm(gradients[:, 3:], axis=1) * sizes / np.sqrt(masses[1:] * masses[:-1])
-    mass_costates = np.append(np.cumsum(worth[::-1])[::-1], 0.0)
+    mass_sensitivity = (
+        np.linalg.norm(gradients[:, 3:], axis=1) * sizes / np.sqrt(masses[1:] * masses[:-1])
+    )
+    mass_costates = np.append(np.cumsum(mass_sensitivity[::-1])[::-1], 0.0)
 
     # One coast from each node, and one of no length before the first.
     before = np.concatenate([states[0, :3], states[0, 3:] - impulses[0]])

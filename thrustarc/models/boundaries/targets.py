@@ -18,8 +18,8 @@ _CORNER = 0.03
 class Goal:
     """`error` is relative for a length, and in radians for an angle; it may have several parts.
 
-    `quotient` is Petropoulos': the square of the delta-v that would mend this alone, spent at the
-    best place on the orbit.
+    `quotient` is Petropoulos': the square of the delta-v that would remove this error alone,
+    spent at the best place on the orbit.
     """
 
     name: str

@@ -56,7 +56,7 @@ def _burn(radius: float, opposite: float, new_opposite: float) -> float:
 
 
 def _apsides(boundary: BoundarySet) -> tuple[float, float] | None:
-    """Periapsis and apoapsis, if the locus is elliptic and fixes both."""
+    """Periapsis and apoapsis, if the end is elliptic and fixes both."""
     if boundary.moves or not all(variable.is_angle for variable in boundary.variables):
         return None
     state = boundary.at(boundary.start)

@@ -43,8 +43,8 @@ class Propagator:
     def fly(self, state: Array, first: int, last: int, farthest: float = math.inf) -> Array:
         """From `state` at the start of piece `first`, the state at the end of each until `last`.
 
-        Rows are NaN from where the integrator fails. With a `leash`, they end before the first
-        that is further than that from the stored path, though there is always one.
+        Rows are NaN from where the integrator fails. They end before the first
+        that is further than `farthest` from the stored path, though there is always one.
         """
         breaks, series = self._trajectory.breaks, self._trajectory.thrust.series
         impulses = self._trajectory.impulses

@@ -173,7 +173,7 @@ def _measure_gaps(
 
 
 def _ends(problem: Ocp, trajectory: Trajectory) -> list[tuple[BoundarySet, Array, float]]:
-    """Each end's locus, the path's state there, and the tolerance if it is only neared."""
+    """Each boundary, the path's state there, and the tolerance if it is only neared."""
     boundaries = problem.ends.departure, problem.ends.arrival.when(trajectory.duration)
     states = trajectory.states.at_nodes()[[0, -1], [0, -1]]
     return list(zip(boundaries, states, trajectory.end_tolerances, strict=True))

@@ -1,4 +1,4 @@
-"""Flies each interval under its own control: to measure and mend errors, and for the result."""
+"""Flies each interval under its own control: to measure and correct defects, and for the result."""
 
 from __future__ import annotations
 
@@ -119,7 +119,7 @@ def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Arr
 
 
 def trajectory_of(model: Model, solved: Iterate, costates: Array) -> Trajectory:
-    """`costates` are in the chart, at the points."""
+    """`costates` are in the method's coordinates, at the points."""
     mesh, problem, parts = solved.mesh, model.problem, []
     estimate = Piecewise(mesh.breaks, mesh.series(costates))
     for interval, (start, parameters) in enumerate(zip(*_launch(model, solved), strict=True)):

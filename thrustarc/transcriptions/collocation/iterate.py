@@ -20,7 +20,7 @@ _LEAST_INTERVALS, _INTERVALS_A_TURN, _INTERVALS_A_RADIAN = 24, 4, 1.5
 
 @dataclass(frozen=True, eq=False)
 class CollocationGuess:
-    """`values` gives the state and the control's vector at any clock from `first` to `last`."""
+    """`values` gives the state and the control's vector anywhere from `first` to `last`."""
 
     origin: str
     first: float
@@ -32,7 +32,7 @@ class CollocationGuess:
     def of(
         cls, model: Model, initial_guess: InitialGuess, parameters: Array
     ) -> CollocationGuess | None:
-        """`None` if the clock does not run forward along the sketch."""
+        """`None` if the independent variable does not rise along the guess."""
         shares = _fine_shares(initial_guess)
         times, places = shares * initial_guess.duration, initial_guess.states(shares)
         pushes = np.zeros((len(shares), 3))
@@ -59,7 +59,7 @@ class CollocationGuess:
         return cls(initial_guess.origin, grid[0], grid[-1], values, parameters)
 
     def with_more_turns(self, count: int) -> CollocationGuess:
-        """The like spiral: each turn copies the old one that is as far along."""
+        """The similar spiral: each turn copies the old one that is as far along."""
         span = self.last - self.first
         stretch = 1 + count * TURN / span
 
@@ -82,7 +82,7 @@ class CollocationGuess:
         return np.asarray((p / np.maximum(1 - f**2 - g**2, 0.02)) ** 1.5)
 
     def density(self, model: Model, intervals: int | None) -> Array:
-        """Rows of clocks, and of the intervals that are wanted until each."""
+        """Rows of places, and of the intervals that are wanted until each."""
         grid = np.linspace(self.first, self.last, 2 if model.independent == LONGITUDE else 2000)
         if model.independent == LONGITUDE:
             wanted = (grid - self.first) / TURN * _INTERVALS_A_TURN

@@ -1,4 +1,4 @@
-"""Intervals of the clock, each with its Radau points and a rule for the engine."""
+"""Intervals of the independent variable, each with its Radau points and a rule for the engine."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def radau(degree: int) -> Radau:
 class Mesh:
     """An arc is a run of intervals that stretch together; `arcs` gives each interval's.
 
-    `reach` has a row for each arc: the least and the most clock at which it may end. `edges`
+    `reach` has a row for each arc: the first and the last place at which it may end. `edges`
     lists the arcs whose end must be in sunlight.
     """
 
@@ -64,7 +64,7 @@ class Mesh:
 
     @classmethod
     def of(cls, ends: Array, modes: Array, density: Array, degree: int) -> Mesh:
-        """Arcs between `ends`. `density` has rows of clocks, and of intervals wanted until each."""
+        """Arcs between `ends`. `density` has rows of places, and of intervals wanted until each."""
         wanted, breaks, degrees, arcs = np.interp(ends, *density), [ends[:1]], [], []
         for arc, need in enumerate(np.diff(wanted)):
             count = max(math.ceil(need - 0.2), 1)

@@ -75,7 +75,7 @@ class Collocation(Method):
                 or int(solved.turns) == task.problem.ends.revolutions
             )
             if is_asked:
-                (roughs if solved.is_whole else failures).append(solved)
+                (roughs if solved.is_feasible else failures).append(solved)
             is_enough = roughs and (len(roughs + failures) >= wanted or solved.turns > MANY_TURNS)
             if is_enough or len(failures) >= _MOST_FAILURES or task.budget.spent:
                 break
@@ -99,7 +99,7 @@ class Collocation(Method):
     def _prepare(self, task: Task) -> tuple[Refiner, Iterator[CollocationGuess]]:
         problem = task.problem
         sets = starts.parameter_sets(problem, self.starts + 1, task.random)
-        plain = starts.plainer(problem, task.random)
+        plain = starts.simplified(problem, task.random)
         likely = estimate(plain, self.coordinates)
         thrust = problem.propulsion.rated_thrust if problem.propulsion.is_limited else likely.thrust
         coordinate_system: Coordinates = likely.coordinate_system.for_problem(problem)

@@ -1,4 +1,4 @@
-"""The equations at one point, in a chart, with the longitude or the time as the clock."""
+"""The equations at one point, with the longitude or the time as the independent variable."""
 
 from __future__ import annotations
 
@@ -43,9 +43,9 @@ class Model:
         self.light = problem.eclipses.sunlight(time, self.cartesian[:3])
         self._breadths = problem.eclipses.breadths(time, self.cartesian[:3])
         self.margins = path_margins(problem, time, self.cartesian)
-        self._axes, self._dimming = motion.axes, SX.sym("dimming")
+        self._axes, self._illumination = motion.axes, SX.sym("dimming")
         self._in_light = problem.propulsion.at(time, self.cartesian, thrust)
-        thruster, size = self._in_light.throttled(self._dimming), self.control[3]
+        thruster, size = self._in_light.throttled(self._illumination), self.control[3]
         force = thruster.thrust
         moving = motion.drift + motion.steering @ thruster.acceleration(self.control[:3])
         rate = ca.vertcat(moving, -thruster.mass_flow(force) * size, 1)
@@ -59,20 +59,24 @@ class Model:
         self.in_model = Evaluator.of(inputs, [self.cartesian, motion.axes, self._in_light.thrust])
         self.watched = Evaluator.of(inputs, [self.margins, self.light])
         self.rates = Evaluator.of(
-            [*inputs, self.control, self._dimming], [self._rate, self._running]
+            [*inputs, self.control, self._illumination], [self._rate, self._running]
         )
 
     @functools.cache  # noqa: B019 (a model lives for one solve)
-    def point(self, is_dimmed: bool) -> Expression:
+    def point(self, has_soft_shadows: bool) -> Expression:
         """The rates, the room in the control's cone, the running cost and the path's margins.
 
         Inputs are a state, a control, the interval's width and the parameters. Data are the
-        weight in the cost, the mass leak and, if it `is_dimmed`, a shadow's edge in radii.
+        weight in the cost, the mass leak and, if it `has_soft_shadows`, a shadow's edge in radii.
         """
         width, data = SX.sym("width"), SX.sym("data", 3)
-        lights = ca.vertsplit(self.light / self._breadths) if is_dimmed else []
-        dimming = math.prod(((1 + ca.tanh(light / data[2])) / 2 for light in lights), start=SX(1))
-        rate, running = ca.substitute([self._rate, self._running], [self._dimming], [dimming])
+        lights = ca.vertsplit(self.light / self._breadths) if has_soft_shadows else []
+        illumination = math.prod(
+            ((1 + ca.tanh(light / data[2])) / 2 for light in lights), start=SX(1)
+        )
+        rate, running = ca.substitute(
+            [self._rate, self._running], [self._illumination], [illumination]
+        )
         # Newton's method overshoots a norm near zero, but not this form of the same cone.
         size = self.control[3] + 1e-12
         room = size - (ca.sumsqr(self.control[:3]) + data[1] ** 2) / size
@@ -97,7 +101,7 @@ class Model:
         control = ca.vertcat(wanted, size) * factor
         rate, force = ca.substitute(
             [self._rate, self._in_light.force(self._axes @ self.control[:3])],
-            [self.control, self._dimming],
+            [self.control, self._illumination],
             [control, SX(1)],
         )
         # The second switch ends the Taylor step where the control passes through zero.
@@ -117,7 +121,7 @@ class Model:
 
     @functools.cached_property
     def to_costates(self) -> Evaluator:
-        """From a state and its co-state in the chart, to the co-state in the model's frame."""
+        """From a state and its co-state in the coordinates, to the Cartesian co-state."""
         own, costate = SX.sym("x", 6), SX.sym("costate", STATES)
         stretch = ca.jacobian(self.coordinate_system.from_state(self.state[TIME], own), own)
         pulled = ca.substitute(stretch, own, self.cartesian[:6]).T @ costate[:6]

@@ -1,4 +1,4 @@
-"""From a draft to a solution: a free throttle first, then its switches, and then a finer mesh."""
+"""From a first guess to a solution: a free throttle, then its switches, then a finer mesh."""
 
 from __future__ import annotations
 
@@ -40,12 +40,12 @@ class Solved:
         return self.nlp.violation(self.result.x)
 
     @property
-    def is_whole(self) -> bool:
+    def is_feasible(self) -> bool:
         return self.violation < _ROUGH
 
     @property
     def cost(self) -> float:
-        return self.result.cost / self.transcription.cost_scale if self.is_whole else math.inf
+        return self.result.cost / self.transcription.cost_scale if self.is_feasible else math.inf
 
     @property
     def turns(self) -> float:
@@ -85,11 +85,11 @@ class Refiner:
         return self._solve(self.first_problem(guess), guess.origin, 0, 1e-2, is_rough=True)
 
     def finish(self, rough: Solved) -> Attempt:
-        for edge in _EDGES[1:] * bool(rough.is_whole and self.model.problem.eclipses.bodies):
+        for edge in _EDGES[1:] * bool(rough.is_feasible and self.model.problem.eclipses.bodies):
             softer = Transcription(self.model, rough.iterate, Smoothing(_LEAK, edge))
             sharper = self._solve(softer, rough.origin, rough.iterations, 1e-4, is_rough=True)
-            rough = sharper if sharper.is_whole else rough
-        if not rough.is_whole:
+            rough = sharper if sharper.is_feasible else rough
+        if not rough.is_feasible:
             return self._attempt(
                 rough, f"No path was found: the solver stopped with {rough.result.status}."
             )
@@ -119,7 +119,7 @@ class Refiner:
             solved = self._solve(
                 transcription, solved.origin, solved.iterations, 1e-5, is_rough=False
             )
-            if not solved.is_whole:
+            if not solved.is_feasible:
                 break
             mesh, present = solved.iterate.mesh, structure.shadows_of(model, solved.iterate)
             if structure.is_outdated(mesh, present):
@@ -170,7 +170,7 @@ class Refiner:
     def _attempt(self, solved: Solved, shortfall: str) -> Attempt:
         transcription, iterate, mesh = solved.transcription, solved.iterate, solved.iterate.mesh
         error, violation = float(self._errors(iterate).max()), solved.violation
-        if solved.is_whole:
+        if solved.is_feasible:
             iterate, violation = correct_defects(transcription, solved.nlp, solved.result.x)
         if not solved.result.converged:
             shortfall = shortfall or f"The solver stopped with {solved.result.status}."

@@ -1,4 +1,4 @@
-"""First guesses for collocation, from a plainer problem that the Lambert method can take."""
+"""First guesses for collocation, from a simpler problem that the Lambert method can take."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def rough_lambert(problem: Ocp) -> Lambert:
     return Lambert(segments=min(segments, 100_000), smoothing=0.1, gradient_tolerance=1e-2)
 
 
-def plainer(problem: Ocp, random: np.random.Generator) -> Ocp:
+def simplified(problem: Ocp, random: np.random.Generator) -> Ocp:
     """Without shadows, constraints or a varying thrust, and with a goal that meets the
     constraints at the arrival."""
     arrival, goal = problem.ends.arrival, _goal_within_constraints(problem, random)
@@ -63,17 +63,17 @@ def initial_guesses(task: Task, plain: Ocp, count: int) -> Iterator[InitialGuess
     """The likeliest first."""
     if task.problem.objective == "terminal":
         yield from _steady_thrust(plain)
-    eased = _eased(plain)
-    lambert = rough_lambert(eased)
-    if lambert.refusal(eased) is None and not task.budget.spent:
-        rough = replace(task, problem=eased, solver=Newton(), guess=None, find_all=False)
+    easier = _without_heavy_burn(plain)
+    lambert = rough_lambert(easier)
+    if lambert.refusal(easier) is None and not task.budget.spent:
+        rough = replace(task, problem=easier, solver=Newton(), guess=None, find_all=False)
         try:
             found = list(
-                replace(lambert, starts=count + 1 if eased is plain else 1).attempts(rough)
+                replace(lambert, starts=count + 1 if easier is plain else 1).attempts(rough)
             )
         except UnsupportedError:
             found = []
-        found.sort(key=lambda each: (each.violation > 1e-3, each.trajectory.cost(eased)))
+        found.sort(key=lambda each: (each.violation > 1e-3, each.trajectory.cost(easier)))
         for attempt in found[:count]:
             if attempt.trajectory.delta_v > 1e-6:
                 origin = f"{attempt.details['first_guess']}, shaped by the Lambert method"
@@ -81,7 +81,7 @@ def initial_guesses(task: Task, plain: Ocp, count: int) -> Iterator[InitialGuess
     yield from first_guesses(plain)
 
 
-def _eased(plain: Ocp) -> Ocp:
+def _without_heavy_burn(plain: Ocp) -> Ocp:
     """The Lambert method holds the masses in each solve, which fails where most of it is burnt."""
     duration = estimate(plain).duration
     if (

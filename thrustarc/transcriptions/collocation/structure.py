@@ -13,7 +13,7 @@ from .mesh import Mesh, Mode
 from .model import Model
 
 _FAINT, _DIP = 0.03, 0.8
-# Of the clock: an arc that is shorter has collapsed.
+# In the independent variable: an arc that is shorter has collapsed.
 _SHORTEST = 1e-4
 # A pass this close to a shadow is given a brief coast, since it may yet become an eclipse.
 _NEAR_SHADOW, _LEAST_COAST, _SAME_PASS = 1e-4, 1e-3, 0.3

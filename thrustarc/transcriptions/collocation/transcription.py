@@ -131,7 +131,7 @@ class Transcription:
         )
 
     def costates(self, result: NlpResult) -> Array:
-        """At each point, in the chart. The clock's is set so that the Hamiltonian is zero."""
+        """At each point. That of the independent variable makes the Hamiltonian zero."""
         found, model = self.unpack(result.x), self.model
         costates = -result.multipliers[self.motion] / self.mesh.weights[:, None] / self.cost_scale
         rates, running = model.rates(found.states[:-1], found.parameters, found.controls, [1.0])
@@ -167,7 +167,7 @@ class Transcription:
         return Term(Linear(), columns, places, factors)
 
     def _end_term(self, side: int, rows: Numbering) -> Term:
-        """An end's locus, its constraints and, at the arrival, any cost."""
+        """An end's states, its constraints and, at the arrival, any cost."""
         model, problem, start = self.model, self.model.open, self._start
         key = ("departure", "arrival")[side]
         boundary, time = getattr(problem.ends, key), model.state[TIME]

@@ -53,7 +53,7 @@ def estimate(problem: Ocp, coordinates: str = "auto") -> Estimate:
     duration, turns, delta_v = likely_duration(problem), 0.0, 0.3
     if has_elements:
         spiral = Spiral(first, last)
-        # In a rotating model, elements suit only a path that starts or ends deep in the well.
+        # In a rotating model, elements suit only a path that starts or ends close to the primary.
         is_deep = min(first[0], last[0]) ** -1.5 > 8 * problem.forces.spin
         is_near_moon = bool(problem.ends.departure.orbit and problem.ends.arrival.orbit)
         if coordinates == "equinoctial" or (

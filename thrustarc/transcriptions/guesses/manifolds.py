@@ -91,7 +91,7 @@ class _Manifolds:
 def _windows(
     problem: Ocp, path: Piecewise, orbit: PeriodicOrbit, other: BoundarySet, sense: int
 ) -> Iterator[tuple[float, InitialGuess]]:
-    """Parts of an arc that end near the other locus, with the gaps that they leave."""
+    """Parts of an arc that end near the other end, with the gaps that they leave."""
     times = np.linspace(0, path.breaks[-1], 2 + int(60 * path.breaks[-1]))
     states = path(times)
 

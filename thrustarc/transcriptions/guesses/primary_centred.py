@@ -1,4 +1,4 @@
-"""Guesses in a rotating model, for a transfer that stays in one body's well."""
+"""Guesses in a rotating model, for a transfer that stays near one primary."""
 
 from __future__ import annotations
 

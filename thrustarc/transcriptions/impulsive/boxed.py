@@ -12,18 +12,18 @@ from .transcription import Nodes, Transcription
 # As shares of the distance to the nearest body, of a radian, and of the duration.
 _POSITION_BOX, _FREE_BOX, _DURATION_BOX = 0.25, 1.0, 0.2
 
-# A path whose constraints are violated by less than this is joined up, if not yet optimal.
-WHOLE = 1e-4
+# A path whose constraints are violated by less than this is continuous, if not yet optimal.
+FEASIBILITY_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class BoxedResult:
-    """A point that is `at_wall` is held by the box, and is no optimum of the problem."""
+    """A point that is `at_box_edge` is held by the box, and is no optimum of the problem."""
 
     transcription: Transcription
     result: NlpResult
     violation: float
-    at_wall: bool
+    at_box_edge: bool
 
     @property
     def nodes(self) -> Nodes:
@@ -31,7 +31,7 @@ class BoxedResult:
 
     @property
     def is_settled(self) -> bool:
-        return self.result.converged and not self.at_wall
+        return self.result.converged and not self.at_box_edge
 
 
 def solve_in_box(
@@ -49,5 +49,5 @@ def solve_in_box(
     reach[transcription.duration] = _DURATION_BOX * start[transcription.duration]
     lower, upper = np.maximum(nlp.lower, start - reach), np.minimum(nlp.upper, start + reach)
     result = solver.solve(replace(nlp, lower=lower, upper=upper, barrier=barrier), budget)
-    at_wall = (np.abs(result.x - start) > 0.99 * reach).any()
-    return BoxedResult(transcription, result, nlp.violation(result.x), bool(at_wall))
+    at_box_edge = (np.abs(result.x - start) > 0.99 * reach).any()
+    return BoxedResult(transcription, result, nlp.violation(result.x), bool(at_box_edge))

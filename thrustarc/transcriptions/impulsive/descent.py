@@ -9,7 +9,7 @@ import numpy as np
 
 from ...solvers import Budget, NlpSolver
 from ...support.arrays import Array
-from .boxed import WHOLE, BoxedResult, solve_in_box
+from .boxed import FEASIBILITY_TOLERANCE, BoxedResult, solve_in_box
 from .impulses import RegularizedImpulse
 from .transcription import Nodes, Transcription
 
@@ -38,7 +38,7 @@ class Descent:
         """Why this is not an optimum; empty if it is."""
         if not self.found.result.converged:
             return f"The solver stopped: {self.found.result.status.rstrip('.')}."
-        if self.found.at_wall:
+        if self.found.at_box_edge:
             return "The path was still moving away from its guess."
         if self.wants_thrust.any():
             return "The primer vector shows that thrust would pay on a coast."
@@ -68,7 +68,7 @@ def descend(
             np.linalg.norm(nodes.impulses, axis=1) < _COASTING * _full(transcription, nodes),
         )
         descents.append(descent)
-        is_lost = not result.converged and found.violation > WHOLE
+        is_lost = not result.converged and found.violation > FEASIBILITY_TOLERANCE
         if not descent.shortfall or is_lost or budget.spent or spent >= solver.max_iterations:
             break
         nodes = seeded(transcription, nodes, -gradients[:, 3:], descent.wants_thrust)

@@ -11,7 +11,7 @@ import numpy as np
 from ...solvers import NlpSolver
 from ..guesses import InitialGuess, shifted
 from ..method import Attempt, Task
-from .boxed import WHOLE, BoxedResult
+from .boxed import FEASIBILITY_TOLERANCE, BoxedResult
 from .descent import descend, seeded
 from .flight import to_attempt
 from .shaping import least_energy, sample, with_leak
@@ -19,7 +19,7 @@ from .transcription import Nodes, Transcription
 
 _FINALISTS = 2
 # A start is dropped if its least-energy path needs this many times the delta-v of another's.
-_HOPELESS = 1.5
+_PRUNING_RATIO = 1.5
 # Moves of the departure and of the arrival, in steps.
 _SLIDES = ((-0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-1.0, -1.0), (1.0, 1.0))
 _SLID = ", slid along the ends"
@@ -35,7 +35,7 @@ class _Start:
     def rank(self) -> tuple[float, float]:
         nodes, objective = self.shaped.nodes, self.transcription.problem.objective
         cost = nodes.delta_v if objective == "fuel" else self.shaped.result.cost
-        return max(self.shaped.violation, WHOLE), cost
+        return max(self.shaped.violation, FEASIBILITY_TOLERANCE), cost
 
 
 class Search:
@@ -94,7 +94,9 @@ class Search:
         starts = sorted(self._shape(initial_guesses, count), key=lambda start: start.rank)
         for number, start in enumerate(starts, start=1):
             is_extra = number > _FINALISTS and self.has_optimum and not self._task.find_all
-            if number > 1 and (is_extra or start.rank[0] > WHOLE or self._task.budget.spent):
+            if number > 1 and (
+                is_extra or start.rank[0] > FEASIBILITY_TOLERANCE or self._task.budget.spent
+            ):
                 return
             self._task.budget.report(f"optimizing from {start.origin}")
             yield from self._descend(start.transcription, start.shaped.nodes, start.origin)
@@ -107,8 +109,10 @@ class Search:
             relaxed = least_energy(
                 transcription, sample(transcription, initial_guess), budget, 3 * least
             )
-            delta_v = relaxed.nodes.delta_v if relaxed.violation < WHOLE else math.inf
-            if not starts or delta_v < _HOPELESS * least:
+            delta_v = (
+                relaxed.nodes.delta_v if relaxed.violation < FEASIBILITY_TOLERANCE else math.inf
+            )
+            if not starts or delta_v < _PRUNING_RATIO * least:
                 start = _Start(
                     initial_guess.origin,
                     transcription,
@@ -118,7 +122,7 @@ class Search:
                     np.allclose(start.rank, other.rank, rtol=1e-5, atol=0) for other in starts
                 ):
                     starts.append(start)
-                if start.rank[0] <= WHOLE:
+                if start.rank[0] <= FEASIBILITY_TOLERANCE:
                     least = min(least, delta_v)
             if budget.spent or (number >= count and math.isfinite(least)):
                 break

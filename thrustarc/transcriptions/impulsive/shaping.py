@@ -1,4 +1,4 @@
-"""Turns a sketch into a flyable path near an optimum, by two easier problems.
+"""Turns a first guess into a flyable path near an optimum, by two easier problems.
 
 From a rough guess the regularized problem takes a thousand iterations or more, as every node that
 turns on or off is a saddle to cross. Least energy with no limit, and then the true objective with
@@ -15,7 +15,7 @@ import numpy as np
 from ...models.problem import estimates
 from ...solvers import Budget, Ipopt
 from ..guesses import InitialGuess
-from .boxed import WHOLE, BoxedResult, solve_in_box
+from .boxed import FEASIBILITY_TOLERANCE, BoxedResult, solve_in_box
 from .impulses import LeakingImpulse
 from .transcription import Nodes, Transcription
 
@@ -62,14 +62,14 @@ def _settle(
     budget: Budget,
     ceiling: float,
 ) -> BoxedResult:
-    """Move the box up to `moves` times, or a few more if the path is not yet whole."""
+    """Move the box up to `moves` times, or a few more if the path is not yet feasible."""
     found = solve_in_box(transcription, nodes, _SOLVER, barrier, budget)
     for move in range(1, moves + 2):
-        is_due = move < moves or found.violation > WHOLE
-        if not (found.at_wall and is_due) or found.nodes.delta_v > ceiling or budget.spent:
+        is_due = move < moves or found.violation > FEASIBILITY_TOLERANCE
+        if not (found.at_box_edge and is_due) or found.nodes.delta_v > ceiling or budget.spent:
             break
         moved = solve_in_box(transcription, found.nodes, _SOLVER, barrier, budget)
-        if moved.violation > max(WHOLE, 0.7 * found.violation):
+        if moved.violation > max(FEASIBILITY_TOLERANCE, 0.7 * found.violation):
             break
         found = moved
     return found

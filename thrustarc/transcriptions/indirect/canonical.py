@@ -22,9 +22,9 @@ _STEPS, _STEPS_A_RADIAN = 3000, 40
 
 
 class Canonical:
-    """Extremals in a chart, flown over a span of their `clock`: the longitude, or else the time.
+    """Extremals, flown over a span of the `independent` variable: the longitude, or else the time.
 
-    With the longitude as clock, a change in the co-states leaves the end at the same place on its
+    Over longitude, a change in the co-states leaves the end at the same place on its
     orbit, and the shooting function is smooth over any number of turns.
 
     A leg is a point, a span, the thrust and the smoothing. The running cost is the thrust times

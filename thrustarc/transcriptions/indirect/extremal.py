@@ -32,7 +32,7 @@ class Extremal:
         return self.error <= ROUGH
 
     @property
-    def is_sound(self) -> bool:
+    def is_admissible(self) -> bool:
         """A root that clears every surface, and for least time is not a longest transfer."""
         if not self.is_root:
             return False
@@ -41,7 +41,7 @@ class Extremal:
         return bool(np.isfinite(solid.residuals).all() and not is_longest)
 
     @property
-    def is_level(self) -> bool:
+    def is_stationary(self) -> bool:
         """Whether the cost is stationary in the duration."""
         return bool(abs(self.figures.cost_slopes[0]) < _FLAT * self.settings[THRUST])
 
@@ -55,7 +55,7 @@ class Extremal:
 
     @property
     def span(self) -> float:
-        """How far the clock runs."""
+        """How far the independent variable runs."""
         return float(self.shooting.leg_rows(self.unknowns, self.settings)[:, POINT].sum())
 
     @property
@@ -174,7 +174,7 @@ class Corrector:
             duration = problem.timing.allowed(
                 start.duration * math.exp(-math.copysign(stride, slope))
             )
-            if start.is_level or duration == start.duration:
+            if start.is_stationary or duration == start.duration:
                 return start, True
             moved = self.reach(start, {DURATION: duration})
             if (

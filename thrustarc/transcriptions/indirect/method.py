@@ -1,29 +1,26 @@
-"""The options of indirect shooting, and what it accepts."""
+"""Indirect shooting: what it accepts, and the order of its attempts."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ...models import Ocp
 from ...models.problem.coordinates import EquinoctialCoordinates
 from ...solvers import Ipopt, Newton, ParticleSwarm
-from ...support import checks
-from ...support.errors import ProblemError
 from ..collocation import Collocation
-from ..guesses.estimate import COORDINATES, estimate
+from ..guesses.estimate import estimate
 from ..impulsive import Impulsive
 from ..method import MASS_DEPENDENT_FORCE, Attempt, Method, Task
+from .options import Options
 from .refining import Refiner
 from .search import Search
-from .throttle import SMOOTHINGS
 
 _MOST_TURNS = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Indirect(Method):
+class Indirect(Options, Method):
     """Shooting on the co-states, which gives exact switch times.
 
     `rounds` fixes the length of the search; by default it ends when two rounds bring nothing
@@ -39,31 +36,6 @@ class Indirect(Method):
     name = "indirect"
     solvers = (Newton, ParticleSwarm)
     takes = frozenset({"eclipses", "a thrust that varies", MASS_DEPENDENT_FORCE})
-
-    rounds: int | None = None
-    smoothing: str = "quadratic"
-    homotopy_steps: int | None = None
-    coordinates: str = "auto"
-    legs: int | None = None
-    swarm_bounds: Any = None
-
-    def __post_init__(self) -> None:
-        for key, least, most in (
-            ("rounds", 1, 10**6),
-            ("homotopy_steps", 2, 10**4),
-            ("legs", 1, 100),
-        ):
-            if getattr(self, key) is not None:
-                checks.whole(getattr(self, key), key, least, most)
-        checks.settle(
-            self,
-            smoothing=checks.choice(self.smoothing, "smoothing", SMOOTHINGS),
-            coordinates=checks.choice(self.coordinates, "coordinates", COORDINATES),
-        )
-        if self.swarm_bounds is not None:
-            if self.coordinates != "cartesian":
-                raise ProblemError('swarm_bounds needs coordinates = "cartesian"; add that.')
-            checks.settle(self, swarm_bounds=_two_rows_of_three(self.swarm_bounds))
 
     def obstacle(self, problem: Ocp) -> str | None:
         if problem.objective == "fuel" and not problem.propulsion.is_limited:
@@ -95,8 +67,8 @@ class Indirect(Method):
         if is_too_soon and problem.objective == "time":
             shortest = problem.timing.shortest
             # Any transfer of the shortest duration allowed is then the quickest.
-            thriftiest = replace(problem.with_durations(shortest, shortest), objective="fuel")
-            yield from self._extremals(replace(task, problem=thriftiest, guess=None))
+            least_fuel = replace(problem.with_durations(shortest, shortest), objective="fuel")
+            yield from self._extremals(replace(task, problem=least_fuel, guess=None))
 
     def _extremals(self, task: Task) -> Iterator[Attempt]:
         refiner, problem = Refiner(task, self), task.problem
@@ -123,16 +95,3 @@ class Indirect(Method):
         if (task.find_all or not refiner.costs) and not task.budget.spent:
             yield from Search(refiner).attempts()
         yield from refiner.nearest_miss()
-
-
-def _two_rows_of_three(value: Any) -> tuple[tuple[float, ...], ...]:
-    try:
-        (a, b, c), (d, e, f) = value
-    except (TypeError, ValueError):
-        raise ProblemError(
-            f"swarm_bounds is {checks.shown(value)}; give two rows of three."
-        ) from None
-    start = tuple(checks.number(x, "swarm_bounds", 0) for x in (a, b, c))
-    return start, tuple(
-        checks.number(x, "swarm_bounds", low) for x, low in zip((d, e, f), start, strict=True)
-    )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,13 +18,11 @@ from .canonical import Canonical
 from .extremal import ROUGH, Corrector, Extremal
 from .flight import trajectory_of
 from .handover import extremal_near
+from .options import Options
 from .shooting import SMOOTHING, TURNS, Shooting, smooth_settings
 
-if TYPE_CHECKING:
-    from .method import Indirect
-
 # Far moves in the duration make and end thrust arcs, which this much smoothing eases.
-_EASING = 0.05
+_DURATION_SMOOTHING = 0.05
 # The approach to a second body is the sensitive part of a spiral. Short legs there, of this span
 # in longitude, make every later move converge in a third of the iterations.
 _APPROACH_LEGS, _APPROACH_SPAN = 4, 3.0
@@ -35,7 +32,7 @@ _NOTHING_FOUND = "No extremal was found. The thrust or the duration may be too s
 class Refiner:
     """`costs` holds those of the extremals that it has yielded."""
 
-    def __init__(self, task: Task, options: Indirect) -> None:
+    def __init__(self, task: Task, options: Options) -> None:
         problem = task.problem
         self.task, self.options = task, options
         self.estimate = estimate(problem, options.coordinates)
@@ -76,7 +73,7 @@ class Refiner:
                 start = start.with_settings({TURNS: self.task.problem.ends.revolutions or 0})
             for smoothing in smoothings:
                 (root,) = self.corrector.solve([start.with_settings({SMOOTHING: smoothing})], 30)
-                if root.is_sound:
+                if root.is_admissible:
                     return self.with_approach_legs(root)
                 self.remember(root)
         return None
@@ -101,9 +98,9 @@ class Refiner:
         if self.options.legs not in (None, root.shooting.legs):
             root = root.recast(root.shooting.is_open, self.options.legs)
         is_open = not self.task.problem.timing.is_fixed and not root.shooting.is_open
-        if is_open and not self._final_smoothing and not root.is_level:
-            eased = corrector.reach(root, {SMOOTHING: _EASING}, 60, past_folds=True)
-            root = corrector.best_duration(eased)[0] if eased.is_root else root
+        if is_open and not self._final_smoothing and not root.is_stationary:
+            easier = corrector.reach(root, {SMOOTHING: _DURATION_SMOOTHING}, 60, past_folds=True)
+            root = corrector.best_duration(easier)[0] if easier.is_root else root
         root = self.sharpened(root)
         if self.is_sharp(root):
             root, is_best = corrector.best_duration(root) if is_open else (root, True)

@@ -1,8 +1,8 @@
-"""Moves between counts of revolutions: to the neighbours, and up a ladder to very many.
+"""Moves between counts of revolutions: to the neighbours, and by thrust continuation to many.
 
-All rest on one likeness: a spiral with more turns, in proportion less thrust and more time, has
-nearly the same co-states. In a rotating model it must also arrive at the same time, to keep its
-attitude to the second body; the epoch moves to allow that.
+All rest on one scaling law: a spiral with more turns, in proportion less thrust and more time, has
+nearly the same co-states. In a rotating model it must also arrive at the same time, to keep the
+angle between its apse line and the second body; the epoch moves to allow that.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ _WORTHWHILE = 1e-5
 
 
 def _via_scaled_spiral(corrector: Corrector, start: Extremal, count: float, steps: int) -> Extremal:
-    """To the like spiral of `count` turns, and from there back to the problem of `start`."""
+    """To the similar spiral of `count` turns, and from there back to the problem of `start`."""
     like = _scaled_spiral(corrector, start, count)
     if not like.is_root:
         return like
@@ -36,7 +36,7 @@ def _via_scaled_spiral(corrector: Corrector, start: Extremal, count: float, step
 
 def neighbours(corrector: Corrector, start: Extremal) -> list[Extremal]:
     found = (_next_count(corrector, [start], start.settings[TURNS] + step, 40) for step in (-1, 1))
-    return [root for root in found if root.is_sound]
+    return [root for root in found if root.is_admissible]
 
 
 def best_count(corrector: Corrector, start: Extremal) -> list[Extremal]:
@@ -71,7 +71,9 @@ def other_phases(corrector: Corrector, start: Extremal) -> list[Extremal]:
         found = corrector.solve(
             [replace(start, unknowns=start.unknowns + shift) for shift in shifts], 30
         )
-        best = min([start, *(root for root in found if root.is_sound)], key=lambda root: root.cost)
+        best = min(
+            [start, *(root for root in found if root.is_admissible)], key=lambda root: root.cost
+        )
         if best.cost > start.cost * (1 - _WORTHWHILE):
             break
         better.append(start := best)
@@ -108,9 +110,9 @@ def lower_thrust(
 def to_true_problem(
     corrector: Corrector, start: Extremal, thrust: float, duration: float
 ) -> list[Extremal]:
-    """From the top of a ladder to the true thrust, duration and attitude of the departure orbit.
+    """From the last continuation step to the true thrust, duration and departure apse line.
 
-    An open duration has no one attitude: the orbit is turned the short way, and perhaps the long.
+    An open duration fixes no apse line: the orbit is turned the short way, and perhaps the long.
     """
     spin, is_open = start.shooting.problem.forces.spin, start.shooting.is_open
     changes = {THRUST: thrust} if is_open else {THRUST: thrust, DURATION: duration}
@@ -135,7 +137,7 @@ def to_true_problem(
 def _scaled_spiral(
     corrector: Corrector, start: Extremal, count: float, before: Extremal | None = None
 ) -> Extremal:
-    """The like spiral of `count` turns. The rung `before` improves the guess."""
+    """The similar spiral of `count` turns. The step `before` improves the guess."""
     thrust, duration, epoch = start.settings[[THRUST, DURATION, EPOCH]]
     # With too much thrust for its turns a path escapes, so a little less is on offer too.
     for spare in (1.0, 1.02, 1.05, 1.1):

@@ -80,16 +80,16 @@ class Search:
         epochs, spin = 0.0, task.problem.forces.spin
         if scale > 1 and spin:
             # The short spiral arrives when the long one will, but for whole turns of the frame.
-            # For least time that is not known, and the best attitude is searched for.
+            # For least time that is not known, and the best apse direction is searched for.
             settings[EPOCH] = math.remainder(likely.duration - settings[DURATION], TURN / spin)
             epochs = TURN / spin / 2 * shooting.is_timed
         return Seeder(shooting, settings, counts, epochs, swarm)
 
     def _new(self, found: Iterable[Extremal]) -> list[Extremal]:
-        """The sound roots not met before, best first."""
+        """The admissible roots not met before, best first."""
         new = []
         for root in found:
-            if root.is_sound and not any(_is_same(root, other) for other in self._seen):
+            if root.is_admissible and not any(_is_same(root, other) for other in self._seen):
                 self._seen.append(root)
                 new.append(root)
         return sorted(new, key=lambda root: root.cost)

@@ -19,8 +19,8 @@ from .shooting import EPOCH, TURNS, Shooting
 _CARTESIAN_BOXES, _ELEMENT_BOXES = (0.15, 0.5, 1.5, 4.0), (0.5, 1.2, 2.5)
 # A swarm run to its stall gathers on one minimum of the miss, often not a root. Stopped early,
 # its particles still mark many basins.
-_SCOUT = ParticleSwarm(particles=80, max_iterations=3, neighbourhood=0.02)
-_SEEDS_FROM_SCOUT = 12, 4
+_SHORT_SWARM = ParticleSwarm(particles=80, max_iterations=3, neighbourhood=0.02)
+_SEEDS_A_SWARM = 12, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,8 @@ class Seeder:
         if self.bounds is not None or (shooting.is_timed and not in_elements):
             sizes = (1.0,) * (1 if self.bounds is not None else len(sizes))
         for size in sizes:
-            result = (self.swarm or _SCOUT).solve(self._box(size), random, budget)
-            count = 1 if self.swarm else _SEEDS_FROM_SCOUT[in_elements]
+            result = (self.swarm or _SHORT_SWARM).solve(self._box(size), random, budget)
+            count = 1 if self.swarm else _SEEDS_A_SWARM[in_elements]
             rows = zip(*self._decode(result.points[:count]), strict=True)
             seeds += [Extremal(shooting, unknowns, settings) for unknowns, settings in rows]
         return seeds

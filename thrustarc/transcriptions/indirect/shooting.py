@@ -132,7 +132,7 @@ class Shooting:
         return CurveProblem(evaluate)
 
     def offsets(self, frees: list[Array], settings: Array) -> Array:
-        """The clock at which each leg starts, and the last ends, counted from the departure."""
+        """The independent variable where each leg starts and the last ends, from the departure."""
         blank = self.unknowns_from(np.ones((self.legs, POINT)), frees, settings)
         return np.append(0.0, np.cumsum(self.leg_rows(blank, settings)[:, POINT]))
 

@@ -1,4 +1,4 @@
-"""From a sketch to an optimum, through a series of ever sharper costs."""
+"""From a first guess to an optimum, through a series of ever sharper costs."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ class Descent:
 
     def relax(self, path: Path, iterations: int = 0, tolerance: float = _ROUGH) -> Stage:
         """Least energy at constant mass, with no thrust limit and in the same duration."""
-        # A sketch's roughness gives the cost a false scale, so a first pass removes it.
+        # A first guess's roughness gives the cost a false scale, so a first pass removes it.
         rough = self._solve(replace(self.first_problem(path), tolerance=0.5), iterations)
         return self._solve(
             replace(self.first_problem(rough.path), tolerance=tolerance), rough.iterations
@@ -124,11 +124,11 @@ class Descent:
         cost = replace(
             stage.cost, energy=energy, leak=smoothing * push * windows, push=push, windows=windows
         )
-        worth = energy * stage.sizes**2 / windows
+        mass_sensitivity = energy * stage.sizes**2 / windows
         if problem.propulsion.is_limited:
             limit = problem.propulsion.rated_thrust / masses
             penalty = max(stage.cost.penalty * (10 if _is_overrun(stage) else 1), _FIRST_PENALTY)
-            worth += stage.cost.prices(stage.path.values) * limit * windows
+            mass_sensitivity += stage.cost.prices(stage.path.values) * limit * windows
             cost = replace(
                 cost,
                 time=problem.propulsion.rated_thrust * (problem.objective == "time"),
@@ -138,7 +138,7 @@ class Descent:
                 margin=smoothing * limit * windows / math.sqrt(10 * penalty),
             )
         # Mass that is spent early lightens all that follows.
-        later = np.cumsum(worth[::-1])[::-1] - worth / 2
+        later = np.cumsum(mass_sensitivity[::-1])[::-1] - mass_sensitivity / 2
         return replace(cost, fuel=self.blend - problem.propulsion.consumption * later)
 
     def _solve(self, problem: ChainProblem, iterations: int) -> Stage:

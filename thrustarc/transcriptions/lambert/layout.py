@@ -1,4 +1,4 @@
-"""Chooses the meshes for a sketch, and lays its nodes on them."""
+"""Chooses the meshes for a first guess, and lays its nodes on them."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ from .flight import to_attempt, to_trajectory
 from .layout import Layout
 
 # A start is dropped if its least-energy path needs this many times the delta-v of another's.
-_HOPELESS = 1.5
+_PRUNING_RATIO = 1.5
 # With more turns than this, starts differ little, and only the best is taken further.
 _MANY_TURNS = 12
 _MOST_COUNTS = 12
@@ -57,8 +57,8 @@ class Search:
                 "revolution; raise method.segments, or change method.spacing."
             )
         for number, start in enumerate(starts):
-            is_hopeless = start.stage.delta_v > _HOPELESS * starts[0].stage.delta_v
-            is_extra = is_hopeless or self.layout.turns(start.initial_guess) > _MANY_TURNS
+            is_pruned = start.stage.delta_v > _PRUNING_RATIO * starts[0].stage.delta_v
+            is_extra = is_pruned or self.layout.turns(start.initial_guess) > _MANY_TURNS
             if number and (task.budget.spent or (found and is_extra and not task.find_all)):
                 return
             yield (attempt := self._optimize(start))

@@ -39,7 +39,7 @@ class Spacing(ABC):
 
     @abstractmethod
     def sample(self, initial_guess: InitialGuess, segments: int) -> Array:
-        """The coordinates of nodes along a sketch."""
+        """The coordinates of nodes along a first guess."""
 
     @abstractmethod
     def bend(self, states: Array, changes: Array, coordinates: Array, slides: Array) -> Array:
@@ -142,14 +142,14 @@ class AnomalySpacing(Spacing):
         turn = np.kron(np.eye(2), self._frame)
         nodes = np.column_stack([states @ turn, changes @ turn, coordinates[:, 3], slides])
         bends, spans = _bend_in_angle()(nodes[:-1], nodes[1:, 12:])
-        # The schedule must still end on time: a gentle swelling of the orbits makes up for it.
+        # The schedule must still end on time: slightly larger orbits make up for it.
         shares = (np.arange(len(spans)) + 0.5) / len(spans)
-        swell = shares * (1 - shares)
-        swell *= -bends[:, 2].sum() / (swell @ spans[:, 0])
-        bends[:, 2] += swell * spans[:, 0]
+        stretch = shares * (1 - shares)
+        stretch *= -bends[:, 2].sum() / (stretch @ spans[:, 0])
+        bends[:, 2] += stretch * spans[:, 0]
         result = np.zeros((len(states), 3))
         result[1:, 2], result[:-1, :2] = np.cumsum(bends[:, 2]), bends[:, :2]
-        result[1:-1, :2] += coordinates[1:-1, :2] * (swell[1:] + swell[:-1])[:, None] / 3
+        result[1:-1, :2] += coordinates[1:-1, :2] * (stretch[1:] + stretch[:-1])[:, None] / 3
         return result
 
 

@@ -10,7 +10,7 @@ from ...models.boundaries.targets import Target
 
 # Edelbaum's angle for each unit of change in the arcsine of the eccentricity, and in the plane.
 _SHAPE, _PLANE = 0.4, 2.47
-# Steady thrust is this much dearer than his best-varied thrust.
+# Steady thrust is this much costlier than his optimal variable thrust.
 _STEADY = 1.1
 # Thrust along the path rounds an orbit as it grows, by about this share of what it would alone.
 _ROUNDING = 0.6

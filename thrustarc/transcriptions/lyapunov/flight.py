@@ -1,4 +1,4 @@
-"""From one course to a trajectory, which runs forward whichever way it was flown."""
+"""From one rollout to a trajectory, which runs forward whichever way it was flown."""
 
 from __future__ import annotations
 

@@ -16,8 +16,8 @@ from ...support.errors import ProblemError
 
 Bounds = list[tuple[float, float]]
 _LOG_SCALE, _CORRELATION, _LOG_WEIGHT = 2.0, 0.98, 3.0
-# Petropoulos' steepness for the wall at the periapsis floor.
-_WALL = 100.0
+# Petropoulos' steepness for the penalty at the periapsis floor.
+_PENALTY_SLOPE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +80,8 @@ def q_law(target: Target, goals: int, floor: float) -> Candidate:
     def value(orbit: Osculating, gains: SX) -> SX:
         weights = ca.vertcat(1, ca.exp(gains))
         quotients = ca.vertcat(*(goal.quotient for goal in target.goals(orbit)))
-        wall = ca.exp(_WALL * (1 - orbit.periapsis / floor)) if floor else 0
-        return (1 + wall) * ca.dot(weights / ca.sum1(weights), quotients)
+        penalty = ca.exp(_PENALTY_SLOPE * (1 - orbit.periapsis / floor)) if floor else 0
+        return (1 + penalty) * ca.dot(weights / ca.sum1(weights), quotients)
 
     return Candidate(value, [(-_LOG_WEIGHT, _LOG_WEIGHT)] * (goals - 1))
 

@@ -95,8 +95,11 @@ class Law:
         motion = problem.forces.coast_rate(time, state, mass) + ca.vertcat(SX(3, 1), thrust / mass)
 
         errors = ca.sumsqr(target.errors(orbit))
-        patience = parameters[ALLOWANCE] + self.eclipse_limit - state[DARK] - state[EXCESS]
-        stops = [errors - parameters[GOAL], patience if math.isfinite(self.eclipse_limit) else 1]
+        eclipse_margin = parameters[ALLOWANCE] + self.eclipse_limit - state[DARK] - state[EXCESS]
+        stops = [
+            errors - parameters[GOAL],
+            eclipse_margin if math.isfinite(self.eclipse_limit) else 1,
+        ]
         # Heights are relative, as a far body's would spoil the step control.
         stops += [
             1 - (body.radius + least_altitude) ** 2 / ca.sumsqr(state[:3] - body.position)

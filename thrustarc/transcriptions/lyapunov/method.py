@@ -22,6 +22,7 @@ from ..method import MASS_DEPENDENT_FORCE, Attempt, Method, Task, sees_changing_
 from . import functions
 from .flight import trajectory_of
 from .law import MASS, STATES, Law
+from .pilot import Pilot
 from .search import Found, Search
 from .simulator import BREAKS_A_LIMIT, CRASHES, MISSES, GuidanceSimulator
 
@@ -112,13 +113,15 @@ class Lyapunov(Method):
         for number in range(1, (self.rounds or least + _SPARE_ROUNDS) + 1):
             dates = _DATES[(number - 1) % len(_DATES)]
             is_stuck = number > _LEAST_ROUNDS and best >= BREAKS_A_LIMIT
-            search = Search(task, replace(simulator, dates=dates), feasible_at, fans_out=is_stuck)
+            search = Search(
+                task, replace(simulator, dates=dates), feasible_at, spreads_apses=is_stuck
+            )
             task.budget.report(f"search round {number}")
             if is_staged:
                 effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
                 found.append(search.staged(likely / (self.stages or _STAGES), effort, best))
             else:
-                found.append(search.whole())
+                found.append(search.constant_gains())
             before, best = best, min(best, found[-1].cost)
             is_enough = number >= (least if is_staged else 1) and best < BREAKS_A_LIMIT
             is_gaining = is_staged and _figure(best) < _figure(before) * (1 - _WORTHWHILE)
@@ -148,7 +151,9 @@ class Lyapunov(Method):
             horizon = problem.timing.longest
         return GuidanceSimulator(law, min(horizon, problem.timing.last_time))
 
-    pilot = simulator  # its released name
+    def pilot(self, law: Law) -> Pilot:
+        """The released name of `simulator`."""
+        return Pilot(law, self.simulator(law).horizon)
 
     def _aim(self, problem: Ocp) -> tuple[int, Target] | None:
         ways = {

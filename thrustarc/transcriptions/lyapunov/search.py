@@ -34,7 +34,7 @@ _FINALISTS, _SHRINKINGS = 16, 6
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """One course, as the precise integrator flies it."""
+    """One rollout, as the precise integrator flies it."""
 
     rollout: Rollouts
     cost: float
@@ -95,7 +95,7 @@ class _Stage:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """With `fans_out`, the beam holds orbits whose apse lines point every way, good or not.
+    """With `spreads_apses`, the beam holds orbits whose apse lines point every way, good or not.
 
     `feasible_at` gathers the seconds after which each flight that keeps the limits was found.
     """
@@ -103,9 +103,9 @@ class Search:
     task: Task
     simulator: GuidanceSimulator
     feasible_at: list[float]
-    fans_out: bool = False
+    spreads_apses: bool = False
 
-    def whole(self) -> Found:
+    def constant_gains(self) -> Found:
         """One set of gains: a wide swarm, and then small ones in a box that closes on the best.
 
         A swarm with options of the user's own runs as it is, and once.
@@ -227,13 +227,13 @@ class Search:
         """The best, but few from any one parent or first stage: which of them will meet a long
         eclipse cannot yet be told."""
         kept, counts = list[int](), collections.Counter[bytes]()
-        if self.fans_out:
+        if self.spreads_apses:
             flown = self.simulator.fly(self.simulator.law.search_flow, ranked[: _BEAM * 25], until)
             ranked, sectors = ranked[: len(flown)], _apse_sectors(flown.states)
         for row, history in enumerate(ranked.history):
             parent, family = history[:-1].tobytes() + b"parent", history[0].tobytes()
             is_first = len(history) == 1
-            if self.fans_out:
+            if self.spreads_apses:
                 family, is_first = sectors[row].tobytes(), False
                 parent += family
             is_crowded = (

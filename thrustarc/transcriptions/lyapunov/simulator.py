@@ -76,7 +76,7 @@ class Rollouts:
 
 @dataclass(frozen=True, eq=False)
 class GuidanceSimulator:
-    """Starts, flies and ranks the courses of one law. `horizon` caps the duration.
+    """Starts, flies and ranks the rollouts of one law. `horizon` caps the duration.
 
     Flights start where a `guess` does, in the free coordinates of their starting end, and
     between the shares `dates` of the times that are allowed.

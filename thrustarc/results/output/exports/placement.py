@@ -47,13 +47,13 @@ class Placement:
 
     def inertial(self, times: Array, states: Array) -> Array:
         """From non-dimensional states in the model's frame."""
-        spin, unit = self.solution.problem.dynamics.spin, self.solution.trajectory.scales.state[:6]
+        spin, unit = self.solution.problem.forces.spin, self.solution.trajectory.scales.state[:6]
         non_rotating = turned(states - self._origin, spin * times, spin)
         return np.asarray((non_rotating.reshape(-1, 3) @ self.axes.T).reshape(-1, 6) * unit)
 
     @functools.cached_property
     def _origin(self) -> Array:
-        return _fixed_state(self.solution.problem.attractors()[0])
+        return _fixed_state(self.solution.problem.forces.attractors()[0])
 
 
 def _fixed_state(body: Attractor) -> Array:
@@ -66,11 +66,11 @@ def place(
     problem, et, notes = solution.problem, solution.trajectory.epoch, []
     if not solution.trajectory.duration:
         raise ProblemError("the path has no duration, and so no ephemeris; export a report.")
-    is_dated, body = et is not None, problem.attractors()[0].name
+    is_dated, body = et is not None, problem.forces.attractors()[0].name
     fixed = {
         "epoch": (epoch, is_dated, "has its own dates"),
         "center": (center, body in BODIES, f"is about the {body}"),
-        "axes": (axes, is_dated or problem.dynamics.spin, "has its own axes"),
+        "axes": (axes, is_dated or problem.forces.spin, "has its own axes"),
     }
     for key, (given, is_known, reason) in fixed.items():
         if given is not None and is_known:
@@ -79,7 +79,7 @@ def place(
         et = 0.0 if epoch is None else Epoch(epoch).et
         if epoch is None:
             notes.append("The transfer has no date, so it leaves at J2000; epoch sets another.")
-    if not (is_dated or problem.dynamics.spin or axes):
+    if not (is_dated or problem.forces.spin or axes):
         notes.append("The model's axes are taken as J2000's equatorial ones; axes sets others.")
     placed = Placement(
         solution,
@@ -88,7 +88,7 @@ def place(
         _AXES[checks.choice(axes or "equatorial", "axes", _AXES)],
         tuple(notes),
     )
-    if problem.dynamics.spin:
+    if problem.forces.spin:
         placed = _align_with_ephemeris(placed)
     for note in placed.notes:
         logging.getLogger("thrustarc").warning(note)
@@ -97,7 +97,10 @@ def place(
 
 def _align_with_ephemeris(placed: Placement) -> Placement:
     """The CR3BP axes match its bodies' ephemeris at departure, then rotate uniformly."""
-    path, (primary, secondary) = placed.solution.trajectory, placed.solution.problem.attractors()
+    path, (primary, secondary) = (
+        placed.solution.trajectory,
+        placed.solution.problem.forces.attractors(),
+    )
     times = np.linspace(0, path.duration, 200)
     try:
         ets = placed.epoch + times * path.scales.time_s

@@ -39,7 +39,7 @@ def sections(solution: Result) -> list[str]:
 def _verification(solution: Result) -> str:
     checked, eclipses = solution.verification, solution.transfer.eclipses
     longest = None if eclipses is None or eclipses.longest is None else eclipses.longest.m_as("min")
-    has_limit = checked.peak_throttle > 0 and solution.problem.thrust < float("inf")
+    has_limit = checked.peak_throttle > 0 and solution.problem.propulsion.is_limited
     figures = {
         "position miss [km]": (checked.position_miss_km, checked.position_tolerance_km),
         "velocity miss [m/s]": (checked.velocity_miss_m_s, checked.velocity_tolerance_m_s),

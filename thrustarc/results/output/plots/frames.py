@@ -10,7 +10,7 @@ import numpy as np
 from casadi import SX
 
 from ....engine import Evaluator
-from ....models import ScaledTransfer
+from ....models import Ocp
 from ....support import checks
 from ....support.arrays import Array
 from ....support.errors import ProblemError
@@ -29,8 +29,8 @@ class Frame:
     is_model: bool = False
 
 
-def frame_named(name: str, problem: ScaledTransfer) -> Frame:
-    name, spin = checks.choice(name, "frame", FRAMES), problem.dynamics.spin
+def frame_named(name: str, problem: Ocp) -> Frame:
+    name, spin = checks.choice(name, "frame", FRAMES), problem.forces.spin
     if name == "model" or (name == "inertial" and not spin):
         return Frame("rotating frame" if spin else "", lambda _, positions: positions, True)
     time, position = SX.sym("t"), SX.sym("r", 3)
@@ -38,13 +38,13 @@ def frame_named(name: str, problem: ScaledTransfer) -> Frame:
         cos, sin = ca.cos(spin * time), ca.sin(spin * time)
         axes, origin = (
             ca.blockcat([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]),
-            problem.attractors()[0].position,
+            problem.forces.attractors()[0].position,
         )
-    elif problem.ephemerides is None or spin:
+    elif problem.timing.ephemerides is None or spin:
         raise ProblemError(f'frame is "{name}", which needs a dated transfer about one body.')
     else:
         origin, first, second = (
-            problem.ephemerides.position(body, time) for body in _ROTATING[name]
+            problem.timing.ephemerides.position(body, time) for body in _ROTATING[name]
         )
         x = (second - first) / ca.norm_2(second - first)
         z = ca.cross(x, ca.jacobian(x, time))

@@ -32,19 +32,19 @@ def control_histories(solution: Result) -> Histories:
     if path.windows is not None:
         fired = np.flatnonzero(path.impulse_sizes)
         steps = np.pad(
-            np.repeat(path.impulse_thrusts(problem.consumption)[fired, None], 2, 1),
+            np.repeat(path.impulse_thrusts(problem.propulsion.consumption)[fired, None], 2, 1),
             [(0, 0), (1, 1)],
         )
         edges = np.repeat(path.windows[fired], 2, axis=1)
         thrust = np.interp(times, np.append(-path.duration, edges), np.append(0.0, steps))
     curves = {}
-    if math.isfinite(problem.thrust):
-        curves["throttle"] = thrust / problem.thrust
+    if problem.propulsion.is_limited:
+        curves["throttle"] = thrust / problem.propulsion.rated_thrust
     else:
         curves["thrust [N]"] = thrust * path.scales.of(FORCE)
     if path.switching is not None:
         curves[SWITCHING] = path.switching.within(pieces, times)[:, 0]
-    if problem.consumption:
+    if problem.propulsion.burns_propellant:
         curves["mass [kg]"] = path.states.within(pieces, times)[:, 6] * path.scales.mass_kg
     else:
         spent = np.interp(times, path.breaks, np.append(0, np.cumsum(path.piece_delta_v)))

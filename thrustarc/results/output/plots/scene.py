@@ -50,9 +50,13 @@ def scene_of(solution: Result, frame: str = "model") -> Scene:
     kinds = {"coast": ~path.thrusting, "thrust": path.thrusting}
     relative_sizes = path.impulse_sizes / (path.impulse_sizes.max() or 1.0)
     fired = relative_sizes > 1e-3
-    arrival = problem.arrival.when(path.duration)
+    arrival = problem.ends.arrival.when(path.duration)
     low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
-    margin, attractors, bodies = 0.6 * (high - low).max(), problem.attractors(path.duration), {}
+    margin, attractors, bodies = (
+        0.6 * (high - low).max(),
+        problem.forces.attractors(path.duration),
+        {},
+    )
     for body in attractors:
         centre = placed(ca.evalf(body.position).full()[:, 0])
         if len(attractors) == 1 or ((centre > low - margin) & (centre < high + margin)).all():
@@ -65,7 +69,7 @@ def scene_of(solution: Result, frame: str = "model") -> Scene:
         relative_sizes=relative_sizes[fired],
         orbits=[
             placed(boundary.at(np.linspace(0, 2 * np.pi, 400)[:, None]))
-            for boundary in (problem.departure, problem.arrival)
+            for boundary in problem.ends
             if [variable.is_angle for variable in boundary.variables] == [True] and shown.is_model
         ],
         departure=points[0, 0],
