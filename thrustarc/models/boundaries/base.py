@@ -39,6 +39,10 @@ class Boundary(Record, ABC):
         """About how far it is from the centre, when it says so in units."""
         return None
 
+    def warnings(self, dynamics: Dynamics, ephemerides: EphemerisContext | None) -> list[str]:
+        """What the user may not have meant. Each starts with its key, as an error does."""
+        return []
+
     @abstractmethod
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
