@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
-import tempfile
+import shutil
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -15,13 +16,28 @@ TEMPORARY_PREFIX = ".writing-"
 
 
 @contextlib.contextmanager
+def staging_folder(parent: Path) -> Iterator[Path]:
+    """A temporary folder in `parent`, for files and folders that are then moved out of it.
+
+    `tempfile` makes folders that only their owner may read. On Windows what is made inside
+    inherits that, and keeps it when moved. This one has the permissions of any new folder.
+    """
+    folder = parent / f"{TEMPORARY_PREFIX}{uuid.uuid4().hex[:12]}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
 def replacing(file: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `file` when the block ends without error."""
     if file.is_dir():
         raise ProblemError(f"{file} is a folder; name a file.")
     file.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=file.parent, prefix=TEMPORARY_PREFIX) as folder:
-        temporary = Path(folder) / file.name
+    with staging_folder(file.parent) as folder:
+        temporary = folder / file.name
         yield temporary
         with temporary.open("ab") as stream:
             os.fsync(stream.fileno())

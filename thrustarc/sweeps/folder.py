@@ -6,7 +6,6 @@ import contextlib
 import json
 import math
 import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from ..support.writing import (
     TEMPORARY_PREFIX,
     replacing,
     require_writable,
+    staging_folder,
     unused_path,
     write_to_disk,
 )
@@ -145,8 +145,8 @@ class SweepFolder:
         }
         if SWEEP_FORMAT.current != UNNUMBERED_RECORD:
             record["format"] = SWEEP_FORMAT.current
-        with tempfile.TemporaryDirectory(dir=self.path, prefix=TEMPORARY_PREFIX) as scratch:
-            (temporary := Path(scratch) / "new").mkdir()
+        with staging_folder(self.path) as scratch:
+            (temporary := scratch / "new").mkdir()
             for file, data in {**outcome.files, RECORD: json.dumps(record).encode()}.items():
                 write_to_disk(temporary / file, data)
             if self.case(name).exists():

@@ -6,7 +6,6 @@ import functools
 import json
 import math
 import os
-import tempfile
 import tomllib
 import zipfile
 import zlib
@@ -20,7 +19,7 @@ from ...models import Transfer
 from ...models.problem.reading import with_files
 from ...support.errors import ProblemError, located
 from ...support.formats import Document, read_json
-from ...support.writing import TEMPORARY_PREFIX, require_writable
+from ...support.writing import require_writable, staging_folder
 from ..result import Result
 from ..run import Run, Status
 from ..verification.verdict import Verification
@@ -64,8 +63,7 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
         "solver": {"name": run.solver, **run.solver_options},
     }
     # Files move in only once all are written, so a failure leaves an earlier result intact.
-    with tempfile.TemporaryDirectory(dir=folder, prefix=TEMPORARY_PREFIX) as name:
-        temporary = Path(name)
+    with staging_folder(folder) as temporary:
         (temporary / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
         (temporary / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")
         (temporary / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
