@@ -12,7 +12,7 @@ _PLAIN = {
     # Full-width letters and digits, as East Asian keyboards type them.
     **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},
 }
-_ODD_SPACE = re.compile(r"[^\S\n]")
+_ODD_SPACE = re.compile(r"[^\S\n ]")
 
 
 def plain_marks(text: str) -> str:

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
-import contextlib
-import locale
 import logging
 import os
 import re
@@ -15,15 +12,9 @@ from typing import Any
 from .checks import shown
 from .errors import ProblemError, located
 from .spelling import as_word, plain_marks
+from .text_files import plain_line_ends, read_verbatim
 
 MOST_BYTES, MOST_DEPTH = 4_000_000, 32
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_DECLARED = re.compile(rb"#.*coding[:=] *([-\w]+)")
 # Comments and strings. One that is left open ends with its line, so that none is scanned twice.
 _LITERAL = re.compile(
     r"""(\#[^\n]*+
@@ -48,14 +39,7 @@ _HINTS = {
 
 def read_table(file: str | os.PathLike[str]) -> dict[str, Any]:
     """A file's tables, with every key in the spelling of `key_path`."""
-    try:
-        with open(file, "rb") as stream:
-            data = stream.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise ProblemError(f"cannot be read ({error.strerror}); check the path.") from None
-    if len(data) > MOST_BYTES:
-        raise ProblemError(f"is over {MOST_BYTES / 1e6:g} MB; name a problem or a sweep file.")
-    text, assumed = _decoded(data)
+    text, assumed = read_verbatim(file, MOST_BYTES, "name a problem or a sweep file.")
     if not text.strip():
         raise ProblemError("is empty; `thrustarc examples` prints files to start from.")
     doubt = assumed and (
@@ -111,31 +95,8 @@ def with_plain_keys(value: Any, parents: Sequence[str] = ()) -> Any:
     return table
 
 
-def _decoded(data: bytes) -> tuple[str, str]:
-    """The text, and the code page if one had to be assumed."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
-    if marked == "utf-8" and data[:2].count(0) == 1:
-        marked = "utf-16-le" if data[0] else "utf-16-be"
-    declared = [name.decode() for name in _DECLARED.findall(data.partition(b"\n")[0][:200])]
-    for encoding in (marked, *declared, locale.getencoding()):
-        with contextlib.suppress(UnicodeError, LookupError):
-            text, assumed = data.decode(encoding), encoding * (encoding not in (marked, *declared))
-            break
-    else:
-        # The Windows code pages agree on all that a unit needs: degrees, micro and spaces.
-        parts = re.split("([\udc80-\udcff]+)", data.decode("utf-8", "surrogateescape"))
-        parts[1::2] = [
-            part.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-            for part in parts[1::2]
-        ]
-        text, assumed = "".join(parts), "Windows-1252"
-    if "\0" in (text := text.rstrip("\0\x1a")):
-        raise ProblemError("is not a whole text file; save it as plain text, in UTF-8.")
-    return text, assumed
-
-
 def _tidied(text: str) -> str:
-    parts = _LITERAL.split(re.sub(r"\r+\n|\r", "\n", text))
+    parts = _LITERAL.split(plain_line_ends(text))
     for i, part in enumerate(parts):
         if i % 2 == 0:
             part = re.sub(r"(?m)^```\w*$", "", plain_marks(part))
