@@ -34,7 +34,12 @@ def test_saving_again_writes_the_same_keys_in_the_same_order(name, tmp_path):
         summary = json.loads((folder / "summary.json").read_text())
         with np.load(folder / "solution.npz") as arrays:
             layout = [(key, array.shape, array.dtype) for key, array in arrays.items()]
-        return list(summary), list(summary["verification"]), layout
+        # Keys that a release adds come last.
+        return (
+            list(summary)[: list(summary).index("details") + 1],
+            list(summary["verification"]),
+            layout,
+        )
 
     assert keys(ta.load(FORMAT_1 / name).save(tmp_path, figure=False)) == keys(FORMAT_1 / name)
 
@@ -43,7 +48,12 @@ def test_saving_again_writes_the_same_keys_in_the_same_order(name, tmp_path):
     ("kind", "stored"),
     [
         (Run, [*schema.RUN_KEYS.values(), *schema.OPTION_TABLES.values()]),
-        (Verification, (schema.VERIFICATION_KEYS | schema.OPTIONAL_VERIFICATION_KEYS).values()),
+        (
+            Verification,
+            (
+                schema.VERIFICATION_KEYS | schema.OPTIONAL_VERIFICATION_KEYS | schema.INEXACT_KEYS
+            ).values(),
+        ),
         (Trajectory, ["scales", *schema.TRAJECTORY_KEYS.values()]),
         (Scales, schema.SCALE_ATTRIBUTES),
     ],

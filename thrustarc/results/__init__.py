@@ -5,7 +5,8 @@ from .result import Point, ThrustArc
 from .run import Run, Status
 from .solution import Solution
 from .trajectory import Trajectory
-from .verification.verdict import Verification, verify
+from .verification.measurements import Verification
+from .verification.verdict import verify
 
 __all__ = [
     "Point",

@@ -18,8 +18,10 @@ from ..support.errors import ProblemError
 from ..support.units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity
 from .run import Run, Status
 from .trajectory import Trajectory
+from .verification import geometry
 from .verification.eclipses import find_eclipses
-from .verification.verdict import Verification
+from .verification.measurements import Verification
+from .verification.verdict import stands_for_burns
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,22 @@ class Result:
     def verified(self) -> bool:
         return self.verification.passed
 
+    @property
+    def exact(self) -> bool:
+        """Whether the engine can fly it as it is stored, and it meets every end as stated."""
+        is_flown = self.verified and not stands_for_burns(self.problem, self.trajectory)
+        return is_flown and self.verification.meets_ends
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the transfer states that may not be what was meant."""
+        return list(self.transfer.warnings)
+
+    @functools.cached_property
+    def revolutions(self) -> int:
+        """Whole turns about the central body; in the CR3BP, about the primary that has the most."""
+        return geometry.revolutions(self.problem.forces, self.trajectory)
+
     @functools.cached_property
     def problem(self) -> ScaledTransfer:
         """The transfer in the trajectory's own units and time."""
@@ -148,6 +166,13 @@ class Result:
         scales = self.trajectory.scales
         energy = self.trajectory.energy(self.transfer.scaled.propulsion.consumption)
         return units.with_unit(energy * scales.of(FORCE) ** 2 * scales.time_s, "N^2 s")
+
+    @property
+    def initial_mass(self) -> Quantity | None:
+        """`None` when the spacecraft has no mass."""
+        if self.transfer.spacecraft.mass is None:
+            return None
+        return self.trajectory.scales.dress(float(self.trajectory.states.at_nodes()[0, 0, 6]), MASS)
 
     @property
     def final_mass(self) -> Quantity | None:

@@ -6,7 +6,7 @@ import enum
 from dataclasses import dataclass, field
 from typing import Any
 
-from .verification.verdict import Verification
+from .verification.measurements import Verification
 
 
 class Status(enum.StrEnum):
@@ -40,3 +40,9 @@ class Run:
     method_options: dict[str, Any] = field(default_factory=dict)
     solver_options: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def asked_tolerance(self) -> float:
+        """The `tolerance` that the user gave the method, which alone can widen verification's."""
+        asked = self.method_options.get("tolerance")
+        return float(asked) if isinstance(asked, int | float) else 0.0

@@ -26,7 +26,9 @@ class Solution(Result):
 
     def verify(self) -> Solution:
         """Propagate the controls again, and return the solution with that verification."""
-        verification = verify(self.transfer.scaled, self.trajectory, self.run.integrator)
+        verification = verify(
+            self.transfer.scaled, self.trajectory, self.run.integrator, self.run.asked_tolerance
+        )
         if self.status is Status.INFEASIBLE and not verification.passed:
             return replace(self, verification=verification)
         converged = self.status in (Status.SOLVED, Status.UNVERIFIED)

@@ -18,8 +18,8 @@ from ..models.spacecraft.propulsion import total_impulse
 from ..support.arrays import Array
 from ..support.units import FORCE, SPEED, TIME, Scales
 
-# An impulse under this share of the largest does not make a thrust arc.
-_FAINT = 1e-6
+# An impulse whose acceleration is under this share of the greatest does not show in a plot.
+_FAINT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,8 @@ class Trajectory:
         spans = np.column_stack([self.breaks[:-1], self.breaks[1:]])
         active = self.thrusting
         if self.windows is not None:
-            spans, active = self.windows, self.impulse_sizes > _FAINT * self.impulse_sizes.max()
+            pushes = self.impulse_sizes / np.maximum(np.diff(self.windows)[:, 0], 1e-100)
+            spans, active = self.windows, pushes > _FAINT * pushes.max()
         spans, gains = spans[active], self.piece_delta_v[active]
         firsts = np.flatnonzero(spans[:, 0] > np.append(-np.inf, spans[:-1, 1]))
         return [

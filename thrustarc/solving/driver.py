@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import logging
 import os
 import signal
 import threading
@@ -96,6 +97,8 @@ def _solve(
 ) -> list[Solution]:
     if not isinstance(transfer, Transfer):
         raise ProblemError(f"transfer is {checks.shown(transfer)}; pass a Transfer, or read one.")
+    for warning in transfer.warnings:
+        logging.getLogger("thrustarc").warning("warning: %s", warning)
     seed = checks.whole(limits.seed, "seed")
     threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
     budget = Budget(units.seconds(limits.time_limit, "time_limit"), limits.progress)
@@ -221,7 +224,7 @@ def judged(transfer: Transfer, attempt: Attempt, run: Run) -> Solution:
     trajectory = attempt.trajectory
     if trajectory.epoch is None:
         trajectory = dataclasses.replace(trajectory, epoch=transfer.scaled.timing.epoch)
-    verification = verify(transfer.scaled, trajectory, attempt.integrator)
+    verification = verify(transfer.scaled, trajectory, attempt.integrator, run.asked_tolerance)
     status = Status.judge(attempt.converged, verification)
     run = dataclasses.replace(
         run, integrator=attempt.integrator, message=attempt.message, details=attempt.details

@@ -10,7 +10,7 @@ from ..engine import Evaluator, Flow, Outcome, Piecewise, make_flow
 from ..engine.piecewise import node_times
 from ..models import Ocp
 from ..results import Trajectory
-from ..results.verification.verdict import MISS_TOLERANCE
+from ..results.verification.measurements import MISS_TOLERANCE
 from ..support.arrays import Array
 from .method import Attempt
 

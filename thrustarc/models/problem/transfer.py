@@ -100,6 +100,19 @@ class Transfer(Statement):
         """The same problem in non-dimensional numbers, as methods take it."""
         return scale(self)
 
+    @functools.cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What is taken as stated, but may not be what was meant."""
+        dates, ends = (
+            self.scaled.timing.ephemerides,
+            {"departure": self.departure, "arrival": self.arrival},
+        )
+        return tuple(
+            f"{key}.{warning}"
+            for key, end in ends.items()
+            for warning in end.warnings(self.dynamics, dates)
+        )
+
     def __getstate__(self) -> dict[str, Any]:
         # The cached expressions do not pickle, and are cheap to make again.
         return {field.name: getattr(self, field.name) for field in fields(self)}

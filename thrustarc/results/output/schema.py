@@ -47,6 +47,15 @@ OPTIONAL_VERIFICATION_KEYS = {
     "longest_eclipse_min": "longest_eclipse_min",
 }
 
+# These are at the top of the summary, where every reader of format 1 skips what it does not know.
+INEXACT_KEYS = {
+    "target_miss_km": "target_miss_km",
+    "target_miss_m_s": "target_miss_m_s",
+    "burn_miss_km": "burn_miss_km",
+    "burn_miss_m_s": "burn_miss_m_s",
+    "burn_overrun_d": "burn_overrun_d",
+}
+
 # Of `Scales`: the elements of the array "scales".
 SCALE_ATTRIBUTES = ("length_km", "time_s", "mass_kg")
 

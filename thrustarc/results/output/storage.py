@@ -22,11 +22,12 @@ from ...support.formats import Document, read_json
 from ...support.writing import require_writable, staging_folder
 from ..result import Result
 from ..run import Run, Status
-from ..verification.verdict import Verification
+from ..verification.measurements import Verification
 from .arrays import from_arrays, to_arrays
 from .schema import (
     ARRAYS,
     FIGURE,
+    INEXACT_KEYS,
     OPTION_TABLES,
     OPTIONAL_VERIFICATION_KEYS,
     PROBLEM,
@@ -103,7 +104,7 @@ def read(folder: Path) -> Result:
         file = SUMMARY
         summary = migrate(SUMMARY, summary)
         run = Run(**{name: summary[key] for key, name in RUN_KEYS.items()} | options)
-        verification = _verification(dict(summary["verification"]))
+        verification = _verification(summary)
         status = Status(summary["status"])
     except ProblemError:
         raise
@@ -125,7 +126,8 @@ def _options(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in dict(table).items() if key != "name"}
 
 
-def _verification(stored: Document) -> Verification:
+def _verification(summary: Document) -> Verification:
+    stored = dict(summary["verification"])
     stored = stored | {"failures": tuple(stored["failures"])}
     required: dict[str, Any] = {
         name: math.nan if stored[key] is None else stored[key]
@@ -134,4 +136,5 @@ def _verification(stored: Document) -> Verification:
     optional: dict[str, Any] = {
         name: stored.get(key) for key, name in OPTIONAL_VERIFICATION_KEYS.items()
     }
+    optional |= {name: summary.get(key) for key, name in INEXACT_KEYS.items()}
     return Verification(**required, **optional)

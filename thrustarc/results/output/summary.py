@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import Any
 
 from ..result import Result
-from .schema import OPTIONAL_VERIFICATION_KEYS, RESULT_FORMAT, VERIFICATION_KEYS
+from .caveats import why_inexact
+from .schema import INEXACT_KEYS, OPTIONAL_VERIFICATION_KEYS, RESULT_FORMAT, VERIFICATION_KEYS
 
 
 def summarize(solution: Result) -> dict[str, Any]:
@@ -31,8 +33,8 @@ def summarize(solution: Result) -> dict[str, Any]:
         **{key: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
         "longest_eclipse_min": checked.longest_eclipse_min,
         "thrust_arcs": len(solution.trajectory.thrust_arcs()),
-        "position_miss_km": checked.position_miss_km,
-        "velocity_miss_m_s": checked.velocity_miss_m_s,
+        "position_miss_km": checked.position_miss_km + (checked.target_miss_km or 0.0),
+        "velocity_miss_m_s": checked.velocity_miss_m_s + (checked.target_miss_m_s or 0.0),
         "wall_s": run.wall_s,
         "integrator": run.integrator,
         "verification": {
@@ -40,6 +42,14 @@ def summarize(solution: Result) -> dict[str, Any]:
             for key, name in (VERIFICATION_KEYS | OPTIONAL_VERIFICATION_KEYS).items()
         },
         "details": run.details,
+        "exact": solution.exact,
+        "why_inexact": why_inexact(solution),
+        **{key: getattr(checked, name) for key, name in INEXACT_KEYS.items()},
+        "warnings": solution.warnings,
+        "initial_mass_kg": None
+        if solution.initial_mass is None
+        else solution.initial_mass.m_as("kg"),
+        "revolutions": solution.revolutions,
     }
     return dict(_as_json(summary))
 
@@ -59,18 +69,28 @@ def _as_json(value: Any) -> Any:
 
 
 def headline(solution: Result) -> str:
-    verdict = "verified" if solution.verified else "NOT verified"
+    verdict = "verified" if solution.exact else "verified, NOT exact"
+    verdict = verdict if solution.verified else "NOT verified"
     return f"{solution.transfer.name or 'Transfer'}: {solution.status.replace('_', ' ')}, {verdict}"
 
 
 def describe(solution: Result) -> str:
-    rows = (f"  {key:<14}{text}" for key, text in formatted_figures(solution).items())
+    rows = (
+        textwrap.fill(text, 100, initial_indent=f"  {key:<14}", subsequent_indent=" " * 16)
+        if key in ("not exact", "warning")
+        else f"  {key:<14}{text}"
+        for key, text in formatted_figures(solution).items()
+    )
     return "\n".join([headline(solution), *rows])
 
 
 def formatted_figures(solution: Result) -> dict[str, str]:
     run, checked = solution.run, solution.verification
+    miss = "miss" if checked.meets_ends else "flight error"
+    gaps = f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s"
     rows = {
+        "not exact": why_inexact(solution),
+        "warning": " ".join(solution.warnings),
         "propellant": None if solution.propellant is None else f"{solution.propellant:.3f~}",
         "final mass": None if solution.propellant is None else f"{solution.final_mass:.3f~}",
         "delta-v": f"{solution.delta_v.magnitude:.3f} m/s",
@@ -78,13 +98,11 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         **{key.split("_")[0]: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
         "eclipses": checked.longest_eclipse_min is not None
         and f"the longest is {checked.longest_eclipse_min:.2f} min",
-        "target orbit": checked.orbit_tolerance
-        and f"met to {checked.orbit_miss:.3g} in its elements, not exactly",
         "objective": solution.objective_value is not None and f"{solution.objective_value:.9g}",
         **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
+        "revolutions": solution.revolutions,
         "thrust arcs": str(len(solution.trajectory.thrust_arcs())),
-        "miss": f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s "
-        f"({checked.integrator}, {checked.flights})",
+        miss: f"{gaps} ({checked.integrator}, {checked.flights})",
         "failed checks": "; ".join(checked.failures),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
         "tried": "; ".join(run.details.get("tried", ())),

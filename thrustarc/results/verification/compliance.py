@@ -15,7 +15,7 @@ from .eclipses import EclipseInterval
 
 # Of the change that a non-dimensional unit of the state would make.
 CONSTRAINT_TOLERANCE = 1e-7
-_SAMPLES = 24
+_SAMPLES, _INTERPOLATION_ERROR = 24, 5e-8
 
 
 def _along(trajectory: Trajectory) -> tuple[Array, Array]:
@@ -26,17 +26,21 @@ def _along(trajectory: Trajectory) -> tuple[Array, Array]:
 
 
 def throttles(problem: Ocp, trajectory: Trajectory) -> Array:
-    """The thrust over what is available, for each piece at several times."""
-    sizes = (
-        trajectory.thrust_sizes
-        + trajectory.impulse_thrusts(problem.propulsion.consumption)[:, None]
-    )
-    if not problem.propulsion.varies:
-        return np.asarray(sizes / problem.propulsion.rated_thrust)
-    pieces, times = _along(trajectory)
-    available = problem.propulsion.available_thrusts(times, trajectory.states.within(pieces, times))
-    sizes = np.linalg.norm(trajectory.thrust.within(pieces, times), axis=1)
-    return np.asarray((sizes / available).reshape(-1, _SAMPLES))
+    """The thrust over what is available, for each piece at several times.
+
+    An impulse counts as the steady thrust that it stands for.
+    """
+    propulsion, (pieces, times) = problem.propulsion, _along(trajectory)
+    sizes = np.linalg.norm(trajectory.thrust.within(pieces, times), axis=1).reshape(-1, _SAMPLES)
+    available: Array | float = propulsion.rated_thrust
+    if propulsion.varies:
+        states = trajectory.states.within(pieces, times)
+        available = propulsion.available_thrusts(times, states).reshape(-1, _SAMPLES)
+    else:
+        # Between its nodes a series has its own small error, which is no fault of the thrust's.
+        sizes = np.hstack([trajectory.thrust_sizes, sizes / (1 + _INTERPOLATION_ERROR)])
+    sizes += trajectory.impulse_thrusts(propulsion.consumption)[:, None]
+    return np.asarray(sizes / available)
 
 
 def broken_limits(
@@ -49,7 +53,8 @@ def broken_limits(
         failures.append("a parameter is outside its bounds")
     if least_throttle := problem.propulsion.throttle_bounds[0]:
         idle = np.diff(trajectory.breaks) @ ~(
-            throttles(problem, trajectory).min(axis=1) > least_throttle - 1e-7
+            throttles(problem, trajectory).min(axis=1)
+            > least_throttle - 1e-7 - _INTERPOLATION_ERROR
         )
         # An optimizer may coast briefly where the path only nears a shadow.
         if idle > sum(

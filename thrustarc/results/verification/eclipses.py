@@ -65,11 +65,23 @@ def _below_zero(function: Piecewise) -> list[tuple[float, float]]:
 
 
 def longest_burn_in(eclipses: list[EclipseInterval], trajectory: Trajectory) -> float:
-    """The most time for which the engine runs in any one eclipse."""
+    """The most time for which there is thrust, or an impulse's window, in any one eclipse."""
     if not eclipses:
         return 0.0
-    burns: Array = np.array([arc[:2] for arc in trajectory.thrust_arcs()]).reshape(-1, 2)
+    spans = np.column_stack([trajectory.breaks[:-1], trajectory.breaks[1:]])
+    return _longest_overlap(eclipses, spans[trajectory.thrust.series.any(axis=(1, 2))]) + (
+        0.0
+        if trajectory.windows is None
+        else _longest_overlap(eclipses, trajectory.windows[trajectory.impulse_sizes > 0])
+    )
+
+
+def _longest_overlap(eclipses: list[EclipseInterval], burns: Array) -> float:
     burnt = np.append(0.0, np.cumsum(np.diff(burns)))
     totals = np.column_stack([burnt[:-1], burnt[1:]]).ravel()
     edges = np.array([(eclipse.start, eclipse.end) for eclipse in eclipses])
-    return float(np.diff(np.interp(edges, np.append(-1.0, burns), np.append(0.0, totals))).max())
+    return float(
+        np.diff(
+            np.interp(edges, np.append(burns.min(initial=0) - 1, burns), np.append(0.0, totals))
+        ).max()
+    )

@@ -43,8 +43,8 @@ class Propagator:
     def fly(self, state: Array, first: int, last: int, farthest: float = math.inf) -> Array:
         """From `state` at the start of piece `first`, the state at the end of each until `last`.
 
-        Rows are NaN from where the integrator fails. They end before the first
-        that is further than `farthest` from the stored path, though there is always one.
+        Rows are NaN from where the integrator fails. They end before the first that is further than
+        `farthest` from the stored path, though there is always one.
         """
         breaks, series = self._trajectory.breaks, self._trajectory.thrust.series
         impulses = self._trajectory.impulses
@@ -53,18 +53,36 @@ class Propagator:
             if (size := self._trajectory.impulse_sizes[piece]) and impulses is not None:
                 mass = state[6] * self._propulsion.mass_ratio(size)
                 state = np.concatenate([state[:3], state[3:6] + impulses[piece], [mass]])
-            span = breaks[piece + 1] - breaks[piece]
-            if span > 0:
-                self._call.inputs[2][...] = breaks[piece], span
-                self._call.inputs[3][...] = series[piece].ravel()
-                with warnings.catch_warnings(action="ignore"):
-                    state = self._ode.set_initial_value(state, 0.0).integrate(1.0).copy()
-                if not self._ode.successful():
+            if breaks[piece + 1] > breaks[piece]:
+                state = self._integrate(state, breaks[piece], breaks[piece + 1], series[piece])
+                if np.isnan(state[0]):
                     break
             if piece > first and np.linalg.norm(state - self._stored[piece]) > farthest:
                 return reached[: piece - first]
             reached[piece - first] = state
         return reached
+
+    def fly_steady(self, state: Array, start: float, end: float, force: Array) -> Array:
+        """Under a constant force, forward or backward in time."""
+        series = np.zeros(self._trajectory.thrust.series.shape[1:])
+        series[0] = force
+        return state if start == end else self._integrate(state, start, end, series)
+
+    def _integrate(self, state: Array, start: float, end: float, series: Array) -> Array:
+        if not np.isfinite(state).all():
+            return np.full(7, np.nan)
+        self._call.inputs[2][...] = start, end - start
+        self._call.inputs[3][...] = series.ravel()
+        with warnings.catch_warnings(action="ignore"):
+            state = self._ode.set_initial_value(state, 0.0).integrate(1.0).copy()
+        return state if self._ode.successful() else np.full(7, np.nan)
+
+
+def state_rate(problem: Ocp, time: SX, state: SX, thrust: SX) -> SX:
+    """That of position, velocity and mass, in Cartesian coordinates."""
+    coast = problem.forces.coast_rate(time, state, state[6])
+    flow = problem.propulsion.at(time, state).mass_flow(ca.norm_2(thrust))
+    return ca.vertcat(coast[:3], coast[3:] + thrust / state[6], -flow)
 
 
 def _thrusting_rate(problem: Ocp, terms: int) -> ca.Function:
@@ -76,8 +94,5 @@ def _thrusting_rate(problem: Ocp, terms: int) -> ca.Function:
     while len(basis) < terms:
         basis.append(2 * local * basis[-1] - basis[-2])
     thrust = series @ ca.vertcat(*basis[:terms])
-    time = piece[0] + share * piece[1]
-    coast = problem.forces.coast_rate(time, state, state[6])
-    flow = problem.propulsion.at(time, state).mass_flow(ca.norm_2(thrust))
-    rate = piece[1] * ca.vertcat(coast[:3], coast[3:] + thrust / state[6], -flow)
+    rate = piece[1] * state_rate(problem, piece[0] + share * piece[1], state, thrust)
     return ca.Function("rate", [share, state, piece, series], [ca.densify(rate)])

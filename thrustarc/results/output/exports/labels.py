@@ -11,6 +11,7 @@ import numpy as np
 from ....support.arrays import Array
 from ....support.version import __version__
 from ...result import Result
+from ..caveats import why_inexact
 from .placement import Placement
 from .segments import impulse_at
 
@@ -41,6 +42,8 @@ def comments(placed: Placement) -> list[str]:
         f"Made by thrustarc {__version__}, with the {solution.run.method} method: "
         f"{solution.delta_v:.3f~C} in {solution.duration:.4f~}.",
         verdict,
+        *[f"NOT EXACT: {why}" for why in [why_inexact(solution)] if why],
+        *(f"Warning: {warning}" for warning in solution.warnings),
         *placed.notes,
     ]
     if np.any(last := impulse_at(placed, -1)):

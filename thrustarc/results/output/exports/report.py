@@ -7,8 +7,9 @@ from pathlib import Path
 import tomli_w
 
 from ...result import Result
-from ...verification.verdict import THRUST_TOLERANCE
+from ...verification.measurements import THRUST_TOLERANCE
 from .. import pages
+from ..caveats import why_inexact
 from ..summary import formatted_figures, headline
 
 
@@ -20,6 +21,8 @@ def sections(solution: Result) -> list[str]:
     from .charts import control_chart, eclipse_chart, element_chart, library, path_chart
 
     failures = "; ".join(solution.verification.failures)
+    inexact = why_inexact(solution)
+    banner = f"NOT VERIFIED: {failures}" if failures else f"NOT EXACT: {inexact}"
     bodies = {
         "Path": path_chart(solution),
         "Thrust and mass": control_chart(solution),
@@ -29,8 +32,8 @@ def sections(solution: Result) -> list[str]:
         "Problem": pages.element("pre", tomli_w.dumps(solution.transfer.to_table())),
     }
     return [
-        pages.element("p", f"NOT VERIFIED: {failures}", 'class="warning"') if failures else "",
-        pages.facts(formatted_figures(solution)),
+        pages.element("p", banner, 'class="warning"') if failures or inexact else "",
+        pages.facts({k: v for k, v in formatted_figures(solution).items() if k != "not exact"}),
         library(),
         *(pages.element("h2", title) + str(body) for title, body in bodies.items() if body),
     ]

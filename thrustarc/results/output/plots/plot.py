@@ -61,7 +61,7 @@ def _title(solution: Result) -> str:
     spent = f"{solution.delta_v.magnitude:,.1f} m/s in {solution.duration:.2f~}"
     if solution.propellant is not None:
         spent = f"{solution.propellant:.2f~} of propellant, {spent}"
-    verdict = "" if solution.verified else " (NOT VERIFIED)"
+    verdict = "" if solution.exact else " (not exact)" if solution.verified else " (NOT VERIFIED)"
     return f"{solution.transfer.name or 'Transfer'}: {spent}{verdict}"
 
 

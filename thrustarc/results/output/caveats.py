@@ -1,0 +1,64 @@
+"""Says in plain words why a verified solution is not exact, and by how much it then misses."""
+
+from __future__ import annotations
+
+import math
+
+import casadi as ca
+import numpy as np
+
+from ...astro.osculating import Osculating
+from ..result import Result
+from ..verification.misses import ends_of
+from ..verification.verdict import stands_for_burns
+
+
+def why_inexact(solution: Result) -> str | None:
+    """`None` if it is exact, or is not verified at all."""
+    if solution.exact or not solution.verified:
+        return None
+    reasons = [] if solution.verification.meets_ends else [_near_its_target(solution)]
+    if stands_for_burns(solution.problem, solution.trajectory):
+        reasons.append(_in_impulses(solution))
+    return " ".join(reasons)
+
+
+def _near_its_target(solution: Result) -> str:
+    checked, km = solution.verification, solution.trajectory.scales.length_km
+    text = f"It only nears its target orbit, to {checked.orbit_miss:.3g} in the elements."
+    if checked.target_miss_km is not None and checked.target_miss_m_s is not None:
+        apart = _apart(checked.target_miss_km, checked.target_miss_m_s)
+        text = f"It only nears its target orbit, and misses the nearest state on it by {apart}."
+    for end in ends_of(solution.problem, solution.trajectory):
+        if not end.is_neared or (target := end.boundary.target) is None:
+            continue
+        stated = {"e": (target.e, 1.0, ""), "i": (target.i, math.degrees(1), " deg")}
+        if target.size is not None:
+            stated = {target.size[0]: (target.size[1], km, " km"), **stated}
+        orbit = Osculating.of(ca.SX(end.state), nudge=0.0)
+        reached = [
+            f"{name} = {float(ca.evalf(getattr(orbit, name))) * factor:,.6g}{unit} "
+            f"for {wanted * factor:,.6g}"
+            for name, (wanted, factor, unit) in stated.items()
+            if wanted is not None
+        ]
+        text += f" It has {'; '.join(reached)}." * bool(reached)
+    return text
+
+
+def _in_impulses(solution: Result) -> str:
+    checked = solution.verification
+    text = f"It is in {np.count_nonzero(solution.trajectory.impulse_sizes):,} impulses."
+    if checked.burn_miss_km is not None and checked.burn_miss_m_s is not None:
+        apart = _apart(checked.burn_miss_km, checked.burn_miss_m_s)
+        text += f" Flown as the burns that they stand for, they miss by {apart}."
+    if (checked.burn_overrun_d or 0.0) > 1e-9:
+        text += f" A burn reaches {checked.burn_overrun_d:.2g} d outside the transfer."
+    return text
+
+
+def _apart(km: float, m_s: float) -> str:
+    if not math.isfinite(km + m_s):
+        return "more than can be flown"
+    km_text, speed_text = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (km, m_s))
+    return f"{km_text} km and {speed_text} m/s"
