@@ -14,6 +14,7 @@ from thrustarc.astro import spice
 from thrustarc.astro.bodies import BODIES
 from thrustarc.engine import Evaluator, make_flow
 from thrustarc.models.dynamics import nrho
+from thrustarc.solving.catalogue import example_text
 
 DAY = 86400.0
 
@@ -34,14 +35,14 @@ def test_polynomials_are_within_a_tenth_of_a_metre_of_spice(cislunar, de440):
     times = np.random.default_rng(0).uniform(0, cislunar.longest, 500)
     for body in cislunar.attractors(time)[1:3]:
         found = Evaluator.of([time], [body.position])(times[:, None])[0] * cislunar.scales.length_km
-        true = np.array(de440(body.name, cislunar.ephemerides.et(times), "Earth"))[:, :3]
+        true = np.array(de440(body.name, cislunar.timing.ephemerides.et(times), "Earth"))[:, :3]
         assert np.linalg.norm(found - true, axis=1).max() < 1e-4
 
 
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_coast_agrees_with_scipy_calling_spice(cislunar, de440, engine, direction):
     start, scales = np.array([60000.0, 5000, 9000, -0.3, 3.1, 0.9]), cislunar.scales
-    epoch = cislunar.ephemerides.et(100.0)
+    epoch = cislunar.timing.ephemerides.et(100.0)
 
     def rate(seconds, state):
         r, gm, radius = state[:3], BODIES["Earth"].gm, BODIES["Earth"].radius
@@ -172,13 +173,13 @@ def write_track(kind, file):
 @pytest.mark.parametrize("kind", ["spk", "kvn", "xml"])
 def test_a_track_from_a_file_beside_the_problem(kind, tmp_path, de440):
     write_track(kind, tmp_path / "track")
-    text = ta.problem_file.example_text("gto-to-nrho").split("[arrival]")[0]
+    text = example_text("gto-to-nrho").split("[arrival]")[0]
     window = '{ min = "2026-12-08T12:00 TDB", max = "2026-12-10 TDB" }'
     (tmp_path / "p.toml").write_text(f'{text}[arrival]\ntrack = "track"\nepoch = {window}')
     problem = ta.read_problem(tmp_path / "p.toml").transfer.scaled
     times = np.linspace(*problem.arrivals, 50)
     found = problem.arrival.at(np.zeros((50, 0)), times) * problem.scales.state[:6]
-    ets = problem.ephemerides.et(times)
+    ets = problem.timing.ephemerides.et(times)
     assert np.abs(found - circle(ets) - de440("Moon", ets, "Earth")).max() < 1e-4
     with pytest.raises(ta.ProblemError, match=r"track covers 2026-12-08.*needs 2027-01-01"):
         ta.read_problem(tmp_path / "p.toml", {"arrival.epoch": "2027-01-01"})
@@ -198,5 +199,5 @@ def test_a_table_differentiates_like_the_function_that_it_holds(cislunar, de440)
     speed = ca.jacobian(cislunar.attractors(time)[1].position, time)
     found = Evaluator.of([time], [speed]).one([33.0])[0] * cislunar.scales.state[3]
     assert found == pytest.approx(
-        de440("Moon", cislunar.ephemerides.et(33.0), "Earth")[3:], abs=1e-9
+        de440("Moon", cislunar.timing.ephemerides.et(33.0), "Earth")[3:], abs=1e-9
     )

@@ -22,7 +22,8 @@ def kicked():
 def failures(solution, transfer=None, **changes):
     path = replace(solution.trajectory, **changes)
     checked = replace(solution, trajectory=path, transfer=transfer or solution.transfer).verify()
-    assert not (checked.verified or checked.exact)
+    assert not checked.verified
+    assert not checked.exact
     assert "NOT verified" in str(checked)
     return "; ".join(checked.verification.failures)
 

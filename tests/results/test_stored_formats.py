@@ -78,5 +78,6 @@ def test_a_sweep_opens_and_its_file_finds_it_done(tmp_path):
     ]
     assert len(result[0].solution.impulses) > 3
     ta.read_sweep(FORMAT_1 / "sweep.toml").run(folder)
-    tables = (each / "results.csv" for each in (folder, FORMAT_1 / "sweep"))
-    assert next(tables).read_text() == next(tables).read_text()
+    new, old = ((f / "results.csv").read_text().splitlines() for f in (folder, FORMAT_1 / "sweep"))
+    # Columns that a release adds come last.
+    assert [line[: len(stored)] for line, stored in zip(new, old, strict=True)] == old

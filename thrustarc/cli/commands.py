@@ -222,8 +222,11 @@ def sweep(
 
 
 def _finish(solution: Solution, as_json: bool) -> None:
-    typer.echo(json.dumps(solution.summary(), indent=2) if as_json else str(solution))
+    summary = solution.summary() if as_json else {}
+    typer.echo(json.dumps(summary, indent=2) if as_json else str(solution))
     if not solution.verified and as_json:
         reason = solution.run.message or "; ".join(solution.verification.failures)
         log(f"not verified: {reason}")
+    if as_json and summary["why_inexact"]:
+        tell(f"not exact: {summary['why_inexact']}")
     raise typer.Exit(0 if solution.verified else 1)

@@ -114,13 +114,8 @@ class Result:
     @property
     def parameters(self) -> dict[str, float]:
         """The value chosen for each of the transfer's parameters."""
-        return dict(
-            zip(
-                self.problem.parameter_ranges,
-                map(float, self.problem.forces.parameters),
-                strict=True,
-            )
-        )
+        values = map(float, self.problem.forces.parameters)
+        return dict(zip(self.problem.parameter_ranges, values, strict=False))
 
     @property
     def objective_value(self) -> float | None:

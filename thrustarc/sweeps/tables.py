@@ -18,6 +18,7 @@ TABLE = "results.csv"
 _COLUMNS = (
     *("status", "verified", *FIGURES, "departure_epoch", "arrival_epoch", "objective"),
     *("method", "solver", "seed", "name", "format", "start", "message", "folder"),
+    *("exact", "revolutions", "initial_mass_kg", "warnings"),
 )
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@\uff0b\uff0d\uff1d\uff20]")
 _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+(?:[eE][-+]?\d+)?(?: [A-Za-z]+(?:\^\d)?(?:/s(?:\^2)?)?)?")
@@ -32,6 +33,7 @@ def row_of(case: Case, keys: list[str]) -> dict[str, Any]:
         "start": case.start,
         "message": case.message,
         "folder": "/".join(case.folder.parts[-2:]),
+        "warnings": " ".join(case.summary.get("warnings", ())),
     }
     known = case.summary | own | case.values
     return {column: known.get(column) for column in ("case", *keys, *_COLUMNS)}
