@@ -228,5 +228,5 @@ def _finish(solution: Solution, as_json: bool) -> None:
         reason = solution.run.message or "; ".join(solution.verification.failures)
         log(f"not verified: {reason}")
     if as_json and summary["why_inexact"]:
-        tell(f"not exact: {summary['why_inexact']}")
+        log(f"not exact: {summary['why_inexact']}")
     raise typer.Exit(0 if solution.verified else 1)
