@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import logging
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,19 +13,14 @@ import numpy as np
 from ....astro import spice
 from ....astro.bodies import BODIES
 from ....astro.epochs import Epoch
-from ....astro.frames import turned
+from ....astro.frames import rotated, to_j2000, turned
 from ....models.dynamics.gravity import Attractor
 from ....support import checks
 from ....support.arrays import Array
 from ....support.errors import ProblemError, UnsupportedError
 from ...result import Result
 
-_OBLIQUITY = math.radians(84381.448 / 3600)
-_COS, _SIN = math.cos(_OBLIQUITY), math.sin(_OBLIQUITY)
-_AXES = {
-    "equatorial": np.eye(3),
-    "ecliptic": np.array([[1, 0, 0], [0, _COS, -_SIN], [0, _SIN, _COS]]),
-}
+_AXES = ("equatorial", "ecliptic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +43,7 @@ class Placement:
         """From non-dimensional states in the model's frame."""
         spin, unit = self.solution.problem.forces.spin, self.solution.trajectory.scales.state[:6]
         non_rotating = turned(states - self._origin, spin * times, spin)
-        return np.asarray((non_rotating.reshape(-1, 3) @ self.axes.T).reshape(-1, 6) * unit)
+        return np.asarray(rotated(self.axes, non_rotating) * unit)
 
     @functools.cached_property
     def _origin(self) -> Array:
@@ -85,7 +79,7 @@ def place(
         solution,
         et,
         body if body in BODIES else center and checks.choice(center, "center", BODIES),
-        _AXES[checks.choice(axes or "equatorial", "axes", _AXES)],
+        to_j2000(checks.choice(axes or "equatorial", "axes", _AXES)),
         tuple(notes),
     )
     if problem.forces.spin:
