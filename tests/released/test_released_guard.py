@@ -58,7 +58,8 @@ def test_a_removed_attribute_and_a_renamed_parameter_are_both_listed(
 
 def test_an_object_is_held_by_its_path_and_not_by_its_class(stored, namespace):
     solution = namespace.at("extremal")
-    other = SimpleNamespace(**vars(solution.run), new=0)
+    members = [name for name in dir(solution.run) if not name.startswith("_")]
+    other = SimpleNamespace(**{name: getattr(solution.run, name) for name in members}, new=0)
     object.__setattr__(solution, "run", other)
     assert not comparing.objects(stored, namespace)
     del other.seed

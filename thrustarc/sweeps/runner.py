@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -25,6 +26,7 @@ from .tables import write_table
 Step: TypeAlias = tuple[PlannedCase, PlannedCase | None]
 Report: TypeAlias = Callable[[str], None]
 
+_MOST_WARNINGS = 5
 _VERIFIED = (Status.SOLVED, Status.FEASIBLE)
 # The table is rewritten this often, or less if that would take over a hundredth of the time.
 _TABLE_S, _POLL_S = 10.0, 2.0
@@ -92,7 +94,14 @@ def _name(case: PlannedCase | None) -> str | None:
 class _Progress:
     def __init__(self, total: int, left: int, report: Report) -> None:
         self._total, self._left, self._done, self.report = total, left, 0, report
-        self._started = time.monotonic()
+        self._started, self._told = time.monotonic(), set[str]()
+
+    def warn(self, warnings: list[str]) -> None:
+        """Workers write only to their own logs, so the first few are told here."""
+        for warning in warnings:
+            if warning not in self._told and len(self._told) < _MOST_WARNINGS:
+                self._told.add(warning)
+                logging.getLogger("thrustarc").warning("warning: %s", warning)
 
     def skipped(self) -> None:
         self._left -= 1
@@ -151,4 +160,5 @@ class _Runner:
             outcome = Outcome("crashed", f"{type(error).__name__}: {error}")
         self._folder.store(case.name, outcome, _name(neighbour), self._cases.time_limit_s)
         self._progress.ended(case, outcome)
+        self._progress.warn(self._folder.record(case.name).get("summary", {}).get("warnings", []))
         self._advance(chain)
