@@ -36,6 +36,17 @@ def true_anomaly(mean_anomaly: ArrayLike, e: float) -> Array:
     return np.asarray(2 * np.arctan2(math.sqrt(1 + e) * across, math.sqrt(abs(1 - e)) * along))
 
 
+def mean_anomaly(true_anomaly: float, e: float) -> float:
+    """On an ellipse, between minus and plus half a turn."""
+    tangent = math.tan(true_anomaly / 2)
+    if e == 1:
+        return tangent + tangent**3 / 3
+    x = 2 * (math.atan if e < 1 else math.atanh)(math.sqrt(abs(1 - e) / (1 + e)) * tangent)
+    sign, sine = math.copysign(1, e - 1), math.sin if e < 1 else math.sinh
+    cubic = x**3 * np.polyval(_SERIES, sign * x**2) if abs(x) < 1 else sign * (sine(x) - x)
+    return float(abs(1 - e) * x + e * cubic)
+
+
 def _eccentric_anomaly(mean: Array, e: float) -> Array:
     """By Newton's method from above, which cannot overshoot because the equation is convex.
 

@@ -3,6 +3,7 @@
 from ..astro.epochs import Epoch, Window
 from .boundaries.base import Boundary
 from .boundaries.conics import Elements, Equinoctial
+from .boundaries.orbits import Orbit
 from .boundaries.periodic import Periodic
 from .boundaries.sets import BoundarySet
 from .boundaries.states import Anywhere, State
@@ -38,6 +39,7 @@ __all__ = [
     "Epoch",
     "Equinoctial",
     "Ocp",
+    "Orbit",
     "OrbitFamily",
     "Periodic",
     "PeriodicOrbit",

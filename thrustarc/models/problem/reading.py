@@ -10,6 +10,7 @@ from ...support import checks
 from ...support.errors import ProblemError, located
 from ..boundaries.base import Boundary
 from ..boundaries.conics import Elements, Equinoctial
+from ..boundaries.orbits import Orbit
 from ..boundaries.periodic import Periodic
 from ..boundaries.states import Anywhere, State
 from ..boundaries.tracks import STAND_IN, Body, Track
@@ -27,8 +28,11 @@ _MODELS: dict[str, type[Dynamics]] = {
 _NESTED: dict[str, type[Boundary]] = {
     str(k.key): k for k in (Elements, Equinoctial, Periodic, Anywhere)
 }
-_FLAT: dict[str, type[Boundary]] = {"body": Body, "track": Track}
-_FILE_KEYS = (("dynamics", "kernels"), ("departure", "track"), ("arrival", "track"))
+_FLAT: dict[str, type[Boundary]] = {"body": Body, "track": Track, "orbit": Orbit}
+_FILE_KEYS = (
+    ("dynamics", "kernels"),
+    *((end, key) for end in ("departure", "arrival") for key in ("track", "orbit")),
+)
 
 
 def read_part(key: str, entries: Any) -> Any:
@@ -79,7 +83,11 @@ def _read_boundary(table: dict[str, Any], key: str) -> Boundary:
         return checks.build(State, table, key)
     own = {field.name for field in fields(_FLAT[name])} if name in _FLAT else {name, "epoch"}
     if others := sorted(table.keys() - own):
-        raise ProblemError(f"{key}.{others[0]} is given beside {name}; keep one of them.")
+        is_misplaced = name == "orbit" and others[0] in ("frame", "center")
+        remedy = (
+            "put it in that table; a file states its own" if is_misplaced else "keep one of them"
+        )
+        raise ProblemError(f"{key}.{others[0]} is given beside {name}; {remedy}.")
     if name in _FLAT:
         return checks.build(_FLAT[name], table, key)
     end = checks.build(_NESTED[name], table[name], f"{key}.{name}")

@@ -1,0 +1,124 @@
+"""Tells the kind of an orbit file from its content, and reads one object from it."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import os
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from ...support.checks import shown
+from ...support.errors import ProblemError, located
+from ...support.spelling import plain_marks
+from ...support.text_files import read_verbatim
+from ..motions import Motion, day_of
+from . import records, tle
+from .entries import Entry, chosen, numbered_lines
+from .horizons import horizons_entries
+from .mpc import is_mpc, mpc_entries
+from .omm import omm_entry
+from .sbdb import sbdb_entries, sbdb_entry
+
+# The whole of MPCORB.DAT is about 320 MB. Other kinds take far more memory for their size.
+MOST_MPC_BYTES, MOST_BYTES = 500_000_000, 100_000_000
+_LINES_SEARCHED, _LONGEST_LINE = 200, 5000
+_REMEDY = "keep only the objects and dates that you need."
+
+
+class OrbitFile(NamedTuple):
+    """One object of a file, and the text of a file with it alone."""
+
+    name: str
+    motion: Motion
+    doubts: tuple[str, ...]
+    excerpt: str
+
+
+def read_orbit(file: str, wanted: str | int | None = None) -> OrbitFile:
+    """`wanted` is the object's name or number. Of several orbits of it, the latest is taken."""
+    with located(f"{file} "):
+        try:
+            status = os.stat(file)
+        except OSError as error:
+            raise ProblemError(f"cannot be read ({error.strerror}); check the path.") from None
+        return _read(file, wanted, status.st_mtime_ns, status.st_size)
+
+
+@functools.lru_cache(maxsize=16)
+def _read(file: str, wanted: str | int | None, *_version: int) -> OrbitFile:
+    found = chosen(_entries(read_verbatim(file, MOST_MPC_BYTES, _REMEDY)[0]), wanted)
+    motions = [entry.read() for entry in found]
+    entry, motion = max(zip(found, motions, strict=True), key=lambda pair: pair[1].span[1])
+    doubts = motion.doubts
+    if len({each.span for each in motions}) > 1:
+        doubts += (
+            f"has {len(found)} orbits in the file, and the latest is used, of "
+            f"{day_of(motion.span[1])}; for another, remove the rest.",
+        )
+    elif len({each.excerpt().strip() for each in found}) > 1:
+        doubts += (f"has {len(found)} orbits of one date, and the first is used; keep one.",)
+    return OrbitFile(entry.label, motion, doubts, entry.excerpt())
+
+
+def _entries(verbatim: str) -> Iterable[Entry]:
+    text = plain_marks(verbatim)
+    lines = itertools.islice(numbered_lines(text), _LINES_SEARCHED)
+    top = [line[:_LONGEST_LINE] for _, line in lines]
+    if not top:
+        raise ProblemError("is empty; fetch it again.")
+    if any(map(is_mpc, top)):
+        return mpc_entries(text)
+    if len(text) > MOST_BYTES:
+        raise ProblemError(f"is over {MOST_BYTES / 1e6:g} MB; {_REMEDY}")
+    if re.match(r"\s*[\[{]\s*[\[\]{}\"]", text):
+        return _json_entries(records.parse_json(text))
+    if re.search(r"\$\$SOE", text, re.IGNORECASE):
+        return horizons_entries(text)
+    opening = "\n".join(top).upper()
+    if "CCSDS_OEM_VERS" in opening:
+        raise ProblemError("is an OEM; give it as track, in place of orbit.")
+    if opening.lstrip().startswith("<") and "<HTML" not in opening:
+        return map(omm_entry, records.xml_fields(text, "segment"))
+    if re.search(r"^ *(CCSDS_OMM_VERS|MEAN_MOTION) *=", opening, re.MULTILINE):
+        return map(omm_entry, records.kvn_fields(text, ("ccsds_omm_vers", "object_name")))
+    if any(map(tle.LINE.match, top)):
+        return tle.tle_entries(text)
+    # Tabs may part the columns, so they are kept.
+    table = "\t".join(map(plain_marks, verbatim.split("\t")))
+    for _, line in itertools.islice(numbered_lines(table), _LINES_SEARCHED):
+        if make := _maker(records.csv_header(line)[0]):
+            return map(make, records.csv_fields(table, line))
+    if "HORIZONS" in opening:
+        raise ProblemError(
+            "is from Horizons, but has no table after $$SOE; ask for one object's vectors or "
+            "elements."
+        )
+    raise ProblemError(
+        f"starts with {shown(top[0].strip())}, and is not a file of JPL Horizons, SBDB, MPC, TLE "
+        "or OMM; fetch it again, as plain text."
+    )
+
+
+def _maker(names: Iterable[str]) -> Any:
+    """What makes an entry of a record with these names, if anything does."""
+    names = set(names)
+    if names & {"mean_motion", "ra_of_asc_node"}:
+        return omm_entry
+    return sbdb_entry if names >= {"om", "w"} else None
+
+
+def _json_entries(answer: Any) -> Iterable[Entry]:
+    if isinstance(answer, dict):
+        if isinstance(answer.get("result"), str):
+            return horizons_entries(plain_marks(answer["result"]))
+        if "orbit" in answer or "fields" in answer:
+            return sbdb_entries(answer)
+        if said := answer.get("message") or answer.get("error"):
+            raise ProblemError(f"holds no orbit, but the answer {shown(said)}; fetch it again.")
+        answer = [answer]
+    rows = [records.json_fields(row, f"record {count}") for count, row in enumerate(answer, 1)]
+    if rows and not (make := _maker(rows[0].values)):
+        raise ProblemError("is JSON, but not from Horizons or SBDB, nor an OMM; check the path.")
+    return (make(row) for row in rows)

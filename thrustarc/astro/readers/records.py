@@ -1,0 +1,154 @@
+"""Records of named values, from JSON, CSV, XML and lines of KEY = VALUE."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+from xml.parsers import expat
+
+from ...support.checks import shown
+from ...support.errors import ProblemError
+from ...support.spelling import as_word
+from .entries import numbered_lines
+
+_MOST_COLUMNS = 200
+
+
+class Fields(NamedTuple):
+    """Values as text, under lower-case keys, with the `lines` on which any were found.
+
+    `place` is where the record starts, as "line 3".
+    """
+
+    values: dict[str, str]
+    place: str
+    lines: dict[str, int]
+
+    def get(self, key: str) -> str:
+        return self.values.get(key, "").strip()
+
+    def at(self, key: str) -> str:
+        """The start of a message about one value."""
+        return f"line {self.lines[key]}: " if key in self.lines else f"{self.place}: "
+
+    def add(self, key: str, value: str, line: int) -> None:
+        if self.values.setdefault(key, value) != value:
+            raise ProblemError(f"line {line}: {key.upper()} is given twice; keep one.")
+        self.lines[key] = line
+
+
+def parse_json(text: str) -> Any:
+    """With lower-case keys, and numbers as they were written."""
+
+    def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        made: dict[str, Any] = {}
+        for key, value in pairs:
+            if made.setdefault(key.strip().lower(), value) != value:
+                raise ProblemError(f"has {shown(key)} twice in one record; keep one.")
+        return made
+
+    try:
+        return json.loads(
+            text, object_pairs_hook=table, parse_float=str, parse_int=str, parse_constant=str
+        )
+    except json.JSONDecodeError as error:
+        raise ProblemError(
+            f"line {error.lineno}, column {error.colno}: the JSON is not valid ({error.msg}); "
+            "fetch it again."
+        ) from None
+    except RecursionError:
+        raise ProblemError("nests too deeply for an orbit file; check its brackets.") from None
+
+
+def json_fields(record: Any, place: str) -> Fields:
+    if not isinstance(record, dict):
+        raise ProblemError(f"{place} is {shown(record)}; names with values are needed.")
+    return Fields({key: str(item) for key, item in record.items() if item is not None}, place, {})
+
+
+def csv_header(line: str) -> tuple[list[str], str]:
+    """The names of the columns, and the mark between them."""
+    mark = max(",;\t|", key=line.count)
+    return [as_word(name.strip().strip("\"'")) for name in line.split(mark, _MOST_COLUMNS)], mark
+
+
+def csv_fields(text: str, header: str) -> Iterator[Fields]:
+    """The rows under the line `header`, which may stand again where files were joined."""
+    names, mark = csv_header(header)
+    lines = numbered_lines(text)
+    row = next(at for at, line in lines if line == header)
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise ProblemError(f"line {row}: the column {twice[0].upper()} is given twice; keep one.")
+    for row, line in lines:
+        if line == header or not line.strip(f' "{mark}'):
+            continue
+        try:
+            cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+        except csv.Error as error:
+            raise ProblemError(f"line {row}: the CSV is not valid ({error}).") from None
+        if any(map(str.strip, cells[len(names) :])) or any(names[len(cells) :]):
+            raise ProblemError(
+                f"line {row}: there are {len(cells)} values under {len(names)} names; "
+                "give one for each, with a point for decimals."
+            )
+        yield Fields(dict(zip(names, cells, strict=False)), f"line {row}", {})
+
+
+def kvn_fields(text: str, openers: Iterable[str]) -> Iterator[Fields]:
+    """A record ends where one of the keys `openers` comes again."""
+    record = None
+    for row, line in numbered_lines(text):
+        key, equals, value = line.partition("=")
+        if re.match(r"comment|(meta|data|covariance)_st|user_defined|```", key := as_word(key)):
+            continue
+        if not equals:
+            raise ProblemError(f"line {row}: {shown(line.strip())} is not KEY = VALUE; correct it.")
+        if record is not None and key in openers and key in record.values:
+            yield record
+            record = None
+        record = record or Fields({}, f"line {row}", {})
+        record.add(key, value.strip(), row)
+    if record is not None:
+        yield record
+
+
+def xml_fields(text: str, tag: str) -> list[Fields]:
+    """The innermost values within each element `tag`. A unit follows its value, as `1 [deg]`."""
+    parser, records, content = expat.ParserCreate(), list[Fields](), list[str]()
+    unit, is_inside = "", False
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        nonlocal unit, is_inside
+        content.clear()
+        unit = next((f" [{v}]" for key, v in attributes.items() if key.lower() == "units"), "")
+        if name.rpartition(":")[2].lower() == tag:
+            records.append(Fields({}, f"line {parser.CurrentLineNumber}", {}))
+            is_inside = True
+
+    def end(name: str) -> None:
+        nonlocal is_inside
+        key, value = name.rpartition(":")[2].lower(), "".join(content).strip()
+        content.clear()
+        is_inside &= key != tag
+        if is_inside and value and key not in ("comment", "user_defined"):
+            records[-1].add(key, value + unit, parser.CurrentLineNumber)
+
+    def refuse(*_: Any) -> None:
+        # Entities can be declared nowhere else.
+        line = parser.CurrentLineNumber
+        raise ProblemError(f"line {line}: a DOCTYPE is not read, as it may expand; remove it.")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = content.append, refuse
+    try:
+        # The declaration has no use once the text is decoded, and must not follow a blank line.
+        parser.Parse(re.sub(r"<\?xml [^<>\n]*>", "", text, count=1, flags=re.IGNORECASE), True)
+    except expat.ExpatError as error:
+        raise ProblemError(
+            f"line {error.lineno}: the XML is not valid "
+            f"({expat.ErrorString(error.code)}); fetch it again."
+        ) from None
+    return records

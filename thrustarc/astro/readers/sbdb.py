@@ -1,0 +1,77 @@
+"""JPL's Small-Body Database: the look-up of one object, and the tables that a query gives."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from ...support.checks import shown
+from ...support.errors import ProblemError, located
+from ..motions import AU_KM, SUN_GM, ConicMotion, heliocentric
+from .entries import Entry, julian_seconds, number
+from .records import Fields, json_fields
+
+# Unless asked for all their digits, SBDB gives three or four.
+_FEW_DIGITS = 6
+
+
+def sbdb_entries(answer: dict[str, Any]) -> Iterator[Entry]:
+    try:
+        if "fields" in answer:
+            names = [name.lower() for name in answer["fields"]]
+            records = [dict(zip(names, row, strict=True)) for row in answer["data"]]
+        else:
+            # The covariance has elements too, of another epoch.
+            orbit, body = answer["orbit"], answer.get("object", {})
+            records = [
+                {element["name"].lower(): element["value"] for element in orbit["elements"]}
+                | {key: orbit.get(key) for key in ("epoch", "equinox")}
+                | {"full_name": body.get("fullname"), "spkid": body.get("spkid")}
+            ]
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise ProblemError(
+            "has neither orbit.elements nor fields with data, as SBDB writes them; fetch it again."
+        ) from None
+    for count, record in enumerate(records, 1):
+        yield sbdb_entry(json_fields(record, f"record {count}"))
+
+
+def sbdb_entry(fields: Fields) -> Entry:
+    values = fields.values
+    return Entry(
+        fields.get("full_name") or f"{fields.get('pdes')} {fields.get('name')}".strip(),
+        functools.partial(_motion, fields),
+        lambda: json.dumps({"fields": list(values), "data": [list(values.values())]}),
+        code=fields.get("spkid") or fields.place,
+    )
+
+
+def _motion(fields: Fields) -> ConicMotion:
+    def value(key: str, least: float = -math.inf, most: float = math.inf) -> float:
+        return number(fields.get(key), key, least, most)
+
+    with located(f"{fields.place}: "):
+        if (equinox := fields.get("equinox")).upper() not in ("", "J2000"):
+            raise ProblemError(f"equinox is {shown(equinox)}; J2000 is needed.")
+        et, e = julian_seconds(fields.get("epoch"), "epoch"), value("e", 0)
+        periapsis = value("q", 1e-9) if fields.get("q") else value("a") * (1 - e)
+        if fields.get("tp") or e == 1:
+            passage = julian_seconds(fields.get("tp"), "tp")
+        else:
+            mean = math.remainder(value("ma"), 360) if e < 1 else value("ma")
+            size = abs(periapsis / (1 - e)) * AU_KM
+            passage = et - math.radians(mean) * math.sqrt(size**3 / SUN_GM)
+        angles = value("i", 0, 180), value("om"), value("w")
+        motion = heliocentric(et, periapsis, e, *angles, passage=passage)
+    digits = max(len(fields.get(key).replace(".", "").lstrip("0")) for key in ("e", "i", "om", "w"))
+    if digits > _FEW_DIGITS:
+        return motion
+    doubt = (
+        f"has elements rounded to {digits} digits, which may misplace it by "
+        f"{10.0 ** (1 - digits):g} au or more; ask SBDB for them with full-prec=true."
+    )
+    return replace(motion, doubts=(doubt,))
