@@ -182,6 +182,7 @@ SATELLITES = {
     "json": json.dumps([OMM], indent=1),
     "csv": as_csv(OMM),
     "csv with semicolons": "sep=;\n" + as_csv(OMM, ";"),
+    "csv from pandas": as_csv({"EPHEMERIS_TYPE": 0.0} | OMM | {"NORAD_CAT_ID": 54321.0}),
     "csv with tabs": as_csv(OMM, "\t"),
     "kvn": omm_kvn(),
 }

@@ -238,6 +238,7 @@ RESPELLINGS = [
     lambda text: "\n\n" + text.replace("\n", "  \n\n"),
     lambda text: "  " + text.replace("\n", "\n  "),
     str.rstrip,
+    "```text\n{}\n```".format,
 ]
 
 

@@ -36,12 +36,13 @@ def is_mpc(line: str) -> bool:
 def mpc_entries(text: str) -> Iterator[Entry]:
     """Lines without elements are the catalogue's heading."""
     for row, line in numbered_lines(text):
-        if _MINOR_PLANET.match(line) or not (comet := _COMET.match(line)):
-            if len(_DAMAGED.findall(line, 0, 300)) < 3:
-                continue
+        is_sound = _MINOR_PLANET.match(line)
+        if not is_sound and (comet := _COMET.match(line)):
+            name = re.split(r"  | (?=MPC|MPEC)", comet[10], maxsplit=1, flags=re.I)[0]
+        elif is_sound or len(_DAMAGED.findall(line, 0, 300)) >= 3:
             name = _minor_planet_name(line)
         else:
-            name = re.split(r"  | (?=MPC|MPEC)", comet[10], maxsplit=1, flags=re.I)[0]
+            continue
         read = functools.partial(_motion, row, line)
         yield Entry(name, read, functools.partial("{}\n".format, line), code=line.split(None, 1)[0])
 

@@ -40,14 +40,14 @@ def omm_entry(fields: Fields) -> Entry:
         fields.get("object_name"),
         functools.partial(sgp4_motion, fields),
         lambda: json.dumps([{key.upper(): v for key, v in fields.values.items()}], indent=1),
-        number=fields.get("norad_cat_id").lstrip("0"),
+        number=fields.get("norad_cat_id").removesuffix(".0").lstrip("0"),
         code=fields.get("object_id"),
     )
 
 
 def sgp4_motion(fields: Fields) -> Sgp4Motion:
     for key, known in _IMPLIED.items():
-        if (value := fields.get(key)) and as_word(value).upper() not in known:
+        if (value := fields.get(key)) and as_word(value).upper().removesuffix(".0") not in known:
             raise ProblemError(
                 f"{fields.at(key)}{key.upper()} is {shown(value)}, where SGP4 has {known[0]}; "
                 "for other elements, give an OEM as track."

@@ -63,6 +63,8 @@ def _read(file: str, wanted: str | int | None, *_version: int) -> OrbitFile:
 
 
 def _entries(verbatim: str) -> Iterable[Entry]:
+    if "```" in verbatim:
+        verbatim = re.sub(r"(?m)^```\w*$", "", verbatim)
     text = plain_marks(verbatim)
     lines = itertools.islice(numbered_lines(text), _LINES_SEARCHED)
     top = [line[:_LONGEST_LINE] for _, line in lines]

@@ -102,7 +102,7 @@ def kvn_fields(text: str, openers: Iterable[str]) -> Iterator[Fields]:
     record = None
     for row, line in numbered_lines(text):
         key, equals, value = line.partition("=")
-        if re.match(r"comment|(meta|data|covariance)_st|user_defined|```", key := as_word(key)):
+        if re.match(r"comment|(meta|data|covariance)_st|user_defined", key := as_word(key)):
             continue
         if not equals:
             raise ProblemError(f"line {row}: {shown(line.strip())} is not KEY = VALUE; correct it.")

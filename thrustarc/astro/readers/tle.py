@@ -36,7 +36,7 @@ def tle_entries(text: str) -> Iterator[Entry]:
     name, lines = "", numbered_lines(text)
     for row, line in lines:
         if not (first := LINE.match(line)):
-            name = "" if line.startswith("```") else line.strip()
+            name = line.strip()
             continue
         if first[1] == "2":
             raise ProblemError(f"line {row}: the second line of a TLE has no first; add it.")
