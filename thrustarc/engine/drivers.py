@@ -16,15 +16,18 @@ import heyoka as hy
 import numpy as np
 
 from ..support.arrays import Array
+from ..support.stopping import check
 from .evaluate import BoundCall
 from .flow import Flights, Outcome, Step
 from .kernel import Integrator
 from .piecewise import node_times
 
 _UNDER_WAY = int(Outcome.UNDER_WAY)
+_STEPS_BETWEEN_CHECKS = 1000
+_OUT_OF_STEPS = int(hy.taylor_outcome.step_limit)
 _OUTCOMES = {
     int(hy.taylor_outcome.success): _UNDER_WAY,
-    int(hy.taylor_outcome.step_limit): _UNDER_WAY,
+    _OUT_OF_STEPS: _UNDER_WAY,
     int(hy.taylor_outcome.time_limit): int(Outcome.FINISHED),
     int(hy.taylor_outcome.err_nf_state): int(Outcome.NOT_FINITE),
 }
@@ -89,8 +92,13 @@ class ScalarDriver(_Driver):
     def fly(self, queue: Iterator[int], max_steps: int) -> None:
         for row in queue:
             self._load(row)
-            code = self._taylor.propagate_until(self._batch.ends[row], max_steps=max_steps)[0]
-            self._store(row, self._outcomes[code.value])
+            end, left, outcome = self._batch.ends[row], max_steps, _UNDER_WAY
+            while outcome == _UNDER_WAY and left > 0:
+                check()
+                steps = min(left, _STEPS_BETWEEN_CHECKS)
+                code = self._taylor.propagate_until(end, max_steps=steps)[0]
+                outcome, left = self._outcomes[code.value], left - steps
+            self._store(row, outcome)
 
     def record(self, max_steps: int) -> list[Step]:
         """Fly the first flight, and return its steps."""
@@ -100,6 +108,7 @@ class ScalarDriver(_Driver):
         outcome = _UNDER_WAY
         self._load(0)
         for _ in range(max_steps):
+            check()
             start, sides = taylor.time, self._flights.sides[0].copy()
             code, width = taylor.step((end - start) - taylor.dtime[1], write_tc=True)
             outcome = self._outcomes[code.value]
@@ -137,6 +146,7 @@ class BatchDriver(_Driver):
         live_high, live_low = taylor.dtime
         free, busy = list(range(width)), []
         while True:
+            check()
             if free:
                 fresh = list(itertools.islice(queue, len(free)))
                 busy += free[: len(fresh)]
@@ -162,9 +172,10 @@ class BatchDriver(_Driver):
             free = []
             for lane in busy:
                 code, _, _, taken = results[lane]
-                steps[lane] += taken
+                # heyoka does not count steps of no length, which at a singular point never end.
+                steps[lane] += taken or 1
                 outcome = outcomes[code.value]
-                if steps[lane] > max_steps:
+                if steps[lane] > max_steps or (not taken and code.value == _OUT_OF_STEPS):
                     outcome = Outcome.STEP_LIMIT
                 if outcome != _UNDER_WAY:
                     row = rows[lane]

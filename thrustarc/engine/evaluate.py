@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import Array
+from ..support.stopping import check
 
 # On few rows, binding a call costs more than making it. On many, caching it would hold memory.
 _MOST_CACHED_ROWS = 1000
@@ -52,6 +53,7 @@ class Evaluator:
         return cls(ca.Function("f", inputs, [ca.SX(out) for out in outputs], {"cse": True}))
 
     def __call__(self, *arguments: ArrayLike) -> list[Array]:
+        check()
         arrays = [np.asarray(argument, dtype=float) for argument in arguments]
         rows = max((len(array) for array in arrays if array.ndim == 2), default=1)
         if any(array.ndim == 2 and not len(array) for array in arrays):

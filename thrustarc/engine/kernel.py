@@ -7,6 +7,7 @@ import copy
 import functools
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ import casadi as ca
 import heyoka as hy
 import numpy as np
 
+from ..support.stopping import check, result_of, start
 from .listing import Listing
 from .translation import target_operations
 
@@ -60,26 +62,33 @@ class Integrator:
 
 
 class Kernel:
-    """Compiles on first use, and lends each thread an integrator of its own."""
+    """Compiles on first use, and lends each thread an integrator of its own.
+
+    A compile that outlasts a deadline goes on, and serves the next use.
+    """
 
     def __init__(self, spec: KernelSpec) -> None:
         self._spec = spec
         self._idle: list[Integrator] = []
         self._lock = threading.Lock()
+        self._prototype: Future[Any] | None = None
 
     @contextlib.contextmanager
     def borrow(self) -> Iterator[Integrator]:
+        check()
+        with self._lock:
+            compiling = self._prototype = self._prototype or start(self._compile)
+        prototype = result_of(compiling)
         with self._lock:
             if not self._idle:
-                self._idle.append(Integrator(copy.deepcopy(self._prototype), self._spec.lanes))
+                self._idle.append(Integrator(copy.deepcopy(prototype), self._spec.lanes))
             integrator = self._idle.pop()
         try:
             yield integrator
         finally:
             self._idle.append(integrator)
 
-    @functools.cached_property
-    def _prototype(self) -> Any:
+    def _compile(self) -> Any:
         spec = self._spec
         # heyoka logs a warning for each step near a NaN; flights report that as their outcome.
         hy.set_logger_level_error()

@@ -11,6 +11,7 @@ import numpy as np
 from casadi import SX
 
 from ..support.arrays import Array
+from ..support.stopping import check, wait_for
 from .evaluate import Evaluator
 from .select import engine_name
 from .translation import target_operations, translatable_listing
@@ -46,11 +47,13 @@ def _compile(inputs: list[SX], outputs: list[SX]) -> Map:
     listing, constants = translatable_listing(function, FUNCTIONS, "the compiled engine")
     variables = [hy.expression(f"x{i}") for i in range(function.nnz_in(0))]
     operations = target_operations(FUNCTIONS, list(map(hy.expression, constants)))
-    kernel = hy.cfunc(listing.evaluate(operations, variables), variables)
+    expressions = listing.evaluate(operations, variables)
+    kernel = wait_for(lambda: hy.cfunc(expressions, variables))
     cuts = np.cumsum([output.numel() for output in outputs])[:-1]
     shapes = [out.shape if out.shape[1] != 1 else out.shape[:1] for out in outputs]
 
     def evaluate(*arguments: Array) -> list[Array]:
+        check()
         columns = kernel(np.ascontiguousarray(np.hstack(arguments).T))
         parts = zip(np.split(columns, cuts), shapes, strict=True)
         return [np.ascontiguousarray(part.T).reshape(-1, *shape) for part, shape in parts]

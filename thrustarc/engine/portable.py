@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..support.arrays import Array
+from ..support.stopping import check
 from .evaluate import BoundCall
 from .flow import Flights, Flow, Outcome, Step
 from .piecewise import Piecewise, node_times
@@ -56,6 +57,7 @@ class PortableFlow(Flow):
         tolerance = max(self.tolerance, _TIGHTEST_TOLERANCE)
         solver = None
         for _ in range(max_steps):
+            check()
             start = flights.times[row]
             if start == end:
                 return Outcome.FINISHED

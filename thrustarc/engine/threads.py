@@ -7,7 +7,9 @@ import functools
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+
+from ..support.stopping import result_of, stopping_helpers
 
 _THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -43,12 +45,16 @@ def run_on_threads(
     """Run `work` on several threads, which between them draw each of `items` once."""
     queue = iter(items)
     extra_threads = min(thread_count(), len(items) // least_each) - 1
-    futures = [_pool(os.getpid()).submit(work, queue) for _ in range(extra_threads)]
-    try:
+    if extra_threads <= 0:
         work(queue)
+        return
+    pool, futures = _pool(os.getpid()), []
+    try:
+        with stopping_helpers():
+            for _ in range(extra_threads):
+                futures.append(pool.submit(copy_context().run, work, queue))
+            work(queue)
+            for future in futures:
+                result_of(future)
     finally:
-        for _ in queue:  # after an exception, leave the other threads nothing more to take
-            pass
         wait(futures)
-    for future in futures:
-        future.result()
