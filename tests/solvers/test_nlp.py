@@ -1,6 +1,7 @@
 """The three back ends on small problems with known answers."""
 
 import sys
+import threading
 
 import casadi as ca
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import thrustarc as ta
 from thrustarc.solvers import Budget, Equations, Nlp
+from thrustarc.support.stopping import Stopped, stopping_when
 
 
 def hock_schittkowski_71(least_product=25.0):
@@ -43,6 +45,30 @@ def test_status_is_honest(back_end, capfd):
 
 def test_a_spent_budget_stops_ipopt():
     assert ta.Ipopt().solve(hock_schittkowski_71(), Budget(0)).iterations == 0
+
+
+def test_no_back_end_is_waited_for_past_the_deadline(back_end, monkeypatch, capfd):
+    solver, nlp = back_end(), hock_schittkowski_71()
+    is_inside, may_end, stuck = threading.Event(), threading.Event(), []
+    place = (type(nlp.equations), "hessian")
+    if back_end is ta.Pyomo:
+        place = (type(solver.require_installed()), "solve")
+    call = getattr(*place)
+
+    def blocked(*arguments, **options):
+        stuck.append(threading.current_thread())
+        is_inside.set()
+        may_end.wait(60)
+        return call(*arguments, **options)
+
+    monkeypatch.setattr(*place, blocked)
+    with pytest.raises(Stopped), stopping_when(lambda: 100 * (not is_inside.is_set())):
+        solver.solve(nlp)
+    assert stuck[0].is_alive()
+    may_end.set()
+    stuck[0].join()
+    assert capfd.readouterr() == ("", "")
+    assert solver.solve(nlp).converged
 
 
 def test_an_unknown_option_is_bad_input():

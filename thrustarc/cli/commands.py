@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import math
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,7 +56,7 @@ def solve(
         typer.Option("--set", metavar="KEY=VALUE", help="Change a key; no value removes it."),
     ] = None,
     time_limit: Annotated[
-        str | None, typer.Option(metavar="QUANTITY", help='Stop the search after, say, "5 min".')
+        str | None, typer.Option(metavar="QUANTITY", help='End within, say, "5 min".')
     ] = None,
     threads: Annotated[int | None, typer.Option(min=1, max=256, help="Default: all.")] = None,
     find_all: Annotated[
@@ -66,8 +68,10 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Solve a transfer, verify the answer and save it."""
+    started = time.monotonic()
     from ..results import load
     from ..results.output.storage import require_result_folder
+    from ..solvers.budget import Budget, Phase
     from ..solving import driver, problem_file
     from ..support import units
 
@@ -78,10 +82,13 @@ def solve(
         table = problem_file.problem_table(file)
         with located(f"{file}: "):
             problem = problem_file.Problem.from_table(problem_file.overridden(table, overrides))
-        units.seconds(time_limit, "--time-limit")
+        limit_s = units.seconds(time_limit, "--time-limit")
         earlier = None if guess is None else load(guess)
         folder = out or unused_path(Path("results") / file.stem)
         require_result_folder(folder)
+        # Starting and reading count toward the limit.
+        left_s = max(limit_s - (time.monotonic() - started), 1e-6)
+        budget = Budget.within(left_s)
         try:
             with located(f"{file}: "), progress_line() as progress:
                 found = (driver.solve_all if find_all else driver.solve)(
@@ -90,19 +97,27 @@ def solve(
                     solver=problem.solver,
                     guess=earlier,
                     seed=seed,
-                    time_limit=time_limit,
+                    time_limit=f"{left_s} s" if math.isfinite(left_s) else None,
                     threads=threads,
                     progress=progress,
                     strict=False,
                 )
         except Interrupted as interruption:
-            found = interruption.result
+            found, budget.interrupted = interruption.result, True
         best, *others = found if isinstance(found, list) else [found]
-        best.save(folder)
-        log(f"saved in {folder}")
+
+        def save(solution: Solution, place: Path) -> Path:
+            # A figure takes about as long again as the rest, and its library a second to load.
+            needed_s = 2 * driver.saving_seconds(solution.trajectory) + 1
+            has_time = not budget.interrupted and budget.left_for(Phase.SAVE) > needed_s
+            if not has_time:
+                log(f"no time for a figure; draw it with: thrustarc export {place} --to FILE.png")
+            return solution.save(place, figure=has_time)
+
+        log(f"saved in {save(best, folder)}")
         elsewhere = unused_path(folder / "others")
         for rank, other in enumerate(others, start=2):
-            log(f"saved {other!r} in {other.save(elsewhere / str(rank))}")
+            log(f"saved {other!r} in {save(other, elsewhere / str(rank))}")
     _finish(best, as_json)
 
 

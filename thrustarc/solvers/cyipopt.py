@@ -7,6 +7,7 @@ from types import ModuleType, SimpleNamespace
 
 from ..support.errors import ProblemError
 from ..support.optional import require_extra
+from ..support.stopping import wait_for
 from .budget import Budget
 from .nlp import Nlp, NlpResult
 from .nlp_solver import NlpSolver
@@ -47,7 +48,7 @@ class Cyipopt(NlpSolver):
                 problem.add_option(key, value)
             except TypeError:
                 raise ProblemError(f"solver.options.{key} was refused; check it.") from None
-        x, found = problem.solve(nlp.start)
+        x, found = wait_for(lambda: problem.solve(nlp.start))
         return NlpResult(
             x,
             float(found["obj_val"]),

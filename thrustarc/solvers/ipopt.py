@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import ProblemError
+from ..support.stopping import Stopped, check, wait_for
 from .budget import Budget
 from .nlp import Nlp, NlpResult
 from .nlp_solver import NlpSolver
@@ -46,7 +48,13 @@ class _Callback(ca.Callback):
 
     def eval_buffer(self, arguments: Any, results: Any) -> int:
         arrays = [np.zeros(0) if raw is None else np.frombuffer(raw) for raw in arguments]
-        for target, value in zip(results, self._function(*arrays), strict=True):
+        try:
+            check()
+            values = self._function(*arrays)
+        except Stopped:
+            # Nobody waits for this solve now. CasADi would print an exception; NaN ends it quietly.
+            values = [math.nan] * len(results)
+        for target, value in zip(results, values, strict=True):
             if target is not None:
                 np.frombuffer(target)[:] = value
         return 0
@@ -57,6 +65,9 @@ class Ipopt(NlpSolver):
     name = "ipopt"
 
     def solve(self, nlp: Nlp, budget: Budget | None = None) -> NlpResult:
+        return wait_for(lambda: self._solve(nlp, budget))
+
+    def _solve(self, nlp: Nlp, budget: Budget | None) -> NlpResult:
         equations = nlp.equations
         n, m = equations.variables, equations.constraints
         one, none, xs, gs = (ca.Sparsity.dense(size, 1) for size in (1, 0, n, m))
@@ -84,11 +95,11 @@ class Ipopt(NlpSolver):
         }
         variables = ca.MX.sym("x", n)
         cost, residuals = values(variables)
-        settings = {
-            "print_time": False,
-            "show_eval_warnings": False,
-            "ipopt": self.ipopt_options(nlp),
-        }
+        options = self.ipopt_options(nlp)
+        if budget is not None and math.isfinite(budget.remaining):
+            # CasADi makes no callback during IPOPT's restoration phase.
+            options = {"max_wall_time": max(budget.remaining, 1e-3)} | options
+        settings = {"print_time": False, "show_eval_warnings": False, "ipopt": options}
         settings |= {"no_nlp_grad": True, "calc_lam_p": False, **callbacks}
         try:
             solver = ca.nlpsol(

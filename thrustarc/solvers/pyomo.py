@@ -17,6 +17,7 @@ import numpy as np
 
 from ..support.errors import ProblemError, UnsupportedError
 from ..support.optional import require_extra
+from ..support.stopping import current_deadline, wait_for
 from .budget import Budget
 from .nlp import Nlp, NlpResult
 from .nlp_solver import NlpSolver
@@ -72,11 +73,14 @@ class Pyomo(NlpSolver):
         if self.program in (None, *_LIKE_IPOPT) and math.isfinite(left):
             options["max_cpu_time"] = left
         # The program's own clock does not run while it reads the model.
-        cutoff = left + 5 if math.isfinite(left) else None
+        cutoff = min(left + 5, max(current_deadline().remaining, 1e-3))
+        limit = cutoff if math.isfinite(cutoff) else None
         try:
             with _quiet():
-                results = program.solve(
-                    model, options=options, load_solutions=False, timelimit=cutoff
+                results = wait_for(
+                    lambda: program.solve(
+                        model, options=options, load_solutions=False, timelimit=limit
+                    )
                 )
                 status = str(results.solver.message)
                 # IPOPT's "solved to acceptable level" has code 1, which Pyomo calls optimal.

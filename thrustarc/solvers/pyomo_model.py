@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 
 from ..engine.listing import Listing
 from ..engine.translation import target_operations, translatable_listing
+from ..support.stopping import check
 from .nlp import Nlp
 
 _LONGEST_REPEATED = 10
@@ -43,6 +44,7 @@ def build_model(nlp: Nlp) -> tuple[Any, list[Any]]:
         operations, lift = target_operations(_OPERATIONS, constants), _lifting(model, listing)
         data = np.broadcast_to(term.data, (len(term.rows), term.data.shape[-1]))
         for columns, rows, numbers in zip(term.columns, term.rows, data.tolist(), strict=True):
+            check()
             inputs = [variables[column] for column in columns]
             outputs = listing.evaluate(operations, inputs, numbers, replace=lift)
             for row, output in zip(rows, outputs, strict=True):
@@ -50,6 +52,7 @@ def build_model(nlp: Nlp) -> tuple[Any, list[Any]]:
     model.cost = pyo.Objective(expr=pyo.quicksum(sums[-1]))
 
     def constraint(_: Any, row: int) -> Any:
+        check()
         body, least, most = pyo.quicksum(sums[row]), nlp.least[row], nlp.most[row]
         return body == least if least == most else (_bound(least), body, _bound(most))
 

@@ -11,6 +11,7 @@ from ..models import Ocp
 from ..models.problem.estimates import is_near_second_body
 from ..results import Solution, Status, Trajectory
 from ..solvers import Budget
+from ..solvers.budget import Phase
 from ..support.errors import UnsupportedError
 from ..transcriptions import Collocation, Impulsive, Indirect, Lambert, Lyapunov, Method
 from ..transcriptions.collocation.starts import rough_lambert
@@ -105,6 +106,8 @@ def follow_plan(
         start = found[0].trajectory if found else guess
         if (link.refines and start is None) or (found and budget.spent):
             continue
+        if budget.left_for(Phase.FINISH) <= 0:
+            break
         budget.report(f"trying the {link.method.name} method")
         share = budget if link is links[-1] else budget.part(_MOST_OF_THE_TIME)
         try:
@@ -137,6 +140,9 @@ def _as_a_guess(solution: Solution) -> Solution:
 def _rank(solution: Solution) -> tuple[int, float]:
     """Verified first, and then by cost. Guidance meets its target loosely, so it is worth less."""
     path, checked = solution.trajectory, solution.verification
+    if not checked.pieces and solution.status is Status.UNVERIFIED:
+        # It converged, and unlike those below it has not been seen to fail.
+        return 1, 0.0
     if not solution.verified:
         miss = checked.position_miss_km / checked.position_tolerance_km * 1e-7
         miss += max(checked.peak_throttle - 1, 0) + (not solution.run.details)

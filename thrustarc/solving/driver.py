@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import logging
+import math
 import os
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,18 +14,31 @@ import numpy as np
 from ..engine import using_threads
 from ..models import Ocp, Transfer
 from ..models.problem.reach import why_unreachable
-from ..results import Run, Solution, Status, Trajectory, load, verify
+from ..results import Run, Solution, Status, Trajectory, Verification, load, verify
 from ..solvers import SOLVERS, Budget, Nlp, Solver
+from ..solvers.budget import Phase, stop_on_ctrl_c
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from ..support.record import changed_options
 from ..transcriptions import METHODS, Attempt, Method, Task
-from ..transcriptions.coast import coast
+from ..transcriptions.coast import coast, unflown
 from ..transcriptions.dates import over_dates
 from . import auto
 
 Guess = Solution | str | os.PathLike[str]
 OUT_OF_TIME = "The time limit cut the search short."
+_SAVING_S_A_PIECE = 2e-4
+_UNCHECKED = Verification(
+    integrator="not flown again",
+    pieces=0,
+    position_miss_km=math.nan,
+    velocity_miss_m_s=math.nan,
+    position_tolerance_km=math.nan,
+    velocity_tolerance_m_s=math.nan,
+    lowest_altitude_km=math.nan,
+    peak_throttle=math.nan,
+    failures=("no time was left to verify it; run verify on the result",),
+)
 
 
 def solve(
@@ -46,8 +57,9 @@ def solve(
 
     `guess` is an earlier solution, or its folder. `progress` is called with a line of text now
     and then. One `seed` gives one answer on any number of `threads`, unless `time_limit` cuts the
-    search short. With no verified solution, this raises `SolveError`, or if `strict` is false
-    returns the best attempt. Ctrl-C raises `Interrupted`, whose `result` is the best so far.
+    search short; the limit covers verification too. With no verified solution, this raises
+    `SolveError`, or if `strict` is false returns the best attempt. Ctrl-C raises `Interrupted`,
+    whose `result` is the best so far.
     """
     limits = _Limits(seed, time_limit, threads, progress, strict)
     return _solve(transfer, method, solver, guess, limits, find_all=False)[0]
@@ -101,7 +113,7 @@ def _solve(
         logging.getLogger("thrustarc").warning("warning: %s", warning)
     seed = checks.whole(limits.seed, "seed")
     threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
-    budget = Budget(units.seconds(limits.time_limit, "time_limit"), limits.progress)
+    budget = Budget.within(units.seconds(limits.time_limit, "time_limit"), limits.progress)
     problem, start = transfer.scaled, _guess_for(transfer.scaled, guess)
     is_auto = _is_auto(method) and solver is None and not find_all
     links = auto.plan(problem, start is not None) if is_auto else []
@@ -114,15 +126,17 @@ def _solve(
         random = np.random.default_rng(seed)
         task = Task(problem, chosen, random, budget, guess, find_all, only_guess)
         is_open = problem.ends.latest_start and not method.tunes_date
-        attempts = list(over_dates(method, task) if is_open else method.attempts(task))
+        attempts: list[Attempt] = []
+        with budget.until_end_of(Phase.FINISH):
+            for attempt in over_dates(method, task) if is_open else method.attempts(task):
+                attempts.append(attempt)
         budget.report("verifying")
-        return _verify_in_order(transfer, attempts, _run(method, chosen, seed), find_all)
+        return _verify_in_order(transfer, attempts, _run(method, chosen, seed), find_all, budget)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
-        idle, unreachable = (
-            coast(problem.leaving_at(problem.timing.epoch)),
-            why_unreachable(problem),
-        )
+        idle, unreachable = unflown(problem), why_unreachable(problem)
+        with budget.until_end_of(Phase.FINISH):
+            idle = coast(problem.leaving_at(problem.timing.epoch))
         solutions = []
         if not unreachable and not idle.converged:
             solutions = (
@@ -130,8 +144,11 @@ def _solve(
                 if is_auto
                 else run(method, start, False, budget)
             )
-        solutions = solutions or [judged(transfer, idle, _run(method, solver, seed))]
+        is_idle = not solutions and not idle.converged
+        solutions = solutions or [judged(transfer, idle, _run(method, solver, seed), budget)]
         stop = _early_stop(budget)
+        if stop and is_idle:
+            stop += " No path had been found, so this one has no thrust."
 
     def completed(solution: Solution) -> Solution:
         notes = [unreachable, solution.run.message if solution.verified or not stop else "", stop]
@@ -203,7 +220,7 @@ def _guess_for(problem: Ocp, guess: Guess | None) -> Trajectory | None:
 
 
 def _verify_in_order(
-    transfer: Transfer, attempts: list[Attempt], run: Run, find_all: bool
+    transfer: Transfer, attempts: list[Attempt], run: Run, find_all: bool, budget: Budget
 ) -> list[Solution]:
     """The verified attempts, best first, or else the one that came nearest."""
 
@@ -215,21 +232,30 @@ def _verify_in_order(
     for attempt in sorted(attempts, key=rank):
         if any(s.verified for s in solutions) and not (find_all and attempt.converged):
             break
-        solutions.append(judged(transfer, attempt, run))
+        solutions.append(judged(transfer, attempt, run, budget))
     return [solution for solution in solutions if solution.verified] or solutions[:1]
 
 
-def judged(transfer: Transfer, attempt: Attempt, run: Run) -> Solution:
+def judged(
+    transfer: Transfer, attempt: Attempt, run: Run, budget: Budget | None = None
+) -> Solution:
     """An attempt as a solution, with the status that verification gives it."""
     trajectory = attempt.trajectory
     if trajectory.epoch is None:
         trajectory = dataclasses.replace(trajectory, epoch=transfer.scaled.timing.epoch)
-    verification = verify(transfer.scaled, trajectory, attempt.integrator, run.asked_tolerance)
+    verification = _UNCHECKED
+    with (budget or Budget()).until_end_of(Phase.VERIFY, saving_seconds(trajectory)):
+        verification = verify(transfer.scaled, trajectory, attempt.integrator, run.asked_tolerance)
     status = Status.judge(attempt.converged, verification)
     run = dataclasses.replace(
         run, integrator=attempt.integrator, message=attempt.message, details=attempt.details
     )
     return Solution(transfer, trajectory, status, verification, run)
+
+
+def saving_seconds(trajectory: Trajectory) -> float:
+    """A generous estimate of the time to save it, with no figure."""
+    return _SAVING_S_A_PIECE * len(trajectory.thrusting)
 
 
 def _options(choice: Any) -> dict[str, Any]:
@@ -241,22 +267,3 @@ def _early_stop(budget: Budget) -> str:
     if budget.interrupted:
         return "Ctrl-C stopped the search."
     return OUT_OF_TIME if budget.spent or budget.has_cut_short else ""
-
-
-@contextlib.contextmanager
-def stop_on_ctrl_c(budget: Budget) -> Iterator[None]:
-    """Let the first Ctrl-C end the search at its next iteration. A second one aborts."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-
-    def handle(*_: object) -> None:
-        budget.interrupted = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    signal.signal(signal.SIGINT, handle)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

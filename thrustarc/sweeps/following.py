@@ -14,7 +14,8 @@ from ..models import Ocp, Transfer
 from ..models.problem.reading import read_part
 from ..results import Solution
 from ..solvers import Budget, Continuation, Newton
-from ..solving.driver import judged, stop_on_ctrl_c
+from ..solvers.budget import Phase, stop_on_ctrl_c
+from ..solving.driver import judged
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, suggest
 from ..support.record import plain
@@ -65,7 +66,7 @@ def follow(
     is "smoothing". Each member is verified. Where a branch ends, the next count of revolutions
     takes over. Ctrl-C raises `Interrupted`, whose `result` is the family so far.
     """
-    budget = Budget(units.seconds(time_limit, "time_limit"), progress)
+    budget = Budget.within(units.seconds(time_limit, "time_limit"), progress)
     method, change = method or Indirect(), _Change(solution, key, to)
     problem = solution.transfer.scaled
     method.require_fit(problem, Newton())
@@ -77,8 +78,8 @@ def follow(
         solution.run, method=method.name, solver=Newton.name, method_options={}, solver_options={}
     )
     solutions: list[Solution] = []
-    values = []
-    with stop_on_ctrl_c(budget):
+    values, reached = [], False
+    with stop_on_ctrl_c(budget), budget.until_end_of(Phase.FINISH):
         refiner = Refiner(Task(problem, Newton(), np.random.default_rng(0), budget), method)
         start = refiner.root_near(solution.trajectory)
         if start is None or not refiner.is_sharp(start := refiner.sharpened(start)):
@@ -86,7 +87,6 @@ def follow(
                 "No extremal lies near this solution; solve by shooting first.", solution
             )
         walker = continuation or Continuation(tolerance=1e-7, longest_step=0.5, shortest_step=1e-4)
-        share = 0.0
         for share, root in Branches(start, change.variation, refiner.corrector, walker).follow():
             budget.report(f"member {len(solutions) + 1}, {share:.0%} of the way")
             attempt = refiner.polished_attempt(root)
@@ -94,9 +94,10 @@ def follow(
             transfer = change.transfer(share)
             if transfer.revolutions is not None:
                 transfer = replace(transfer, revolutions=attempt.details.get("revolutions"))
-            solutions.append(judged(transfer, attempt, made))
+            solutions.append(judged(transfer, attempt, made, budget))
             values.append(change.value(share))
-    family = Family(solutions, values, share == 1)
+            reached = share == 1
+    family = Family(solutions, values, reached)
     if budget.interrupted:
         raise Interrupted(family)
     return family

@@ -22,15 +22,7 @@ def coast(problem: Ocp) -> Attempt:
     flow = make_flow(problem.forces.coast(), compact=True)
     start = problem.ends.nearest()[0]
     trace = flow.trace(start, [], 0.0, _likeliest_duration(problem, flow, start))
-    path = trace.states
-    mass = np.zeros((*path.series.shape[:2], 1))
-    mass[:, 0] = problem.ends.initial_mass
-    trajectory = Trajectory(
-        problem.scales,
-        states=Piecewise(path.breaks, np.concatenate([path.series, mass], axis=2)),
-        thrust=Piecewise(path.breaks, np.zeros((len(mass), 1, 3))),
-        thrusting=np.zeros(len(mass), dtype=bool),
-    )
+    trajectory = _without_thrust(problem, trace.states)
     end = trajectory.last_state[:6]
     arrival = problem.ends.arrival.when(trajectory.duration)
     miss = float(np.linalg.norm(end - arrival.at(arrival.nearest(end))))
@@ -50,6 +42,24 @@ def coast(problem: Ocp) -> Attempt:
     ):
         return Attempt(trajectory, flow.integrator, True, miss, "No thrust is needed.")
     return Attempt(trajectory, flow.integrator, False, math.inf)
+
+
+def unflown(problem: Ocp) -> Attempt:
+    """The departure alone: what is left to return when there is no time even to coast."""
+    states = np.tile(problem.ends.nearest()[0], (node_times(np.zeros(2)).size, 1))
+    path = Piecewise.through(np.zeros(2), states)
+    return Attempt(_without_thrust(problem, path), "none", False, math.inf)
+
+
+def _without_thrust(problem: Ocp, path: Piecewise) -> Trajectory:
+    mass = np.zeros((*path.series.shape[:2], 1))
+    mass[:, 0] = problem.ends.initial_mass
+    return Trajectory(
+        problem.scales,
+        states=Piecewise(path.breaks, np.concatenate([path.series, mass], axis=2)),
+        thrust=Piecewise(path.breaks, np.zeros((len(mass), 1, 3))),
+        thrusting=np.zeros(len(mass), dtype=bool),
+    )
 
 
 def _likeliest_duration(problem: Ocp, flow: Flow, start: Array) -> float:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..solvers.budget import Phase
 from ..support.units import DAY_S
 from .method import Attempt, Method, Task
 
@@ -46,9 +47,10 @@ def over_dates(method: Method, task: Task) -> Iterator[Attempt]:
         return costs.get(delay, 1e9)
 
     grid = np.linspace(0, window, min(3 + int(window / _GRID_STEP), _MOST_ON_GRID))
-    place = int(np.argmin([cost(delay) for delay in grid]))
-    if best:
-        bounds = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
-        limits = {"xatol": _CLOSE, "maxiter": _MOST_REFINEMENTS}
-        minimize_scalar(cost, bounds=bounds, method="bounded", options=limits)
+    with task.budget.until_end_of(Phase.FINISH):
+        place = int(np.argmin([cost(delay) for delay in grid]))
+        if best:
+            bounds = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
+            limits = {"xatol": _CLOSE, "maxiter": _MOST_REFINEMENTS}
+            minimize_scalar(cost, bounds=bounds, method="bounded", options=limits)
     yield from [best[min(costs, key=costs.__getitem__)]] if best else misses

@@ -102,7 +102,7 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
         "revolutions": solution.revolutions,
         "thrust arcs": str(len(solution.trajectory.thrust_arcs())),
-        miss: f"{gaps} ({checked.integrator}, {checked.flights})",
+        miss: checked.pieces and f"{gaps} ({checked.integrator}, {checked.flights})",
         "failed checks": "; ".join(checked.failures),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
         "tried": "; ".join(run.details.get("tried", ())),

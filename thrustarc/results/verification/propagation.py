@@ -12,6 +12,7 @@ from casadi import SX
 from ...engine.evaluate import BoundCall
 from ...models import Ocp
 from ...support.arrays import Array
+from ...support.stopping import check
 from ..trajectory import Trajectory
 
 _TOLERANCE = 1e-14
@@ -69,6 +70,7 @@ class Propagator:
         return state if start == end else self._integrate(state, start, end, series)
 
     def _integrate(self, state: Array, start: float, end: float, series: Array) -> Array:
+        check()
         if not np.isfinite(state).all():
             return np.full(7, np.nan)
         self._call.inputs[2][...] = start, end - start

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ...engine import Piecewise
@@ -11,6 +13,7 @@ from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
 from ...solvers import Nlp
 from ...support.arrays import Array
+from ...support.stopping import wait_for
 from ..retiming import at_nodes_in_time, breaks_from
 from .iterate import Iterate
 from .mesh import MOST_DEGREE, Mode
@@ -82,7 +85,7 @@ def correct_defects(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[I
                 [sparse.eye_array(len(loose)), slopes.T],
                 [slopes, -1e-14 * sparse.eye_array(slopes.shape[0])],
             ]
-            factors = splu(sparse.block_array(blocks, format="csc"))
+            factors = wait_for(functools.partial(splu, sparse.block_array(blocks, format="csc")))
         step = factors.solve(np.append(np.zeros(len(loose)), (wanted - values)[is_held]))
         x = x.copy()
         x[loose] += step[: len(loose)]

@@ -15,6 +15,7 @@ from ...models import Ocp
 from ...models.boundaries.targets import Target
 from ...models.problem.estimates import burn_time
 from ...solvers import ParticleSwarm
+from ...solvers.budget import Phase
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.units import ANGLE, DAY_S, TURN
@@ -117,17 +118,19 @@ class Lyapunov(Method):
                 task, replace(simulator, dates=dates), feasible_at, spreads_apses=is_stuck
             )
             task.budget.report(f"search round {number}")
-            if is_staged:
-                effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
-                found.append(search.staged(likely / (self.stages or _STAGES), effort, best))
-            else:
-                found.append(search.constant_gains())
-            before, best = best, min(best, found[-1].cost)
+            with task.budget.until_end_of(Phase.SEARCH if best < BREAKS_A_LIMIT else Phase.FINISH):
+                if is_staged:
+                    effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
+                    found.append(search.staged(likely / (self.stages or _STAGES), effort, best))
+                else:
+                    found.append(search.constant_gains())
+            before, best = best, min([best, *(each.cost for each in found)])
             is_enough = number >= (least if is_staged else 1) and best < BREAKS_A_LIMIT
             is_gaining = is_staged and _figure(best) < _figure(before) * (1 - _WORTHWHILE)
             if task.budget.spent or (self.rounds is None and is_enough and not is_gaining):
                 break
-        for each in sorted(found, key=lambda each: each.cost)[: 2 if best < BREAKS_A_LIMIT else 1]:
+        count = 2 if best < BREAKS_A_LIMIT and not task.budget.spent else 1
+        for each in sorted(found, key=lambda each: each.cost)[:count]:
             yield _attempt(simulator, each, min(feasible_at, default=None))
 
     def law(self, problem: Ocp) -> Law:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers import BoxProblem, ParticleSwarm
+from ...solvers.budget import Phase
 from ...support.arrays import Array
 from ...support.units import DAY_S
 from ..method import Task
@@ -58,12 +59,12 @@ class _Stage:
     def __init__(
         self, simulator: GuidanceSimulator, start: Callable[[Array], Rollouts], until: float
     ) -> None:
-        self._simulator, self._start, self._until = simulator, start, until
+        self._simulator, self.start, self._until = simulator, start, until
         self._best = np.array(math.inf)
         self.points, self.costs, self.arrives = list[Array](), list[Array](), list[Array]()
 
     def __call__(self, points: Array) -> Array:
-        simulator, rollouts = self._simulator, self._start(points)
+        simulator, rollouts = self._simulator, self.start(points)
         best = np.broadcast_to(np.minimum(self._best, CRASHES), len(points))
         record, band = unsquashed(best), np.floor(best)
         rollouts.parameters[:, ALLOWANCE] = np.select(
@@ -113,16 +114,15 @@ class Search:
         bounds, is_default = self._first_bounds(), self.task.solver == ParticleSwarm()
         swarm = self._sized(bounds, 1.0, 8) if is_default else self._swarm
         stage = self._tune(swarm, self._first, bounds)
-        best, (centre, least) = self._best_of(stage, self._first), stage.leader
-        for shrinking in range(2, 2 + _SHRINKINGS * is_default):
-            if self.task.budget.spent:
-                break
-            reach = np.outer(np.diff(bounds), [-1, 1]) * 0.5**shrinking
-            near = np.clip(centre[:, None] + reach, bounds[:, :1], bounds[:, 1:])
-            stage = self._tune(self._sized(bounds, 0.25, 3), self._first, near)
-            if stage.leader[1] < least:
-                centre, least = stage.leader
-                best = min(best, self._best_of(stage, self._first), key=lambda found: found.cost)
+        best, (centre, least) = self._best_of(stage), stage.leader
+        with self.task.budget.until_end_of(Phase.SEARCH):
+            for shrinking in range(2, 2 + _SHRINKINGS * is_default):
+                reach = np.outer(np.diff(bounds), [-1, 1]) * 0.5**shrinking
+                near = np.clip(centre[:, None] + reach, bounds[:, :1], bounds[:, 1:])
+                stage = self._tune(self._sized(bounds, 0.25, 3), self._first, near)
+                if stage.leader[1] < least:
+                    centre, least = stage.leader
+                    best = min(best, self._best_of(stage), key=lambda found: found.cost)
         return best
 
     def staged(self, span: float, effort: float, ceiling: float) -> Found:
@@ -130,28 +130,28 @@ class Search:
         simulator, budget, results, now = self.simulator, self.task.budget, list[Found](), 0.0
         # Beside a second body the first stage is chaotic, and takes a wider search.
         share = 3.0 if len(simulator.law.problem.forces.attractors()) > 1 else 1.0
-        start: Callable[[Array], Rollouts] = self._first
         bounds = self._first_bounds()
-        while True:
-            swarm = self._sized(bounds, effort * share, 3)
-            stage = self._tune(swarm, start, bounds, now + _LOOKAHEAD * span)
-            points, costs, arrives = stage.ranked()
-            if arrives.any():
-                results.append(self._best_of(stage, start, arrives))
-                ceiling = min(ceiling, results[-1].cost)
-            is_alive = ~arrives & (costs < min(MISSES, ceiling))
-            now += span
-            if not is_alive.any() or budget.spent:
-                break
-            if not len(beam := self._beam(start(points[is_alive]), now)):
-                break
-            budget.report(f"stage {beam.history.shape[1]}, in sight: {self.described(costs[0])}")
-            start, share = (
-                self._onward(beam),
-                min(1, _CHEAP_TURNS / simulator.turns(beam.states, span)),
-            )
-            bounds = np.array([*simulator.law.candidate.bounds, (0, len(beam))])
-        return min(results or [self._best_of(stage, start)], key=lambda found: found.cost)
+        swarm = self._sized(bounds, effort * share, 3)
+        stage = self._tune(swarm, self._first, bounds, _LOOKAHEAD * span)
+        with budget.until_end_of(Phase.SEARCH):
+            while True:
+                points, costs, arrives = stage.ranked()
+                if arrives.any():
+                    results.append(self._best_of(stage, arrives))
+                    ceiling = min(ceiling, results[-1].cost)
+                is_alive = ~arrives & (costs < min(MISSES, ceiling))
+                now += span
+                if not is_alive.any():
+                    break
+                if not len(beam := self._beam(stage.start(points[is_alive]), now)):
+                    break
+                in_sight = self.described(costs[0])
+                budget.report(f"stage {beam.history.shape[1]}, in sight: {in_sight}")
+                share = min(1, _CHEAP_TURNS / simulator.turns(beam.states, span))
+                bounds = np.array([*simulator.law.candidate.bounds, (0, len(beam))])
+                swarm = self._sized(bounds, effort * share, 3)
+                stage = self._tune(swarm, self._onward(beam), bounds, now + _LOOKAHEAD * span)
+        return min(results or [self._best_of(stage)], key=lambda found: found.cost)
 
     def _sized(self, bounds: Array, share: float, iterations: int) -> ParticleSwarm:
         """The whole swarm is for a box of six dimensions or more."""
@@ -206,16 +206,30 @@ class Search:
         until: float = math.inf,
     ) -> _Stage:
         stage = _Stage(self.simulator, start, until)
-        swarm.solve(BoxProblem(stage, *bounds.T), self.task.random, self.task.budget)
+        budget = self.task.budget
+
+        def cost(points: Array) -> Array:
+            if not stage.costs:
+                return stage(points)
+            with budget.until_end_of(Phase.SEARCH):
+                return stage(points)
+            return np.full(len(points), math.inf)
+
+        swarm.solve(BoxProblem(cost, *bounds.T), self.task.random, budget)
         return stage
 
-    def _best_of(
-        self, stage: _Stage, start: Callable[[Array], Rollouts], among: Array | None = None
-    ) -> Found:
+    def _best_of(self, stage: _Stage, among: Array | None = None) -> Found:
         """A flight can be chaotic, so the leaders are flown again at full precision."""
         points = stage.ranked()[0]
-        leaders = start((points if among is None else points[among])[:_FINALISTS])
-        flown = self.simulator.fly(self.simulator.law.final_flow, leaders)
+        leaders = stage.start((points if among is None else points[among])[:_FINALISTS])
+        flow, flown = self.simulator.law.final_flow, None
+        with self.task.budget.until_end_of(Phase.SEARCH):
+            flown = self.simulator.fly(flow, leaders)
+        if flown is None:
+            # Time is short, so the others are flown only if the leader fails.
+            flown = self.simulator.fly(flow, leaders[:1])
+            if self.simulator.costs(flown)[0] >= BREAKS_A_LIMIT:
+                flown = self.simulator.fly(flow, leaders)
         costs = self.simulator.costs(flown)
         found = Found(flown[[int(np.argmin(costs))]], float(costs.min()))
         if found.cost < BREAKS_A_LIMIT:
