@@ -23,7 +23,7 @@ from .models import (
     Transfer,
     TwoBody,
 )
-from .models.dynamics.conic_arcs import lambert
+from .models.dynamics.conic_arcs import LambertBranches, lambert
 from .results import Solution, Status, load
 from .solvers import (
     Bfgs,
@@ -73,6 +73,7 @@ __all__ = [
     "Interrupted",
     "Ipopt",
     "Lambert",
+    "LambertBranches",
     "Lbfgs",
     "Lyapunov",
     "Newton",

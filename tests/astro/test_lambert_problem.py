@@ -141,6 +141,8 @@ def test_hyperbola_and_parabola(speed, end):
         ({"duration": 1}, "bare number"),
         ({"dynamics": ta.CR3BP("Earth-Moon")}, "one body"),
         ({"pole": [0, 0, 0]}, "pole is zero"),
+        ({"revolutions": -1}, "revolutions is -1"),
+        ({"revolutions": 1.5}, "revolutions is 1.5"),
     ],
 )
 def test_bad_arcs_are_refused(change, words):
