@@ -3,9 +3,10 @@ PYTHON ?= python3
 EXTRAS ?= dev,dask,ephemeris,pandas,pyomo
 BIN := .venv/bin
 INSTALLED := .venv/installed-$(EXTRAS)
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+LOWEST ?= .venv-lowest
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: install demo test test-slow test-install lint
+.PHONY: install demo test test-slow test-install install-lowest test-lowest lint
 
 install: $(INSTALLED)
 
@@ -26,6 +27,16 @@ test-slow: install
 
 test-install: install
 	$(BIN)/pytest -m install $(ONLY)
+
+# An environment of its own, with each dependency at the lower bound that pyproject.toml declares.
+install-lowest:
+	test -x $(LOWEST)/bin/python || $(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python tests/lowest_versions.py > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/lowest.txt --editable '.[$(EXTRAS)]'
+
+test-lowest: BIN = $(LOWEST)/bin
+test-lowest: install-lowest
+	$(PYTEST) -m 'not install' $(ONLY)
 
 lint: install
 	$(BIN)/ruff check .

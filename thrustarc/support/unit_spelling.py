@@ -53,6 +53,8 @@ def spelt_for_pint(unit: str) -> str:
 
 
 def _name(typed: str) -> str:
+    if typed == "kn":  # which older releases of pint lack
+        return "knot"
     word = typed.lower()
     # Only a long name has a plural: ms and Ns are other things.
     return _USUAL.get(word) or (len(word) > 2 and _USUAL.get(word.removesuffix("s"))) or typed

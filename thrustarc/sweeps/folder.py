@@ -121,7 +121,7 @@ class SweepFolder:
         require_writable(self.path, is_sweep)
         self._readable_format()
         self.path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.path / f"{TEMPORARY_PREFIX}lock", blocking=False)
+        lock = FileLock(self.path / f"{TEMPORARY_PREFIX}lock", timeout=0)
         try:
             lock.acquire()
         except Timeout:
