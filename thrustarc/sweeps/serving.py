@@ -9,7 +9,6 @@ import os
 import pickle
 import queue
 import shutil
-import sys
 import tempfile
 import threading
 import time
@@ -29,21 +28,25 @@ from .jobs import Job, Outcome
 
 
 def serve(scratch: str, threads: int) -> None:
-    outcomes = os.fdopen(os.dup(1), "wb")
+    incoming, outcomes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Whatever a solver prints must stay out of the pickled outcomes.
     os.dup2(2, 1)
+    # On Windows, any call on a pipe waits for a read that is under way. Native libraries probe
+    # standard input as they load, at any time, so it must not be the pipe that `listen` reads.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
 
     def listen() -> None:
         """The input closes when the runner ends, however it ends, and then so does this."""
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
-                jobs.put(pickle.load(sys.stdin.buffer))
+                jobs.put(pickle.load(incoming))
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
     _preload()
+    threading.Thread(target=listen, daemon=True).start()
     outcome = Outcome("ready")
     while True:
         pickle.dump(outcome, outcomes)
@@ -61,7 +64,7 @@ def serve(scratch: str, threads: int) -> None:
 def _preload() -> None:
     """What any first solve would load, so that it is not taken out of one case's time."""
     units.with_unit(1.0, "km")
-    for module in ("scipy.integrate", "thrustarc.engine.compiled"):
+    for module in ("scipy.linalg", "scipy.integrate", "thrustarc.engine.compiled"):
         with contextlib.suppress(ImportError):
             importlib.import_module(module)
 
