@@ -43,6 +43,20 @@ def test_status_is_honest(back_end, capfd):
     assert capfd.readouterr().out == ""
 
 
+def test_an_options_file_in_the_working_folder_has_no_effect(
+    back_end, tmp_path, monkeypatch, capfd
+):
+    monkeypatch.chdir(tmp_path)
+    for name in ("ipopt.opt", "pounce.opt"):
+        (tmp_path / name).write_text("print_level 5\nmax_iter 1\nobj_scaling_factor -1\n")
+    result = back_end().solve(hock_schittkowski_71())
+    assert result.converged
+    assert result.cost == pytest.approx(17.0140173)
+    assert capfd.readouterr().out == ""
+    named = back_end(options={"option_file_name": "ipopt.opt"}).solve(hock_schittkowski_71())
+    assert named.cost != pytest.approx(17.0140173)
+
+
 def test_a_spent_budget_stops_ipopt():
     assert ta.Ipopt().solve(hock_schittkowski_71(), Budget(0)).iterations == 0
 

@@ -13,7 +13,13 @@ import typer
 from ..support.errors import Interrupted, ProblemError, located
 from ..support.version import __version__
 from ..support.writing import unused_path
-from .terminal import escape_unencodable_output, log, progress_line, reporting_errors
+from .terminal import (
+    escape_unencodable_output,
+    log,
+    printing_to_stderr,
+    progress_line,
+    reporting_errors,
+)
 
 if TYPE_CHECKING:
     from ..results import Solution
@@ -75,7 +81,7 @@ def solve(
     from ..solving import driver, problem_file
     from ..support import units
 
-    with reporting_errors():
+    with reporting_errors(), printing_to_stderr():
         overrides = dict(problem_file.parse_override(setting) for setting in settings or [])
         names = {"method.name": method, "solver.name": solver}
         overrides |= {key: name for key, name in names.items() if name is not None}
@@ -143,7 +149,7 @@ def verify(
     """Fly a saved solution again and check it against its problem."""
     from ..results.loading import verify_folder
 
-    with reporting_errors():
+    with reporting_errors(), printing_to_stderr():
         solution = verify_folder(result)
     _finish(solution, as_json)
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import io
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -21,6 +23,26 @@ def escape_unencodable_output() -> None:
 
 def log(text: str) -> None:
     typer.echo(text, err=True)
+
+
+@contextlib.contextmanager
+def printing_to_stderr() -> Iterator[None]:
+    """Keeps standard output for the result, whatever Python, a library in C or a child prints."""
+    with contextlib.ExitStack() as undo:
+        # A process may have been started with a stream closed.
+        with contextlib.suppress(OSError):
+            saved = os.dup(1)
+            undo.callback(os.close, saved)
+            os.dup2(2, 1)
+            undo.callback(os.dup2, saved, 1)
+            undo.callback(_flush_c_streams)
+        undo.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield
+
+
+def _flush_c_streams() -> None:
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
 
 
 @contextlib.contextmanager

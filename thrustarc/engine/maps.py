@@ -13,7 +13,7 @@ from casadi import SX
 from ..support.arrays import Array
 from ..support.stopping import check, wait_for
 from .evaluate import Evaluator
-from .select import engine_name
+from .select import engine_name, load_heyoka
 from .translation import target_operations, translatable_listing
 
 Map: TypeAlias = Callable[..., list[Array]]
@@ -38,6 +38,7 @@ def make_map(inputs: list[SX], outputs: list[SX]) -> Map:
 
 
 def _compile(inputs: list[SX], outputs: list[SX]) -> Map:
+    load_heyoka()
     import heyoka as hy
 
     from .kernel import FUNCTIONS

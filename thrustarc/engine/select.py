@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib.util
+import locale
 import logging
 import os
 
@@ -40,12 +41,24 @@ def _default_engine() -> str:
     return "portable"
 
 
+@functools.cache
+def load_heyoka() -> None:
+    """It parses constants as it loads, and aborts the process if the locale has a decimal comma."""
+    numeric = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        importlib.import_module("heyoka")
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, numeric)
+
+
 def make_flow(
     system: OdeSystem, tolerance: float = 1e-15, *, lanes: int | None = None, compact: bool = False
 ) -> Flow:
     """A flow on the engine in use. `lanes` and `compact` tune the compiled engine only."""
     if engine_name() == "portable":
         return PortableFlow(system, tolerance)
+    load_heyoka()
     from .compiled import CompiledFlow
 
     return CompiledFlow(system, tolerance, lanes, compact)

@@ -6,6 +6,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from ..support.numpy_settings import with_numpy_defaults
 from .output.schema import ARRAYS, TABLE
 from .output.storage import read
 from .output.table import csv_agrees
@@ -13,6 +14,7 @@ from .run import Status
 from .solution import Solution
 
 
+@with_numpy_defaults
 def load(folder: str | os.PathLike[str]) -> Solution:
     """The solution saved in a result folder, as it was verified then."""
     saved = read(Path(folder))

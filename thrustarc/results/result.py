@@ -15,7 +15,7 @@ from ..models import ScaledTransfer, Transfer
 from ..support import checks, units
 from ..support.arrays import Array
 from ..support.errors import ProblemError
-from ..support.units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity
+from ..support.units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity, formatted
 from .run import Run, Status
 from .trajectory import Trajectory
 from .verification import geometry
@@ -215,7 +215,7 @@ class Result:
         checks.choice(side, "side", ("left", "right"))
         times = path.snap(scales.strip(units.quantities(time, TIME, "time"), TIME))
         if (times < 0).any() or (times > path.duration).any():
-            span = f"0 to {self.duration:.10g~}"
+            span = f"0 to {formatted(self.duration, '.10g')}"
             raise ProblemError(f"time is {checks.shown(time)}; the transfer runs from {span}.")
         state, thrust = path.states(times, side), path.thrust(times, side)
         limit = self.transfer.scaled.propulsion.rated_thrust

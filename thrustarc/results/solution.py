@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..support.numpy_settings import with_numpy_defaults
+from ..support.units import formatted
 from .output import pages
 from .output.storage import save
 from .output.summary import describe, formatted_figures, headline, summarize
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 class Solution(Result):
     """A trajectory for a transfer, with how it was made and what verification found."""
 
+    @with_numpy_defaults
     def verify(self) -> Solution:
         """Propagate the controls again, and return the solution with that verification."""
         verification = verify(
@@ -36,14 +39,17 @@ class Solution(Result):
             self, verification=verification, status=Status.judge(converged, verification)
         )
 
+    @with_numpy_defaults
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""
         return summarize(self)
 
+    @with_numpy_defaults
     def save(self, folder: str | os.PathLike[str], *, figure: bool = True) -> Path:
         """Write a result folder, which `load` reads. Only an earlier result is ever replaced."""
         return save(self, Path(folder), figure)
 
+    @with_numpy_defaults
     def export(
         self,
         file: str | os.PathLike[str],
@@ -77,6 +83,7 @@ class Solution(Result):
 
         return plot(self, file, frame, view)
 
+    @with_numpy_defaults
     def __str__(self) -> str:
         return describe(self)
 
@@ -85,4 +92,5 @@ class Solution(Result):
         return pages.element("h4", title) + pages.facts(formatted_figures(self)) + picture
 
     def __repr__(self) -> str:
-        return f"<Solution {self.status}: {self.delta_v:.6g~C} in {self.duration:.6g~}>"
+        delta_v, duration = (formatted(each, ".6g") for each in (self.delta_v, self.duration))
+        return f"<Solution {self.status}: {delta_v} in {duration}>"

@@ -43,4 +43,6 @@ class NlpSolver(Solver, ABC):
             "slack_bound_push": push,
             "print_level": 0,
             "sb": "yes",
+            # Otherwise an ipopt.opt in the working folder would override all of these.
+            "option_file_name": "",
         } | self.options

@@ -72,6 +72,10 @@ class Pyomo(NlpSolver):
         options = self.ipopt_options(nlp) if self.program in (None, *_LIKE_IPOPT) else self.options
         if self.program in (None, *_LIKE_IPOPT) and math.isfinite(left):
             options["max_cpu_time"] = left
+        if options.get("option_file_name") == "":
+            # A command line cannot name no file. For an OF_ option, Pyomo writes and names one.
+            options = {"OF_print_level": options["print_level"]} | options
+            del options["option_file_name"]
         # The program's own clock does not run while it reads the model.
         cutoff = min(left + 5, max(current_deadline().remaining, 1e-3))
         limit = cutoff if math.isfinite(cutoff) else None

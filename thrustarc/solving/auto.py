@@ -13,6 +13,7 @@ from ..results import Solution, Status, Trajectory
 from ..solvers import Budget
 from ..solvers.budget import Phase
 from ..support.errors import UnsupportedError
+from ..support.units import formatted
 from ..transcriptions import Collocation, Impulsive, Indirect, Lambert, Lyapunov, Method
 from ..transcriptions.collocation.starts import rough_lambert
 from ..transcriptions.guesses.estimate import estimate
@@ -162,4 +163,4 @@ def _outcome(solution: Solution) -> str:
     if solution.objective_value is not None:
         return f"{solution.objective_value:.7g}"
     figure = solution.duration if solution.problem.objective == "time" else solution.delta_v
-    return f"{figure:.7g~C}"
+    return formatted(figure, ".7g")

@@ -19,6 +19,7 @@ from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..solvers.budget import Phase, stop_on_ctrl_c
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
+from ..support.numpy_settings import with_numpy_defaults
 from ..support.record import changed_options
 from ..transcriptions import METHODS, Attempt, Method, Task
 from ..transcriptions.coast import coast, unflown
@@ -41,6 +42,7 @@ _UNCHECKED = Verification(
 )
 
 
+@with_numpy_defaults
 def solve(
     transfer: Transfer,
     method: Method | str | None = None,
@@ -65,6 +67,7 @@ def solve(
     return _solve(transfer, method, solver, guess, limits, find_all=False)[0]
 
 
+@with_numpy_defaults
 def solve_all(
     transfer: Transfer,
     method: Method | str | None = None,
@@ -82,6 +85,7 @@ def solve_all(
     return _solve(transfer, method, solver, guess, limits, find_all=True)
 
 
+@with_numpy_defaults
 def transcribe(transfer: Transfer, method: Method | str, *, guess: Guess | None = None) -> Nlp:
     """The NLP of a direct method, started from `guess` or from a guess of its own."""
     problem = transfer.scaled

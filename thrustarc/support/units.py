@@ -16,6 +16,8 @@ import pint
 from .arrays import Array
 from .checks import comma_hint, is_number, number, shown
 from .errors import ProblemError
+from .unit_registry import portable, read_unit, unit_names, unit_symbols
+from .unit_registry import with_unit as with_unit
 from .unit_spelling import spelt_for_pint, split_quantity
 
 # Going in: a string such as "0.5 N", a pint or an astropy quantity. Coming out: a pint quantity.
@@ -43,11 +45,6 @@ FORCE = Kind("a force", "N", "0.5 N")
 GM = Kind("a gravitational parameter", "km^3/s^2", "398600.4418 km^3/s^2")
 ANGLE = Kind("an angle", "rad", "28.5 deg")
 _KINDS = (LENGTH, TIME, MASS, SPEED, ACCELERATION, FORCE, GM, ANGLE)
-
-
-def with_unit(magnitude: float | Array, unit: str) -> Quantity:
-    """A quantity of pint's application registry, so that it mixes with the user's own."""
-    return pint.get_application_registry().Quantity(magnitude, unit)
 
 
 def quantity(value: object, kind: Kind, key: str, sign: Sign = "any") -> Quantity:
@@ -88,21 +85,28 @@ def vector(value: Any, kind: Kind, key: str, size: int = 3, sign: Sign = "any") 
     elif isinstance(value, str) or not isinstance(value, Sequence):
         raise wrong
     elif len(value) == size + 1 and all(map(is_number, value[:-1])) and isinstance(value[-1], str):
-        parts = [f"{component} {value[-1]}" for component in value[:-1]]
+        # NumPy's print options can shorten the text of its own floats.
+        parts = [f"{float(x) if isinstance(x, float) else x} {value[-1]}" for x in value[:-1]]
     elif len(value) == size and not any(map(is_number, value)):
         parts = list(value)
     else:
         raise wrong
     parts = [quantity(part, kind, f"{key}[{i}]", sign) for i, part in enumerate(parts)]
-    return with_unit(np.array([part.m_as(parts[0].units) for part in parts]), parts[0].units)
+    unit = unit_names(parts[0])
+    return with_unit(np.array([part.m_as(unit) for part in parts]), unit)
 
 
 def written(value: Quantity) -> str | list[Any]:
     """A quantity as a problem file spells it, to the last bit."""
-    unit = f"{value.units:~C}".replace("**", "^").replace("MN", "meganewton")
+    unit = unit_symbols(value).replace("MN", "meganewton")
     if np.ndim(value.magnitude):
         return [*value.magnitude.tolist(), unit]
     return f"{repr(float(value.magnitude)).removesuffix('.0')} {unit}"
+
+
+def formatted(value: Quantity, digits: str) -> str:
+    """One quantity in a sentence, such as `3.50 m/s` for ".2f", whatever pint's default format."""
+    return f"{float(value.magnitude):{digits}} {unit_symbols(value)}"
 
 
 def as_number(value: Any) -> Any:
@@ -111,13 +115,13 @@ def as_number(value: Any) -> Any:
         with contextlib.suppress(ProblemError):
             return any_quantity(value, "value")
         return None
-    if isinstance(value, list):
-        return (
-            with_unit(np.array(value[:-1]), value[-1])
-            if isinstance(value[-1], str)
-            else np.array(value)
-        )
-    return value
+    if not isinstance(value, list):
+        return value if is_number(value) else None
+    if len(value) < 2 or not all(map(is_number, value[:-1])):
+        return None
+    if isinstance(value[-1], str):
+        return with_unit(np.array(value[:-1]), value[-1])
+    return np.array(value)
 
 
 def in_base_units(value: object, key: str) -> float:
@@ -145,7 +149,7 @@ def is_quantity(value: object) -> bool:
 def _foreign(value: Any) -> tuple[Any, str] | None:
     """The magnitude and unit of a pint quantity from any registry, or of an astropy quantity."""
     if isinstance(value, pint.facets.plain.PlainQuantity):
-        return value.magnitude, f"{value.units:D}"
+        return portable(value)
     if hasattr(value, "unit") and hasattr(value, "si"):
         # astropy writes km / s2 for km/s^2
         parts = zip(value.si.unit.bases, value.si.unit.powers, strict=True)
@@ -161,7 +165,7 @@ def _root_unit(unit: str) -> dict[str, float]:
 def as_pint(value: Quantity) -> Quantity:
     """From a quantity of any registry, or of astropy."""
     parts = _foreign(value)
-    return value if parts is None else with_unit(*parts)
+    return value if parts is None else read_unit(*parts)
 
 
 def kind_of(value: Quantity) -> Kind:
@@ -170,7 +174,7 @@ def kind_of(value: Quantity) -> Kind:
 
 def _kinds_of(value: Quantity) -> list[Kind]:
     # Root units, unlike dimensions, tell an angle from a bare number.
-    root = _root_unit(f"{value.units:D}")
+    root = _root_unit(unit_names(value))
     return [kind for kind in _KINDS if _root_unit(kind.unit) == root]
 
 
@@ -193,7 +197,7 @@ def _of_kind(value: object, kind: Kind, key: str) -> Quantity:
         raise refuse("a bare number")
     try:
         magnitude = np.array(magnitude, dtype=float) if np.ndim(magnitude) else float(magnitude)
-        result = with_unit(magnitude, unit if parts else spelt_for_pint(unit))
+        result = read_unit(magnitude, unit if parts else spelt_for_pint(unit))
         size, found = result.to_root_units().magnitude, _kinds_of(result)
     except (pint.PintError, ValueError, ArithmeticError):
         raise refuse("in an unknown unit") from None

@@ -12,6 +12,7 @@ from ...astro.lambert import any_arc, arc_normals, multi_revolution_arcs
 from ...support import checks, units
 from ...support.arrays import Array
 from ...support.errors import ProblemError
+from ...support.numpy_settings import with_numpy_defaults
 from ...support.units import DAY_S, LENGTH, SPEED, TIME, Quantity
 from .two_body import TwoBody
 
@@ -29,6 +30,7 @@ class LambertBranches(NamedTuple):
     long_period: tuple[Quantity, Quantity]
 
 
+@with_numpy_defaults
 def lambert(
     start: Quantity,
     end: Quantity,

@@ -52,7 +52,10 @@ def grid(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def picture(draw: Callable[[IO[bytes]], object], description: str) -> str:
     """`draw` writes a PNG to the stream that it is given."""
-    draw(stream := io.BytesIO())
+    from .plots.figures import default_style
+
+    with default_style():
+        draw(stream := io.BytesIO())
     source = f"data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}"
     return f'<img style="max-width: 100%" alt="{escape(description)}" src="{source}">'
 

@@ -72,9 +72,11 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
             temporary / ARRAYS, allow_pickle=False, **to_arrays(solution.trajectory)
         )
         if figure:
+            from .plots.figures import default_style
             from .plots.plot import plot
 
-            plot(solution, temporary / FIGURE, "model", "path")
+            with default_style():
+                plot(solution, temporary / FIGURE, "model", "path")
         (folder / FIGURE).unlink(missing_ok=True)
         for file in list(temporary.iterdir()):
             file.replace(folder / file.name)

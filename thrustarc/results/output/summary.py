@@ -6,6 +6,7 @@ import math
 import textwrap
 from typing import Any
 
+from ...support.units import formatted
 from ..result import Result
 from .caveats import why_inexact
 from .schema import INEXACT_KEYS, OPTIONAL_VERIFICATION_KEYS, RESULT_FORMAT, VERIFICATION_KEYS
@@ -91,10 +92,10 @@ def formatted_figures(solution: Result) -> dict[str, str]:
     rows = {
         "not exact": why_inexact(solution),
         "warning": " ".join(solution.warnings),
-        "propellant": None if solution.propellant is None else f"{solution.propellant:.3f~}",
-        "final mass": None if solution.propellant is None else f"{solution.final_mass:.3f~}",
+        "propellant": solution.propellant is not None and formatted(solution.propellant, ".3f"),
+        "final mass": solution.propellant is not None and formatted(solution.final_mass, ".3f"),
         "delta-v": f"{solution.delta_v.magnitude:.3f} m/s",
-        "duration": f"{solution.duration:.4f~}",
+        "duration": formatted(solution.duration, ".4f"),
         **{key.split("_")[0]: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
         "eclipses": checked.longest_eclipse_min is not None
         and f"the longest is {checked.longest_eclipse_min:.2f} min",

@@ -9,6 +9,7 @@ import unicodedata
 import numpy as np
 
 from ....support.arrays import Array
+from ....support.units import formatted
 from ....support.version import __version__
 from ...result import Result
 from ..caveats import why_inexact
@@ -40,7 +41,7 @@ def comments(placed: Placement) -> list[str]:
     )
     paragraphs = [
         f"Made by thrustarc {__version__}, with the {solution.run.method} method: "
-        f"{solution.delta_v:.3f~C} in {solution.duration:.4f~}.",
+        f"{formatted(solution.delta_v, '.3f')} in {formatted(solution.duration, '.4f')}.",
         verdict,
         *[f"NOT EXACT: {why}" for why in [why_inexact(solution)] if why],
         *(f"Warning: {warning}" for warning in solution.warnings),

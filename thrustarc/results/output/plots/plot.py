@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ....support import checks
+from ....support.units import formatted
 from ...result import Result
 from .figures import Target, render
 from .frames import FRAMES
@@ -58,9 +59,9 @@ def _draw_overview(solution: Result, figure: Figure, frame: str) -> None:
 
 
 def _title(solution: Result) -> str:
-    spent = f"{solution.delta_v.magnitude:,.1f} m/s in {solution.duration:.2f~}"
+    spent = f"{solution.delta_v.magnitude:,.1f} m/s in {formatted(solution.duration, '.2f')}"
     if solution.propellant is not None:
-        spent = f"{solution.propellant:.2f~} of propellant, {spent}"
+        spent = f"{formatted(solution.propellant, '.2f')} of propellant, {spent}"
     verdict = "" if solution.exact else " (not exact)" if solution.verified else " (NOT VERIFIED)"
     return f"{solution.transfer.name or 'Transfer'}: {spent}{verdict}"
 
