@@ -164,3 +164,4 @@ def test_following_stops_with_the_members_so_far(clock):
     start = ta.solve(ta.example("earth-mars").transfer)
     family = ta.follow(start, "spacecraft.thrust", "0.9 N", time_limit="100 s", progress=progress)
     assert ([member.verified for member in family], family.reached) == ([True], False)
+    assert "time limit" in family.message

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,6 +28,48 @@ def test_a_family_that_cannot_go_on_says_so(slide):
     family = ta.follow(slide, "duration", "1 s", continuation=ta.Continuation(max_steps=15))
     assert not family.reached
     assert min(value.m_as("s") for value in family.values) > 2
+    assert family.message.startswith("duration got as far as 2.")
+    assert "max_steps" in family.message
+
+
+@pytest.mark.slow
+def test_a_family_stops_at_the_least_time_and_says_why(slide):
+    family = ta.follow(slide, "duration", "1 s")
+    assert not family.reached
+    assert family.values[-1].m_as("s") == pytest.approx(2, abs=1e-3)
+    assert "no solution lies beyond" in family.message or "No root lies" in family.message
+
+
+@pytest.fixture(scope="module")
+def dated():
+    return ta.solve(ta.example("earth-mars-2028").transfer, ta.Indirect(rounds=1))
+
+
+@pytest.mark.parametrize(
+    ("key", "to", "most"),
+    [
+        ("spacecraft.thrust", "0.55 N", 7),
+        ("duration", "360 d", 7),
+        ("departure.epoch", "2028-11-03", 10),
+        # On the way, the rounded unit of length changes.
+        pytest.param("duration", "450 d", 25, marks=pytest.mark.slow),
+    ],
+)
+def test_with_dates_a_few_steps_end_where_a_cold_solve_does(dated, key, to, most):
+    family = ta.follow(dated, key, to)
+    cold = ta.solve(ta.example("earth-mars-2028", {key: to}).transfer, ta.Indirect(rounds=1))
+    assert (family.reached, family.message) == (True, "")
+    assert len(family) <= most
+    assert all(member.status == "solved" for member in family)
+    assert family[-1].arrival_epoch == cold.arrival_epoch
+    assert family[-1].propellant.magnitude == pytest.approx(cold.propellant.magnitude, rel=1e-9)
+
+
+def test_an_open_date_is_refused(dated):
+    window = {"departure.epoch": {"min": "2028-11-01", "max": "2028-11-09"}}
+    transfer = ta.example("earth-mars-2028", window).transfer
+    with pytest.raises(ta.ProblemError, match="date of departure is open"):
+        ta.follow(replace(dated, transfer=transfer), "duration", "360 d")
 
 
 @pytest.mark.parametrize(

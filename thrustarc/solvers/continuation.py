@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,11 +75,14 @@ class Continuation:
 
     def follow(
         self, problem: CurveProblem, point: Array, onward: Array, target: float | None = None
-    ) -> Iterator[Array]:
-        """Roots along the curve, with the parameter last: the one at `point`, then `onward`."""
+    ) -> Generator[Array, None, str]:
+        """Roots along the curve, with the parameter last: the one at `point`, then `onward`.
+
+        It returns why it stopped short of `target`, or nothing if it did not.
+        """
         found = self.correct(problem, point, onward)
         if found is None:
-            return
+            return "Newton's method found no root at the start."
         point, tangent = found[0], _tangent(found[1], onward)
         yield point
         curvature = np.zeros(len(point))
@@ -90,7 +93,7 @@ class Continuation:
 
         for _ in range(self.max_steps):
             if point[-1] == target or step < self.shortest_step:
-                return
+                break
             guess = point + step * tangent + step**2 / 2 * curvature
             is_last = passes(guess)
             if is_last and target is not None:
@@ -107,6 +110,11 @@ class Continuation:
             point, tangent = found[0], new_tangent
             yield point
             step = min(self.longest_step, step * (2.0 if found[2] <= 3 else 5.5 / found[2]))
+        if point[-1] == target:
+            return ""
+        if step < self.shortest_step:
+            return "No root lies a step further on, however short the step."
+        return f"The {self.max_steps} steps that max_steps allows ran out."
 
     def correct(
         self, problem: CurveProblem, point: Array, normal: Array, reach: float = np.inf

@@ -11,6 +11,7 @@ from casadi import SX
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.spice import OutOfSpan
 from ...support.errors import ProblemError, located
+from ...support.numpy_settings import with_numpy_defaults
 from ...support.units import DAY_S, LENGTH, TIME, Scales
 from ..boundaries.sets import BoundarySet
 from ..dynamics.force_model import ForceModel
@@ -27,11 +28,12 @@ _ENDS = ("departure", "arrival")
 _KILOMETRES = Scales(1.0, 1.0, 1.0)
 
 
-def scale(transfer: Statement) -> ScaledTransfer:
-    """Time zero is the earliest departure."""
+@with_numpy_defaults
+def scale(transfer: Statement, size_km: float | None = None) -> ScaledTransfer:
+    """Time zero is the earliest departure. By default the ends give the size that sets units."""
     is_dated = transfer.departure.epoch is not None or transfer.arrival.epoch is not None
     sizes = [size for size in (_size_km(transfer, key, is_dated) for key in _ENDS) if size]
-    size = math.prod(sizes) ** (1 / len(sizes)) if sizes else 1.0
+    size = size_km or (math.prod(sizes) ** (1 / len(sizes)) if sizes else 1.0)
     scales = Scales(*transfer.dynamics.natural_units(size), transfer.spacecraft.mass_kg)
     if not is_dated:
         return _scaled(transfer, scales, None)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,16 +19,20 @@ from .extremal import ROUGH, Corrector, Extremal
 from .revolutions import neighbours
 from .shooting import TURNS, Shooting
 
-_DIFFERENCE = 1e-7
+_DIFFERENCE, _HEADWAY, _STEEPEST = 1e-6, 1e-3, 10.0
 _MOST_CHANGES_OF_COUNT = 100
 # Where there are other counts to try, a branch is left after this many steps with no headway.
 _IDLE_STEPS = 12
+# Any branch is left when so many steps span less than this share.
+_STILL = 1e-5
 
 Variation = Callable[[float], tuple[Ocp | None, dict[int, float]]]
 """For a share of the change: the problem, if it is a new one, and the settings that differ."""
 
 
 class Branches:
+    """Once `follow` has ended, `why_short` says why it did not get all the way, if it did not."""
+
     def __init__(
         self, start: Extremal, variation: Variation, corrector: Corrector, walker: Continuation
     ) -> None:
@@ -37,7 +42,7 @@ class Branches:
             corrector,
             walker,
         )
-        self._original = start.shooting
+        self._original, self.why_short, self._refusal = start.shooting, "", ""
         self._in_elements = start.shooting.canonical.independent == LONGITUDE
         self._shooting_at = functools.lru_cache(maxsize=4)(self._build)
 
@@ -45,13 +50,12 @@ class Branches:
         """Each root along the way, with its share of the change."""
         share, counts = 0.0, {self._latest.settings[TURNS]}
         for _ in range(_MOST_CHANGES_OF_COUNT):
-            met = []
-            for member in self._branch(share):
-                met.append(member)
-                yield member
-            if not met or met[-1][0] == 1 or not self._in_elements:
+            met: list[tuple[float, Extremal]] = []
+            self.why_short = yield from self._branch(share, met)
+            if not (self.why_short and met and self._in_elements) or self._corrector.budget.spent:
                 return
             if (other := self._other_count(met, counts)) is None:
+                self.why_short += " No other count of revolutions takes over."
                 return
             share, self._latest = other
             counts.add(self._latest.settings[TURNS])
@@ -70,34 +74,49 @@ class Branches:
                 return share, min(others, key=lambda other: other.cost)
         return None
 
-    def _branch(self, share: float) -> Iterator[tuple[float, Extremal]]:
+    def _branch(
+        self, share: float, met: list[tuple[float, Extremal]]
+    ) -> Generator[tuple[float, Extremal], None, str]:
+        """Adds each root to `met` as well, and returns why it ended short."""
         start = np.append(self._latest.unknowns, share)
         farthest, idle = share, 0
-        for point in self._walker.follow(
+        points = self._walker.follow(
             CurveProblem(self._evaluate), start, np.eye(len(start))[-1], 1.0
-        ):
+        )
+        while True:
+            self._refusal = ""
+            try:
+                point = next(points)
+            except StopIteration as end:
+                why = end.value and (self._refusal or end.value)
+                break
             share = float(point[-1])
             self._latest = replace(self._guess(point[:-1], share), error=ROUGH)
-            yield share, self._latest
-            farthest, idle = (share, 0) if share > farthest + 1e-3 else (farthest, idle + 1)
-            if (
-                self._corrector.budget.spent
-                or share < -1
-                or (self._in_elements and idle >= _IDLE_STEPS)
-            ):
-                return
+            met.append((share, self._latest))
+            yield met[-1]
+            farthest, idle = (share, 0) if share > farthest + _HEADWAY else (farthest, idle + 1)
+            is_idle = idle >= _IDLE_STEPS
+            is_still = is_idle and np.ptp([at for at, _ in met[-_IDLE_STEPS:]]) < _STILL
+            is_stuck = share < -1 or is_still or (is_idle and self._in_elements)
+            if share != 1 and (is_stuck or self._corrector.budget.spent):
+                why = "The steps make no headway, as where no solution lies beyond."
+                break
+        turned_back = why and share < farthest - _HEADWAY
+        return "The branch turns back at a fold." if turned_back else why
 
     def _evaluate(self, unknowns: Array, share: float) -> tuple[Array, Array]:
+        # Toward the middle, since a problem may make no sense just outside the change.
+        step = math.copysign(_DIFFERENCE, 0.5 - share)
         try:
-            here, behind = (self._guess(unknowns, at) for at in (share, share - _DIFFERENCE))
-        except ValueError:
-            # Past a fold the parameter may run to where the problem makes no sense.
+            here, beside = (self._guess(unknowns, at) for at in (share, share + step))
+        except ValueError as error:
+            self._refusal = f"A step further on, {error}"
             return np.full(1, np.nan), np.full((1, 1), np.nan)
-        residuals, jacobians = here.shooting.root_problem(here.settings).evaluate(
-            unknowns[None], np.zeros(1, int)
-        )
-        slope = (residuals - behind.figures.residuals)[0] / _DIFFERENCE
-        return residuals[0], np.column_stack([jacobians[0], slope])
+        # Beside a short burn or coast, differences in the unknowns are so far out that Newton's
+        # method converges only linearly, and the steps would shrink to nothing.
+        problem = here.shooting.root_problem(here.settings, exact=True)
+        (residual,), (jacobian,) = problem.evaluate(unknowns[None], np.zeros(1, int))
+        return residual, np.column_stack([jacobian, _slope_in_share(here, beside, step, jacobian)])
 
     def _guess(self, unknowns: Array, share: float) -> Extremal:
         latest, shooting = self._latest, self._shooting_at(share)
@@ -118,3 +137,16 @@ class Branches:
             old.canonical.coordinate_system.for_problem(problem), old.canonical.smoothing_kind
         )
         return Shooting(canonical, old.is_open, old.legs, old.tail)
+
+
+def _slope_in_share(here: Extremal, beside: Extremal, step: float, jacobian: Array) -> Array:
+    """Of the residuals, by a difference along the branch, where they curve far less than across."""
+    across = (beside.figures.residuals - here.figures.residuals)[0] / step
+    if not (np.isfinite(across).all() and np.isfinite(jacobian).all()):
+        return np.asarray(across)
+    tangent = -np.linalg.lstsq(jacobian, across)[0]
+    # It grows without bound at a fold.
+    tangent /= max(1.0, float(np.linalg.norm(tangent)) / _STEEPEST)
+    along = replace(beside, unknowns=beside.unknowns + step * tangent)
+    change = (along.figures.residuals - here.figures.residuals)[0]
+    return np.asarray(change / step - jacobian @ tangent)
