@@ -22,17 +22,23 @@ from .piecewise import DEGREE, Piecewise, node_times
 _LOOKUP = "table_lookup"
 # A record is used this far past its ends, so that a flight never starts on its own event.
 _OVERLAP = 1e-6
+# Halfway between a record's nodes, as shares of its width.
+_BETWEEN = np.convolve(node_times(np.arange(2.0))[0], [0.5, 0.5], "valid")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`count` records of equal `width` from `start`. Outside them the values mean nothing."""
+    """`count` records of equal `width` from `start`. Outside them the values mean nothing.
+
+    `errors` has each record's greatest error in each value, as measured between its nodes.
+    """
 
     start: float
     width: float
     count: int
     size: int
     lookup: ca.Function
+    errors: Array
 
     @classmethod
     def fit(
@@ -42,7 +48,10 @@ class Table:
         tolerance: Array | float,
         most_records: int,
     ) -> Table:
-        """Halves the evenly spaced `breaks` until the fit is within `tolerance`, if it can be."""
+        """Halves the evenly spaced `breaks` until the fit is within `tolerance`, if it can be.
+
+        It cannot be across a jump, so the caller must judge the `errors`.
+        """
         while True:
             series = Piecewise.through(breaks, sample(node_times(breaks).ravel())).series
             tails = np.cumsum(np.abs(series[:, ::-1]), axis=1).max(axis=0)[::-1]
@@ -50,6 +59,11 @@ class Table:
             if needed <= DEGREE or 2 * len(series) > most_records:
                 break
             breaks = np.linspace(breaks[0], breaks[-1], 2 * len(series) + 1)
+        fitted, count = Piecewise(breaks, series[:, :needed]), len(series)
+        # Where the series have converged, two points are enough to show that it is no accident.
+        shares = _BETWEEN[[3, 6]] if needed <= DEGREE else _BETWEEN
+        times = (breaks[:-1, None] + np.diff(breaks)[:, None] * shares).ravel()
+        errors = np.abs(fitted(times) - sample(times)).reshape(count, len(shares), -1).max(axis=1)
         # In a Taylor step, shared powers of the time cost far less than a recurrence.
         powers = np.einsum("rkc,kj->rjc", series[:, :needed], chebyshev_in_powers(needed))
         records = np.vstack([powers, powers[-1:]])
@@ -60,8 +74,8 @@ class Table:
         index = ca.MX.sym("index")
         clamped = ca.fmin(ca.fmax(index, 0), len(series) - 1)
         lookup = ca.Function(_LOOKUP, [index], [rows(clamped)], {"never_inline": True})
-        count, _, size = series.shape
-        return cls(breaks[0], (breaks[-1] - breaks[0]) / count, count, size, lookup)
+        width = (breaks[-1] - breaks[0]) / count
+        return cls(breaks[0], width, count, series.shape[2], lookup, errors)
 
     def at(self, time: SX, origin: float, unit: float) -> SX:
         """The values at `origin + unit * time`."""
