@@ -31,6 +31,9 @@ NEW_YEAR = 631108869.183907
         "JD 2458849.5",
         "MJD 58849",
         "2020-01-01T00:01:09.184 TT",
+        "2020-01-01T00:00:37 TAI",
+        "2020-01-01T00:00:18 gps",
+        Time(58849, format="mjd", out_subfmt="str"),
         tomllib.loads("date = 2020-01-01")["date"],
         tomllib.loads("date = 2020-01-01T02:00:00+02:00")["date"],
         datetime.datetime(2020, 1, 1),
@@ -43,6 +46,15 @@ def test_spellings_of_a_date(spelling):
     epoch = ta.Epoch(spelling)
     assert epoch.et == pytest.approx(NEW_YEAR, abs=1e-6, rel=0)
     assert ta.Epoch(str(epoch)) == epoch == pickle.loads(pickle.dumps(epoch))
+
+
+@pytest.mark.parametrize(
+    "display", [{"out_subfmt": "date"}, {"out_subfmt": "date_hm"}, {"precision": 0}, {}]
+)
+@pytest.mark.parametrize("scale", ["utc", "tdb"])
+def test_an_astropy_time_is_read_from_its_value_and_not_its_display(display, scale):
+    epoch = ta.Epoch(Time("2026-01-01T18:30:07.123456", scale=scale, **display))
+    assert str(epoch) == f"2026-01-01T18:30:07.123456 {scale.upper()}"
 
 
 def test_time_scales_and_leap_seconds():
@@ -61,6 +73,7 @@ def test_time_scales_and_leap_seconds():
         ("2020-01-01T25:00", "hour"),
         ("2020-06-30T23:59:60", "no leap second"),
         ("soon", "no date"),
+        (Time(["2020-01-01", "2020-01-02"]), "is 2 times"),
         (2458849.5, "bare number"),
     ],
 )

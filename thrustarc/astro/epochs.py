@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..support import checks
-from ..support.errors import ProblemError, located
+from ..support.errors import ProblemError, UnsupportedError
 from ..support.record import Record, Written
 from ..support.spelling import tidy
-from . import spice
+from . import time_scales
 
 _MONTHS = "january february march april may june july august september october november december"
 _SCALES = {
@@ -23,6 +23,8 @@ _SCALES = {
     "ET": "TDB",
     "TT": "TT",
     "TDT": "TT",
+    "TAI": "TAI",
+    "GPS": "GPS",
 }
 _SCALE = re.compile(rf"(?<=[\d\s])\(?({'|'.join(_SCALES)})\)?$")
 _CLOCK = re.compile(
@@ -59,8 +61,8 @@ class Epoch(Written):
 
     def __init__(self, value: Any, key: str = "epoch") -> None:
         self._key = key
-        if hasattr(value, "tdb") and hasattr(value, "isot"):
-            value = f"{value.utc.isot} UTC" if value.scale == "utc" else f"{value.tdb.isot} TDB"
+        if hasattr(type(value), "to_value") and hasattr(value, "jd1"):
+            value = _from_astropy(value, key)
         if checks.is_number(value):
             raise ProblemError(
                 f'{key} is {value}, a bare number; write {_EXAMPLE} or "JD 2462076.5".'
@@ -74,16 +76,17 @@ class Epoch(Written):
 
     @classmethod
     def from_et(cls, et: float) -> Epoch:
-        return cls(f"{spice.utc_at(et)} UTC")
+        return cls(f"{time_scales.utc_at(et)} UTC")
 
     @functools.cached_property
     def et(self) -> float:
         moment, scale = self._text.split()
-        with located(f"{self._key} "):
-            et = float(spice.ets_at([moment], scale)[0])
-        if moment[17:19] == "60" and (scale != "UTC" or spice.utc_at(et + 1e-6)[17:19] != "60"):
-            raise ProblemError(f'{self._key} is "{self}", but there was no leap second then.')
-        return et
+        try:
+            return float(time_scales.ets_at([moment], scale)[0])
+        except UnsupportedError:
+            raise
+        except ProblemError as error:
+            raise ProblemError(f'{self._key} is "{self}", but {error}.') from None
 
     def __str__(self) -> str:
         return self._text
@@ -99,6 +102,17 @@ class Epoch(Written):
 
     def __hash__(self) -> int:
         return hash(self.et)
+
+
+def _from_astropy(time: Any, key: str) -> str:
+    """From its value: what it displays is cut to its `out_subfmt` and `precision`."""
+    if time.size != 1:
+        raise ProblemError(f"{key} is {time.size} times; give one, or a Window for a range.")
+    scale = "UTC" if time.scale == "utc" else "TDB"
+    *whole, second = getattr(time, scale.lower()).ymdhms.item()
+    seconds = f"{second:012.9f}"
+    minute = "{:04}-{:02}-{:02}T{:02}:{:02}".format(*whole)
+    return f"{minute}:{seconds[:6]}{seconds[6:].rstrip('0')} {scale}"
 
 
 def _canonical(text: str) -> str:

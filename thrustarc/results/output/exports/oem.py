@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....astro import spice
+from ....astro import time_scales
 from ....astro.epochs import J2000
 from ....support import checks
 from ....support.arrays import Array
@@ -58,8 +58,8 @@ def _lines(segment: Segment, scale: str) -> Iterator[str]:
 def _timestamps(epoch: float, seconds: Array, scale: str) -> tuple[list[str], Array]:
     """Dates to the microsecond, and the seconds after `epoch` that they stand for."""
     if scale == "UTC":
-        dates = spice.utcs_at(epoch + seconds)
-        return dates, spice.ets_at(dates, scale) - epoch
+        dates = time_scales.utcs_at(epoch + seconds)
+        return dates, time_scales.ets_at(dates, scale) - epoch
     integer_s, part = divmod(epoch, 1.0)
     ticks = np.rint((part + seconds) * 1e6).astype(np.int64)
     moments = np.datetime64(J2000, "us") + (ticks + int(integer_s) * 10**6).astype(
