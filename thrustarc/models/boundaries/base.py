@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.epochs import read_epoch
 from ...support import checks
-from ...support.errors import ProblemError
+from ...support.arrays import Array
+from ...support.errors import ProblemError, located
 from ...support.record import Record
 from ...support.units import Scales
 from ..dynamics.base import Dynamics
@@ -60,3 +62,16 @@ def require_dates(ephemerides: EphemerisContext | None, key: str) -> EphemerisCo
     if ephemerides is None:
         raise ProblemError(f"{key} needs a date; add an epoch at either end.")
     return ephemerides
+
+
+def following(
+    states: Callable[[Array], Array],
+    ephemerides: EphemerisContext,
+    key: str,
+    warnings: Sequence[str] = (),
+) -> BoundarySet:
+    """The end that has these `states` at each ET, with any warning about their fit."""
+    with located(f"{key}: "):
+        fitted, more = ephemerides.fit(states)
+    notes = tuple(f"{key}: {warning}" for warning in (*warnings, *more))
+    return replace(BoundarySet.over(fitted), warnings=notes)

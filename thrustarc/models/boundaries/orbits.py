@@ -23,7 +23,7 @@ from ...support.errors import ProblemError, located
 from ...support.record import Record
 from ...support.units import ANGLE, LENGTH, Quantity, Scales
 from ..dynamics.base import AboutOneBody, Dynamics
-from .base import Boundary
+from .base import Boundary, following
 from .sets import BoundarySet
 from .states import State
 
@@ -187,7 +187,7 @@ class Orbit(Boundary):
             )
         with located("orbit: "):
             states = functools.partial(self._motion(dynamics).states, lookup=ephemerides.states)
-            return BoundarySet.over(ephemerides.state_set(states))
+        return following(states, ephemerides, "orbit")
 
     def warnings(self, dynamics: Dynamics, ephemerides: EphemerisContext | None) -> list[str]:
         if ephemerides is None:

@@ -24,13 +24,14 @@ class BoundarySet(StateSet):
 
     `mass` is a function of the free variables, or `None` where this end sets no mass. `orbit` is
     the periodic orbit that the states trace, if they do, and `target` the elements that they fix,
-    if they are every point of some conics.
+    if they are every point of some conics. `warnings` arose while its data were read.
     """
 
     window: tuple[float, float] = (-math.inf, math.inf)
     mass: ca.Function | None = None
     orbit: PeriodicOrbit | None = None
     target: Target | None = None
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def over(cls, states: StateSet) -> Self:

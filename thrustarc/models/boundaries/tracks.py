@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from ...astro import spice
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.readers.oem import read_oem
+from ...astro.readers.spk import is_spk
 from ...support import checks
 from ...support.arrays import Array
 from ...support.errors import ProblemError, located
 from ...support.units import Scales
 from ..dynamics import nrho
 from ..dynamics.base import Dynamics
-from .base import Boundary, require_dates
+from .base import Boundary, following, require_dates
 from .sets import BoundarySet
 
 STAND_IN = "gateway-stand-in"
@@ -41,15 +43,12 @@ class Body(Boundary):
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
     ) -> BoundarySet:
         ephemerides = require_dates(ephemerides, "body")
-        with located("body: "):
-            return BoundarySet.over(
-                ephemerides.state_set(functools.partial(ephemerides.states, self.body))
-            )
+        return following(functools.partial(ephemerides.states, self.body), ephemerides, "body")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Track(Boundary):
-    """The state that an SPK or OEM file gives. `object` picks one of several in an SPK.
+    """The state that an SPK or OEM file gives. `object` picks one of several in it.
 
     "gateway-stand-in" is a 9:2 NRHO that is built here, close to the one planned for Gateway.
     """
@@ -70,23 +69,25 @@ class Track(Boundary):
     ) -> BoundarySet:
         ephemerides = require_dates(ephemerides, "track")
         with located("track: "):
-            return BoundarySet.over(
-                ephemerides.state_set(functools.partial(self._states, ephemerides))
-            )
+            states, warnings = self._source(ephemerides)
+        return following(states, ephemerides, "track", warnings)
 
-    def _states(self, ephemerides: EphemerisContext, ets: Array) -> Array:
+    def _source(self, ephemerides: EphemerisContext) -> tuple[Callable[[Array], Array], list[str]]:
+        """Its states at each ET, and any warnings about them."""
         if self.track == STAND_IN:
-            return nrho.states(ets) + ephemerides.states("Moon", ets)
-        with open(self.track, "rb") as stream:
-            is_spk = stream.read(8).startswith((b"DAF/", b"NAIF/DAF"))
-        if not is_spk:
-            return read_oem(self.track).states(ets, ephemerides.states)
+            return lambda ets: nrho.states(ets) + ephemerides.states("Moon", ets), []
+        if is_spk(self.track):
+            code = self._only_object() if self.object is None else self.object
+            return functools.partial(ephemerides.states, code, kernels=(self.track,)), []
+        oem = read_oem(self.track).of_object(self.object)
+        warnings = oem.warnings(ephemerides.first, ephemerides.last)
+        return functools.partial(oem.states, of_center=ephemerides.states), warnings
+
+    def _only_object(self) -> int:
         found = spice.objects_in(self.track)
         # Spacecraft have negative numbers, and their files may hold planets as well.
         choices = [code for code in found if code < 0] or found
-        if self.object is None and len(choices) != 1:
+        if len(choices) != 1:
             listed = checks.shown(", ".join(map(str, choices)))
             raise ProblemError(f"{self.track} holds the objects {listed}; name one as object.")
-        return ephemerides.states(
-            choices[0] if self.object is None else self.object, ets, (self.track,)
-        )
+        return choices[0]

@@ -110,7 +110,10 @@ class Transfer(Statement):
         return tuple(
             f"{key}.{warning}"
             for key, end in ends.items()
-            for warning in end.warnings(self.dynamics, dates)
+            for warning in (
+                *end.warnings(self.dynamics, dates),
+                *getattr(self.scaled.ends, key).warnings,
+            )
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ....astro import spice
+from ....astro.spice_pool import loaded
 from ....support import checks
 from ....support.errors import ProblemError
 from .labels import comments, object_name
@@ -17,7 +17,7 @@ def write_spk(placed: Placement, file: Path, naif_id: int = -999) -> None:
     if placed.center is None:
         raise ProblemError("center is missing; an SPK needs a named body, and this model has none.")
     name = object_name(placed.solution, 40)
-    with spice.loaded([]) as spiceypy:
+    with loaded() as spiceypy:
         center = spiceypy.bods2c(placed.center)
         try:
             handle = spiceypy.spkopn(str(file), name, 0)
