@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..support import checks
@@ -10,12 +11,16 @@ from ..support.errors import ProblemError
 
 @dataclass(frozen=True)
 class KnownBody:
-    """GM in km^3/s^2 and equatorial radius in km, and its mean distance from what it orbits."""
+    """GM in km^3/s^2 and equatorial radius in km, and its mean distance from what it orbits.
+
+    Where `gm` includes a planet's moons, `gm_alone` does not.
+    """
 
     gm: float
     radius: float
     orbits: str | None = None
     distance: float = 0.0
+    gm_alone: float | None = None
 
 
 # From Mars outward, GM is that of the planet with its moons.
@@ -26,26 +31,26 @@ BODIES = {
     "Earth": KnownBody(398600.4418, 6378.137, "Sun", 149597870.7),
     "Moon": KnownBody(4902.800118, 1737.4, "Earth", 384400.0),
     "Mars": KnownBody(42828.375816, 3396.19, "Sun", 227943824.0),
-    "Jupiter": KnownBody(126712764.1, 71492.0, "Sun", 778340821.0),
+    "Jupiter": KnownBody(126712764.1, 71492.0, "Sun", 778340821.0, 126686531.9),
     "Europa": KnownBody(3202.71, 1560.8, "Jupiter", 671100.0),
     "Ganymede": KnownBody(9887.83, 2631.2, "Jupiter", 1070400.0),
-    "Saturn": KnownBody(37940584.8418, 60268.0, "Sun", 1426666422.0),
+    "Saturn": KnownBody(37940584.8418, 60268.0, "Sun", 1426666422.0, 37931206.23),
     "Titan": KnownBody(8978.14, 2574.7, "Saturn", 1221870.0),
     "Uranus": KnownBody(5794556.4, 25559.0, "Sun", 2870658186.0),
     "Neptune": KnownBody(6836527.10058, 24764.0, "Sun", 4498396441.0),
 }
 # For the equatorial radii above.
 J2 = {"Earth": 1.08263e-3, "Moon": 2.0330e-4, "Mars": 1.95661e-3, "Jupiter": 1.46965e-2}
-# Right ascension and declination at J2000, in degrees. The Moon's is its mean pole.
-POLES = {
-    "Earth": (0.0, 90.0),
-    "Moon": (269.9949, 66.5392),
-    "Mars": (317.68143, 52.8865),
-    "Jupiter": (268.056595, 64.495303),
-}
 SYSTEMS = {
     f"{body.orbits}-{name}": (body.orbits, name) for name, body in BODIES.items() if body.orbits
 }
+
+
+def gm_among(name: str, modelled: Collection[str]) -> float:
+    """A planet stands for its moons too, unless one of them is `modelled` as a body of its own."""
+    body = BODIES[name]
+    has_moon = any(BODIES[other].orbits == name for other in modelled)
+    return body.gm_alone if has_moon and body.gm_alone else body.gm
 
 
 def identify(gm: float) -> tuple[str | None, float]:

@@ -38,7 +38,11 @@ def equator_axes(body: str | None, et: SX) -> SX:
         return SX.eye(3)
     if body not in POLES:
         raise ProblemError(f'frame is "body", but no pole is known for {body}; use another frame.')
-    east, north = POLES[body].at(et / _CENTURY_S)
+    return pole_axes(*POLES[body].at(et / _CENTURY_S))
+
+
+def pole_axes(east: SX, north: SX) -> SX:
+    """As `equator_axes`, from a pole's right ascension and declination."""
     node = ca.vertcat(-ca.sin(east), ca.cos(east), 0)
     pole = ca.vertcat(ca.cos(north) * ca.cos(east), ca.cos(north) * ca.sin(east), ca.sin(north))
     return ca.horzcat(node, ca.cross(pole, node), pole)

@@ -17,7 +17,7 @@ class Osculating:
     """
 
     def __init__(self, momentum: SX, eccentricity: SX, nudge: float = _NUDGE) -> None:
-        self.momentum, self.eccentricity = momentum, eccentricity
+        self.momentum, self.eccentricity, self._nudge = momentum, eccentricity, nudge
         self.p = ca.sumsqr(momentum)
         self.h = ca.sqrt(self.p)
         self.pole = momentum / self.h
@@ -28,6 +28,10 @@ class Osculating:
         node = ca.vertcat(nudge - self.pole[1], self.pole[0], 0)
         self.sin_i = ca.sqrt(ca.sumsqr(node) + nudge**2 / 100)
         self.node, self.i = node / self.sin_i, ca.atan2(self.sin_i, self.pole[2])
+
+    def in_axes(self, axes: SX) -> Osculating:
+        """The same orbit, measured in the columns of `axes`."""
+        return Osculating(axes.T @ self.momentum, axes.T @ self.eccentricity, self._nudge)
 
     @staticmethod
     def vectors(state: SX) -> SX:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import difflib
+import itertools
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -50,9 +51,32 @@ def located(prefix: str) -> Iterator[None]:
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
-    """The remedy for a word that is not among `choices`: the nearest one, or else all of them."""
-    known = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(str(word).lower(), known, n=1)
-    if close:
-        return f'did you mean "{known[close[0]]}"?'
-    return f"choose from {', '.join(known.values())}."
+    """The remedy for a word that is not among `choices`: the one it misspells, or else all of them.
+
+    A choice that only looks alike, as "mass" does to "dry_mass", may mean something else.
+    """
+    known = list(dict.fromkeys(choices))
+    close = [choice for choice in known if _misspells(str(word), choice)]
+    if len(close) == 1:
+        return f'did you mean "{close[0]}"?'
+    return f"choose from {', '.join(known)}."
+
+
+def _misspells(typed: str, choice: str) -> bool:
+    """Whether they have the same words, but for one slip in each."""
+    given, wanted = (re.findall(r"[^\W\d_]+|\d+", text.lower()) for text in (typed, choice))
+    if "".join(given) == "".join(wanted):
+        return True
+    return len(given) == len(wanted) and all(map(_is_within_a_slip, given, wanted))
+
+
+def _is_within_a_slip(typed: str, word: str) -> bool:
+    """Two letters swapped; or, in four letters or more, one added, dropped or changed."""
+    if typed == word or word.isdigit():
+        return typed == word
+    at = next(i for i, (a, b) in enumerate(itertools.zip_longest(typed, word)) if a != b)
+    left, right = typed[at:], word[at:]
+    if len(word) > 2 and left == right[1::-1] + right[2:]:
+        return True
+    is_one_off = left[1:] in (right, right[1:]) or left == right[1:]
+    return is_one_off and max(len(typed), len(word)) > 3

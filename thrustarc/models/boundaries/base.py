@@ -22,10 +22,11 @@ from .sets import BoundarySet
 class Boundary(Record, ABC):
     """One end of a transfer, perhaps at an `epoch`: a date, or a `Window` of them.
 
-    In a problem file its other fields stand under `key`, if it has one.
+    In a problem file its fields stand under `key`, if it has one, except for those `beside` it.
     """
 
     key: ClassVar[str | None] = None
+    beside: ClassVar[tuple[str, ...]] = ("epoch",)
 
     epoch: Any = field(default=None, kw_only=True)
 
@@ -34,8 +35,12 @@ class Boundary(Record, ABC):
 
     def to_table(self) -> dict[str, Any]:
         entries = self.entries()
-        dated = {"epoch": entries.pop("epoch")} if "epoch" in entries else {}
-        return dated | (entries if self.key is None else {self.key: entries})
+        outer = {name: entries.pop(name) for name in self.beside if name in entries}
+        return outer | (entries if self.key is None else {self.key: entries})
+
+    def is_off_center(self, dynamics: Dynamics) -> bool:
+        """Whether it is stated from a body that is not at the model's origin."""
+        return False
 
     def size_km(self, dynamics: Dynamics) -> float | None:
         """About how far it is from the centre, when it says so in units."""

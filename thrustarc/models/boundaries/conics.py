@@ -3,61 +3,27 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import casadi as ca
 from casadi import SX
 
-from ...astro.ephemeris_context import EphemerisContext
+from ...astro import kepler
 from ...astro.equinoctial import node_axes, orbit_axes, state_on_conic, to_cartesian
 from ...astro.state_sets import FreeVariable
 from ...support import checks, units
 from ...support.errors import ProblemError
-from ...support.units import ANGLE, LENGTH, Quantity, Scales
-from ..dynamics.base import AboutOneBody, Dynamics
-from .base import Boundary
-from .sets import BoundarySet
+from ...support.units import ANGLE, LENGTH, Quantity
+from .conic_base import Conic, FreeVariables
 from .targets import Target
 
 _SHAPE = ("a", "p", "e", "periapsis_altitude", "apoapsis_altitude")
-
-
-class _FreeVariables:
-    """Collects the free variables of a boundary as its expression is built."""
-
-    def __init__(self) -> None:
-        self._symbols: list[SX] = []
-        self._variables: list[FreeVariable] = []
-
-    def free(self, variable: FreeVariable) -> SX:
-        self._variables.append(variable)
-        self._symbols.append(SX.sym(variable.name))
-        return self._symbols[-1]
-
-    def number(self, name: str, value: float | None) -> SX:
-        return self.free(FreeVariable(name)) if value is None else SX(value)
-
-    def angle(self, name: str, value: Quantity, limit: float = math.inf) -> SX:
-        if value is not None:
-            return SX(value.m_as("rad"))
-        return self.free(FreeVariable(name, 0.0, -limit, limit, is_angle=math.isinf(limit)))
-
-    def size(self) -> SX:
-        return ca.exp(self.free(FreeVariable("log_p")))
-
-    def boundary(self, state: SX, target: Target | None) -> BoundarySet:
-        boundary = BoundarySet.of(
-            ca.vertcat(SX(0, 1), *self._symbols), state, tuple(self._variables)
-        )
-        return replace(boundary, target=target)
-
-
-def _require_one_body(dynamics: Dynamics, key: str) -> AboutOneBody:
-    if not isinstance(dynamics, AboutOneBody):
-        raise ProblemError(
-            f"{key} needs the two-body or ephemeris model; give a state or a periodic orbit."
-        )
-    return dynamics
+_SIGNS: dict[str, units.Sign] = {
+    "a": "any",
+    "p": "positive",
+    "periapsis_altitude": "not negative",
+    "apoapsis_altitude": "not negative",
+}
 
 
 def _radians(angle: Quantity) -> float | None:
@@ -70,8 +36,11 @@ def _require_on_conic(key: str, closeness: SX) -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Equinoctial(Boundary):
-    """Modified equinoctial elements. The true longitude `L` is read modulo one turn."""
+class Equinoctial(Conic):
+    """Modified equinoctial elements. The true longitude `L` is read modulo one turn.
+
+    `center`, `frame` and `mean` are as for `Elements`.
+    """
 
     key = "equinoctial"
 
@@ -90,25 +59,26 @@ class Equinoctial(Boundary):
             if getattr(self, key) is not None:
                 checks.number(getattr(self, key), key)
 
-    def size_km(self, dynamics: Dynamics) -> float | None:
+    def _size_km(self, radius_km: float) -> float | None:
         return None if self.p is None else self.p.m_as("km")
 
-    def boundary_set(
-        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> BoundarySet:
-        _require_one_body(dynamics, self.key)
+    def _may_mean_other_axes(self, body: str) -> bool:
+        return self.h is not None or self.k is not None
+
+    def _conic(
+        self, free: FreeVariables, radius_km: float, unit_km: float
+    ) -> tuple[SX, Target | None]:
         if self.L is None and math.hypot(self.f or 0, self.g or 0) >= 1:
             raise ProblemError("equinoctial.L is free on an open orbit; give L, or use elements.")
-        variables = _FreeVariables()
-        p = variables.size() if self.p is None else scales.strip(self.p, LENGTH)
-        f, g, h, k = (variables.number(key, getattr(self, key)) for key in "fghk")
-        longitude = variables.angle("L", self.L)
+        p = free.size() if self.p is None else self.p.m_as("km") / unit_km
+        f, g, h, k = (free.number(key, getattr(self, key)) for key in "fghk")
+        longitude = free.angle("L", self.L)
         _require_on_conic("equinoctial.L", 1 + f * ca.cos(longitude) + g * ca.sin(longitude))
         state = to_cartesian(ca.vertcat(p, f, g, h, k, longitude))
-        return variables.boundary(state, self._target(scales) if self.L is None else None)
+        return state, self._target(unit_km) if self.L is None else None
 
-    def _target(self, scales: Scales) -> Target:
-        size = None if self.p is None else ("p", scales.strip(self.p, LENGTH))
+    def _target(self, unit_km: float) -> Target:
+        size = None if self.p is None else ("p", self.p.m_as("km") / unit_km)
         given = {key: getattr(self, key) for key in "fghk" if getattr(self, key) is not None}
         if len(given) < 4:
             return Target(size, parts=tuple(given.items()))
@@ -118,11 +88,14 @@ class Equinoctial(Boundary):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Elements(Boundary):
+class Elements(Conic):
     """Classical elements. Any two of `a`, `p`, `e` and the two altitudes fix the shape.
 
     A hyperbola has a negative `a`. Where two angles mean the same thing, as `raan` and `argp` do
-    on an equatorial orbit, they add up.
+    on an equatorial orbit, they add up. On a hyperbola `mean_anomaly` is `e sinh H - H`.
+
+    `center` names the body that is orbited, if it is not the model's central one. `frame` is
+    "equatorial", "ecliptic" or "body". With `mean`, they are averages over a turn under J2.
     """
 
     key = "elements"
@@ -136,15 +109,13 @@ class Elements(Boundary):
     raan: Quantity = None
     argp: Quantity = None
     true_anomaly: Quantity = None
+    mean_anomaly: Quantity = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for key in ("a", "p", "periapsis_altitude", "apoapsis_altitude"):
-            value = units.optional(
-                getattr(self, key), LENGTH, key, "any" if key == "a" else "positive"
-            )
-            checks.settle(self, **{key: value})
-        for key in ("i", "raan", "argp", "true_anomaly"):
+        for key, sign in _SIGNS.items():
+            checks.settle(self, **{key: units.optional(getattr(self, key), LENGTH, key, sign)})
+        for key in ("i", "raan", "argp", "true_anomaly", "mean_anomaly"):
             checks.settle(self, **{key: units.optional(getattr(self, key), ANGLE, key)})
         if self.e is not None:
             checks.number(self.e, "e", 0)
@@ -155,17 +126,27 @@ class Elements(Boundary):
         shape = [key for key in _SHAPE if getattr(self, key) is not None]
         if len(shape) > 2:
             raise ProblemError(f"{shape[2]} is given beside {shape[0]} and {shape[1]}; keep two.")
+        if self.mean_anomaly is not None and self.true_anomaly is not None:
+            raise ProblemError("mean_anomaly is given beside true_anomaly; keep one of them.")
+        if self.mean_anomaly is not None and self.e is None and len(shape) < 2:
+            raise ProblemError("mean_anomaly needs the eccentricity; add e, or give true_anomaly.")
 
-    def size_km(self, dynamics: Dynamics) -> float | None:
-        lengths = self._lengths_km(dynamics)
+    def _size_km(self, radius_km: float) -> float | None:
+        lengths = self._lengths_km(radius_km)
         return sum(map(abs, lengths.values())) / len(lengths) if lengths else None
 
-    def boundary_set(
-        self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
-    ) -> BoundarySet:
-        lengths = {key: km / scales.length_km for key, km in self._lengths_km(dynamics).items()}
+    def _may_mean_other_axes(self, body: str) -> bool:
+        return self.i is not None or self.raan is not None
+
+    def _conic(
+        self, free: FreeVariables, radius_km: float, unit_km: float
+    ) -> tuple[SX, Target | None]:
+        lengths = {key: km / unit_km for key, km in self._lengths_km(radius_km).items()}
         e = self.e if len(lengths) < 2 else _eccentricity(lengths)
         raan, argp, anomaly = self.raan, self.argp, self.true_anomaly
+        if self.mean_anomaly is not None and e is not None:
+            radians = kepler.true_anomaly(self.mean_anomaly.m_as("rad"), e)
+            anomaly = units.with_unit(float(radians), "rad")
         zero = units.with_unit(0.0, "rad")
         if e == 0 and argp is None and anomaly is None:
             argp = zero
@@ -174,35 +155,32 @@ class Elements(Boundary):
             raan = zero if raan is None else raan
 
         # Pairs such as (h, k) and (f, g) are used where they can be: they are regular at zero.
-        variables = _FreeVariables()
         if self.i is None and raan is None and turns_in_plane:
-            axes = orbit_axes(variables.number("h", None), variables.number("k", None))
+            axes = orbit_axes(free.number("h", None), free.number("k", None))
         else:
             tilt = FreeVariable("i", 0.1, 0.0, math.pi)
-            i = variables.free(tilt) if self.i is None else SX(self.i.m_as("rad"))
-            axes = node_axes(i, variables.angle("raan", raan))
+            i = free.free(tilt) if self.i is None else SX(self.i.m_as("rad"))
+            axes = node_axes(i, free.angle("raan", raan))
         if e is None and argp is None and anomaly is None and set(lengths) <= {"p", "a"}:
-            f, g = variables.number("f", None), variables.number("g", None)
-            p = lengths.get("p") or (
-                lengths["a"] * (1 - f**2 - g**2) if lengths else variables.size()
-            )
-            angle = variables.angle("latitude", None)
+            f, g = free.number("f", None), free.number("g", None)
+            p = lengths.get("p") or (lengths["a"] * (1 - f**2 - g**2) if lengths else free.size())
+            angle = free.angle("latitude", None)
         else:
             is_open = lengths.get("a", 1.0) < 0
             stretch = FreeVariable("e", 1.5, 1.0) if is_open else FreeVariable("e", 0.1, 0.0, 1.0)
-            size = variables.free(stretch) if e is None else SX(e)
-            p = _latus(*next(iter(lengths.items())), size) if lengths else variables.size()
+            size = free.free(stretch) if e is None else SX(e)
+            p = _latus(*next(iter(lengths.items())), size) if lengths else free.size()
             if p.is_constant() and not float(p) > 0:
                 raise ProblemError(
                     f"elements.{next(iter(lengths))} does not fit e = {e:g}; check both."
                 )
-            periapsis = variables.angle("argp", argp)
+            periapsis = free.angle("argp", argp)
             limit = 0.99 * math.acos(-1 / e) if e is not None and e >= 1 else math.inf
-            along = variables.angle("true_anomaly", anomaly, limit)
+            along = free.angle("true_anomaly", anomaly, limit)
             _require_on_conic("elements.true_anomaly", 1 + size * ca.cos(along))
             f, g, angle = size * ca.cos(periapsis), size * ca.sin(periapsis), periapsis + along
         target = self._target(lengths, e) if anomaly is None else None
-        return variables.boundary(state_on_conic(axes, SX(p), f, g, angle), target)
+        return state_on_conic(axes, SX(p), f, g, angle), target
 
     def _target(self, lengths: dict[str, float], e: float | None) -> Target:
         size = None
@@ -211,16 +189,15 @@ class Elements(Boundary):
             size = known if e is None else ("p", float(_latus(key, length, SX(e))))
         return Target(size, e, _radians(self.i), _radians(self.raan), _radians(self.argp))
 
-    def _lengths_km(self, dynamics: Dynamics) -> dict[str, float]:
+    def _lengths_km(self, radius_km: float) -> dict[str, float]:
         """The lengths that were given, with altitudes made distances from the centre."""
-        dynamics = _require_one_body(dynamics, self.key)
         lengths = {}
         for key in _SHAPE:
             if key != "e" and (value := getattr(self, key)) is not None:
                 is_altitude = key.endswith("altitude")
-                if is_altitude and not dynamics.radius_km:
+                if is_altitude and not radius_km:
                     raise ProblemError(f"elements.{key} needs a surface; add dynamics.radius.")
-                lengths[key] = value.m_as("km") + is_altitude * dynamics.radius_km
+                lengths[key] = value.m_as("km") + is_altitude * radius_km
         return lengths
 
 

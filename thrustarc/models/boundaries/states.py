@@ -8,36 +8,34 @@ from typing import Any
 import numpy as np
 from casadi import SX
 
-from ...astro.bodies import BODIES
 from ...astro.ephemeris_context import EphemerisContext
+from ...astro.frames import to_j2000
 from ...astro.state_sets import FreeVariable
 from ...support import checks, units
-from ...support.errors import ProblemError, located
+from ...support.errors import ProblemError
 from ...support.units import LENGTH, SPEED, Quantity, Scales
 from ..dynamics.base import Dynamics
 from ..dynamics.cr3bp import CR3BP, bare_state, is_six
-from .base import Boundary, require_dates
+from .base import Boundary
+from .framed import Framed
 from .sets import BoundarySet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class State(Boundary):
+class State(Framed):
     """A fixed state in the model's frame: `position` and `velocity`, or all six as `state`.
 
     In the CR3BP, `state` may be six bare numbers, which are non-dimensional. With a `center`, the
-    state is relative to that body.
+    state is relative to that body. `frame` is "equatorial", "ecliptic" or "body".
     """
 
     state: Any = None
     _: KW_ONLY
     position: Quantity = None
     velocity: Quantity = None
-    center: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.center is not None:
-            checks.settle(self, center=checks.choice(self.center, "center", BODIES))
         for key in ("position", "velocity"):
             if (getattr(self, key) is None) == (self.state is None):
                 found = "is missing" if self.state is None else "is given beside state"
@@ -54,31 +52,34 @@ class State(Boundary):
             checks.settle(self, state=bare_state(self.state))
 
     def size_km(self, dynamics: Dynamics) -> float | None:
-        if self.position is None or self.center not in (None, dynamics.central_body):
+        if self.position is None or self.is_off_center(dynamics):
             return None
         return float(np.linalg.norm(self.position.m_as("km")))
+
+    def _may_mean_other_axes(self, body: str) -> bool:
+        """Whether an orbit about the Sun is nearer the Earth's equator than the ecliptic."""
+        if body != "Sun" or self.position is None:
+            return False
+        pole = np.cross(self.position.m_as("km"), self.velocity.m_as("km/s"))
+        return bool(abs(pole[2]) > abs(pole @ to_j2000("ecliptic")[:, 2]))
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
     ) -> BoundarySet:
-        if self.center not in (None, dynamics.central_body):
-            if self.state is not None:
-                raise ProblemError("center is given beside bare numbers; give them units.")
-            dated, center = require_dates(ephemerides, "center"), str(self.center)
-            offset = np.concatenate([self.position.m_as("km"), self.velocity.m_as("km/s")])
-            with located("center: "):
-                return BoundarySet.over(
-                    dated.state_set(lambda ets: dated.states(center, ets) + offset)
-                )
         if self.state is None:
-            parts = scales.strip(self.position, LENGTH), scales.strip(self.velocity, SPEED)
-            return BoundarySet.point(np.concatenate(parts))
-        if not isinstance(dynamics, CR3BP):
+            state = np.append(
+                scales.strip(self.position, LENGTH), scales.strip(self.velocity, SPEED)
+            )
+        elif self.is_off_center(dynamics):
+            raise ProblemError("center is given beside bare numbers; give them units.")
+        elif isinstance(dynamics, CR3BP):
+            state = np.array(self.state)
+        else:
             raise ProblemError(
                 "state is bare numbers, which only the CR3BP takes; give position and velocity "
                 'with units, as position = [7000, 0, 0, "km"].'
             )
-        return BoundarySet.point(np.array(self.state))
+        return self._in_model(SX(state), dynamics, scales, ephemerides, SX(0, 1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import casadi as ca
 from casadi import SX
 
 from ...astro import equinoctial
 from ...astro.osculating import Osculating
+from ...support.arrays import Array
 
 _CORNER = 0.03
 
@@ -30,7 +31,8 @@ class Goal:
 @dataclass(frozen=True)
 class Target:
     """The elements that are fixed. `size` is one of `a`, `p`, `periapsis` and `apoapsis`, with its
-    value. `parts` holds any of the equinoctial `f`, `g`, `h` and `k` that stand alone."""
+    value. `parts` holds any of the equinoctial `f`, `g`, `h` and `k` that stand alone.
+    The columns of `frame` are the axes of the angles, if they are not the model's."""
 
     size: tuple[str, float] | None = None
     e: float | None = None
@@ -38,8 +40,10 @@ class Target:
     raan: float | None = None
     argp: float | None = None
     parts: tuple[tuple[str, float], ...] = ()
+    frame: Array | None = field(default=None, compare=False)
 
     def goals(self, orbit: Osculating) -> list[Goal]:
+        orbit = orbit if self.frame is None else orbit.in_axes(SX(self.frame))
         found = [self._size(orbit), self._shape(orbit), self._plane(orbit), *self._parts(orbit)]
         return [goal for goal in found if goal is not None]
 

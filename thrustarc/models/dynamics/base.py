@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
@@ -10,6 +11,9 @@ import casadi as ca
 from casadi import SX
 
 from ...astro.ephemeris_context import EphemerisContext
+from ...astro.frames import equator_axes
+from ...support import checks
+from ...support.errors import ProblemError
 from ...support.record import Record
 from ...support.units import Scales
 from .gravity import Attractor
@@ -42,6 +46,13 @@ class Dynamics(Record, ABC):
     def central_body(self) -> str | None:
         """The named body at the origin, if the axes can be taken as J2000's."""
         return None
+
+    def gm_and_radius(self, center: str) -> tuple[float, float]:
+        """In km^3/s^2 and km, of a body that an end orbits."""
+        raise ProblemError(
+            f"center is {center}, whose gravity is not in the model; "
+            "use the ephemeris model, with it among third_bodies."
+        )
 
     def dated(self, ephemerides: EphemerisContext | None) -> Self:
         """The model on the dates of one transfer."""
@@ -84,5 +95,36 @@ class AboutOneBody(Dynamics):
     @abstractmethod
     def radius_km(self) -> float: ...
 
+    @property
+    def zonal_terms(self) -> list[float]:
+        """J2, J3 and so on, of the central body."""
+        return []
+
     def natural_units(self, size_km: float) -> tuple[float, float]:
         return size_km, math.sqrt(size_km**3 / self.gm_km3_s2)
+
+    def gm_and_radius(self, center: str) -> tuple[float, float]:
+        if center != self.central_body:
+            return super().gm_and_radius(center)
+        return self.gm_km3_s2, self.radius_km
+
+    def dated(self, ephemerides: EphemerisContext | None) -> Self:
+        dated = copy.copy(self)
+        checks.settle(dated, _ephemerides=ephemerides)
+        return dated
+
+    def equator(self, et: SX | None) -> SX:
+        """Columns: two axes in the central body's equator, and its pole.
+
+        With no date, an oblate body's are the model's own axes, and another's are as at J2000.
+        """
+        if self.central_body is None or (et is None and self.zonal_terms):
+            return SX.eye(3)
+        return equator_axes(self.central_body, SX(0) if et is None else et)
+
+    def _zonal_pull(self, time: SX, position: SX, centre: Attractor) -> SX:
+        if not (terms := self.zonal_terms):
+            return SX.zeros(3)
+        dates: EphemerisContext | None = vars(self).get("_ephemerides")
+        et = None if dates is None else dates.epoch + time * dates.scales.time_s
+        return centre.zonal_pull(position, terms, ca.densify(self.equator(et)[:, 2]))

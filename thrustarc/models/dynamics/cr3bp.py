@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from casadi import SX
 
-from ...astro.bodies import BODIES, SYSTEMS, identify
+from ...astro.bodies import BODIES, SYSTEMS, gm_among, identify
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.units import GM, LENGTH, TIME, Quantity, Scales
 from .base import Dynamics
 from .gravity import Attractor
 
-if TYPE_CHECKING:
-    pass
+ROLES = ("primary", "secondary")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,8 +59,13 @@ class CR3BP(Dynamics):
     def mass_ratio(self) -> float:
         if self.mu is not None:
             return self.mu
-        primary, secondary = (BODIES[name].gm for name in SYSTEMS[str(self.system)])
+        primary, secondary = self._system_gms
         return secondary / (primary + secondary)
+
+    @property
+    def _system_gms(self) -> list[float]:
+        names = SYSTEMS[str(self.system)]
+        return [gm_among(name, names) for name in names]
 
     @property
     def spin(self) -> float:
@@ -70,8 +74,8 @@ class CR3BP(Dynamics):
     def natural_units(self, size_km: float = 0.0) -> tuple[float, float]:
         if self.system is None:
             return self.length.m_as("km"), self.time.m_as("s")
-        primary, secondary = (BODIES[name] for name in SYSTEMS[self.system])
-        return secondary.distance, math.sqrt(secondary.distance**3 / (primary.gm + secondary.gm))
+        distance = BODIES[SYSTEMS[self.system][1]].distance
+        return distance, math.sqrt(distance**3 / sum(self._system_gms))
 
     def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
         mu, bodies = self.mass_ratio, []
@@ -80,6 +84,19 @@ class CR3BP(Dynamics):
             radius = radius if self.radii is None else self.radii[i].m_as("km")
             bodies.append(Attractor(name or role, gm, radius / scales.length_km, SX([x, 0, 0])))
         return bodies
+
+    def attractor(self, center: str) -> Attractor:
+        """One of the two, by its name or its role."""
+        bodies = self.attractors(SX(0), Scales(*self.natural_units(), 1.0))
+        for role, body in zip(ROLES, bodies, strict=True):
+            if center in (role, body.name):
+                return body
+        names = " or ".join(f'"{body.name}"' for body in bodies)
+        raise ProblemError(f"center is {center}, which is not in this CR3BP; choose {names}.")
+
+    def gm_and_radius(self, center: str) -> tuple[float, float]:
+        body, (length, time) = self.attractor(center), self.natural_units()
+        return body.gm * length**3 / time**2, body.radius * length
 
 
 def is_six(value: object) -> bool:

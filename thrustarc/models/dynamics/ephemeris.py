@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import copy
-import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import casadi as ca
 from casadi import SX
 
-from ...astro.bodies import BODIES, POLES, named_bodies
+from ...astro.bodies import BODIES, gm_among, named_bodies
 from ...astro.ephemeris_context import EphemerisContext
 from ...support import checks
 from ...support.errors import ProblemError
@@ -46,8 +44,15 @@ class Ephemeris(AboutOneBody):
         )
         if self.center in (self.third_bodies or ()):
             raise ProblemError(f"third_bodies holds {self.center}, the center; take it out.")
-        if zonal_terms(self.j2, self.zonal, self.center) and self.center not in POLES:
-            raise ProblemError(f"j2 needs a pole, which is known only for {', '.join(POLES)}.")
+        zonal_terms(self.j2, self.zonal, self.center)
+
+    @property
+    def zonal_terms(self) -> list[float]:
+        return zonal_terms(self.j2, self.zonal, self.center)
+
+    @property
+    def _bodies(self) -> tuple[str, ...]:
+        return self.center, *(self.third_bodies or ())
 
     @property
     def central_body(self) -> str:
@@ -55,40 +60,38 @@ class Ephemeris(AboutOneBody):
 
     @property
     def gm_km3_s2(self) -> float:
-        return BODIES[self.center].gm
+        return gm_among(self.center, self._bodies)
 
     @property
     def radius_km(self) -> float:
         return BODIES[self.center].radius
 
+    def gm_and_radius(self, center: str) -> tuple[float, float]:
+        if center not in self._bodies:
+            return super().gm_and_radius(center)
+        return gm_among(center, self._bodies), BODIES[center].radius
+
     def dated(self, ephemerides: EphemerisContext | None) -> Self:
         if ephemerides is None:
             raise ProblemError("epoch is missing; the ephemeris model needs one at either end.")
-        dated = copy.copy(self)
-        checks.settle(dated, _ephemerides=ephemerides)
-        return dated
+        return super().dated(ephemerides)
 
     def attractors(self, time: SX, scales: Scales) -> list[Attractor]:
         ephemerides: EphemerisContext = vars(self)["_ephemerides"]
         return [
             Attractor(
                 name,
-                BODIES[name].gm / self.gm_km3_s2,
+                gm_among(name, self._bodies) / self.gm_km3_s2,
                 BODIES[name].radius / scales.length_km,
                 ephemerides.position(name, time),
             )
-            for name in (self.center, *(self.third_bodies or ()))
+            for name in self._bodies
         ]
 
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
         centre, *others = self.attractors(time, scales)
-        total = sum((_tide(body, position) for body in others), SX.zeros(3))
-        if terms := zonal_terms(self.j2, self.zonal, self.center):
-            east, north = map(math.radians, POLES[self.center])
-            level = math.cos(north) if north < math.pi / 2 else 0.0
-            pole = SX([level * math.cos(east), level * math.sin(east), math.sin(north)])
-            total += centre.zonal_pull(position, terms, pole)
-        return total
+        tides = sum((_tide(body, position) for body in others), SX.zeros(3))
+        return tides + self._zonal_pull(time, position, centre)
 
 
 def _tide(body: Attractor, position: SX) -> SX:

@@ -7,6 +7,7 @@ orbit, and closed up by multiple shooting.
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -15,6 +16,8 @@ from casadi import SX
 from ...astro import spice
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.epochs import Epoch
+from ...astro.frames import pole_axes
+from ...astro.poles import POLES
 from ...engine import Arcs, OdeSystem, Piecewise, make_flow
 from ...support.arrays import Array
 from ...support.errors import ThrustarcError
@@ -36,6 +39,13 @@ _ANCHOR_WEIGHT = 1e3
 _EARTH_MOON = CR3BP("Earth-Moon")
 
 
+class _AboutMeanPole(Ephemeris):
+    """The stand-in is defined with J2 about the Moon's mean pole, and saved results end on it."""
+
+    def equator(self, et: SX | None) -> SX:
+        return pole_axes(*replace(POLES["Moon"], terms=()).at(SX(0)))
+
+
 def states(ets: Array) -> Array:
     """From the Moon, in km and km/s."""
     path, ephemerides = _built()
@@ -47,7 +57,7 @@ def states(ets: Array) -> Array:
 
 @functools.cache
 def _built() -> tuple[Piecewise, EphemerisContext]:
-    model = Ephemeris("Moon", third_bodies=["Earth", "Sun"], j2=True)
+    model = _AboutMeanPole("Moon", third_bodies=["Earth", "Sun"], j2=True)
     scales, apolune = Scales(*model.natural_units(50_000.0), 1.0), Epoch(_APOLUNE).et
     turns = np.add.outer(np.arange(-_TURNS_BEFORE, _TURNS_AFTER), _PHASES).ravel()
     turns = np.append(turns, _TURNS_AFTER)

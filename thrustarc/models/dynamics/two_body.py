@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from casadi import SX
 
@@ -11,19 +11,17 @@ from ...astro.bodies import BODIES, identify
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.units import GM, LENGTH, Quantity, Scales
-from .gravity import Attractor, zonal_terms
-
-if TYPE_CHECKING:
-    pass
 from .base import AboutOneBody
+from .gravity import Attractor, zonal_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TwoBody(AboutOneBody):
     """One point mass, by name or by `gm`. Paths stay above `radius`, by default the body's own.
 
-    `j2` adds the body's oblateness about the z axis: its value, or `True` for the body's own.
-    `zonal` lists J2, J3 and so on instead. SPK files in `kernels` add bodies that an end may name.
+    `j2` adds the body's oblateness: its value, or `True` for the body's own. Its pole is the real
+    one if the transfer has dates, and otherwise the z axis. `zonal` lists J2, J3 and so on instead.
+    SPK files in `kernels` add bodies that an end may name.
     """
 
     model = "two-body"
@@ -48,20 +46,19 @@ class TwoBody(AboutOneBody):
             j2=None if self.j2 is False else self.j2,
             kernels=checks.files(self.kernels, "kernels") or None,
         )
-        if self._zonal_terms and not self.radius_km:
+        if self.zonal_terms and not self.radius_km:
             raise ProblemError("j2 needs the body's radius; add radius.")
 
     @property
-    def _zonal_terms(self) -> list[float]:
+    def zonal_terms(self) -> list[float]:
         return zonal_terms(self.j2, self.zonal, self.central_body)
 
     @property
     def is_keplerian(self) -> bool:
-        return not self._zonal_terms and type(self).perturbation is TwoBody.perturbation
+        return not self.zonal_terms and type(self).perturbation is TwoBody.perturbation
 
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
-        (body,) = self.attractors(time, scales)
-        return body.zonal_pull(position, self._zonal_terms)
+        return self._zonal_pull(time, position, self.attractors(time, scales)[0])
 
     @property
     def gm_km3_s2(self) -> float:

@@ -13,7 +13,9 @@ from ...support.arrays import Array
 from ...support.errors import ProblemError
 from .ocp import Ocp
 
-_CLEARANCE = 1e-7
+_CLEARANCE, _ROUNDING = 1e-7, 1e-12
+# Free variables that turn an orbit and leave its size and shape.
+_TILTS = ("i", "h", "k")
 
 
 def terminal_cost(problem: Ocp, time: SX, state: SX) -> SX:
@@ -63,15 +65,15 @@ def _path_slopes(problem: Ocp) -> Array:
 
 
 def require_clear_ends(problem: Ocp) -> None:
-    """Refuse an end that lies wholly inside a body."""
+    """Refuse an end that lies wholly inside a body. One on its surface is allowed."""
     times = {"departure": 0.0, "arrival": problem.likely_arrival}
     for (key, time), end in zip(times.items(), problem.ends, strict=True):
-        if not all(variable.is_angle for variable in end.variables):
+        if not all(each.is_angle or each.name in _TILTS for each in end.variables):
             continue
-        positions = end.at(end.spread(64))[:, :3]
+        positions = end.at(end.spread(4096))[:, :3]
         highest = problem.forces.altitudes(np.array([time]), positions).max(axis=0)
         for body, height in zip(problem.forces.attractors(), highest, strict=True):
-            if height <= 0 and body.gm:
+            if (height < -_ROUNDING or height + body.radius <= 0) and body.gm:
                 km = problem.scales.length_km
                 raise ProblemError(
                     f"{key} is inside the {body.name}: {(height + body.radius) * km:.6g} km "

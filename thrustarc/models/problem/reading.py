@@ -81,7 +81,11 @@ def _read_boundary(table: dict[str, Any], key: str) -> Boundary:
     name = next((name for name in (*_NESTED, *_FLAT) if name in table), None)
     if name is None:
         return checks.build(State, table, key)
-    own = {field.name for field in fields(_FLAT[name])} if name in _FLAT else {name, "epoch"}
+    own = (
+        {field.name for field in fields(_FLAT[name])}
+        if name in _FLAT
+        else {name, *_NESTED[name].beside}
+    )
     if others := sorted(table.keys() - own):
         is_misplaced = name == "orbit" and others[0] in ("frame", "center")
         remedy = (
@@ -92,4 +96,7 @@ def _read_boundary(table: dict[str, Any], key: str) -> Boundary:
         return checks.build(_FLAT[name], table, key)
     end = checks.build(_NESTED[name], table[name], f"{key}.{name}")
     with located(f"{key}."):
-        return replace(end, epoch=table["epoch"]) if "epoch" in table else end
+        outer = {each: table[each] for each in end.beside if each in table}
+        if twice := sorted(outer.keys() & table[name].keys()):
+            raise ProblemError(f"{twice[0]} is given both in {name} and beside it; keep one.")
+        return replace(end, **outer)

@@ -73,7 +73,8 @@ def _size_km(transfer: Statement, key: str, is_dated: bool) -> float | None:
     end = getattr(transfer, key)
     with located(f"{key}."):
         size = end.size_km(transfer.dynamics)
-    if size is not None or not is_dated or end.key is not None or transfer.dynamics.spin:
+    needs_data = end.key is None or end.is_off_center(transfer.dynamics)
+    if size is not None or not (is_dated and needs_data) or transfer.dynamics.spin:
         return size
     schedule = _schedule(transfer, 0.0)
     et = (schedule.starts if key == "departure" else schedule.ends)[0]
