@@ -136,16 +136,6 @@ def test_any_trajectory_and_name_come_back_to_the_bit(mars, tmp_path_factory, se
         assert np.array_equal(getattr(loaded, "series", loaded), getattr(value, "series", value))
 
 
-def test_a_moved_result_finds_its_track_inside_its_folder(shaded, tmp_path):
-    track = ta.Track(shaded.export(tmp_path / "track.oem"), epoch="2027-03-20T01:00")
-    changes = {"departure": track, "arrival": ta.Anywhere(), "objective": "fuel", "duration": "1 h"}
-    folder = ta.solve(replace(shaded.transfer, eclipses=None, **changes)).save(
-        tmp_path / "out", figure=False
-    )
-    (tmp_path / "track.oem").rename(folder / "track.oem")
-    assert ta.load(folder).verify().verified
-
-
 def test_plot_shows_path_throttle_switching_and_mass(mars):
     labels = {axes.get_ylabel() for axes in mars.plot().get_axes()}
     assert {"y [au]", "throttle", "switching function", "mass [kg]"} <= labels

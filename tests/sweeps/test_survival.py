@@ -130,13 +130,15 @@ def test_a_cluster_gives_the_same_rows_and_outlives_a_worker(
         "departure": {"track": track, "epoch": "2027-03-20T01:00:00"},
         "arrival": {"anywhere": {}},
     }
-    sweep = ta.Sweep(along, {"duration": ["1 min", "2 min"]}, figures=False)
+    sweep = ta.Sweep(along, {"duration": ["1 min", "2 min"]}, figures=False, warm_start=True)
     hidden = tmp_path / "hidden"
     result = sweep.run(
         tmp_path / "tracked",
         scheduler=address,
         progress=lambda line: line.startswith("1 of 2 done") and track.rename(hidden),
     )
+    assert result[1].start == "warm"
+    assert ta.load(result[1].folder).verify().verified
     hidden.rename(track)
     assert result.verified
     assert result[1].solution.transfer.departure.track == str(track)

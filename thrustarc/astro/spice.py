@@ -6,6 +6,8 @@ no setting up.
 
 from __future__ import annotations
 
+import contextlib
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -52,7 +54,7 @@ def states(target: str | int, observer: str | int, ets: Array, kernels: Sequence
             return np.zeros((len(ets), 6))
         by_body: dict[int, list[SpkSegment]] = {}
         for file in files:
-            for spk in _listed_in(spiceypy, file) if file in others else [file]:
+            for spk in _loaded_by(spiceypy, file, "SPK") if file in others else [file]:
                 for segment in segments_in(spk):
                     by_body.setdefault(segment.body, []).append(segment)
                     by_body.setdefault(segment.center, [])
@@ -65,9 +67,17 @@ def states(target: str | int, observer: str | int, ets: Array, kernels: Sequence
         return _linked(by_body, names, ets)
 
 
-def _listed_in(spiceypy: Any, meta_kernel: str) -> list[str]:
-    """Frame and text kernels list no SPK files."""
-    entries = [spiceypy.kdata(i, "SPK") for i in range(spiceypy.ktotal("SPK"))]
+def listed_in(kernel: str) -> list[str]:
+    """The files that a meta-kernel loads. Other kernels, and those that are gone, list none."""
+    with contextlib.suppress(ProblemError):
+        if not is_spk(kernel):
+            with loaded([kernel]) as spiceypy:
+                return list(map(os.path.abspath, _loaded_by(spiceypy, kernel, "ALL")))
+    return []
+
+
+def _loaded_by(spiceypy: Any, meta_kernel: str, kind: str) -> list[str]:
+    entries = [spiceypy.kdata(i, kind) for i in range(spiceypy.ktotal(kind))]
     return [file for file, _, source, _ in entries if source == meta_kernel]
 
 

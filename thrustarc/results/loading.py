@@ -14,16 +14,20 @@ from .run import Status
 from .solution import Solution
 
 
-@with_numpy_defaults
 def load(folder: str | os.PathLike[str]) -> Solution:
     """The solution saved in a result folder, as it was verified then."""
-    saved = read(Path(folder))
+    return _load(Path(folder), copies_only=False)
+
+
+@with_numpy_defaults
+def _load(folder: Path, copies_only: bool) -> Solution:
+    saved = read(folder, copies_only=copies_only)
     return Solution(saved.transfer, saved.trajectory, saved.status, saved.verification, saved.run)
 
 
 def verify_folder(folder: Path) -> Solution:
     """Verify a saved solution again, and check that `trajectory.csv` still matches it."""
-    solution, table = load(folder).verify(), folder / TABLE
+    solution, table = _load(folder, copies_only=True).verify(), folder / TABLE
     if table.is_file() and csv_agrees(table.read_text(errors="replace"), solution.trajectory):
         return solution
     failures = (*solution.verification.failures, f"{TABLE} does not match {ARRAYS}")

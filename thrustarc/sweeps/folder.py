@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ..results.output.data_files import carried
 from ..results.output.schema import FIGURE, REQUIRED_FILES, RESULT_FORMAT, SUMMARY
 from ..support.errors import ProblemError
 from ..support.formats import Document, MigrationError, read_json
@@ -111,7 +112,9 @@ class SweepFolder:
         }
 
     def guess(self, name: str) -> dict[str, bytes]:
-        return {file: (self.case(name) / file).read_bytes() for file in REQUIRED_FILES}
+        folder = self.case(name)
+        files = (*REQUIRED_FILES, *carried(read_json(folder / SUMMARY)))
+        return {file: (folder / file).read_bytes() for file in files}
 
     @contextlib.contextmanager
     def locked(self, cases: Cases) -> Iterator[int]:

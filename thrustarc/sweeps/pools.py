@@ -110,7 +110,8 @@ def _solve_remotely(version: str, job: Job, files: dict[str, str], *contents: by
         _OF_THIS_THREAD.worker = Worker(threads=1)
     worker, moved = _OF_THIS_THREAD.worker, {}
     for (path, digest), data in zip(files.items(), contents, strict=True):
-        if not (copy := worker.folder / f"{digest[:16]}-{Path(path).name}").exists():
+        if not (copy := worker.folder / digest[:16] / Path(path).name).exists():
+            copy.parent.mkdir(exist_ok=True)
             copy.write_bytes(data)
         moved[path] = str(copy)
     return worker.solve(replace(job, moved=moved))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import json
 import math
 import os
 import pickle
@@ -19,11 +20,13 @@ import tomli_w
 
 from ..models.problem.reading import with_files
 from ..results import Solution, Status, load
-from ..results.output.schema import PROBLEM
+from ..results.output.data_files import carried
+from ..results.output.schema import PROBLEM, SUMMARY
 from ..solving.driver import OUT_OF_TIME, solve
 from ..solving.problem_file import Problem
 from ..support import checks, units
 from ..support.errors import ProblemError
+from ..support.formats import read_json
 from .jobs import Job, Outcome
 
 
@@ -108,7 +111,12 @@ def _load_guess(files: dict[str, bytes], folder: Path, moved: dict[str, str]) ->
 
 
 def _rename_files(result: Path, names: dict[str, str]) -> None:
+    """The sources of its data files, which earlier releases named in the problem itself."""
     if names:
+        summary = read_json(result / SUMMARY)
+        for entry in carried(summary).values():
+            entry["source"] = names.get(entry["source"], entry["source"])
+        (result / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
         table = tomllib.loads((result / PROBLEM).read_text("utf-8"))
         renamed = with_files(table, lambda path: names.get(path, path))
         (result / PROBLEM).write_text(tomli_w.dumps(renamed), encoding="utf-8")

@@ -10,8 +10,9 @@ from ...support.formats import Format
 
 SUMMARY, PROBLEM, ARRAYS = "summary.json", "problem.toml", "solution.npz"
 TABLE, FIGURE = "trajectory.csv", "figure.png"
-# What `load` needs, and so what a sweep sends to a worker as a guess.
+# What `load` needs, with the copies that the summary lists under the key DATA_FILES.
 REQUIRED_FILES = (SUMMARY, PROBLEM, ARRAYS)
+DATA_FILES = "data_files"
 
 # A migration's documents are named SUMMARY, PROBLEM and ARRAYS. The number is in the summary.
 RESULT_FORMAT = Format(current=1, migrations={})

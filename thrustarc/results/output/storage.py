@@ -5,11 +5,10 @@ from __future__ import annotations
 import functools
 import json
 import math
-import os
 import tomllib
 import zipfile
 import zlib
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from ...support.writing import require_writable, staging_folder
 from ..result import Result
 from ..run import Run, Status
 from ..verification.measurements import Verification
+from . import data_files
 from .arrays import from_arrays, to_arrays
 from .schema import (
     ARRAYS,
@@ -59,12 +59,14 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
     require_result_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     run = solution.run
-    problem = solution.transfer.to_table() | {
+    earlier = data_files.carried(read_json(folder / SUMMARY))
+    options = {
         "method": {"name": run.method, **run.method_options},
         "solver": {"name": run.solver, **run.solver_options},
     }
     # Files move in only once all are written, so a failure leaves an earlier result intact.
     with staging_folder(folder) as temporary:
+        problem = data_files.carry(solution.transfer, temporary, folder) | options
         (temporary / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
         (temporary / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")
         (temporary / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
@@ -80,10 +82,16 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
         (folder / FIGURE).unlink(missing_ok=True)
         for file in list(temporary.iterdir()):
             file.replace(folder / file.name)
+    for used in data_files.data_files(solution.transfer):
+        earlier.pop(used.name, None)
+        earlier.pop(Path(used.source).name, None)
+    for name in earlier:
+        (folder / name).unlink(missing_ok=True)
     return folder
 
 
-def read(folder: Path) -> Result:
+def read(folder: Path, *, copies_only: bool = False) -> Result:
+    """With `copies_only`, the folder's own data files are read even where their sources exist."""
     if not _holds_result(folder):
         found = f"has no readable {SUMMARY}" if folder.is_dir() else "is not a folder"
         raise ProblemError(f"{folder} {found}; name a folder that `thrustarc solve` wrote.")
@@ -96,9 +104,10 @@ def read(folder: Path) -> Result:
         options: dict[str, Any] = {
             name: _options(problem.pop(key, {})) for key, name in OPTION_TABLES.items()
         }
+        entries = {} if copies_only else data_files.carried(summary)
         with located(f"{folder / PROBLEM}: "):
             transfer = Transfer.from_table(
-                with_files(problem, functools.partial(_locate_data_file, folder))
+                with_files(problem, functools.partial(data_files.locate, folder, entries))
             )
         file = ARRAYS
         with (folder / ARRAYS).open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
@@ -116,12 +125,6 @@ def read(folder: Path) -> Result:
         ) from None
     trajectory = trajectory.rescaled(transfer.scaled.scales, transfer.scaled.objective)
     return Result(transfer, trajectory, status, verification, run)
-
-
-def _locate_data_file(folder: Path, name: str) -> str:
-    """On another machine, a data file may have been put in the result folder."""
-    inside = folder / PureWindowsPath(name).name
-    return str(inside) if inside.is_file() and not os.path.isfile(name) else name
 
 
 def _options(table: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,14 @@ from typing import Any
 from ...support.units import formatted
 from ..result import Result
 from .caveats import why_inexact
-from .schema import INEXACT_KEYS, OPTIONAL_VERIFICATION_KEYS, RESULT_FORMAT, VERIFICATION_KEYS
+from .data_files import described
+from .schema import (
+    DATA_FILES,
+    INEXACT_KEYS,
+    OPTIONAL_VERIFICATION_KEYS,
+    RESULT_FORMAT,
+    VERIFICATION_KEYS,
+)
 
 
 def summarize(solution: Result) -> dict[str, Any]:
@@ -51,6 +58,7 @@ def summarize(solution: Result) -> dict[str, Any]:
         if solution.initial_mass is None
         else solution.initial_mass.m_as("kg"),
         "revolutions": solution.revolutions,
+        DATA_FILES: described(solution.transfer),
     }
     return dict(_as_json(summary))
 

@@ -1,0 +1,136 @@
+"""The tracks, orbit files and kernels that a result folder carries, so that it loads anywhere."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from ...astro import spice
+from ...astro.excerpts import excerpt
+from ...astro.readers.spk import version_of
+from ...models import Orbit, Transfer
+from ...models.problem.reading import with_files
+from ...support.formats import Document
+from .schema import DATA_FILES
+
+# A file up to this size is copied whole, so that it serves for other dates too.
+_WHOLE_BYTES = 100_000
+_ENDS = ("departure", "arrival")
+# Copies are named for their use, which keeps them apart from each other and from a result's files.
+_COPY = re.compile(r"(departure|arrival|kernel-\d+)-([^/\\]+)")
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """`name` is that of its copy, and `part` the table of the problem that names it."""
+
+    name: str
+    source: str
+    part: str
+
+
+def data_files(transfer: Transfer) -> list[DataFile]:
+    """Those that can still be read. A meta-kernel is followed by the files that it lists."""
+    found = []
+    kernels = getattr(transfer.dynamics, "kernels", None) or ()
+    sources = [each for kernel in kernels for each in (kernel, *spice.listed_in(kernel))]
+    uses = [(f"kernel-{count}", source, "dynamics") for count, source in enumerate(sources, 1)]
+    for part in _ENDS:
+        uses += [(part, source, part) for source in _named_in(part, transfer)]
+    for use, source, part in uses:
+        name = Path(source).name
+        plain = copy[2] if (copy := _COPY.fullmatch(name)) else name
+        if _sha256(source):
+            found.append(DataFile(f"{use}-{plain}", source, part))
+    return found
+
+
+def described(transfer: Transfer) -> list[dict[str, str | None]]:
+    """The summary's entries."""
+    return [
+        {"file": file.name, "source": file.source, "sha256": _sha256(file.source)}
+        for file in data_files(transfer)
+    ]
+
+
+def carry(transfer: Transfer, staging: Path, folder: Path) -> Document:
+    """Writes the copies that are to move to `folder`, and gives the tables that name them."""
+    table, files = transfer.to_table(), data_files(transfer)
+    for file in files:
+        _copy(transfer, file, staging / file.name, folder / file.name)
+        if file.part in _ENDS:
+            table |= with_files({file.part: table[file.part]}, {file.source: file.name}.__getitem__)
+    if kernels := [file.name for file in files if file.part == "dynamics"]:
+        lost = [kernel for kernel in table["dynamics"]["kernels"] if not _sha256(kernel)]
+        table["dynamics"]["kernels"] = kernels + lost
+    return table
+
+
+def _copy(transfer: Transfer, file: DataFile, target: Path, final: Path) -> None:
+    source, end = Path(file.source), getattr(transfer, file.part)
+    if file.part == "dynamics" and spice.listed_in(file.source):
+        # Its variables are still needed, but the files that it lists are carried by themselves.
+        target.write_bytes(source.read_bytes().replace(b"KERNELS_TO_LOAD", b"KERNELS_CARRIED"))
+    elif source.stat().st_size <= _WHOLE_BYTES or (final.exists() and final.samefile(source)):
+        shutil.copyfile(source, target)
+    elif isinstance(end, Orbit):
+        target.write_text(str(end.excerpt()), encoding="utf-8")
+    else:
+        excerpt(source, *_dates_needed(transfer, file.part), target)
+
+
+def _dates_needed(transfer: Transfer, part: str) -> tuple[float, float]:
+    problem = transfer.scaled
+    if (epoch := problem.timing.epoch) is None:
+        return 0.0, 0.0
+    first, last = 0.0, problem.timing.last_time
+    if part == "departure":
+        first, last = problem.ends.departure.window
+    elif part == "arrival":
+        first = min(max(problem.ends.arrival.window[0], problem.timing.shortest), last)
+    return epoch + first * problem.scales.time_s, epoch + last * problem.scales.time_s
+
+
+def carried(summary: Document) -> dict[str, dict[str, Any]]:
+    """A stored summary's entries, by the name of the copy. Each name is within the folder."""
+    entries = summary.get(DATA_FILES)
+    return {
+        entry["file"]: entry
+        for entry in (entries if isinstance(entries, list) else ())
+        if isinstance(entry, dict)
+        and all(isinstance(entry.get(key), str) for key in ("file", "source", "sha256"))
+        and _COPY.fullmatch(entry["file"])
+    }
+
+
+def locate(folder: Path, entries: dict[str, dict[str, Any]], name: str) -> str:
+    """A source that is unchanged is preferred to its copy, as it has every date and object."""
+    if (entry := entries.get(name)) and _sha256(entry["source"]) == entry["sha256"]:
+        return str(entry["source"])
+    # Earlier releases named whole paths, and left it to the user to put the files in the folder.
+    inside = folder / PureWindowsPath(name).name
+    return str(inside if inside.is_file() and not (folder / name).is_file() else folder / name)
+
+
+def _named_in(part: str, transfer: Transfer) -> list[str]:
+    names: dict[str, str] = {}
+    with_files({part: getattr(transfer, part).to_table()}, lambda n: names.setdefault(n, n))
+    return list(names)
+
+
+def _sha256(file: str) -> str | None:
+    return _digest(file, version_of(file)) if os.path.isfile(file) else None
+
+
+@functools.lru_cache(maxsize=64)
+def _digest(file: str, _version: tuple[int, int]) -> str | None:
+    with contextlib.suppress(OSError), open(file, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+    return None
