@@ -1,6 +1,6 @@
 PYTHON ?= python3
 # Add cyipopt where IPOPT's headers are installed; without it, its tests are skipped.
-EXTRAS ?= dev,dask,ephemeris,pandas,pyomo
+EXTRAS ?= dev,dask,ephemeris,heyoka,pandas,pyomo
 BIN := .venv/bin
 INSTALLED := .venv/installed-$(EXTRAS)
 LOWEST ?= .venv-lowest

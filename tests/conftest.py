@@ -12,9 +12,9 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=["compiled", "portable"])
+@pytest.fixture(params=["compiled", "heyoka", "portable"])
 def engine(request, monkeypatch):
-    if request.param == "compiled" and importlib.util.find_spec("heyoka") is None:
+    if request.param == "heyoka" and importlib.util.find_spec("heyoka") is None:
         pytest.skip("heyoka has no wheel for this platform")
     monkeypatch.setenv("THRUSTARC_ENGINE", request.param)
     return request.param

@@ -39,11 +39,11 @@ def solves_an_example(run):
     return ran.stderr
 
 
-def test_a_wheel_works_with_no_extras_and_with_no_heyoka(run, tmp_path):
+def test_a_wheel_works_with_no_extras(run, tmp_path):
     run("pip", "wheel", "--no-deps", "--wheel-dir", "dist", ROOT)
     (wheel,) = (tmp_path / "dist").iterdir()
     run("pip", "install", wheel)
-    solves_an_example(run)
+    assert "SciPy integrates" not in solves_an_example(run)
     run("thrustarc", "export", "results/earth-mars", "--to", "mars.oem")
     run("thrustarc", "export", "results/earth-mars", "--to", "mars.html")
     assert "thrustarc[ephemeris]" in run("thrustarc", "solve", "earth-mars-2028", code=2).stderr
@@ -51,9 +51,6 @@ def test_a_wheel_works_with_no_extras_and_with_no_heyoka(run, tmp_path):
     run("pip", "install", f"{wheel}[ephemeris]")
     shipped = len([*(ROOT / "thrustarc/examples").glob("*.toml")])
     assert int(run("python", "-c", EVERY_EXAMPLE).stdout) == shipped
-
-    run("pip", "uninstall", "--yes", "heyoka")
-    assert solves_an_example(run).count("heyoka is absent") == 1
 
 
 def test_a_git_url_works(run):

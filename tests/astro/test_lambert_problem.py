@@ -6,7 +6,7 @@ from casadi import SX
 from problems import EARTH_GM
 
 import thrustarc as ta
-from thrustarc.engine import OdeSystem, make_flow, make_map
+from thrustarc.engine import OdeSystem, make_flow
 from thrustarc.support.units import with_unit
 from thrustarc.transcriptions.lambert.arcs import ConicJoins, Shooter
 
@@ -96,15 +96,6 @@ def test_shooting_agrees_with_the_closed_form():
     shot, conic = Shooter(unit_problem(UNIT))(ends), ConicJoins(ends)
     assert np.abs(shot.velocities - conic.velocities).max() < 1e-12
     assert shot.slopes == pytest.approx(conic.slopes, rel=1e-8, abs=1e-8)
-
-
-def test_a_map_gives_the_same_on_few_rows_and_many(engine):
-    x, rows = SX.sym("x", 2), np.random.default_rng(0).uniform(1, 2, (1000, 2))
-    apply = make_map([x], [x[0] ** x[1], x @ x.T + 3])
-    for count in (3, 1000):
-        power, product = apply(some := rows[:count])
-        assert power[:, 0] == pytest.approx(some[:, 0] ** some[:, 1], rel=1e-14)
-        assert product == pytest.approx(some[:, :, None] * some[:, None] + 3, rel=1e-14)
 
 
 def test_half_a_turn_needs_a_pole():

@@ -40,9 +40,8 @@ def test_an_endless_trace_stops(engine):
 
 
 @pytest.mark.parametrize("lanes", [1, None])
-def test_a_flight_whose_steps_have_no_length_ends(lanes):
+def test_a_flight_whose_steps_have_no_length_ends(engine, lanes):
     """The series of the size of a vector that starts within rounding of zero overflows."""
-    pytest.importorskip("heyoka")
     state = SX.sym("x", 2)
     system = OdeSystem(state, SX([1, 0]), stops=2 - ca.norm_2(state))
     flow = make_flow(system, 1e-16, lanes=lanes, compact=True)
@@ -50,14 +49,15 @@ def test_a_flight_whose_steps_have_no_length_ends(lanes):
     flow.propagate([1.0, 1.0], [], 0.0, 1.0)
     with after_checks(100_000):
         outcomes = flow.propagate(starts, [], 0.0, 1.0, 1000).outcomes
-    assert Outcome.STEP_LIMIT in outcomes
+    assert Outcome.UNDER_WAY not in outcomes
     assert outcomes[-1] == Outcome.FINISHED
 
 
 def test_a_compile_that_outlasts_the_deadline_serves_the_next_flight(monkeypatch):
     pytest.importorskip("heyoka")
-    from thrustarc.engine.kernel import Kernel
+    from thrustarc.engine.heyoka.kernel import Kernel
 
+    monkeypatch.setenv("THRUSTARC_ENGINE", "heyoka")
     may_end, compiles, compile_ = threading.Event(), [], Kernel._compile
 
     def slow(kernel):

@@ -1,6 +1,5 @@
-"""The same tests on both engines, against closed forms and finite differences."""
+"""The same tests on every engine, against closed forms and finite differences."""
 
-import logging
 from dataclasses import replace
 
 import casadi as ca
@@ -10,7 +9,8 @@ from casadi import SX
 from scipy.integrate import quad
 
 import thrustarc as ta
-from thrustarc.engine import OdeSystem, Outcome, Sensitivity, make_flow, select, using_threads
+from thrustarc.engine import OdeSystem, Outcome, Sensitivity, make_flow, using_threads
+from thrustarc.engine.tables import Table
 
 pytestmark = pytest.mark.usefixtures("engine")
 
@@ -142,12 +142,29 @@ def test_an_operation_that_cannot_be_translated_is_named(engine, operation, name
         make_flow(OdeSystem(x, operation(x)))
 
 
-def test_absence_of_heyoka_is_said_once(monkeypatch, caplog):
-    monkeypatch.delenv("THRUSTARC_ENGINE")
-    monkeypatch.setattr(select.importlib.util, "find_spec", lambda name: None)
-    select._default_engine.cache_clear()
-    with caplog.at_level(logging.WARNING):
-        flows = [make_flow(oscillator()) for _ in range(2)]
-    select._default_engine.cache_clear()
-    assert [flow.integrator for flow in flows] == ["DOP853"] * 2
-    assert caplog.text.count("pip install heyoka") == 1
+def test_every_flight_of_a_batch_is_known_to_have_arrived(engine):
+    ends = np.linspace(0.1, 60, 6 if engine == "portable" else 120)
+    assert make_flow(oscillator()).propagate([1, 0], [1.0], 0.0, ends).finished.all()
+
+
+def test_a_table_is_followed_across_its_records():
+    x, time = SX.sym("x", 2), SX.sym("t")
+    table = Table.fit(lambda t: np.c_[np.cos(t), np.exp(-t)], np.linspace(0, 20, 3), 1e-13, 1000)
+    flow = make_flow(OdeSystem(x, table.at(time, 0.0, 1.0), time=time), compact=True)
+    starts, ends = np.array([0.0, 20.0, 5.0]), np.array([20.0, 1.0, 10.0])
+    exact = np.c_[np.sin(ends) - np.sin(starts), np.exp(-starts) - np.exp(-ends)]
+    assert table.count > 4
+    assert flow.propagate([0, 0], [], starts, ends).states == pytest.approx(exact, abs=1e-11)
+
+
+def test_a_jump_may_exchange_states():
+    x, late, time = SX.sym("x", 2), SX.sym("late"), SX.sym("t")
+    system = OdeSystem(x, SX([1, 0]), time=time, switches=time - 1, sides=late, jumps=(x[::-1],))
+    assert make_flow(system).propagate([0, 5], [], 0.0, 3.0).states[0] == pytest.approx([7, 1])
+
+
+def test_two_switches_at_one_time_both_flip():
+    x, sides = SX.sym("x", 2), SX.sym("sides", 2)
+    switches = ca.vertcat(x[0] - 1, 3 * x[0] - 3)
+    system = OdeSystem(x, ca.vertcat(1, sides[0] + 2 * sides[1]), switches=switches, sides=sides)
+    assert make_flow(system).propagate([0, 0], [], 0.0, 2.0).states[0] == pytest.approx([2, 3])

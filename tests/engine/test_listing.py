@@ -9,7 +9,7 @@ from casadi import SX
 
 import thrustarc as ta
 from thrustarc.engine.listing import SX_OPERATIONS, Listing
-from thrustarc.engine.tables import Table, extract_floors
+from thrustarc.engine.tables import Table
 from thrustarc.engine.translation import target_operations, translatable_listing
 from thrustarc.models.dynamics.formulas import Formula
 
@@ -41,7 +41,9 @@ def test_extracting_floors_keeps_a_tables_values_and_derivatives():
     table = Table.fit(lambda t: np.stack([np.sin(t), np.cos(t)], 1), np.arange(4.0), 1e-12, 64)
     time = SX.sym("t")
     values = table.at(time, 0.0, 1.0)
-    found = extract_floors(ca.densify(ca.vertcat(values[1], ca.jacobian(values, time))))
+    found = pytest.importorskip("thrustarc.engine.heyoka.floors").extract_floors(
+        ca.densify(ca.vertcat(values[1], ca.jacobian(values, time)))
+    )
     whole = ca.substitute(ca.vertcat(found.expression, found.margins), found.symbols, found.floors)
     *numbers, margin = ca.Function("f", [time], [whole])(1.3).full().ravel()
     assert numbers == pytest.approx([math.cos(1.3), math.cos(1.3), -math.sin(1.3)], abs=1e-9)

@@ -14,16 +14,16 @@ def test_a_call_gives_its_result_or_its_error():
 
 
 def test_a_call_that_never_checks_is_left_behind_with_its_flag_set():
-    has_begun, may_end, flags = threading.Event(), threading.Event(), []
+    has_begun, may_end, deadlines = threading.Event(), threading.Event(), []
 
     def blocked():
-        flags.append(stopping.current_deadline().flag)
+        deadlines.append(stopping.current_deadline())
         has_begun.set()
         may_end.wait(60)
 
     with pytest.raises(Stopped), stopping_when(lambda: 1 - has_begun.is_set()):
         wait_for(blocked)
-    assert (stopping.has_calls_running(), flags[0].value) == (True, 1)
+    assert (stopping.has_calls_running(), deadlines[0].remaining) == (True, 0)
     may_end.set()
 
 

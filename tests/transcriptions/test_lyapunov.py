@@ -55,7 +55,7 @@ def test_q_law_comes_near_edelbaum_and_states_its_tolerance(quickest):
     miss = math.hypot(p / 10000 - 1, e, i - math.radians(10))
     assert miss == pytest.approx(quickest.verification.orbit_miss, rel=0.02)
     assert quickest.verification.orbit_miss < quickest.verification.orbit_tolerance == 1e-3
-    assert "not exactly" in str(quickest)
+    assert "It only nears its target orbit" in str(quickest)
     value, rate = quickest.trajectory.guidance(np.linspace(0, quickest.trajectory.duration, 200)).T
     assert (np.diff(value) < 0).all()
     assert (rate <= 0).all()

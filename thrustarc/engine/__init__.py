@@ -2,11 +2,12 @@
 
 from .arcs import Arcs
 from .evaluate import Evaluator
-from .flow import Flights, Flow, Outcome, Trace
-from .maps import Map, make_map
+from .flow import Flights, Flow, Trace
+from .flows import make_flow
+from .outcome import Outcome
 from .piecewise import Piecewise
 from .portable import PortableFlow
-from .select import engine_name, make_flow
+from .select import engine_name
 from .sensitivity import Sensitivity
 from .system import OdeSystem
 from .threads import using_threads
@@ -16,7 +17,6 @@ __all__ = [
     "Evaluator",
     "Flights",
     "Flow",
-    "Map",
     "OdeSystem",
     "Outcome",
     "Piecewise",
@@ -25,6 +25,5 @@ __all__ = [
     "Trace",
     "engine_name",
     "make_flow",
-    "make_map",
     "using_threads",
 ]

@@ -11,7 +11,7 @@ from casadi import SX
 from ..support.arrays import Array
 from .evaluate import Evaluator
 from .flow import Flow
-from .select import make_flow
+from .flows import make_flow
 from .system import OdeSystem
 
 # Each order of derivative needs fewer digits for Newton's method to converge all the same.

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import enum
 import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import Array
 from .evaluate import Evaluator
+from .outcome import Outcome
 from .piecewise import Piecewise, node_times
 from .system import OdeSystem
 
@@ -20,15 +21,6 @@ MAX_STEPS = 1_000_000
 _MOST_ARC_STEPS = 2000
 # One piece serves for an arc whose series ends in a term of this relative size.
 _SMOOTH = 1e-12
-
-
-class Outcome(enum.IntEnum):
-    """How a flight ended. A value of zero or more is instead the index of the stop it met."""
-
-    FINISHED = -1
-    STEP_LIMIT = -2
-    NOT_FINITE = -3
-    UNDER_WAY = -4
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +52,20 @@ class Trace:
         return np.asarray(self.states.breaks[1:-1][changed])
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One integrator step of a trace: the states at its `node_times`."""
+class Steps(NamedTuple):
+    """The integrator steps of a trace, a row each. `states` are at the step's `node_times`."""
 
-    end: float
+    ends: Array
     states: Array
     sides: Array
+
+    @classmethod
+    def of(cls, steps: Sequence[tuple[float, Array, Array]]) -> Steps:
+        return cls(*(np.array([step[part] for step in steps]) for part in range(3)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Steps]) -> Steps:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Flow(ABC):
@@ -90,6 +89,8 @@ class Flow(ABC):
         """Fly each row of `states` from `start` to `end`. Arguments broadcast over rows."""
         flights, ends = self._initialize(states, parameters, start, end)
         self._advance(flights, ends, max_steps)
+        # Unlike an infinity, this passes through later arithmetic with no warning.
+        flights.states[flights.outcomes == Outcome.NOT_FINITE] = np.nan
         return flights
 
     def trace(
@@ -102,15 +103,14 @@ class Flow(ABC):
     ) -> Trace:
         """Fly one state forward in time and keep the whole path."""
         flight, _ = self._initialize(state, parameters, start, end)
-        steps = []
+        steps = Steps.of([])
         if flight.outcomes[0] == Outcome.UNDER_WAY:
             steps = self._record(flight, end, max_steps)
-        if not steps:
+        if not len(steps.ends):
             constant = np.tile(state, (node_times(np.zeros(2)).size, 1))
-            steps = [Step(start, constant, flight.sides[0])]
-        breaks = np.array([start, *(step.end for step in steps)])
-        path = Piecewise.through(breaks, np.array([step.states for step in steps]))
-        return Trace(path, np.array([step.sides for step in steps]), int(flight.outcomes[0]))
+            steps = Steps.of([(start, constant, flight.sides[0])])
+        path = Piecewise.through(np.append(start, steps.ends), steps.states)
+        return Trace(path, steps.sides, int(flight.outcomes[0]))
 
     def trace_arcs(self, states: Array, times: Array) -> tuple[Piecewise, Array]:
         """Fly each row of `states` from one of `times` to the next, with no parameters or switches.
@@ -150,5 +150,5 @@ class Flow(ABC):
         """Take each flight that is under way to its end, and set its outcome."""
 
     @abstractmethod
-    def _record(self, flight: Flights, end: float, max_steps: int) -> list[Step]:
+    def _record(self, flight: Flights, end: float, max_steps: int) -> Steps:
         """Advance a single flight, and return its steps."""

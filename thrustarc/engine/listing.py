@@ -67,6 +67,15 @@ class Listing:
                     writer[target] = len(instructions) - 1
         return cls(tuple(instructions), tuple(outputs))
 
+    @classmethod
+    def of_expression(cls, inputs: SX, expression: SX) -> Listing:
+        return cls.of(ca.Function("f", [inputs], [ca.densify(SX(expression))], {"cse": True}))
+
+    @property
+    def operations(self) -> set[int]:
+        """Those that `evaluate` must be given."""
+        return {each.operation for each in self.instructions} - {ca.OP_INPUT, _ELEMENT}
+
     def evaluate(
         self,
         operations: Operations,

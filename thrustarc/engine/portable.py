@@ -1,9 +1,10 @@
-"""Flights by SciPy's integrators: for machines without heyoka, and as an independent check."""
+"""Flights by SciPy's integrators: the independent check, and the engine of last resort."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -12,7 +13,8 @@ from numpy.polynomial import chebyshev
 from ..support.arrays import Array
 from ..support.stopping import check
 from .evaluate import BoundCall
-from .flow import Flights, Flow, Outcome, Step
+from .flow import Flights, Flow, Steps
+from .outcome import Outcome
 from .piecewise import Piecewise, node_times
 from .system import OdeSystem
 
@@ -43,13 +45,13 @@ class PortableFlow(Flow):
         for row in np.flatnonzero(flights.outcomes == Outcome.UNDER_WAY).tolist():
             flights.outcomes[row] = self._fly(flights, row, ends[row], max_steps, None)
 
-    def _record(self, flight: Flights, end: float, max_steps: int) -> list[Step]:
-        steps: list[Step] = []
+    def _record(self, flight: Flights, end: float, max_steps: int) -> Steps:
+        steps: list[Any] = []
         flight.outcomes[0] = self._fly(flight, 0, end, max_steps, steps)
-        return steps
+        return Steps.of(steps)
 
     def _fly(
-        self, flights: Flights, row: int, end: float, max_steps: int, steps: list[Step] | None
+        self, flights: Flights, row: int, end: float, max_steps: int, steps: list[Any] | None
     ) -> int:
         import scipy.integrate  # half a second to import, and the compiled engine may not need it
 
@@ -83,7 +85,7 @@ class PortableFlow(Flow):
                     state[:] = dense(time)[: self._size]
                 if steps is not None and time != start:
                     samples = dense(start + (time - start) * _FRACTIONS)[: self._size].T
-                    steps.append(Step(time, samples, sides.copy()))
+                    steps.append((time, samples, sides.copy()))
             flights.times[row] = time
             if event is not None:
                 if event >= self._switches:

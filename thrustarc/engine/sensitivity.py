@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import Array
 from .flow import MAX_STEPS, Flights
-from .select import make_flow
+from .flows import make_flow
 from .system import OdeSystem
 
 

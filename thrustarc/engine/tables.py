@@ -1,14 +1,14 @@
-"""Data that vary with time, as polynomials that CasADi expressions and both engines can use.
+"""Data that vary with time, as polynomials that CasADi expressions and every engine can use.
 
-An expression looks its coefficients up by the `floor` of the time. The compiled engine holds each
-such floor, and all that follows from it, as runtime parameters, and renews them at an event.
+An expression looks its coefficients up by the `floor` of the time. A Taylor step holds each such
+floor, and ends at an event where it would change.
 """
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
@@ -16,12 +16,11 @@ from casadi import SX
 from numpy.polynomial import chebyshev
 
 from ..support.arrays import Array
-from .listing import SX_OPERATIONS, Listing, Operations, has_calls
 from .piecewise import DEGREE, Piecewise, node_times
 
 _LOOKUP = "table_lookup"
 # A record is used this far past its ends, so that a flight never starts on its own event.
-_OVERLAP = 1e-6
+OVERLAP = 1e-6
 # Halfway between a record's nodes, as shares of its width.
 _BETWEEN = np.convolve(node_times(np.arange(2.0))[0], [0.5, 0.5], "valid")
 
@@ -73,7 +72,9 @@ class Table:
         )
         index = ca.MX.sym("index")
         clamped = ca.fmin(ca.fmax(index, 0), len(series) - 1)
-        lookup = ca.Function(_LOOKUP, [index], [rows(clamped)], {"never_inline": True})
+        # The default is the last index, so that the function alone tells how many records it has.
+        options = {"never_inline": True, "default_in": [count - 1]}
+        lookup = ca.Function(_LOOKUP, [index], [rows(clamped)], options)
         width = (breaks[-1] - breaks[0]) / count
         return cls(breaks[0], width, count, series.shape[2], lookup, errors)
 
@@ -100,39 +101,29 @@ def chebyshev_in_powers(count: int) -> Array:
     return np.array([np.pad(row, (0, count - len(row))) for row in rows])
 
 
-@dataclass(frozen=True, eq=False)
-class ExtractedFloors:
-    """An `expression` in which `symbols` stand for the `floors`.
-
-    A floor keeps its value while its entry in `margins` is positive.
-    """
-
-    expression: SX
-    symbols: SX
-    floors: SX
-    margins: SX
+def is_lookup(function: ca.Function) -> bool:
+    return bool(function.name() == _LOOKUP)
 
 
-def extract_floors(expression: SX) -> ExtractedFloors:
-    """Makes a symbol of each floor in an expression that reads a table, which leaves it smooth."""
-    inputs = ca.vertcat(SX(0, 1), *ca.symvar(expression))
-    function = ca.Function("f", [inputs], [expression], {"cse": True})
-    if not has_calls(function):
-        return ExtractedFloors(expression, SX(0, 1), SX(0, 1), SX(0, 1))
-    symbols, arguments = list[SX](), list[SX]()
+def is_lookup_derivative(function: ca.Function) -> bool:
+    """These are zero, as the index is a floor."""
+    return bool(function.name().endswith(f"_{_LOOKUP}"))
 
-    def floor(argument: SX) -> SX:
-        arguments.append(argument)
-        symbols.append(SX.sym("record"))
-        return symbols[-1]
 
-    def call(index: SX, *rest: Any) -> SX:
-        called = rest[-1]
-        # Any other call is a derivative of a lookup, which is zero.
-        return called(index) if called.name() == _LOOKUP else SX.zeros(called.nnz_out())
+def records_of(lookup: ca.Function) -> Array:
+    """All that a table's `lookup` can give, a row for each index."""
+    return _records(_Identity(hash(lookup), lookup))
 
-    operations: Operations = {**SX_OPERATIONS, ca.OP_FLOOR: floor, ca.OP_CALL: call}
-    smooth = ca.vertcat(*Listing.of(function).evaluate(operations, inputs))
-    indices, places = ca.vertcat(*symbols), ca.vertcat(*arguments)
-    margins = (places - indices + _OVERLAP) * (indices + 1 + _OVERLAP - places)
-    return ExtractedFloors(smooth, indices, ca.floor(places), margins)
+
+@dataclass(frozen=True)
+class _Identity:
+    """CasADi wraps one function in many objects. Holding one keeps its `address` from reuse."""
+
+    address: int
+    function: ca.Function = field(compare=False)
+
+
+@functools.lru_cache(maxsize=32)
+def _records(identity: _Identity) -> Array:
+    count = int(identity.function.default_in(0)) + 1
+    return np.ascontiguousarray(identity.function.map(count)(np.arange(count)).full().T)

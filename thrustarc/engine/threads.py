@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
 
 from ..support.stopping import result_of, stopping_helpers
@@ -44,16 +44,20 @@ def run_on_threads(
 ) -> None:
     """Run `work` on several threads, which between them draw each of `items` once."""
     queue = iter(items)
-    extra_threads = min(thread_count(), len(items) // least_each) - 1
-    if extra_threads <= 0:
-        work(queue)
+    each = functools.partial(work, queue)
+    in_parallel(each, [each] * (min(thread_count(), len(items) // least_each) - 1))
+
+
+def in_parallel(own: Callable[[], None], others: Sequence[Callable[[], None]]) -> None:
+    """Run `own` on this thread and each of `others` on another. If it fails, they are stopped."""
+    if not others:
+        own()
         return
-    pool, futures = _pool(os.getpid()), []
+    pool, futures = _pool(os.getpid()), list[Future[None]]()
     try:
         with stopping_helpers():
-            for _ in range(extra_threads):
-                futures.append(pool.submit(copy_context().run, work, queue))
-            work(queue)
+            futures += (pool.submit(copy_context().run, other) for other in others)
+            own()
             for future in futures:
                 result_of(future)
     finally:

@@ -31,6 +31,13 @@ _NAMES = OPERATION_NAMES | {ca.OP_IF_ELSE_ZERO: "if_else"}
 _NAMES |= dict.fromkeys([ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE], "comparison (as in if_else)")
 
 
+def refusal(target: str, operation: int) -> UnsupportedError:
+    return UnsupportedError(
+        f'{target} cannot translate the operation "{_NAMES[operation]}"; '
+        "write the model with smooth functions."
+    )
+
+
 def translatable_listing(
     function: ca.Function, functions: Operations, target: str
 ) -> tuple[Listing, list[float]]:
@@ -47,10 +54,7 @@ def translatable_listing(
         elif operation in _POWERS and given.instructions[operands[1]].operation == ca.OP_CONST:
             operands, literals = operands[:1], given.instructions[operands[1]].literals
         elif not (operation == ca.OP_INPUT or operation in _ARITHMETIC or operation in functions):
-            raise UnsupportedError(
-                f'{target} cannot translate the operation "{_NAMES[operation]}"; '
-                "write the model with smooth functions."
-            )
+            raise refusal(target, operation)
         instructions.append(Instruction(operation, operands, literals))
     return Listing(tuple(instructions), given.outputs), constants
 

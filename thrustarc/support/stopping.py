@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
-import ctypes
 import math
 import threading
 from collections.abc import Callable, Iterator
@@ -26,22 +25,17 @@ class Stopped(BaseException):
 
 
 class Deadline:
-    """`remaining` gives the seconds that are left, and may change its mind.
-
-    `flag` is a C int that stays nonzero once the work must stop. Machine code may poll it, if it
-    is called through `wait_for`: the thread that waits then sets the flag.
-    """
+    """`remaining` gives the seconds that are left, and may change its mind."""
 
     def __init__(self, remaining: Callable[[], float] = lambda: math.inf) -> None:
         self._remaining = remaining
-        self.flag = ctypes.c_int(0)
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.flag.value else self._remaining()
+        return self._remaining()
 
     def expire(self) -> None:
-        self.flag.value = 1
+        self._remaining = lambda: 0.0
 
 
 _DEADLINE = contextvars.ContextVar[Deadline | None]("deadline", default=None)

@@ -37,7 +37,7 @@ def run(
 ) -> SweepResult:
     folder = SweepFolder(path)
     cases.clear_digests()
-    # With heyoka absent this warns, which a worker could only do into its log.
+    # If llvmlite cannot run this warns, which a worker could only do into its log.
     engine_name()
     with contextlib.ExitStack() as stack:
         pool: Pool | None = None

@@ -13,7 +13,7 @@ import numpy as np
 from casadi import SX
 
 from ...astro.lambert import ShortArc
-from ...engine import Arcs, Evaluator, Map, make_map
+from ...engine import Arcs, Evaluator
 from ...models import Ocp
 from ...support.arrays import Array
 
@@ -52,7 +52,7 @@ class ConicJoins(Joins):
 
 
 @functools.cache
-def _conic_maps() -> tuple[Map, Map, Map]:
+def _conic_maps() -> tuple[Evaluator, Evaluator, Evaluator]:
     """Derivatives are implicit: they see the root as its Taylor polynomial in the arc's shape."""
     ends, weights = SX.sym("ends", 8), SX.sym("weights", 6)
     arc = ShortArc(ends[:3], ends[4:7], ends[7] - ends[3])
@@ -70,9 +70,9 @@ def _conic_maps() -> tuple[Map, Map, Map]:
     velocities = arc.velocities(nearby)
     hessian = ca.hessian(ca.dot(weights, velocities), ends)[0]
     return (
-        make_map([ends], [arc.velocities(found), *solved]),
-        make_map([ends, known], [ca.jacobian(velocities, ends)]),
-        make_map([ends, known, weights], [ca.triu2symm(ca.triu(hessian))]),
+        Evaluator.of([ends], [arc.velocities(found), *solved]),
+        Evaluator.of([ends, known], [ca.jacobian(velocities, ends)]),
+        Evaluator.of([ends, known, weights], [ca.triu2symm(ca.triu(hessian))]),
     )
 
 

@@ -21,7 +21,7 @@ from casadi import SX
 from ...astro import equinoctial
 from ...astro.lambert import ShortArc
 from ...astro.osculating import Osculating
-from ...engine import Map, make_map
+from ...engine import Evaluator
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..guesses import InitialGuess
@@ -76,7 +76,7 @@ class TimeSpacing(Spacing):
 
 
 @functools.cache
-def _bend_in_time() -> Map:
+def _bend_in_time() -> Evaluator:
     """In the mean motion, the shape, the tilt and the mean longitude, a coast is linear."""
     state, change = SX.sym("x", 6), SX.sym("dx", 6)
     p, f, g, h, k, longitude = ca.vertsplit(equinoctial.from_cartesian(state))
@@ -96,7 +96,7 @@ def _bend_in_time() -> Map:
     longitude = eccentric + 2 * ca.atan(across / (1 + ca.sqrt(1 - f**2 - g**2) - along))
     p = (1 - f**2 - g**2) * motion ** (-2 / 3)
     position = equinoctial.to_cartesian(ca.vertcat(p, f, g, h, k, longitude))[:3]
-    return make_map([state, change], [position - state[:3] - change[:3]])
+    return Evaluator.of([state, change], [position - state[:3] - change[:3]])
 
 
 def _anomaly_parts(f: SX, g: SX, longitude: SX) -> tuple[SX, SX]:
@@ -154,7 +154,7 @@ class AnomalySpacing(Spacing):
 
 
 @functools.cache
-def _bend_in_angle() -> Map:
+def _bend_in_angle() -> Evaluator:
     """For each arc, the bend of its first node's distance and height and of its span."""
     node, following = SX.sym("node", 15), SX.sym("following", 3)
     elements = Osculating.vectors(node)
@@ -174,7 +174,7 @@ def _bend_in_angle() -> Map:
     change = ca.jtimes(elements, node[:6], node[6:12])
     parts = elements, change, change
     values = [ca.vertcat(part, node[12 + i], following[i]) for i, part in enumerate(parts)]
-    return make_map([node, following], ca.substitute(outputs, [arguments, step, whole], values))
+    return Evaluator.of([node, following], ca.substitute(outputs, [arguments, step, whole], values))
 
 
 def sweep(initial_guess: InitialGuess, frame: Array, least: int) -> tuple[Array, Array]:

@@ -8,18 +8,19 @@ import casadi as ca
 import heyoka as hy
 import numpy as np
 
-from ..support.arrays import Array
+from ...support.arrays import Array
+from ..evaluate import Evaluator
+from ..flow import Flights, Flow, Steps
+from ..outcome import Outcome
+from ..system import OdeSystem
+from ..threads import run_on_threads
+from ..translation import translatable_listing
 from .drivers import BatchDriver, FlightBatch, ScalarDriver
-from .evaluate import Evaluator
-from .flow import Flights, Flow, Outcome, Step
+from .floors import extract_floors
 from .kernel import FUNCTIONS, KernelSpec, kernel_for
-from .system import OdeSystem
-from .tables import extract_floors
-from .threads import run_on_threads
-from .translation import translatable_listing
 
 
-class CompiledFlow(Flow):
+class HeyokaFlow(Flow):
     """`compact` code compiles several times sooner and runs several times slower."""
 
     integrator = "heyoka"
@@ -42,7 +43,7 @@ class CompiledFlow(Flow):
         )
         inputs = [system.time, system.state, ca.vertcat(ca.SX(0, 1), *symbols)]
         function = ca.Function("f", inputs, [outputs], {"cse": True})
-        listing, constants = translatable_listing(function, FUNCTIONS, "the compiled engine")
+        listing, constants = translatable_listing(function, FUNCTIONS, "heyoka")
         pars = ca.substitute(
             ca.vertcat(ca.SX(0, 1), *terms, *constants), smooth.symbols, smooth.floors
         )
@@ -70,7 +71,7 @@ class CompiledFlow(Flow):
 
         run_on_threads(fly, rows, self._lanes)
 
-    def _record(self, flight: Flights, end: float, max_steps: int) -> list[Step]:
+    def _record(self, flight: Flights, end: float, max_steps: int) -> Steps:
         with self._scalar_kernel.borrow() as integrator:
             return ScalarDriver(integrator, self._prepare(flight, np.array([end]))).record(
                 max_steps

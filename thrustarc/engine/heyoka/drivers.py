@@ -15,12 +15,13 @@ import casadi as ca
 import heyoka as hy
 import numpy as np
 
-from ..support.arrays import Array
-from ..support.stopping import check
-from .evaluate import BoundCall
-from .flow import Flights, Outcome, Step
+from ...support.arrays import Array
+from ...support.stopping import check
+from ..evaluate import BoundCall
+from ..flow import Flights, Steps
+from ..outcome import Outcome
+from ..piecewise import node_times
 from .kernel import Integrator
-from .piecewise import node_times
 
 _UNDER_WAY = int(Outcome.UNDER_WAY)
 _STEPS_BETWEEN_CHECKS = 1000
@@ -100,11 +101,11 @@ class ScalarDriver(_Driver):
                 outcome, left = self._outcomes[code.value], left - steps
             self._store(row, outcome)
 
-    def record(self, max_steps: int) -> list[Step]:
+    def record(self, max_steps: int) -> Steps:
         """Fly the first flight, and return its steps."""
         taylor, end = self._taylor, self._batch.ends[0]
         powers, fractions = np.arange(taylor.order + 1), node_times(np.array([0.0, 1.0])).T
-        steps: list[Step] = []
+        steps: list[tuple[float, Array, Array]] = []
         outcome = _UNDER_WAY
         self._load(0)
         for _ in range(max_steps):
@@ -114,13 +115,11 @@ class ScalarDriver(_Driver):
             outcome = self._outcomes[code.value]
             if outcome != Outcome.NOT_FINITE and taylor.time > start:
                 states = (width * fractions) ** powers @ taylor.tc.T
-                steps.append(
-                    Step(end if outcome == Outcome.FINISHED else taylor.time, states, sides)
-                )
+                steps.append((end if outcome == Outcome.FINISHED else taylor.time, states, sides))
             if outcome != _UNDER_WAY:
                 break
         self._store(0, outcome)
-        return steps
+        return Steps.of(steps)
 
     def _load(self, row: int) -> None:
         self._rows[0] = row
@@ -175,7 +174,10 @@ class BatchDriver(_Driver):
                 # heyoka does not count steps of no length, which at a singular point never end.
                 steps[lane] += taken or 1
                 outcome = outcomes[code.value]
-                if steps[lane] > max_steps or (not taken and code.value == _OUT_OF_STEPS):
+                # When a call runs out of steps, it says so even of lanes that have arrived.
+                if outcome == _UNDER_WAY and high[lane] == ends[lane]:
+                    outcome = Outcome.FINISHED
+                elif steps[lane] > max_steps or (not taken and code.value == _OUT_OF_STEPS):
                     outcome = Outcome.STEP_LIMIT
                 if outcome != _UNDER_WAY:
                     row = rows[lane]

@@ -15,9 +15,9 @@ import casadi as ca
 import heyoka as hy
 import numpy as np
 
-from ..support.stopping import check, result_of, start
-from .listing import Listing
-from .translation import target_operations
+from ...support.stopping import check, result_of, start
+from ..listing import Listing
+from ..translation import target_operations
 
 # A Taylor step is valid only where the system is analytic, so `if`, `abs` and `min` are absent.
 _ANALYTIC = "sqrt exp expm1 log log1p erf atan2 sin cos tan asin acos atan"
