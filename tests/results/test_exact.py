@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -80,3 +81,16 @@ def test_warnings_are_in_the_summary_and_on_standard_error(tmp_path, monkeypatch
     summary = json.loads(CliRunner().invoke(app, arguments).stdout)
     assert summary["warnings"] == [f"{key}.position looks odd." for key in ("departure", "arrival")]
     assert "warning: arrival.position looks odd." in caplog.text
+
+
+def test_the_inclination_reached_is_told_in_the_targets_frame():
+    transfer = ta.Transfer(
+        dynamics=ta.TwoBody("Earth"),
+        spacecraft=ta.Spacecraft(mass="100 kg", thrust="1 N", isp="2000 s"),
+        departure=ta.Elements(frame="ecliptic", a="9000 km", e=0, i="0 deg"),
+        arrival=ta.Elements(frame="ecliptic", a="12000 km", i="0 deg"),
+        objective="time",
+    )
+    method = ta.Lyapunov(function="q-law", stages=1, rounds=1, tolerance=0.1)
+    told = re.search(r"i = (\S+) deg for 0", ta.solve(transfer, method).summary()["why_inexact"])
+    assert float(told[1]) < 0.1

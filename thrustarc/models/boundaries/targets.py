@@ -42,8 +42,11 @@ class Target:
     parts: tuple[tuple[str, float], ...] = ()
     frame: Array | None = field(default=None, compare=False)
 
+    def in_frame(self, orbit: Osculating) -> Osculating:
+        return orbit if self.frame is None else orbit.in_axes(SX(self.frame))
+
     def goals(self, orbit: Osculating) -> list[Goal]:
-        orbit = orbit if self.frame is None else orbit.in_axes(SX(self.frame))
+        orbit = self.in_frame(orbit)
         found = [self._size(orbit), self._shape(orbit), self._plane(orbit), *self._parts(orbit)]
         return [goal for goal in found if goal is not None]
 

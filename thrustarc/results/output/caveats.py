@@ -35,7 +35,7 @@ def _near_its_target(solution: Result) -> str:
         stated = {"e": (target.e, 1.0, ""), "i": (target.i, math.degrees(1), " deg")}
         if target.size is not None:
             stated = {target.size[0]: (target.size[1], km, " km"), **stated}
-        orbit = Osculating.of(ca.SX(end.state), nudge=0.0)
+        orbit = target.in_frame(Osculating.of(ca.SX(end.state), nudge=0.0))
         reached = [
             f"{name} = {float(ca.evalf(getattr(orbit, name))) * factor:,.6g}{unit} "
             f"for {wanted * factor:,.6g}"
