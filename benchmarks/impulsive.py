@@ -57,7 +57,7 @@ def measure(guess, nodes):
 
 if __name__ == "__main__":
     print(machine())
-    context = multiprocessing.get_context("forkserver")
+    context = multiprocessing.get_context("spawn")
     # Started while this process is small: children inherit their parent's peak memory.
     pools = {n: ProcessPoolExecutor(1, context) for n in (300, 1000, 3000)}
     for pool in pools.values():

@@ -173,7 +173,7 @@ def cold(name: str) -> float:
     """A new process, with nothing compiled."""
     with tempfile.TemporaryDirectory() as cache:
         started = time.perf_counter()
-        environment = os.environ | {"XDG_CACHE_HOME": cache, "HEYOKA_CACHE_DIR": cache}
+        environment = os.environ | {"THRUSTARC_CACHE": cache}
         subprocess.run([sys.executable, __file__, name], env=environment, check=True)
         return time.perf_counter() - started
 

@@ -1,11 +1,13 @@
 """Timing that stands up to a busy machine: all sides take turns, and medians are compared."""
 
 import platform
-import resource
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+
+import psutil
 
 from thrustarc.engine.threads import thread_count
 
@@ -21,6 +23,10 @@ def median_times(sides: dict[str, Callable[[], object]], repeats: int) -> dict[s
 
 
 def peak_memory_mb() -> float:
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e6 if platform.system() == "Darwin" else 1e3)
 
