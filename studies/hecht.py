@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from study import Study, run_parts
 
 import thrustarc as ta
-from thrustarc.results.output.plots.plot import draw_scene
+from thrustarc.drawing.overview import draw_scene
 from thrustarc.results.output.plots.scene import scene_of
 
 STUDY = Study(__file__)

@@ -37,6 +37,29 @@ def test_print_an_example_then_solve_and_verify_it(tmp_path):
     assert run("verify", "results/mars").exit_code == 0
 
 
+@pytest.mark.slow
+def test_with_empty_caches_the_command_ends_with_its_figure_drawn(tmp_path, monkeypatch):
+    monkeypatch.setenv("THRUSTARC_CACHE", str(tmp_path / "cache"))
+    command = [sys.executable, "-m", "thrustarc", "solve", "earth-mars", "--out", "out"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert "solved" in process.stdout.read()
+    assert process.returncode == 0
+    assert (tmp_path / "out/figure.png").read_bytes().startswith(b"\x89PNG")
+    assert any((tmp_path / "cache").glob("stepper-1-*"))
+
+
+def test_a_figure_that_cannot_be_written_loses_no_result(mars, monkeypatch):
+    def refuse(*_):
+        raise OSError("disk full")
+
+    monkeypatch.setattr("thrustarc.solving.driver.solve", lambda *_, **__: mars)
+    monkeypatch.setattr("thrustarc.drawing.overview.save_overview", refuse)
+    result = run("solve", "earth-mars", "--out", "out", "--threads", 1)
+    assert (result.exit_code, "disk full" in result.stderr) == (2, True)
+    assert "solved" in result.stdout
+    assert ta.load("out").verified
+
+
 def test_no_solution_exits_1_and_saves_the_attempt(tmp_path):
     (tmp_path / "weak.toml").write_text(tomli_w.dumps(too_weak().to_table()))
     result = run("solve", "weak.toml", "--out", "out")

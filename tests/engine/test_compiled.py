@@ -10,12 +10,13 @@ import pytest
 from casadi import SX
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sweeping import wait_until
 
 from thrustarc.engine import Evaluator, OdeSystem, Outcome, PortableFlow, make_flow, select
 from thrustarc.engine.listing import Listing
-from thrustarc.engine.llvm import flow, machine, maps
+from thrustarc.engine.llvm import ahead, flow, machine, maps
 from thrustarc.engine.tables import Table
-from thrustarc.support.cache import cached_bytes
+from thrustarc.support.cache import cache_path, cached_bytes
 
 UNARY = "sqrt exp expm1 log log1p erf sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 UNARY += " fabs sign floor ceil logic_not"
@@ -134,16 +135,28 @@ def test_the_code_compiles_for_other_systems_and_needs_no_symbol(triple, process
         assert "chkstk" not in assembly
 
 
+@pytest.mark.slow
+def test_another_process_can_fill_the_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("THRUSTARC_CACHE", str(tmp_path))
+    ahead.compile_ahead()
+    wait_until(lambda: all(machine.code_path(*kernel).exists() for kernel in KERNELS))
+    monkeypatch.delattr(machine, "build")
+    monkeypatch.setattr(machine, "_LOADED", {})
+    x = SX.sym("x")
+    flights = make_flow(OdeSystem(x, x)).propagate([[1], [2]], [], 0.0, 1.0)
+    assert flights.states[:, 0] == pytest.approx([np.e, 2 * np.e], rel=1e-14)
+
+
 def test_a_cache_that_is_damaged_or_unwritable_costs_only_time(monkeypatch, tmp_path):
     monkeypatch.setenv("THRUSTARC_CACHE", str(tmp_path))
-    assert cached_bytes("code", ["a"], lambda: b"first") == b"first"
-    assert cached_bytes("code", ["a"], lambda: b"second") == b"first"
+    assert cached_bytes(cache_path("code", ["a"]), lambda: b"first") == b"first"
+    assert cached_bytes(cache_path("code", ["a"]), lambda: b"second") == b"first"
     (file,) = tmp_path.iterdir()
     file.write_bytes(file.read_bytes()[:-1])
-    assert cached_bytes("code", ["a"], lambda: b"third") == b"third"
-    assert cached_bytes("code", ["b"], lambda: b"fourth") == b"fourth"
+    assert cached_bytes(cache_path("code", ["a"]), lambda: b"third") == b"third"
+    assert cached_bytes(cache_path("code", ["b"]), lambda: b"fourth") == b"fourth"
     monkeypatch.setenv("THRUSTARC_CACHE", str(file / "below-a-file"))
-    assert cached_bytes("code", ["a"], lambda: b"fifth") == b"fifth"
+    assert cached_bytes(cache_path("code", ["a"]), lambda: b"fifth") == b"fifth"
 
 
 def test_where_no_code_may_be_generated_scipy_serves_and_that_is_said_once(monkeypatch, caplog):

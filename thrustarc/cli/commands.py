@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..support.errors import Interrupted, ProblemError, located
+from ..support.startup import import_pint_without_dask
 from ..support.version import __version__
 from ..support.writing import unused_path
 from .terminal import (
@@ -52,6 +53,7 @@ def main(
 
 @app.command()
 def solve(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A problem file, or the name of an example.")],
     method: Annotated[str | None, typer.Option(metavar="NAME", help="Replaces the file's.")] = None,
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="Replaces the file's.")] = None,
@@ -75,12 +77,25 @@ def solve(
 ) -> None:
     """Solve a transfer, verify the answer and save it."""
     started = time.monotonic()
+    from ..engine.flows import start_compiling
+    from ..engine.threads import thread_count
+
+    has_spare_core = min(thread_count(), threads or 2) > 1
+    with reporting_errors():
+        if has_spare_core:
+            start_compiling()
+    import_pint_without_dask()
+    from ..drawing.process import DrawingProcess
     from ..results import load
+    from ..results.output.plots.overview import overview_of
+    from ..results.output.schema import FIGURE
     from ..results.output.storage import require_result_folder
     from ..solvers.budget import Budget, Phase
     from ..solving import driver, problem_file
     from ..support import units
 
+    drawing = DrawingProcess()
+    context.call_on_close(drawing.close)
     with reporting_errors(), printing_to_stderr():
         overrides = dict(problem_file.parse_override(setting) for setting in settings or [])
         names = {"method.name": method, "solver.name": solver}
@@ -92,6 +107,8 @@ def solve(
         earlier = None if guess is None else load(guess)
         folder = out or unused_path(Path("results") / file.stem)
         require_result_folder(folder)
+        if has_spare_core:
+            drawing.start()
         # Starting and reading count toward the limit.
         left_s = max(limit_s - (time.monotonic() - started), 1e-6)
         budget = Budget.within(left_s)
@@ -111,20 +128,22 @@ def solve(
         except Interrupted as interruption:
             found, budget.interrupted = interruption.result, True
         best, *others = found if isinstance(found, list) else [found]
-
-        def save(solution: Solution, place: Path) -> Path:
-            # A figure takes about as long again as the rest, and its library a second to load.
-            needed_s = 2 * driver.saving_seconds(solution.trajectory) + 1
-            has_time = not budget.interrupted and budget.left_for(Phase.SAVE) > needed_s
-            if not has_time:
-                log(f"no time for a figure; draw it with: thrustarc export {place} --to FILE.png")
-            return solution.save(place, figure=has_time)
-
-        log(f"saved in {save(best, folder)}")
+        saved = {best.save(folder, figure=False): best}
+        log(f"saved in {folder}")
         elsewhere = unused_path(folder / "others")
         for rank, other in enumerate(others, start=2):
-            log(f"saved {other!r} in {save(other, elsewhere / str(rank))}")
-    _finish(best, as_json)
+            saved[place := other.save(elsewhere / str(rank), figure=False)] = other
+            log(f"saved {other!r} in {place}")
+    _print(best, as_json)
+    with reporting_errors(), printing_to_stderr():
+        for place, solution in saved.items():
+            # A figure takes about as long as saving, and its library a second to load.
+            needed_s = driver.saving_seconds(solution.trajectory) + 1
+            if budget.interrupted or budget.left_for(Phase.SAVE) <= needed_s:
+                log(f"no time for a figure; draw it with: thrustarc export {place} --to FILE.png")
+            else:
+                drawing.save(overview_of(solution), place / FIGURE)
+    raise typer.Exit(0 if best.verified else 1)
 
 
 @app.command()
@@ -151,7 +170,8 @@ def verify(
 
     with reporting_errors(), printing_to_stderr():
         solution = verify_folder(result)
-    _finish(solution, as_json)
+    _print(solution, as_json)
+    raise typer.Exit(0 if solution.verified else 1)
 
 
 @app.command()
@@ -242,7 +262,7 @@ def sweep(
     raise typer.Exit(0 if result.verified else 1)
 
 
-def _finish(solution: Solution, as_json: bool) -> None:
+def _print(solution: Solution, as_json: bool) -> None:
     summary = solution.summary() if as_json else {}
     typer.echo(json.dumps(summary, indent=2) if as_json else str(solution))
     if not solution.verified and as_json:
@@ -250,4 +270,3 @@ def _finish(solution: Solution, as_json: bool) -> None:
         log(f"not verified: {reason}")
     if as_json and summary["why_inexact"]:
         log(f"not exact: {summary['why_inexact']}")
-    raise typer.Exit(0 if solution.verified else 1)

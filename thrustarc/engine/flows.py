@@ -22,3 +22,11 @@ def make_flow(
     from .llvm.flow import TaylorFlow
 
     return TaylorFlow(system, tolerance, lanes)
+
+
+def start_compiling() -> None:
+    """On another core, if the engine in use has code that is not in the cache yet."""
+    if engine_name() == "compiled":
+        from .llvm.ahead import compile_ahead
+
+        compile_ahead()

@@ -19,7 +19,7 @@ from .verification.verdict import verify
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .output.plots.figures import Target
+    from ..drawing.figures import Target
 
 
 @dataclass(frozen=True, eq=False, repr=False)

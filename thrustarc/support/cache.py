@@ -18,12 +18,15 @@ def cache_folder() -> Path:
     return Path(os.environ.get("THRUSTARC_CACHE") or platformdirs.user_cache_dir("thrustarc"))
 
 
-def cached_bytes(name: str, depends_on: Iterable[str | bytes], make: Callable[[], bytes]) -> bytes:
-    """What `make` gave when it last ran with the same `depends_on`, unless that is damaged."""
+def cache_path(name: str, depends_on: Iterable[str | bytes]) -> Path:
     key = hashlib.sha256()
     for part in depends_on:
         key.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
-    path = cache_folder() / f"{name}-{key.hexdigest()[:32]}"
+    return cache_folder() / f"{name}-{key.hexdigest()[:32]}"
+
+
+def cached_bytes(path: Path, make: Callable[[], bytes]) -> bytes:
+    """What `make` gave when it last ran for this `cache_path`, unless that is damaged."""
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         if stored[:_DIGEST_SIZE] == hashlib.sha256(stored[_DIGEST_SIZE:]).digest():

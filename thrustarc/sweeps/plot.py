@@ -10,8 +10,8 @@ from matplotlib import cm, colors, dates, ticker, tri
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..results.output.plots.figures import Target, render
-from ..results.output.plots.scene import COAST, NEUTRAL, THRUST
+from ..drawing.content import COAST, NEUTRAL, THRUST
+from ..drawing.figures import Target, render
 from ..support import checks
 from ..support.arrays import Array
 from ..support.errors import ProblemError

@@ -19,7 +19,7 @@ from .trades import Trades
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..results.output.plots.figures import Target
+    from ..drawing.figures import Target
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> SweepResult:

@@ -6,7 +6,6 @@ It is a plain subprocess, so a script needs no `__main__` guard, and a Dask work
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import pickle
 import signal
@@ -17,15 +16,9 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..support.processes import start_process
 from .jobs import Job, Outcome
 
-_PROGRAM = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from thrustarc.sweeps.serving import serve; serve(sys.argv[2], int(sys.argv[3]))"
-)
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 # Starting is not taken out of a case's time, and can be slow on a shared disk.
 _START_S = 600.0
 
@@ -82,17 +75,9 @@ class Worker:
         )
 
     def _start(self) -> subprocess.Popen[bytes]:
-        arguments = json.dumps([os.fspath(path) for path in sys.path]), self.folder, self._threads
         with (self.folder / "log").open("wb") as log:
-            return subprocess.Popen(
-                [sys.executable, "-c", _PROGRAM, *map(str, arguments)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=os.environ | _ONE_THREAD,
-                # Ctrl-C then reaches only the runner, and a kill reaches any solver program too.
-                start_new_session=True,
-            )
+            arguments = str(self.folder), self._threads
+            return start_process("thrustarc.sweeps.serving", "serve", *arguments, log=log)
 
     def _last_log_line(self) -> str:
         with contextlib.suppress(OSError, IndexError):
@@ -122,6 +107,7 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
         if sys.platform == "win32":
             process.kill()
         elif process.returncode is None:
+            # The group holds any solver program too.
             os.killpg(process.pid, signal.SIGKILL)
 
 

@@ -15,7 +15,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from ...support.arrays import Array
-from ...support.cache import cached_bytes
+from ...support.cache import cache_path, cached_bytes
 from .jobs import LIBRARY_FUNCTIONS
 
 Kind: TypeAlias = Literal["stepper", "map"]
@@ -38,16 +38,18 @@ def entry_point(kind: Kind, width: int) -> Entry:
 def _load(kind: Kind, width: int) -> tuple[Entry, Any]:
     """The function, and the object that owns its memory."""
     machine = target_machine(*host())
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
     code = cached_bytes(
-        f"{kind}-{width}",
-        [llvmlite.__version__, *host(), *sources],
-        lambda: machine.emit_object(build(kind, width, machine)),
+        code_path(kind, width), lambda: machine.emit_object(build(kind, width, machine))
     )
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return _SIGNATURE(engine.get_function_address("entry")), engine
+
+
+def code_path(kind: Kind, width: int) -> Path:
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    return cache_path(f"{kind}-{width}", [llvmlite.__version__, *host(), *sources])
 
 
 def build(kind: Kind, width: int, machine: llvm.TargetMachine) -> llvm.ModuleRef:

@@ -52,7 +52,7 @@ def grid(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def picture(draw: Callable[[IO[bytes]], object], description: str) -> str:
     """`draw` writes a PNG to the stream that it is given."""
-    from .plots.figures import default_style
+    from ...drawing.figures import default_style
 
     with default_style():
         draw(stream := io.BytesIO())

@@ -74,11 +74,10 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
             temporary / ARRAYS, allow_pickle=False, **to_arrays(solution.trajectory)
         )
         if figure:
-            from .plots.figures import default_style
-            from .plots.plot import plot
+            from ...drawing.overview import save_overview
+            from .plots.overview import overview_of
 
-            with default_style():
-                plot(solution, temporary / FIGURE, "model", "path")
+            save_overview(overview_of(solution), temporary / FIGURE)
         (folder / FIGURE).unlink(missing_ok=True)
         for file in list(temporary.iterdir()):
             file.replace(folder / file.name)

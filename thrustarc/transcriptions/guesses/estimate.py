@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -46,6 +47,8 @@ class Estimate:
         return replace(self, duration=duration, turns=turns)
 
 
+# Each method asks several times, and a plan asks each method.
+@functools.lru_cache(maxsize=4)
 def estimate(problem: Ocp, coordinates: str = "auto") -> Estimate:
     elements = EquinoctialCoordinates(problem)
     first, last = elements.convert(0.0, problem.ends.nearest())

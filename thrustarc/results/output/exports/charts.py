@@ -9,17 +9,16 @@ from plotly import graph_objects as go
 from plotly.offline import get_plotlyjs
 from plotly.subplots import make_subplots
 
+from ....drawing.content import COLOURS, DAYS, NEUTRAL, THRUST, Histories
 from ....support.arrays import Array
 from ...result import Result
 from ..plots.histories import (
-    DAYS,
-    Histories,
     control_histories,
     eclipse_history,
     element_histories,
     needs_log_scale,
 )
-from ..plots.scene import COLOURS, NEUTRAL, THRUST, scene_of
+from ..plots.scene import scene_of
 
 _CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
 _GREY = "#8c8c8c"

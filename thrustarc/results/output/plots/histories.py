@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
 from ....astro.osculating import Osculating
+from ....drawing.content import SWITCHING, Histories
 from ....engine import Evaluator
 from ....engine.piecewise import node_times
 from ....models.problem.coordinates import EquinoctialCoordinates
@@ -18,9 +18,6 @@ from ....support.units import DAY_S, FORCE, SPEED
 from ...result import Result
 from ..table import sample
 
-# Days since departure, and each curve under its label.
-Histories: TypeAlias = tuple[Array, dict[str, Array]]
-DAYS, SWITCHING = "time since departure [d]", "switching function"
 _SEMI_LATUS_RECTUM, _LYAPUNOV = "semi-latus rectum [km]", "Lyapunov function"
 
 

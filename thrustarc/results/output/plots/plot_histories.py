@@ -1,37 +1,14 @@
-"""Figures of a solution against time: its controls, its orbital elements and its eclipses."""
+"""Figures of a solution against time: its orbital elements and its eclipses."""
 
 from __future__ import annotations
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ....drawing.content import DAYS, NEUTRAL, THRUST
 from ....support.errors import ProblemError
 from ...result import Result
-from .histories import (
-    DAYS,
-    SWITCHING,
-    control_histories,
-    eclipse_history,
-    element_histories,
-    needs_log_scale,
-)
-from .scene import NEUTRAL, THRUST
-
-
-def draw_controls(solution: Result, figure: Figure, margins: dict[str, float]) -> None:
-    days, curves = control_histories(solution)
-    panels = figure.subplots(len(curves), 1, sharex=True, gridspec_kw=margins)
-    width = 1.4 if len(solution.trajectory.thrust_arcs()) < 20 else 0.6
-    for axes, (label, values) in zip(panels, curves.items(), strict=True):
-        axes.plot(days, values, color=THRUST if axes is panels[0] else NEUTRAL, lw=width)
-        axes.set_ylabel(label)
-        axes.ticklabel_format(useOffset=False)
-        axes.grid(alpha=0.25)
-        if label == SWITCHING:
-            axes.axhline(0, color=THRUST, lw=0.8, ls="--")
-    panels[0].fill_between(days, next(iter(curves.values())), color=THRUST, alpha=0.15, lw=0)
-    panels[-1].set_xlabel(DAYS)
-    figure.align_ylabels(panels)
+from .histories import eclipse_history, element_histories, needs_log_scale
 
 
 def draw_elements(solution: Result, figure: Figure) -> None:

@@ -2,39 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import casadi as ca
 import numpy as np
 
 from ....astro.bodies import BODIES
+from ....drawing.content import Scene
 from ....engine.piecewise import node_times
 from ....support.arrays import Array
 from ...result import Result
 from .frames import frame_named
-
-THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
-COLOURS = {"coast": COAST, "thrust": THRUST}
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """Positions in `unit`. Each of `lines` has NaN between its pieces.
-
-    `relative_sizes` are the impulses over the largest. `bodies` gives the centre and the radius
-    of those that are near the path, as they are at arrival.
-    """
-
-    unit: str
-    frame: str
-    lines: dict[str, Array]
-    impulses: Array
-    relative_sizes: Array
-    orbits: list[Array]
-    departure: Array
-    arrival: Array
-    bodies: dict[str, tuple[Array, float]]
-    is_dense: bool
 
 
 def scene_of(solution: Result, frame: str = "model") -> Scene:

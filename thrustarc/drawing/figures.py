@@ -11,9 +11,9 @@ from typing import IO, Any, TypeAlias
 import matplotlib
 from matplotlib.figure import Figure
 
-from ....support.errors import ProblemError
-from ....support.numpy_settings import with_numpy_defaults
-from ....support.writing import replacing
+from ..support.errors import ProblemError
+from ..support.numpy_settings import with_numpy_defaults
+from ..support.writing import replacing
 
 Target: TypeAlias = str | os.PathLike[str] | IO[bytes] | None
 

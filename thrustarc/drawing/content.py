@@ -1,0 +1,51 @@
+"""What a figure shows, as plain data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from ..support.arrays import Array
+
+# Days since departure, and each curve under its label.
+Histories: TypeAlias = tuple[Array, dict[str, Array]]
+DAYS, SWITCHING = "time since departure [d]", "switching function"
+THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
+COLOURS = {"coast": COAST, "thrust": THRUST}
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Positions in `unit`. Each of `lines` has NaN between its pieces.
+
+    `relative_sizes` are the impulses over the largest. `bodies` gives the centre and the radius
+    of those that are near the path, as they are at arrival.
+    """
+
+    unit: str
+    frame: str
+    lines: dict[str, Array]
+    impulses: Array
+    relative_sizes: Array
+    orbits: list[Array]
+    departure: Array
+    arrival: Array
+    bodies: dict[str, tuple[Array, float]]
+    is_dense: bool
+
+
+@dataclass(frozen=True)
+class Title:
+    text: str
+    is_warning: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """The standard figure: the path, from the side too unless it is flat, and the controls."""
+
+    title: Title
+    scene: Scene
+    is_flat: bool
+    controls: Histories
+    thrust_arcs: int

@@ -1,0 +1,88 @@
+"""The standard figure of a solution: its path beside its controls."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from .content import COLOURS, DAYS, NEUTRAL, SWITCHING, THRUST, Overview, Scene, Title
+from .figures import Target, default_style, render
+
+SIZE = (11.5, 6.4)
+
+
+def save_overview(overview: Overview, file: Target) -> None:
+    """As a result folder holds it."""
+    with default_style():
+        render(functools.partial(draw_overview, overview), file, SIZE)
+
+
+def draw_title(title: Title, figure: Figure) -> None:
+    figure.suptitle(title.text, parse_math=False, color=THRUST if title.is_warning else "black")
+
+
+def draw_overview(overview: Overview, figure: Figure) -> None:
+    # Fitting the margins to the text would draw it all twice, for every result that is saved.
+    figure.set_layout_engine(None)
+    left = {"left": 0.075, "right": 0.505, "top": 0.92, "bottom": 0.145, "hspace": 0.27}
+    scene = overview.scene
+    if not overview.is_flat:
+        top, side = figure.subplots(2, 1, height_ratios=[3, 2], gridspec_kw=left)
+        draw_scene(side, scene, (0, 2))
+    else:
+        top = figure.subplots(gridspec_kw=left)
+    draw_scene(top, scene)
+    below: dict[str, Any] = {
+        "loc": "lower center",
+        "bbox_to_anchor": (0.29, 0.0),
+        "ncols": 5,
+        "frameon": False,
+    }
+    figure.legend(*top.get_legend_handles_labels(), columnspacing=1.2, **below)
+    right = {"left": 0.595, "right": 0.99, "top": 0.92, "bottom": 0.08, "hspace": 0.08}
+    _draw_controls(overview, figure, right)
+    draw_title(overview.title, figure)
+
+
+def draw_scene(axes: Axes, scene: Scene, plane: tuple[int, int] = (0, 1)) -> None:
+    """The path projected on two axes."""
+    columns, width = list(plane), 0.5 if scene.is_dense else 1.6
+    for label, line in scene.lines.items():
+        axes.plot(*line[:, columns].T, color=COLOURS[label], lw=width, label=label)
+    if len(scene.impulses):
+        x, y = scene.impulses[:, columns].T
+        axes.scatter(x, y, s=9 * width * scene.relative_sizes, c=THRUST, zorder=3, label="impulse")
+    for orbit in scene.orbits:
+        axes.plot(*orbit[:, columns].T, color="0.5", lw=0.8, ls="--", zorder=1)
+    axes.plot(*scene.departure[columns], "o", color=NEUTRAL, mfc="white", label="departure")
+    axes.plot(*scene.arrival[columns], "*", color=NEUTRAL, ms=10, label="arrival")
+    for name, (position, radius) in scene.bodies.items():
+        centre = tuple(position[columns])
+        axes.add_patch(Circle(centre, radius, color="0.55"))
+        axes.plot(*centre, ".", color="0.55")
+        axes.annotate(name, centre, (5, 5), textcoords="offset points", fontsize=9)
+    across, upward = (f"{'xyz'[column]} [{scene.unit}]" for column in plane)
+    axes.set(xlabel=f"{across}, {scene.frame}" if scene.frame else across, ylabel=upward)
+    axes.margins(0.1)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(alpha=0.25)
+
+
+def _draw_controls(overview: Overview, figure: Figure, margins: dict[str, float]) -> None:
+    days, curves = overview.controls
+    panels = figure.subplots(len(curves), 1, sharex=True, gridspec_kw=margins)
+    width = 1.4 if overview.thrust_arcs < 20 else 0.6
+    for axes, (label, values) in zip(panels, curves.items(), strict=True):
+        axes.plot(days, values, color=THRUST if axes is panels[0] else NEUTRAL, lw=width)
+        axes.set_ylabel(label)
+        axes.ticklabel_format(useOffset=False)
+        axes.grid(alpha=0.25)
+        if label == SWITCHING:
+            axes.axhline(0, color=THRUST, lw=0.8, ls="--")
+    panels[0].fill_between(days, next(iter(curves.values())), color=THRUST, alpha=0.15, lw=0)
+    panels[-1].set_xlabel(DAYS)
+    figure.align_ylabels(panels)

@@ -1,0 +1,33 @@
+"""What the standard figure shows of a solution."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....drawing.content import Overview, Title
+from ....support.numpy_settings import with_numpy_defaults
+from ....support.units import formatted
+from ...result import Result
+from .histories import control_histories
+from .scene import scene_of
+
+
+@with_numpy_defaults
+def overview_of(solution: Result, frame: str = "model") -> Overview:
+    positions = solution.trajectory.states.at_nodes()[..., :3]
+    height, extent = np.abs(positions[..., 2]).max(), np.ptp(positions[..., :2], axis=(0, 1)).max()
+    return Overview(
+        title=title_of(solution),
+        scene=scene_of(solution, frame),
+        is_flat=not height > 0.02 * extent,
+        controls=control_histories(solution),
+        thrust_arcs=len(solution.trajectory.thrust_arcs()),
+    )
+
+
+def title_of(solution: Result) -> Title:
+    spent = f"{solution.delta_v.magnitude:,.1f} m/s in {formatted(solution.duration, '.2f')}"
+    if solution.propellant is not None:
+        spent = f"{formatted(solution.propellant, '.2f')} of propellant, {spent}"
+    verdict = "" if solution.exact else " (not exact)" if solution.verified else " (NOT VERIFIED)"
+    return Title(f"{solution.transfer.name or 'Transfer'}: {spent}{verdict}", not solution.verified)
