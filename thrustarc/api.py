@@ -46,11 +46,12 @@ from .sweeps.following import Family, follow
 from .sweeps.result import SweepResult, load_sweep
 from .sweeps.sweep import Sweep
 from .sweeps.sweep_file import read_sweep
-from .transcriptions import Collocation, Impulsive, Indirect, Lambert, Lyapunov
+from .transcriptions import Averaged, Collocation, Impulsive, Indirect, Lambert, Lyapunov
 
 __all__ = [
     "CR3BP",
     "Anywhere",
+    "Averaged",
     "Between",
     "Bfgs",
     "Body",

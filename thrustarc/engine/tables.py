@@ -65,18 +65,16 @@ class Table:
         errors = np.abs(fitted(times) - sample(times)).reshape(count, len(shares), -1).max(axis=1)
         # In a Taylor step, shared powers of the time cost far less than a recurrence.
         powers = np.einsum("rkc,kj->rjc", series[:, :needed], chebyshev_in_powers(needed))
-        records = np.vstack([powers, powers[-1:]])
-        grid = [np.arange(len(records), dtype=float).tolist()]
-        rows = ca.interpolant(
-            "rows", "linear", grid, records.ravel().tolist(), {"lookup_mode": ["exact"]}
-        )
-        index = ca.MX.sym("index")
-        clamped = ca.fmin(ca.fmax(index, 0), len(series) - 1)
-        # The default is the last index, so that the function alone tells how many records it has.
-        options = {"never_inline": True, "default_in": [count - 1]}
-        lookup = ca.Function(_LOOKUP, [index], [rows(clamped)], options)
         width = (breaks[-1] - breaks[0]) / count
-        return cls(breaks[0], width, count, series.shape[2], lookup, errors)
+        return cls(breaks[0], width, count, series.shape[2], _lookup(powers), errors)
+
+    @classmethod
+    def linear(cls, start: float, width: float, rows: Array) -> Table:
+        """Straight lines through `rows`, which are `width` apart. Past the last, it holds."""
+        rows = np.vstack([rows, rows[-1:]])
+        powers = np.stack([rows[1:] + rows[:-1], rows[1:] - rows[:-1]], axis=1) / 2
+        errors = np.zeros_like(rows[1:])
+        return cls(start, width, len(powers), rows.shape[1], _lookup(powers), errors)
 
     def at(self, time: SX, origin: float, unit: float) -> SX:
         """The values at `origin + unit * time`."""
@@ -85,6 +83,19 @@ class Table:
         index = ca.floor(place * (1 - 2e-4 / self.count) + 1e-4)
         local, coefficients = 2 * (place - index) - 1, ca.reshape(self.lookup(index), self.size, -1)
         return coefficients @ powers_of(local, coefficients.shape[1])
+
+
+def _lookup(powers: Array) -> ca.Function:
+    """From an index to that record's coefficients, which are `(records, powers, values)`."""
+    records, last = np.vstack([powers, powers[-1:]]), len(powers) - 1
+    grid = [np.arange(len(records), dtype=float).tolist()]
+    rows = ca.interpolant(
+        "rows", "linear", grid, records.ravel().tolist(), {"lookup_mode": ["exact"]}
+    )
+    index = ca.MX.sym("index")
+    # The default is the last index, so that the function alone tells how many records it has.
+    options = {"never_inline": True, "default_in": [last]}
+    return ca.Function(_LOOKUP, [index], [rows(ca.fmin(ca.fmax(index, 0), last))], options)
 
 
 def powers_of(value: SX, count: int) -> SX:

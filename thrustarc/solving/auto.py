@@ -14,13 +14,14 @@ from ..solvers import Budget
 from ..solvers.budget import Phase
 from ..support.errors import UnsupportedError
 from ..support.units import formatted
-from ..transcriptions import Collocation, Impulsive, Indirect, Lambert, Lyapunov, Method
+from ..transcriptions import Averaged, Collocation, Impulsive, Indirect, Lambert, Lyapunov, Method
+from ..transcriptions.averaged.ends import Nearest
 from ..transcriptions.collocation.starts import rough_lambert
 from ..transcriptions.guesses.estimate import estimate
 
 # Past this many turns an exact extremal costs minutes, and gains under 0.1% on a direct method.
 _MOST_FOR_SHOOTING = 60
-_MOST_FOR_SHADOW_SHOOTING, _LEAST_FOR_GUIDANCE = 12, 20
+_MOST_FOR_SHADOW_SHOOTING, _LEAST_FOR_GUIDANCE, _LEAST_FOR_AVERAGING = 12, 20, 15
 # Impulses understate the cost by about this share, so a smooth answer as close is preferred.
 _DISCRETIZATION_BIAS = 2e-3
 # No link but the last may take more than this share of the time that is left.
@@ -48,6 +49,8 @@ class Link:
 
 def plan(problem: Ocp, has_guess: bool) -> list[Link]:
     links = _links(problem.leaving_at(problem.timing.epoch))
+    if Averaged().refusal(problem) is None:
+        links = _after_averaging(problem, links)
     if has_guess:
         near = [Link(method, When.UNSOLVED, refines=True) for method in (Indirect(), Collocation())]
         links = [*near, *(replace(link, when=When.UNSOLVED) for link in links)]
@@ -56,6 +59,15 @@ def plan(problem: Ocp, has_guess: bool) -> list[Link]:
     reasons = {link.method.name: link.method.refusal(problem) for link in links}
     listed = " ".join(f"{name} cannot take {reason}" for name, reason in reasons.items())
     raise UnsupportedError(f"no method takes this problem: {listed}")
+
+
+def _after_averaging(problem: Ocp, others: list[Link]) -> list[Link]:
+    turns = Nearest.of(problem).turns(problem)
+    if turns < _LEAST_FOR_AVERAGING:
+        return others
+    most = _MOST_FOR_SHADOW_SHOOTING if problem.eclipses.bodies else _MOST_FOR_SHOOTING
+    refining = [Link(Indirect(), refines=True)] * (turns <= most)
+    return [Link(Averaged()), *refining, *(replace(link, when=When.UNSOLVED) for link in others)]
 
 
 def _links(problem: Ocp) -> list[Link]:

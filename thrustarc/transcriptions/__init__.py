@@ -1,5 +1,6 @@
 """The methods: each turns a transfer into numerical problems, and their answers back."""
 
+from .averaged import Averaged
 from .collocation import Collocation
 from .impulsive import Impulsive
 from .indirect import Indirect
@@ -8,12 +9,14 @@ from .lyapunov import Lyapunov
 from .method import Attempt, Method, Task
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Indirect, Impulsive, Lambert, Lyapunov, Collocation)
+    method.name: method
+    for method in (Indirect, Impulsive, Lambert, Lyapunov, Collocation, Averaged)
 }
 
 __all__ = [
     "METHODS",
     "Attempt",
+    "Averaged",
     "Collocation",
     "Impulsive",
     "Indirect",

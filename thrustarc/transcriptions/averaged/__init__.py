@@ -1,0 +1,5 @@
+"""Orbit averaging: an optimum in mean elements, and then the exact spiral that follows it."""
+
+from .method import Averaged
+
+__all__ = ["Averaged"]

@@ -1,0 +1,158 @@
+"""A steering schedule flown in the full dynamics, against the true longitude."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...engine import Evaluator, Flights, Flow, OdeSystem, Piecewise, make_flow
+from ...models.problem.coordinates import LONGITUDE, EquinoctialCoordinates
+from ...results import Trajectory
+from ...support.arrays import Array
+from ..retiming import at_nodes_in_time
+from .model import AveragedModel
+from .orbit import MASS, SLOW
+from .schedule import CORRECTIONS, RAMP, Schedule
+from .steering import RADIAL_LEAN, primer, saturated
+
+# A flown state: the slow elements as `(p, f, g, h, k)`, the mass, and these two over their units.
+TIME, COST = 6, 7
+THROTTLE = CORRECTIONS
+"""A flight's settings are its corrections, and then this factor on the thrust."""
+
+_SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-10, 1e-16
+_STEPS_A_RADIAN, _STEPS_AT_ONCE = 200, 2000
+# How strongly a correction lengthens the burns, beside turning the thrust.
+_GATE_GAIN = 3.0
+
+
+class Spiral:
+    """Flights from one `start`, in the coordinates `system`, whose problem leaves at time zero."""
+
+    def __init__(
+        self,
+        system: EquinoctialCoordinates,
+        model: AveragedModel,
+        schedule: Schedule,
+        start: Array,
+        units: tuple[float, float],
+    ) -> None:
+        """`start` has six coordinates. `units` are the planned duration and cost."""
+        problem = self.problem = system.problem
+        self.duration, self.first_longitude = units[0], float(start[LONGITUDE])
+        self.start = np.array([*start[:SLOW], problem.ends.initial_mass, 0.0, 0.0])
+        state, longitude, settings = SX.sym("x", 8), SX.sym("L"), SX.sym("settings", THROTTLE + 1)
+        time, coordinates = self.duration * state[TIME], ca.vertcat(state[:SLOW], longitude)
+        motion = system.motion(time, coordinates, state[MASS], surface=0.5)
+        cartesian = ca.vertcat(system.to_state(time, coordinates), state[MASS])
+
+        steering = schedule.at(state[TIME])
+        change = steering.corrections @ settings[:CORRECTIONS]
+        vector = primer(state[1:SLOW], longitude, steering.weights + change) + RADIAL_LEAN
+        length, throttle = ca.norm_2(vector), settings[THROTTLE]
+        switches, sides = SX(0, 1), SX(0, 1)
+        if model.throttle_law == "energy":
+            throttle *= saturated(steering.level * length, problem.propulsion.is_limited)
+        elif model.throttle_law == "fuel":
+            planned = primer(steering.shape, longitude, steering.weights) + RADIAL_LEAN
+            size = ca.norm_2(planned)
+            gain = ca.dot(planned, primer(steering.shape, longitude, change)) / size
+            excess = size / ca.norm_2(steering.weights) - steering.level
+            excess += _GATE_GAIN * steering.depth * gain
+            switches, sides = ca.vertcat(excess + RAMP, excess - RAMP), SX.sym("open", 2)
+            throttle *= sides[1] + sides[0] * (1 - sides[1]) * (excess / (2 * RAMP) + 0.5)
+        lights = problem.eclipses.sunlight(time, cartesian[:3])
+        lit = SX.sym("lit", lights.numel())
+        engine = problem.propulsion.at(time, cartesian, model.rating)
+        engine = engine.throttled(math.prod(ca.vertsplit(lit)))
+        control, thrust = vector * (throttle / length), engine.thrust * throttle
+
+        rates = motion.drift + motion.steering @ engine.acceleration(control)
+        spent = {"time": 1, "fuel": thrust, "energy": thrust**2}[problem.objective]
+        others = ca.vertcat(-engine.mass_flow(thrust), 1 / self.duration, spent / units[1])
+        last = SX.sym("last")
+        self._system = OdeSystem(
+            state,
+            ca.vertcat(rates[:SLOW], others) * (1 / rates[LONGITUDE]),
+            parameters=ca.vertcat(settings, last),
+            time=longitude,
+            switches=ca.vertcat(switches, lights),
+            sides=ca.vertcat(sides, lit),
+            stops=ca.vertcat(last - state[TIME], ca.atan(motion.limits), state[MASS] - 1e-3),
+        )
+        described = [cartesian, engine.force(motion.axes @ control)]
+        self._describe = Evaluator.of([longitude, state, settings, self._system.sides], described)
+        self._rate = Evaluator(self._system.function(self._system.rate))
+        self._latest = min(3.0, problem.timing.last_time / self.duration * (1 + 1e-3))
+
+    @functools.cached_property
+    def flow(self) -> Flow:
+        return make_flow(self._system, _FINAL_TOLERANCE, compact=True)
+
+    @functools.cached_property
+    def _search_flow(self) -> Flow:
+        return make_flow(self._system, _SEARCH_TOLERANCE, compact=True)
+
+    def fly(
+        self, settings: Array, longitudes: Array, is_precise: bool = False
+    ) -> tuple[Array, Array]:
+        """For each row of `settings`, the states `(longitudes, rows, state)`; and for the first,
+        their rates. They are NaN from where a flight fails."""
+        flow, rows = self.flow if is_precise else self._search_flow, len(settings)
+        parameters = np.column_stack([settings, np.full(rows, self._latest)])
+        states, sides, start = [np.tile(self.start, (rows, 1))], [], self.first_longitude
+        for end in longitudes:
+            flights = self._propagate(flow, states[-1], parameters, start, start := end)
+            states.append(np.where(flights.finished[:, None], flights.states, np.nan))
+            sides.append(flights.sides[0])
+        flown = np.array(states[1:])
+        return flown, self._rate(longitudes[:, None], flown[:, 0], parameters[0], np.array(sides))[
+            0
+        ]
+
+    def longitude_at_end(self, settings: Array, most: float) -> float:
+        """Where a flight is when the planned duration is over, or NaN."""
+        parameters, start = np.append(settings, 1.0), self.first_longitude
+        flights = self._propagate(self._search_flow, self.start, parameters, start, start + most)
+        return float(flights.times[0]) if flights.outcomes[0] == 0 else math.nan
+
+    @staticmethod
+    def _propagate(
+        flow: Flow, states: Array, parameters: Array, start: float, end: float
+    ) -> Flights:
+        return flow.propagate(states, parameters, start, end, _most_steps(end - start))
+
+    def trajectory(self, settings: Array, longitude: float) -> Trajectory:
+        parameters, start = np.append(settings, self._latest), self.first_longitude
+        trace = self.flow.trace(
+            self.start, parameters, start, longitude, _most_steps(longitude - start)
+        )
+        path, states, thrusts, ends = trace.states, [], [], [np.zeros(1)]
+        for first in range(0, len(path.series), _STEPS_AT_ONCE):
+            steps = slice(first, first + _STEPS_AT_ONCE)
+            part = Piecewise(path.breaks[first : steps.stop + 1], path.series[steps])
+            longitudes, flown, owners = at_nodes_in_time(part, TIME, 1.0)
+            sides = np.repeat(trace.sides[steps][owners], longitudes.shape[1], axis=0)
+            values = self._describe(
+                longitudes.reshape(-1, 1), flown.reshape(-1, 8), settings, sides
+            )
+            numbered = np.arange(len(flown) + 1.0)
+            states.append(Piecewise.through(numbered, values[0]).series)
+            thrusts.append(Piecewise.through(numbered, values[1]).series)
+            ends.append(flown[:, -1, TIME] * self.duration)
+        breaks, thrust = np.maximum.accumulate(np.concatenate(ends)), np.concatenate(thrusts)
+        return Trajectory(
+            self.problem.scales,
+            states=Piecewise(breaks, np.concatenate(states)),
+            thrust=Piecewise(breaks, thrust),
+            thrusting=np.asarray(thrust.any(axis=(1, 2))),
+            epoch=self.problem.timing.epoch,
+        )
+
+
+def _most_steps(radians: float) -> int:
+    return 20_000 + int(_STEPS_A_RADIAN * abs(radians))

@@ -1,0 +1,172 @@
+"""A first mean path, flown by steering down a rough delta-v to the nearest allowed orbit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...engine import Evaluator
+from ...support.arrays import Array
+from .ends import End, Nearest, distance_parts, least_squares
+from .mean_path import MeanPath, shares_of
+from .model import AveragedModel
+from .orbit import MASS, SLOW, STATE
+from .steering import costate_scales
+
+_STEPS, _MOST_STEPS = 40, 600
+# In radians of the natural forces' turning: for a step of the guess, and for a mesh interval.
+_TURN_A_STEP, _TURN_AN_INTERVAL = 0.35, 1.1
+_LEAST_INTERVALS, _MOST_INTERVALS = 10, 120
+FIRST_WIDTH, FIRST_FADE = 0.2, 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class _Flight:
+    """`turning` is the angle through which the natural rates have swung by each time."""
+
+    times: Array
+    states: Array
+    weights: Array
+    turning: Array
+    arrival: Array
+
+
+class Guesser:
+    """`floor` is the least radius of periapsis."""
+
+    def __init__(
+        self, model: AveragedModel, ends: tuple[End, End], nearest: Nearest, floor: float
+    ) -> None:
+        self._model, self._ends, self._nearest = model, ends, nearest
+        slow, free, time = SX.sym("slow", SLOW), SX.sym("free", ends[1].boundary.size), SX.sym("t")
+        goal, stretch = ends[1].function(free, time)[:SLOW], SX.sym("stretch")
+        orbits = (
+            ca.vertcat(ca.sqrt((1 - ca.sumsqr(y[1:3])) * ca.exp(-y[0])), y[1:])
+            for y in (slow, goal)
+        )
+        gaps = distance_parts(next(orbits), next(orbits), stretch)
+        scale = 2 / ca.sqrt((1 + ca.sumsqr(slow[3:])) * (1 + ca.sumsqr(goal[3:])))
+        periapsis = ca.exp(slow[0]) / (1 + ca.sqrt(ca.sumsqr(slow[1:3]) + 1e-6))
+        # As in Q-law, a factor that grows near the floor turns the steering away from it.
+        penalty = 1 + 0.3 * ca.exp(60 * (1 - periapsis / floor)) if floor else 1
+        slope = ca.gradient(ca.sumsqr(gaps) * penalty, slow)
+        weights = -slope / ca.vertcat(*costate_scales(slow[3], slow[4]))
+        gaps, weights = ca.substitute([gaps, weights], [stretch], [scale])
+        given = [free, slow, time]
+        self._gaps = Evaluator.of(given, [gaps, ca.vec(ca.jacobian(gaps, free).T)])
+        self._weights = Evaluator.of(given, [weights / ca.sqrt(ca.sumsqr(weights) + 1e-300)])
+
+    def guess(self, delay: float) -> MeanPath:
+        problem = self._model.problem
+        timing, (earliest, latest) = problem.timing, problem.ends.arrival.window
+        longest = min(timing.longest, latest - delay, timing.last_time - delay)
+        shortest, throttle = max(timing.shortest, earliest - delay), 1.0
+        flight = self._fly(delay, throttle, longest)
+        wanted = shortest if problem.objective == "time" else longest
+        for _ in range(3):
+            needed = throttle * flight.times[-1] / wanted if wanted else 1.0
+            needed = min(needed, 1.0) if problem.propulsion.is_limited else needed
+            if abs(needed / throttle - 1) < 0.02:
+                break
+            flight = self._fly(delay, throttle := needed, 1.5 * longest)
+        duration = wanted if problem.objective != "time" else flight.times[-1]
+        return self._on_mesh(flight, delay, min(max(duration, shortest), longest), throttle)
+
+    def _fly(self, delay: float, throttle: float, longest: float) -> _Flight:
+        model, (departure, arrival) = self._model, self._ends
+        first = departure.at(self._nearest.free[0], delay)
+        state = np.array([*first[:SLOW], model.problem.ends.initial_mass, first[SLOW]])
+        free, time, turning, gain = self._nearest.free[1], 0.0, 0.0, self._nearest.delta_v / _STEPS
+        rows, least, stalls, spin = [], math.inf, 0, 0.0
+        longest = min(longest, model.problem.timing.last_time - delay)
+        for _ in range(_MOST_STEPS):
+            now = np.array([delay + time])
+            bounds = arrival.boundary.bounds
+            free, distance = least_squares(self._gaps, free[None], bounds, 2, state[:SLOW], now)
+            if not math.isfinite(distance):
+                break
+            weights = self._weights.one(free, state[:SLOW], now)[0]
+            rows.append((time, state, weights, turning, free))
+            stalls, least = (0, distance) if distance < least - gain / 20 else (stalls + 1, least)
+            is_lost = stalls > _STEPS or state[MASS] < 0.05 * rows[0][1][MASS]
+            if len(rows) > 2 and (distance < gain or is_lost or time >= longest):
+                break
+            arguments = model.arguments(now, state[None], self._control(weights), 1.0, FIRST_FADE)
+            thrust = model.powered_rates(*arguments)[0, :STATE]
+            thrust *= throttle / self._guess_throttle
+            step = gain * state[MASS] / (model.rating * throttle)
+            before = self._natural(now, state)
+            if not spin:
+                tiny = 1e-3 * min(step, 1 / (np.linalg.norm(before[1:SLOW]) + 1e-300))
+                spin = _angle(before, self._natural(now + tiny, state + tiny * before)) / tiny
+            step = min(step, _TURN_A_STEP / (spin + 1e-300), max(longest - time, step / 100))
+            state, after = self._runge_kutta(now, state, step, thrust, before)
+            spin = self._turning(before, after, step, gain) / step
+            time, turning = time + step, turning + spin * step
+        times, states, all_weights, angles, frees = map(np.array, zip(*rows, strict=True))
+        return _Flight(times, states, all_weights, angles, frees[-1])
+
+    @staticmethod
+    def _turning(before: Array, after: Array, step: float, gain: float) -> float:
+        """Forces that move the orbit far less than the thrust does need no resolving."""
+        strength = np.linalg.norm(after[:SLOW]) * step / gain
+        return _angle(before, after) * min(1.0, float(10 * strength) ** 0.25)
+
+    @property
+    def _guess_throttle(self) -> float:
+        return 0.5 if self._model.throttle_law == "energy" else 1.0
+
+    def _control(self, weights: Array) -> Array:
+        """One whose throttle is `_guess_throttle`."""
+        level = self._guess_throttle if self._model.throttle_law == "energy" else -100.0
+        return np.append(weights, level)[None]
+
+    def _natural(self, now: Array, state: Array) -> Array:
+        arguments = self._model.arguments(now, state[None], np.ones((1, 6)), 1.0, 0.0)
+        return np.asarray(self._model.natural.values(*arguments)[0, :STATE])
+
+    def _runge_kutta(
+        self, now: Array, state: Array, step: float, thrust: Array, first: Array
+    ) -> tuple[Array, Array]:
+        """The thrust's rates are held. Also gives the natural rates at the end."""
+        stages = [first]
+        for share in (0.5, 0.5, 1.0):
+            trial = state + share * step * (stages[-1] + thrust)
+            stages.append(self._natural(now + share * step, trial))
+        return state + step * (np.array([1, 2, 2, 1]) @ stages / 6 + thrust), stages[-1]
+
+    def _on_mesh(self, flight: _Flight, delay: float, duration: float, throttle: float) -> MeanPath:
+        from scipy.interpolate import make_interp_spline
+
+        shares = flight.times / flight.times[-1]
+        orbit_changes = np.append(0, np.cumsum(np.abs(np.diff(flight.states[:, 0]))))
+        measure = _LEAST_INTERVALS * shares + flight.turning / _TURN_AN_INTERVAL + orbit_changes
+        marks = np.linspace(0, measure[-1], min(math.ceil(measure[-1]), _MOST_INTERVALS) + 1)
+        breaks = np.interp(marks, measure, shares)
+        points = shares_of(breaks)
+        states = make_interp_spline(shares, flight.states, min(3, len(shares) - 1))
+        weights = make_interp_spline(shares, flight.weights, 1)(points)
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300
+        odds = min(throttle, 0.95) / (1 - min(throttle, 0.95))
+        levels = {"time": 0.0, "energy": throttle, "fuel": 1 - FIRST_WIDTH * math.log(odds)}
+        controls = np.column_stack(
+            [weights, np.full(len(points), levels[self._model.throttle_law])]
+        )
+        return MeanPath(
+            *(breaks, states(breaks), states(points), controls),
+            widths=np.full(len(points), FIRST_WIDTH),
+            fade=FIRST_FADE,
+            delay=delay,
+            duration=duration,
+            free=(self._nearest.free[0], flight.arrival),
+        )
+
+
+def _angle(first: Array, second: Array) -> float:
+    """Between the rates of the slow elements."""
+    a, b = (rates[:SLOW] / (np.linalg.norm(rates[:SLOW]) + 1e-14) for rates in (first, second))
+    return float(np.nan_to_num(np.linalg.norm(a - b)))

@@ -1,0 +1,103 @@
+"""A path in mean elements, on a mesh of Gauss points."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ...support.arrays import Array
+from ...support.units import TURN
+from .model import AveragedModel
+from .orbit import PHASE
+from .quadrature import gauss_points
+
+# Unlike Radau's, Gauss collocation does not damp a rotation. A plane that turns under J2 would
+# lose its tilt for nothing.
+DEGREE = 3
+PLACES, WEIGHTS_IN_TIME = gauss_points(DEGREE).T
+_TO_POWERS = np.linalg.inv(polynomial.polyvander(np.append(0.0, PLACES), DEGREE))
+
+
+def basis(places: Array, order: int = 0) -> Array:
+    """From an interval's start and points to its values, or a derivative, at `places` in it."""
+    powers = polynomial.polyder(_TO_POWERS, order)
+    return np.asarray(polynomial.polyvander(places, len(powers) - 1) @ powers)
+
+
+def shares_of(breaks: Array, places: Array = PLACES) -> Array:
+    return np.asarray(breaks[:-1, None] + np.diff(breaks)[:, None] * places).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class MeanPath:
+    """`breaks` are shares of the duration. `nodes` has the mean state at each of them, and
+    `states`, `controls` and `widths` have a row for each point between.
+
+    `free` holds the free variables of each end. `widths` and `fade` are as in `Datum`.
+    """
+
+    breaks: Array
+    nodes: Array
+    states: Array
+    controls: Array
+    widths: Array
+    fade: float
+    delay: float
+    duration: float
+    free: tuple[Array, Array]
+
+    @functools.cached_property
+    def shares(self) -> Array:
+        return shares_of(self.breaks)
+
+    @property
+    def weights(self) -> Array:
+        """Those of the points, in an average over the duration."""
+        return np.outer(np.diff(self.breaks), WEIGHTS_IN_TIME).ravel()
+
+    @property
+    def turns(self) -> float:
+        return float(self.nodes[-1, PHASE] - self.nodes[0, PHASE]) / TURN
+
+    def states_at(self, shares: Array, order: int = 0) -> Array:
+        """Or their derivative in the share."""
+        steps = np.diff(self.breaks)
+        owners = np.clip(np.searchsorted(self.breaks, shares, "right") - 1, 0, len(steps) - 1)
+        known = np.hstack([self.nodes[:-1, None], self.states.reshape(len(steps), DEGREE, -1)])
+        blend = basis((shares - self.breaks[owners]) / steps[owners], order)
+        return np.einsum("nj,njc->nc", blend, known[owners]) / steps[owners, None] ** order
+
+    def controls_at(self, shares: Array) -> Array:
+        from scipy.interpolate import CubicSpline
+
+        weights = CubicSpline(self.shares, self.controls[:, :-1], bc_type="natural")(shares)
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+        return np.column_stack([weights, np.interp(shares, self.shares, self.controls[:, -1])])
+
+    def arguments(self, model: AveragedModel, shares: Array | None = None) -> tuple[Array, Array]:
+        """Those of the model, by default at the points."""
+        shares = self.shares if shares is None else shares
+        return model.arguments(
+            self.delay + self.duration * shares,
+            self.states_at(shares),
+            self.controls_at(shares),
+            np.interp(shares, self.shares, self.widths),
+            self.fade,
+        )
+
+    def cost(self, model: AveragedModel) -> float:
+        return float(self.weights @ model.rates(*self.arguments(model))[:, -1]) * self.duration
+
+    def on(self, breaks: Array) -> MeanPath:
+        shares = shares_of(breaks)
+        return replace(
+            self,
+            breaks=breaks,
+            nodes=self.states_at(breaks),
+            states=self.states_at(shares),
+            controls=self.controls_at(shares),
+            widths=np.interp(shares, self.shares, self.widths),
+        )

@@ -1,0 +1,151 @@
+"""The averaged equations of motion, by quadrature of the problem's own forces and thrust."""
+
+from __future__ import annotations
+
+import enum
+import functools
+import math
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...models.problem.coordinates import EquinoctialCoordinates
+from ...solvers.nlp import remember_last
+from ...support.arrays import Array
+from ...support.units import TURN
+from .orbit import MASS, SLOW, STATE, OrbitPoint, equation_of_centre, mean_motion
+from .quadrature import Quadrature, evenly_round, gauss_points, same_points
+from .shadows import ShadowEdges
+from .steering import primer, smooth_control
+
+# The inputs at one time: the slow elements and mass, the control, and the start and duration.
+WEIGHTS, LEVEL, CONTROL, DELAY, DURATION, INPUTS = slice(6, 11), 11, slice(6, 12), 12, 13, 14
+_NATURAL_POINTS = 32
+
+
+class Datum(enum.IntEnum):
+    """The time is `TIME_UNIT * (delay + SHARE * duration)`, and rates are per `STEP` of share."""
+
+    TIME_UNIT = 0
+    SHARE = 1
+    STEP = 2
+    COST_FACTOR = 3
+    PHASE_FACTOR = 4
+    THROTTLE_WIDTH = 5
+    SHADOW_FADE = 6
+
+
+class AveragedModel:
+    """Its `parts` add up to the rates of a mean state and of the cost.
+
+    `rating` is the thrust at a control of one. Each orbit is sampled at `points` longitudes.
+    """
+
+    def __init__(self, system: EquinoctialCoordinates, rating: float, points: int) -> None:
+        self.system, self.problem, self.rating, self.points = system, system.problem, rating, points
+        self._inputs, self._data = SX.sym("z", INPUTS), SX.sym("data", len(Datum))
+        inputs, data = self._inputs, self._data
+        self._time = data[Datum.TIME_UNIT] * (inputs[DELAY] + data[Datum.SHARE] * inputs[DURATION])
+        point = SX.sym("point", 2)
+        longitude, weight = ca.vertsplit(point)
+        here = self._at(longitude)
+        drift = ca.vertcat(
+            SX(STATE - 1, 1), mean_motion(inputs[:SLOW]), self.problem.objective == "time"
+        )
+        drift += here.dwell * ca.vertcat(here.natural[:SLOW], 0, here.natural[SLOW], 0)
+        count = 1 if self.problem.forces.is_keplerian else _NATURAL_POINTS
+        self.natural = Quadrature(
+            inputs, data, point, self._scaled(weight * drift), evenly_round(count)
+        )
+        thrust = self._scaled(weight * self._thrust_rates(longitude))
+        self._powered = [Quadrature(inputs, data, point, thrust, evenly_round(points))]
+        if ShadowEdges.are_in(system):
+            self._powered.append(self._lost_in_shadow())
+        self.parts = [self.natural, *self._powered]
+
+    def _at(self, longitude: SX) -> OrbitPoint:
+        slow, mass = self._inputs[:SLOW], self._inputs[MASS]
+        return OrbitPoint(self.system, self._time, slow, mass, longitude)
+
+    def _thrust_rates(self, longitude: SX) -> SX:
+        problem, inputs, here = self.problem, self._inputs, self._at(longitude)
+        engine = problem.propulsion.at(self._time, here.state, self.rating)
+        control, throttle = smooth_control(
+            self.throttle_law,
+            primer(inputs[1:SLOW], longitude, inputs[WEIGHTS]),
+            inputs[LEVEL],
+            self._data[Datum.THROTTLE_WIDTH],
+            problem.propulsion.is_limited,
+        )
+        rates, thrust = here.steering @ engine.acceleration(control), engine.thrust * throttle
+        costs = {"time": 0, "fuel": thrust, "energy": ca.sumsqr(engine.force(control))}
+        flow = engine.mass_flow(thrust)
+        return here.dwell * ca.vertcat(rates[:SLOW], -flow, rates[SLOW], costs[problem.objective])
+
+    @property
+    def throttle_law(self) -> str:
+        """The objective whose form the throttle has."""
+        return "time" if self.problem.propulsion.always_on else self.problem.objective
+
+    def _lost_in_shadow(self) -> Quadrature:
+        """Taken from the whole orbit's average, so that nothing jumps when an eclipse appears."""
+        edges, point = ShadowEdges(self.system), SX.sym("point", 6)
+        fade = self._data[Datum.SHADOW_FADE]
+        start, width = edges.dark_arc(self._time, self._inputs[:SLOW], point[:4], fade)
+        lost = self._thrust_rates(start + width * point[4]) * (width * point[5] / TURN)
+        along = gauss_points(self.points // (2 if self.throttle_law == "fuel" else 4))
+
+        @remember_last
+        def found(inputs: Array, data: Array) -> Array:
+            times = inputs[:, DELAY] + data[:, Datum.SHARE] * inputs[:, DURATION]
+            return np.column_stack(edges.find(data[:, Datum.TIME_UNIT] * times, inputs[:, :SLOW]))
+
+        def rule(inputs: Array, data: Array) -> tuple[Array, Array]:
+            arcs = found(inputs, data)
+            points = np.empty((len(arcs), len(along), 6))
+            points[..., :4], points[..., 4:] = arcs[:, None, 1:], along
+            return arcs[:, 0].astype(int), points
+
+        return Quadrature(self._inputs, self._data, point, self._scaled(-lost), rule)
+
+    def _scaled(self, rates: SX) -> SX:
+        data = self._data
+        step = data[Datum.TIME_UNIT] * data[Datum.STEP] * self._inputs[DURATION]
+        factors = ca.vertcat(SX.ones(STATE - 1), data[Datum.PHASE_FACTOR], data[Datum.COST_FACTOR])
+        return rates * (step * factors)
+
+    def arguments(
+        self, times: Array, states: Array, controls: Array, widths: Array | float, fade: float
+    ) -> tuple[Array, Array]:
+        """The inputs and data with which `parts` give plain rates in time."""
+        inputs = np.column_stack([states[:, : MASS + 1], controls, times, np.ones(len(times))])
+        data = np.ones((len(times), len(Datum)))
+        data[:, Datum.SHARE], data[:, Datum.SHADOW_FADE] = 0.0, fade
+        data[:, Datum.THROTTLE_WIDTH] = widths
+        return inputs, data
+
+    def rates(self, inputs: Array, data: Array) -> Array:
+        return np.asarray(self.natural.values(inputs, data) + self.powered_rates(inputs, data))
+
+    def powered_rates(self, inputs: Array, data: Array) -> Array:
+        return np.asarray(np.sum([part.values(inputs, data) for part in self._powered], axis=0))
+
+    @functools.cached_property
+    def to_mean(self) -> Quadrature:
+        """The mean slow elements and mean longitude of an osculating orbit.
+
+        Its inputs are the osculating slow elements, true longitude, mass, delay and duration. The
+        short-period terms of the natural forces are taken off, to first order, times `STEP`.
+        """
+        inputs, data, point = SX.sym("z", 9), self._data, SX.sym("point", 2)
+        slow, longitude, ahead = inputs[:SLOW], inputs[SLOW], inputs[SLOW] + TURN * point[0]
+        time = data[Datum.TIME_UNIT] * (inputs[7] + data[Datum.SHARE] * inputs[8])
+        there = OrbitPoint(self.system, time, slow, inputs[6], ahead)
+        here, later = (at - equation_of_centre(slow[1], slow[2], at) for at in (longitude, ahead))
+        # This sawtooth turns the mean of a rate into the part of its integral that is periodic.
+        kernel = (later - here - math.pi) * there.dwell / mean_motion(slow)
+        mean = slow - there.natural[:SLOW] * (kernel * data[Datum.STEP])
+        outputs = point[1] * ca.vertcat(mean, here * data[Datum.PHASE_FACTOR])
+        count = 1 if self.problem.forces.is_keplerian else 2 * _NATURAL_POINTS
+        return Quadrature(inputs, data, point, outputs, same_points(gauss_points(count)))

@@ -1,0 +1,125 @@
+"""The two stages of a solve: the averaged optimum, and the exact spiral that follows it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...models import Ocp
+from ...models.problem.coordinates import EquinoctialCoordinates
+from ...results import Trajectory
+from ...results.verification.geometry import lowest_altitudes
+from ...solvers import Budget, NlpSolver
+from ...support.arrays import Array
+from .correction import Corrector
+from .ends import End, Nearest
+from .flight import Spiral
+from .guess import Guesser
+from .model import AveragedModel
+from .optimum import Optimizer, Optimum
+from .orbit import SLOW, coordinates_for
+from .schedule import Schedule
+from .transcription import Elements, Settings
+
+# Averaging is trusted while the thrust is under this share of gravity at apoapsis.
+MOST_THRUST_RATIO = 0.05
+_MOST_DATES, _DATES_A_YEAR_S = 6, 8 / 31_557_600
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    """`is_met` says whether it arrives, and keeps its altitude."""
+
+    trajectory: Trajectory
+    integrator: str
+    cost: float
+    is_met: bool
+    violation: float
+
+
+class SpiralSolver:
+    def __init__(self, problem: Ocp, points: int, solver: NlpSolver, budget: Budget) -> None:
+        self._problem, self._budget = problem, budget
+        self._nearest = nearest = Nearest.of(problem)
+        self._system = system = coordinates_for(problem, *nearest.states)
+        self._ends = (
+            End(system, problem.ends.departure, nearest.free[0]),
+            End(system, problem.ends.arrival, nearest.free[1]),
+        )
+        self.model = AveragedModel(system, nearest.rating(problem), points)
+        self.optimizer = Optimizer(Elements(self.model, self._ends), solver, budget)
+        self.flights = 0
+
+    def optimum(self) -> Optimum:
+        """The best from a few dates of the window, each of which is free to move."""
+        problem, settings = self._problem, self._limits()
+        guesser = Guesser(self.model, self._ends, self._nearest, settings.floor)
+        window = problem.ends.latest_start
+        dates = min(math.ceil(window * problem.scales.time_s * _DATES_A_YEAR_S), _MOST_DATES) or 1
+        roughs: list[Optimum] = []
+        for delay in (np.arange(dates) + 0.5) * window / dates:
+            if not (roughs and self._budget.spent):
+                roughs.append(self.optimizer.rough(guesser.guess(delay), settings))
+        best = min(roughs, key=lambda each: each.rank)
+        return self.optimizer.finished(best) if best.is_feasible else best
+
+    def _limits(self) -> Settings:
+        """An end that is itself outside them widens them."""
+        problem = self._problem
+        lowest, highest = self._nearest.apsides
+        floor = problem.forces.attractors()[0].radius + problem.least_altitude
+        acceleration = self.model.rating / problem.ends.initial_mass
+        ceiling = math.sqrt(MOST_THRUST_RATIO / acceleration)
+        return Settings(
+            min(max(floor, 0.05 * lowest), 0.9999 * lowest), max(ceiling, 1.5 * highest)
+        )
+
+    def exact(self, optimum: Optimum) -> tuple[Optimum, Exact | None]:
+        """A mean periapsis is not the lowest point, so a flight that dips is planned again."""
+        radius = self._problem.forces.attractors()[0].radius
+        found = None
+        for _ in range(4):
+            if (flown := self._flown(optimum)) is None:
+                break
+            found, problem = flown
+            heights = lowest_altitudes(problem.forces, found.trajectory)
+            dip = problem.least_altitude - 1e-9 - heights[0]
+            if not (found.is_met and dip > 0):
+                break
+            found = replace(found, is_met=False, violation=dip)
+            floor = max(optimum.settings.floor, _lowest_periapsis(optimum.path.states))
+            settings = replace(optimum.settings, floor=floor + 1.2 * dip + 1e-4 * radius)
+            higher = self.optimizer.solve(optimum.path, settings)
+            if self._budget.spent or not higher.is_feasible:
+                break
+            optimum = higher
+        return optimum, found
+
+    def _flown(self, optimum: Optimum) -> tuple[Exact, Ocp] | None:
+        path, dates = optimum.path, self._problem.timing.ephemerides
+        problem = self._problem.leaving_at(None if dates is None else dates.et(path.delay))
+        system = EquinoctialCoordinates(problem, self._system.frame)
+        start = self._ends[0].at(path.free[0], path.delay)
+        start[0] = math.exp(start[0])
+        schedule = Schedule(self.model, path)
+        spiral = Spiral(system, self.model, schedule, start, (path.duration, optimum.cost))
+        arrival = End(system, problem.ends.arrival.when(path.duration), path.free[1])
+        may_throttle = self.model.throttle_law == "time" and not problem.propulsion.always_on
+        timing, time = problem.timing, None
+        if problem.objective != "time" or path.duration < timing.shortest * (1 + 1e-6):
+            time = timing.allowed(path.duration)
+        corrector = Corrector(spiral, arrival, time, may_throttle, self._budget)
+        shot, is_met = corrector.corrected(path.free[1], path.turns)
+        self.flights += corrector.flights
+        if shot is None:
+            return None
+        trajectory = spiral.trajectory(shot.settings, shot.longitude)
+        violation = float(np.nan_to_num(np.abs(shot.misses[:SLOW]).max(), nan=np.inf))
+        cost = shot.cost * optimum.cost
+        return Exact(trajectory, spiral.flow.integrator, cost, is_met, violation), problem
+
+
+def _lowest_periapsis(states: Array) -> float:
+    return float((np.exp(states[:, 0]) / (1 + np.hypot(states[:, 1], states[:, 2]))).min())

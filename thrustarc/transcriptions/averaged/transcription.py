@@ -1,0 +1,215 @@
+"""The averaged problem as an NLP, by Gauss collocation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...solvers.nlp import COST, Equations, Expression, Linear, Nlp, Numbering, Term
+from ...support.arrays import Array
+from ...support.units import TURN
+from .ends import End
+from .mean_path import DEGREE, PLACES, WEIGHTS_IN_TIME, MeanPath, basis
+from .model import AveragedModel, Datum
+from .orbit import MASS, PHASE, SLOW, STATE
+
+_MOST_ECCENTRICITY = 0.985
+_LEVELS = {"time": (0.0, 0.0), "fuel": (-2.0, 200.0), "energy": (0.0, math.inf)}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`floor` and `ceiling` bound the distance from the centre.
+
+    Without `short_period` the ends count as mean elements. `turns`, if given, is the whole number
+    of them by which the mean longitude passes that of the arrival; or else its phase is ignored.
+    `smoothing` is the cost of a control that changes, which also settles it where it has no effect.
+    """
+
+    floor: float
+    ceiling: float
+    short_period: bool = False
+    turns: int | None = None
+    smoothing: float = 1e-6
+    barrier: float = 1e-3
+
+
+class Elements:
+    """The small functions that every NLP of one problem shares, so that each is compiled once."""
+
+    def __init__(self, model: AveragedModel, ends: tuple[End, End]) -> None:
+        self.model, self.ends = model, ends
+        weights, pair, factor = SX.sym("w", SLOW), SX.sym("pair", 2), SX.sym("factor")
+        self.length = Expression(weights, ca.sumsqr(weights))
+        self.change = Expression(pair, factor * (pair[1] - pair[0]) ** 2, factor)
+        self.drift = Expression(
+            pair[0], factor * (pair[0] - pair[1]) ** 2, ca.vertcat(factor, pair[1])
+        )
+        shape, limits = SX.sym("shape", 3), SX.sym("limits", 2)
+        p, e = ca.exp(shape[0]), ca.sqrt(ca.sumsqr(shape[1:]) + 1e-8)
+        margins = ca.vertcat(1 - (1 + e) * limits[0] / p, 1 - e - p / limits[1])
+        self.apsides = Expression(shape, margins, limits)
+        self.osculating = [self._osculating(end) for end in ends]
+
+    @staticmethod
+    def _osculating(end: End) -> Expression:
+        free, timing, data = SX.sym("free", end.boundary.size), SX.sym("timing", 2), SX.sym("d", 2)
+        time = data[0] * (timing[0] + data[1] * timing[1])
+        return Expression(ca.vertcat(free, timing), end.function(free, time), data)
+
+
+class Transcription:
+    """Times, the mean longitude and the cost are in units of those of `path`."""
+
+    def __init__(self, elements: Elements, path: MeanPath, settings: Settings) -> None:
+        self._elements, self._path, self._settings = elements, path, settings
+        self._model, self._problem = elements.model, elements.model.problem
+        self._angle = TURN * max(abs(path.turns), 1.0)
+        self._units = np.append(np.ones(PHASE), self._angle)
+        self.cost_unit = abs(path.cost(self._model)) or 1.0
+        points, variables = len(path.shares), Numbering()
+        self._nodes = variables.take("nodes", len(path.breaks), STATE)
+        self._states = variables.take("states", points, STATE)
+        self._controls = variables.take("controls", points, SLOW + 1)
+        self._timing = variables.take("timing", 2)
+        self._free = [variables.take(f"free{i}", len(free)) for i, free in enumerate(path.free)]
+        self._osculating = variables.take("osculating", 2, SLOW + 1)
+        self._terms: list[Term] = []
+        self._rows, self._ranges = Numbering(), list[tuple[Array, Array | float, Array | float]]()
+        self._add_dynamics()
+        self._add_limits()
+        self._add_smoothing()
+        self._end_rows = [self._add_end(side) for side in range(2)]
+        least, most = np.zeros((2, self._rows.count))
+        for rows, low, high in self._ranges:
+            least[rows], most[rows] = low, high
+        self.nlp = Nlp(
+            Equations(self._terms, variables.count, self._rows.count),
+            *self._start_and_bounds(variables.count),
+            least,
+            most,
+            variables.groups,
+            settings.barrier,
+        )
+
+    def _linear(self, rows: Array, columns: Array, factors: Array | float) -> None:
+        parts = (part.reshape(-1, 1) for part in np.broadcast_arrays(columns, rows, factors))
+        self._terms.append(Term(Linear(), *parts))
+
+    def _data(self, shares: Array) -> Array:
+        data = np.zeros((len(shares), len(Datum)))
+        data[:, Datum.TIME_UNIT], data[:, Datum.SHARE] = self._path.duration, shares
+        data[:, Datum.PHASE_FACTOR] = 1 / self._angle
+        return data
+
+    def _add_dynamics(self) -> None:
+        path, intervals = self._path, len(self._path.breaks) - 1
+        defects = self._rows.take("defects", intervals, DEGREE, STATE)
+        joins = self._rows.take("joins", intervals, STATE)
+        known = np.hstack([self._nodes[:-1, None], self._states.reshape(defects.shape)])
+        self._linear(defects[:, :, None], known[:, None], -basis(PLACES, 1)[..., None])
+        self._linear(joins[:, None], known, basis(np.ones(1))[0, :, None])
+        self._linear(joins, self._nodes[1:], -1.0)
+        data = self._data(path.shares)
+        data[:, Datum.STEP] = np.repeat(np.diff(path.breaks), DEGREE)
+        data[:, Datum.COST_FACTOR] = np.tile(WEIGHTS_IN_TIME, intervals) / self.cost_unit
+        data[:, Datum.THROTTLE_WIDTH], data[:, Datum.SHADOW_FADE] = path.widths, path.fade
+        timing = np.tile(self._timing, (len(data), 1))
+        columns = np.hstack([self._states[:, : MASS + 1], self._controls, timing])
+        rows = np.column_stack([defects.reshape(-1, STATE), np.full(len(data), COST)])
+        self._terms += [Term(part, columns, rows, data) for part in self._model.parts]
+
+    def _add_limits(self) -> None:
+        elements, settings, points = self._elements, self._settings, len(self._states)
+        lengths = self._rows.take("lengths", points, 1)
+        self._terms.append(Term(elements.length, self._controls[:, :SLOW], lengths))
+        shapes = np.vstack([self._states, self._nodes[1:-1]])[:, :3]
+        apsides = self._rows.take("apsides", len(shapes), 2)
+        limits = np.tile([settings.floor, settings.ceiling], (len(shapes), 1))
+        self._terms.append(Term(elements.apsides, shapes, apsides, limits))
+        self._ranges += [(lengths, 1.0, 1.0), (apsides, 0.0, math.inf)]
+        timing = self._problem.timing
+        earliest, latest = self._problem.ends.arrival.window
+        if self._problem.ends.latest_start:
+            date = self._rows.take("date", 1)
+            self._linear(date, self._timing, self._path.duration)
+            self._ranges.append((date, earliest, min(latest, timing.last_time)))
+
+    def _add_smoothing(self) -> None:
+        path, smoothing = self._path, self._settings.smoothing
+        pairs = np.stack([self._controls[:-1], self._controls[1:]], axis=2).reshape(-1, 2)
+        factors = np.repeat(smoothing / np.diff(path.shares), SLOW + 1)[:, None]
+        self._terms.append(
+            Term(self._elements.change, pairs, np.full((len(pairs), 1), COST), factors)
+        )
+        # A free variable that changes nothing, as the phase on a conic, stays where it is.
+        loose = np.concatenate([*self._free, self._timing[:1]])[:, None]
+        starts = np.concatenate([*path.free, [path.delay / path.duration]])
+        data = np.column_stack([np.full(len(loose), smoothing), starts])
+        self._terms.append(Term(self._elements.drift, loose, np.full((len(loose), 1), COST), data))
+
+    def _add_end(self, side: int) -> Array:
+        node, osculating = self._nodes[-side], self._osculating[side]
+        stated = self._rows.take(f"stated{side}", 1, SLOW + 1)
+        columns = np.concatenate([self._free[side], self._timing])[None]
+        when = np.array([[self._path.duration, side]])
+        self._terms.append(Term(self._elements.osculating[side], columns, stated, when))
+        self._linear(stated[0], osculating, -1.0)
+        mean, data = self._rows.take(f"mean{side}", 1, SLOW + 1), self._data(np.array([side]))
+        data[:, Datum.STEP] = self._settings.short_period
+        columns = np.concatenate([osculating, [node[MASS]], self._timing])[None]
+        self._terms.append(Term(self._model.to_mean, columns, mean, data))
+        self._linear(mean[0], np.delete(node, MASS), -1.0)
+        if side:
+            turns = self._settings.turns
+            lag = [-math.inf, math.inf] if turns is None else [-TURN * turns / self._angle] * 2
+            self._ranges.append((mean[0, SLOW:], lag[0], lag[1]))
+        return np.asarray(mean[0, :SLOW])
+
+    def _start_and_bounds(self, count: int) -> tuple[Array, Array, Array]:
+        path, problem, timing = self._path, self._problem, self._problem.timing
+        start, lower, upper = np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf)
+        start[self._nodes], start[self._states] = (
+            path.nodes / self._units,
+            path.states / self._units,
+        )
+        start[self._controls], start[self._timing] = path.controls, (path.delay / path.duration, 1)
+        for side, end in enumerate(self._elements.ends):
+            start[self._free[side]] = path.free[side]
+            lower[self._free[side]], upper[self._free[side]] = end.boundary.bounds
+            start[self._osculating[side]] = end.at(
+                path.free[side], path.delay + side * path.duration
+            )
+        states = np.vstack([self._nodes, self._states])
+        lower[states[:, 1:3]], upper[states[:, 1:3]] = -_MOST_ECCENTRICITY, _MOST_ECCENTRICITY
+        lower[states[:, MASS]] = 0.01 * problem.ends.initial_mass
+        lower[self._nodes[0, MASS]] = upper[self._nodes[0, MASS]] = problem.ends.initial_mass
+        levels = self._controls[:, SLOW]
+        lower[levels], upper[levels] = _LEVELS[self._model.throttle_law]
+        durations = [
+            max(timing.shortest, 1e-3 * path.duration),
+            min(timing.longest, timing.last_time),
+        ]
+        bounds = np.array([[0.0, problem.ends.latest_start], durations]) / path.duration
+        lower[self._timing], upper[self._timing] = bounds.T
+        return np.clip(start, lower, upper), lower, upper
+
+    def path_at(self, x: Array) -> MeanPath:
+        delay, duration = x[self._timing] * self._path.duration
+        return replace(
+            self._path,
+            nodes=x[self._nodes] * self._units,
+            states=x[self._states] * self._units,
+            controls=x[self._controls],
+            delay=float(delay),
+            duration=self._problem.timing.allowed(float(duration)),
+            free=(x[self._free[0]], x[self._free[1]]),
+        )
+
+    def end_costs(self, multipliers: Array) -> Array:
+        """For each end, how the relative cost grows with each of its mean slow elements."""
+        return np.asarray(multipliers[self._end_rows])
