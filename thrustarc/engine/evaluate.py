@@ -21,7 +21,7 @@ from .select import engine_name
 _MOST_CACHED_ROWS = 1000
 # Translating an instruction takes as long as CasADi does to run it on this many rows, and setting
 # a translation up as long as this many instructions. On fewer rows, lanes would stand idle.
-_ROWS_TO_TRANSLATE, _WORK_TO_LOAD, _LEAST_COMPILED_ROWS = 4000, 2_000_000, 6
+_ROWS_TO_TRANSLATE, _WORK_TO_LOAD, _LEAST_COMPILED_ROWS = 1500, 2_000_000, 6
 
 
 class BoundCall:

@@ -27,7 +27,7 @@ _BETWEEN = np.convolve(node_times(np.arange(2.0))[0], [0.5, 0.5], "valid")
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`count` records of equal `width` from `start`. Outside them the values mean nothing.
+    """`count` records of equal `width` from `start`. Outside, the nearest is extended.
 
     `errors` has each record's greatest error in each value, as measured between its nodes.
     """
@@ -79,8 +79,7 @@ class Table:
     def at(self, time: SX, origin: float, unit: float) -> SX:
         """The values at `origin + unit * time`."""
         place = (origin - self.start) / self.width + time * (unit / self.width)
-        # Shrinking the range keeps both ends of the table inside it, however they were rounded.
-        index = ca.floor(place * (1 - 2e-4 / self.count) + 1e-4)
+        index = ca.fmin(ca.fmax(ca.floor(place), 0), self.count - 1)
         local, coefficients = 2 * (place - index) - 1, ca.reshape(self.lookup(index), self.size, -1)
         return coefficients @ powers_of(local, coefficients.shape[1])
 

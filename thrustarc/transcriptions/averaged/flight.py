@@ -26,6 +26,8 @@ THROTTLE = CORRECTIONS
 
 _SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-10, 1e-16
 _STEPS_A_RADIAN, _STEPS_AT_ONCE = 200, 2000
+# In planned durations: a flight that is so late has gone astray.
+_LATEST = 3.0
 # How strongly a correction lengthens the burns, beside turning the thrust.
 _GATE_GAIN = 3.0
 
@@ -87,7 +89,6 @@ class Spiral:
         described = [cartesian, engine.force(motion.axes @ control)]
         self._describe = Evaluator.of([longitude, state, settings, self._system.sides], described)
         self._rate = Evaluator(self._system.function(self._system.rate))
-        self._latest = min(3.0, problem.timing.last_time / self.duration * (1 + 1e-3))
 
     @functools.cached_property
     def flow(self) -> Flow:
@@ -103,7 +104,7 @@ class Spiral:
         """For each row of `settings`, the states `(longitudes, rows, state)`; and for the first,
         their rates. They are NaN from where a flight fails."""
         flow, rows = self.flow if is_precise else self._search_flow, len(settings)
-        parameters = np.column_stack([settings, np.full(rows, self._latest)])
+        parameters = np.column_stack([settings, np.full(rows, _LATEST)])
         states, sides, start = [np.tile(self.start, (rows, 1))], [], self.first_longitude
         for end in longitudes:
             flights = self._propagate(flow, states[-1], parameters, start, start := end)
@@ -127,7 +128,7 @@ class Spiral:
         return flow.propagate(states, parameters, start, end, _most_steps(end - start))
 
     def trajectory(self, settings: Array, longitude: float) -> Trajectory:
-        parameters, start = np.append(settings, self._latest), self.first_longitude
+        parameters, start = np.append(settings, _LATEST), self.first_longitude
         trace = self.flow.trace(
             self.start, parameters, start, longitude, _most_steps(longitude - start)
         )

@@ -21,7 +21,7 @@ _STEPS, _MOST_STEPS = 40, 600
 # In radians of the natural forces' turning: for a step of the guess, and for a mesh interval.
 _TURN_A_STEP, _TURN_AN_INTERVAL = 0.35, 1.1
 _LEAST_INTERVALS, _MOST_INTERVALS = 10, 120
-FIRST_WIDTH, FIRST_FADE = 0.2, 0.4
+FIRST_WIDTH, FIRST_FADE = 0.1, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ class Guesser:
 
     def _control(self, weights: Array) -> Array:
         """One whose throttle is `_guess_throttle`."""
-        level = self._guess_throttle if self._model.throttle_law == "energy" else -100.0
+        level = self._guess_throttle if self._model.throttle_law == "energy" else 1e-6
         return np.append(weights, level)[None]
 
     def _natural(self, now: Array, state: Array) -> Array:
@@ -151,8 +151,9 @@ class Guesser:
         states = make_interp_spline(shares, flight.states, min(3, len(shares) - 1))
         weights = make_interp_spline(shares, flight.weights, 1)(points)
         weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300
-        odds = min(throttle, 0.95) / (1 - min(throttle, 0.95))
-        levels = {"time": 0.0, "energy": throttle, "fuel": 1 - FIRST_WIDTH * math.log(odds)}
+        duty = min(max(throttle, 1e-3), 0.95)
+        odds = duty / (1 - duty)
+        levels = {"time": 0.0, "energy": throttle, "fuel": 1 / (1 + FIRST_WIDTH * math.log(odds))}
         controls = np.column_stack(
             [weights, np.full(len(points), levels[self._model.throttle_law])]
         )

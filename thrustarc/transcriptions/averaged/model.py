@@ -34,6 +34,7 @@ class Datum(enum.IntEnum):
     PHASE_FACTOR = 4
     THROTTLE_WIDTH = 5
     SHADOW_FADE = 6
+    IS_PENALIZED = 7
 
 
 class AveragedModel:
@@ -71,7 +72,7 @@ class AveragedModel:
     def _thrust_rates(self, longitude: SX) -> SX:
         problem, inputs, here = self.problem, self._inputs, self._at(longitude)
         engine = problem.propulsion.at(self._time, here.state, self.rating)
-        control, throttle = smooth_control(
+        control, throttle, penalty = smooth_control(
             self.throttle_law,
             primer(inputs[1:SLOW], longitude, inputs[WEIGHTS]),
             inputs[LEVEL],
@@ -79,7 +80,8 @@ class AveragedModel:
             problem.propulsion.is_limited,
         )
         rates, thrust = here.steering @ engine.acceleration(control), engine.thrust * throttle
-        costs = {"time": 0, "fuel": thrust, "energy": ca.sumsqr(engine.force(control))}
+        fuel = thrust + self._data[Datum.IS_PENALIZED] * engine.thrust * penalty
+        costs = {"time": 0, "fuel": fuel, "energy": ca.sumsqr(engine.force(control))}
         flow = engine.mass_flow(thrust)
         return here.dwell * ca.vertcat(rates[:SLOW], -flow, rates[SLOW], costs[problem.objective])
 
@@ -122,7 +124,7 @@ class AveragedModel:
         inputs = np.column_stack([states[:, : MASS + 1], controls, times, np.ones(len(times))])
         data = np.ones((len(times), len(Datum)))
         data[:, Datum.SHARE], data[:, Datum.SHADOW_FADE] = 0.0, fade
-        data[:, Datum.THROTTLE_WIDTH] = widths
+        data[:, Datum.THROTTLE_WIDTH], data[:, Datum.IS_PENALIZED] = widths, 0.0
         return inputs, data
 
     def rates(self, inputs: Array, data: Array) -> Array:

@@ -15,14 +15,16 @@ from .ends import End
 from .mean_path import MeanPath, shares_of
 from .model import Datum
 from .orbit import MASS, PHASE, SLOW
-from .steering import level_for, primer_lengths
+from .steering import fuel_throttles, level_for, primer_lengths
 from .transcription import Elements, Settings, Transcription
 
-_FADE, _LEAST_WIDTH = 0.15, 0.004
+_FADE, _MIDDLE_WIDTH, _LEAST_WIDTH = 0.15, 0.03, 0.01
 # A logistic throttle that opens over this share of the quadrature's spacing is summed to 1e-3.
 _SPACINGS_TO_OPEN = 0.35
-_ROUGH, _FINE, _FEASIBLE = 1e-5, 1e-7, 1e-5
-_MOST_ITERATIONS, _MOST_INTERVALS = 250, 200
+_ROUGH, _FINE, _FEASIBLE = 1e-5, 1e-6, 1e-5
+_MOST_STRAY = 0.3
+_MOST_ITERATIONS, _NEAR_ITERATIONS, _MOST_INTERVALS = 250, 60, 200
+_FIRM = 1e-2
 # The mesh is refined where the defect between points exceeds this share of the whole delta-v.
 _MESH_TOLERANCE = 1e-3
 
@@ -48,17 +50,35 @@ class Optimum:
 
 
 class Optimizer:
-    def __init__(self, elements: Elements, solver: NlpSolver, budget: Budget) -> None:
+    def __init__(self, elements: Elements, solver: NlpSolver, budget: Budget, delta_v: float) -> None:
+        self._delta_v = delta_v
         self._elements, self._solver, self._budget = elements, solver, budget
         self._model, self._problem = elements.model, elements.model.problem
         self.iterations = 0
 
-    def solve(self, path: MeanPath, settings: Settings, tolerance: float = _FINE) -> Optimum:
+    def solve(self, path: MeanPath, settings: Settings) -> Optimum:
+        """From near an optimum. A free angle that hardly matters can lead Newton's steps far
+        astray, so a second try holds the ends closer to where they are."""
+        first = self._solve(path, settings, _FINE, _NEAR_ITERATIONS)
+        if first.converged or self._budget.spent:
+            return first
+        held = replace(settings, anchoring=_FIRM, smoothing=10 * settings.smoothing)
+        second = self._solve(first.path if first.is_feasible else path, held, _ROUGH, _NEAR_ITERATIONS)
+        return second if second.converged else min(first, second, key=lambda each: each.rank)
+
+    def _solve(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
         transcription = Transcription(self._elements, path, settings)
+        nlp = transcription.nlp
+        gaps = nlp.equations.residuals(nlp.start)
+        gaps = np.nan_to_num(np.abs(gaps - np.clip(gaps, nlp.least, nlp.most)).sum())
+        # By default IPOPT accepts any step that saves cost, however far it strays from the
+        # dynamics, and a saturated throttle does not find its way back from that.
+        stray = max(2 * gaps, _MOST_STRAY * min(self._delta_v, 1.0)) / max(gaps, 1.0)
         solver = replace(
             self._solver,
+            options={"theta_max_fact": float(stray), "theta_min_fact": 1e-8, "watchdog_shortened_iter_trigger": 0} | self._solver.options,
             tolerance=max(self._solver.tolerance, tolerance),
-            max_iterations=min(self._solver.max_iterations, _MOST_ITERATIONS),
+            max_iterations=min(self._solver.max_iterations, most),
         )
         result = solver.solve(transcription.nlp, self._budget)
         self.iterations += result.iterations or 0
@@ -71,33 +91,32 @@ class Optimizer:
         return Optimum(found, settings, cost, result.converged, violation, end_costs)
 
     def rough(self, guess: MeanPath, settings: Settings) -> Optimum:
-        return self.solve(guess, replace(settings, smoothing=1e-4, barrier=1e-3), _ROUGH)
+        loose = replace(settings, smoothing=1e-4, anchoring=1e-4, barrier=1e-3)
+        return self._solve(guess, loose, _ROUGH, _MOST_ITERATIONS)
 
     def finished(self, rough: Optimum) -> Optimum:
-        """Each stage that fails is passed over, and the result is then not `converged`."""
-        best, is_whole = rough, True
-        settings = replace(rough.settings, smoothing=1e-6, barrier=1e-6)
-        for narrowing in (0.3, 0.09) if self._model.throttle_law == "fuel" else ():
-            path = self._sharpened(best.path, narrowing * rough.path.widths.max())
-            trial = self.solve(path, replace(settings, smoothing=1e-5), _ROUGH)
-            best = trial if trial.is_feasible else best
+        """A stage that fails is passed over."""
+        best, is_fuel = rough, self._model.throttle_law == "fuel"
+        settings = replace(rough.settings, smoothing=1e-6, anchoring=1e-5, barrier=1e-6)
+        if is_fuel:
+            path = self._sharpened(rough.path, _MIDDLE_WIDTH)
+            best = _better(self._solve(path, settings, _ROUGH, _NEAR_ITERATIONS), best)
         settings = replace(settings, short_period=not self._problem.forces.is_keplerian)
         path = replace(self._with_best_phases(best), fade=_FADE)
-        path = self._sharpened(path, 0.0) if self._model.throttle_law == "fuel" else path
+        best = replace(best, converged=False)
         for stage in range(3):
             finer = self._refined(path)
-            if stage and finer is path:
-                break
-            trial = self.solve(finer, settings)
-            if not trial.is_feasible:
-                is_whole = False
+            if (stage and finer is path) or not (trial := self.solve(finer, settings)).is_feasible:
                 break
             best, path = trial, trial.path
-        linked = [self.solve(best.path, each) for each in self._phase_links(best)]
-        best = min(
-            (each for each in linked if each.is_feasible), key=lambda o: o.cost, default=best
-        )
-        return replace(best, converged=best.converged and is_whole)
+        if is_fuel:
+            # The exact spiral switches sharply in any case, so this only improves where it does.
+            path = self._sharpened(best.path, _LEAST_WIDTH)
+            best = _better(self._solve(path, best.settings, _ROUGH, _NEAR_ITERATIONS // 2), best)
+        linked = [
+            self._solve(best.path, each, _FINE, _NEAR_ITERATIONS) for each in self._phase_links(best)
+        ]
+        return _better(min(linked, key=lambda each: each.rank, default=best), best)
 
     def _sharpened(self, path: MeanPath, least: float) -> MeanPath:
         """With each throttle as sharp as the quadrature can sum, and as open as it was."""
@@ -105,18 +124,16 @@ class Optimizer:
         lengths, dwells = primer_lengths(shapes, weights, 4 * self._model.points)
         changes = np.abs(np.roll(lengths, -1, axis=1) - np.roll(lengths, 1, axis=1)) * 2
 
-        def throttles(levels: Array, widths: Array) -> Array:
-            return np.asarray(1 + np.tanh((lengths - levels[:, None]) / (2 * widths[:, None]))) / 2
-
-        before = throttles(path.controls[:, SLOW], path.widths)
+        before = fuel_throttles(lengths, path.controls[:, SLOW], path.widths)
         switching = before * (1 - before) + 1e-300
         typical = np.sqrt((switching * changes**2).sum(axis=1) / switching.sum(axis=1))
-        widths = np.maximum(_SPACINGS_TO_OPEN * typical, max(least, _LEAST_WIDTH))
-        low, high = lengths.min(axis=1) - 7 * widths, lengths.max(axis=1) + 7 * widths
-        duties = (before * dwells).mean(axis=1)
-        levels = level_for(
-            lambda at: (throttles(at, widths) * dwells).mean(axis=1), duties, low, high
-        )
+        widths = np.maximum(_SPACINGS_TO_OPEN * typical / path.controls[:, SLOW], least)
+
+        def duty_at(levels: Array) -> Array:
+            return np.asarray((fuel_throttles(lengths, levels, widths) * dwells).mean(axis=1))
+
+        low, high = lengths.min(axis=1) / (1 + 7 * widths), lengths.max(axis=1) * (1 + 7 * widths)
+        levels = level_for(duty_at, (before * dwells).mean(axis=1), low, high)
         return replace(path, widths=widths, controls=np.column_stack([weights, levels]))
 
     def _with_best_phases(self, optimum: Optimum) -> MeanPath:
@@ -164,8 +181,13 @@ class Optimizer:
         arrival, path = self._elements.ends[1], optimum.path
         is_timed = self._problem.objective != "time"
         matters = arrival.phase is None or optimum.settings.short_period
-        if not (optimum.is_feasible and matters and (is_timed or arrival.boundary.moves)):
+        if not (optimum.is_feasible and matters and (is_timed or arrival.boundary.moves or path.turns < 1000)):
             return
         lead = path.nodes[-1, PHASE] - self._mean_of(arrival, path.free[1][None], path, 1)[0, SLOW]
         for turns in sorted({math.floor(lead / TURN), math.ceil(lead / TURN)}):
             yield replace(optimum.settings, turns=turns)
+
+
+def _better(later: Optimum, earlier: Optimum) -> Optimum:
+    """A later stage has the truer model, so it is taken if it can be."""
+    return later if later.converged or (later.is_feasible and not earlier.converged) else earlier

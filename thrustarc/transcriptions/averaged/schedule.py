@@ -13,7 +13,7 @@ from ...support.arrays import Array
 from .mean_path import MeanPath
 from .model import INPUTS, AveragedModel
 from .orbit import MASS, PHASE, SLOW, STATE
-from .steering import costate_scales, level_for, primer_lengths
+from .steering import costate_scales, fuel_throttles, level_for, primer_lengths
 
 CORRECTIONS = SLOW + 1
 """One for each slow element at arrival, and the last for the phase."""
@@ -62,8 +62,7 @@ class Schedule:
 def _gates(path: MeanPath, shares: Array, shapes: Array, weights: Array) -> tuple[Array, Array]:
     """Levels at which a sharp throttle burns as long as the optimum's smooth one; and depths."""
     lengths, dwells = primer_lengths(path.states[:, 1:SLOW], path.controls[:, :SLOW], _LONGITUDES)
-    opening = (lengths - path.controls[:, SLOW:]) / (2 * path.widths[:, None])
-    duties = ((1 + np.tanh(opening)) / 2 * dwells).mean(axis=1)
+    duties = (fuel_throttles(lengths, path.controls[:, SLOW], path.widths) * dwells).mean(axis=1)
     # Each point stands for its weight in time, so the total is kept.
     cells, burnt = (np.append(0.0, np.cumsum(path.weights * each)) for each in (1.0, duties))
     before, after = (np.clip(shares + way / len(cells), 0, 1) for way in (-0.25, 0.25))

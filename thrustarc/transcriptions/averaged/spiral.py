@@ -49,7 +49,7 @@ class SpiralSolver:
             End(system, problem.ends.arrival, nearest.free[1]),
         )
         self.model = AveragedModel(system, nearest.rating(problem), points)
-        self.optimizer = Optimizer(Elements(self.model, self._ends), solver, budget)
+        self.optimizer = Optimizer(Elements(self.model, self._ends), solver, budget, nearest.delta_v)
         self.flights = 0
 
     def optimum(self) -> Optimum:

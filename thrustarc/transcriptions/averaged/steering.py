@@ -56,22 +56,31 @@ def saturated(throttle: SX, is_limited: bool) -> SX:
 
 def smooth_control(
     objective: str, vector: SX, level: SX, width: SX, is_limited: bool
-) -> tuple[SX, SX]:
-    """The control and its size, smooth enough for a fixed quadrature.
+) -> tuple[SX, SX, SX]:
+    """The control, smooth enough for a fixed quadrature; its size; and a penalty on that size.
 
-    A fuel-optimal throttle opens over `width` in the primer's length.
+    A fuel-optimal throttle opens as the primer grows by the share `width`. The penalty is that
+    for which this is optimal. Without it an optimizer would bend the weights to sharpen it.
     """
     square = ca.sumsqr(vector) + _CORNER**2
     length = ca.sqrt(square)
     direction = vector * ((square + _CORNER**2 / 2) / (square * length))
     # Like the direction, this is right to the fourth power of the corner.
     length -= _CORNER**2 / (2 * length)
-    throttle = SX(1)
+    throttle, penalty = SX(1), SX(0)
     if objective == "fuel":
-        throttle = (1 + ca.tanh((length - level) / (2 * width))) / 2
+        odds = (length / level - 1) / width
+        throttle = (1 + ca.tanh(odds / 2)) / 2
+        softplus = ca.fmax(odds, 0) + ca.log1p(ca.exp(-ca.fabs(odds)))
+        penalty = width * (odds * throttle - softplus)
     elif objective == "energy":
         throttle = saturated(level * length, is_limited)
-    return direction * throttle, throttle
+    return direction * throttle, throttle, penalty
+
+
+def fuel_throttles(lengths: Array, levels: Array, widths: Array) -> Array:
+    """Those of `smooth_control`, for rows of primer lengths."""
+    return np.asarray(1 + np.tanh((lengths / levels[:, None] - 1) / (2 * widths[:, None]))) / 2
 
 
 def primer_lengths(shapes: Array, weights: Array, count: int) -> tuple[Array, Array]:

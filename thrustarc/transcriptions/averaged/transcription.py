@@ -18,7 +18,7 @@ from .model import AveragedModel, Datum
 from .orbit import MASS, PHASE, SLOW, STATE
 
 _MOST_ECCENTRICITY = 0.985
-_LEVELS = {"time": (0.0, 0.0), "fuel": (-2.0, 200.0), "energy": (0.0, math.inf)}
+_LEVELS = {"time": (0.0, 0.0), "fuel": (0.01, 200.0), "energy": (0.0, math.inf)}
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Settings:
     Without `short_period` the ends count as mean elements. `turns`, if given, is the whole number
     of them by which the mean longitude passes that of the arrival; or else its phase is ignored.
     `smoothing` is the cost of a control that changes, which also settles it where it has no effect.
+    `anchoring` is that of moving a free variable of the ends.
     """
 
     floor: float
@@ -35,6 +36,7 @@ class Settings:
     short_period: bool = False
     turns: int | None = None
     smoothing: float = 1e-6
+    anchoring: float = 1e-6
     barrier: float = 1e-3
 
 
@@ -103,7 +105,7 @@ class Transcription:
     def _data(self, shares: Array) -> Array:
         data = np.zeros((len(shares), len(Datum)))
         data[:, Datum.TIME_UNIT], data[:, Datum.SHARE] = self._path.duration, shares
-        data[:, Datum.PHASE_FACTOR] = 1 / self._angle
+        data[:, Datum.PHASE_FACTOR], data[:, Datum.IS_PENALIZED] = 1 / self._angle, 1.0
         return data
 
     def _add_dynamics(self) -> None:
@@ -149,7 +151,7 @@ class Transcription:
         # A free variable that changes nothing, as the phase on a conic, stays where it is.
         loose = np.concatenate([*self._free, self._timing[:1]])[:, None]
         starts = np.concatenate([*path.free, [path.delay / path.duration]])
-        data = np.column_stack([np.full(len(loose), smoothing), starts])
+        data = np.column_stack([np.full(len(loose), self._settings.anchoring), starts])
         self._terms.append(Term(self._elements.drift, loose, np.full((len(loose), 1), COST), data))
 
     def _add_end(self, side: int) -> Array:
@@ -194,6 +196,7 @@ class Transcription:
             max(timing.shortest, 1e-3 * path.duration),
             min(timing.longest, timing.last_time),
         ]
+        durations[1] = max(durations)
         bounds = np.array([[0.0, problem.ends.latest_start], durations]) / path.duration
         lower[self._timing], upper[self._timing] = bounds.T
         return np.clip(start, lower, upper), lower, upper
