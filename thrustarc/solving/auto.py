@@ -32,6 +32,8 @@ class When(enum.Enum):
     ALWAYS = enum.auto()
     UNSOLVED = enum.auto()
     """Unless an earlier link has found a verified optimum."""
+    INEXACT = enum.auto()
+    """Unless an earlier link has found an exact answer."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def _after_averaging(problem: Ocp, others: list[Link]) -> list[Link]:
         return others
     most = _MOST_FOR_SHADOW_SHOOTING if problem.eclipses.bodies else _MOST_FOR_SHOOTING
     refining = [Link(Indirect(), refines=True)] * (turns <= most)
-    return [Link(Averaged()), *refining, *(replace(link, when=When.UNSOLVED) for link in others)]
+    return [Link(Averaged()), *refining, *(replace(link, when=When.INEXACT) for link in others)]
 
 
 def _links(problem: Ocp) -> list[Link]:
@@ -139,7 +141,8 @@ def follow_plan(
 def _due(links: list[Link], found: list[Solution]) -> Iterator[Link]:
     for link in links:
         is_solved = bool(found) and found[0].status is Status.SOLVED
-        if link.when is When.ALWAYS or not is_solved:
+        is_met = {When.UNSOLVED: is_solved, When.INEXACT: bool(found) and found[0].exact}
+        if not is_met.get(link.when, False):
             yield link
 
 

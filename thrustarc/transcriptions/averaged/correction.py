@@ -77,12 +77,18 @@ class Corrector:
         self._needs_phasing = time is not None or self._is_chased
         self.flights = 0
 
-    def corrected(self, free: Array, turns: float) -> tuple[Shot | None, bool]:
-        """The nearest miss, if anything flies, and whether it is within tolerance."""
+    def corrected(self, free: Array, turns: float, is_phased: bool) -> tuple[Shot | None, bool]:
+        """The nearest miss, if anything flies, and whether it is within tolerance.
+
+        `free` and `turns` are as planned. If it `is_phased`, the plan chose its place on the orbit.
+        """
         settings = np.append(np.zeros(CORRECTIONS), 1.0)
         longitude = self._spiral.longitude_at_end(settings, TURN * (2 * turns + 2))
         if not math.isfinite(longitude):
             return None, False
+        if not self._is_chased and (is_phased or self._arrival.phase is None):
+            goal = self._arrival.at(free, self._time or self._spiral.duration)
+            longitude += float(wrapped(goal[SLOW] - longitude))
         unknowns, nearest = np.concatenate([settings, [longitude], free]), None
         for start, scales in self._starts(unknowns):
             shot = self._newton(start, scales)
@@ -139,9 +145,6 @@ class Corrector:
         """Shots over two turns, about the longitude that the steady progress would end at."""
         is_free = self._arrival.phase is not None or self._is_chased
         places = _PLACES_A_TURN if is_free else 1
-        if not is_free:
-            goal = self._arrival.at(unknowns[_FREE:], self._time or self._spiral.duration)
-            unknowns[_LONGITUDE] += wrapped(goal[SLOW] - unknowns[_LONGITUDE])
         scales = self._scales(unknowns, False, False, True)
         step, shots = np.zeros(len(unknowns)), list[Shot]()
         for _ in range(14):

@@ -21,7 +21,7 @@ from ..ends import end_coordinates
 from .orbit import slow_elements
 
 # Delta-v over speed, for a unit of eccentricity and for a radian of tilt, on a circle.
-_FOR_SHAPE, _FOR_TILT = 0.65, math.pi / 2
+FOR_SHAPE, FOR_TILT = 0.65, math.pi / 2
 # A great change of plane is cheaper far out, so its square saturates.
 _MOST_TURNING = 1.6
 
@@ -80,7 +80,7 @@ def distance_parts(first: SX, second: SX, plane_scale: SX) -> SX:
     """
     middle = (first.numel() + 1) // 2
     change = first - second
-    turning = ca.vertcat(_FOR_SHAPE * change[1:middle], _FOR_TILT * plane_scale * change[middle:])
+    turning = ca.vertcat(FOR_SHAPE * change[1:middle], FOR_TILT * plane_scale * change[middle:])
     factor = ca.sqrt(first[0] * second[0] / (1 + ca.sumsqr(turning) / _MOST_TURNING))
     return ca.vertcat(change[0], factor * turning)
 

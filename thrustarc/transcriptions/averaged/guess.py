@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
@@ -12,27 +11,15 @@ from casadi import SX
 from ...engine import Evaluator
 from ...support.arrays import Array
 from .ends import End, Nearest, distance_parts, least_squares
-from .mean_path import MeanPath, shares_of
+from .first_mesh import FIRST_FADE, Samples, duration_bounds
+from .mean_path import MeanPath
 from .model import AveragedModel
 from .orbit import MASS, SLOW, STATE
 from .steering import costate_scales
 
 _STEPS, _MOST_STEPS = 40, 600
-# In radians of the natural forces' turning: for a step of the guess, and for a mesh interval.
-_TURN_A_STEP, _TURN_AN_INTERVAL = 0.35, 1.1
-_LEAST_INTERVALS, _MOST_INTERVALS = 10, 120
-FIRST_WIDTH, FIRST_FADE = 0.1, 0.4
-
-
-@dataclass(frozen=True, eq=False)
-class _Flight:
-    """`turning` is the angle through which the natural rates have swung by each time."""
-
-    times: Array
-    states: Array
-    weights: Array
-    turning: Array
-    arrival: Array
+# In radians of the natural forces' turning.
+_TURN_A_STEP = 0.35
 
 
 class Guesser:
@@ -60,11 +47,17 @@ class Guesser:
         self._gaps = Evaluator.of(given, [gaps, ca.vec(ca.jacobian(gaps, free).T)])
         self._weights = Evaluator.of(given, [weights / ca.sqrt(ca.sumsqr(weights) + 1e-300)])
 
+    def nearest_goal(self, slow: Array, free: Array, time: float) -> tuple[Array, float]:
+        """From `free`, the arrival's free variables that are nearest, and the delta-v to there."""
+        starts, bounds = (
+            np.vstack([free, self._ends[1].boundary.spread(64)]),
+            self._ends[1].boundary.bounds,
+        )
+        return least_squares(self._gaps, starts, bounds, 12, slow, np.array([time]))
+
     def guess(self, delay: float) -> MeanPath:
         problem = self._model.problem
-        timing, (earliest, latest) = problem.timing, problem.ends.arrival.window
-        longest = min(timing.longest, latest - delay, timing.last_time - delay)
-        shortest, throttle = max(timing.shortest, earliest - delay), 1.0
+        (shortest, longest), throttle = duration_bounds(problem, delay), 1.0
         flight = self._fly(delay, throttle, longest)
         wanted = shortest if problem.objective == "time" else longest
         for _ in range(3):
@@ -74,9 +67,9 @@ class Guesser:
                 break
             flight = self._fly(delay, throttle := needed, 1.5 * longest)
         duration = wanted if problem.objective != "time" else flight.times[-1]
-        return self._on_mesh(flight, delay, min(max(duration, shortest), longest), throttle)
+        return flight.on_mesh(self._model, delay, min(max(duration, shortest), longest), throttle)
 
-    def _fly(self, delay: float, throttle: float, longest: float) -> _Flight:
+    def _fly(self, delay: float, throttle: float, longest: float) -> Samples:
         model, (departure, arrival) = self._model, self._ends
         first = departure.at(self._nearest.free[0], delay)
         state = np.array([*first[:SLOW], model.problem.ends.initial_mass, first[SLOW]])
@@ -108,7 +101,7 @@ class Guesser:
             spin = self._turning(before, after, step, gain) / step
             time, turning = time + step, turning + spin * step
         times, states, all_weights, angles, frees = map(np.array, zip(*rows, strict=True))
-        return _Flight(times, states, all_weights, angles, frees[-1])
+        return Samples(times, states, all_weights, angles, (self._nearest.free[0], frees[-1]))
 
     @staticmethod
     def _turning(before: Array, after: Array, step: float, gain: float) -> float:
@@ -138,33 +131,6 @@ class Guesser:
             trial = state + share * step * (stages[-1] + thrust)
             stages.append(self._natural(now + share * step, trial))
         return state + step * (np.array([1, 2, 2, 1]) @ stages / 6 + thrust), stages[-1]
-
-    def _on_mesh(self, flight: _Flight, delay: float, duration: float, throttle: float) -> MeanPath:
-        from scipy.interpolate import make_interp_spline
-
-        shares = flight.times / flight.times[-1]
-        orbit_changes = np.append(0, np.cumsum(np.abs(np.diff(flight.states[:, 0]))))
-        measure = _LEAST_INTERVALS * shares + flight.turning / _TURN_AN_INTERVAL + orbit_changes
-        marks = np.linspace(0, measure[-1], min(math.ceil(measure[-1]), _MOST_INTERVALS) + 1)
-        breaks = np.interp(marks, measure, shares)
-        points = shares_of(breaks)
-        states = make_interp_spline(shares, flight.states, min(3, len(shares) - 1))
-        weights = make_interp_spline(shares, flight.weights, 1)(points)
-        weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300
-        duty = min(max(throttle, 1e-3), 0.95)
-        odds = duty / (1 - duty)
-        levels = {"time": 0.0, "energy": throttle, "fuel": 1 / (1 + FIRST_WIDTH * math.log(odds))}
-        controls = np.column_stack(
-            [weights, np.full(len(points), levels[self._model.throttle_law])]
-        )
-        return MeanPath(
-            *(breaks, states(breaks), states(points), controls),
-            widths=np.full(len(points), FIRST_WIDTH),
-            fade=FIRST_FADE,
-            delay=delay,
-            duration=duration,
-            free=(self._nearest.free[0], flight.arrival),
-        )
 
 
 def _angle(first: Array, second: Array) -> float:

@@ -71,4 +71,13 @@ class Averaged(Method):
             "flights": solver.flights,
         }
         converged = exact.is_met and optimum.converged and loss < _MOST_LOSS
-        yield Attempt(exact.trajectory, exact.integrator, converged, exact.violation, "", details)
+        message = ""
+        if not exact.is_met:
+            message = "The spiral could not be corrected to meet its arrival and its altitude."
+        elif not optimum.converged:
+            message = "The averaged problem was not solved to an optimum."
+        elif not converged:
+            message = f"It costs {loss:.2%} more than the averaged optimum."
+        yield Attempt(
+            exact.trajectory, exact.integrator, converged, exact.violation, message, details
+        )

@@ -50,7 +50,9 @@ class Optimum:
 
 
 class Optimizer:
-    def __init__(self, elements: Elements, solver: NlpSolver, budget: Budget, delta_v: float) -> None:
+    def __init__(
+        self, elements: Elements, solver: NlpSolver, budget: Budget, delta_v: float
+    ) -> None:
         self._delta_v = delta_v
         self._elements, self._solver, self._budget = elements, solver, budget
         self._model, self._problem = elements.model, elements.model.problem
@@ -63,7 +65,9 @@ class Optimizer:
         if first.converged or self._budget.spent:
             return first
         held = replace(settings, anchoring=_FIRM, smoothing=10 * settings.smoothing)
-        second = self._solve(first.path if first.is_feasible else path, held, _ROUGH, _NEAR_ITERATIONS)
+        second = self._solve(
+            first.path if first.is_feasible else path, held, _ROUGH, _NEAR_ITERATIONS
+        )
         return second if second.converged else min(first, second, key=lambda each: each.rank)
 
     def _solve(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
@@ -76,7 +80,12 @@ class Optimizer:
         stray = max(2 * gaps, _MOST_STRAY * min(self._delta_v, 1.0)) / max(gaps, 1.0)
         solver = replace(
             self._solver,
-            options={"theta_max_fact": float(stray), "theta_min_fact": 1e-8, "watchdog_shortened_iter_trigger": 0} | self._solver.options,
+            options={
+                "theta_max_fact": float(stray),
+                "theta_min_fact": 1e-8,
+                "watchdog_shortened_iter_trigger": 0,
+            }
+            | self._solver.options,
             tolerance=max(self._solver.tolerance, tolerance),
             max_iterations=min(self._solver.max_iterations, most),
         )
@@ -114,9 +123,17 @@ class Optimizer:
             path = self._sharpened(best.path, _LEAST_WIDTH)
             best = _better(self._solve(path, best.settings, _ROUGH, _NEAR_ITERATIONS // 2), best)
         linked = [
-            self._solve(best.path, each, _FINE, _NEAR_ITERATIONS) for each in self._phase_links(best)
+            self._solve(best.path, each, _FINE, _NEAR_ITERATIONS)
+            for each in self._phase_links(best)
         ]
-        return _better(min(linked, key=lambda each: each.rank, default=best), best)
+        phased = min(linked, key=lambda each: each.rank, default=best)
+        # The optimum that ignores the phase is a bound, so one that is as cheap needs no more.
+        is_as_cheap = best.converged and phased.cost < best.cost * (1 + _MESH_TOLERANCE)
+        return (
+            replace(phased, converged=phased.converged or is_as_cheap)
+            if phased.is_feasible
+            else best
+        )
 
     def _sharpened(self, path: MeanPath, least: float) -> MeanPath:
         """With each throttle as sharp as the quadrature can sum, and as open as it was."""
@@ -176,12 +193,16 @@ class Optimizer:
         return path.on(np.sort(np.append(path.breaks, path.breaks[split] + steps[split] / 2)))
 
     def _phase_links(self, optimum: Optimum) -> Iterator[Settings]:
-        """Where the phase at arrival matters and the time is not free to mend it, each of the two
-        nearest counts of revolutions."""
+        """Each of the two nearest counts of revolutions, where the phase at arrival matters and
+        waiting for it would not be free."""
         arrival, path = self._elements.ends[1], optimum.path
         is_timed = self._problem.objective != "time"
         matters = arrival.phase is None or optimum.settings.short_period
-        if not (optimum.is_feasible and matters and (is_timed or arrival.boundary.moves or path.turns < 1000)):
+        if not (
+            optimum.is_feasible
+            and matters
+            and (is_timed or arrival.boundary.moves or path.turns * _MESH_TOLERANCE < 1)
+        ):
             return
         lead = path.nodes[-1, PHASE] - self._mean_of(arrival, path.free[1][None], path, 1)[0, SLOW]
         for turns in sorted({math.floor(lead / TURN), math.ceil(lead / TURN)}):

@@ -14,6 +14,7 @@ from ...results.verification.geometry import lowest_altitudes
 from ...solvers import Budget, NlpSolver
 from ...support.arrays import Array
 from .correction import Corrector
+from .drift_guess import DriftGuesser
 from .ends import End, Nearest
 from .flight import Spiral
 from .guess import Guesser
@@ -49,7 +50,9 @@ class SpiralSolver:
             End(system, problem.ends.arrival, nearest.free[1]),
         )
         self.model = AveragedModel(system, nearest.rating(problem), points)
-        self.optimizer = Optimizer(Elements(self.model, self._ends), solver, budget, nearest.delta_v)
+        self.optimizer = Optimizer(
+            Elements(self.model, self._ends), solver, budget, nearest.delta_v
+        )
         self.flights = 0
 
     def optimum(self) -> Optimum:
@@ -58,9 +61,16 @@ class SpiralSolver:
         guesser = Guesser(self.model, self._ends, self._nearest, settings.floor)
         window = problem.ends.latest_start
         dates = min(math.ceil(window * problem.scales.time_s * _DATES_A_YEAR_S), _MOST_DATES) or 1
-        roughs: list[Optimum] = []
+        drifting, roughs = (
+            DriftGuesser(self.model, self._ends, self._nearest, guesser),
+            list[Optimum](),
+        )
         for delay in (np.arange(dates) + 0.5) * window / dates:
-            if not (roughs and self._budget.spent):
+            if roughs and self._budget.spent:
+                break
+            if (guess := drifting.guess(delay, settings.floor)) is not None:
+                roughs.append(self.optimizer.rough(guess, settings))
+            if guess is None or not roughs[-1].converged:
                 roughs.append(self.optimizer.rough(guesser.guess(delay), settings))
         best = min(roughs, key=lambda each: each.rank)
         return self.optimizer.finished(best) if best.is_feasible else best
@@ -111,7 +121,7 @@ class SpiralSolver:
         if problem.objective != "time" or path.duration < timing.shortest * (1 + 1e-6):
             time = timing.allowed(path.duration)
         corrector = Corrector(spiral, arrival, time, may_throttle, self._budget)
-        shot, is_met = corrector.corrected(path.free[1], path.turns)
+        shot, is_met = corrector.corrected(path.free[1], path.turns, optimum.settings.short_period)
         self.flights += corrector.flights
         if shot is None:
             return None
