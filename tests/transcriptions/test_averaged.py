@@ -2,6 +2,7 @@
 
 import math
 
+import casadi as ca
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -37,6 +38,12 @@ def circle(km, degrees=0.0, **more):
     return {"a": f"{km} km", "e": 0, "i": f"{degrees} deg", **more}
 
 
+def edelbaum_days(first, last, degrees, thrust, gm=GM):
+    """At the initial acceleration and a yaw that is constant in each turn, so an upper bound."""
+    v0, v1, turn = math.sqrt(gm / first), math.sqrt(gm / last), math.pi / 2 * math.radians(degrees)
+    return 2e6 * math.sqrt(v0**2 + v1**2 - 2 * v0 * v1 * math.cos(turn)) / thrust / 86400
+
+
 def solver_of(stated):
     return SpiralSolver(stated.scaled, 48, ta.Ipopt(), Budget())
 
@@ -67,7 +74,9 @@ def test_the_time_in_shadow_is_that_between_its_edges():
 
     def light(angle):
         position = solver.model.system.frame @ [math.cos(angle), math.sin(angle), 0]
-        return float(problem.eclipses.sunlight(0.0, position * p / (1 + e * math.cos(angle))))
+        return float(
+            ca.evalf(problem.eclipses.sunlight(0, position * p / (1 + e * math.cos(angle))))
+        )
 
     darkest = min(np.linspace(0, math.tau, 50), key=light)
     edges = [brentq(light, darkest, darkest + way) for way in (-2, 2)]
@@ -122,6 +131,7 @@ def test_least_energy_with_no_limit_is_a_steady_push():
     )
 
 
+@pytest.mark.slow
 def test_the_exact_spiral_is_near_the_extremal_that_shooting_finds_from_it():
     stated = transfer(GTO, GEO, "2.5 N")
     spiral = ta.solve(stated, "averaged")
@@ -131,6 +141,7 @@ def test_the_exact_spiral_is_near_the_extremal_that_shooting_finds_from_it():
     assert 0 < spiral.duration / extremal.duration - 1 < 0.01
 
 
+@pytest.mark.slow
 def test_least_fuel_burns_in_arcs_and_never_in_shadow():
     stated = transfer(GTO, GEO, "2 N", j2=True, objective="fuel", duration="40 d", **SHADED)
     solution = ta.solve(stated)
@@ -146,13 +157,19 @@ def test_least_fuel_burns_in_arcs_and_never_in_shadow():
     ("stated", "most"),
     [
         (lambda: transfer(GTO, GEO, "0.35 N"), 137.41),
-        (lambda: transfer(circle(9000, 180), circle(12000, 175), "3 N", j2=True), 11),
-        (lambda: transfer(circle(20428, 1), circle(9376, 1), "0.6 N", j2=True, body="Mars"), 27),
+        (
+            lambda: transfer(circle(9000, 180), circle(12000, 175), "3 N", j2=True),
+            edelbaum_days(9000, 12000, 5, 3),
+        ),
+        (
+            lambda: transfer(circle(20428, 1), circle(9376, 1), "0.6 N", j2=True, body="Mars"),
+            edelbaum_days(20428, 9376, 0, 0.6, 42828.37),
+        ),
         (
             lambda: transfer(
                 GTO, GEO | {"raan": "0 deg", "argp": "0 deg", "true_anomaly": "2 rad"}, "1 N"
             ),
-            48.3,
+            137.41 * 0.35,
         ),
     ],
     ids=["published", "retrograde", "at Mars", "a fixed longitude"],
@@ -173,15 +190,13 @@ def test_a_slot_is_reached_for_little_more_than_the_orbit():
 
 
 @pytest.mark.slow
-def test_a_least_altitude_that_binds_is_kept():
-    last = GTO | {"i": "60 deg"}
-    del last["true_anomaly"]
-    free, kept = (
-        ta.solve(transfer(GTO, last | {"argp": "90 deg"}, "2 N", **limit), "averaged")
-        for limit in ({}, {"least_altitude": "350 km"})
-    )
-    assert free.exact and kept.exact  # noqa: PT018
-    assert kept.verification.lowest_altitude_km >= 350 - 1e-3
+def test_a_plane_is_turned_past_the_pole_above_a_least_altitude():
+    molniya = {"a": "26500 km", "e": 0.7, "i": "116 deg", "raan": "180 deg", "argp": "270 deg"}
+    kept = ta.solve(transfer(GTO, molniya, "2 N", least_altitude="340 km"), "averaged")
+    assert kept.exact
+    assert kept.verification.lowest_altitude_km >= 340
+    # Tuned guidance takes 81 d, with no such limit.
+    assert kept.duration.m_as("d") < 70
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ a turn by trying all of them, and only then is the longitude left to Newton's me
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -77,15 +76,13 @@ class Corrector:
         self._needs_phasing = time is not None or self._is_chased
         self.flights = 0
 
-    def corrected(self, free: Array, turns: float, is_phased: bool) -> tuple[Shot | None, bool]:
+    def corrected(self, free: Array, longitude: float, is_phased: bool) -> tuple[Shot | None, bool]:
         """The nearest miss, if anything flies, and whether it is within tolerance.
 
-        `free` and `turns` are as planned. If it `is_phased`, the plan chose its place on the orbit.
+        `free` and `longitude` are as planned. If it `is_phased`, the plan chose its place on the
+        orbit.
         """
         settings = np.append(np.zeros(CORRECTIONS), 1.0)
-        longitude = self._spiral.longitude_at_end(settings, TURN * (2 * turns + 2))
-        if not math.isfinite(longitude):
-            return None, False
         if not self._is_chased and (is_phased or self._arrival.phase is None):
             goal = self._arrival.at(free, self._time or self._spiral.duration)
             longitude += float(wrapped(goal[SLOW] - longitude))

@@ -111,7 +111,7 @@ class DriftGuesser:
     def _samples(
         self, path: Array, swings: Array, start: Array, miss: Array, delta_v: float
     ) -> Samples:
-        """`swings` and `start` have the angles and the mean longitude. Thrust makes up the `miss`."""
+        """`swings` and `start` have the angles and the mean longitude. Thrust mends the `miss`."""
         shares = np.linspace(0, 1, len(_SHARES) + int(4 * np.abs(swings[:, :2]).max()))
         path, swings = (
             np.column_stack([np.interp(shares, _SHARES, column) for column in part.T])

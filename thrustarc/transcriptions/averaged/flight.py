@@ -13,6 +13,7 @@ from ...engine import Evaluator, Flights, Flow, OdeSystem, Piecewise, make_flow
 from ...models.problem.coordinates import LONGITUDE, EquinoctialCoordinates
 from ...results import Trajectory
 from ...support.arrays import Array
+from ...support.units import TURN
 from ..retiming import at_nodes_in_time
 from .model import AveragedModel
 from .orbit import MASS, SLOW
@@ -115,11 +116,13 @@ class Spiral:
             0
         ]
 
-    def longitude_at_end(self, settings: Array, most: float) -> float:
-        """Where a flight is when the planned duration is over, or NaN."""
-        parameters, start = np.append(settings, 1.0), self.first_longitude
-        flights = self._propagate(self._search_flow, self.start, parameters, start, start + most)
-        return float(flights.times[0]) if flights.outcomes[0] == 0 else math.nan
+    def as_planned(self, turns: float) -> Array:
+        """The six coordinates when the planned duration is over, with no correction; or NaN."""
+        parameters, start = np.append(np.zeros(CORRECTIONS), [1.0, 1.0]), self.first_longitude
+        farthest = start + TURN * (2 * turns + 2)
+        flights = self._propagate(self._search_flow, self.start, parameters, start, farthest)
+        reached = np.append(flights.states[0, :SLOW], flights.times[0])
+        return np.asarray(np.where(flights.outcomes[0] == 0, reached, np.nan))
 
     @staticmethod
     def _propagate(

@@ -11,7 +11,6 @@ import numpy as np
 from ...solvers import Budget, NlpSolver
 from ...support.arrays import Array
 from ...support.units import TURN
-from .ends import End
 from .mean_path import MeanPath, shares_of
 from .model import Datum
 from .orbit import MASS, PHASE, SLOW
@@ -24,7 +23,7 @@ _SPACINGS_TO_OPEN = 0.35
 _ROUGH, _FINE, _FEASIBLE = 1e-5, 1e-6, 1e-5
 _MOST_STRAY = 0.3
 _MOST_ITERATIONS, _NEAR_ITERATIONS, _MOST_INTERVALS = 250, 60, 200
-_FIRM = 1e-2
+_FIRM, _NEGLIGIBLE = 1e-2, 1e-3
 # The mesh is refined where the defect between points exceeds this share of the whole delta-v.
 _MESH_TOLERANCE = 1e-3
 
@@ -78,14 +77,11 @@ class Optimizer:
         # By default IPOPT accepts any step that saves cost, however far it strays from the
         # dynamics, and a saturated throttle does not find its way back from that.
         stray = max(2 * gaps, _MOST_STRAY * min(self._delta_v, 1.0)) / max(gaps, 1.0)
+        options = {"theta_max_fact": float(stray), "theta_min_fact": 1e-8}
+        options |= {"watchdog_shortened_iter_trigger": 0} | self._solver.options
         solver = replace(
             self._solver,
-            options={
-                "theta_max_fact": float(stray),
-                "theta_min_fact": 1e-8,
-                "watchdog_shortened_iter_trigger": 0,
-            }
-            | self._solver.options,
+            options=options,
             tolerance=max(self._solver.tolerance, tolerance),
             max_iterations=min(self._solver.max_iterations, most),
         )
@@ -122,18 +118,22 @@ class Optimizer:
             # The exact spiral switches sharply in any case, so this only improves where it does.
             path = self._sharpened(best.path, _LEAST_WIDTH)
             best = _better(self._solve(path, best.settings, _ROUGH, _NEAR_ITERATIONS // 2), best)
-        linked = [
-            self._solve(best.path, each, _FINE, _NEAR_ITERATIONS)
-            for each in self._phase_links(best)
-        ]
-        phased = min(linked, key=lambda each: each.rank, default=best)
-        # The optimum that ignores the phase is a bound, so one that is as cheap needs no more.
-        is_as_cheap = best.converged and phased.cost < best.cost * (1 + _MESH_TOLERANCE)
-        return (
-            replace(phased, converged=phased.converged or is_as_cheap)
-            if phased.is_feasible
-            else best
-        )
+        return self._phased(best)
+
+    def calibrated(self, optimum: Optimum, reached: Array) -> Optimum:
+        """Planned again, allowing for the coordinates that its own steering really `reached`."""
+        path, osculating = optimum.path, np.append(math.log(reached[0]), reached[1:])
+        offset = self._mean_of(osculating[None], path, 1)[0] - np.delete(path.nodes[-1], MASS)
+        settings = replace(optimum.settings, offset=tuple(offset), turns=None)
+        return self._phased(self.solve(path, settings))
+
+    def _phased(self, free: Optimum) -> Optimum:
+        """From the optimum that ignores the phase. That is a bound, so one as cheap is optimal."""
+        links = self._phase_links(free)
+        linked = [self._solve(free.path, each, _FINE, _NEAR_ITERATIONS) for each in links]
+        best = min(linked, key=lambda each: each.rank, default=free)
+        is_as_cheap = free.converged and best.cost < free.cost * (1 + _NEGLIGIBLE)
+        return replace(best, converged=best.converged or is_as_cheap) if best.is_feasible else free
 
     def _sharpened(self, path: MeanPath, least: float) -> MeanPath:
         """With each throttle as sharp as the quadrature can sum, and as open as it was."""
@@ -163,18 +163,18 @@ class Optimizer:
             trials = np.tile(path.free[side], (1 if end.phase is None else 24, 1))
             if end.phase is not None:
                 trials[:, end.phase] += np.linspace(-math.pi, math.pi, len(trials), endpoint=False)
-            changes = self._mean_of(end, trials, path, side)[:, :SLOW] - path.nodes[-side, :SLOW]
+            osculating = end.with_slopes(trials, path.delay + side * path.duration)[0]
+            changes = self._mean_of(osculating, path, side)[:, :SLOW] - path.nodes[-side, :SLOW]
             # A change of the slow elements costs in second order too, whatever its sign.
             size = np.abs(optimum.end_costs[side]).max()
             costs = changes @ optimum.end_costs[side] + size**2 * (changes**2).sum(axis=1) / 4
             frees.append(trials[np.argmin(costs)])
         return replace(path, free=(frees[0], frees[1]))
 
-    def _mean_of(self, end: End, free: Array, path: MeanPath, side: int) -> Array:
-        time = path.delay + side * path.duration
-        rest = np.tile([path.nodes[-side, MASS], time, 0.0], (len(free), 1))
-        inputs = np.hstack([end.with_slopes(free, time)[0], rest])
-        return self._model.to_mean.values(inputs, np.ones((len(free), len(Datum))))
+    def _mean_of(self, osculating: Array, path: MeanPath, side: int) -> Array:
+        rest = [path.nodes[-side, MASS], path.delay + side * path.duration, 0.0]
+        inputs = np.hstack([osculating, np.tile(rest, (len(osculating), 1))])
+        return self._model.to_mean.values(inputs, np.ones((len(inputs), len(Datum))))
 
     def _refined(self, path: MeanPath) -> MeanPath:
         """With each interval halved whose polynomials stray from the equations."""
@@ -196,15 +196,13 @@ class Optimizer:
         """Each of the two nearest counts of revolutions, where the phase at arrival matters and
         waiting for it would not be free."""
         arrival, path = self._elements.ends[1], optimum.path
-        is_timed = self._problem.objective != "time"
         matters = arrival.phase is None or optimum.settings.short_period
-        if not (
-            optimum.is_feasible
-            and matters
-            and (is_timed or arrival.boundary.moves or path.turns * _MESH_TOLERANCE < 1)
-        ):
+        may_wait = self._problem.objective == "time" and not arrival.boundary.moves
+        if not (optimum.is_feasible and matters) or (may_wait and path.turns * _NEGLIGIBLE > 1):
             return
-        lead = path.nodes[-1, PHASE] - self._mean_of(arrival, path.free[1][None], path, 1)[0, SLOW]
+        goal = arrival.at(path.free[1], path.delay + path.duration)
+        lead = path.nodes[-1, PHASE] - self._mean_of(goal[None], path, 1)[0, SLOW]
+        lead += optimum.settings.offset[SLOW]
         for turns in sorted({math.floor(lead / TURN), math.ceil(lead / TURN)}):
             yield replace(optimum.settings, turns=turns)
 

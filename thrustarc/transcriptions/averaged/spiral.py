@@ -26,18 +26,33 @@ from .transcription import Elements, Settings
 
 # Averaging is trusted while the thrust is under this share of gravity at apoapsis.
 MOST_THRUST_RATIO = 0.05
+_MOST_PLANS, _WORTH_PLANNING = 4, 2e-3
 _MOST_DATES, _DATES_A_YEAR_S = 6, 8 / 31_557_600
 
 
 @dataclass(frozen=True, eq=False)
 class Exact:
-    """`is_met` says whether it arrives, and keeps its altitude."""
+    """`is_met` says whether it arrives, and keeps its altitude. It falls under that by `dip`.
+
+    With no correction, its `plan` would have `reached` these coordinates.
+    """
 
     trajectory: Trajectory
     integrator: str
     cost: float
     is_met: bool
     violation: float
+    dip: float
+    plan: Optimum
+    reached: Array
+
+    @property
+    def loss(self) -> float:
+        return float(self.cost / self.plan.cost - 1)
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return not self.is_met, self.cost if self.is_met else self.violation
 
 
 class SpiralSolver:
@@ -61,10 +76,8 @@ class SpiralSolver:
         guesser = Guesser(self.model, self._ends, self._nearest, settings.floor)
         window = problem.ends.latest_start
         dates = min(math.ceil(window * problem.scales.time_s * _DATES_A_YEAR_S), _MOST_DATES) or 1
-        drifting, roughs = (
-            DriftGuesser(self.model, self._ends, self._nearest, guesser),
-            list[Optimum](),
-        )
+        drifting = DriftGuesser(self.model, self._ends, self._nearest, guesser)
+        roughs: list[Optimum] = []
         for delay in (np.arange(dates) + 0.5) * window / dates:
             if roughs and self._budget.spent:
                 break
@@ -87,27 +100,30 @@ class SpiralSolver:
         )
 
     def exact(self, optimum: Optimum) -> tuple[Optimum, Exact | None]:
-        """A mean periapsis is not the lowest point, so a flight that dips is planned again."""
-        radius = self._problem.forces.attractors()[0].radius
-        found = None
-        for _ in range(4):
-            if (flown := self._flown(optimum)) is None:
+        """The best spiral and its plan. Averaging is right to first order only, and a mean
+        periapsis is not the lowest point; so a flight that costs or dips is planned again."""
+        best = found = self._flown(optimum)
+        is_calibrated = False
+        for _ in range(_MOST_PLANS):
+            if best is None or found is None or self._budget.spent:
                 break
-            found, problem = flown
-            heights = lowest_altitudes(problem.forces, found.trajectory)
-            dip = problem.least_altitude - 1e-9 - heights[0]
-            if not (found.is_met and dip > 0):
+            if found.dip > 0:
+                plan = self._higher(found)
+            elif not is_calibrated and (not found.is_met or found.loss > _WORTH_PLANNING):
+                plan, is_calibrated = self.optimizer.calibrated(found.plan, found.reached), True
+            else:
                 break
-            found = replace(found, is_met=False, violation=dip)
-            floor = max(optimum.settings.floor, _lowest_periapsis(optimum.path.states))
-            settings = replace(optimum.settings, floor=floor + 1.2 * dip + 1e-4 * radius)
-            higher = self.optimizer.solve(optimum.path, settings)
-            if self._budget.spent or not higher.is_feasible:
-                break
-            optimum = higher
-        return optimum, found
+            found = self._flown(plan) if plan.is_feasible else None
+            best = found if found is not None and found.rank < best.rank else best
+        return optimum if best is None else best.plan, best
 
-    def _flown(self, optimum: Optimum) -> tuple[Exact, Ocp] | None:
+    def _higher(self, found: Exact) -> Optimum:
+        plan, radius = found.plan, self._problem.forces.attractors()[0].radius
+        floor = max(plan.settings.floor, _lowest_periapsis(plan.path.states))
+        floor += 1.2 * found.dip + 1e-4 * radius
+        return self.optimizer.solve(plan.path, replace(plan.settings, floor=floor))
+
+    def _flown(self, optimum: Optimum) -> Exact | None:
         path, dates = optimum.path, self._problem.timing.ephemerides
         problem = self._problem.leaving_at(None if dates is None else dates.et(path.delay))
         system = EquinoctialCoordinates(problem, self._system.frame)
@@ -120,15 +136,29 @@ class SpiralSolver:
         timing, time = problem.timing, None
         if problem.objective != "time" or path.duration < timing.shortest * (1 + 1e-6):
             time = timing.allowed(path.duration)
+        if not np.isfinite(reached := spiral.as_planned(path.turns)).all():
+            return None
         corrector = Corrector(spiral, arrival, time, may_throttle, self._budget)
-        shot, is_met = corrector.corrected(path.free[1], path.turns, optimum.settings.short_period)
+        shot, arrives = corrector.corrected(
+            path.free[1], reached[-1], optimum.settings.short_period
+        )
         self.flights += corrector.flights
         if shot is None:
             return None
         trajectory = spiral.trajectory(shot.settings, shot.longitude)
-        violation = float(np.nan_to_num(np.abs(shot.misses[:SLOW]).max(), nan=np.inf))
-        cost = shot.cost * optimum.cost
-        return Exact(trajectory, spiral.flow.integrator, cost, is_met, violation), problem
+        height = lowest_altitudes(problem.forces, trajectory)[0]
+        dip = float(problem.least_altitude - 1e-9 - height) if arrives else 0.0
+        miss = float(np.nan_to_num(np.abs(shot.misses[:SLOW]).max(), nan=np.inf))
+        return Exact(
+            trajectory,
+            spiral.flow.integrator,
+            cost=shot.cost * optimum.cost,
+            is_met=arrives and dip <= 0,
+            violation=max(miss, dip),
+            dip=dip,
+            plan=optimum,
+            reached=reached,
+        )
 
 
 def _lowest_periapsis(states: Array) -> float:

@@ -27,6 +27,7 @@ class Settings:
 
     Without `short_period` the ends count as mean elements. `turns`, if given, is the whole number
     of them by which the mean longitude passes that of the arrival; or else its phase is ignored.
+    `offset` is how far a real flight ends from the plan, in slow elements and mean longitude.
     `smoothing` is the cost of a control that changes, which also settles it where it has no effect.
     `anchoring` is that of moving a free variable of the ends.
     """
@@ -35,6 +36,7 @@ class Settings:
     ceiling: float
     short_period: bool = False
     turns: int | None = None
+    offset: tuple[float, ...] = (0.0,) * (SLOW + 1)
     smoothing: float = 1e-6
     anchoring: float = 1e-6
     barrier: float = 1e-3
@@ -167,9 +169,11 @@ class Transcription:
         self._terms.append(Term(self._model.to_mean, columns, mean, data))
         self._linear(mean[0], np.delete(node, MASS), -1.0)
         if side:
-            turns = self._settings.turns
-            lag = [-math.inf, math.inf] if turns is None else [-TURN * turns / self._angle] * 2
-            self._ranges.append((mean[0, SLOW:], lag[0], lag[1]))
+            turns, offset = self._settings.turns, np.array(self._settings.offset)
+            lag = (offset[SLOW] - TURN * (turns or 0)) / self._angle
+            slack = math.inf if turns is None else 0.0
+            self._ranges.append((mean[0, :SLOW], offset[:SLOW], offset[:SLOW]))
+            self._ranges.append((mean[0, SLOW:], lag - slack, lag + slack))
         return np.asarray(mean[0, :SLOW])
 
     def _start_and_bounds(self, count: int) -> tuple[Array, Array, Array]:
