@@ -17,7 +17,7 @@ from ...support.units import TURN
 from ..retiming import at_nodes_in_time
 from .model import AveragedModel
 from .orbit import MASS, SLOW
-from .schedule import CORRECTIONS, RAMP, Schedule
+from .schedule import CORRECTIONS, Schedule
 from .steering import RADIAL_LEAN, primer, saturated
 
 # A flown state: the slow elements as `(p, f, g, h, k)`, the mass, and these two over their units.
@@ -66,8 +66,11 @@ class Spiral:
             gain = ca.dot(planned, primer(steering.shape, longitude, change)) / size
             excess = size / ca.norm_2(steering.weights) - steering.level
             excess += _GATE_GAIN * steering.depth * gain
-            switches, sides = ca.vertcat(excess + RAMP, excess - RAMP), SX.sym("open", 2)
-            throttle *= sides[1] + sides[0] * (1 - sides[1]) * (excess / (2 * RAMP) + 0.5)
+            switches, sides = (
+                ca.vertcat(excess + steering.ramp, excess - steering.ramp),
+                SX.sym("open", 2),
+            )
+            throttle *= sides[1] + sides[0] * (1 - sides[1]) * (excess / (2 * steering.ramp) + 0.5)
         lights = problem.eclipses.sunlight(time, cartesian[:3])
         lit = SX.sym("lit", lights.numel())
         engine = problem.propulsion.at(time, cartesian, model.rating)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 from casadi import SX
 
@@ -13,78 +13,52 @@ from ...support.arrays import Array
 from .mean_path import MeanPath
 from .model import INPUTS, AveragedModel
 from .orbit import MASS, PHASE, SLOW, STATE
-from .steering import costate_scales, fuel_throttles, level_for, primer_lengths
+from .steering import costate_scales
+from .throttles import sharp_throttles
 
 CORRECTIONS = SLOW + 1
 """One for each slow element at arrival, and the last for the phase."""
 
-RAMP = 2e-3
-"""In the primer's length. Where that hardly varies round an orbit, the engine is throttled."""
-
-_RECORDS_A_POINT, _LONGITUDES = 8, 256
-# As shares of the mean duty and of an orbit: a burn or a coast that is shorter is left out.
-_LEAST_BURN, _LEAST_COAST = 0.02, 0.003
+_RECORDS_A_POINT = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Steering:
     """At one time. `corrections` has a change of the `weights` in each column.
 
-    For least fuel, the primer is measured on the mean orbit of this `shape`, and lowering the
-    `level` by `depth` lengthens the burns by a good part.
+    For least fuel, the primer is measured on the mean orbit of this `shape`; the `level`, `ramp`
+    and `depth` are as `sharp_throttles` gives them.
     """
 
     weights: SX
     corrections: SX
     level: SX
+    ramp: SX
     depth: SX
     shape: SX
 
 
 class Schedule:
-    def __init__(self, model: AveragedModel, path: MeanPath) -> None:
+    def __init__(self, model: AveragedModel, path: MeanPath, is_cautious: bool) -> None:
         shares = np.linspace(0, 1, _RECORDS_A_POINT * len(path.shares) + 1)
         controls, shapes = path.controls_at(shares), path.states_at(shares)[:, 1:SLOW]
-        levels, depths = np.maximum(controls[:, SLOW], 0.0), np.zeros(len(shares))
+        throttles = np.column_stack(
+            [np.maximum(controls[:, SLOW], 0.0), np.zeros((len(shares), 2))]
+        )
         if model.throttle_law == "fuel":
-            levels, depths = _gates(path, shares, shapes, controls[:, :SLOW])
+            throttles = sharp_throttles(path, shares, shapes, controls[:, :SLOW], is_cautious)
         corrections = _corrections(model, path, shares).reshape(len(shares), -1)
-        rows = np.column_stack([controls[:, :SLOW], levels, depths, shapes, corrections])
+        rows = np.column_stack([controls[:, :SLOW], throttles, shapes, corrections])
         self._table = Table.linear(0.0, float(shares[1]), rows)
 
     def at(self, share: SX) -> Steering:
         """Past the end it holds."""
         row = self._table.at(share, 0.0, 1.0)
-        corrections = row[SLOW + 6 :].reshape((SLOW, CORRECTIONS))
-        return Steering(row[:SLOW], corrections, row[SLOW], row[SLOW + 1], row[SLOW + 2 : SLOW + 6])
-
-
-def _gates(path: MeanPath, shares: Array, shapes: Array, weights: Array) -> tuple[Array, Array]:
-    """Levels at which a sharp throttle burns as long as the optimum's smooth one; and depths."""
-    lengths, dwells = primer_lengths(path.states[:, 1:SLOW], path.controls[:, :SLOW], _LONGITUDES)
-    duties = (fuel_throttles(lengths, path.controls[:, SLOW], path.widths) * dwells).mean(axis=1)
-    # Each point stands for its weight in time, so the total is kept.
-    cells, burnt = (np.append(0.0, np.cumsum(path.weights * each)) for each in (1.0, duties))
-    before, after = (np.clip(shares + way / len(cells), 0, 1) for way in (-0.25, 0.25))
-    duties = (np.interp(after, cells, burnt) - np.interp(before, cells, burnt)) / (after - before)
-    is_off, is_on = duties < _LEAST_BURN * burnt[-1], duties > 1 - _LEAST_COAST
-
-    lengths, dwells = primer_lengths(shapes, weights, _LONGITUDES)
-
-    def duty_at(levels: Array) -> Array:
-        throttles = np.clip((lengths - levels[:, None]) / (2 * RAMP) + 0.5, 0, 1)
-        return np.asarray((throttles * dwells).mean(axis=1))
-
-    low, high = lengths.min(axis=1) - 2 * RAMP, lengths.max(axis=1) + 2 * RAMP
-    odds = duties / np.maximum(1 - duties, 1e-9)
-    less, levels, more = (
-        level_for(duty_at, changed / (1 + changed), low, high)
-        for changed in (odds / math.sqrt(math.e), odds, odds * math.sqrt(math.e))
-    )
-    # Between the samples the primer may pass their extremes a little.
-    margin = 0.01 * (high - low)
-    levels = np.select([is_off, is_on], [high + margin, low - margin], levels)
-    return levels, np.where(is_off | is_on, 0.0, less - more)
+        weights, throttle, shape, corrections = ca.vertsplit(row, [0, 5, 8, 12, row.numel()])
+        level, ramp, depth = ca.vertsplit(throttle)
+        return Steering(
+            weights, corrections.reshape((SLOW, CORRECTIONS)), level, ramp, depth, shape
+        )
 
 
 def _corrections(model: AveragedModel, path: MeanPath, shares: Array) -> Array:

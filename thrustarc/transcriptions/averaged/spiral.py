@@ -26,7 +26,7 @@ from .transcription import Elements, Settings
 
 # Averaging is trusted while the thrust is under this share of gravity at apoapsis.
 MOST_THRUST_RATIO = 0.05
-_MOST_PLANS, _WORTH_PLANNING = 4, 2e-3
+_MOST_PLANS, _WORTH_PLANNING = 5, 2e-3
 _MOST_DATES, _DATES_A_YEAR_S = 6, 8 / 31_557_600
 
 
@@ -102,18 +102,20 @@ class SpiralSolver:
     def exact(self, optimum: Optimum) -> tuple[Optimum, Exact | None]:
         """The best spiral and its plan. Averaging is right to first order only, and a mean
         periapsis is not the lowest point; so a flight that costs or dips is planned again."""
-        best = found = self._flown(optimum)
+        best = found = self._flown(optimum, is_cautious := False)
         is_calibrated = False
         for _ in range(_MOST_PLANS):
             if best is None or found is None or self._budget.spent:
                 break
             if found.dip > 0:
                 plan = self._higher(found)
-            elif not is_calibrated and (not found.is_met or found.loss > _WORTH_PLANNING):
-                plan, is_calibrated = self.optimizer.calibrated(found.plan, found.reached), True
-            else:
+            elif is_calibrated or (found.is_met and found.loss < _WORTH_PLANNING):
                 break
-            found = self._flown(plan) if plan.is_feasible else None
+            elif self.model.throttle_law == "fuel" and not is_cautious:
+                plan, is_cautious = found.plan, True
+            else:
+                plan, is_calibrated = self.optimizer.calibrated(found.plan, found.reached), True
+            found = self._flown(plan, is_cautious) if plan.is_feasible else None
             best = found if found is not None and found.rank < best.rank else best
         return optimum if best is None else best.plan, best
 
@@ -123,13 +125,13 @@ class SpiralSolver:
         floor += 1.2 * found.dip + 1e-4 * radius
         return self.optimizer.solve(plan.path, replace(plan.settings, floor=floor))
 
-    def _flown(self, optimum: Optimum) -> Exact | None:
+    def _flown(self, optimum: Optimum, is_cautious: bool) -> Exact | None:
         path, dates = optimum.path, self._problem.timing.ephemerides
         problem = self._problem.leaving_at(None if dates is None else dates.et(path.delay))
         system = EquinoctialCoordinates(problem, self._system.frame)
         start = self._ends[0].at(path.free[0], path.delay)
         start[0] = math.exp(start[0])
-        schedule = Schedule(self.model, path)
+        schedule = Schedule(self.model, path, is_cautious)
         spiral = Spiral(system, self.model, schedule, start, (path.duration, optimum.cost))
         arrival = End(system, problem.ends.arrival.when(path.duration), path.free[1])
         may_throttle = self.model.throttle_law == "time" and not problem.propulsion.always_on
