@@ -1,6 +1,7 @@
 """The compiled engine against SciPy, and its SIMD lanes and threads against one scalar core."""
 
 import functools
+from time import process_time
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -17,14 +18,16 @@ SPIRAL = np.array([15.6850, 33.0313, -0.0938, -0.1020, 0.0450, -0.0002, 0.1334])
 BOX = np.array([[-40, -40, -40, -2, -2, -2, 0], [40, 40, 40, 2, 2, 2, 2]])
 
 
+def canonical_of(name):
+    return Canonical(CartesianCoordinates(ta.example(name).transfer.scaled))
+
+
 def launch(canonical, costates, smoothing):
     """States and parameters. The engine's time runs from zero to one over the transfer."""
     problem = canonical.coordinate_system.problem
-    state, rest = (
-        problem.departure.at(problem.departure.start),
-        [0, problem.longest, problem.thrust],
-    )
-    legs = [[*state, 1, *(row / problem.consumption), *rest, smoothing] for row in costates]
+    state, propulsion = problem.ends.departure.at(problem.ends.departure.start), problem.propulsion
+    rest = [0, problem.timing.longest, propulsion.rated_thrust, smoothing]
+    legs = [[*state, 1, *(row / propulsion.consumption), *rest] for row in costates]
     return canonical.launch(np.array(legs), is_solid=True)
 
 
@@ -62,10 +65,10 @@ def scipy_flight(system, state, parameters, duration, lean):
 
 
 def spiral():
-    canonical = Canonical(CartesianCoordinates(ta.example("gto-to-halo").transfer.scaled))
+    canonical = canonical_of("gto-to-halo")
     system, duration = canonical.system, 1.0
     (state,), (parameters,) = launch(canonical, [SPIRAL], 0.0)
-    reference = make_flow(system, 1e-20, compact=True).trace(state, parameters, 0.0, duration)
+    reference = make_flow(system, 1e-20).trace(state, parameters, 0.0, duration)
 
     def error(end):
         return np.abs(end[:6] - reference.states(duration)[:6]).max()
@@ -80,7 +83,9 @@ def spiral():
         flow = make_flow(system, tolerance, lanes=1)
         if error(compiled(flow)) <= allowed:
             break
-    times = median_times({"plain": plain, "lean": lean, "compiled": lambda: compiled(flow)}, 7)
+    times = median_times(
+        {"plain": plain, "lean": lean, "compiled": lambda: compiled(flow)}, 7, process_time
+    )
     print(f"Bang-bang spiral, {len(reference.switch_times)} switches")
     print(f"  compiled engine         {times['compiled'] * 1e3:8.2f} ms", end="")
     print(f"  error {error(compiled(flow)):.1e} at tolerance {tolerance:.0e}")
@@ -90,22 +95,25 @@ def spiral():
         print(f"  error {allowed:.1e}, {ratio:.0f} times slower")
 
 
-def swarm(name, particles):
-    """Times the points that one of the paper's swarms really asks for."""
-    problem = ta.example(name).transfer.scaled
-    canonical = Canonical(CartesianCoordinates(problem))
-    scalar = make_flow(canonical.system, SEARCH_TOLERANCE, lanes=1)
-    batch = make_flow(canonical.system, SEARCH_TOLERANCE)
-    goal, asked = problem.arrival.at(problem.arrival.start), []
+def swarm_generations(name, particles):
+    """States and parameters that one of the paper's swarms really asks for."""
+    canonical, asked = canonical_of(name), []
+    arrival = canonical.coordinate_system.problem.ends.arrival
+    goal = arrival.at(arrival.start)
 
     def cost(costates):
         asked.append(launch(canonical, costates, 1.0))
-        flights = batch.propagate(*asked[-1], 0.0, 1.0)
+        flights = canonical.flow.propagate(*asked[-1], 0.0, 1.0)
         misses = ((flights.states[:, :6] - goal) ** 2) @ [10, 10, 10, 1, 1, 1]
         return np.where(flights.finished, misses, np.inf)
 
     ta.ParticleSwarm(particles=particles, max_iterations=40).solve(ta.BoxProblem(cost, *BOX))
-    generations = asked[::20]
+    return asked[::20]
+
+
+def swarm(name, particles):
+    system, generations = canonical_of(name).system, swarm_generations(name, particles)
+    scalar, batch = (make_flow(system, SEARCH_TOLERANCE, lanes=lanes) for lanes in (1, None))
 
     def evaluate(flow, threads):
         with using_threads(threads):
@@ -114,7 +122,7 @@ def swarm(name, particles):
 
     cases = {"scalar": (scalar, 1), "batch": (batch, 1), "batch, two threads": (batch, 2)}
     times = median_times(
-        {key: functools.partial(evaluate, *case) for key, case in cases.items()}, 9
+        {key: functools.partial(evaluate, *case) for key, case in cases.items()}, 21
     )
     print(f"Swarm of {particles} on {name}")
     previous = None

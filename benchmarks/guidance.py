@@ -3,6 +3,8 @@
 python benchmarks/guidance.py
 """
 
+import time
+
 import casadi as ca
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -92,7 +94,7 @@ def main() -> None:
         "DOP853 calling CasADi": lambda: by_scipy(law, first, span, 60 * minutes / unit, raw=False),
         "DOP853 through raw buffers": lambda: by_scipy(law, first, span, 60 * minutes / unit, True),
     }
-    times = median_times(sides, 1)
+    times = median_times(sides, 1, time.process_time)
     each = {name: t / (SWARM if name.startswith("Compiled") else 1) for name, t in times.items()}
     print("| Integrator | Time for a flight | Ratio |\n| --- | --- | --- |")
     for name, seconds in each.items():

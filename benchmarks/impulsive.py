@@ -37,7 +37,9 @@ def against_plain(name, guess, nodes):
     plain = plain_solver(nlp)
     difference = np.abs(plain()["x"].full().ravel() - SOLVER.solve(nlp).x).max()
     with using_threads(1):
-        times = median_times({"ours": lambda: SOLVER.solve(nlp), "plain": plain}, 7)
+        times = median_times(
+            {"ours": lambda: SOLVER.solve(nlp), "plain": plain}, 7, time.process_time
+        )
     ours, theirs = (1e3 * times[key] / ITERATIONS for key in ("ours", "plain"))
     print(f"{name}, {nodes} nodes, one core: {ours:.1f} ms an iteration; plain CasADi {theirs:.1f}")
     print(f"  {theirs / ours:.1f} times faster; iterates differ by {difference:.0e}")

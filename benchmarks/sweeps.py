@@ -5,13 +5,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 
-from timing import machine, median_times, peak_memory_mb
+from timing import children_cpu_seconds, machine, peak_memory_mb
 
 import thrustarc as ta
 
-THRUSTS = {"spacecraft.thrust": {"from": "0.5 N", "to": "0.7 N", "count": 60}}
+THRUSTS = {"spacecraft.thrust": {"from": "0.5 N", "to": "0.7 N", "count": 100}}
 
 
 def run(sweep: ta.Sweep, workers: int) -> float:
@@ -22,18 +21,16 @@ def run(sweep: ta.Sweep, workers: int) -> float:
 
 
 def speed() -> None:
-    """The control is two unrelated sweeps at once, which shows what the machine itself allows."""
-    sweep = ta.Sweep("earth-mars", THRUSTS)
+    """Two workers gain only if they get two cores, so the cores that they kept busy are shown."""
+    sweep, seconds = ta.Sweep("earth-mars", THRUSTS), []
     run(ta.Sweep("earth-mars", {"seed": [0]}), 1)
-
-    def side_by_side() -> None:
-        with ThreadPoolExecutor(2) as threads:
-            list(threads.map(run, [sweep] * 2, [1, 1]))
-
-    sides = {"one": lambda: run(sweep, 1), "two": lambda: run(sweep, 2), "control": side_by_side}
-    one, two, control = median_times(sides, 1).values()
-    print(f"{len(sweep)} cases: one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times")
-    print(f"Control, two sweeps at once on a worker each: {2 * one / control:.2f} times")
+    for workers in (1, 2):
+        started, used = time.perf_counter(), children_cpu_seconds()
+        run(sweep, workers)
+        seconds.append(time.perf_counter() - started)
+        cores = (children_cpu_seconds() - used) / seconds[-1]
+        print(f"{len(sweep)} cases on {workers}: {seconds[-1]:.1f} s, {cores:.2f} cores busy")
+    print(f"Two workers gain {seconds[0] / seconds[1]:.2f} times")
 
 
 def trivial(count: int) -> None:

@@ -1,5 +1,6 @@
 """Timing that stands up to a busy machine: all sides take turns, and medians are compared."""
 
+import os
 import platform
 import statistics
 import sys
@@ -12,14 +13,22 @@ import psutil
 from thrustarc.engine.threads import thread_count
 
 
-def median_times(sides: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+def median_times(
+    sides: dict[str, Callable[[], object]], repeats: int, clock=time.perf_counter
+) -> dict[str, float]:
     times = {name: [] for name in sides}
     for _ in range(repeats):
         for name, work in sides.items():
-            started = time.perf_counter()
+            started = clock()
             work()
-            times[name].append(time.perf_counter() - started)
+            times[name].append(clock() - started)
     return {name: statistics.median(seconds) for name, seconds in times.items()}
+
+
+def children_cpu_seconds() -> float:
+    """Of those that have ended. Windows does not count them."""
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def peak_memory_mb() -> float:

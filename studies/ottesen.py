@@ -118,7 +118,7 @@ def eccentric() -> None:
 
 
 if __name__ == "__main__":
-    # This fills the compile cache on disk, so that the times leave compiling out.
+    # This loads the libraries and the engine, which the times leave out.
     for kind in ("auto", "shooting"):
         warm = ta.example("spiral", {"revolutions": 24, "duration": "2.53 d"}).transfer
         ta.solve(warm, ta.Lambert(starts=1, arcs=kind))

@@ -14,7 +14,7 @@ DRAWN = b"drawn\n"
 
 
 class DrawingProcess:
-    """If the process is not started, or fails in any way, this one draws the same figure."""
+    """If the process is not started, tires of waiting or fails, this one draws the same figure."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
