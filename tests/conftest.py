@@ -3,7 +3,7 @@ import os
 
 import pytest
 from hypothesis import settings
-from problems import through_shadows
+from problems import long_raise, through_shadows
 
 import thrustarc as ta
 
@@ -51,3 +51,8 @@ def dro():
 def shaded():
     """A dated transfer in Earth orbit, whose engine is off in each eclipse."""
     return ta.solve(through_shadows(), ta.Lyapunov(function="q-law", stages=1, rounds=1))
+
+
+@pytest.fixture(scope="session")
+def spiral():
+    return ta.solve(long_raise(), ta.Averaged())

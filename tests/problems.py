@@ -73,3 +73,27 @@ class FreeSpace(Dynamics):
 
     def attractors(self, time, scales):
         return [Attractor("origin", 0.0, 0.0, SX.zeros(3))]
+
+
+def long_raise(thrust="40 mN"):
+    """About 380 revolutions at this thrust, through eclipses."""
+    return ta.Transfer(
+        name="Long raise",
+        dynamics=ta.TwoBody("Earth", j2=True),
+        spacecraft=ta.Spacecraft(mass="150 kg", thrust=thrust, isp="1300 s"),
+        departure=ta.Elements(a="6828 km", e=0, i="87.4 deg", raan="30 deg", epoch="2027-03-01"),
+        arrival=ta.Elements(a="7578 km", e=0, i="87.9 deg"),
+        eclipses=ta.Eclipses("Earth"),
+        objective="time",
+    )
+
+
+def leo_to_geo(acceleration="3.5e-4 m/s^2"):
+    """About 1,000 revolutions at this acceleration."""
+    return ta.Transfer(
+        dynamics=ta.TwoBody("Earth"),
+        spacecraft=ta.Spacecraft(acceleration=acceleration),
+        departure=ta.Elements(a="7000 km", e=0, i="28.5 deg"),
+        arrival=ta.Elements(a="42166 km", e=0, i="0 deg"),
+        objective="time",
+    )

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.polynomial import chebyshev
-from problems import EARTH_GM
+from problems import EARTH_GM, leo_to_geo
 
 import thrustarc as ta
 from thrustarc.engine import Piecewise
 from thrustarc.engine.piecewise import node_times
-from thrustarc.results.verification.eclipses import find_eclipses
+from thrustarc.results.verification.eclipses import find_eclipses, longest_burn_in
 from thrustarc.support.units import Scales
 
 
@@ -163,3 +163,51 @@ def test_the_lowest_point_is_found_between_the_nodes():
         larger = ta.TwoBody("Earth", radius=f"{6378.137 + altitude + rise} km")
         grazing = replace(solution, transfer=replace(transfer, dynamics=larger))
         assert grazing.verify().verified == is_clear
+
+
+def weakened(path, share, pieces=slice(None)):
+    series = path.thrust.series.copy()
+    series[pieces] *= 1 - share
+    return {"thrust": Piecewise(path.breaks, series)}
+
+
+def one_burn(path):
+    burns = np.flatnonzero(path.thrusting)
+    return burns[len(burns) // 2]
+
+
+LONG_SPOILERS = {
+    "a little less thrust": (lambda p: weakened(p, 1e-7), "position misses"),
+    "one weak piece": (lambda p: weakened(p, 1e-2, one_burn(p)), "position misses"),
+    "one bulge": (lambda p: {"states": added(p.states, one_burn(p), 0, 1e-4 * BULGE)}, "leaves"),
+    "a faster clock": (lambda p: retimed(p, p.breaks * (1 - 1e-9)), "position misses"),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", LONG_SPOILERS)
+def test_a_spoiled_spiral_fails(spiral, how):
+    assert (spiral.exact, spiral.verification.pieces) == (True, 1)
+    spoil, words = LONG_SPOILERS[how]
+    assert words in failures(spiral, **spoil(spiral.trajectory))
+
+
+@pytest.mark.slow
+def test_one_second_of_thrust_in_one_of_many_shadows_fails(spiral):
+    path = spiral.trajectory
+    breaks, entries = path.breaks.copy(), np.flatnonzero(np.diff(1 * path.thrusting) < 0) + 1
+    breaks[entries[len(entries) // 2]] += 1 / path.scales.time_s
+    longer = Piecewise(breaks, path.thrust.series)
+    eclipses = find_eclipses(spiral.problem, path)
+    assert len(eclipses) > 100
+    moved = replace(path, thrust=longer, states=Piecewise(breaks, path.states.series))
+    assert longest_burn_in(eclipses, path) * path.scales.time_s < 1e-3
+    assert longest_burn_in(eclipses, moved) * path.scales.time_s == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_spiral_too_unstable_for_one_flight_passes_in_several_unless_it_is_spoiled():
+    solution = ta.solve(leo_to_geo("9e-5 m/s^2"), ta.Averaged())
+    assert solution.exact
+    assert 1 < solution.verification.pieces < 10
+    assert "position misses" in failures(solution, **weakened(solution.trajectory, 1e-7))

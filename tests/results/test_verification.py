@@ -61,9 +61,7 @@ def test_mass_flow_in_any_units(thrust):
     path = coast(problem).trajectory
     pieces = len(path.thrusting)
     full = Piecewise(path.breaks, np.tile([0, problem.thrust, 0], (pieces, 1, 1)))
-    flown = Propagator(problem, replace(path, thrust=full), "DOP853").fly(
-        path.first_state, 0, pieces
-    )
+    flown = Propagator(problem, replace(path, thrust=full)).fly(path.first_state, 0, pieces)
     assert 1000 * (1 - flown[-1, 6]) == pytest.approx(146.839135, abs=1e-6)
 
 

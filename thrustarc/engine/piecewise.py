@@ -17,6 +17,7 @@ Side: TypeAlias = Literal["left", "right"]
 # Over one step of a high-order integrator this degree interpolates to rounding error.
 DEGREE = 12
 _NODES = chebyshev.chebpts2(DEGREE + 1)
+_ROWS_AT_ONCE = 4096
 _VALUES_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))
 
 
@@ -56,6 +57,11 @@ class Piecewise:
 
     def within(self, pieces: Array, times: Array) -> Array:
         """Values at `times`, each taken from the matching one of `pieces`."""
+        if np.size(pieces) > _ROWS_AT_ONCE and np.shape(pieces) == np.shape(times):
+            # Each time takes a copy of its whole series.
+            count = -(-pieces.size // _ROWS_AT_ONCE)
+            parts = map(self.within, *(np.array_split(a.ravel(), count) for a in (pieces, times)))
+            return np.concatenate(list(parts)).reshape(*pieces.shape, -1)
         start, end = self.breaks[pieces], self.breaks[pieces + 1]
         local = 2 * (times - start) / np.where(end != start, end - start, 1.0) - 1
         basis = chebyshev.chebvander(local, self.series.shape[1] - 1).reshape(*local.shape, -1)
@@ -63,7 +69,18 @@ class Piecewise:
 
     def at_nodes(self) -> Array:
         """Values at `node_times(breaks)`: `(pieces, DEGREE + 1, components)`."""
-        return np.asarray(chebyshev.chebvander(_NODES, self.series.shape[1] - 1) @ self.series)
+        return self.at_places(_NODES)
+
+    def at_places(self, places: Array) -> Array:
+        """Values at the same `places` in each piece, which runs from -1 to 1."""
+        return np.asarray(chebyshev.chebvander(places, self.series.shape[1] - 1) @ self.series)
+
+    def part(self, first: int, last: int) -> Piecewise:
+        """The pieces from `first`, and before `last`."""
+        return Piecewise(self.breaks[first : last + 1], self.series[first:last])
+
+    def components(self, which: slice) -> Piecewise:
+        return Piecewise(self.breaks, self.series[..., which])
 
     def integrals(self) -> Array:
         """The integral over each piece: `(pieces, components)`."""

@@ -1,4 +1,4 @@
-"""Flights by SciPy's integrators: the independent check, and the engine of last resort."""
+"""Flights by SciPy's integrators: the engine of last resort."""
 
 from __future__ import annotations
 

@@ -167,7 +167,7 @@ class Result:
         """`None` when the spacecraft has no mass."""
         if self.transfer.spacecraft.mass is None:
             return None
-        return self.trajectory.scales.dress(float(self.trajectory.states.at_nodes()[0, 0, 6]), MASS)
+        return self.trajectory.scales.dress(float(self.trajectory.first_state[6]), MASS)
 
     @property
     def final_mass(self) -> Quantity | None:

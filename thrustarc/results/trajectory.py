@@ -72,6 +72,11 @@ class Trajectory:
         """The size of the thrust at each piece's nodes."""
         return np.asarray(np.linalg.norm(self.thrust.at_nodes(), axis=-1))
 
+    @property
+    def masses(self) -> Array:
+        """At each piece's nodes."""
+        return self.states.components(slice(6, 7)).at_nodes()[..., 0]
+
     @functools.cached_property
     def impulse_sizes(self) -> Array:
         if self.impulses is None:
@@ -83,7 +88,7 @@ class Trajectory:
 
         `least_step` is a share of the greatest thrust.
         """
-        thrust = self.thrust.at_nodes()
+        thrust = self.thrust.at_places(np.array([-1.0, 1.0]))
         steps = np.linalg.norm(thrust[1:, 0] - thrust[:-1, -1], axis=1)
         is_step = (steps > least_step * self.thrust_sizes.max()) | np.diff(self.thrusting)
         return np.asarray(is_step | (self.impulse_sizes[1:] > least_impulse))
@@ -95,11 +100,11 @@ class Trajectory:
             return sizes
         widths = np.where(sizes > 0, np.diff(self.windows)[:, 0], 1.0)
         burnt = total_impulse(sizes, consumption)
-        return np.asarray(self.states.at_nodes()[:, 0, 6] * burnt / widths)
+        return np.asarray(self.masses[:, 0] * burnt / widths)
 
     @functools.cached_property
     def piece_delta_v(self) -> Array:
-        thrusting = self._integrate(self.thrust_sizes / self.states.at_nodes()[..., 6])
+        thrusting = self._integrate(self.thrust_sizes / self.masses)
         return np.asarray(thrusting + self.impulse_sizes)
 
     @property
@@ -144,7 +149,7 @@ class Trajectory:
             grid = np.append(-self.duration, self.windows[fired])
             gains = np.stack([total - self.impulses[fired], total], axis=1).reshape(-1, 3)
         else:
-            pushes = self.thrust.at_nodes() / self.states.at_nodes()[..., 6:]
+            pushes = self.thrust.at_nodes() / self.masses[..., None]
             grid = node_times(self.breaks).ravel()
             means = (pushes.reshape(-1, 3)[1:] + pushes.reshape(-1, 3)[:-1]) / 2
             gains = np.cumsum(means * np.diff(grid)[:, None], axis=0)

@@ -67,7 +67,7 @@ def serve(scratch: str, threads: int) -> None:
 def _preload() -> None:
     """What any first solve would load, so that it is not taken out of one case's time."""
     units.with_unit(1.0, "km")
-    for module in ("scipy.linalg", "scipy.integrate", "thrustarc.engine.llvm.flow"):
+    for module in ("scipy.linalg", "thrustarc.engine.llvm.flow"):
         with contextlib.suppress(ImportError, OSError):
             importlib.import_module(module)
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..engine import Piecewise
-from ..engine.piecewise import node_times
+from ..engine.piecewise import DEGREE, node_times
 from ..support.arrays import Array
 
 # Elements can be so smooth that one step spans much of an orbit, which positions are not.
 _WIDEST_PIECE = 0.4
+# Longer pieces are tried, and halved until their series end in terms of this size.
+_LONGEST_PIECE, _TAIL = 1.6, 1e-10
 
 
 def at_nodes_in_time(path: Piecewise, time: int, span: float) -> tuple[Array, Array, Array]:
@@ -18,24 +22,45 @@ def at_nodes_in_time(path: Piecewise, time: int, span: float) -> tuple[Array, Ar
 
     Returns, for each new piece, the shares and the values at its nodes in time, and its old piece.
     """
-    widths = np.diff(path.breaks)
-    cuts = np.maximum(np.ceil(np.nan_to_num(widths * span) / _WIDEST_PIECE), 1).astype(int)
-    steps = np.repeat(np.arange(len(widths)), cuts)
-    within = np.arange(len(steps)) - np.repeat(np.cumsum(cuts) - cuts, cuts)
-    edges = np.append(path.breaks[steps] + widths[steps] * within / cuts[steps], path.breaks[-1])
+    edges, steps = _cut(path, span)
     elapsed = Piecewise(path.breaks, path.series[..., [time]])
-    pace = Piecewise(path.breaks, chebyshev.chebder(elapsed.series, axis=1))
-    shares = node_times(edges)
-    pieces, wanted = (
-        np.repeat(steps[:, None], shares.shape[1], axis=1),
-        node_times(elapsed(edges)[:, 0]),
-    )
-    for _ in range(6):
-        slopes = 2 * pace.within(pieces, shares)[..., 0]
-        error = (elapsed.within(pieces, shares)[..., 0] - wanted) * widths[pieces]
-        shares = shares - np.divide(error, slopes, out=np.zeros_like(error), where=slopes > 0)
-        shares = np.clip(shares, edges[:-1, None], edges[1:, None])
-    return shares, path.within(pieces, shares), steps
+    shares = _even_in_time(elapsed, edges[:-1], edges[1:])
+    return shares, path.within(np.repeat(steps[:, None], DEGREE + 1, axis=1), shares), steps
+
+
+def in_long_pieces(
+    path: Piecewise, time: int, sides: Array, describe: Callable[[Array, Array, Array], Array]
+) -> tuple[Array, Array]:
+    """A path over the longitude, on as few pieces in time as hold it. None spans a change of sides.
+
+    `describe` gives rows of values of size one, from rows of longitudes, of the path's values and
+    of `sides`. Returns the time at the end of each piece, and the series of those values on it.
+    """
+    edges, steps = _cut(path, 1.0)
+    changes = 1 + np.flatnonzero(np.diff(sides[steps], axis=0).any(axis=1))
+    runs = np.concatenate([[0], changes, [len(steps)]])
+    counts = np.minimum(np.ceil(np.diff(edges[runs]) / _LONGEST_PIECE), np.diff(runs))
+    counts = np.maximum(np.nan_to_num(counts), 1).astype(int)
+    marks = np.unique(np.append(runs, np.searchsorted(edges, _divided(edges[runs], counts)[0])))
+    elapsed = Piecewise(path.breaks, path.series[..., [time]])
+    firsts, lasts, kept = marks[:-1], marks[1:], []
+    while len(firsts):
+        longitudes = _even_in_time(elapsed, edges[firsts], edges[lasts])
+        owners = np.searchsorted(path.breaks, longitudes, "right") - 1
+        flown = path.within(
+            np.clip(owners, steps[firsts, None], steps[lasts - 1, None]), longitudes
+        )
+        held = np.repeat(sides[steps[firsts]], DEGREE + 1, axis=0)
+        values = describe(longitudes.reshape(-1, 1), flown.reshape(len(held), -1), held)
+        series = Piecewise.through(np.arange(len(firsts) + 1.0), values).series
+        is_rough = (np.abs(series[:, -2:]).max(axis=(1, 2)) > _TAIL) & (lasts - firsts > 1)
+        kept.append((firsts[~is_rough], flown[~is_rough, -1, time], series[~is_rough]))
+        firsts, lasts = firsts[is_rough], lasts[is_rough]
+        middles = (firsts + lasts) // 2
+        firsts, lasts = np.append(firsts, middles), np.append(middles, lasts)
+    places, ends, series = map(np.concatenate, zip(*kept, strict=True))
+    order = np.argsort(places)
+    return ends[order], series[order]
 
 
 def breaks_from(ends: Array, duration: float) -> Array:
@@ -44,3 +69,36 @@ def breaks_from(ends: Array, duration: float) -> Array:
     if abs(breaks[-1] / duration - 1) < 1e-9:
         return np.append(np.minimum(breaks[:-1], duration), duration)
     return breaks
+
+
+def _cut(path: Piecewise, span: float) -> tuple[Array, Array]:
+    """The edges of pieces that are narrow enough for any orbit, and the old piece of each."""
+    cuts = np.ceil(np.nan_to_num(np.diff(path.breaks) * span) / _WIDEST_PIECE)
+    return _divided(path.breaks, np.maximum(cuts, 1).astype(int))
+
+
+def _divided(breaks: Array, counts: Array) -> tuple[Array, Array]:
+    owners = np.repeat(np.arange(len(counts)), counts)
+    within = np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
+    edges = breaks[owners] + np.diff(breaks)[owners] * within / counts[owners]
+    return np.append(edges, breaks[-1]), owners
+
+
+def _even_in_time(elapsed: Piecewise, starts: Array, ends: Array) -> Array:
+    """For each span, the places at which the time `elapsed` is at its own nodes."""
+    fractions = node_times(np.array([0.0, 1.0]))
+
+    def places(shares: Array) -> Array:
+        return np.asarray(starts[:, None] * (1 - shares) + ends[:, None] * shares)
+
+    times = elapsed(places(fractions))[..., 0]
+    times -= times[:, :1]
+    clock = Piecewise.through(np.arange(len(times) + 1.0), times).series.transpose(1, 0, 2)
+    pace, wanted = 2 * chebyshev.chebder(clock), times[:, -1:] * fractions
+    shares = np.tile(fractions, (len(times), 1))
+    for _ in range(6):
+        now, slopes = (chebyshev.chebval(2 * shares - 1, s, tensor=False) for s in (clock, pace))
+        shares -= np.divide(now - wanted, slopes, out=np.zeros_like(now), where=slopes > 0)
+        shares = np.clip(shares, 0, 1)
+    shares[:, 0], shares[:, -1] = 0, 1
+    return places(shares)

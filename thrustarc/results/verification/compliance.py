@@ -16,13 +16,14 @@ from .eclipses import EclipseInterval
 # Of the change that a non-dimensional unit of the state would make.
 CONSTRAINT_TOLERANCE = 1e-7
 _SAMPLES, _INTERPOLATION_ERROR = 24, 5e-8
+_PLACES = np.linspace(-1, 1, _SAMPLES)
 
 
 def _along(trajectory: Trajectory) -> tuple[Array, Array]:
-    """The piece and the time of samples that are evenly spread within each piece."""
+    """The times and the states of samples that are evenly spread within each piece."""
     breaks = trajectory.breaks
     times = np.linspace(breaks[:-1], breaks[1:], _SAMPLES, axis=1)
-    return np.repeat(np.arange(len(times)), _SAMPLES), times.ravel()
+    return times.ravel(), trajectory.states.at_places(_PLACES).reshape(-1, 7)
 
 
 def throttles(problem: Ocp, trajectory: Trajectory) -> Array:
@@ -30,12 +31,11 @@ def throttles(problem: Ocp, trajectory: Trajectory) -> Array:
 
     An impulse counts as the steady thrust that it stands for.
     """
-    propulsion, (pieces, times) = problem.propulsion, _along(trajectory)
-    sizes = np.linalg.norm(trajectory.thrust.within(pieces, times), axis=1).reshape(-1, _SAMPLES)
+    propulsion, thrust = problem.propulsion, trajectory.thrust.at_places(_PLACES)
+    sizes = np.sqrt(np.einsum("psc,psc->ps", thrust, thrust))
     available: Array | float = propulsion.rated_thrust
     if propulsion.varies:
-        states = trajectory.states.within(pieces, times)
-        available = propulsion.available_thrusts(times, states).reshape(-1, _SAMPLES)
+        available = propulsion.available_thrusts(*_along(trajectory)).reshape(-1, _SAMPLES)
     else:
         # Between its nodes a series has its own small error, which is no fault of the thrust's.
         sizes = np.hstack([trajectory.thrust_sizes, sizes / (1 + _INTERPOLATION_ERROR)])
@@ -63,8 +63,8 @@ def broken_limits(
             failures.append("the engine is not always on")
     if not problem.constraints:
         return failures
-    pieces, times = _along(trajectory)
-    samples = np.column_stack([trajectory.states.within(pieces, times), times])
+    times, states = _along(trajectory)
+    samples = np.column_stack([states, times])
     for at, rows in (("departure", samples[:1]), ("arrival", samples[-1:]), ("path", samples)):
         values, least, most = conditions(problem, at, point[7], point[:7])
         numbers = [i for i, each in enumerate(problem.constraints) if each.at == at]

@@ -29,7 +29,7 @@ def malformations(problem: Ocp, trajectory: Trajectory) -> list[str]:
         "it has the wrong number of parameters": parameters is None
         or len(parameters) == len(problem.parameter_ranges),
         "impulses lack time of their own to be delivered": _windows_fit(trajectory),
-        "the mass runs out": not (trajectory.states.at_nodes()[..., 6] <= 0).any(),
+        "the mass runs out": not (trajectory.masses <= 0).any(),
     }
     return [failure for failure, holds in conditions.items() if not holds]
 

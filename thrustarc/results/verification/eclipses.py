@@ -12,6 +12,7 @@ from ...engine import Evaluator, Piecewise
 from ...engine.piecewise import node_times
 from ...models import Ocp
 from ...support.arrays import Array
+from ...support.stopping import check
 from ..trajectory import Trajectory
 
 
@@ -30,7 +31,7 @@ def find_eclipses(problem: Ocp, trajectory: Trajectory) -> list[EclipseInterval]
         return []
     time, position, breaks = SX.sym("t"), SX.sym("r", 3), trajectory.breaks
     light = Evaluator.of([time, position], [problem.eclipses.sunlight(time, position)])
-    positions = trajectory.states.at_nodes()[..., :3].reshape(-1, 3)
+    positions = trajectory.states.components(slice(3)).at_nodes().reshape(-1, 3)
     # Inside a body there is no light either.
     values = np.nan_to_num(light(node_times(breaks).reshape(-1, 1), positions)[0], nan=-1.0)
     series = Piecewise.through(breaks, values).series
@@ -53,15 +54,32 @@ def find_eclipses(problem: Ocp, trajectory: Trajectory) -> list[EclipseInterval]
 def _below_zero(function: Piecewise) -> list[tuple[float, float]]:
     """Every root is taken from the series itself, so no dip is too brief to be seen."""
     series, breaks = function.series[..., 0], function.breaks
-    cuts = [breaks]
-    for piece in np.flatnonzero(np.abs(series[:, 0]) <= np.abs(series[:, 1:]).sum(axis=1)):
-        roots = chebyshev.chebroots(chebyshev.chebtrim(series[piece], 1e-15))
-        inside = roots.real[(roots.imag == 0) & (np.abs(roots.real) < 1)]
-        cuts.append(breaks[piece] + (inside + 1) / 2 * (breaks[piece + 1] - breaks[piece]))
-    times = np.unique(np.concatenate(cuts))
+    doubtful = np.flatnonzero(np.abs(series[:, 0]) <= np.abs(series[:, 1:]).sum(axis=1))
+    rows, roots = _roots_inside(series[doubtful])
+    starts, ends = breaks[doubtful[rows]], breaks[doubtful[rows] + 1]
+    times = np.unique(np.append(breaks, starts + (roots + 1) / 2 * (ends - starts)))
     is_dark = function((times[1:] + times[:-1]) / 2)[:, 0] < 0
     edges = times[np.flatnonzero(np.diff(is_dark, prepend=False, append=False))]
     return [(float(start), float(end)) for start, end in edges.reshape(-1, 2)]
+
+
+def _roots_inside(series: Array) -> tuple[Array, Array]:
+    """The real roots in (-1, 1) of many Chebyshev series, and the row of each."""
+    degrees = ((np.abs(series) > 1e-15) * np.arange(series.shape[1])).max(axis=1, initial=0)
+    rows, roots = [np.zeros(0, int)], [np.zeros(0)]
+    for degree in np.unique(degrees[degrees > 0]):
+        check()
+        own = np.flatnonzero(degrees == degree)
+        # The companion matrix is linear in the lower terms over the highest.
+        basis = np.column_stack([np.eye(degree + 1, degree), np.ones(degree + 1)])
+        *units, plain = map(chebyshev.chebcompanion, basis)
+        ratios = series[own, :degree] / series[own, degree, None]
+        matrices = plain + np.tensordot(ratios, np.array(units) - plain, 1)
+        found = np.linalg.eigvals(matrices[:, ::-1, ::-1])
+        is_inside = (found.imag == 0) & (np.abs(found.real) < 1)
+        rows.append(own[np.nonzero(is_inside)[0]])
+        roots.append(found.real[is_inside])
+    return np.concatenate(rows), np.concatenate(roots)
 
 
 def longest_burn_in(eclipses: list[EclipseInterval], trajectory: Trajectory) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import casadi as ca
@@ -52,7 +53,7 @@ class End:
 
 def ends_of(problem: Ocp, trajectory: Trajectory) -> list[End]:
     boundaries = problem.ends.departure, problem.ends.arrival.when(trajectory.duration)
-    states = trajectory.states.at_nodes()[[0, -1], [0, -1]]
+    states = trajectory.first_state, trajectory.states.series[-1].sum(axis=0)
     return list(map(End.of, boundaries, states, map(bool, trajectory.end_tolerances)))
 
 
@@ -74,16 +75,18 @@ class Misses:
 
 def flown_misses(trajectory: Trajectory, ends: list[End], propagator: Propagator) -> Misses:
     """Of one flight, or of several where instability lets no integrator fly it in one."""
-    stored, (start, goal) = trajectory.states.at_nodes(), (end.held_to for end in ends)
-    count, waypoints = len(stored), np.vstack([stored[:-1, -1], goal])
+    stored, (start, goal) = propagator.stored, (end.held_to for end in ends)
+    count, waypoints = len(stored), np.vstack([stored[:-1], goal])
 
     def measured(flights: list[Array]) -> Misses:
         lasts = np.cumsum([len(flight) for flight in flights]) - 1
         gaps = sizes(np.array([flight[-1] for flight in flights]) - waypoints[lasts]).sum(axis=0)
-        errors = np.vstack([stored[0, 0] - start, np.vstack(flights) - stored[: lasts[-1] + 1, -1]])
+        errors = np.vstack([ends[0].state - start, np.vstack(flights) - stored[: lasts[-1] + 1]])
         return Misses(len(flights), gaps, float(sizes(errors).max()))
 
-    flown = propagator.fly(start, 0, count)
+    # The whole flight begins as a split one would, so that part is flown once.
+    head = propagator.fly(start, 0, count, MISS_TOLERANCE / 8)
+    flown = np.vstack([head, propagator.fly(head[-1], len(head), count)])
     if (whole := measured([flown])).passes:
         return whole
     nudge = _ROUNDING * np.array([0.6, -0.3, 0.4, 0.5, 0.3, -0.2, 0.0])
@@ -91,13 +94,20 @@ def flown_misses(trajectory: Trajectory, ends: list[End], propagator: Propagator
     # Splitting is no excuse for a miss that is far more than rounding explains.
     if amplified < MISS_TOLERANCE / 100 or whole.gaps.max() > 1000 * amplified:
         return whole
-    flights, first, left = list[Array](), 0, MISS_TOLERANCE
-    while first < count and len(flights) < _MOST_PIECES and left > 0:
-        state = waypoints[first - 1] if first else start
-        flights.append(propagator.fly(state, first, count, left / 8))
+    flights = _split(head, waypoints, propagator)
+    is_whole = sum(map(len, flights)) == count
+    return split if is_whole and (split := measured(flights)).passes else whole
+
+
+def _split(head: Array, waypoints: Array, propagator: Propagator) -> list[Array]:
+    """`head` and the flights after it. Each uses an eighth of the tolerance that is left."""
+    flights, first, left = [head], len(head), MISS_TOLERANCE
+    while first < len(waypoints) and len(flights) < _MOST_PIECES:
+        if not (left := left - math.dist(flights[-1][-1], waypoints[first - 1])) > 0:
+            break
+        flights.append(propagator.fly(waypoints[first - 1], first, len(waypoints), left / 8))
         first += len(flights[-1])
-        left -= float(np.linalg.norm(flights[-1][-1] - waypoints[first - 1]))
-    return split if first == count and (split := measured(flights)).passes else whole
+    return flights
 
 
 def burn_misses(

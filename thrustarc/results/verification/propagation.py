@@ -2,44 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 import math
-import warnings
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...engine.evaluate import BoundCall
 from ...models import Ocp
 from ...support.arrays import Array
-from ...support.stopping import check
 from ..trajectory import Trajectory
-
-_TOLERANCE = 1e-14
+from .gauss import GaussIntegrator
 
 
 class Propagator:
-    """`integrator` is "DOP853" or "LSODA". Each piece of the thrust is integrated apart."""
+    """Each piece of the thrust is integrated apart. `stored` has the path's state after each."""
 
-    def __init__(self, problem: Ocp, trajectory: Trajectory, integrator: str) -> None:
-        # SciPy's `ode` steps in compiled code, and restarts ten times sooner than `solve_ivp`.
-        from scipy.integrate import ode
-
+    def __init__(self, problem: Ocp, trajectory: Trajectory) -> None:
         self._trajectory, self._propulsion = trajectory, problem.propulsion
-        self._stored = trajectory.states.at_nodes()[:, -1]
-        self._call = BoundCall(_thrusting_rate(problem, trajectory.thrust.series.shape[1]))
-        share_in, state_in = self._call.inputs[:2]
-        (rate_out,), run = self._call.outputs, self._call.run
-
-        def rate(share: float, state: Array) -> Array:
-            share_in[0], state_in[...] = share, state
-            run()
-            return rate_out.copy()
-
-        tolerance = _TOLERANCE if integrator == "DOP853" else 5 * _TOLERANCE
-        self._ode = ode(rate).set_integrator(
-            integrator.lower(), rtol=tolerance, atol=tolerance / 10, nsteps=20_000, first_step=0.25
-        )
+        self.stored = trajectory.states.series.sum(axis=1)
+        self._integrate = GaussIntegrator(functools.partial(state_rate, problem)).fly
 
     def fly(self, state: Array, first: int, last: int, farthest: float = math.inf) -> Array:
         """From `state` at the start of piece `first`, the state at the end of each until `last`.
@@ -56,28 +38,16 @@ class Propagator:
                 state = np.concatenate([state[:3], state[3:6] + impulses[piece], [mass]])
             if breaks[piece + 1] > breaks[piece]:
                 state = self._integrate(state, breaks[piece], breaks[piece + 1], series[piece])
-                if np.isnan(state[0]):
+                if math.isnan(state[0]):
                     break
-            if piece > first and np.linalg.norm(state - self._stored[piece]) > farthest:
+            if piece > first and math.dist(state.tolist(), self.stored[piece].tolist()) > farthest:
                 return reached[: piece - first]
             reached[piece - first] = state
         return reached
 
     def fly_steady(self, state: Array, start: float, end: float, force: Array) -> Array:
         """Under a constant force, forward or backward in time."""
-        series = np.zeros(self._trajectory.thrust.series.shape[1:])
-        series[0] = force
-        return state if start == end else self._integrate(state, start, end, series)
-
-    def _integrate(self, state: Array, start: float, end: float, series: Array) -> Array:
-        check()
-        if not np.isfinite(state).all():
-            return np.full(7, np.nan)
-        self._call.inputs[2][...] = start, end - start
-        self._call.inputs[3][...] = series.ravel()
-        with warnings.catch_warnings(action="ignore"):
-            state = self._ode.set_initial_value(state, 0.0).integrate(1.0).copy()
-        return state if self._ode.successful() else np.full(7, np.nan)
+        return state if start == end else self._integrate(state, start, end, force[None])
 
 
 def state_rate(problem: Ocp, time: SX, state: SX, thrust: SX) -> SX:
@@ -85,16 +55,3 @@ def state_rate(problem: Ocp, time: SX, state: SX, thrust: SX) -> SX:
     coast = problem.forces.coast_rate(time, state, state[6])
     flow = problem.propulsion.at(time, state).mass_flow(ca.norm_2(thrust))
     return ca.vertcat(coast[:3], coast[3:] + thrust / state[6], -flow)
-
-
-def _thrusting_rate(problem: Ocp, terms: int) -> ca.Function:
-    """The motion under one piece of thrust, against the share of it that is over."""
-    share, state, piece = SX.sym("share"), SX.sym("x", 7), SX.sym("piece", 2)
-    series = SX.sym("series", 3, terms)
-    local = 2 * share - 1
-    basis = [SX(1), local]
-    while len(basis) < terms:
-        basis.append(2 * local * basis[-1] - basis[-2])
-    thrust = series @ ca.vertcat(*basis[:terms])
-    rate = piece[1] * state_rate(problem, piece[0] + share * piece[1], state, thrust)
-    return ca.Function("rate", [share, state, piece, series], [ca.densify(rate)])

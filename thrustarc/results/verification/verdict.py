@@ -9,7 +9,7 @@ import numpy as np
 from ...models import Ocp
 from ...support.units import DAY_S, SPEED
 from ..trajectory import Trajectory
-from . import geometry
+from . import gauss, geometry
 from .compliance import broken_limits, throttles
 from .consistency import largest_defect, malformations
 from .eclipses import find_eclipses, longest_burn_in
@@ -30,11 +30,10 @@ _TIME_SLACK_S, _BURN_IN_SHADOW_S = 1e-3, 0.05
 def verify(
     problem: Ocp, trajectory: Trajectory, made_by: str, asked_tolerance: float = 0.0
 ) -> Verification:
-    """Check `trajectory` with an integrator other than the one it was `made_by`.
+    """Check `trajectory` with an integrator that no engine uses, whichever it was `made_by`.
 
     `asked_tolerance` is any that the user gave for an orbit that is only neared.
     """
-    integrator = "LSODA" if made_by == "DOP853" else "DOP853"
     trajectory = trajectory.rescaled(problem.scales, problem.objective)
     is_on_time, malformed = (
         _keeps_its_dates(problem, trajectory),
@@ -48,7 +47,7 @@ def verify(
     scales, timing, forces = problem.scales, problem.timing, problem.forces
     km, m_s = scales.length_km, 1000 * scales.of(SPEED)
 
-    ends, propagator = ends_of(problem, trajectory), Propagator(problem, trajectory, integrator)
+    ends, propagator = ends_of(problem, trajectory), Propagator(problem, trajectory)
     misses = flown_misses(trajectory, ends, propagator)
     gaps, stray = misses.gaps, np.maximum(misses.stray, largest_defect(problem, trajectory))
     neared = [end for end in ends if end.is_neared]
@@ -94,7 +93,7 @@ def verify(
         f"an eclipse lasts {minutes:.6g} min": darkest <= problem.eclipses.longest,
     }
     found = Verification(
-        integrator=integrator,
+        integrator=gauss.NAME,
         pieces=misses.flights,
         position_miss_km=float(gaps[0] * km),
         velocity_miss_m_s=float(gaps[1] * m_s),

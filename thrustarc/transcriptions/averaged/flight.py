@@ -14,7 +14,7 @@ from ...models.problem.coordinates import LONGITUDE, EquinoctialCoordinates
 from ...results import Trajectory
 from ...support.arrays import Array
 from ...support.units import TURN
-from ..retiming import at_nodes_in_time
+from ..retiming import in_long_pieces
 from .model import AveragedModel
 from .orbit import MASS, SLOW
 from .schedule import CORRECTIONS, Schedule
@@ -29,6 +29,7 @@ _SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-10, 1e-16
 _STEPS_A_RADIAN, _STEPS_AT_ONCE = 200, 2000
 # In planned durations: a flight that is so late has gone astray.
 _LATEST = 3.0
+_GRAIN = 2.0**-44
 # How strongly a correction lengthens the burns, beside turning the thrust.
 _GATE_GAIN = 3.0
 
@@ -47,6 +48,7 @@ class Spiral:
         """`start` has six coordinates. `units` are the planned duration and cost."""
         problem = self.problem = system.problem
         self.duration, self.first_longitude = units[0], float(start[LONGITUDE])
+        self._rating = model.rating
         self.start = np.array([*start[:SLOW], problem.ends.initial_mass, 0.0, 0.0])
         state, longitude, settings = SX.sym("x", 8), SX.sym("L"), SX.sym("settings", THROTTLE + 1)
         time, coordinates = self.duration * state[TIME], ca.vertcat(state[:SLOW], longitude)
@@ -138,23 +140,26 @@ class Spiral:
         trace = self.flow.trace(
             self.start, parameters, start, longitude, _most_steps(longitude - start)
         )
-        path, states, thrusts, ends = trace.states, [], [], [np.zeros(1)]
+        path, series, ends = trace.states, [], [np.zeros(1)]
+        # A power of two, so that dividing by it rounds nothing.
+        units = np.append(np.ones(7), np.full(3, 2.0 ** round(math.log2(self._rating))))
+
+        def describe(longitudes: Array, flown: Array, sides: Array) -> Array:
+            return np.hstack(self._describe(longitudes, flown, settings, sides)) / units
+
         for first in range(0, len(path.series), _STEPS_AT_ONCE):
             steps = slice(first, first + _STEPS_AT_ONCE)
-            part = Piecewise(path.breaks[first : steps.stop + 1], path.series[steps])
-            longitudes, flown, owners = at_nodes_in_time(part, TIME, 1.0)
-            sides = np.repeat(trace.sides[steps][owners], longitudes.shape[1], axis=0)
-            values = self._describe(
-                longitudes.reshape(-1, 1), flown.reshape(-1, 8), settings, sides
-            )
-            numbered = np.arange(len(flown) + 1.0)
-            states.append(Piecewise.through(numbered, values[0]).series)
-            thrusts.append(Piecewise.through(numbered, values[1]).series)
-            ends.append(flown[:, -1, TIME] * self.duration)
-        breaks, thrust = np.maximum.accumulate(np.concatenate(ends)), np.concatenate(thrusts)
+            part = path.part(first, steps.stop)
+            times, terms = in_long_pieces(part, TIME, trace.sides[steps], describe)
+            # Digits below the rounding of the longitude are noise, and would double the files.
+            terms[1:-1] = np.round(terms[1:-1] / _GRAIN) * _GRAIN + 0.0
+            series.append(terms * units)
+            ends.append(times * self.duration)
+        breaks = np.maximum.accumulate(np.concatenate(ends))
+        states, thrust = (np.concatenate([s[..., c] for s in series]) for c in np.s_[:7, 7:])
         return Trajectory(
             self.problem.scales,
-            states=Piecewise(breaks, np.concatenate(states)),
+            states=Piecewise(breaks, states),
             thrust=Piecewise(breaks, thrust),
             thrusting=np.asarray(thrust.any(axis=(1, 2))),
             epoch=self.problem.timing.epoch,
