@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     help="Low-thrust trajectory optimization: no guess, and a verified answer.",
-    epilog="Exit codes: 0 solved and verified; 1 no verified solution; 2 bad input.",
+    epilog="Exit codes: 0 verified, or an estimate as asked; 1 no verified solution; 2 bad input.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -143,7 +143,7 @@ def solve(
                 log(f"no time for a figure; draw it with: thrustarc export {place} --to FILE.png")
             else:
                 drawing.save(overview_of(solution), place / FIGURE)
-    raise typer.Exit(0 if best.verified else 1)
+    raise typer.Exit(0 if best.is_answer else 1)
 
 
 @app.command()
@@ -198,7 +198,8 @@ def export(
     view: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="A figure's: path, elements, eclipses; curve, contour, pareto."
+            metavar="NAME",
+            help="A figure's: path, elements, eclipses, every-orbit; curve, contour, pareto.",
         ),
     ] = None,
     allow_unverified: Annotated[
@@ -259,13 +260,13 @@ def sweep(
             log("Ctrl-C stopped the sweep; run it again to go on.")
         typer.echo(f"{result}\n{folder / TABLE}")
         result.plot(folder / "figure.png")
-    raise typer.Exit(0 if result.verified else 1)
+    raise typer.Exit(0 if all(case.is_answer for case in result) else 1)
 
 
 def _print(solution: Solution, as_json: bool) -> None:
     summary = solution.summary() if as_json else {}
     typer.echo(json.dumps(summary, indent=2) if as_json else str(solution))
-    if not solution.verified and as_json:
+    if not solution.is_answer and as_json:
         reason = solution.run.message or "; ".join(solution.verification.failures)
         log(f"not verified: {reason}")
     if as_json and summary["why_inexact"]:

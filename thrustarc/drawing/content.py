@@ -9,9 +9,13 @@ from ..support.arrays import Array
 
 # Days since departure, and each curve under its label.
 Histories: TypeAlias = tuple[Array, dict[str, Array]]
-DAYS, SWITCHING = "time since departure [d]", "switching function"
+DAYS, SWITCHING, THROTTLE = "time since departure [d]", "switching function", "throttle"
 THRUST, COAST, NEUTRAL = "#d1495b", "#00798c", "#444444"
-COLOURS = {"coast": COAST, "thrust": THRUST}
+COLOURS = {"coast": COAST, "thrust": THRUST, "mean orbit": NEUTRAL}
+
+
+def is_thrust(label: str) -> bool:
+    return label.removeprefix("mean ").startswith((THROTTLE, "thrust"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +23,7 @@ class Scene:
     """Positions in `unit`. Each of `lines` has NaN between its pieces.
 
     `relative_sizes` are the impulses over the largest. `bodies` gives the centre and the radius
-    of those that are near the path, as they are at arrival.
+    of those that are near the path, as they are at arrival. `note` says what is left out.
     """
 
     unit: str
@@ -28,10 +32,10 @@ class Scene:
     impulses: Array
     relative_sizes: Array
     orbits: list[Array]
-    departure: Array
-    arrival: Array
+    ends: dict[str, Array]
     bodies: dict[str, tuple[Array, float]]
     is_dense: bool
+    note: str = ""
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import functools
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from .content import COLOURS, DAYS, NEUTRAL, SWITCHING, THRUST, Overview, Scene, Title
+from .content import COLOURS, DAYS, NEUTRAL, SWITCHING, THRUST, Overview, Scene, Title, is_thrust
 from .figures import Target, default_style, render
 
 SIZE = (11.5, 6.4)
+_END_STYLES: dict[str, dict[str, Any]] = {
+    "departure": {"marker": "o", "mfc": "white"},
+    "arrival": {"marker": "*", "ms": 10},
+}
 
 
 def save_overview(overview: Overview, file: Target) -> None:
@@ -36,6 +41,7 @@ def draw_overview(overview: Overview, figure: Figure) -> None:
     else:
         top = figure.subplots(gridspec_kw=left)
     draw_scene(top, scene)
+    top.text(0.01, 0.99, scene.note, va="top", fontsize=9, transform=top.transAxes)
     below: dict[str, Any] = {
         "loc": "lower center",
         "bbox_to_anchor": (0.29, 0.0),
@@ -58,8 +64,8 @@ def draw_scene(axes: Axes, scene: Scene, plane: tuple[int, int] = (0, 1)) -> Non
         axes.scatter(x, y, s=9 * width * scene.relative_sizes, c=THRUST, zorder=3, label="impulse")
     for orbit in scene.orbits:
         axes.plot(*orbit[:, columns].T, color="0.5", lw=0.8, ls="--", zorder=1)
-    axes.plot(*scene.departure[columns], "o", color=NEUTRAL, mfc="white", label="departure")
-    axes.plot(*scene.arrival[columns], "*", color=NEUTRAL, ms=10, label="arrival")
+    for label, position in scene.ends.items():
+        axes.plot(*position[columns], ls="", color=NEUTRAL, label=label, **_END_STYLES[label])
     for name, (position, radius) in scene.bodies.items():
         centre = tuple(position[columns])
         axes.add_patch(Circle(centre, radius, color="0.55"))
@@ -75,14 +81,18 @@ def draw_scene(axes: Axes, scene: Scene, plane: tuple[int, int] = (0, 1)) -> Non
 def _draw_controls(overview: Overview, figure: Figure, margins: dict[str, float]) -> None:
     days, curves = overview.controls
     panels = figure.subplots(len(curves), 1, sharex=True, gridspec_kw=margins)
-    width = 1.4 if overview.thrust_arcs < 20 else 0.6
+    width, is_crowded = 1.4 if overview.thrust_arcs < 20 else 0.6, len(curves) > 3
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
-        axes.plot(days, values, color=THRUST if axes is panels[0] else NEUTRAL, lw=width)
-        axes.set_ylabel(label)
+        axes.plot(days, values, color=THRUST if is_thrust(label) else NEUTRAL, lw=width)
+        axes.set_ylabel(textwrap.fill(label, 12) if is_crowded else label)
         axes.ticklabel_format(useOffset=False)
         axes.grid(alpha=0.25)
         if label == SWITCHING:
             axes.axhline(0, color=THRUST, lw=0.8, ls="--")
-    panels[0].fill_between(days, next(iter(curves.values())), color=THRUST, alpha=0.15, lw=0)
+        if is_thrust(label):
+            axes.fill_between(days, values, color=THRUST, alpha=0.15, lw=0)
+        if is_crowded:
+            axes.tick_params(axis="y", labelsize=8)
+            axes.yaxis.label.set_fontsize(9)
     panels[-1].set_xlabel(DAYS)
     figure.align_ylabels(panels)

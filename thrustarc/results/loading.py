@@ -28,6 +28,8 @@ def _load(folder: Path, copies_only: bool) -> Solution:
 def verify_folder(folder: Path) -> Solution:
     """Verify a saved solution again, and check that `trajectory.csv` still matches it."""
     solution, table = _load(folder, copies_only=True).verify(), folder / TABLE
+    if solution.is_estimate:
+        return solution
     if table.is_file() and csv_agrees(table.read_text(errors="replace"), solution.trajectory):
         return solution
     failures = (*solution.verification.failures, f"{TABLE} does not match {ARRAYS}")

@@ -19,7 +19,7 @@ from ..support.units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity, formatte
 from .run import Run, Status
 from .trajectory import Trajectory
 from .verification import geometry
-from .verification.eclipses import find_eclipses
+from .verification.eclipses import EclipseInterval, find_eclipses
 from .verification.measurements import Verification
 from .verification.verdict import stands_for_burns
 
@@ -96,6 +96,23 @@ class Result:
         return is_flown and self.verification.meets_ends
 
     @property
+    def is_estimate(self) -> bool:
+        """Whether it is in mean elements, with no path that could be flown or verified."""
+        return self.trajectory.averages is not None
+
+    @property
+    def is_answer(self) -> bool:
+        """Whether it is verified, or is the estimate that was asked for."""
+        return self.verified or self.status is Status.ESTIMATE
+
+    def require_flown(self, wanted: str) -> None:
+        if self.is_estimate:
+            raise ProblemError(
+                f"this is an estimate in mean elements, which cannot give {wanted}; "
+                "solve again with method.exact = true."
+            )
+
+    @property
     def warnings(self) -> list[str]:
         """What the transfer states that may not be what was meant."""
         return list(self.transfer.warnings)
@@ -103,6 +120,8 @@ class Result:
     @functools.cached_property
     def revolutions(self) -> int:
         """Whole turns about the central body; in the CR3BP, about the primary that has the most."""
+        if (averages := self.trajectory.averages) is not None:
+            return math.floor(averages(self.trajectory.duration)[0])
         return geometry.revolutions(self.problem.forces, self.trajectory)
 
     @functools.cached_property
@@ -138,13 +157,19 @@ class Result:
         start = self.trajectory.epoch
         return None if start is None else Epoch.from_et(start + seconds)
 
+    @functools.cached_property
+    def eclipse_intervals(self) -> list[EclipseInterval]:
+        """`eclipses`, in the trajectory's own units."""
+        self.require_flown("eclipses")
+        return find_eclipses(self.problem, self.trajectory)
+
     @property
     def eclipses(self) -> list[Eclipse]:
         """Those of the bodies that the transfer names."""
         dress = self.trajectory.scales.dress
         return [
             Eclipse(dress(eclipse.start, TIME, "d"), dress(eclipse.end, TIME, "d"), eclipse.bodies)
-            for eclipse in find_eclipses(self.problem, self.trajectory)
+            for eclipse in self.eclipse_intervals
         ]
 
     @property
@@ -187,6 +212,7 @@ class Result:
 
     @property
     def thrust_arcs(self) -> list[ThrustArc]:
+        self.require_flown("thrust arcs")
         dress = self.trajectory.scales.dress
         return [
             ThrustArc(dress(start, TIME, "d"), dress(end, TIME, "d"), dress(gain, SPEED, "m/s"))
@@ -211,6 +237,7 @@ class Result:
 
     def at(self, time: Quantity, side: Side = "right") -> Point:
         """The solution at a time since departure, or several. At a jump, the limit from `side`."""
+        self.require_flown("a state at a time")
         path, scales = self.trajectory, self.trajectory.scales
         checks.choice(side, "side", ("left", "right"))
         times = path.snap(scales.strip(units.quantities(time, TIME, "time"), TIME))

@@ -6,7 +6,7 @@ import enum
 from dataclasses import dataclass, field
 from typing import Any
 
-from .verification.measurements import Verification
+from .verification.measurements import ESTIMATED, Verification
 
 
 class Status(enum.StrEnum):
@@ -19,9 +19,13 @@ class Status(enum.StrEnum):
     NOT_CONVERGED = "not_converged"
     INFEASIBLE = "infeasible"
     """It is proved that no solution exists."""
+    ESTIMATE = "estimate"
+    """An answer in mean elements, as was asked for. It has no path to verify."""
 
     @classmethod
     def judge(cls, converged: bool, verification: Verification) -> Status:
+        if verification.failures == ESTIMATED.failures:
+            return cls.ESTIMATE
         if verification.passed:
             return cls.SOLVED if converged else cls.FEASIBLE
         return cls.UNVERIFIED if converged else cls.NOT_CONVERGED

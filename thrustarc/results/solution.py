@@ -77,7 +77,8 @@ class Solution(Result):
     def plot(self, file: Target = None, frame: str = "model", view: str = "path") -> Figure:
         """Draw into `file`, or else on screen. `view` is "path", "elements" or "eclipses".
 
-        The path's `frame` is "model", "inertial", or with dates "sun-earth" or "earth-moon".
+        Of many revolutions, "path" shows a few, and "every-orbit" all. The path's `frame` is
+        "model", "inertial", or with dates "sun-earth" or "earth-moon".
         """
         from .output.plots.plot import plot
 

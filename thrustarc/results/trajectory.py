@@ -36,6 +36,9 @@ class Trajectory:
 
     `epoch` is the ET of time zero. `guidance` holds a Lyapunov function and its rate. Guidance only
     nears an orbit: `end_tolerances` says how closely at each end, and is zero for an exact one.
+
+    Only an estimate has `averages`: the revolutions so far, and the mean square of the thrust. Its
+    `states` stay at one longitude of the mean orbit, and its `thrust` has the mean size, along x.
     """
 
     scales: Scales
@@ -50,6 +53,7 @@ class Trajectory:
     parameters: Array | None = None
     epoch: float | None = None
     end_tolerances: tuple[float, float] = (0.0, 0.0)
+    averages: Piecewise | None = None
 
     @property
     def breaks(self) -> Array:
@@ -113,6 +117,8 @@ class Trajectory:
 
     def energy(self, consumption: float) -> float:
         """The integral of thrust squared."""
+        if self.averages is not None:
+            return float(self.averages.integrals()[:, 1].sum())
         energy = self._integrate(self.thrust_sizes**2).sum()
         if self.windows is not None:
             energy += self.impulse_thrusts(consumption) ** 2 @ np.diff(self.windows)[:, 0]
@@ -182,6 +188,7 @@ class Trajectory:
             costates=self.costates and times(self.costates, cost / state),
             switching=self.switching and times(self.switching, 1.0),
             guidance=self.guidance and times(self.guidance, np.array([1, 1 / time])),
+            averages=self.averages and times(self.averages, np.array([1, force**2])),
             impulses=None if self.impulses is None else self.impulses * speed,
             windows=None if self.windows is None else self.windows * time,
         )

@@ -50,6 +50,7 @@ class Link:
 
 
 def plan(problem: Ocp, has_guess: bool) -> list[Link]:
+    _refuse_too_many_turns(problem)
     links = _links(problem.leaving_at(problem.timing.epoch))
     if Averaged().refusal(problem) is None:
         links = _after_averaging(problem, links)
@@ -61,6 +62,13 @@ def plan(problem: Ocp, has_guess: bool) -> list[Link]:
     reasons = {link.method.name: link.method.refusal(problem) for link in links}
     listed = " ".join(f"{name} cannot take {reason}" for name, reason in reasons.items())
     raise UnsupportedError(f"no method takes this problem: {listed}")
+
+
+def _refuse_too_many_turns(problem: Ocp) -> None:
+    """A spiral that is too long for averaging would take any other method far longer."""
+    is_spiral = Averaged(exact=False).refusal(problem) is None
+    if is_spiral and (reason := Averaged().refusal(problem)) and Nearest.of(problem).delta_v > 1e-6:
+        raise UnsupportedError(f"the default method cannot take {reason}")
 
 
 def _after_averaging(problem: Ocp, others: list[Link]) -> list[Link]:

@@ -14,14 +14,15 @@ import numpy as np
 from ..engine import using_threads
 from ..models import Ocp, Transfer
 from ..models.problem.reach import why_unreachable
-from ..results import Run, Solution, Status, Trajectory, Verification, load, verify
+from ..results import Run, Solution, Status, Trajectory, load, verify
+from ..results.verification.measurements import ESTIMATED, not_flown
 from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..solvers.budget import Phase, stop_on_ctrl_c
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from ..support.numpy_settings import with_numpy_defaults
 from ..support.record import changed_options
-from ..transcriptions import METHODS, Attempt, Method, Task
+from ..transcriptions import METHODS, Attempt, Averaged, Method, Task
 from ..transcriptions.coast import coast, unflown
 from ..transcriptions.dates import over_dates
 from . import auto
@@ -29,17 +30,7 @@ from . import auto
 Guess = Solution | str | os.PathLike[str]
 OUT_OF_TIME = "The time limit cut the search short."
 _SAVING_S_A_PIECE = 2e-4
-_UNCHECKED = Verification(
-    integrator="not flown again",
-    pieces=0,
-    position_miss_km=math.nan,
-    velocity_miss_m_s=math.nan,
-    position_tolerance_km=math.nan,
-    velocity_tolerance_m_s=math.nan,
-    lowest_altitude_km=math.nan,
-    peak_throttle=math.nan,
-    failures=("no time was left to verify it; run verify on the result",),
-)
+_UNCHECKED = not_flown("no time was left to verify it; run verify on the result")
 
 
 @with_numpy_defaults
@@ -61,7 +52,7 @@ def solve(
     and then. One `seed` gives one answer on any number of `threads`, unless `time_limit` cuts the
     search short; the limit covers verification too. With no verified solution, this raises
     `SolveError`, or if `strict` is false returns the best attempt. Ctrl-C raises `Interrupted`,
-    whose `result` is the best so far.
+    whose `result` is the best so far. An estimate that was asked for is returned, unverified.
     """
     limits = _Limits(seed, time_limit, threads, progress, strict)
     return _solve(transfer, method, solver, guess, limits, find_all=False)[0]
@@ -91,7 +82,7 @@ def transcribe(transfer: Transfer, method: Method | str, *, guess: Guess | None 
     problem = transfer.scaled
     method, solver = _choose(problem, method, None)
     random = np.random.default_rng(0)
-    return method.nlp(Task(problem, solver, random, Budget(), _guess_for(problem, guess)))
+    return method.nlp(Task(problem, solver, random, Budget(), _guess_for(problem, guess, Budget())))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,7 +109,9 @@ def _solve(
     seed = checks.whole(limits.seed, "seed")
     threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
     budget = Budget.within(units.seconds(limits.time_limit, "time_limit"), limits.progress)
-    problem, start = transfer.scaled, _guess_for(transfer.scaled, guess)
+    is_estimate = isinstance(method, Averaged) and not method.exact
+    problem = transfer.scaled
+    start = None if is_estimate else _guess_for(problem, guess, budget)
     is_auto = _is_auto(method) and solver is None and not find_all
     links = auto.plan(problem, start is not None) if is_auto else []
     method, solver = _choose(problem, links[0].method if links else method, solver)
@@ -140,7 +133,9 @@ def _solve(
     with using_threads(threads), stop_on_ctrl_c(budget):
         idle, unreachable = unflown(problem), why_unreachable(problem)
         with budget.until_end_of(Phase.FINISH):
-            idle = coast(problem.leaving_at(problem.timing.epoch))
+            # An estimate has no time to fly every revolution of a coast.
+            if not (is_estimate and problem.timing.shortest):
+                idle = coast(problem.leaving_at(problem.timing.epoch))
         solutions = []
         if not unreachable and not idle.converged:
             solutions = (
@@ -166,7 +161,7 @@ def _solve(
     best, *others = map(completed, solutions)
     if budget.interrupted:
         raise Interrupted(best)
-    if limits.strict and not best.verified:
+    if limits.strict and not best.is_answer:
         failures = "; ".join(best.verification.failures)
         raise SolveError(f"{best.run.message} In the best attempt, {failures}.".strip(), best)
     return [best, *others]
@@ -209,7 +204,7 @@ def _suited(problem: Ocp, solver: Solver | None) -> Method:
     return next((method for method in methods if method.refusal(problem) is None), methods[0])
 
 
-def _guess_for(problem: Ocp, guess: Guess | None) -> Trajectory | None:
+def _guess_for(problem: Ocp, guess: Guess | None, budget: Budget) -> Trajectory | None:
     if guess is None:
         return None
     if not isinstance(guess, Solution | str | os.PathLike):
@@ -217,6 +212,11 @@ def _guess_for(problem: Ocp, guess: Guess | None) -> Trajectory | None:
     solution = guess if isinstance(guess, Solution) else load(guess)
     if solution.transfer.dynamics.spin != problem.forces.spin:
         raise ProblemError("guess is in another frame; use a solution of the same kind of model.")
+    if solution.is_estimate:
+        exact = Averaged(**solution.run.method_options | {"exact": True})
+        seconds = max(budget.left_for(Phase.SEARCH) / 2, 1e-6)
+        limit = f"{seconds} s" if math.isfinite(seconds) else None
+        solution = solve(solution.transfer, exact, time_limit=limit, strict=False)
     # Mass carries over as a fraction of the initial mass.
     scales = dataclasses.replace(problem.scales, mass_kg=solution.trajectory.scales.mass_kg)
     trajectory = solution.trajectory.rescaled(scales, solution.problem.objective)
@@ -247,7 +247,7 @@ def judged(
     trajectory = attempt.trajectory
     if trajectory.epoch is None:
         trajectory = dataclasses.replace(trajectory, epoch=transfer.scaled.timing.epoch)
-    verification = _UNCHECKED
+    verification = _UNCHECKED if trajectory.averages is None else ESTIMATED
     with (budget or Budget()).until_end_of(Phase.VERIFY, saving_seconds(trajectory)):
         verification = verify(transfer.scaled, trajectory, attempt.integrator, run.asked_tolerance)
     status = Status.judge(attempt.converged, verification)

@@ -146,5 +146,8 @@ def _named(entries: object, key: str, choices: Mapping[str, type[Any]]) -> Any:
         with located(f"{key}."):
             known = [option for kind in choices.values() for option in kind.__dataclass_fields__]
             checks.known_keys(options, ["name", *dict.fromkeys(known)])
+        owners = [k for k in choices.values() if options.keys() <= k.__dataclass_fields__.keys()]
+        if len(owners) == 1:
+            return checks.build(owners[0], options, key)
         raise ProblemError(f"{key}.{next(iter(options))} needs a {key}; set {key}.name as well.")
     return None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..results import Solution, load
+from ..results import Solution, Status, load
 
 FIGURES = (
     *("duration_d", "final_mass_kg", "propellant_kg", "delta_v_m_s", "energy_N2_s"),
@@ -34,6 +34,11 @@ class Case:
     @property
     def verified(self) -> bool:
         return bool(self.summary.get("verified"))
+
+    @property
+    def is_answer(self) -> bool:
+        """Whether it is verified, or is the estimate that was asked for."""
+        return self.verified or self.status == Status.ESTIMATE
 
     @property
     def solution(self) -> Solution | None:

@@ -72,6 +72,7 @@ def follow(
     is "smoothing". Each member is verified. Where a branch ends, the next count of revolutions
     takes over. Ctrl-C raises `Interrupted`, whose `result` is the family so far.
     """
+    solution.require_flown("an extremal to follow")
     budget = Budget.within(units.seconds(time_limit, "time_limit"), progress)
     problem = solution.transfer.scaled
     if problem.ends.latest_start:

@@ -50,7 +50,11 @@ def plot(trades: Trades, file: Target, view: str | None, x: str | None, y: str |
         else:
             spare = iter([key for key in _continuous_keys(trades) if key not in given])
             _draw_contours(axes, trades, [key or next(spare, None) for key in given])
-        count = f"{trades.is_verified.sum()} of {len(trades.is_verified)} cases verified"
+        total, verified = len(trades.has_answer), trades.has_answer.sum() - trades.estimates
+        count = f"{verified} of {total} cases verified"
+        if trades.estimates:
+            count = f"{trades.estimates} of {total} cases are ESTIMATES, not verified"
+            count += f"; {verified} verified" * bool(verified)
         figure.suptitle(f"{trades.name}: {count}")
         if 0 < len(axes.get_legend_handles_labels()[0]) <= _MAX_IN_LEGEND:
             figure.legend(loc="outside lower center", ncols=3, frameon=False)
@@ -112,8 +116,8 @@ def _draw_curves(axes: Axes, trades: Trades, key: str | None) -> None:
         curves.setdefault(label, []).append(index)
     for label, chosen in curves.items():
         axes.plot(places[chosen], values[chosen], "o" if along.names else "o-", ms=4, label=label)
-    if len(failed := places[~trades.is_verified]):
-        floor: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": "not verified"}
+    if len(failed := places[~trades.has_answer]):
+        floor: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": _failed(trades)}
         axes.plot(failed, np.full(len(failed), 0.02), "x", color=NEUTRAL, **floor)
     axes.set_ylabel(_label(trades.value))
     axes.ticklabel_format(axis="y", useOffset=False)
@@ -178,10 +182,14 @@ def _draw_contours(axes: Axes, trades: Trades, keys: list[str | None]) -> None:
             "color": NEUTRAL,
             "ms": 5,
             "clip_on": False,
-            "label": "not verified",
+            "label": _failed(trades),
         }
         axes.plot(x[~is_known], y[~is_known], "x", **cross)
     axes.set(xlim=xs[[0, -1]], ylim=ys[[0, -1]])
+
+
+def _failed(trades: Trades) -> str:
+    return "no answer" if trades.estimates else "not verified"
 
 
 def _levels(best: float, worst: float) -> Array:
@@ -194,7 +202,8 @@ def _levels(best: float, worst: float) -> Array:
 
 def _draw_front(axes: Axes, trades: Trades) -> None:
     days, fuel, front = trades.figures["duration_d"], trades.figures[trades.fuel], trades.front
-    axes.plot(days, fuel, "o", color=COAST, ms=4, alpha=0.45, mew=0, label="verified cases")
+    label = "cases" if trades.estimates else "verified cases"
+    axes.plot(days, fuel, "o", color=COAST, ms=4, alpha=0.45, mew=0, label=label)
     axes.plot(days[front], fuel[front], "o-", color=THRUST, ms=5, label="Pareto front")
     axes.set(xlabel=_label("duration_d"), ylabel=_label(trades.fuel))
     axes.ticklabel_format(useOffset=False)

@@ -21,7 +21,7 @@ _MAX_IN_REPORT, _MAX_IN_NOTEBOOK = 10_000, 10
 
 
 def report(title: str, cases: Sequence[Case], trades: Trades) -> str:
-    days = trades.figures["duration_d"][trades.is_verified]
+    days = trades.figures["duration_d"][trades.has_answer]
     views = [default_view(trades), *["pareto"] * (len(np.unique(days.astype(np.float32))) > 1)]
     parts = [
         *(_picture(trades, view) for view in views),

@@ -79,12 +79,12 @@ class SweepResult(Sequence[Case]):
         return all(case.verified for case in self)
 
     def best(self, value: str | None = None) -> Case | None:
-        """The verified case with the least of a column, by default that of the objective."""
+        """The verified or estimated case that is least in a column, by default the objective's."""
         index = self._trades(value).best
         return None if index is None else self[index]
 
     def pareto_front(self) -> list[Case]:
-        """The verified cases that no other beats in both fuel and time, the fastest first."""
+        """Of the same, those that no other beats in both fuel and time, the fastest first."""
         return [self[index] for index in self._trades().front]
 
     def to_frame(self) -> Any:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ..results import Status
 from ..support.optional import require_extra
 from ..support.writing import replacing
 from .case import FIGURES, Case
@@ -26,12 +27,13 @@ _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+(?:[eE][-+]?\d+)?(?: [A-Za-z]+(?:\^\d)
 
 def row_of(case: Case, keys: list[str]) -> dict[str, Any]:
     """Where a swept key has the name of another column, its value stands there."""
+    note = case.summary.get("why_inexact") if case.status == Status.ESTIMATE else None
     own = {
         "case": case.number,
         "status": case.status,
         "verified": case.verified,
         "start": case.start,
-        "message": case.message,
+        "message": " ".join([case.message, note]).strip() if note else case.message,
         "folder": "/".join(case.folder.parts[-2:]),
         "warnings": " ".join(case.summary.get("warnings", ())),
     }

@@ -1,4 +1,4 @@
-"""A sweep's figures as arrays, with NaN wherever a case is not verified."""
+"""A sweep's figures as arrays, with NaN wherever a case is neither verified nor an estimate."""
 
 from __future__ import annotations
 
@@ -22,18 +22,19 @@ class Trades:
     def __init__(
         self, name: str, cases: Collection[Case], keys: list[str], value: str | None = None
     ) -> None:
-        self.name, self.keys = name, keys
+        self.name, self.keys, self.estimates = name, keys, 0
         self._values = {key: list[Any]() for key in keys}
         table, objectives = np.full((len(FIGURES), len(cases)), np.nan), set()
         for index, case in enumerate(cases):
             for key, values in self._values.items():
                 values.append(case.values.get(key))
-            if case.verified:
+            if case.is_answer:
+                self.estimates += not case.verified
                 table[:, index] = np.array([case.summary.get(key) for key in FIGURES], float)
                 objectives.add(case.summary["objective"])
         self.figures: dict[str, Array] = dict(zip(FIGURES, table, strict=True))
-        self.is_verified = np.isfinite(self.figures["duration_d"])
-        has_masses = np.isfinite(self.figures["propellant_kg"][self.is_verified]).all()
+        self.has_answer = np.isfinite(self.figures["duration_d"])
+        has_masses = np.isfinite(self.figures["propellant_kg"][self.has_answer]).all()
         self.fuel = "propellant_kg" if has_masses else "delta_v_m_s"
         default = (
             _OF_OBJECTIVE.get(objectives.pop(), self.fuel) if len(objectives) == 1 else self.fuel
@@ -45,8 +46,8 @@ class Trades:
         """The keys that take more than one value."""
         every = {key: Coordinates.of(values) for key, values in self._values.items()}
         for key, along in every.items():
-            # No verified case may fall off a plot for want of a number.
-            if np.isnan(along.numbers[self.is_verified]).any():
+            # No answer may fall off a plot for want of a number.
+            if np.isnan(along.numbers[self.has_answer]).any():
                 every[key] = Coordinates.named(self._values[key])
         return {key: along for key, along in every.items() if len(np.unique(along.numbers)) > 1}
 
@@ -66,6 +67,6 @@ class Trades:
     def front(self) -> list[int]:
         # Durations that were asked to be equal differ by the rounding of their units.
         days, fuel = self.figures["duration_d"].astype(np.float32), self.figures[self.fuel]
-        order = np.lexsort((fuel, days))[: self.is_verified.sum()]
+        order = np.lexsort((fuel, days))[: self.has_answer.sum()]
         least_so_far = np.minimum.accumulate(np.append(np.inf, fuel[order]))[:-1]
         return order[fuel[order] < least_so_far].tolist()

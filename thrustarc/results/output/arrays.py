@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import zipfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,14 @@ def to_arrays(trajectory: Trajectory) -> dict[str, Any]:
         if (value := getattr(trajectory, attribute)) is not None:
             arrays[key] = value.series if key in SERIES_WIDTHS else value
     return arrays
+
+
+def write_arrays(file: Path, arrays: dict[str, Any]) -> None:
+    """As `numpy.savez_compressed`, whose level of compression takes far longer to save little."""
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for key, array in arrays.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
 
 
 def from_arrays(arrays: dict[str, Any]) -> Trajectory:

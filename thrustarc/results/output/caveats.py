@@ -1,4 +1,4 @@
-"""Says in plain words why a verified solution is not exact, and by how much it then misses."""
+"""Says in plain words why an answer is not exact, and by how much it then misses."""
 
 from __future__ import annotations
 
@@ -14,7 +14,12 @@ from ..verification.verdict import stands_for_burns
 
 
 def why_inexact(solution: Result) -> str | None:
-    """`None` if it is exact, or is not verified at all."""
+    """`None` if it is exact, or has failed verification."""
+    if solution.is_estimate:
+        return (
+            "It is an estimate, from equations that are averaged over each orbit. No path was "
+            "flown or verified. For one that is, solve with method.exact = true."
+        )
     if solution.exact or not solution.verified:
         return None
     reasons = [] if solution.verification.meets_ends else [_near_its_target(solution)]

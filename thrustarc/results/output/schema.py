@@ -15,7 +15,9 @@ REQUIRED_FILES = (SUMMARY, PROBLEM, ARRAYS)
 DATA_FILES = "data_files"
 
 # A migration's documents are named SUMMARY, PROBLEM and ARRAYS. The number is in the summary.
-RESULT_FORMAT = Format(current=1, migrations={})
+# Format 2 adds estimates. Other results are still marked 1, so that earlier releases open them.
+RESULT_FORMAT = Format(current=2, migrations={1: {}})
+FORMAT_OF_FLOWN = 1
 
 # Of `Run`: keys of the summary, and the problem's tables that hold its options.
 RUN_KEYS = {
@@ -73,7 +75,15 @@ TRAJECTORY_KEYS = {
     "parameters": "parameters",
     "epoch": "epoch",
     "end_tolerances": "end_tolerances",
+    "averages": "averages",
 }
 # By stored key: the width of each piecewise series, and the shape that other arrays have per piece.
-SERIES_WIDTHS = {"states": 7, "thrust": 3, "costates": 7, "switching": 1, "guidance": 2}
+SERIES_WIDTHS = {
+    "states": 7,
+    "thrust": 3,
+    "costates": 7,
+    "switching": 1,
+    "guidance": 2,
+    "averages": 2,
+}
 PIECE_SHAPES = {"thrusting": (), "impulses": (3,), "windows": (2,)}

@@ -23,7 +23,7 @@ from ..result import Result
 from ..run import Run, Status
 from ..verification.measurements import Verification
 from . import data_files
-from .arrays import from_arrays, to_arrays
+from .arrays import from_arrays, to_arrays, write_arrays
 from .schema import (
     ARRAYS,
     FIGURE,
@@ -70,9 +70,7 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
         (temporary / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
         (temporary / TABLE).write_text(to_csv(solution.trajectory), encoding="utf-8")
         (temporary / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
-        np.savez_compressed(
-            temporary / ARRAYS, allow_pickle=False, **to_arrays(solution.trajectory)
-        )
+        write_arrays(temporary / ARRAYS, to_arrays(solution.trajectory))
         if figure:
             from ...drawing.overview import save_overview
             from .plots.overview import overview_of

@@ -12,18 +12,20 @@ from .caveats import why_inexact
 from .data_files import described
 from .schema import (
     DATA_FILES,
+    FORMAT_OF_FLOWN,
     INEXACT_KEYS,
     OPTIONAL_VERIFICATION_KEYS,
     RESULT_FORMAT,
     VERIFICATION_KEYS,
 )
+from .table import is_thinned
 
 
 def summarize(solution: Result) -> dict[str, Any]:
     run, checked = solution.run, solution.verification
     masses = {"final_mass_kg": solution.final_mass, "propellant_kg": solution.propellant}
     summary = {
-        "format": RESULT_FORMAT.current,
+        "format": RESULT_FORMAT.current if solution.is_estimate else FORMAT_OF_FLOWN,
         "name": solution.transfer.name,
         "status": str(solution.status),
         "verified": solution.verified,
@@ -40,7 +42,7 @@ def summarize(solution: Result) -> dict[str, Any]:
         "energy_N2_s": solution.energy.magnitude,
         **{key: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
         "longest_eclipse_min": checked.longest_eclipse_min,
-        "thrust_arcs": len(solution.trajectory.thrust_arcs()),
+        "thrust_arcs": _arc_count(solution),
         "position_miss_km": checked.position_miss_km + (checked.target_miss_km or 0.0),
         "velocity_miss_m_s": checked.velocity_miss_m_s + (checked.target_miss_m_s or 0.0),
         "wall_s": run.wall_s,
@@ -59,8 +61,13 @@ def summarize(solution: Result) -> dict[str, Any]:
         else solution.initial_mass.m_as("kg"),
         "revolutions": solution.revolutions,
         DATA_FILES: described(solution.transfer),
+        "table_is_thinned": is_thinned(solution.trajectory),
     }
     return dict(_as_json(summary))
+
+
+def _arc_count(solution: Result) -> int | None:
+    return None if solution.is_estimate else len(solution.trajectory.thrust_arcs())
 
 
 def _epochs(solution: Result) -> dict[str, Any]:
@@ -80,6 +87,7 @@ def _as_json(value: Any) -> Any:
 def headline(solution: Result) -> str:
     verdict = "verified" if solution.exact else "verified, NOT exact"
     verdict = verdict if solution.verified else "NOT verified"
+    verdict += ", NOT exact" * solution.is_estimate
     return f"{solution.transfer.name or 'Transfer'}: {solution.status.replace('_', ' ')}, {verdict}"
 
 
@@ -110,9 +118,9 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         "objective": solution.objective_value is not None and f"{solution.objective_value:.9g}",
         **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
         "revolutions": solution.revolutions,
-        "thrust arcs": str(len(solution.trajectory.thrust_arcs())),
+        "thrust arcs": not solution.is_estimate and str(_arc_count(solution)),
         miss: checked.pieces and f"{gaps} ({checked.integrator}, {checked.flights})",
-        "failed checks": "; ".join(checked.failures),
+        "failed checks": not solution.is_estimate and "; ".join(checked.failures),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
         "tried": "; ".join(run.details.get("tried", ())),
         "note": run.message,

@@ -4,24 +4,34 @@ from __future__ import annotations
 
 from typing import get_args
 
+import casadi as ca
 import numpy as np
+from casadi import SX
 
-from ...engine.piecewise import Side, node_times
+from ...astro.osculating import Osculating
+from ...engine import Evaluator
+from ...engine.piecewise import Piecewise, Side, node_times
 from ...support.arrays import Array
 from ...support.units import FORCE
 from ..trajectory import Trajectory
 
 COLUMNS = "t_s,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,mass_kg,thrust_x_N,thrust_y_N,thrust_z_N"
+MEAN_COLUMNS = "t_s,revolutions,a_km,e,i_deg,raan_deg,argp_deg,mass_kg,mean_thrust_N"
 
 # The error allowed in linear interpolation between rows, relative to a piece's peak thrust.
 _INTERPOLATION_ERROR = 3e-4
 _MIN_ROWS = 500
+# A longer table is thinned to rows that are evenly spread in time.
+_MOST_ROWS, _THINNED_ROWS = 50_000, 20_001
 
 
-def sample(trajectory: Trajectory) -> tuple[Array, Array]:
-    """The piece and the time of each row. Where anything jumps, the time is repeated."""
-    breaks, thrust = trajectory.breaks, trajectory.thrust.at_nodes()
-    widths = np.diff(breaks)
+def is_thinned(trajectory: Trajectory) -> bool:
+    return len(trajectory.thrusting) > _MOST_ROWS or int(_intervals(trajectory).sum()) > _MOST_ROWS
+
+
+def _intervals(trajectory: Trajectory) -> Array:
+    """How many each piece needs, for linear interpolation of its thrust."""
+    widths, thrust = np.diff(trajectory.breaks), trajectory.thrust.at_nodes()
     fraction = node_times(np.array([0.0, 1.0])).T
     chord = thrust[:, :1] * (1 - fraction) + thrust[:, -1:] * fraction
     peak = trajectory.thrust_sizes.max(axis=1)
@@ -31,10 +41,14 @@ def sample(trajectory: Trajectory) -> tuple[Array, Array]:
         _MIN_ROWS * widths / (trajectory.duration or 1.0),
         widths > 0,
     ]
-    intervals = np.ceil(np.max(lower_bounds, axis=0)).astype(int)
+    return np.asarray(np.ceil(np.max(lower_bounds, axis=0)).astype(int))
 
+
+def sample(trajectory: Trajectory) -> tuple[Array, Array]:
+    """The piece and the time of each row. Where anything jumps, the time is repeated."""
+    breaks, intervals = trajectory.breaks, _intervals(trajectory)
     rows = intervals + np.append(trajectory.jumps(1e-8), True)
-    pieces = np.repeat(np.arange(len(widths)), rows)
+    pieces = np.repeat(np.arange(len(intervals)), rows)
     position = np.arange(len(pieces)) - np.repeat(np.cumsum(rows) - rows, rows)
     along = position / np.maximum(intervals, 1)[pieces]
     return pieces, breaks[pieces] * (1 - along) + breaks[pieces + 1] * along
@@ -48,13 +62,40 @@ def _rows(trajectory: Trajectory, times: Array, states: Array, thrust: Array) ->
 
 
 def to_csv(trajectory: Trajectory) -> str:
-    pieces, times = sample(trajectory)
-    states, thrust = (
-        trajectory.states.within(pieces, times),
-        trajectory.thrust.within(pieces, times),
+    if trajectory.averages is not None:
+        return _text(MEAN_COLUMNS, _mean_rows(trajectory, trajectory.averages))
+    if is_thinned(trajectory):
+        times = np.linspace(0, trajectory.duration, _THINNED_ROWS)
+        pieces = np.searchsorted(trajectory.breaks[:-1], times, "right") - 1
+        pieces[0] = 0
+    else:
+        pieces, times = sample(trajectory)
+    states, thrust = (part.within(pieces, times) for part in (trajectory.states, trajectory.thrust))
+    return _text(COLUMNS, _rows(trajectory, times, states, thrust))
+
+
+def _text(header: str, rows: Array) -> str:
+    return "\n".join([header, *(",".join(map(repr, row)) for row in rows.tolist()), ""])
+
+
+def _mean_rows(trajectory: Trajectory, averages: Piecewise) -> Array:
+    """An estimate's elements are in the model's axes."""
+    state, scales = SX.sym("x", 7), trajectory.scales
+    orbit = Osculating.of(state, nudge=0.0)
+    node, pole, apse = ca.vertcat(-orbit.pole[1], orbit.pole[0], 0), orbit.pole, orbit.eccentricity
+    raan = ca.atan2(node[1], node[0])
+    line = ca.vertcat(ca.cos(raan), ca.sin(raan), 0)
+    argp = ca.atan2(ca.dot(ca.cross(line, apse), pole), ca.dot(line, apse))
+    elements = Evaluator.of([state], [orbit.a, orbit.e, ca.vertcat(orbit.i, raan, argp)])
+    times = np.linspace(0, trajectory.duration, _MIN_ROWS + 1)
+    a, e, angles = elements(states := trajectory.states(times))
+    return np.column_stack(
+        [
+            *(times * scales.time_s, averages(times)[:, 0]),
+            *(a * scales.length_km, e, np.degrees(angles) % 360),
+            *(states[:, 6] * scales.mass_kg, trajectory.thrust(times)[:, 0] * scales.of(FORCE)),
+        ]
     )
-    lines = (",".join(map(repr, row)) for row in _rows(trajectory, times, states, thrust).tolist())
-    return "\n".join([COLUMNS, *lines, ""])
 
 
 def csv_agrees(text: str, trajectory: Trajectory) -> bool:

@@ -15,6 +15,9 @@ from ...support.arrays import Array
 from ...support.stopping import check
 from ..trajectory import Trajectory
 
+# Where a piece ends on a shadow's edge, rounding can put a gap of light this short beside it.
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class EclipseInterval:
@@ -42,7 +45,7 @@ def find_eclipses(problem: Ocp, trajectory: Trajectory) -> list[EclipseInterval]
     )
     eclipses: list[EclipseInterval] = []
     for start, end, body in passes:
-        if eclipses and start <= eclipses[-1].end:
+        if eclipses and start <= eclipses[-1].end + _ROUNDING:
             last = eclipses.pop()
             bodies = tuple(dict.fromkeys([*last.bodies, body]))
             eclipses.append(EclipseInterval(last.start, max(last.end, end), bodies))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 # As fractions of the problem's units of length, speed and mass.
@@ -61,3 +62,11 @@ class Verification:
             self.position_miss_km + self.target_miss_km <= self.position_tolerance_km
             and self.velocity_miss_m_s + self.target_miss_m_s <= self.velocity_tolerance_m_s
         )
+
+
+def not_flown(reason: str) -> Verification:
+    nan = math.nan
+    return Verification("not flown again", 0, nan, nan, nan, nan, nan, nan, failures=(reason,))
+
+
+ESTIMATED = not_flown("it is an estimate, with no path to fly")

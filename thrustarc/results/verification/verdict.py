@@ -15,6 +15,7 @@ from .consistency import largest_defect, malformations
 from .eclipses import find_eclipses, longest_burn_in
 from .measurements import (
     DURATION_TOLERANCE,
+    ESTIMATED,
     MISS_TOLERANCE,
     ORBIT_TOLERANCE,
     PATH_TOLERANCE,
@@ -34,6 +35,8 @@ def verify(
 
     `asked_tolerance` is any that the user gave for an orbit that is only neared.
     """
+    if trajectory.averages is not None:
+        return ESTIMATED
     trajectory = trajectory.rescaled(problem.scales, problem.objective)
     is_on_time, malformed = (
         _keeps_its_dates(problem, trajectory),

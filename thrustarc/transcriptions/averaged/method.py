@@ -11,6 +11,7 @@ from ...solvers import Cyipopt, Ipopt, NlpSolver
 from ...support import checks
 from ..method import MASS_DEPENDENT_FORCE, Attempt, Method, Task
 from .ends import Nearest
+from .estimate import estimate_of
 from .spiral import SpiralSolver
 
 MOST_TURNS = 20_000
@@ -21,7 +22,10 @@ _MOST_LOSS = 3e-3
 @dataclass(frozen=True, kw_only=True)
 class Averaged(Method):
     """Optimizes mean elements, averaged over `points` longitudes of each orbit, and then flies
-    that steering in the full dynamics and corrects it until it arrives exactly."""
+    that steering in the full dynamics and corrects it until it arrives exactly.
+
+    If not `exact`, it stops at the averaged optimum, and gives that as an estimate.
+    """
 
     name = "averaged"
     solvers = (Ipopt, Cyipopt)
@@ -37,9 +41,11 @@ class Averaged(Method):
     tunes_date = True
 
     points: int = 48
+    exact: bool = True
 
     def __post_init__(self) -> None:
         checks.whole(self.points, "points", 16, 1024)
+        checks.flag(self.exact, "exact")
 
     def obstacle(self, problem: Ocp) -> str | None:
         if not (problem.forces.is_about_one_body and problem.forces.attractors()[0].gm):
@@ -51,8 +57,11 @@ class Averaged(Method):
         nearest = Nearest.of(problem)
         if not math.isfinite(nearest.delta_v):
             return "an end that is not an ellipse about the central body; choose another method."
-        if (turns := nearest.turns(problem)) > MOST_TURNS:
-            return f"about {turns:,.0f} revolutions; its limit is {MOST_TURNS:,}."
+        if self.exact and (turns := nearest.turns(problem)) > MOST_TURNS:
+            return (
+                f"about {turns:,.0f} revolutions; its limit is {MOST_TURNS:,}. "
+                "For an estimate, which has none, set method.exact = false."
+            )
         return None
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
@@ -60,6 +69,9 @@ class Averaged(Method):
         solver = SpiralSolver(task.problem, self.points, task.solver, task.budget)
         optimum = solver.optimum()
         if not optimum.is_feasible:
+            return
+        if not self.exact:
+            yield estimate_of(solver.model, optimum, solver.optimizer.iterations)
             return
         optimum, exact = solver.exact(optimum)
         if exact is None:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import enum
 import functools
 import math
+from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
 from ...models.problem.coordinates import EquinoctialCoordinates
+from ...models.spacecraft.propulsion import OperatingPoint
 from ...solvers.nlp import remember_last
 from ...support.arrays import Array
 from ...support.units import TURN
@@ -59,17 +61,32 @@ class AveragedModel:
         self.natural = Quadrature(
             inputs, data, point, self._scaled(weight * drift), evenly_round(count)
         )
-        thrust = self._scaled(weight * self._thrust_rates(longitude))
-        self._powered = [Quadrature(inputs, data, point, thrust, evenly_round(points))]
-        if ShadowEdges.are_in(system):
-            self._powered.append(self._lost_in_shadow())
+        self._powered = self._in_sunlight(self._thrust_rates)
         self.parts = [self.natural, *self._powered]
 
     def _at(self, longitude: SX) -> OrbitPoint:
         slow, mass = self._inputs[:SLOW], self._inputs[MASS]
         return OrbitPoint(self.system, self._time, slow, mass, longitude)
 
-    def _thrust_rates(self, longitude: SX) -> SX:
+    def _in_sunlight(self, rates: Callable[[SX], SX]) -> list[Quadrature]:
+        """The parts of the mean of `rates`, which are those at a longitude with the engine on."""
+        point = SX.sym("point", 2)
+        whole = self._scaled(point[1] * rates(point[0]))
+        parts = [Quadrature(self._inputs, self._data, point, whole, evenly_round(self.points))]
+        return [*parts, self._lost_in_shadow(rates)] if ShadowEdges.are_in(self.system) else parts
+
+    def mean_thrusts(self, inputs: Array, data: Array) -> Array:
+        """The means of the thrust's size and of its square."""
+
+        def sizes(longitude: SX) -> SX:
+            here, engine, control, throttle = self._firing(longitude)
+            square = ca.sumsqr(engine.force(control))
+            return here.dwell * ca.vertcat(engine.thrust * throttle, square, SX(STATE - 1, 1))
+
+        return np.sum([part.values(inputs, data)[:, :2] for part in self._in_sunlight(sizes)], 0)
+
+    def _firing(self, longitude: SX) -> tuple[OrbitPoint, OperatingPoint, SX, SX]:
+        """The point of the orbit, and the engine, control and throttle there."""
         problem, inputs, here = self.problem, self._inputs, self._at(longitude)
         engine = problem.propulsion.at(self._time, here.state, self.rating)
         control, throttle, penalty = smooth_control(
@@ -79,6 +96,10 @@ class AveragedModel:
             self._data[Datum.THROTTLE_WIDTH],
             problem.propulsion.is_limited,
         )
+        return here, engine, control, throttle
+
+    def _thrust_rates(self, longitude: SX) -> SX:
+        problem, (here, engine, control, throttle) = self.problem, self._firing(longitude)
         rates, thrust = here.steering @ engine.acceleration(control), engine.thrust * throttle
         fuel = thrust + self._data[Datum.IS_PENALIZED] * engine.thrust * penalty
         costs = {"time": 0, "fuel": fuel, "energy": ca.sumsqr(engine.force(control))}
@@ -90,12 +111,12 @@ class AveragedModel:
         """The objective whose form the throttle has."""
         return "time" if self.problem.propulsion.always_on else self.problem.objective
 
-    def _lost_in_shadow(self) -> Quadrature:
+    def _lost_in_shadow(self, rates: Callable[[SX], SX]) -> Quadrature:
         """Taken from the whole orbit's average, so that nothing jumps when an eclipse appears."""
         edges, point = ShadowEdges(self.system), SX.sym("point", 6)
         fade = self._data[Datum.SHADOW_FADE]
         start, width = edges.dark_arc(self._time, self._inputs[:SLOW], point[:4], fade)
-        lost = self._thrust_rates(start + width * point[4]) * (width * point[5] / TURN)
+        lost = rates(start + width * point[4]) * (width * point[5] / TURN)
         along = gauss_points(self.points // (2 if self.throttle_law == "fuel" else 4))
 
         @remember_last

@@ -31,7 +31,9 @@ def export(solution: Result, file: Path, allow_unverified: bool, **options: Any)
     options = {key: value for key, value in options.items() if value is not None}
     for key in options.keys() - _OPTIONS[kind]:
         raise ProblemError(f"{key} does not apply to a {kind} file; leave it out.")
-    if not (solution.verified or checks.flag(allow_unverified, "allow_unverified")):
+    if kind != ".html":
+        solution.require_flown("an ephemeris")
+    if not (solution.is_answer or checks.flag(allow_unverified, "allow_unverified")):
         raise SolveError(
             f"This solution is not verified: {'; '.join(solution.verification.failures)}. To "
             "export it, marked as such, add --allow-unverified, or allow_unverified=True.",

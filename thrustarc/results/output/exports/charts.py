@@ -22,6 +22,7 @@ from ..plots.scene import scene_of
 
 _CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
 _GREY = "#8c8c8c"
+_END_SYMBOLS = {"departure": "circle-open", "arrival": "diamond"}
 
 
 def library() -> str:
@@ -44,8 +45,8 @@ def path_chart(solution: Result) -> str:
         add(scene.impulses, "impulse", "markers", marker=marker)
     for orbit in scene.orbits:
         add(orbit, None, line={"color": _GREY, "width": 2}, hoverinfo="skip")
-    add(scene.departure, "departure", "markers", marker={"color": NEUTRAL, "symbol": "circle-open"})
-    add(scene.arrival, "arrival", "markers", marker={"color": NEUTRAL, "symbol": "diamond"})
+    for label, position in scene.ends.items():
+        add(position, label, "markers", marker={"color": NEUTRAL, "symbol": _END_SYMBOLS[label]})
     figure.update_traces(marker_size=5, selector=lambda trace: len(trace.x) == 1)
     east, north = np.meshgrid(np.linspace(0, 2 * np.pi, 25), np.linspace(-np.pi / 2, np.pi / 2, 13))
     sphere = np.array([np.cos(east) * np.cos(north), np.sin(east) * np.cos(north), np.sin(north)])
@@ -55,8 +56,10 @@ def path_chart(solution: Result) -> str:
         colours = [[0, _GREY], [1, _GREY]]
         figure.add_surface(x=x, y=y, z=z, colorscale=colours, showscale=False, hoverinfo="skip")
     marks = [centre + side * radius for centre, radius in scene.bodies.values() for side in (-1, 1)]
-    points = np.vstack([*scene.lines.values(), *scene.orbits, scene.arrival, *marks])
-    figure.update_layout(scene=_equal_aspect(points, scene.unit), title=scene.frame or None)
+    points = np.vstack([*scene.lines.values(), *scene.orbits, *scene.ends.values(), *marks])
+    figure.update_layout(
+        scene=_equal_aspect(points, scene.unit), title=scene.frame or scene.note or None
+    )
     return _html(figure, "path", 640)
 
 

@@ -16,6 +16,8 @@ from .labels import comments, impulse_text, object_name
 from .placement import Placement
 from .segments import DEGREE, Segment, segments_of
 
+_ROW = "%s" + " %.15e" * 6
+
 
 def write_oem(placed: Placement, file: Path, time_scale: str = "TDB") -> None:
     scale = checks.choice(time_scale, "time_scale", ("TDB", "UTC"))
@@ -47,12 +49,14 @@ def _lines(segment: Segment, scale: str) -> Iterator[str]:
         "INTERPOLATION_DEGREE": DEGREE,
     }
     yield from ("", "META_START", *(f"{key} = {value}" for key, value in keys.items()), "META_STOP")
-    mass = f", from {segment.mass_kg:.9g} kg" * (placed.solution.final_mass is not None)
+    mass = f", from {segment.mass_kg:.9g} kg" * (
+        placed.solution.transfer.spacecraft.mass is not None
+    )
     yield f"COMMENT {'Thrust' if segment.is_thrusting else 'Coast'}{mass}"
     if np.any(segment.impulse_m_s):
         yield f"COMMENT After an impulse of {impulse_text(segment.impulse_m_s)}"
     for date, state in zip(dates, segment.states(seconds).tolist(), strict=True):
-        yield " ".join([date, *(f"{part:.15e}" for part in state)])
+        yield _ROW % (date, *state)
 
 
 def _timestamps(epoch: float, seconds: Array, scale: str) -> tuple[list[str], Array]:

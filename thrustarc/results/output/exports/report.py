@@ -23,12 +23,14 @@ def sections(solution: Result) -> list[str]:
     failures = "; ".join(solution.verification.failures)
     inexact = why_inexact(solution)
     banner = f"NOT VERIFIED: {failures}" if failures else f"NOT EXACT: {inexact}"
+    banner = f"ESTIMATE, NOT VERIFIED: {inexact}" if solution.is_estimate else banner
+    is_flown = not solution.is_estimate
     bodies = {
         "Path": path_chart(solution),
         "Thrust and mass": control_chart(solution),
-        "Orbital elements": element_chart(solution),
-        "Eclipses": solution.transfer.eclipses and eclipse_chart(solution),
-        "Verification": _verification(solution),
+        "Orbital elements" if is_flown else "Mean elements": element_chart(solution),
+        "Eclipses": is_flown and solution.transfer.eclipses and eclipse_chart(solution),
+        "Verification": is_flown and _verification(solution),
         "Problem": pages.element("pre", tomli_w.dumps(solution.transfer.to_table())),
     }
     return [

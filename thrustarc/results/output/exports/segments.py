@@ -5,9 +5,11 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple, get_args
 
 import numpy as np
 
+from ....engine.piecewise import Side
 from ....support.arrays import Array
 from .placement import Placement
 
@@ -19,7 +21,7 @@ _TOLERANCE = 1e-10
 _MIN_IMPULSE, _MIN_THRUST_STEP = 1e-11, 1e-3
 # Files hold microseconds, and a segment needs eight distinct times.
 _SHORTEST_S = 1e-4
-_MAX_BISECTIONS = 16
+_MAX_BISECTIONS, _PIECES_AT_ONCE, _STEPS_AT_ONCE = 16, 2000, 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,22 +40,35 @@ class Segment:
 
     def states(self, seconds: Array) -> Array:
         """A file rounds its times, and needs the states at the times that it holds."""
-        return _states(self.placed, self.pieces, seconds)
+        return _states(self.placed, np.array([self.pieces[0], self.pieces[-1]]), seconds)
+
+
+class _Span(NamedTuple):
+    """A segment's `first` piece, the `pieces` that hold its states, and its seconds."""
+
+    first: int
+    pieces: range
+    start: float
+    end: float
 
 
 def segments_of(placed: Placement) -> Iterator[Segment]:
     path = placed.solution.trajectory
     breaks, start = path.breaks * path.scales.time_s, 0.0
     cuts = 1 + np.flatnonzero(path.jumps(_MIN_THRUST_STEP, _MIN_IMPULSE))
+    spans = []
     for first, last in itertools.pairwise([0, *cuts, len(path.thrusting)]):
-        if breaks[last] - start < _SHORTEST_S:
-            continue
-        pieces = range(first, last)
-        seconds = _sample_times(placed, pieces, start, breaks[last])
-        mass = path.states.within(np.array(first), path.breaks[first])[6] * path.scales.mass_kg
-        is_on = bool(path.thrusting[first])
-        yield Segment(placed, pieces, seconds, is_on, float(mass), impulse_at(placed, first))
-        start = breaks[last]
+        if breaks[last] - start >= _SHORTEST_S:
+            # A piece of no length has no derivative, so it cannot be extrapolated.
+            usable = first + np.flatnonzero(np.diff(path.breaks[first : last + 1]))
+            spans.append(_Span(first, range(usable[0], usable[-1] + 1), start, breaks[last]))
+            start = breaks[last]
+    masses = path.masses[:, 0] * path.scales.mass_kg
+    for _, group in itertools.groupby(spans, lambda span: span.first // _PIECES_AT_ONCE):
+        batch = list(group)
+        for (first, pieces, *_), seconds in zip(batch, _sample_times(placed, batch), strict=True):
+            is_on, mass = bool(path.thrusting[first]), float(masses[first])
+            yield Segment(placed, pieces, seconds, is_on, mass, impulse_at(placed, first))
 
 
 def impulse_at(placed: Placement, piece: int) -> Array:
@@ -66,48 +81,63 @@ def impulse_at(placed: Placement, piece: int) -> Array:
     return np.asarray(1000 * (after - before))
 
 
-def _states(placed: Placement, pieces: range, seconds: Array) -> Array:
+def _states(placed: Placement, bounds: Array, seconds: Array) -> Array:
+    """Each from a piece that is within its `bounds`."""
     path = placed.solution.trajectory
-    inner = path.breaks[pieces.start + 1 : pieces.stop] * path.scales.time_s
-    # A piece of no length has no derivative, so it cannot be extrapolated.
-    usable = pieces.start + np.flatnonzero(np.diff(path.breaks[pieces.start : pieces.stop + 1]))
-    own = pieces.start + np.searchsorted(inner, seconds, "right")
-    return placed.states(np.clip(own, usable[0], usable[-1]), seconds)
+    own = np.searchsorted(path.breaks, seconds / path.scales.time_s, "right") - 1
+    return placed.states(np.clip(own, bounds[..., 0], bounds[..., 1]), seconds)
 
 
-def _sample_times(placed: Placement, pieces: range, start: float, end: float) -> Array:
-    """Halves steps until Lagrange's polynomial meets the path between each two samples."""
+def _sample_times(placed: Placement, spans: list[_Span]) -> list[Array]:
+    """Halves steps until Lagrange's polynomial meets the path between each two samples.
+
+    The samples of all spans are in one array, and `owners` has the span of each.
+    """
     unit = placed.solution.trajectory.scales.state[:6]
+    bounds = np.array([(span.pieces[0], span.pieces[-1]) for span in spans])
     # The integrator's own steps are the first measure of how fast the path turns.
-    count = DEGREE * 2 ** max(0, int(np.log2(len(pieces) / DEGREE)))
-    seconds = np.linspace(start, end, count + 1)
+    counts = [1 + DEGREE * 2 ** max(0, int(np.log2(len(span.pieces) / DEGREE))) for span in spans]
+    seconds = np.concatenate(
+        [np.linspace(span.start, span.end, n) for span, n in zip(spans, counts, strict=True)]
+    )
+    owners = np.repeat(np.arange(len(spans)), counts)
     for _ in range(_MAX_BISECTIONS):
-        middles, steps = (seconds[1:] + seconds[:-1]) / 2, np.diff(seconds)
-        samples, wanted = (_states(placed, pieces, at) / unit for at in (seconds, middles))
-        errors = np.abs(_interpolate_midpoints(seconds, samples) - wanted)
-        is_long = (errors[:, :3].max(axis=1) > _TOLERANCE) | (errors.max(axis=1) > 10 * _TOLERANCE)
-        is_long &= steps > _SHORTEST_S
-        if not is_long.any():
+        steps = np.flatnonzero((np.diff(owners) == 0) & (np.diff(seconds) > _SHORTEST_S))
+        samples, is_long = _states(placed, bounds[owners], seconds) / unit, [steps[:0] > 0]
+        for first in range(0, len(steps), _STEPS_AT_ONCE):
+            part = steps[first : first + _STEPS_AT_ONCE]
+            middles = (seconds[part] + seconds[part + 1]) / 2
+            wanted = _states(placed, bounds[owners[part]], middles) / unit
+            errors = np.abs(_interpolate_midpoints(seconds, owners, samples, part) - wanted)
+            is_long.append((errors > _TOLERANCE * np.repeat([1, 10], 3)).any(axis=1))
+        if not len(long := steps[np.concatenate(is_long)]):
             break
-        seconds = _limit_step_ratio(np.union1d(seconds, middles[is_long]))
-    return seconds
+        while len(long):
+            seconds = np.insert(seconds, long + 1, (seconds[long] + seconds[long + 1]) / 2)
+            owners = np.insert(owners, long + 1, owners[long])
+            long = _uneven_steps(seconds, owners)
+    return np.split(seconds, 1 + np.flatnonzero(np.diff(owners)))
 
 
-def _limit_step_ratio(seconds: Array) -> Array:
-    """Bisects any step over 2.5 times a nearby one: uneven nodes make a polynomial oscillate."""
-    while True:
-        steps = np.diff(seconds)
-        near = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, mode="edge"), 7)
-        if not (is_long := steps > 2.5 * near.min(axis=1)).any():
-            return seconds
-        seconds = np.union1d(seconds, (seconds[:-1] + steps / 2)[is_long])
+def _uneven_steps(seconds: Array, owners: Array) -> Array:
+    """Those over 2.5 times a nearby one: uneven nodes make a polynomial oscillate."""
+    steps = np.flatnonzero(np.diff(owners) == 0)
+    widths, own = np.diff(seconds)[steps], owners[steps]
+    near, theirs = (
+        np.lib.stride_tricks.sliding_window_view(np.pad(each, 3, mode="edge"), 7)
+        for each in (widths, own)
+    )
+    return np.asarray(
+        steps[widths > 2.5 * near.min(1, where=theirs == own[:, None], initial=np.inf)]
+    )
 
 
-def _interpolate_midpoints(seconds: Array, states: Array) -> Array:
-    """Lagrange interpolation of the nearest samples, at the middle of each step."""
-    firsts = np.clip(np.arange(len(seconds) - 1) - DEGREE // 2, 0, len(seconds) - DEGREE - 1)
-    near = firsts[:, None] + np.arange(DEGREE + 1)
-    offsets = (seconds[near] - seconds[:-1, None]) / np.diff(seconds)[:, None] - 0.5
+def _interpolate_midpoints(seconds: Array, owners: Array, states: Array, steps: Array) -> Array:
+    """Lagrange interpolation of its span's nearest samples, at the middle of each of `steps`."""
+    lowest, past = (np.searchsorted(owners, owners[steps], side) for side in get_args(Side))
+    near = np.clip(steps - DEGREE // 2, lowest, past - DEGREE - 1)[:, None] + np.arange(DEGREE + 1)
+    starts, ends = seconds[steps, None], seconds[steps + 1, None]
+    offsets = (seconds[near] - starts) / (ends - starts) - 0.5
     gaps = offsets[:, None, :] - offsets[:, :, None] + np.eye(DEGREE + 1)
     weights = offsets.prod(axis=1, keepdims=True) / offsets / gaps.prod(axis=2)
     return np.asarray(np.einsum("nk,nkc->nc", weights, states[near]))

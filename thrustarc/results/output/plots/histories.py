@@ -9,21 +9,33 @@ import numpy as np
 from casadi import SX
 
 from ....astro.osculating import Osculating
-from ....drawing.content import SWITCHING, Histories
+from ....drawing.content import SWITCHING, THROTTLE, Histories
 from ....engine import Evaluator
 from ....engine.piecewise import node_times
 from ....models.problem.coordinates import EquinoctialCoordinates
 from ....support.arrays import Array
 from ....support.units import DAY_S, FORCE, SPEED
 from ...result import Result
+from ...trajectory import Trajectory
 from ..table import sample
+from .orbits import envelope, has_many, over_an_orbit
 
 _SEMI_LATUS_RECTUM, _LYAPUNOV = "semi-latus rectum [km]", "Lyapunov function"
+
+
+def standard_histories(solution: Result) -> Histories:
+    """The controls; or for many revolutions, the elements and what happens in each orbit."""
+    if not has_many(solution):
+        return control_histories(solution)
+    times = _times(solution.trajectory)
+    return _shown(solution, times, _elements(solution, times) | _by_orbit(solution, times))
 
 
 def control_histories(solution: Result) -> Histories:
     """The thrust, any switching function, and the mass or the delta-v."""
     path, problem = solution.trajectory, solution.problem
+    if has_many(solution):
+        return _shown(solution, times := _times(path), _by_orbit(solution, times))
     pieces, times = sample(path)
     thrust = np.linalg.norm(path.thrust.within(pieces, times), axis=1)
     if path.windows is not None:
@@ -34,44 +46,78 @@ def control_histories(solution: Result) -> Histories:
         )
         edges = np.repeat(path.windows[fired], 2, axis=1)
         thrust = np.interp(times, np.append(-path.duration, edges), np.append(0.0, steps))
-    curves = {}
-    if problem.propulsion.is_limited:
-        curves["throttle"] = thrust / problem.propulsion.rated_thrust
-    else:
-        curves["thrust [N]"] = thrust * path.scales.of(FORCE)
+    curves = _thrust_curve(solution, thrust)
     if path.switching is not None:
         curves[SWITCHING] = path.switching.within(pieces, times)[:, 0]
-    if problem.propulsion.burns_propellant:
-        curves["mass [kg]"] = path.states.within(pieces, times)[:, 6] * path.scales.mass_kg
+    masses = path.states.components(slice(6, 7)).within(pieces, times)[:, 0]
+    return times * path.scales.time_s / DAY_S, curves | _spent_curve(solution, times, masses)
+
+
+def _thrust_curve(solution: Result, thrust: Array, prefix: str = "") -> dict[str, Array]:
+    if (propulsion := solution.problem.propulsion).is_limited:
+        return {prefix + THROTTLE: thrust / propulsion.rated_thrust}
+    return {f"{prefix}thrust [N]": thrust * solution.trajectory.scales.of(FORCE)}
+
+
+def _spent_curve(solution: Result, times: Array, masses: Array) -> dict[str, Array]:
+    path = solution.trajectory
+    if solution.problem.propulsion.burns_propellant:
+        return {"mass [kg]": masses * path.scales.mass_kg}
+    spent = np.interp(times, path.breaks, np.append(0, np.cumsum(path.piece_delta_v)))
+    return {"delta-v [m/s]": spent * 1000 * path.scales.of(SPEED)}
+
+
+def _by_orbit(solution: Result, times: Array) -> dict[str, Array]:
+    """The mean thrust and the time in shadow over the orbit about each time, and what is spent."""
+    path, masses = solution.trajectory, solution.trajectory.masses
+    if solution.is_estimate:
+        curves = _thrust_curve(solution, path.thrust(times)[:, 0], "mean ")
     else:
-        spent = np.interp(times, path.breaks, np.append(0, np.cumsum(path.piece_delta_v)))
-        curves["delta-v [m/s]"] = spent * 1000 * path.scales.of(SPEED)
-    return times * path.scales.time_s / DAY_S, curves
+        given = np.append(0.0, np.cumsum(path.piece_delta_v * masses.mean(axis=1)))
+        impulses, periods = over_an_orbit(path, times, path.breaks, given)
+        curves = _thrust_curve(solution, impulses / periods, "mean ")
+    if solution.problem.eclipses.bodies and not solution.is_estimate:
+        eclipses = solution.eclipse_intervals
+        edges = np.array([(0.0, 0.0), *((each.start, each.end) for each in eclipses)])
+        darks = np.cumsum(np.diff(edges))
+        totals = np.column_stack([darks - np.diff(edges)[:, 0], darks])
+        dark = over_an_orbit(path, times, edges.ravel(), totals.ravel())[0]
+        curves["shadow [min/orbit]"] = dark * path.scales.time_s / 60
+    ends = np.append(masses[:, 0], masses[-1, -1])
+    return curves | _spent_curve(solution, times, np.interp(times, path.breaks, ends))
 
 
 def element_histories(solution: Result) -> Histories:
-    """Osculating about the central body, with any Lyapunov function and its rate."""
+    """Osculating about the central body, or an estimate's mean ones; and any Lyapunov function."""
+    path = solution.trajectory
+    curves = _elements(solution, times := _times(path))
+    if path.guidance is not None:
+        value, rate = path.guidance(times).T
+        curves |= {_LYAPUNOV: value, "its rate [1/d]": rate * DAY_S / path.scales.time_s}
+    return _shown(solution, times, curves)
+
+
+def _times(path: Trajectory) -> Array:
+    return node_times(path.breaks)[:, :: 1 if len(path.breaks) < 2000 else 6].ravel()
+
+
+def _shown(solution: Result, times: Array, curves: dict[str, Array]) -> Histories:
+    days = times * solution.trajectory.scales.time_s / DAY_S
+    return envelope(days, curves) if has_many(solution) else (days, curves)
+
+
+def _elements(solution: Result, times: Array) -> dict[str, Array]:
     path, state = solution.trajectory, SX.sym("x", 6)
-    times = node_times(path.breaks)[:, :: 1 if len(path.breaks) < 2000 else 6].ravel()
-    coordinate_system, days = (
-        EquinoctialCoordinates(solution.problem, np.eye(3)),
-        path.scales.time_s / DAY_S,
-    )
-    inertial = coordinate_system.relative(state)
-    orbit = Osculating.of(
-        ca.vertcat(inertial[:3], inertial[3:] / math.sqrt(coordinate_system.gm or 1.0))
-    )
+    system = EquinoctialCoordinates(solution.problem, np.eye(3))
+    inertial = system.relative(state)
+    orbit = Osculating.of(ca.vertcat(inertial[:3], inertial[3:] / math.sqrt(system.gm or 1.0)))
     elements = Evaluator.of([state], [ca.vertcat(orbit.p, orbit.e, orbit.i)])
     p, e, i = elements(path.states(times)[:, :6])[0].T
-    curves = {
+    return {
         _SEMI_LATUS_RECTUM: p * path.scales.length_km,
         "eccentricity": e,
         "inclination [deg]": np.degrees(i),
     }
-    if path.guidance is not None:
-        value, rate = path.guidance(times).T
-        curves |= {_LYAPUNOV: value, "its rate [1/d]": rate / days}
-    return times * days, curves
 
 
 def needs_log_scale(label: str, values: Array) -> bool:
@@ -82,7 +128,8 @@ def needs_log_scale(label: str, values: Array) -> bool:
 def eclipse_history(solution: Result) -> dict[str, Array]:
     """For each body, or bodies at once, the days on which its eclipses start and their minutes."""
     by_body: dict[str, list[tuple[float, float]]] = {}
-    for eclipse in solution.eclipses:
-        point = eclipse.start.m_as("d"), eclipse.duration.m_as("min")
+    seconds = solution.trajectory.scales.time_s
+    for eclipse in solution.eclipse_intervals:
+        point = eclipse.start * seconds / DAY_S, (eclipse.end - eclipse.start) * seconds / 60
         by_body.setdefault(" and ".join(eclipse.bodies), []).append(point)
     return {bodies: np.transpose(by_body[bodies]) for bodies in sorted(by_body)}

@@ -8,20 +8,24 @@ from ....drawing.content import Overview, Title
 from ....support.numpy_settings import with_numpy_defaults
 from ....support.units import formatted
 from ...result import Result
-from .histories import control_histories
+from .histories import standard_histories
+from .orbits import few_mean_orbits, has_many
 from .scene import scene_of
 
 
 @with_numpy_defaults
-def overview_of(solution: Result, frame: str = "model") -> Overview:
-    positions = solution.trajectory.states.at_nodes()[..., :3]
+def overview_of(solution: Result, frame: str = "model", every_orbit: bool = False) -> Overview:
+    scene = scene_of(solution, frame, every_orbit)
+    positions = solution.trajectory.states.components(slice(3)).at_nodes()
+    if solution.is_estimate:
+        positions = few_mean_orbits(solution.trajectory)
     height, extent = np.abs(positions[..., 2]).max(), np.ptp(positions[..., :2], axis=(0, 1)).max()
     return Overview(
         title=title_of(solution),
-        scene=scene_of(solution, frame),
+        scene=scene,
         is_flat=not height > 0.02 * extent,
-        controls=control_histories(solution),
-        thrust_arcs=len(solution.trajectory.thrust_arcs()),
+        controls=standard_histories(solution),
+        thrust_arcs=0 if has_many(solution) else len(solution.trajectory.thrust_arcs()),
     )
 
 
@@ -30,4 +34,7 @@ def title_of(solution: Result) -> Title:
     if solution.propellant is not None:
         spent = f"{formatted(solution.propellant, '.2f')} of propellant, {spent}"
     verdict = "" if solution.exact else " (not exact)" if solution.verified else " (NOT VERIFIED)"
-    return Title(f"{solution.transfer.name or 'Transfer'}: {spent}{verdict}", not solution.verified)
+    verdict = " (ESTIMATE, in mean elements)" if solution.is_estimate else verdict
+    return Title(
+        f"{solution.transfer.name or 'Transfer'}: {spent}{verdict}", not solution.is_answer
+    )

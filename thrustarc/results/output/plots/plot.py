@@ -17,13 +17,15 @@ _HISTORIES = {"elements": draw_elements, "eclipses": draw_eclipses}
 
 def plot(solution: Result, file: Target, frame: str, view: str) -> Figure:
     frame = checks.choice(frame, "frame", FRAMES)
-    view = checks.choice(view, "view", ("path", *_HISTORIES))
+    view = checks.choice(view, "view", ("path", *_HISTORIES, "every-orbit"))
+    if view in ("eclipses", "every-orbit"):
+        solution.require_flown(f'the view "{view}"')
 
     def draw(figure: Figure) -> None:
-        if view == "path":
-            draw_overview(overview_of(solution, frame), figure)
-        else:
+        if view in _HISTORIES:
             _HISTORIES[view](solution, figure)
             draw_title(title_of(solution), figure)
+        else:
+            draw_overview(overview_of(solution, frame, view == "every-orbit"), figure)
 
     return render(draw, file, SIZE)

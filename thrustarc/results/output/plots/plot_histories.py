@@ -35,7 +35,7 @@ def draw_eclipses(solution: Result, figure: Figure) -> None:
         raise ProblemError('view is "eclipses", but the transfer has none; add [eclipses].')
     axes = figure.subplots()
     for bodies, points in eclipse_history(solution).items():
-        axes.plot(*points, "o", ms=3.5, label=bodies)
+        axes.plot(*points, "o", ms=3.5 if points.shape[1] < 1000 else 1.5, label=bodies)
     if asked.longest is not None:
         axes.axhline(asked.longest.m_as("min"), color=THRUST, ls="--", label="limit")
     axes.set(xlabel=DAYS, ylabel="eclipse duration [min]", xlim=(0, solution.duration.m_as("d")))
