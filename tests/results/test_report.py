@@ -42,7 +42,7 @@ def opened(browser, file):
 def test_a_report_works_offline_and_its_path_turns(browser, shaded, tmp_path):
     named = replace(shaded, transfer=replace(shaded.transfer, name=MARKUP))
     text = opened(browser, named.export(tmp_path / "report.html"))
-    assert browser.title == f"{MARKUP}: feasible, verified"
+    assert browser.title == f"{MARKUP}: feasible, verified, NOT exact"
     for shown in (MARKUP, "throttle", "mass", "eccentricity", "eclipse duration", "position miss"):
         assert shown in text
     points = browser.find_elements("css selector", "#eclipses .point")

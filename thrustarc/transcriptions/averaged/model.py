@@ -79,14 +79,14 @@ class AveragedModel:
         """The means of the thrust's size and of its square."""
 
         def sizes(longitude: SX) -> SX:
-            here, engine, control, throttle = self._firing(longitude)
+            here, engine, control, throttle, _ = self._firing(longitude)
             square = ca.sumsqr(engine.force(control))
             return here.dwell * ca.vertcat(engine.thrust * throttle, square, SX(STATE - 1, 1))
 
         return np.sum([part.values(inputs, data)[:, :2] for part in self._in_sunlight(sizes)], 0)
 
-    def _firing(self, longitude: SX) -> tuple[OrbitPoint, OperatingPoint, SX, SX]:
-        """The point of the orbit, and the engine, control and throttle there."""
+    def _firing(self, longitude: SX) -> tuple[OrbitPoint, OperatingPoint, SX, SX, SX]:
+        """The point of the orbit, and the engine, control, throttle and its penalty there."""
         problem, inputs, here = self.problem, self._inputs, self._at(longitude)
         engine = problem.propulsion.at(self._time, here.state, self.rating)
         control, throttle, penalty = smooth_control(
@@ -96,10 +96,10 @@ class AveragedModel:
             self._data[Datum.THROTTLE_WIDTH],
             problem.propulsion.is_limited,
         )
-        return here, engine, control, throttle
+        return here, engine, control, throttle, penalty
 
     def _thrust_rates(self, longitude: SX) -> SX:
-        problem, (here, engine, control, throttle) = self.problem, self._firing(longitude)
+        problem, (here, engine, control, throttle, penalty) = self.problem, self._firing(longitude)
         rates, thrust = here.steering @ engine.acceleration(control), engine.thrust * throttle
         fuel = thrust + self._data[Datum.IS_PENALIZED] * engine.thrust * penalty
         costs = {"time": 0, "fuel": fuel, "energy": ca.sumsqr(engine.force(control))}
