@@ -41,7 +41,7 @@ ROWS = {
 def test_the_table_of_methods_in_the_docs_is_true():
     text = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
     table = dict(re.findall(r"^\| ([^|]+) \|((?: (?:yes|no) \|)+)$", text, re.M))
-    assert re.findall(r"\[(\w+)\]\(", text)[:5] == list(METHODS)
+    assert re.findall(r"\[(\w+)\]\(", text)[: len(METHODS)] == list(METHODS)
     assert table.keys() == ROWS.keys()
     # No boundary that a user can state decides the mass yet.
     assert FEATURES.keys() - ROWS.keys() == {"an end that decides the mass"}
@@ -59,7 +59,7 @@ def test_the_table_of_methods_in_the_docs_is_true():
         ("gto-to-halo", "indirect"),
         ("dro-to-dro", "impulsive"),
         ("gto-to-nrho", "lyapunov"),
-        ("gto-to-geo-eclipses", "lyapunov"),
+        ("gto-to-geo-eclipses", "averaged"),
     ],
 )
 def test_the_chain_suits_the_physics(name, first):
