@@ -55,7 +55,7 @@ def test_the_table_of_methods_in_the_docs_is_true():
     ("name", "first"),
     [
         ("earth-mars", "lambert"),
-        ("spiral", "lambert"),
+        ("spiral", "averaged"),
         ("gto-to-halo", "indirect"),
         ("dro-to-dro", "impulsive"),
         ("gto-to-nrho", "lyapunov"),
