@@ -16,6 +16,8 @@ from ..support.errors import UnsupportedError
 from ..support.units import formatted
 from ..transcriptions import Averaged, Collocation, Impulsive, Indirect, Lambert, Lyapunov, Method
 from ..transcriptions.averaged.ends import Nearest
+from ..transcriptions.averaged.legs import Split
+from ..transcriptions.averaged.method import spiral_turns
 from ..transcriptions.collocation.starts import rough_lambert
 from ..transcriptions.guesses.estimate import estimate
 
@@ -72,11 +74,11 @@ def _refuse_too_many_turns(problem: Ocp) -> None:
 
 
 def _after_averaging(problem: Ocp, others: list[Link]) -> list[Link]:
-    turns = Nearest.of(problem).turns(problem)
+    turns, is_split = spiral_turns(problem), Split.of(problem) is not None
     if turns < _LEAST_FOR_AVERAGING:
-        return others
+        return [*others, *[Link(Averaged(), When.INEXACT)] * (turns > 2)]
     most = _MOST_FOR_SHADOW_SHOOTING if problem.eclipses.bodies else _MOST_FOR_SHOOTING
-    refining = [Link(Indirect(), refines=True)] * (turns <= most)
+    refining = [Link(Indirect(), refines=True)] * (turns <= most and not is_split)
     return [Link(Averaged()), *refining, *(replace(link, when=When.INEXACT) for link in others)]
 
 

@@ -35,6 +35,13 @@ def end_coordinates(coordinate_system: Coordinates, boundary: BoundarySet) -> ca
 
 
 def _mean_motion(coordinate_system: EquinoctialCoordinates, boundary: BoundarySet) -> float:
+    """Zero for a set that only drifts, as an orbit does with the pole of its body."""
+    time = SX.sym("t")
+    state = boundary.state(boundary.start, time)
+    speeds = [ca.norm_2(ca.jacobian(state[:3], time)), ca.norm_2(state[3:])]
+    moving, speed = Evaluator.of([time], speeds).one([boundary.time])
+    if moving < 1e-2 * speed:
+        return 0.0
     p, f, g = coordinate_system.convert(0.0, boundary.at(boundary.start))[0, :3]
     return math.sqrt(coordinate_system.gm * (max(1 - f**2 - g**2, 0.0) / p) ** 3)
 

@@ -161,14 +161,19 @@ class Elements(Conic):
             tilt = FreeVariable("i", 0.1, 0.0, math.pi)
             i = free.free(tilt) if self.i is None else SX(self.i.m_as("rad"))
             axes = node_axes(i, free.angle("raan", raan))
-        if e is None and argp is None and anomaly is None and set(lengths) <= {"p", "a"}:
+        is_open = lengths.get("a", 1.0) < 0
+        is_loose = e is None and argp is None and anomaly is None
+        if is_loose and not is_open and set(lengths) <= {"p", "a"}:
             f, g = free.number("f", None), free.number("g", None)
             p = lengths.get("p") or (lengths["a"] * (1 - f**2 - g**2) if lengths else free.size())
             angle = free.angle("latitude", None)
         else:
-            is_open = lengths.get("a", 1.0) < 0
-            stretch = FreeVariable("e", 1.5, 1.0) if is_open else FreeVariable("e", 0.1, 0.0, 1.0)
-            size = free.free(stretch) if e is None else SX(e)
+            if e is not None:
+                size = SX(e)
+            elif is_open:
+                size = 1 + ca.exp(free.number("log_e", None)) / 2
+            else:
+                size = free.free(FreeVariable("e", 0.1, 0.0, 1.0))
             p = _latus(*next(iter(lengths.items())), size) if lengths else free.size()
             if p.is_constant() and not float(p) > 0:
                 raise ProblemError(
@@ -176,7 +181,11 @@ class Elements(Conic):
                 )
             periapsis = free.angle("argp", argp)
             limit = 0.99 * math.acos(-1 / e) if e is not None and e >= 1 else math.inf
-            along = free.angle("true_anomaly", anomaly, limit)
+            if e is None and is_open and anomaly is None:
+                # The asymptotes move with the eccentricity.
+                along = ca.acos(-1 / size) * ca.tanh(free.number("true_anomaly", None))
+            else:
+                along = free.angle("true_anomaly", anomaly, limit)
             _require_on_conic("elements.true_anomaly", 1 + size * ca.cos(along))
             f, g, angle = size * ca.cos(periapsis), size * ca.sin(periapsis), periapsis + along
         target = self._target(lengths, e) if anomaly is None else None

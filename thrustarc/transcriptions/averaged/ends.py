@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -94,6 +95,7 @@ class Nearest:
     delta_v: float
 
     @classmethod
+    @functools.lru_cache(maxsize=2)
     def of(cls, problem: Ocp) -> Nearest:
         """`delta_v` is NaN unless both can be ellipses."""
         departure, arrival = problem.ends

@@ -12,7 +12,8 @@ from ...support import checks
 from ..method import MASS_DEPENDENT_FORCE, Attempt, Method, Task
 from .ends import Nearest
 from .estimate import estimate_of
-from .spiral import SpiralSolver
+from .legs import Flown, LegSolver, Split
+from .spiral import Exact, SpiralSolver
 
 MOST_TURNS = 20_000
 # An exact spiral counts as an optimum if it costs at most this share more than the averaged one.
@@ -24,7 +25,8 @@ class Averaged(Method):
     """Optimizes mean elements, averaged over `points` longitudes of each orbit, and then flies
     that steering in the full dynamics and corrects it until it arrives exactly.
 
-    If not `exact`, it stops at the averaged optimum, and gives that as an estimate.
+    Where averaging fails, as in an escape, the spiral is joined to arcs in the full dynamics.
+    Otherwise, if not `exact`, it stops at the averaged optimum, and gives that as an estimate.
     """
 
     name = "averaged"
@@ -54,17 +56,34 @@ class Averaged(Method):
             return 'this objective with no thrust limit; add spacecraft.thrust or choose "energy".'
         if problem.ends.fixes_turns:
             return "a count of revolutions; remove the key."
-        nearest = Nearest.of(problem)
-        if not math.isfinite(nearest.delta_v):
-            return "an end that is not an ellipse about the central body; choose another method."
-        if self.exact and (turns := nearest.turns(problem)) > MOST_TURNS:
+        split, nearest = Split.of(problem), Nearest.of(problem)
+        if split is None and not math.isfinite(nearest.delta_v):
+            return "two ends that are both too far out for averaging; choose another method."
+        if (self.exact or split) and (turns := spiral_turns(problem)) > MOST_TURNS:
             return (
                 f"about {turns:,.0f} revolutions; its limit is {MOST_TURNS:,}. "
-                "For an estimate, which has none, set method.exact = false."
+                + "For an estimate, which has none, set method.exact = false." * (split is None)
             )
         return None
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
+        if (split := Split.of(task.problem)) is not None:
+            for attempt in self._in_legs(split, task):
+                yield attempt
+                if attempt.converged:
+                    return
+        if split is None or split.may_be_one_spiral:
+            yield from self._as_one_spiral(task)
+
+    def _in_legs(self, split: Split, task: Task) -> Iterator[Attempt]:
+        assert isinstance(task.solver, NlpSolver)
+        solver = LegSolver(split, self.points, task.solver, task.budget)
+        for flown in solver.flights(task.random):
+            loss = float(flown.trajectory.cost(task.problem) / flown.planned - 1)
+            details = {"loss_against_averaged": loss, "iterations": solver.planner.iterations}
+            yield _attempt(flown, flown.converged, loss, details)
+
+    def _as_one_spiral(self, task: Task) -> Iterator[Attempt]:
         assert isinstance(task.solver, NlpSolver)
         solver = SpiralSolver(task.problem, self.points, task.solver, task.budget)
         optimum = solver.optimum()
@@ -73,23 +92,33 @@ class Averaged(Method):
         if not self.exact:
             yield estimate_of(solver.model, optimum, solver.optimizer.iterations)
             return
-        optimum, exact = solver.exact(optimum)
+        plan, exact = solver.exact(optimum)
         if exact is None:
             return
-        loss = float(exact.cost / optimum.cost - 1)
         details = {
-            "loss_against_averaged": loss,
+            "loss_against_averaged": float(exact.cost / optimum.cost - 1),
             "iterations": solver.optimizer.iterations,
             "flights": solver.flights,
         }
-        converged = exact.is_met and optimum.converged and loss < _MOST_LOSS
-        message = ""
-        if not exact.is_met:
-            message = "The spiral could not be corrected to meet its arrival and its altitude."
-        elif not optimum.converged:
-            message = "The averaged problem was not solved to an optimum."
-        elif not converged:
-            message = f"It costs {loss:.2%} more than the averaged optimum."
-        yield Attempt(
-            exact.trajectory, exact.integrator, converged, exact.violation, message, details
-        )
+        yield _attempt(exact, plan.converged, exact.loss, details)
+
+
+def spiral_turns(problem: Ocp) -> float:
+    """Roughly, for a problem that has a spiral in it."""
+    split = Split.of(problem)
+    return Nearest.of(problem).turns(problem) if split is None else float(split.turns)
+
+
+def _attempt(
+    flown: Exact | Flown, is_optimum: bool, loss: float, details: dict[str, float]
+) -> Attempt:
+    message = ""
+    if not flown.is_met:
+        message = "The spiral could not be corrected to meet its arrival and its altitude."
+    elif not is_optimum:
+        message = "The averaged problem was not solved to an optimum."
+    elif not loss < _MOST_LOSS:
+        message = f"It costs {loss:.2%} more than the averaged optimum."
+    return Attempt(
+        flown.trajectory, flown.integrator, not message, flown.violation, message, details
+    )

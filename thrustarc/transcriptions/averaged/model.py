@@ -162,13 +162,31 @@ class AveragedModel:
         short-period terms of the natural forces are taken off, to first order, times `STEP`.
         """
         inputs, data, point = SX.sym("z", 9), self._data, SX.sym("point", 2)
-        slow, longitude, ahead = inputs[:SLOW], inputs[SLOW], inputs[SLOW] + TURN * point[0]
+        slow, longitude = inputs[:SLOW], inputs[SLOW]
         time = data[Datum.TIME_UNIT] * (inputs[7] + data[Datum.SHARE] * inputs[8])
-        there = OrbitPoint(self.system, time, slow, inputs[6], ahead)
-        here, later = (at - equation_of_centre(slow[1], slow[2], at) for at in (longitude, ahead))
-        # This sawtooth turns the mean of a rate into the part of its integral that is periodic.
-        kernel = (later - here - math.pi) * there.dwell / mean_motion(slow)
+        there = OrbitPoint(self.system, time, slow, inputs[6], longitude + TURN * point[0])
+        kernel = _sawtooth(slow, longitude, point[0]) * there.dwell
         mean = slow - there.natural[:SLOW] * (kernel * data[Datum.STEP])
-        outputs = point[1] * ca.vertcat(mean, here * data[Datum.PHASE_FACTOR])
+        phase = longitude - equation_of_centre(slow[1], slow[2], longitude)
+        outputs = point[1] * ca.vertcat(mean, phase * data[Datum.PHASE_FACTOR])
         count = 1 if self.problem.forces.is_keplerian else 2 * _NATURAL_POINTS
         return Quadrature(inputs, data, point, outputs, same_points(gauss_points(count)))
+
+    @functools.cached_property
+    def to_mean_under_thrust(self) -> Quadrature:
+        """What the thrust adds to the slow elements of `to_mean`. A control follows its data."""
+        inputs, control, point = SX.sym("z", 9), SX.sym("control", 6), SX.sym("point", 2)
+        slow, longitude = inputs[:SLOW], inputs[SLOW]
+        rates = self._thrust_rates(longitude + TURN * point[0])[:SLOW]
+        rates = ca.substitute(rates, self._inputs, ca.vertcat(slow, inputs[6], control, inputs[7:]))
+        outputs = -point[1] * rates * _sawtooth(slow, longitude, point[0])
+        data = ca.vertcat(self._data, control)
+        return Quadrature(inputs, data, point, outputs, same_points(gauss_points(self.points)))
+
+
+def _sawtooth(slow: SX, longitude: SX, share: SX) -> SX:
+    """At a `share` of a turn ahead, the weight that turns the mean of a rate into the part of its
+    integral that is periodic."""
+    ahead = longitude + TURN * share
+    here, later = (at - equation_of_centre(slow[1], slow[2], at) for at in (longitude, ahead))
+    return (later - here - math.pi) / mean_motion(slow)

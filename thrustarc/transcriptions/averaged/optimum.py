@@ -11,21 +11,16 @@ import numpy as np
 from ...solvers import Budget, NlpSolver
 from ...support.arrays import Array
 from ...support.units import TURN
-from .mean_path import MeanPath, shares_of
+from .mean_path import MeanPath
 from .model import Datum
 from .orbit import MASS, PHASE, SLOW
-from .steering import fuel_throttles, level_for, primer_lengths
+from .refinement import FADE, LEAST_WIDTH, MIDDLE_WIDTH, refined, sharpened
 from .transcription import Elements, Settings, Transcription
 
-_FADE, _MIDDLE_WIDTH, _LEAST_WIDTH = 0.15, 0.03, 0.01
-# A logistic throttle that opens over this share of the quadrature's spacing is summed to 1e-3.
-_SPACINGS_TO_OPEN = 0.35
 _ROUGH, _FINE, _FEASIBLE = 1e-5, 1e-6, 1e-5
 _MOST_STRAY = 0.3
-_MOST_ITERATIONS, _NEAR_ITERATIONS, _MOST_INTERVALS = 250, 60, 200
+_MOST_ITERATIONS, _NEAR_ITERATIONS = 250, 60
 _FIRM, _NEGLIGIBLE = 1e-2, 1e-3
-# The mesh is refined where the defect between points exceeds this share of the whole delta-v.
-_MESH_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,19 +99,19 @@ class Optimizer:
         best, is_fuel = rough, self._model.throttle_law == "fuel"
         settings = replace(rough.settings, smoothing=1e-6, anchoring=1e-5, barrier=1e-6)
         if is_fuel:
-            path = self._sharpened(rough.path, _MIDDLE_WIDTH)
+            path = sharpened(rough.path, self._model, MIDDLE_WIDTH)
             best = _better(self._solve(path, settings, _ROUGH, _NEAR_ITERATIONS), best)
         settings = replace(settings, short_period=not self._problem.forces.is_keplerian)
-        path = replace(self._with_best_phases(best), fade=_FADE)
+        path = replace(self._with_best_phases(best), fade=FADE)
         best = replace(best, converged=False)
         for stage in range(3):
-            finer = self._refined(path)
+            finer = refined(path, self._model)
             if (stage and finer is path) or not (trial := self.solve(finer, settings)).is_feasible:
                 break
             best, path = trial, trial.path
         if is_fuel:
             # The exact spiral switches sharply in any case, so this only improves where it does.
-            path = self._sharpened(best.path, _LEAST_WIDTH)
+            path = sharpened(best.path, self._model, LEAST_WIDTH)
             best = _better(self._solve(path, best.settings, _ROUGH, _NEAR_ITERATIONS // 2), best)
         return self._phased(best)
 
@@ -134,24 +129,6 @@ class Optimizer:
         best = min(linked, key=lambda each: each.rank, default=free)
         is_as_cheap = free.converged and best.cost < free.cost * (1 + _NEGLIGIBLE)
         return replace(best, converged=best.converged or is_as_cheap) if best.is_feasible else free
-
-    def _sharpened(self, path: MeanPath, least: float) -> MeanPath:
-        """With each throttle as sharp as the quadrature can sum, and as open as it was."""
-        shapes, weights = path.states[:, 1:SLOW], path.controls[:, :SLOW]
-        lengths, dwells = primer_lengths(shapes, weights, 4 * self._model.points)
-        changes = np.abs(np.roll(lengths, -1, axis=1) - np.roll(lengths, 1, axis=1)) * 2
-
-        before = fuel_throttles(lengths, path.controls[:, SLOW], path.widths)
-        switching = before * (1 - before) + 1e-300
-        typical = np.sqrt((switching * changes**2).sum(axis=1) / switching.sum(axis=1))
-        widths = np.maximum(_SPACINGS_TO_OPEN * typical / path.controls[:, SLOW], least)
-
-        def duty_at(levels: Array) -> Array:
-            return np.asarray((fuel_throttles(lengths, levels, widths) * dwells).mean(axis=1))
-
-        low, high = lengths.min(axis=1) / (1 + 7 * widths), lengths.max(axis=1) * (1 + 7 * widths)
-        levels = level_for(duty_at, (before * dwells).mean(axis=1), low, high)
-        return replace(path, widths=widths, controls=np.column_stack([weights, levels]))
 
     def _with_best_phases(self, optimum: Optimum) -> MeanPath:
         """Short-period terms make some phases of an osculating end cheaper than others."""
@@ -175,22 +152,6 @@ class Optimizer:
         rest = [path.nodes[-side, MASS], path.delay + side * path.duration, 0.0]
         inputs = np.hstack([osculating, np.tile(rest, (len(osculating), 1))])
         return self._model.to_mean.values(inputs, np.ones((len(inputs), len(Datum))))
-
-    def _refined(self, path: MeanPath) -> MeanPath:
-        """With each interval halved whose polynomials stray from the equations."""
-        steps = np.diff(path.breaks)
-        shares = shares_of(path.breaks, np.array([0.3, 0.7]))
-        arguments = path.arguments(self._model, shares)
-        rates = self._model.rates(*arguments)[:, :SLOW] * path.duration
-        powered = self._model.powered_rates(*arguments)[:, :SLOW]
-        whole = np.linalg.norm(powered, axis=1).reshape(-1, 2).mean(axis=1) @ steps * path.duration
-        defects = np.linalg.norm(rates - path.states_at(shares, 1)[:, :SLOW], axis=1)
-        errors = np.nan_to_num(defects.reshape(-1, 2).mean(axis=1) * steps / whole)
-        worst = np.argsort(-errors)[: max(min(_MOST_INTERVALS - len(steps), len(steps) // 2), 0)]
-        split = worst[errors[worst] > _MESH_TOLERANCE]
-        if not len(split):
-            return path
-        return path.on(np.sort(np.append(path.breaks, path.breaks[split] + steps[split] / 2)))
 
     def _phase_links(self, optimum: Optimum) -> Iterator[Settings]:
         """Each of the two nearest counts of revolutions, where the phase at arrival matters and

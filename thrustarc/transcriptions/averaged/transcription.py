@@ -27,6 +27,7 @@ class Settings:
 
     Without `short_period` the ends count as mean elements. `turns`, if given, is the whole number
     of them by which the mean longitude passes that of the arrival; or else its phase is ignored.
+    `thrust_at` lists the ends, 0 or 1, at which the thrust's short-period terms count too.
     `offset` is how far a real flight ends from the plan, in slow elements and mean longitude.
     `smoothing` is the cost of a control that changes, which also settles it where it has no effect.
     `anchoring` is that of moving a free variable of the ends.
@@ -35,6 +36,7 @@ class Settings:
     floor: float
     ceiling: float
     short_period: bool = False
+    thrust_at: tuple[int, ...] = ()
     turns: int | None = None
     offset: tuple[float, ...] = (0.0,) * (SLOW + 1)
     smoothing: float = 1e-6
@@ -167,6 +169,13 @@ class Transcription:
         data[:, Datum.STEP] = self._settings.short_period
         columns = np.concatenate([osculating, [node[MASS]], self._timing])[None]
         self._terms.append(Term(self._model.to_mean, columns, mean, data))
+        if side in self._settings.thrust_at:
+            # The control is held, or the optimizer would bend it for the sake of these terms.
+            data[:, Datum.THROTTLE_WIDTH] = self._path.widths[-side]
+            data = np.hstack([data, self._path.controls_at(np.array([side]))])
+            self._terms.append(
+                Term(self._model.to_mean_under_thrust, columns, mean[:, :SLOW], data)
+            )
         self._linear(mean[0], np.delete(node, MASS), -1.0)
         if side:
             turns, offset = self._settings.turns, np.array(self._settings.offset)

@@ -1,0 +1,51 @@
+"""Keeps an NLP solver's steps within the reach of its linear model of the constraints."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ....solvers.nlp import Equations, Nlp
+from ....support.arrays import Array
+
+_LEAST, _MOST, _EASING = 1e-8, 1e3, 0.4
+# The error of the linear model that a full step should have.
+_STRAY = 0.02
+
+
+class _Damped(Equations):
+    """As in Levenberg and Marquardt's method, the Hessian's diagonal is raised while trial steps
+    stray from the constraints. The cost is nearly flat along turns of a whole arc, and undamped,
+    a line search takes turns of many radians, from which it seldom finds its way back."""
+
+    def __init__(self, nlp: Nlp, spared: Array, first: float) -> None:
+        vars(self).update(vars(nlp.equations))
+        self._is_equation, self._damping = nlp.least == nlp.most, first
+        self._diagonal = np.equal(*self.hessian_places) & ~np.isin(self.hessian_places[0], spared)
+        self._base: tuple[Array, Array, Array] | None = None
+        self._strays: set[float] = set()
+
+    def residuals(self, x: Array) -> Array:
+        values = super().residuals(x)
+        if self._base is not None:
+            (start, known, slopes), (rows, columns) = self._base, self.jacobian_places
+            predicted = known + np.bincount(rows, slopes * (x - start)[columns], len(values))
+            stray = np.abs(values - predicted)[self._is_equation].max()
+            self._strays.add(float(stray) if math.isfinite(stray) else math.inf)
+        return values
+
+    def hessian(self, x: Array, cost_weight: float, multipliers: Array) -> Array:
+        if self._strays:
+            least = 3.0 if len(self._strays) > 3 else _EASING
+            change = np.clip(math.sqrt(max(self._strays) / _STRAY), least, 30.0)
+            self._damping = float(np.clip(self._damping * change, _LEAST, _MOST))
+        self._base, self._strays = (x.copy(), super().residuals(x), self.jacobian(x)), set()
+        damping = self._damping * (cost_weight or 1.0) * self._diagonal
+        return np.asarray(super().hessian(x, cost_weight, multipliers) + damping)
+
+
+def damped(nlp: Nlp, spared: Array, first: float) -> Nlp:
+    """For one solve, and all but the `spared` variables."""
+    return replace(nlp, equations=_Damped(nlp, spared, first))

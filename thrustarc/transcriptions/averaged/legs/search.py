@@ -1,0 +1,240 @@
+"""First guesses of all the legs: many flights from the outer end toward the inner one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ....astro.osculating import Osculating
+from ....engine import Evaluator
+from ....models.problem.centred import Centred
+from ....solvers import Budget
+from ....support.arrays import Array
+from ....support.units import TURN
+from ..ends import distance_parts
+from .arc import Arc
+from .arc_model import TIME, ArcModel
+from .leg import Leg
+from .spiral_leg import SpiralModel, free_variables, shares_at
+from .split import Split, inverse_axes
+from .steered import Steered
+from .tangential import TangentialSpirals
+
+# A trial is a row of shares: these, and then the outer end's free variables.
+_DATE, _ROUNDING, _TILT, _DISTANCE, _FREE = 0, 1, slice(2, 5), 5, 6
+_FIRST_TRIALS, _TRIALS, _PARENTS, _SPREADS = 768, 256, 8, (0.12, 0.08, 0.05, 0.03, 0.02)
+# Dates are tried over these shares of a rough duration, and each stretch keeps its own best.
+_EARLIEST, _LATEST, _STRETCHES = 0.7, 1.5, 6
+_ROOM, _FAR, _SEEDS = (0.3, 2.5), 1e6, 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Trials:
+    """`starts` has the first point of each flight in turn. `costs` are times at full thrust, and
+    `gaps` the part of them that takes the inner spiral number `spirals` to the junction."""
+
+    free: Array
+    laws: list[Array]
+    starts: list[Array]
+    spirals: Array
+    costs: Array
+
+
+class Search:
+    def __init__(self, split: Split, points: int) -> None:
+        self._split, self._problem = split, (problem := split.problem)
+        inner, outer = split.inner, split.outer
+        self._sense, regions = 1 - 2 * outer.side, [outer, inner][not split.changes_body :]
+        self._models = [ArcModel(Centred(problem, each.body, each.junction)) for each in regions]
+        self._most = most = TURN * (
+            3 * (split.arc_turns + outer.turns * (not split.has_outer_spiral)) + 6
+        )
+        self._flights = [
+            Steered(model, self._sense, region is not inner, most)
+            for model, region in zip(self._models, regions, strict=True)
+        ]
+        self._end = list(self._models[0].problem.ends)[outer.side]
+        self._is_timed = split.changes_body or self._end.moves
+
+        earliest, latest = problem.ends.arrival.window
+        self._start = min(max(earliest - split.duration, 0.0), problem.ends.latest_start)
+        self._finish = min(max(self._start + split.duration, earliest), latest)
+        self._inner = SpiralModel(problem, inner, points)
+        self._outer = SpiralModel(problem, outer, points) if split.has_outer_spiral else None
+        self._outer_gain = (outer.speed - outer.junction_speed) * split.has_outer_spiral
+        time = (self._start, self._finish)[inner.side] / self._inner.view.time
+        mass = self._mass_after(split.delta_v * inner.side)
+        self._spirals = TangentialSpirals(
+            self._inner, self._inner.samples, time, mass, split.throttle
+        )
+        rows = np.arange(len(self._inner.samples))
+        junctions = self._spirals.points(rows, np.zeros(len(rows))) * self._inner.view.units
+        self._junctions = (junctions / self._models[-1].view.units)[:, :6]
+        states = SX.sym("first", 6), SX.sym("second", 6)
+        orbits = (ca.vertcat(1, o.eccentricity, o.pole) for o in map(Osculating.of, states))
+        distance = ca.norm_2(distance_parts(next(orbits), next(orbits), SX(1)))
+        self._distance = Evaluator.of([*states], [distance])
+
+    def _mass_after(self, delta_v: float) -> float:
+        return float(self._problem.ends.initial_mass * self._problem.propulsion.mass_ratio(delta_v))
+
+    def _burn_time(self, delta_v: float, before: float) -> float:
+        return self._problem.propulsion.burn_time(delta_v, self._mass_after(before))
+
+    @property
+    def _outer_time(self) -> float:
+        before = (self._split.delta_v - self._outer_gain) * self._split.outer.side
+        return self._burn_time(self._outer_gain, before)
+
+    def _dates(self, shares: Array) -> Array:
+        """Those at the outer end."""
+        problem, split, timing = self._problem, self._split, self._problem.timing
+        if not self._is_timed:
+            return np.full(len(shares), (self._start, self._finish)[split.outer.side])
+        if not split.outer.side:
+            return shares * problem.ends.latest_start
+        first, last = (
+            timing.allowed(split.duration * (share if problem.objective == "time" else 1.0))
+            for share in (_EARLIEST, _LATEST)
+        )
+        earliest, latest = problem.ends.arrival.window
+        bounds = [first, last + problem.ends.latest_start]
+        first, last = np.clip(bounds, earliest, min(latest, timing.last_time))
+        return np.asarray(first + shares * (last - first))
+
+    def _flown(self, shares: Array) -> _Trials:
+        split, view, count = self._split, self._models[0].view, len(shares)
+        free, dates = free_variables(self._end, shares[:, _FREE:]), self._dates(shares[:, _DATE])
+        states = self._end.at(free, dates / view.time)
+        if self._outer is not None:
+            growth = inverse_axes(states)[:, None]
+            states *= np.repeat([growth, growth**-0.5], 3, axis=0)[..., 0].T
+        spent = split.delta_v - self._outer_gain if split.outer.side else self._outer_gain
+        times = (dates + self._sense * self._outer_time) / view.time
+        starts = [np.column_stack([states, np.full(count, self._mass_after(spent)), times])]
+        laws = [np.tile([0, 0, 0, 0, _FAR, goal], (count, 1)) for goal in (-_FAR, 1.0)]
+        laws = laws[not split.changes_body :]
+        rounding, tilt = 2 * shares[:, _ROUNDING] - 1, 2 * shares[:, _TILT] - 1
+        laws[-1][:, 0], laws[-1][:, 1:4] = 0.9 * rounding, tilt * np.abs(tilt)
+        if split.changes_body:
+            # About where the two bodies' tides are equal.
+            heavy = self._models[0].problem.forces.attractors()
+            other = next(
+                b for b in heavy if b.name == self._models[1].problem.forces.attractors()[0].name
+            )
+            reach = float(ca.evalf(ca.norm_2(other.position))) / other.gm ** (1 / 3)
+            distances = reach * (0.4 + 0.8 * shares[:, _DISTANCE])
+            laws[0][:, 4] = np.maximum(distances, 1.05 * np.linalg.norm(states[:, :3], axis=1))
+            left = view.points_in_whole(self._flights[0].ends(starts[0], laws[0]))
+            starts.append(self._models[1].view.points_from_whole(left))
+        reached = self._flights[-1].ends(starts[-1], laws[-1])
+
+        known = len(self._junctions)
+        pairs = np.repeat(reached[:, :6], known, axis=0), np.tile(self._junctions, (count, 1))
+        distances = self._distance(*pairs)[0].reshape(count, known) * split.inner.junction_speed
+        fall = split.inner.speed - split.inner.junction_speed
+        # Changes of shape and plane are made along with that of size, mostly near the junction.
+        shared = min(fall, split.inner.junction_speed) / 2
+        gaps = (np.hypot(distances, shared) - shared) * self._burn_time(fall, 0.0) / fall
+        totals = np.nan_to_num(gaps + self._spirals.burn_times * self._inner.view.time, nan=np.inf)
+        spirals = np.argmin(totals, axis=1)
+        totals[~(inverse_axes(reached) > 0.5)] = np.inf
+        costs = totals.min(axis=1) + np.abs(reached[:, TIME] * self._models[-1].view.time - dates)
+        if self._is_timed:
+            costs += self._lateness(dates + self._sense * costs)
+        costs = np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
+        return _Trials(free, laws, starts, spirals, costs)
+
+    def _lateness(self, dates: Array) -> Array:
+        """What it costs that the inner end would be met on these dates."""
+        problem = self._problem
+        earliest, latest = list(problem.ends)[self._split.inner.side].window
+        with np.errstate(invalid="ignore"):
+            short = self._sense * (dates - np.clip(dates, earliest, latest))
+        return np.maximum(short / 2, -short * (problem.objective == "time"))
+
+    def _seeds(self) -> Iterator[Array]:
+        """An end that is largely free is seldom hit by chance. These are its states that are
+        nearest to where thrust along the velocity leads from the inner end."""
+        split, model = self._split, self._models[-1]
+        if split.changes_body or not self._end.size:
+            return
+        rows = np.argsort(self._spirals.burn_times)[np.arange(_SEEDS) % len(self._junctions)]
+        scaled = self._inner.view.units / model.view.units
+        points = self._spirals.points(rows, np.arange(_SEEDS) * TURN / _SEEDS) * scaled
+        energy = split.outer.speed * abs(split.outer.speed) / split.inner.junction_speed**2
+        outward = Steered(model, -self._sense, True, self._most)
+        for state in outward.ends(points, np.array([0, 0, 0, 0, _FAR, energy])):
+            if np.isfinite(state).all():
+                yield np.append(np.full(_FREE, 0.5), shares_at(self._end, self._end.nearest(state)))
+
+    def guesses(self, random: np.random.Generator, budget: Budget) -> Iterator[list[Leg]]:
+        """The best of each stretch of dates, by an evolution strategy; the best of all first."""
+        shares = random.random((_FIRST_TRIALS, _FREE + self._end.size))
+        shares = np.vstack([shares, *self._seeds()])
+        costs = self._flown(shares).costs
+        dated = np.ptp(self._dates(np.arange(2.0))) > 0
+        for spread in _SPREADS:
+            if budget.spent or not np.isfinite(costs).any():
+                break
+            budget.report(f"searching for the arcs: {len(costs):,} flights")
+            stretches = self._stretches(shares, costs, dated)
+            parents = np.concatenate(
+                [rows[: _PARENTS // min(len(stretches), 2)] for rows in stretches[:4]]
+            )
+            children = shares[random.choice(parents, _TRIALS)]
+            children += (
+                spread * random.standard_normal(children.shape) * random.random((_TRIALS, 1)) * 2
+            )
+            children = np.abs((children + 1) % 2 - 1)
+            shares, costs = (
+                np.vstack([shares, children]),
+                np.append(costs, self._flown(children).costs),
+            )
+        for row in [rows[0] for rows in self._stretches(shares, costs, dated)]:
+            yield self._legs(shares[row])
+
+    @staticmethod
+    def _stretches(shares: Array, costs: Array, dated: bool) -> list[Array]:
+        """The rows that reach the junction, best first. With one date, a free variable serves."""
+        column = _DATE if dated else min(_FREE, shares.shape[1] - 1)
+        order = np.argsort(costs)[: np.isfinite(costs).sum()]
+        stretch = (shares[order, column] * _STRETCHES).astype(int)
+        return [order[stretch == each] for each in dict.fromkeys(stretch)]
+
+    def _legs(self, shares: Array) -> list[Leg]:
+        split, sense, trial = self._split, self._sense, self._flown(shares[None])
+        side, row = split.outer.side, int(trial.spirals[0])
+        flights = zip(self._flights, trial.starts, trial.laws, strict=True)
+        arcs = [flight.arc(start[0], law[0]) for flight, start, law in flights]
+        if self._outer is None:
+            free = (None, trial.free[0]) if side else (trial.free[0], None)
+            arcs[0] = replace(arcs[0], free=free)
+            if split.changes_body:
+                arcs[0] = replace(arcs[0], spans=(_ROOM[0] * arcs[0].span, _ROOM[1] * arcs[0].span))
+
+        view, junction = self._inner.view, arcs[-1].nodes[side - 1] * self._models[-1].view.units
+        duration = self._spirals.burn_times[row] * view.time / split.throttle
+        start = junction[TIME] - duration * side
+        if side:
+            start, unbound = min(max(start, 0.0), self._problem.ends.latest_start), start
+            arcs = arcs if self._is_timed else [_delayed(arc, start - unbound) for arc in arcs]
+        path = self._spirals.path(row, start / view.time, duration / view.time)
+        legs: list[Leg] = [*arcs, self._inner.leg(path, junction / view.units)]
+        if self._outer is not None:
+            view, junction = self._outer.view, arcs[0].nodes[-side] * self._models[0].view.units
+            date, duration = junction[TIME] - sense * self._outer_time, self._outer_time
+            mass = self._mass_after(split.delta_v * side)
+            spirals = TangentialSpirals(self._outer, trial.free, date / view.time, mass, 1.0)
+            path = spirals.path(0, min(date, junction[TIME]) / view.time, duration / view.time)
+            legs.insert(0, self._outer.leg(path, junction / view.units))
+        return legs[::sense]
+
+
+def _delayed(arc: Arc, delay: float) -> Arc:
+    change = np.eye(TIME + 1)[TIME] * delay / arc.model.view.time
+    return replace(arc, nodes=arc.nodes + change, points=arc.points + change)

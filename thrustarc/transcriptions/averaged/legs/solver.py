@@ -1,0 +1,122 @@
+"""Plans all the legs together, and flies them in turn, each from where the last really ended."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....models import Ocp
+from ....models.boundaries.sets import BoundarySet
+from ....models.problem.centred import Centred
+from ....results import Trajectory
+from ....solvers import Budget, NlpSolver
+from ..spiral import SpiralSolver
+from .arc import Arc
+from .first_spiral import first_spiral
+from .joining import earlier, in_whole, joined, leaving_after
+from .planning import Plan, Planner
+from .search import Search
+from .spiral_leg import SpiralLeg
+from .split import Split
+
+# Near another body there are many optima, so this many guesses are solved before one is flown.
+_GUESSES_TO_COMPARE = 3
+_EXACT = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Flown:
+    """`is_met` says whether it arrives, and `converged` whether each stage found its optimum.
+
+    `planned` is the cost that was expected.
+    """
+
+    trajectory: Trajectory
+    integrator: str
+    is_met: bool
+    converged: bool
+    violation: float
+    planned: float
+
+
+class LegSolver:
+    def __init__(self, split: Split, points: int, solver: NlpSolver, budget: Budget) -> None:
+        self._split, self._problem, self._points = split, split.problem, points
+        self._solver, self._budget = solver, budget
+        self.planner = Planner(split.problem, solver, budget)
+
+    def flights(self, random: np.random.Generator) -> Iterator[Flown]:
+        """Those of the best plans in turn, until one arrives."""
+        if self._split.is_one_spiral:
+            inner = self._split.inner
+            view = Centred(self._problem, inner.body, inner.gm / inner.speed**2)
+            yield from filter(None, [self._spiral(view, view.problem)])
+            return
+        for rough in self._plans(random):
+            if (flown := self._flown(self.planner.finished(rough))) is not None:
+                yield flown
+            if self._budget.spent or (flown is not None and flown.is_met):
+                return
+
+    def _plans(self, random: np.random.Generator) -> Iterator[Plan]:
+        """Feasible ones. A later guess is solved only if the earlier plans cannot be flown."""
+        roughs, wanted = list[Plan](), _GUESSES_TO_COMPARE if self._split.changes_body else 1
+        guesses = Search(self._split, self._points).guesses(random, self._budget)
+        for tried, guess in enumerate(guesses, 1):
+            if (rough := self.planner.rough(guess)).is_feasible:
+                roughs = sorted([*roughs, rough], key=lambda plan: plan.cost)
+            if self._budget.spent:
+                break
+            if roughs and tried >= wanted:
+                yield roughs.pop(0)
+        yield from roughs
+
+    def _flown(self, plan: Plan) -> Flown | None:
+        problem, planned, parts = self._problem, plan.cost, list[Trajectory]()
+        if isinstance(plan.legs[0], SpiralLeg):
+            if (first := first_spiral(plan, self.planner, self._budget)) is None:
+                return None
+            problem, departure, parts = first.view.whole, first.delay, [first.trajectory()]
+            plan = self.planner.from_point(first.plan.legs[1:], first.end, departure)
+        else:
+            plan = self.planner.in_shadows(plan.legs)
+        legs, error = plan.joint.corrected(plan.x)
+        if not math.isfinite(error):
+            return None
+        arcs = [leg for leg in legs if isinstance(leg, Arc)]
+        if not parts:
+            departure = max(float(arcs[0].nodes[0, -1] * arcs[0].model.view.time), 0.0)
+            problem = leaving_after(problem, departure)
+        parts += [earlier(in_whole(arc.model.view, arc.trajectory()), departure) for arc in arcs]
+        integrator = arcs[0].model.flow.integrator
+        flown = Flown(parts[-1], integrator, error < _EXACT, plan.converged, error, planned)
+        if isinstance(last := legs[-1], SpiralLeg) and flown.is_met:
+            if (rest := self._last_spiral(problem, last.model.view, parts[-1])) is None:
+                return None
+            parts.append(rest.trajectory)
+            flown = replace(rest, converged=rest.converged and plan.converged, planned=planned)
+        return replace(flown, trajectory=joined(parts, problem.timing.epoch))
+
+    def _last_spiral(self, problem: Ocp, about: Centred, before: Trajectory) -> Flown | None:
+        view = Centred(problem, about.body, about.length, before.duration)
+        point = view.points_from_whole(np.append(before.last_state, view.start))[0]
+        start = replace(BoundarySet.point(point[:6]).with_mass(point[6]), window=(0.0, 0.0))
+        return self._spiral(view, view.problem.with_ends(departure=start))
+
+    def _spiral(self, view: Centred, leg: Ocp) -> Flown | None:
+        """An ordinary one, in the whole's scales."""
+        solver = SpiralSolver(leg, self._points, self._solver, self._budget)
+        if not (optimum := solver.optimum()).is_feasible:
+            return None
+        optimum, exact = solver.exact(optimum)
+        if exact is None:
+            return None
+        whole = leaving_after(view.whole, optimum.path.delay * view.time)
+        flown = in_whole(replace(view, whole=whole), exact.trajectory)
+        planned = optimum.cost * view.cost_unit
+        return Flown(
+            flown, exact.integrator, exact.is_met, optimum.converged, exact.violation, planned
+        )
