@@ -19,6 +19,7 @@ from ...models.problem.limits import conditions
 from ...solvers import Newton
 from ...support.arrays import Array
 from ...support.errors import UnsupportedError
+from ...support.units import TURN
 from ..guesses import InitialGuess, first_guesses
 from ..guesses.blends import likely_duration
 from ..guesses.estimate import estimate
@@ -47,15 +48,32 @@ def simplified(problem: Ocp, random: np.random.Generator) -> Ocp:
 
 
 def with_mean_thrust(plain: Ocp, problem: Ocp, parameters: Array) -> Ocp:
-    """For these parameters, with the mean of the thrusts that `problem` has at the two ends."""
+    """For these parameters, with the mean of the thrusts that `problem` has at the two ends,
+    less what shadows take."""
     plain, engine = (
         plain.with_parameters(parameters),
         problem.with_parameters(parameters).propulsion,
     )
     ends = np.column_stack([plain.ends.nearest(), [plain.ends.initial_mass] * 2])
-    thrust = float(engine.available_thrusts(np.zeros(2), ends).mean())
+    thrust = float(
+        (engine.available_thrusts(np.zeros(2), ends) * _sunlit_shares(problem, ends)).mean()
+    )
     return replace(
         plain, propulsion=plain.propulsion.steady(max(thrust, 1e-3 * engine.rated_thrust))
+    )
+
+
+def _sunlit_shares(problem: Ocp, states: Array) -> Array:
+    """Those of the circle through each state, in the plane of its motion."""
+    if not problem.eclipses.bodies:
+        return np.ones(len(states))
+    state, angle = SX.sym("x", states.shape[1]), SX.sym("angle")
+    pole = ca.cross(state[:3], state[3:6])
+    ahead = ca.cross(pole, state[:3]) / (ca.norm_2(pole) + 1e-12)
+    lights = problem.eclipses.sunlight(SX(0), state[:3] * ca.cos(angle) + ahead * ca.sin(angle))
+    evaluate, angles = Evaluator.of([state, angle], [lights]), np.linspace(0, TURN, 72, False)
+    return np.array(
+        [(evaluate(each, angles[:, None])[0] > 0).all(axis=1).mean() for each in states]
     )
 
 
