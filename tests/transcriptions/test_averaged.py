@@ -114,6 +114,13 @@ def test_a_change_of_size_costs_the_change_of_speed():
     )
 
 
+def test_polar_orbits_may_leave_their_nodes_free():
+    stated = transfer(circle(7000, 90) | {"e": 0.001}, circle(8000, 90), "1 N")
+    change = 1000 * (math.sqrt(GM / 7000) - math.sqrt(GM / 8000))
+    estimate = ta.solve(stated, ta.Averaged(exact=False))
+    assert estimate.delta_v.m_as("m/s") == pytest.approx(change, rel=2e-3)
+
+
 def test_leo_to_geo_beats_edelbaum_by_what_a_varying_yaw_gains():
     stated = transfer(circle(7000, 28.5), circle(42166), {"acceleration": "3.5e-4 m/s^2"})
     assert days(stated, solver_of(stated).optimum()) == pytest.approx(186.34, rel=3e-4)

@@ -113,8 +113,10 @@ class StateSet:
         counts = np.zeros(self.size)
         for i in np.flatnonzero([variable.is_angle for variable in self.variables]):
             lap = free + np.outer(np.linspace(0, TURN, 65), np.eye(self.size)[i])
-            swept = np.unwrap(angles(self.at(lap)))
-            counts[i] = np.round((swept[-1] - swept[0]) / TURN)
+            # A polar orbit's lap of nodes passes through the singularity of equinoctial angles.
+            found = angles(self.at(lap))
+            swept = np.unwrap(found[np.isfinite(found)])
+            counts[i] = np.round(np.diff(swept).sum() / TURN)
         return counts
 
     def angle_trend(self, free: SX, start: Array, angles: Callable[[Array], Array]) -> SX:
@@ -128,18 +130,31 @@ class StateSet:
     def _fit(self, wanted: Array, with_slopes: Evaluator) -> Array:
         """By Gauss and Newton's method, from the best few points of a grid."""
 
-        def distances(free: Array) -> Array:
-            return np.linalg.norm(with_slopes(free, [self.time])[0] - wanted, axis=1)
+        def distances(free: Array, weights: Array | float = 1.0) -> Array:
+            gaps = (with_slopes(free, [self.time])[0] - wanted) * weights
+            return np.nan_to_num(np.linalg.norm(gaps, axis=1), nan=np.inf)
 
-        grid = self.spread(512)
+        def descended(free: Array, weights: Array) -> Array:
+            for _ in range(40):
+                states, slopes = with_slopes(free, [self.time])
+                slopes = np.nan_to_num(slopes.reshape(len(free), -1, self.size), posinf=0, neginf=0)
+                gaps = np.nan_to_num(wanted - states) * weights
+                steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes * weights[:, None]), gaps)
+                steps /= np.maximum(1, 3 * np.abs(steps).max(axis=1, keepdims=True))
+                free = np.clip(free + steps, *self.bounds)
+            return free
+
+        grid, weights = self.spread(512), np.ones(len(wanted))
         free = grid[np.argsort(distances(grid))[:8]]
-        for _ in range(40):
-            states, slopes = with_slopes(free, [self.time])
-            slopes = np.nan_to_num(slopes.reshape(len(free), -1, self.size), posinf=0, neginf=0)
-            steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes), np.nan_to_num(wanted - states))
-            steps /= np.maximum(1, 3 * np.abs(steps).max(axis=1, keepdims=True))
-            free = np.clip(free + steps, *self.bounds)
-        return np.asarray(free[np.argmin(np.nan_to_num(distances(free), nan=np.inf))])
+        spreads = np.nan_to_num(np.ptp(with_slopes(grid, [self.time])[0], axis=0))
+        if 0 < 4 * spreads[:3].max() < spreads[3:6].max():
+            # On a small, fast orbit, as about a moon, states that only match in velocity seem near.
+            stressed = weights.copy()
+            stressed[:3] = spreads[3:6].max() / spreads[:3].max()
+            others = grid[np.argsort(distances(grid, stressed))[:8]]
+            free = np.vstack([free, descended(others, stressed)])
+        free = descended(free, weights)
+        return np.asarray(free[np.argmin(distances(free))])
 
     @functools.cached_property
     def _with_slopes(self) -> Evaluator:
