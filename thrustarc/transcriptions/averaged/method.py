@@ -79,7 +79,7 @@ class Averaged(Method):
         assert isinstance(task.solver, NlpSolver)
         solver = LegSolver(split, self.points, task.solver, task.budget)
         for flown in solver.flights(task.random):
-            loss = float(flown.trajectory.cost(task.problem) / flown.planned - 1)
+            loss = flown.loss(task.problem)
             details = {"loss_against_averaged": loss, "iterations": solver.planner.iterations}
             yield _attempt(flown, flown.converged, loss, details)
 

@@ -128,7 +128,10 @@ class Optimizer:
         linked = [self._solve(free.path, each, _FINE, _NEAR_ITERATIONS) for each in links]
         best = min(linked, key=lambda each: each.rank, default=free)
         is_as_cheap = free.converged and best.cost < free.cost * (1 + _NEGLIGIBLE)
-        return replace(best, converged=best.converged or is_as_cheap) if best.is_feasible else free
+        best = replace(best, converged=best.converged or is_as_cheap)
+        # A phase that is free can also be met in flight, which beats a dear plan that is unsolved.
+        is_needed = self._elements.ends[1].phase is None
+        return best if best.is_feasible and (best.converged or is_needed) else free
 
     def _with_best_phases(self, optimum: Optimum) -> MeanPath:
         """Short-period terms make some phases of an osculating end cheaper than others."""

@@ -1,103 +1,139 @@
-"""The first spiral is flown with no correction, and the plan is brought to where it ends."""
+"""The flight of a first spiral, which must end close enough to the junction for the arc."""
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from casadi import DM
 
+from ....models.boundaries.sets import BoundarySet
 from ....models.problem.centred import Centred
 from ....models.problem.coordinates import EquinoctialCoordinates
 from ....results import Trajectory
 from ....solvers import Budget
 from ....support.arrays import Array
-from ..ends import wrapped
+from ..correction import Corrector
+from ..ends import End, wrapped
 from ..flight import TIME as SHARE
 from ..flight import Spiral
-from ..orbit import MASS, PHASE, SLOW, equation_of_centre
+from ..orbit import MASS, PHASE, SLOW, equation_of_centre, mean_motion
 from ..schedule import CORRECTIONS, Schedule
 from .joining import in_whole, leaving_after
 from .planning import FINE, Plan, Planner, with_shadows
 from .spiral_leg import SpiralLeg
 
 _MOST_FLIGHTS = 7
-# In radians: the arc takes up what is left of the error in phase.
-_IN_PHASE = 0.03
-_AS_PLANNED = np.append(np.zeros(CORRECTIONS), 1.0)
+# In radians, the error of phase that is aimed for, and the most that the arc is left to take up.
+_IN_PHASE, _MOST_LAG = 0.03, 0.1
+_MOST_MISS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class FirstSpiral:
-    """It leaves after `delay`, and gets to the `longitude` of the junction of its `plan` with a
-    `lag` in radians, and a `miss` in the slow elements. It is then at `point` of its `view`."""
+    """The flight of the first leg of a `plan` in its `view`, with these `settings`, to a
+    `longitude`."""
 
     plan: Plan
+    leg: SpiralLeg
     view: Centred
     spiral: Spiral
-    delay: float
+    settings: Array
     longitude: float
-    point: Array
-    lag: float
-    miss: Array
 
     @classmethod
     def of(cls, plan: Plan) -> FirstSpiral | None:
+        """With no correction, as far as the longitude of the junction."""
         leg = plan.legs[0]
         assert isinstance(leg, SpiralLeg)
         path, model = leg.path, leg.model
-        delay = path.delay * model.view.time
-        view = replace(model.view, whole=leaving_after(model.view.whole, delay))
+        whole = leaving_after(model.view.whole, path.delay * model.view.time)
+        view = replace(model.view, whole=whole)
         system = EquinoctialCoordinates(view.problem, model.system.frame)
         start = model.end.at(path.free[0], path.delay)
         start[0] = math.exp(start[0])
-        schedule = Schedule(model.averaged, path, is_cautious=False)
+        schedule = Schedule(model.averaged, path, is_cautious=True)
         units = path.duration, path.cost(model.averaged)
         spiral = Spiral(system, model.averaged, schedule, start, units)
         if not math.isfinite(reached := spiral.as_planned(path.turns)[-1]):
             return None
-        junction = path.free[1]
-        longitude = reached + float(wrapped(junction[SLOW] - reached))
-        state = spiral.fly(_AS_PLANNED[None], np.array([longitude]), True)[0][0, 0]
-        if not np.isfinite(state).all():
-            return None
-        elements = np.array([math.log(state[0]), *state[1:SLOW], longitude])
-        time = state[SHARE] * path.duration
-        point = np.append(model.to_state(elements)[0], [state[MASS], time])
-        lag = (time - path.duration) * ((1 - state[1:3] @ state[1:3]) / state[0]) ** 1.5
-        return cls(plan, view, spiral, delay, longitude, point, lag, (elements - junction)[:SLOW])
+        longitude = reached + float(wrapped(path.free[1][SLOW] - reached))
+        flown = cls(plan, leg, view, spiral, np.append(np.zeros(CORRECTIONS), 1.0), longitude)
+        return flown if np.isfinite(flown._state).all() else None
+
+    @functools.cached_property
+    def _state(self) -> Array:
+        return np.asarray(
+            self.spiral.fly(self.settings[None], np.array([self.longitude]), True)[0][0, 0]
+        )
+
+    @property
+    def _elements(self) -> Array:
+        return np.array([math.log(self._state[0]), *self._state[1:SLOW], self.longitude])
+
+    @property
+    def lag(self) -> float:
+        """How late it is at the junction, in radians of mean longitude."""
+        late = (self._state[SHARE] - 1) * self.spiral.duration
+        return float(late * mean_motion(DM(self._elements)))
+
+    @property
+    def is_near_junction(self) -> bool:
+        miss = np.abs(self._elements - self.leg.path.free[1])[:SLOW].max()
+        return abs(self.lag) < _MOST_LAG and bool(miss < _MOST_MISS)
+
+    @property
+    def delay(self) -> float:
+        return self.leg.path.delay * self.view.time
 
     @property
     def end(self) -> Array:
         """The last point, in the scales and on the clock of the plan's problem."""
-        end = self.point * self.view.units
-        end[-1] += self.delay
-        return np.asarray(end)
+        time = self.leg.path.delay + self._state[SHARE] * self.spiral.duration
+        state = self.leg.model.to_state(self._elements)[0]
+        return np.asarray(np.append(state, [self._state[MASS], time]) * self.view.units)
 
     def trajectory(self) -> Trajectory:
-        return in_whole(self.view, self.spiral.trajectory(_AS_PLANNED, self.longitude))
+        return in_whole(self.view, self.spiral.trajectory(self.settings, self.longitude))
+
+    def corrected(self, budget: Budget) -> FirstSpiral:
+        """Steered to the junction, and unless its time is the cost, on time."""
+        path, model = self.leg.path, self.leg.model
+        state = model.to_state(path.free[1])[0][0]
+        junction = End(model.system, BoundarySet.point(state), np.zeros(0))
+        is_full = model.averaged.throttle_law == "time"
+        may_throttle = is_full and not self.view.problem.propulsion.always_on
+        time = None if is_full else path.duration
+        corrector = Corrector(self.spiral, junction, time, may_throttle, budget)
+        shot, arrives = corrector.corrected(np.zeros(0), self.longitude, True)
+        if shot is None or not arrives:
+            return self
+        return replace(self, settings=shot.settings, longitude=shot.longitude)
 
 
 def first_spiral(plan: Plan, planner: Planner, budget: Budget) -> FirstSpiral | None:
-    """What averaging left out is put in at the junction, and all is planned again, until the
-    flight gets there."""
+    """All is planned again, allowing for the flight's lag, until it gets to the junction in phase.
+    If it will not, the flight is corrected, which costs more."""
     flights = list[FirstSpiral]()
     before: tuple[float, float] | None = None
     while plan.is_feasible and (flown := FirstSpiral.of(plan)) is not None:
         flights.append(flown)
         budget.report(f"flying the first spiral: flight {len(flights)}")
-        if abs(flown.lag) < _IN_PHASE or len(flights) == _MOST_FLIGHTS or budget.spent:
+        lag, leg = flown.lag, flown.leg
+        has_stalled = len(flights) > 2 and abs(lag) > 0.7 * abs(flights[-2].lag)
+        if abs(lag) < _IN_PHASE or has_stalled or len(flights) == _MOST_FLIGHTS or budget.spent:
             break
-        leg = plan.legs[0]
-        assert isinstance(leg, SpiralLeg)
         junction = leg.path.free[1]
         planned = junction[SLOW] - float(equation_of_centre(*junction[[1, 2, SLOW]]))
         lead = leg.path.nodes[-1, PHASE] - planned
         # The phase at departure also moves the mean orbit, so the flight does not keep step.
         gain = 1.0
         if before is not None and abs(lead - before[0]) > _IN_PHASE:
-            gain = float(np.clip((before[1] - flown.lag) / (lead - before[0]), 0.4, 2.5))
-        before, offset = (lead, flown.lag), (*np.zeros(SLOW), -lead - flown.lag / gain)
+            gain = float(np.clip((before[1] - lag) / (lead - before[0]), 0.4, 2.5))
+        before, offset = (lead, lag), (*np.zeros(SLOW), -lead - lag / gain)
         moved = replace(leg, settings=replace(leg.settings, turns=0, offset=offset))
         plan = planner.solve([moved, *map(with_shadows, plan.legs[1:])], FINE)
-    return min(flights, key=lambda each: abs(each.lag), default=None)
+    best = min(flights, key=lambda each: abs(each.lag), default=None)
+    return best if best is None or best.is_near_junction else best.corrected(budget)

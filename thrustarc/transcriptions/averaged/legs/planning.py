@@ -18,7 +18,8 @@ from .joint import Joint
 from .leg import Leg
 from .spiral_leg import SpiralLeg
 
-_FEASIBLE = 1e-5
+# A plan that is this close to its constraints is worth going on with.
+_FEASIBLE = 3e-4
 # Multipliers start as the guess implies, and not at one or zero.
 _OPTIONS = {
     "constr_mult_init_max": 1e9,
@@ -93,9 +94,12 @@ class Planner:
         cost = result.cost * joint.cost_unit if math.isfinite(violation) else math.inf
         return Plan(joint.legs_at(result.x), cost, result.converged, violation, joint, result.x)
 
-    def rough(self, guess: Sequence[Leg]) -> Plan:
-        """The gaps between the legs of a guess are first drawn together, as if by springs."""
-        return self.solve(self.solve(guess, ELASTIC, stiffness=_STIFFNESS).legs, ROUGH)
+    def rough(self, guess: Sequence[Leg], persists: bool) -> Plan:
+        """The gaps between the legs of a guess are first drawn together, as if by springs. Unless
+        it `persists`, that is cut short, and is the end if it fails."""
+        stage = ELASTIC if persists else replace(ELASTIC, iterations=ELASTIC.iterations * 3 // 4)
+        drawn = self.solve(guess, stage, stiffness=_STIFFNESS)
+        return self.solve(drawn.legs, ROUGH) if persists or drawn.is_feasible else drawn
 
     def in_shadows(self, legs: Sequence[Leg], departure: float | None = None) -> Plan:
         """With the shadows that the arcs meet, which move as the arcs do."""

@@ -41,6 +41,18 @@ class Flown:
     violation: float
     planned: float
 
+    def loss(self, problem: Ocp) -> float:
+        """The share by which it costs more than planned."""
+        path, engine = self.trajectory, problem.propulsion
+        cost = path.duration
+        if problem.objective == "fuel":
+            cost = path.delta_v * problem.ends.initial_mass
+            if engine.consumption:
+                cost = (path.first_state[6] - path.last_state[6]) / engine.consumption
+        elif problem.objective == "energy":
+            cost = path.cost(problem)
+        return float(cost / self.planned - 1)
+
 
 class LegSolver:
     def __init__(self, split: Split, points: int, solver: NlpSolver, budget: Budget) -> None:
@@ -66,7 +78,7 @@ class LegSolver:
         roughs, wanted = list[Plan](), _GUESSES_TO_COMPARE if self._split.changes_body else 1
         guesses = Search(self._split, self._points).guesses(random, self._budget)
         for tried, guess in enumerate(guesses, 1):
-            if (rough := self.planner.rough(guess)).is_feasible:
+            if (rough := self.planner.rough(guess, not roughs)).is_feasible:
                 roughs = sorted([*roughs, rough], key=lambda plan: plan.cost)
             if self._budget.spent:
                 break

@@ -136,8 +136,8 @@ class Split:
     @property
     def may_be_one_spiral(self) -> bool:
         """About the central body, though averaging would be strained at the outer end."""
-        is_closed = math.isfinite(Nearest.of(self.problem).delta_v)
-        return is_closed and not (self.inner.body or self.outer.body)
+        is_near = self.outer.speed > self.outer.junction_speed / 2
+        return is_near and not (self.inner.body or self.outer.body)
 
     @property
     def has_outer_spiral(self) -> bool:
