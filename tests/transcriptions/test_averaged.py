@@ -139,6 +139,15 @@ def test_least_energy_with_no_limit_is_a_steady_push():
 
 
 @pytest.mark.slow
+def test_time_to_coast_takes_a_spiral_part_of_the_way_to_hohmanns_cost():
+    duration = f"{3 * edelbaum_days(8000, 40000, 0, 1)} d"
+    stated = transfer(circle(8000), circle(40000), "1 N", objective="fuel", duration=duration)
+    low, high = math.sqrt(GM / 8000), math.sqrt(GM / 40000)
+    hohmann = low * (math.sqrt(5 / 3) - 1) + high * (1 - math.sqrt(1 / 3))
+    assert hohmann < ta.solve(stated).delta_v.m_as("km/s") < (hohmann + low - high) / 2
+
+
+@pytest.mark.slow
 def test_the_exact_spiral_is_near_the_extremal_that_shooting_finds_from_it():
     stated = transfer(GTO, GEO, "2.5 N")
     spiral = ta.solve(stated, "averaged")

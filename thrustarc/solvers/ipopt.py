@@ -101,6 +101,9 @@ class Ipopt(NlpSolver):
             options = {"max_wall_time": max(budget.remaining, 1e-3)} | options
         settings = {"print_time": False, "show_eval_warnings": False, "ipopt": options}
         settings |= {"no_nlp_grad": True, "calc_lam_p": False, **callbacks}
+        # CasADi would print a warning, where IPOPT's status says as much.
+        equalities = (nlp.least == nlp.most).sum() + (nlp.lower == nlp.upper).sum()
+        settings["inputs_check"] = bool(equalities <= n)
         try:
             solver = ca.nlpsol(
                 "nlp", "ipopt", {"x": variables, "f": cost, "g": residuals}, settings

@@ -106,6 +106,12 @@ class Term:
     data: Array = field(default_factory=lambda: np.zeros(0))
 
 
+def linear(rows: Array, columns: Array, factors: Array | float) -> Term:
+    """Adds `factors` times the variables to the rows. All three are broadcast together."""
+    parts = (part.reshape(-1, 1) for part in np.broadcast_arrays(columns, rows, factors))
+    return Term(Linear(), *parts)
+
+
 class Numbering:
     """Hands out consecutive indices, in named arrays."""
 

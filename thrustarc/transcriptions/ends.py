@@ -13,6 +13,9 @@ from ..models.boundaries.sets import BoundarySet
 from ..models.problem.coordinates import LONGITUDE, Coordinates, EquinoctialCoordinates
 from ..support.arrays import Array
 
+# In radians: an unbounded variable is spread as the tangent of up to half of this.
+_TAILS = 2.8
+
 
 def end_coordinates(coordinate_system: Coordinates, boundary: BoundarySet) -> ca.Function:
     """`(free, time) -> coordinates`. The longitude goes on growing where it would wrap."""
@@ -66,3 +69,28 @@ def costate_sizes(
     return ca.vertcat(
         sizes, (thrust + float(pushed)) * math.sqrt(p**3 / coordinate_system.gm), of_mass
     )
+
+
+def free_variables(end: BoundarySet, shares: Array) -> Array:
+    """Rows of shares from zero to one, spread over all that the variables can be."""
+    columns = []
+    for variable, share in zip(end.variables, shares.T, strict=True):
+        low, high = variable.search_range(math.inf)
+        if math.isfinite(high - low):
+            columns.append(low + share * (high - low))
+        else:
+            columns.append(np.clip(variable.start + np.tan(_TAILS * (share - 0.5)), low, high))
+    return np.array(columns).reshape(end.size, len(shares)).T
+
+
+def shares_at(end: BoundarySet, free: Array) -> Array:
+    """The inverse of `free_variables`, for one row."""
+    shares = []
+    for variable, value in zip(end.variables, free, strict=True):
+        low, high = variable.search_range(math.inf)
+        if math.isfinite(high - low):
+            share = (value - low) / (high - low)
+            shares.append(share % 1 if variable.is_angle else share)
+        else:
+            shares.append(0.5 + math.atan(value - variable.start) / _TAILS)
+    return np.array(shares)

@@ -90,6 +90,17 @@ class ForceModel:
         total = sum((force(inputs) for force in self.extra), SX(3, 1))
         return self.model.for_mass(mass), total / self.scales.of(ACCELERATION)
 
+    def squared_pace(self, time: SX, position: SX) -> SX:
+        """The square of the angular rate of a circular orbit here, summed over the bodies."""
+        bodies = self.attractors(time)
+        return sum((b.gm * ca.sumsqr(position - b.position) ** -1.5 for b in bodies), SX(0))
+
+    def paces(self, times: Array, positions: Array) -> Array:
+        """The root of `squared_pace`, at each row."""
+        time, position = SX.sym("t"), SX.sym("r", 3)
+        evaluate = Evaluator.of([time, position], [ca.sqrt(self.squared_pace(time, position))])
+        return evaluate(times[:, None], positions)[0][:, 0]
+
     def coast(self) -> OdeSystem:
         """Position and velocity, until a surface is met."""
         time, state = SX.sym("t"), SX.sym("x", 6)

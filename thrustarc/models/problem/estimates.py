@@ -6,11 +6,13 @@ import math
 from dataclasses import replace
 from typing import TypeVar
 
+import casadi as ca
 import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator
 from ...support.arrays import Array
+from ..boundaries.sets import BoundarySet
 from ..dynamics.shadows import ShadowModel
 from ..spacecraft.propulsion import Propulsion
 from .ocp import Ocp
@@ -49,6 +51,18 @@ def is_planar(problem: Ocp) -> bool:
     lift = Evaluator.of([time, state], [problem.forces.coast_rate(time, state)[5]])
     states = np.vstack([end.at(end.spread(16) + 0.1) for end in problem.ends])
     return bool(np.abs(np.column_stack([states[:, [2, 5]], *lift([1.0], states)])).max() < 1e-14)
+
+
+def is_whole_orbit(problem: Ocp, end: BoundarySet) -> bool:
+    """Whether a coast from a state of this end stays on it."""
+    if not end.size or end.moves:
+        return False
+    free, time, state = SX.sym("free", end.size), SX.sym("t"), SX.sym("x", 6)
+    rate = ca.substitute(problem.forces.coast_rate(time, state), state, end.state(free, time))
+    slopes = Evaluator.of([free, time], [rate, ca.jacobian(end.state(free, time), free)])
+    flow, ways = map(np.nan_to_num, slopes.one(np.clip(end.start + 0.1, *end.bounds), [0.0]))
+    ways = ways.reshape(6, end.size)
+    return bool(np.linalg.norm(ways @ np.linalg.lstsq(ways, flow)[0] - flow) < 1e-6)
 
 
 def unconstrained(problem: P) -> P:

@@ -114,6 +114,11 @@ class Nearest:
         chosen = best[: departure.size], best[departure.size :]
         return cls(chosen, np.array([departure.at(chosen[0]), arrival.at(chosen[1])]), distance)
 
+    @functools.cached_property
+    def axes(self) -> list[float]:
+        """The two semi-major axes, the lesser first."""
+        return sorted(float(Osculating.of(SX(state)).a) for state in self.states)
+
     @property
     def apsides(self) -> tuple[float, float]:
         """The lower periapsis and the higher apoapsis."""
@@ -137,8 +142,7 @@ class Nearest:
 
     def turns(self, problem: Ocp) -> float:
         """As if the speed on a circle changed steadily."""
-        first, last = (float(Osculating.of(SX(state)).a) ** -0.5 for state in self.states)
-        speeds = np.linspace(first, last, 9)
+        speeds = np.linspace(self.axes[0] ** -0.5, self.axes[1] ** -0.5, 9)
         return float(np.mean(speeds**3)) * self.duration(problem) / TURN
 
 

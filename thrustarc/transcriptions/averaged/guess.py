@@ -9,6 +9,7 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator
+from ...models.problem.estimates import burn_time
 from ...support.arrays import Array
 from .ends import End, Nearest, distance_parts, least_squares
 from .first_mesh import FIRST_FADE, Samples, duration_bounds
@@ -20,6 +21,10 @@ from .steering import costate_scales
 _STEPS, _MOST_STEPS = 40, 600
 # In radians of the natural forces' turning.
 _TURN_A_STEP = 0.35
+# Between sizes that are closer than this, Hohmann's transfer saves under 0.2%.
+_LEAST_RATIO = 1.2
+# The steering aims past that eccentricity, since it never quite gets to where it aims.
+_DETOUR = 1.5
 
 
 class Guesser:
@@ -31,21 +36,25 @@ class Guesser:
         self._model, self._ends, self._nearest = model, ends, nearest
         slow, free, time = SX.sym("slow", SLOW), SX.sym("free", ends[1].boundary.size), SX.sym("t")
         goal, stretch = ends[1].function(free, time)[:SLOW], SX.sym("stretch")
-        orbits = (
+        here, there = (
             ca.vertcat(ca.sqrt((1 - ca.sumsqr(y[1:3])) * ca.exp(-y[0])), y[1:])
             for y in (slow, goal)
         )
-        gaps = distance_parts(next(orbits), next(orbits), stretch)
+        detour = SX.sym("detour", 2)
+        gaps = distance_parts(here, there, stretch)
+        steered = distance_parts(here, there + ca.vertcat(0, detour, 0, 0), stretch)
         scale = 2 / ca.sqrt((1 + ca.sumsqr(slow[3:])) * (1 + ca.sumsqr(goal[3:])))
         periapsis = ca.exp(slow[0]) / (1 + ca.sqrt(ca.sumsqr(slow[1:3]) + 1e-6))
         # As in Q-law, a factor that grows near the floor turns the steering away from it.
         penalty = 1 + 0.3 * ca.exp(60 * (1 - periapsis / floor)) if floor else 1
-        slope = ca.gradient(ca.sumsqr(gaps) * penalty, slow)
+        slope = ca.gradient(ca.sumsqr(steered) * penalty, slow)
         weights = -slope / ca.vertcat(*costate_scales(slow[3], slow[4]))
         gaps, weights = ca.substitute([gaps, weights], [stretch], [scale])
         given = [free, slow, time]
         self._gaps = Evaluator.of(given, [gaps, ca.vec(ca.jacobian(gaps, free).T)])
-        self._weights = Evaluator.of(given, [weights / ca.sqrt(ca.sumsqr(weights) + 1e-300)])
+        self._weights = Evaluator.of(
+            [*given, detour], [weights / ca.sqrt(ca.sumsqr(weights) + 1e-300)]
+        )
 
     def nearest_goal(self, slow: Array, free: Array, time: float) -> tuple[Array, float]:
         """From `free`, the arrival's free variables that are nearest, and the delta-v to there."""
@@ -55,21 +64,37 @@ class Guesser:
         )
         return least_squares(self._gaps, starts, bounds, 12, slow, np.array([time]))
 
-    def guess(self, delay: float) -> MeanPath:
+    @property
+    def may_gain_by_ellipses(self) -> bool:
+        """With time to coast, burns about the apsides beat a round spiral, as Hohmann's do. But
+        that spiral is a local optimum, which the optimizer does not leave."""
+        problem, (low, high) = self._model.problem, self._nearest.axes
+        if self._model.throttle_law != "fuel" or high < _LEAST_RATIO * low:
+            return False
+        return burn_time(problem, self._nearest.delta_v) < 0.9 * self._nearest.duration(problem)
+
+    def _detour(self, slow: Array) -> Array:
+        """An eccentricity along the present one, by which an apsis stays near an end's orbit."""
+        (low, high), e = self._nearest.axes, math.hypot(*slow[1:3])
+        a = math.exp(slow[0]) / (1 - e**2)
+        wanted = max(min(1 - low / a, high / a - 1), 0.0)
+        return np.asarray(_DETOUR * wanted * (slow[1:3] / e if e > 1e-6 else np.array([1.0, 0.0])))
+
+    def guess(self, delay: float, by_ellipses: bool = False) -> MeanPath:
         problem = self._model.problem
         (shortest, longest), throttle = duration_bounds(problem, delay), 1.0
-        flight = self._fly(delay, throttle, longest)
+        flight = self._fly(delay, throttle, longest, by_ellipses)
         wanted = shortest if problem.objective == "time" else longest
         for _ in range(3):
             needed = throttle * flight.times[-1] / wanted if wanted else 1.0
             needed = min(needed, 1.0) if problem.propulsion.is_limited else needed
             if abs(needed / throttle - 1) < 0.02:
                 break
-            flight = self._fly(delay, throttle := needed, 1.5 * longest)
+            flight = self._fly(delay, throttle := needed, 1.5 * longest, by_ellipses)
         duration = wanted if problem.objective != "time" else flight.times[-1]
         return flight.on_mesh(self._model, delay, min(max(duration, shortest), longest), throttle)
 
-    def _fly(self, delay: float, throttle: float, longest: float) -> Samples:
+    def _fly(self, delay: float, throttle: float, longest: float, by_ellipses: bool) -> Samples:
         model, (departure, arrival) = self._model, self._ends
         first = departure.at(self._nearest.free[0], delay)
         state = np.array([*first[:SLOW], model.problem.ends.initial_mass, first[SLOW]])
@@ -82,7 +107,8 @@ class Guesser:
             free, distance = least_squares(self._gaps, free[None], bounds, 2, state[:SLOW], now)
             if not math.isfinite(distance):
                 break
-            weights = self._weights.one(free, state[:SLOW], now)[0]
+            detour = self._detour(state[:SLOW]) * by_ellipses
+            weights = self._weights.one(free, state[:SLOW], now, detour)[0]
             rows.append((time, state, weights, turning, free))
             stalls, least = (0, distance) if distance < least - gain / 20 else (stalls + 1, least)
             is_lost = stalls > _STEPS or state[MASS] < 0.05 * rows[0][1][MASS]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers import Budget, NlpSolver
+from ...solvers.damping import damped
 from ...support.arrays import Array
 from ...support.units import TURN
 from .mean_path import MeanPath
@@ -20,6 +21,7 @@ from .transcription import Elements, Settings, Transcription
 _ROUGH, _FINE, _FEASIBLE = 1e-5, 1e-6, 1e-5
 _MOST_STRAY = 0.3
 _MOST_ITERATIONS, _NEAR_ITERATIONS = 250, 60
+_MOST_ROUNDS, _ON_ITS_WAY = 5, 1e-2
 _FIRM, _NEGLIGIBLE = 1e-2, 1e-3
 
 
@@ -65,6 +67,19 @@ class Optimizer:
         return second if second.converged else min(first, second, key=lambda each: each.rank)
 
     def _solve(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
+        """Past `most` iterations it goes on only while it is on its way to a cheaper optimum."""
+        before = path.cost(self._model)
+        for _ in range(_MOST_ROUNDS):
+            found = self._iterate(path, settings, tolerance, most)
+            is_gaining = found.violation < _ON_ITS_WAY and found.cost < before * (
+                1 - _NEGLIGIBLE / 2
+            )
+            if found.converged or not is_gaining or self._budget.spent:
+                break
+            path, before, most = found.path, found.cost, _NEAR_ITERATIONS
+        return found
+
+    def _iterate(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
         transcription = Transcription(self._elements, path, settings)
         nlp = transcription.nlp
         gaps = nlp.equations.residuals(nlp.start)
@@ -80,7 +95,9 @@ class Optimizer:
             tolerance=max(self._solver.tolerance, tolerance),
             max_iterations=min(self._solver.max_iterations, most),
         )
-        result = solver.solve(transcription.nlp, self._budget)
+        if self._model.throttle_law == "fuel":
+            nlp = damped(nlp, 100 * settings.barrier)
+        result = solver.solve(nlp, self._budget)
         self.iterations += result.iterations or 0
         found, violation = transcription.path_at(result.x), transcription.nlp.violation(result.x)
         cost = found.cost(self._model) if math.isfinite(violation) else math.inf

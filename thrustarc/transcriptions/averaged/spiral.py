@@ -21,6 +21,7 @@ from .guess import Guesser
 from .model import AveragedModel
 from .optimum import Optimizer, Optimum
 from .orbit import SLOW, coordinates_for
+from .refinement import MIDDLE_WIDTH, sharpened
 from .schedule import Schedule
 from .transcription import Elements, Settings
 
@@ -85,6 +86,10 @@ class SpiralSolver:
                 roughs.append(self.optimizer.rough(guess, settings))
             if guess is None or not roughs[-1].converged:
                 roughs.append(self.optimizer.rough(guesser.guess(delay), settings))
+            if guess is None and guesser.may_gain_by_ellipses and not self._budget.spent:
+                # A throttle that is softer would lead back to the round spiral.
+                guess = sharpened(guesser.guess(delay, True), self.model, MIDDLE_WIDTH)
+                roughs.append(self.optimizer.rough(guess, settings))
         best = min(roughs, key=lambda each: each.rank)
         return self.optimizer.finished(best) if best.is_feasible else best
 

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...solvers.nlp import COST, Equations, Expression, Linear, Nlp, Numbering, Term
+from ...solvers.nlp import COST, Equations, Expression, Nlp, Numbering, Term, linear
 from ...support.arrays import Array
 from ...support.units import TURN
 from .ends import End
@@ -103,8 +103,7 @@ class Transcription:
         )
 
     def _linear(self, rows: Array, columns: Array, factors: Array | float) -> None:
-        parts = (part.reshape(-1, 1) for part in np.broadcast_arrays(columns, rows, factors))
-        self._terms.append(Term(Linear(), *parts))
+        self._terms.append(linear(rows, columns, factors))
 
     def _data(self, shares: Array) -> Array:
         data = np.zeros((len(shares), len(Datum)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....engine import Piecewise
 from ....results import Trajectory
-from ....solvers.nlp import COST, Equations, Linear, Nlp, Numbering, Term
+from ....solvers.nlp import COST, Equations, Nlp, Numbering, Term, linear
 from ....support.arrays import Array
 from ...retiming import at_nodes_in_time
 from ..mean_path import DEGREE, PLACES, WEIGHTS_IN_TIME, basis
@@ -169,8 +169,3 @@ class Arc:
         return Trajectory(
             model.problem.scales, states, thrust, np.asarray(thrust.series.any(axis=(1, 2)))
         )
-
-
-def linear(rows: Array, columns: Array, factors: Array | float) -> Term:
-    parts = (part.reshape(-1, 1) for part in np.broadcast_arrays(columns, rows, factors))
-    return Term(Linear(), *parts)

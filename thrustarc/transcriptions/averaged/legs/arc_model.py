@@ -43,8 +43,7 @@ class ArcModel:
         problem, point = self.problem, self.point
         time, engine = point[TIME], problem.propulsion.at(point[TIME], point[:TIME])
         square = ca.sumsqr(point[:3])
-        bodies = problem.forces.attractors(time)
-        pace = sum(body.gm * ca.sumsqr(point[:3] - body.position) ** -1.5 for body in bodies)
+        pace = problem.forces.squared_pace(time, point[:3])
         pace += ca.sumsqr(point[3:6]) / square + problem.propulsion.rated_thrust / ca.sqrt(square)
         thrust = engine.thrust * throttle
         coast = problem.forces.coast_rate(time, point[:6], point[MASS])

@@ -12,10 +12,10 @@ import numpy as np
 from casadi import SX
 
 from ....models import Ocp
-from ....solvers.nlp import COST, Element, Equations, Expression, Nlp, Numbering, Term
+from ....solvers.nlp import COST, Element, Equations, Expression, Nlp, Numbering, Term, linear
 from ....support.arrays import Array
 from ....support.stopping import wait_for
-from .arc import Arc, linear
+from .arc import Arc
 from .arc_model import MASS, POINT, TIME
 from .leg import Leg, LegModel
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ....models import Ocp
 from ....solvers import Budget, NlpSolver
+from ....solvers.damping import damped
 from ....support.arrays import Array
 from ..refinement import FADE, LEAST_WIDTH, MIDDLE_WIDTH, refined, sharpened
 from .arc import Arc
-from .damping import damped
 from .joint import Joint
 from .leg import Leg
 from .spiral_leg import SpiralLeg
@@ -86,7 +86,7 @@ class Planner:
             options=_OPTIONS | self._solver.options,
         )
         result = solver.solve(
-            damped(joint.nlp, joint.columns_of("undamped"), stage.damping), self._budget
+            damped(joint.nlp, stage.damping, spared=joint.columns_of("undamped")), self._budget
         )
         self.iterations += result.iterations or 0
         self._budget.report(f"optimizing {len(legs)} legs: {self.iterations} iterations")

@@ -13,20 +13,22 @@ from ....astro.osculating import Osculating
 from ....engine import Evaluator
 from ....models.problem.centred import Centred
 from ....solvers import Budget
+from ....solvers.evolution import Evolution
 from ....support.arrays import Array
 from ....support.units import TURN
+from ...ends import free_variables, shares_at
 from ..ends import distance_parts
 from .arc import Arc
 from .arc_model import TIME, ArcModel
 from .leg import Leg
-from .spiral_leg import SpiralModel, free_variables, shares_at
+from .spiral_leg import SpiralModel
 from .split import Split, inverse_axes
 from .steered import Steered
 from .tangential import TangentialSpirals
 
 # A trial is a row of shares: these, and then the outer end's free variables.
 _DATE, _ROUNDING, _TILT, _DISTANCE, _FREE = 0, 1, slice(2, 5), 5, 6
-_FIRST_TRIALS, _TRIALS, _PARENTS, _SPREADS = 768, 256, 8, (0.12, 0.08, 0.05, 0.03, 0.02)
+_EVOLUTION = Evolution(first=768, children=256, spreads=(0.12, 0.08, 0.05, 0.03, 0.02))
 # Dates are tried over these shares of a rough duration, and each stretch keeps its own best.
 _EARLIEST, _LATEST, _STRETCHES = 0.7, 1.5, 6
 _ROOM, _FAR, _SEEDS = (0.3, 2.5), 1e6, 8
@@ -174,37 +176,19 @@ class Search:
 
     def guesses(self, random: np.random.Generator, budget: Budget) -> Iterator[list[Leg]]:
         """The best of each stretch of dates, by an evolution strategy; the best of all first."""
-        shares = random.random((_FIRST_TRIALS, _FREE + self._end.size))
-        shares = np.vstack([shares, *self._seeds()])
-        costs = self._flown(shares).costs
-        dated = np.ptp(self._dates(np.arange(2.0))) > 0
-        for spread in _SPREADS:
-            if budget.spent or not np.isfinite(costs).any():
-                break
-            budget.report(f"searching for the arcs: {len(costs):,} flights")
-            stretches = self._stretches(shares, costs, dated)
-            parents = np.concatenate(
-                [rows[: _PARENTS // min(len(stretches), 2)] for rows in stretches[:4]]
-            )
-            children = shares[random.choice(parents, _TRIALS)]
-            children += (
-                spread * random.standard_normal(children.shape) * random.random((_TRIALS, 1)) * 2
-            )
-            children = np.abs((children + 1) % 2 - 1)
-            shares, costs = (
-                np.vstack([shares, children]),
-                np.append(costs, self._flown(children).costs),
-            )
-        for row in [rows[0] for rows in self._stretches(shares, costs, dated)]:
-            yield self._legs(shares[row])
-
-    @staticmethod
-    def _stretches(shares: Array, costs: Array, dated: bool) -> list[Array]:
-        """The rows that reach the junction, best first. With one date, a free variable serves."""
-        column = _DATE if dated else min(_FREE, shares.shape[1] - 1)
-        order = np.argsort(costs)[: np.isfinite(costs).sum()]
-        stretch = (shares[order, column] * _STRETCHES).astype(int)
-        return [order[stretch == each] for each in dict.fromkeys(stretch)]
+        budget.report("searching for the arcs")
+        shares = random.random((_EVOLUTION.first, _FREE + self._end.size))
+        # With one date, a free variable serves.
+        is_dated = np.ptp(self._dates(np.arange(2.0))) > 0
+        column = _DATE if is_dated else min(_FREE, shares.shape[1] - 1)
+        best = _EVOLUTION.best_of_niches(
+            lambda rows: self._flown(rows).costs,
+            np.vstack([shares, *self._seeds()]),
+            lambda rows: (rows[:, column] * _STRETCHES).astype(int),
+            random,
+            budget,
+        )
+        return map(self._legs, best)
 
     def _legs(self, shares: Array) -> list[Leg]:
         split, sense, trial = self._split, self._sense, self._flown(shares[None])

@@ -16,6 +16,7 @@ from ....models.boundaries.sets import BoundarySet
 from ....models.problem.centred import Centred
 from ....models.problem.coordinates import LONGITUDE, EquinoctialCoordinates
 from ....support.arrays import Array
+from ...ends import free_variables
 from ..ends import End
 from ..mean_path import MeanPath
 from ..model import AveragedModel
@@ -24,34 +25,9 @@ from ..transcription import Elements, Settings, Transcription
 from .leg import Block, Port
 from .split import Region, inverse_axes
 
-_SAMPLES, _TAILS = 128, 2.8
+_SAMPLES = 128
 # A mean periapsis is not the lowest point. A junction's apoapsis may pass its first guess.
 _ROOM_BELOW, _ROOM_ABOVE = 1.02, 3.0
-
-
-def free_variables(end: BoundarySet, shares: Array) -> Array:
-    """Rows of shares from zero to one, spread over all that the variables can be."""
-    columns = []
-    for variable, share in zip(end.variables, shares.T, strict=True):
-        low, high = variable.search_range(math.inf)
-        if math.isfinite(high - low):
-            columns.append(low + share * (high - low))
-        else:
-            columns.append(np.clip(variable.start + np.tan(_TAILS * (share - 0.5)), low, high))
-    return np.array(columns).reshape(end.size, len(shares)).T
-
-
-def shares_at(end: BoundarySet, free: Array) -> Array:
-    """The inverse of `free_variables`, for one row."""
-    shares = []
-    for variable, value in zip(end.variables, free, strict=True):
-        low, high = variable.search_range(math.inf)
-        if math.isfinite(high - low):
-            share = (value - low) / (high - low)
-            shares.append(share % 1 if variable.is_angle else share)
-        else:
-            shares.append(0.5 + math.atan(value - variable.start) / _TAILS)
-    return np.array(shares)
 
 
 class SpiralModel:

@@ -1,0 +1,52 @@
+"""An evolution strategy in the unit cube, which keeps the best of several niches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..support.arrays import Array
+from .budget import Budget
+
+_PARENTS, _BREEDING_NICHES = 8, 4
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """After `first` random points, each generation has `children`, about one of the `spreads`
+    from their parents."""
+
+    first: int
+    children: int
+    spreads: tuple[float, ...]
+
+    def best_of_niches(
+        self,
+        cost: Callable[[Array], Array],
+        points: Array,
+        niche: Callable[[Array], Array],
+        random: np.random.Generator,
+        budget: Budget,
+    ) -> Array:
+        """A row for each niche that has a finite cost, best first. Both functions take rows."""
+        costs = cost(points)
+
+        def ranked() -> list[Array]:
+            order = np.argsort(costs)[: np.isfinite(costs).sum()]
+            labels = niche(points[order])
+            return [order[labels == label] for label in dict.fromkeys(labels)]
+
+        for spread in self.spreads:
+            if budget.spent or not (niches := ranked()):
+                break
+            each = _PARENTS // min(len(niches), 2)
+            parents = np.concatenate([rows[:each] for rows in niches[:_BREEDING_NICHES]])
+            children = points[random.choice(parents, self.children)]
+            steps = spread * random.standard_normal(children.shape)
+            children = np.abs(
+                (children + steps * random.random((self.children, 1)) * 2 + 1) % 2 - 1
+            )
+            points, costs = np.vstack([points, children]), np.append(costs, cost(children))
+        return np.asarray(points[[rows[0] for rows in ranked()]])
