@@ -33,7 +33,7 @@ class CollocationGuess:
         cls, model: Model, initial_guess: InitialGuess, parameters: Array
     ) -> CollocationGuess | None:
         """`None` if the independent variable does not rise along the guess."""
-        shares = _fine_shares(initial_guess)
+        shares = _fine_shares(initial_guess, model.independent != LONGITUDE)
         times, places = shares * initial_guess.duration, initial_guess.states(shares)
         pushes = np.zeros((len(shares), 3))
         if initial_guess.velocity_gain is not None:
@@ -83,7 +83,7 @@ class CollocationGuess:
 
     def density(self, model: Model, intervals: int | None) -> Array:
         """Rows of places, and of the intervals that are wanted until each."""
-        grid = np.linspace(self.first, self.last, 2 if model.independent == LONGITUDE else 2000)
+        grid = np.linspace(self.first, self.last, 2 if model.independent == LONGITUDE else 20_000)
         if model.independent == LONGITUDE:
             wanted = (grid - self.first) / TURN * _INTERVALS_A_TURN
         else:
@@ -151,7 +151,7 @@ def _unit(vectors: Array) -> Array:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _fine_shares(initial_guess: InitialGuess) -> Array:
+def _fine_shares(initial_guess: InitialGuess, is_cartesian: bool) -> Array:
     """Close enough that the position and the velocity turn little from each to the next."""
     shares = np.linspace(0, 1, 400)
     radii = np.linalg.norm(initial_guess.states(shares)[:, :3], axis=1)
@@ -159,8 +159,11 @@ def _fine_shares(initial_guess: InitialGuess) -> Array:
         0, 1, 400 + int(min(initial_guess.duration / max(radii.min(), 0.05) ** 1.5, 1e5))
     )
     for _ in range(8):
-        rays = _unit(initial_guess.states(shares)[:, :3])
-        is_long = np.linalg.norm(np.diff(rays, axis=0), axis=1) > 0.2
+        states = initial_guess.states(shares)
+        is_long = np.linalg.norm(np.diff(_unit(states[:, :3]), axis=0), axis=1) > 0.2
+        if is_cartesian:
+            # A jump stays as large when its step is halved, so only a few more are added there.
+            is_long |= np.linalg.norm(np.diff(states[:, 3:], axis=0), axis=1) > 0.02
         if not is_long.any():
             break
         shares = np.sort(np.append(shares, (shares[1:] + shares[:-1])[is_long] / 2))

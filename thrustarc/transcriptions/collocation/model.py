@@ -62,6 +62,21 @@ class Model:
             [*inputs, self.control, self._illumination], [self._rate, self._running]
         )
 
+    @functools.cached_property
+    def _pace(self) -> SX:
+        return ca.sqrt(1 + self.problem.forces.squared_pace(self.state[TIME], self.cartesian[:3]))
+
+    @functools.cached_property
+    def paces(self) -> Evaluator:
+        """About how quickly the motion changes at each state."""
+        return Evaluator.of([self.state], [self._pace])
+
+    @functools.cached_property
+    def sundman_width(self) -> Expression:
+        """From a state and a width in time, and a factor."""
+        width, factor = SX.sym("width"), SX.sym("factor")
+        return Expression(ca.vertcat(self.state, width), factor * width * self._pace, factor)
+
     @functools.cache  # noqa: B019 (a model lives for one solve)
     def point(self, has_soft_shadows: bool) -> Expression:
         """The rates, the room in the control's cone, the running cost and the path's margins.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...models.problem.coordinates import LONGITUDE
 from ...solvers import Budget, Nlp, NlpResult, NlpSolver
+from ...solvers.damping import damped, staying_near
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..method import Attempt
@@ -21,6 +22,8 @@ from .transcription import Smoothing, Transcription
 
 _LEAK, _EDGES = 1e-3, (0.4, 0.2)
 _ROUGH, _MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 1e-5, 300, 200
+# How far a step may err from its linear model, in a first try and a second; and all gaps together.
+_STRAYS, _MOST_GAPS = (3e-3, 1e-4), 0.1
 _MOST_MESHES, _MOST_POINTS = 10, 40_000
 # On a longer spiral only the end turns stretch, so that the points keep their place on the orbit.
 MANY_TURNS = 15
@@ -105,24 +108,32 @@ class Refiner:
     def _refined(self, solved: Solved, mode: Mode) -> Solved | None:
         model, shadows, best = self.model, structure.shadows_of(self.model, solved.iterate), None
         mesh: Mesh | None = None
+        may_drop_arcs = True
         for _ in range(_MOST_MESHES):
             if self.budget.spent:
                 break
-            guess = solved.as_guess()
+            guess, is_laid_anew = solved.as_guess(), mesh is None
             if mesh is None:
                 whole = np.array([[guess.first, guess.last]])
                 is_steady = mode == Mode.FREE or model.is_steady
                 burns = whole if is_steady else structure.burns_of(solved.iterate)
+                guess, burns = structure.without_idle_coasts(model, guess, burns)
                 mesh = self._mesh(guess, burns, shadows, mode)
             self.budget.report(f"solving on {len(mesh.reach):,} arcs, {mesh.firsts[-1]:,} points")
             transcription = Transcription(model, guess.on(model, mesh), Smoothing(_LEAK * 1e-2))
-            solved = self._solve(
-                transcription, solved.origin, solved.iterations, 1e-5, is_rough=False
-            )
-            if not solved.is_feasible:
+            is_retry = bool(best and is_laid_anew and may_drop_arcs)
+            found = self._fine(transcription, solved, 1 if is_retry else 2)
+            if found.is_feasible:
+                solved = found
+            elif is_retry:
+                # Near an unstable orbit, a burn too short to see may be what sets the path off.
+                may_drop_arcs = False
+            else:
                 break
             mesh, present = solved.iterate.mesh, structure.shadows_of(model, solved.iterate)
-            if structure.is_outdated(mesh, present):
+            if structure.lacks_a_coast(mesh, present) or (
+                may_drop_arcs and structure.has_collapsed(mesh)
+            ):
                 mesh, best, shadows = None, best or solved, structure.with_earlier(present, shadows)
                 continue
             best, excess = solved, self._errors(solved.iterate) / self.tolerance
@@ -130,6 +141,14 @@ class Refiner:
                 break
             mesh = mesh.refined(excess)
         return best
+
+    def _fine(self, transcription: Transcription, before: Solved, tries: int) -> Solved:
+        """Cartesian paths lie in curved valleys of the cost, which only short steps can follow."""
+        for stray in _STRAYS[:tries] if self.model.independent == TIME else [None]:
+            found = self._solve(transcription, before.origin, before.iterations, 1e-5, False, stray)
+            if found.is_feasible or self.budget.spent:
+                break
+        return found
 
     def _mesh(self, guess: CollocationGuess, burns: Array, shadows: Array, mode: Mode) -> Mesh:
         is_long = (
@@ -151,17 +170,21 @@ class Refiner:
         iterations: int,
         barrier: float,
         is_rough: bool,
+        stray: float | None = None,
     ) -> Solved:
         most = _MOST_ROUGH_ITERATIONS if is_rough else _MOST_FINE_ITERATIONS
+        nlp = transcription.nlp(barrier)
+        # IPOPT would drop multipliers of this size, and take its first step with no curvature.
+        options = {"constr_mult_init_max": 1e9}
+        if self.model.independent == TIME:
+            options |= staying_near(nlp, _MOST_GAPS)
         solver = replace(
             self.solver,
             tolerance=max(self.solver.tolerance, _ROUGH / 10 if is_rough else 1e-8),
             max_iterations=min(self.solver.max_iterations, most),
-            # IPOPT would drop multipliers of this size, and take its first step with no curvature.
-            options={"constr_mult_init_max": 1e9} | self.solver.options,
+            options=options | self.solver.options,
         )
-        nlp = transcription.nlp(barrier)
-        result = solver.solve(nlp, self.budget)
+        result = solver.solve(nlp if stray is None else damped(nlp, 0.1, stray), self.budget)
         iterations += result.iterations or 0
         return Solved(
             transcription, nlp, result, transcription.unpack(result.x), origin, iterations

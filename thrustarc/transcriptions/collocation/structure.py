@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models.problem.estimates import is_whole_orbit
 from ...support.arrays import Array
-from .iterate import Iterate
+from .iterate import CollocationGuess, Iterate
 from .mesh import Mesh, Mode
-from .model import Model
+from .model import TIME, Model
 
 _FAINT, _DIP = 0.03, 0.8
 # In the independent variable: an arc that is shorter has collapsed.
@@ -41,6 +42,31 @@ def burns_of(solved: Iterate) -> Array:
             start = cells[0] if is_first else cells[-1] - area if is_last else centre - area / 2
             burns.append((start, cells[-1] if is_last else start + area))
     return np.array(burns).reshape(-1, 2)
+
+
+def without_idle_coasts(
+    model: Model, guess: CollocationGuess, burns: Array
+) -> tuple[CollocationGuess, Array]:
+    """A coast along an end's own orbit changes nothing, and so leaves the optimum undetermined."""
+    problem = model.problem
+    is_plain = problem.forces.is_autonomous and not (problem.eclipses.bodies or problem.constraints)
+    real = burns[np.diff(burns)[:, 0] > _SHORTEST * min(guess.last - guess.first, 1.0)]
+    if not (len(real) and is_plain and problem.ends.revolutions is None):
+        return guess, burns
+    may_wait = [is_whole_orbit(problem, end) for end in problem.ends]
+    ends = np.where(may_wait, real[[0, -1], [0, 1]], [guess.first, guess.last])
+    start, end = guess.values(ends)[:, TIME]
+    if problem.ends.arrival.moves or end - start <= problem.timing.shortest or not any(may_wait):
+        return guess, burns
+    shift = start * (model.independent == TIME)
+
+    def values(at: Array) -> Array:
+        rows = guess.values(at + shift)
+        rows[:, TIME] -= start
+        return rows
+
+    first, last = ends - shift
+    return replace(guess, first=first, last=last, values=values), real - shift
 
 
 def shadows_of(model: Model, solved: Iterate) -> Array:
@@ -113,10 +139,12 @@ def with_earlier(shadows: Array, earlier: Array) -> Array:
     return np.vstack([shadows, np.reshape(kept, (-1, 3))])
 
 
-def is_outdated(mesh: Mesh, shadows: Array) -> bool:
-    """Whether an arc has collapsed, or an eclipse lacks a coast."""
+def has_collapsed(mesh: Mesh) -> bool:
     lengths = np.diff(mesh.breaks[mesh.arc_ends], prepend=mesh.breaks[0])
+    return bool((lengths < _SHORTEST * min(np.ptp(mesh.breaks), 1.0)).any())
+
+
+def lacks_a_coast(mesh: Mesh, shadows: Array) -> bool:
     darkest = shadows[shadows[:, 2] - shadows[:, 0] > 2.001 * _LEAST_COAST, 1]
     owners = np.clip(np.searchsorted(mesh.breaks, darkest) - 1, 0, len(mesh.modes) - 1)
-    is_collapsed = lengths < _SHORTEST * min(np.ptp(mesh.breaks), 1.0)
-    return bool(is_collapsed.any() or (mesh.modes[owners] != Mode.OFF).any())
+    return bool((mesh.modes[owners] != Mode.OFF).any())

@@ -12,7 +12,7 @@ from ...engine import Evaluator
 from ...models.problem.coordinates import LONGITUDE
 from ...models.problem.limits import conditions, terminal_cost
 from ...solvers import Equations, Nlp, NlpResult
-from ...solvers.nlp import COST, Expression, Linear, Numbering, Term
+from ...solvers.nlp import COST, Expression, Linear, Numbering, Term, linear
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..ends import end_coordinates
@@ -21,6 +21,8 @@ from .mesh import Mode, radau
 from .model import CONTROLS, MASS, STATES, TIME, Model
 
 _NARROWEST = 1e-7
+# A path has close passes if orbits are somewhere this many times quicker than elsewhere.
+_CLOSE_PASS = 8.0
 # In the sense of the shadow's own function, which is about an angle.
 SUNLIT = 1e-8
 
@@ -64,7 +66,8 @@ class Transcription:
                 np.column_stack([self.motion, self._cones, np.full(points, COST), self.margins]),
                 np.column_stack([*data, np.full(points, smoothing.edge)]),
             ),
-            self._linear_term(rows),
+            self._linear_term(),
+            self._ties(rows),
             *(self._end_term(side, rows) for side in (0, 1)),
         ]
         if len(mesh.edges):
@@ -89,7 +92,11 @@ class Transcription:
         bound(sizes, (modes == Mode.FULL) | (model.is_steady & (modes != Mode.OFF)), np.inf)
         bound(sizes, -np.inf, problem.propulsion.throttle_bounds[1])
         bound(self._controls[modes == Mode.OFF], 0.0, 0.0)
-        bound(self._widths, _NARROWEST, 3 * mesh.widths + 0.2 * np.median(mesh.widths))
+        spare = np.median(mesh.widths)
+        if model.independent == TIME:
+            paces = model.paces(start.states[:-1])[0][:, 0]
+            spare = np.minimum(spare, 1 / np.maximum.reduceat(paces, mesh.firsts[:-1]))
+        bound(self._widths, _NARROWEST, 3 * mesh.widths + 0.2 * spare)
         bound(self.states[1:, MASS], 0.01, np.inf)
         bound(self.states[0, TIME], 0.0, 0.0)
         if not problem.ends.departure.mass_varies:
@@ -105,7 +112,11 @@ class Transcription:
         bound(self._parameters, *problem.parameter_bounds)
 
         least, most = np.zeros((2, self.equations.constraints))
-        most[self._cones[modes != Mode.FULL]], least[self._cones[modes == Mode.OFF]] = (
+        # A burn gains by full thrust, and is left the convex cone unless it cannot rest.
+        (
+            most[self._cones[(modes != Mode.FULL) | (not model.is_steady)]],
+            least[self._cones[modes == Mode.OFF]],
+        ) = (
             np.inf,
             -1.0,
         )
@@ -145,8 +156,8 @@ class Transcription:
     def _with_parameters(self, columns: Array) -> Array:
         return np.hstack([columns, np.tile(self._parameters, (len(columns), 1))])
 
-    def _linear_term(self, rows: Numbering) -> Term:
-        """The derivative of the states' polynomials, and the ties between widths."""
+    def _linear_term(self) -> Term:
+        """The derivative of the states' polynomials."""
         mesh, entries = self.mesh, []
         for degree in np.unique(mesh.degrees):
             firsts = mesh.firsts[:-1][mesh.degrees == degree, None, None]
@@ -157,14 +168,25 @@ class Transcription:
                 radau(degree).slopes[..., None],
             )
             entries.append([part.ravel() for part in np.broadcast_arrays(*parts)])
-        tied = np.flatnonzero(np.diff(mesh.arcs) == 0)
-        ties, totals = rows.take("ties", len(tied)), mesh.widths[tied] + mesh.widths[tied + 1]
-        entries.append([self._widths[tied], ties, mesh.widths[tied + 1] / totals])
-        entries.append([self._widths[tied + 1], ties, -mesh.widths[tied] / totals])
         columns, places, factors = (
             np.concatenate(part)[:, None] for part in zip(*entries, strict=True)
         )
         return Term(Linear(), columns, places, factors)
+
+    def _ties(self, rows: Numbering) -> Term:
+        """The intervals of an arc keep their proportions. Where a path has close passes, that is
+        in Sundman's variable, or the optimizer would move a pass to where the mesh is coarse."""
+        mesh, middles = self.mesh, self.mesh.firsts[:-1] + self.mesh.degrees // 2
+        tied = np.flatnonzero(np.diff(mesh.arcs) == 0)
+        ties, totals = rows.take("ties", len(tied)), mesh.widths[tied] + mesh.widths[tied + 1]
+        intervals, ties = np.append(tied, tied + 1), np.append(ties, ties)
+        factors = np.append(mesh.widths[tied + 1] / totals, -mesh.widths[tied] / totals)
+        paces = self.model.paces(self._start.states[middles])[0][:, 0]
+        if self.model.independent == LONGITUDE or not paces.max() > _CLOSE_PASS * paces.min():
+            return linear(ties, self._widths[intervals], factors)
+        columns = np.column_stack([self.states[middles], self._widths])[intervals]
+        data = (factors / paces[intervals])[:, None]
+        return Term(self.model.sundman_width, columns, ties[:, None], data)
 
     def _end_term(self, side: int, rows: Numbering) -> Term:
         """An end's states, its constraints and, at the arrival, any cost."""
