@@ -19,8 +19,7 @@ from .shooting import DURATION, EPOCH, THRUST, TURNS
 _STEP_RATIO, _STEP_ITERATIONS = 1.3, 15
 # The count is tuned on the way up when it passes these, while that is still cheap.
 _TUNING_COUNTS = (10, 25)
-# From this count the second body pulls on the last several turns, and each needs its own legs.
-_RESONANT_COUNT, _RESONANT_LEGS = 115, (12, 4.0)
+_MOST_APPROACH_LEGS = 12
 _WORTHWHILE = 1e-5
 
 
@@ -96,15 +95,23 @@ def lower_thrust(
         )
         found = _scaled_spiral(corrector, start, new_count, before)
         if not found.is_root and new_count > count + 1:
+            if ratio < math.sqrt(_STEP_RATIO) * 1.001 and (finer := _with_longer_approach(start)):
+                start, before = finer, None
             ratio = math.sqrt(new_count / count)
             continue
         before, start, ratio = start, found, min(_STEP_RATIO, ratio**1.5)
-        if count < _RESONANT_COUNT <= new_count and start.is_root and start.shooting.tail:
-            start, before = start.recast(start.shooting.is_open, *_RESONANT_LEGS), None
         is_due = any(count < mark <= new_count < goal / 1.2 for mark in _TUNING_COUNTS)
         if is_due and turns is None and start.is_root:
             start, before = best_count(corrector, start)[0], None
     return start
+
+
+def _with_longer_approach(root: Extremal) -> Extremal | None:
+    """The lower the thrust, the more turns a second body pulls on, and each needs its own legs."""
+    shooting = root.shooting
+    if not shooting.tail or shooting.legs >= _MOST_APPROACH_LEGS:
+        return None
+    return root.recast(shooting.is_open, min(2 * shooting.legs, _MOST_APPROACH_LEGS), shooting.tail)
 
 
 def to_true_problem(
