@@ -82,6 +82,11 @@ class Lambert(Method):
     def attempts(self, task: Task) -> Iterator[Attempt]:
         return Search(task, self._layout(task), self._descent(task), self.starts).attempts()
 
+    def least_effort(self, task: Task) -> float:
+        """The root-mean-square delta-v of the best least-energy path: a quick way to rank tasks."""
+        starts = Search(task, self._layout(task), self._descent(task), self.starts).explore()
+        return starts[0].energy if starts else math.inf
+
     def nlp(self, task: Task) -> Nlp:
         problem, layout = task.problem, self._layout(task)
         initial_guesses = (

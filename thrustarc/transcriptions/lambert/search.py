@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...models import Ocp
 from ...support.errors import UnsupportedError
 from ..guesses import InitialGuess, first_guesses
 from ..guesses.estimate import estimate
@@ -22,6 +24,11 @@ _PRUNING_RATIO = 1.5
 # With more turns than this, starts differ little, and only the best is taken further.
 _MANY_TURNS = 12
 _MOST_COUNTS = 12
+# The shortest duration that is tried is this many times under the likely one.
+_DURATION_RANGE, _DURATION_STEPS = 30.0, (1.1, 1.6)
+# A load is the root-mean-square thrust of a least-energy path, over the limit.
+# Under the last of these, the right phase alone may bring it down to the first.
+_EASY_LOAD, _HARD_LOAD, _PHASED_LOAD = 0.85, 2.0, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +57,7 @@ class Search:
                 yield (attempt := self._optimize(start))
                 if attempt.converged and not task.find_all:
                     return
-        starts, found = self._explore(), False
+        starts, found = self.explore(), False
         if not (starts or tried):
             raise UnsupportedError(
                 "the lambert method found no first guess whose arcs are well under half a "
@@ -64,9 +71,11 @@ class Search:
             yield (attempt := self._optimize(start))
             found |= attempt.converged
 
-    def _explore(self) -> list[_Start]:
+    def explore(self) -> list[_Start]:
         """Distinct least-energy paths, best first."""
         problem, starts = self.task.problem, list[_Start]()
+        if _has_unknown_duration(problem):
+            return self._over_durations()
         # A direct line is no stand-in for a spiral that has too few segments.
         is_spiral = problem.forces.is_about_one_body and estimate(problem).turns > 2
         for number, initial_guess in enumerate(
@@ -82,6 +91,28 @@ class Search:
             if starts and (number >= self.starts or self.task.budget.spent):
                 break
         return sorted(starts, key=lambda start: start.energy)
+
+    def _over_durations(self) -> list[_Start]:
+        """Ever longer durations, until the engine is enough for a least-energy path."""
+        problem, found = self.task.problem, list[tuple[float, float, _Start]]()
+        likely, count = estimate(problem).duration, max(self.starts // 2, 1)
+        duration = problem.timing.allowed(likely / _DURATION_RANGE)
+        while True:
+            timed = problem.with_durations(duration, duration)
+            most = problem.propulsion.most_delta_v(duration, problem.ends.initial_mass)
+            guesses = itertools.islice(first_guesses(timed), count)
+            starts = filter(None, (self._relax(g, self.layout.sizes(g)[:1]) for g in guesses))
+            start = min(starts, key=lambda each: each.energy, default=None)
+            load = math.inf if start is None else start.energy / most
+            found += [] if start is None else [(duration * max(load, 1.0), load, start)]
+            step = np.clip((load / _PHASED_LOAD) ** 0.25, *_DURATION_STEPS)
+            longer = problem.timing.allowed(duration * step)
+            is_last = longer == duration or duration > 2 * likely or self.task.budget.spent
+            if load < _EASY_LOAD or is_last:
+                break
+            duration = longer
+        found.sort(key=lambda each: (each[1] > _HARD_LOAD, each[0]))
+        return [start for *_, start in found[:count]]
 
     def _best_count(self, first: _Start) -> _Start:
         """In a fixed duration, the number of turns that takes the least energy.
@@ -133,3 +164,11 @@ class Search:
                     stage = descent.relax(path, stage.iterations)
         stage = descent.optimize(stage)
         return to_attempt(stage, finest, descent.tolerance, start.initial_guess.origin)
+
+
+def _has_unknown_duration(problem: Ocp) -> bool:
+    """Among several bodies no formula gives the least time, unless the path is a spiral."""
+    is_placed = problem.ends.arrival.moves or problem.ends.revolutions is not None
+    if problem.objective != "time" or problem.forces.is_about_one_body or is_placed:
+        return False
+    return not estimate(problem).turns
