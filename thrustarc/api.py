@@ -46,7 +46,7 @@ from .sweeps.following import Family, follow
 from .sweeps.result import SweepResult, load_sweep
 from .sweeps.sweep import Sweep
 from .sweeps.sweep_file import read_sweep
-from .transcriptions import Averaged, Collocation, Impulsive, Indirect, Lambert, Lyapunov
+from .transcriptions import Averaged, Collocation, Impulsive, Indirect, Lambert, Lyapunov, Primer
 
 __all__ = [
     "CR3BP",
@@ -83,6 +83,7 @@ __all__ = [
     "ParticleSwarm",
     "Periodic",
     "PeriodicOrbit",
+    "Primer",
     "Problem",
     "ProblemError",
     "Pyomo",

@@ -7,7 +7,7 @@ from problems import AU_KM, on_circle, too_weak
 
 import thrustarc as ta
 from thrustarc.engine import make_flow
-from thrustarc.models.problem.reach import least_delta_v
+from thrustarc.models.problem.bounds import least_delta_v
 from thrustarc.support.units import SPEED
 
 

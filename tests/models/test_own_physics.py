@@ -87,9 +87,9 @@ def test_a_solar_electric_engine_from_a_file():
     engine = {"falloff": 2, "cap": 0.9, "duty_cycle": 0.8}
     changes = {"spacecraft.thrust": "1.3 N", "spacecraft.solar_electric": engine}
     solution = ta.solve(ta.example("earth-mars", changes).transfer)
-    direct, exact = (float(link.split()[-2]) for link in solution.run.details["tried"])
-    assert solution.status == "solved"
-    assert direct == pytest.approx(exact, rel=1e-5)
+    shot = ta.solve(solution.transfer, "indirect", guess=solution)
+    assert (solution.status, solution.run.method) == ("solved", "collocation")
+    assert solution.delta_v.m == pytest.approx(shot.delta_v.m, rel=1e-5)
     for arc in solution.thrust_arcs:
         point = solution.at((arc.start + arc.end) / 2)
         power = min((AU_KM / np.linalg.norm(point.position.m)) ** 2, 0.9)

@@ -1,3 +1,4 @@
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -63,7 +64,7 @@ def test_the_table_of_methods_in_the_docs_is_true():
     ],
 )
 def test_the_chain_suits_the_physics(name, first):
-    assert auto.plan(ta.example(name).transfer.scaled, False)[0].method.name == first
+    assert auto.plan(ta.example(name).transfer.scaled, False).starts[0].method.name == first
 
 
 def test_it_says_what_it_tried(mars):
@@ -91,3 +92,36 @@ def test_a_problem_that_no_method_takes_is_refused_by_name():
     transfer = ta.Transfer(**BASE | ROWS["a longest eclipse"] | ROWS["constraints"])
     with pytest.raises(ta.UnsupportedError, match="collocation cannot take a longest eclipse"):
         ta.solve(transfer)
+
+
+def test_the_search_stops_at_the_lower_bound():
+    graveyard = ta.Transfer(
+        dynamics=ta.TwoBody("Earth"),
+        spacecraft=ta.Spacecraft(mass="1500 kg", thrust="70 mN", isp="1500 s"),
+        departure=ta.Elements(a="42164 km", e=0, i="0 deg"),
+        arrival=ta.Elements(a="42500 km", e=0, i="0 deg"),
+        duration="9 d",
+    )
+    solution = ta.solve(graveyard)
+    assert (solution.status, solution.exact, len(solution.run.details["tried"])) == (
+        "solved",
+        True,
+        1,
+    )
+    slowing = 1000 * (math.sqrt(398600.4418 / 42164) - math.sqrt(398600.4418 / 42500))
+    assert solution.delta_v.m_as("m/s") == pytest.approx(slowing, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_impulses_between_periodic_orbits_become_real_burns(dro):
+    solution = ta.solve(dro.transfer, guess=dro)
+    assert (solution.status, solution.exact, dro.exact) == ("solved", True, False)
+    assert solution.delta_v.m == pytest.approx(dro.delta_v.m, rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "most_kg"), [("halo-to-nrho", 13.684), ("mars-window", 262.47)])
+def test_it_does_as_well_as_a_long_search(name, most_kg):
+    solution = ta.solve(ta.example(name).transfer)
+    assert (solution.status, solution.exact) == ("solved", True)
+    assert solution.propellant.m_as("kg") < most_kg

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..engine import using_threads
 from ..models import Ocp, Transfer
-from ..models.problem.reach import why_unreachable
+from ..models.problem.bounds import why_unreachable
 from ..results import Run, Solution, Status, Trajectory, load, verify
 from ..results.verification.measurements import ESTIMATED, not_flown
 from ..solvers import SOLVERS, Budget, Nlp, Solver
@@ -26,6 +26,7 @@ from ..transcriptions import METHODS, Attempt, Averaged, Method, Task
 from ..transcriptions.coast import coast, unflown
 from ..transcriptions.dates import over_dates
 from . import auto
+from .search import Search
 
 Guess = Solution | str | os.PathLike[str]
 OUT_OF_TIME = "The time limit cut the search short."
@@ -46,7 +47,7 @@ def solve(
     progress: Callable[[str], None] | None = None,
     strict: bool = True,
 ) -> Solution:
-    """The best verified solution that `method` finds; by default, a chain of methods.
+    """The best verified solution that `method` finds; by default, several in turn.
 
     `guess` is an earlier solution, or its folder. `progress` is called with a line of text now
     and then. One `seed` gives one answer on any number of `threads`, unless `time_limit` cuts the
@@ -113,8 +114,8 @@ def _solve(
     problem = transfer.scaled
     start = None if is_estimate else _guess_for(problem, guess, budget)
     is_auto = _is_auto(method) and solver is None and not find_all
-    links = auto.plan(problem, start is not None) if is_auto else []
-    method, solver = _choose(problem, links[0].method if links else method, solver)
+    plan = auto.plan(problem, start is not None) if is_auto else None
+    method, solver = _choose(problem, plan.starts[0].method if plan else method, solver)
 
     def run(
         method: Method, guess: Trajectory | None, only_guess: bool, budget: Budget
@@ -123,9 +124,11 @@ def _solve(
         random = np.random.default_rng(seed)
         task = Task(problem, chosen, random, budget, guess, find_all, only_guess)
         is_open = problem.ends.latest_start and not method.tunes_date
+        # A finishing method tunes the date more cheaply than one that searches.
+        tunes = only_guess or not (plan and plan.finishes)
         attempts: list[Attempt] = []
         with budget.until_end_of(Phase.FINISH):
-            for attempt in over_dates(method, task) if is_open else method.attempts(task):
+            for attempt in over_dates(method, task, tunes) if is_open else method.attempts(task):
                 attempts.append(attempt)
         budget.report("verifying")
         return _verify_in_order(transfer, attempts, _run(method, chosen, seed), find_all, budget)
@@ -136,13 +139,14 @@ def _solve(
             # An estimate has no time to fly every revolution of a coast.
             if not (is_estimate and problem.timing.shortest):
                 idle = coast(problem.leaving_at(problem.timing.epoch))
-        solutions = []
-        if not unreachable and not idle.converged:
-            solutions = (
-                auto.follow_plan(links, run, start, budget)[:1]
-                if is_auto
-                else run(method, start, False, budget)
-            )
+        solutions, advice = [], unreachable
+        if not (unreachable or idle.converged) and plan is None:
+            solutions = run(method, start, False, budget)
+        elif plan is not None and not (unreachable or idle.converged):
+            search = Search(problem, plan, run, seed, budget)
+            solutions = list(filter(None, [search.best(start)]))
+            if search.remedy and search.remedy.is_needed and not any(s.verified for s in solutions):
+                advice = str(search.remedy)
         is_idle = not solutions and not idle.converged
         solutions = solutions or [judged(transfer, idle, _run(method, solver, seed), budget)]
         stop = _early_stop(budget)
@@ -150,7 +154,8 @@ def _solve(
             stop += " No path had been found, so this one has no thrust."
 
     def completed(solution: Solution) -> Solution:
-        notes = [unreachable, solution.run.message if solution.verified or not stop else "", stop]
+        is_telling = solution.verified or not (stop or advice)
+        notes = [advice, solution.run.message if is_telling else "", stop]
         message = " ".join(note for note in notes if note)
         return dataclasses.replace(
             solution,

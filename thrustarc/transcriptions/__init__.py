@@ -7,10 +7,11 @@ from .indirect import Indirect
 from .lambert import Lambert
 from .lyapunov import Lyapunov
 from .method import Attempt, Method, Task
+from .primer import Primer
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
-    for method in (Indirect, Impulsive, Lambert, Lyapunov, Collocation, Averaged)
+    for method in (Indirect, Impulsive, Lambert, Lyapunov, Collocation, Averaged, Primer)
 }
 
 __all__ = [
@@ -23,5 +24,6 @@ __all__ = [
     "Lambert",
     "Lyapunov",
     "Method",
+    "Primer",
     "Task",
 ]

@@ -8,49 +8,124 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..models import Ocp
+from ..solvers import Newton
 from ..solvers.budget import Phase
+from ..support.arrays import Array
 from ..support.units import DAY_S
+from .collocation.starts import rough_lambert, simplified
 from .method import Attempt, Method, Task
 
 # Of the model's unit of time, in which an orbit turns by about a radian.
-_GRID_STEP, _CLOSE = 0.5, 1e-3
-_MOST_ON_GRID, _MOST_REFINEMENTS = 13, 12
+_GRID_STEP, _CLOSE = 0.5, 5e-3
+_MOST_ON_GRID, _MOST_SCREENED, _MOST_REFINEMENTS, _MOST_BRACKETS = 13, 40, 12, 4
+# A date that screens this many times dearer than one that has an answer is not solved.
+_CONTENDER = 1.1
+_NO_ANSWER = 1e9
 
 
-def over_dates(method: Method, task: Task) -> Iterator[Attempt]:
-    """A grid of dates, and then Brent's method about the best, each from the nearest answer."""
-    from scipy.optimize import minimize_scalar
-
-    window, ephemerides = task.problem.ends.latest_start, task.problem.timing.ephemerides
-    assert ephemerides is not None
-    best: dict[float, Attempt] = {}
-    costs: dict[float, float] = {}
-    misses: list[Attempt] = []
-
-    def cost(delay: float) -> float:
-        if task.budget.spent and (best or misses):
-            return 1e9
-        task.budget.report(
-            f"leaving {delay * ephemerides.scales.time_s / DAY_S:.2f} d into the window"
-        )
-        problem = task.problem.leaving_at(ephemerides.et(delay))
-        near = min(best, key=lambda known: abs(known - delay), default=None)
-        guess = task.guess if near is None else best[near].trajectory
-        for attempt in method.attempts(replace(task, problem=problem, guess=guess, find_all=False)):
-            dated = replace(
-                attempt, trajectory=replace(attempt.trajectory, epoch=problem.timing.epoch)
-            )
-            if not attempt.converged:
-                misses.append(dated)
-            elif (value := attempt.trajectory.cost(problem)) < costs.get(delay, math.inf):
-                best[delay], costs[delay] = dated, value
-        return costs.get(delay, 1e9)
-
-    grid = np.linspace(0, window, min(3 + int(window / _GRID_STEP), _MOST_ON_GRID))
+def over_dates(method: Method, task: Task, tunes: bool = True) -> Iterator[Attempt]:
+    """The best of a grid of dates, or the date of a guess that is to be refined. If it `tunes`,
+    Brent's method then goes on from there."""
+    dates = _Dates(method, task)
     with task.budget.until_end_of(Phase.FINISH):
-        place = int(np.argmin([cost(delay) for delay in grid]))
-        if best:
-            bounds = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
-            limits = {"xatol": _CLOSE, "maxiter": _MOST_REFINEMENTS}
-            minimize_scalar(cost, bounds=bounds, method="bounded", options=limits)
-    yield from [best[min(costs, key=costs.__getitem__)]] if best else misses
+        if task.only_guess and task.guess is not None and task.guess.epoch is not None:
+            dates.cost(dates.delay_of(task.guess.epoch))
+        else:
+            dates.search()
+        if tunes and dates.best:
+            dates.tune()
+    if not dates.best:
+        yield from dates.misses
+    elif tunes:
+        yield dates.best[dates.best_delay]
+    else:
+        best = dates.best[dates.best_delay]
+        yield replace(best, converged=False, message="The date is only the best of a grid.")
+
+
+class _Dates:
+    """Each solve starts from the nearest answer, if that is close."""
+
+    def __init__(self, method: Method, task: Task) -> None:
+        assert task.problem.timing.ephemerides is not None
+        self._method, self._task, self._dates = method, task, task.problem.timing.ephemerides
+        self._window = task.problem.ends.latest_start
+        self._step = self._grid(_MOST_SCREENED)[1]
+        self.best: dict[float, Attempt] = {}
+        self.misses: list[Attempt] = []
+        self._costs: dict[float, float] = {}
+
+    @property
+    def best_delay(self) -> float:
+        return min(self._costs, key=self._costs.__getitem__)
+
+    def delay_of(self, epoch: float) -> float:
+        return min(max((epoch - self._dates.epoch) / self._dates.scales.time_s, 0.0), self._window)
+
+    def _grid(self, most: int) -> Array:
+        return np.linspace(0, self._window, min(3 + int(self._window / _GRID_STEP), most))
+
+    def _leaving(self, delay: float) -> Ocp:
+        days = delay * self._dates.scales.time_s / DAY_S
+        self._task.budget.report(f"leaving {days:.2f} d into the window")
+        return self._task.problem.leaving_at(self._dates.et(delay))
+
+    def cost(self, delay: float) -> float:
+        task = self._task
+        if task.budget.spent and (self.best or self.misses):
+            return _NO_ANSWER
+        problem = self._leaving(delay)
+        near = min(self.best, key=lambda known: abs(known - delay), default=math.inf)
+        guess = self.best[near].trajectory if abs(near - delay) < 2.5 * self._step else task.guess
+        dated = replace(task, problem=problem, guess=guess, find_all=False)
+        for attempt in self._method.attempts(dated):
+            path = replace(attempt.trajectory, epoch=problem.timing.epoch)
+            if not attempt.converged:
+                self.misses.append(replace(attempt, trajectory=path))
+            elif (value := path.cost(problem)) < self._costs.get(delay, math.inf):
+                self.best[delay], self._costs[delay] = replace(attempt, trajectory=path), value
+        return self._costs.get(delay, _NO_ANSWER)
+
+    def search(self) -> None:
+        """Where least-energy paths can rank the dates, only the best valleys are solved."""
+        grid = self._grid(_MOST_SCREENED)
+        efforts = np.array([self._effort(delay) for delay in grid] if len(grid) > 4 else [math.inf])
+        if np.isfinite(efforts).any():
+            padded, least = np.pad(efforts, 1, constant_values=math.inf), math.inf
+            is_valley = (efforts < padded[:-2]) & (efforts <= padded[2:])
+            for place in np.lexsort([efforts, ~is_valley])[:_MOST_ON_GRID]:
+                if self.best and (not is_valley[place] or efforts[place] > _CONTENDER * least):
+                    break
+                if self.cost(grid[place]) < _NO_ANSWER:
+                    least = min(least, efforts[place])
+            return
+        grid = self._grid(_MOST_ON_GRID)
+        self._step = grid[1]
+        for delay in grid:
+            self.cost(delay)
+
+    def _effort(self, delay: float) -> float:
+        task = self._task
+        if task.budget.spent or task.problem.objective not in ("fuel", "energy"):
+            return math.inf
+        plain = simplified(self._leaving(delay), task.random)
+        lambert = rough_lambert(plain)
+        if lambert.refusal(plain) is not None:
+            return math.inf
+        return lambert.least_effort(replace(task, problem=plain, solver=Newton(), guess=None))
+
+    def tune(self) -> None:
+        """The bracket moves on while the best date is at its edge."""
+        from scipy.optimize import minimize_scalar
+
+        limits = {"xatol": _CLOSE, "maxiter": _MOST_REFINEMENTS}
+        for _ in range(_MOST_BRACKETS):
+            middle = self.best_delay
+            bounds = max(middle - self._step, 0.0), min(middle + self._step, self._window)
+            minimize_scalar(self.cost, bounds=bounds, method="bounded", options=limits)
+            if abs(self.best_delay - middle) < 0.95 * self._step:
+                break
+        for edge in (0.0, self._window):
+            if 0 < abs(self.best_delay - edge) < 0.05 * self._step:
+                self.cost(edge)

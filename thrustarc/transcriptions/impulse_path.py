@@ -19,7 +19,8 @@ def fly_impulses(
 ) -> tuple[Trajectory, str]:
     """The trajectory and its integrator's name.
 
-    `states` and the cost's `gradients` in them follow the impulses; `edges` part the windows.
+    `states` and the cost's `gradients` in them follow the impulses; `edges` part the windows,
+    or where those do not touch, have a row of start and end for each.
     """
     impulses = impulses * (np.linalg.norm(impulses, axis=1) > _NO_IMPULSE)[:, None]
     sizes = np.linalg.norm(impulses, axis=1)
@@ -39,7 +40,8 @@ def fly_impulses(
     path, firsts = flow.trace_arcs(starts, np.concatenate([times[:1], times, times[-1:]]))
     pieces = len(path.series)
     jumps, windows = np.zeros((pieces, 3)), np.zeros((pieces, 2))
-    jumps[firsts[1:]], windows[firsts[1:]] = impulses, np.column_stack([edges[:-1], edges[1:]])
+    jumps[firsts[1:]] = impulses
+    windows[firsts[1:]] = edges if edges.ndim == 2 else np.column_stack([edges[:-1], edges[1:]])
     values = path.at_nodes().reshape(-1, 14)
     gains = problem.propulsion.gains(node_times(path.breaks), values[:, :7], values[:, 7:])
     switching = (problem.objective != "time") - gains

@@ -6,6 +6,8 @@ import math
 import textwrap
 from typing import Any
 
+import numpy as np
+
 from ...support.units import formatted
 from ..result import Result
 from .caveats import why_inexact
@@ -19,6 +21,8 @@ from .schema import (
     VERIFICATION_KEYS,
 )
 from .table import is_thinned
+
+_MOST_BURNS_LISTED = 12
 
 
 def summarize(solution: Result) -> dict[str, Any]:
@@ -62,12 +66,35 @@ def summarize(solution: Result) -> dict[str, Any]:
         "revolutions": solution.revolutions,
         DATA_FILES: described(solution.transfer),
         "table_is_thinned": is_thinned(solution.trajectory),
+        "burns": _burns(solution),
     }
     return dict(_as_json(summary))
 
 
 def _arc_count(solution: Result) -> int | None:
     return None if solution.is_estimate else len(solution.trajectory.thrust_arcs())
+
+
+def _burns(solution: Result) -> list[dict[str, Any]] | None:
+    """The impulses of an engine with no thrust limit, if they are few."""
+    count = np.count_nonzero(solution.trajectory.impulse_sizes)
+    if solution.problem.propulsion.is_limited or not 0 < count <= _MOST_BURNS_LISTED:
+        return None
+    return [
+        {
+            "time_d": float(impulse.time.m_as("d")),
+            "delta_v_m_s": float(np.linalg.norm(vector := impulse.delta_v.m_as("m/s"))),
+            "vector_m_s": vector.tolist(),
+        }
+        for impulse in solution.impulses
+    ]
+
+
+def _over_bound(solution: Result) -> str | None:
+    if not (solution.verified and (bound := solution.run.details.get("least_delta_v_m_s"))):
+        return None
+    excess = max(solution.delta_v.m_as("m/s") / bound - 1, 0.0)
+    return f"{bound:.3f} m/s with any thrust and time; this is {excess:.2%} more"
 
 
 def _epochs(solution: Result) -> dict[str, Any]:
@@ -111,6 +138,7 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         "propellant": solution.propellant is not None and formatted(solution.propellant, ".3f"),
         "final mass": solution.propellant is not None and formatted(solution.final_mass, ".3f"),
         "delta-v": f"{solution.delta_v.magnitude:.3f} m/s",
+        "lower bound": _over_bound(solution),
         "duration": formatted(solution.duration, ".4f"),
         **{key.split("_")[0]: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
         "eclipses": checked.longest_eclipse_min is not None
@@ -119,6 +147,10 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
         "revolutions": solution.revolutions,
         "thrust arcs": not solution.is_estimate and str(_arc_count(solution)),
+        **{
+            f"burn {number}": f"{burn['delta_v_m_s']:.3f} m/s at {burn['time_d']:.6f} d"
+            for number, burn in enumerate(_burns(solution) or (), 1)
+        },
         miss: checked.pieces and f"{gaps} ({checked.integrator}, {checked.flights})",
         "failed checks": not solution.is_estimate and "; ".join(checked.failures),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",

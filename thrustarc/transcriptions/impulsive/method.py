@@ -16,9 +16,11 @@ from ...solvers import Ipopt, Nlp, NlpSolver
 from ...support import checks
 from ..guesses import InitialGuess, first_guesses
 from ..guesses.estimate import estimate
+from ..guesses.matched import matched_flights
 from ..method import Attempt, Method, Task
 from .descent import seeded
 from .impulses import LeakingImpulse, RegularizedImpulse
+from .racing import race
 from .search import Search
 from .shaping import least_energy, sample, with_leak
 from .transcription import Transcription
@@ -37,6 +39,8 @@ class Impulsive(Method):
     `end_impulses` gives the first and last node "half" a step of thrust, or a "full" one as in the
     paper. Half keeps all thrust inside the duration, and its error falls with the square of the
     step. By default ("auto") it is full on a periodic orbit, and half elsewhere.
+
+    With `race`, it instead races that many guesses from a wide search, and gives a rough answer.
     """
 
     name = "impulsive"
@@ -47,10 +51,12 @@ class Impulsive(Method):
     shooting: str = "forward"
     mass_leak: float | None = None
     end_impulses: str = "auto"
+    race: int = 0
 
     def __post_init__(self) -> None:
         checks.whole(self.nodes, "nodes", 3, _MOST_NODES)
         checks.whole(self.starts, "starts", 1)
+        checks.whole(self.race, "race", 0, 1000)
         kinds = ("forward", "forward-backward")
         checks.settle(self, shooting=checks.choice(self.shooting, "shooting", kinds))
         ends = checks.choice(self.end_impulses, "end_impulses", ("auto", "half", "full"))
@@ -68,7 +74,12 @@ class Impulsive(Method):
         return None
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
-        search = Search(task, functools.partial(self._transcribe, task.problem))
+        transcribe = functools.partial(self._transcribe, task.problem)
+        if self.race:
+            guesses = itertools.islice(matched_flights(task.problem, task.random), self.race)
+            yield from (each.attempt() for each in race(guesses, transcribe, task.budget))
+            return
+        search = Search(task, transcribe)
         given = [] if task.guess is None else [InitialGuess.of(task.guess, task.problem)]
         for initial_guess in given:
             yield from search.refine(initial_guess)

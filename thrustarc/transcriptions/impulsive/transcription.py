@@ -1,7 +1,8 @@
-"""The transfer as an NLP over nodes at equal steps in time."""
+"""The transfer as an NLP over nodes, with an impulse at each."""
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import casadi as ca
@@ -14,8 +15,13 @@ from ...models.boundaries.sets import BoundarySet
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Linear, Numbering, Term
 from ...support.arrays import Array
-from .coasts import Coast, components
+from ..coasts import Coast, components
 from .impulses import LeakingImpulse, RegularizedImpulse
+
+# In radians of an orbit there: how far a burn may reach, and still count as at its node.
+_NEAR_ANGLE = 1.0
+# A search makes many transcriptions of one problem, which share their integrators.
+coast_of = functools.lru_cache(maxsize=4)(Coast)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +45,9 @@ class Transcription:
 
     That is half a step at an end, unless `overhangs` gives that end a whole one. The variable
     `spent` carries the delta-v so far, which keeps the thrust limit sparse. `energy_scale` is a
-    typical thrust, which brings the energy cost to the size of a delta-v.
+    typical thrust, which brings the energy cost to the size of a delta-v. The nodes are at equal
+    steps in time, unless their `shares` of the duration are given. A node then gives no more than
+    the engine could while it is near there, or the optimizer would put a long burn at a periapsis.
     """
 
     problem: Ocp
@@ -49,12 +57,14 @@ class Transcription:
     meets_midway: bool = False
     overhangs: tuple[bool, bool] = (False, False)
     energy_scale: float = 1.0
+    shares: Array | None = None
 
     def __post_init__(self) -> None:
         problem, count, impulse = self.problem, self.count, self.impulse
         is_planar, meets_midway = self.is_planar, self.meets_midway
-        self.fractions = np.linspace(0, 1, count)
-        edges = (np.arange(count + 1) - 0.5) / (count - 1)
+        self.fractions = np.linspace(0, 1, count) if self.shares is None else self.shares
+        padded = np.pad(self.fractions, 1, "reflect", reflect_type="odd")
+        edges = (padded[1:] + padded[:-1]) / 2
         self.edges = np.clip(edges, -int(self.overhangs[0]), 1 + self.overhangs[1])
         self._varied, self._width = components(is_planar), 2 if is_planar else 3
         width, columns, rows = self._width, Numbering(), Numbering()
@@ -74,7 +84,7 @@ class Transcription:
 
         root = SX.sym("root", width)
         self._delta_v = Evaluator.of([root], [impulse.delta_v(root), impulse.size(root)])
-        self._forward = self._coast_term(Coast(problem, is_planar), 0.5 if meets_midway else 1.0)
+        self._forward = self._coast_term(coast_of(problem, is_planar), 0.5 if meets_midway else 1.0)
         terms = [self._forward, self._node_term(), *self._joining_terms(is_planar, meets_midway)]
         self._groups = columns.groups
         self.equations = Equations(terms, columns.count, rows.count)
@@ -142,7 +152,8 @@ class Transcription:
     def _node_term(self) -> Term:
         problem, propulsion = self.problem, self.problem.propulsion
         root, spent, duration = SX.sym("root", self._width), SX.sym("spent"), SX.sym("duration")
-        share = SX.sym("share")
+        share, fraction = SX.sym("share"), SX.sym("fraction")
+        position = SX.sym("r", self._width * (self.shares is not None))
         size, window = self.impulse.size(root), share * duration
         # Thrust times window, by the rocket equation, so that the limit holds exactly.
         mass = problem.ends.initial_mass * propulsion.mass_ratio(spent)
@@ -155,13 +166,19 @@ class Transcription:
         outputs = [self.impulse.delta_v(root), size - spent, costs[problem.objective]]
         rows = [self._kicks, self._sums, np.full(self.count, COST)]
         if self._limits.size:
+            if self.shares is not None:
+                place = ca.vertcat(position, SX(3 - self._width, 1))
+                pace = problem.forces.squared_pace(fraction * duration, place)
+                window *= (1 + (window**2 * pace / _NEAR_ANGLE**2) ** 2) ** -0.25
             outputs.append(burnt - propulsion.rated_thrust * window)
             rows.append(self._limits)
+        inputs = ca.vertcat(root, spent, position, duration)
+        places = self.positions[:, : position.numel()]
         return Term(
-            Expression(ca.vertcat(root, spent, duration), ca.vertcat(*outputs), share),
-            self._with_duration(np.column_stack([self._impulses, self._spent])),
+            Expression(inputs, ca.vertcat(*outputs), ca.vertcat(share, fraction)),
+            self._with_duration(np.column_stack([self._impulses, self._spent, places])),
             np.column_stack(rows),
-            np.diff(self.edges)[:, None],
+            np.column_stack([np.diff(self.edges), self.fractions]),
         )
 
     def _joining_terms(self, is_planar: bool, meets_midway: bool) -> list[Term]:
@@ -173,7 +190,7 @@ class Transcription:
             self._end_term(problem.ends.arrival, -1, self.arrival, joins[-1]),
         ]
         if meets_midway:
-            terms.append(self._coast_term(Coast(problem, is_planar, sign=-1.0), -0.5))
+            terms.append(self._coast_term(coast_of(problem, is_planar, -1.0), -0.5))
             plus.append((self._incoming, self._kicks))
             minus.append((np.append(self.positions[0], self._incoming[0]), joins[0]))
         else:

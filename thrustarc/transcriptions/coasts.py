@@ -6,10 +6,10 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...engine import Arcs
-from ...models import Ocp
-from ...solvers.nlp import Element, remember_last
-from ...support.arrays import Array
+from ..engine import Arcs
+from ..models import Ocp
+from ..solvers.nlp import Element, remember_last
+from ..support.arrays import Array
 
 # For each arc, when it has to be algebra. Verification checks what these errors add up to.
 _ALGEBRAIC_ERROR = 1e-13
@@ -23,11 +23,12 @@ def components(is_planar: bool) -> list[int]:
 class Coast(Element):
     """`sign` times the state at the end of a coast.
 
-    Inputs are the state and the transfer's duration. Data are when the coast starts and how long
-    it lasts, as shares of that duration; a negative share flies backward.
+    Inputs are the state and some times, the `clocks`. Data are the factors on those that give when
+    the coast starts, and then those for how long it lasts. A negative span flies backward.
     """
 
-    def __init__(self, problem: Ocp, is_planar: bool, sign: float = 1.0) -> None:
+    def __init__(self, problem: Ocp, is_planar: bool, sign: float = 1.0, clocks: int = 1) -> None:
+        self._clocks = clocks
         varied, time = components(is_planar), SX.sym("t")
         state, whole = SX.sym("x", len(varied)), SX.zeros(6)
         whole[varied] = state
@@ -37,9 +38,9 @@ class Coast(Element):
             state, rate = ca.vertcat(state, time), ca.vertcat(rate, 1)
         self._arcs = Arcs(state, rate)
         self._arc_jacobians = remember_last(self._arcs.jacobians)
-        rows, columns = np.indices((self._size, self._size + 1)).reshape(2, -1)
+        rows, columns = np.indices((self._size, self._size + clocks)).reshape(2, -1)
         self.jacobian_pattern = rows, columns
-        self.hessian_pattern = np.triu_indices(self._size + 1)
+        self.hessian_pattern = np.triu_indices(self._size + clocks)
 
     def values(self, inputs: Array, data: Array) -> Array:
         return self._sign * self._arcs.ends(*self._arguments(inputs, data))[:, : self._size]
@@ -56,18 +57,26 @@ class Coast(Element):
 
     def algebraic(self, inputs: Array, data: Array) -> ca.Function:
         steps = self._arcs.steps_for(*self._arguments(inputs, data), _ALGEBRAIC_ERROR)
-        symbols, shares = SX.sym("inputs", self._size + 1), SX.sym("shares", 2)
-        start = ca.vertcat(symbols[:-1], *[shares[0] * symbols[-1]] * self._is_timed)
-        end = self._arcs.fixed_step(steps)(start, shares[1] * symbols[-1])[: self._size]
+        size, count = self._size, self._clocks
+        symbols, shares = SX.sym("inputs", size + count), SX.sym("shares", 2 * count)
+        time, span = (ca.dot(part, symbols[size:]) for part in ca.vertsplit(shares, count))
+        start = ca.vertcat(symbols[:size], *[time] * self._is_timed)
+        end = self._arcs.fixed_step(steps)(start, span)[:size]
         return ca.Function("coast", [symbols, shares], [self._sign * end])
 
+    def flown(self, states: Array, starts: Array, ends: Array) -> Array:
+        """The states after coasting between these times, in either direction."""
+        points = np.column_stack([states, *[starts] * self._is_timed])
+        return self._arcs.ends(points, ends - starts)[:, : self._size]
+
     def _arguments(self, inputs: Array, data: Array) -> tuple[Array, Array]:
-        times = data * inputs[:, -1:]
-        return np.hstack([inputs[:, :-1], times[:, : int(self._is_timed)]]), times[:, 1]
+        states, clocks = inputs[:, : self._size], inputs[:, None, self._size :]
+        times = (data.reshape(len(data), 2, -1) * clocks).sum(axis=2)
+        return np.hstack([states, times[:, : int(self._is_timed)]]), times[:, 1]
 
     def _chain(self, data: Array) -> Array:
         """The derivative of the arcs' arguments in the inputs."""
-        size, shares = self._size, data[:, 1 - int(self._is_timed) :]
-        chain = np.zeros((len(data), size + shares.shape[1], size + 1))
-        chain[:, :size, :size], chain[:, size:, size] = np.eye(size), shares
+        size, shares = self._size, data.reshape(len(data), 2, -1)[:, 1 - int(self._is_timed) :]
+        chain = np.zeros((len(data), size + shares.shape[1], size + self._clocks))
+        chain[:, :size, :size], chain[:, size:, size:] = np.eye(size), shares
         return chain

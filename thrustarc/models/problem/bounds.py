@@ -1,4 +1,4 @@
-"""A proof, where a simple one exists, that the engine is too weak for the transfer."""
+"""Lower bounds on the cost, which can prove that an answer is the best, or that none exists."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ import math
 
 import numpy as np
 
-from ...support.units import SPEED
+from ...support.units import DAY_S, FORCE, SPEED
 from ..boundaries.sets import BoundarySet
 from .ocp import Ocp
+
+NEAR_BOUND = 1e-4
+"""An answer within this share of a lower bound is as good as any can be."""
 
 
 def why_unreachable(problem: Ocp) -> str | None:
@@ -19,9 +22,15 @@ def why_unreachable(problem: Ocp) -> str | None:
     if available >= needed:
         return None
     to_m_s = 1000 * problem.scales.of(SPEED)
+    engine, mass = problem.propulsion, problem.ends.initial_mass
+    duration = engine.burn_time(needed, mass)
+    newtons = problem.scales.of(FORCE) * engine.rated_thrust
+    remedy = f"a duration of at least {duration * problem.scales.time_s / DAY_S:,.4g} d"
+    if problem.timing.longest:
+        remedy += f", or a thrust of at least {newtons * duration / problem.timing.longest:,.4g} N"
     return (
         f"No solution exists: full thrust for the whole duration gives {available * to_m_s:,.1f} "
-        f"m/s, and at least {needed * to_m_s:,.1f} m/s is needed. Raise the thrust or the duration."
+        f"m/s, and at least {needed * to_m_s:,.1f} m/s is needed. That takes {remedy}."
     )
 
 
@@ -57,13 +66,18 @@ def _burn(radius: float, opposite: float, new_opposite: float) -> float:
 
 def _apsides(boundary: BoundarySet) -> tuple[float, float] | None:
     """Periapsis and apoapsis, if the end is elliptic and fixes both."""
-    if boundary.moves or not all(variable.is_angle for variable in boundary.variables):
+    if boundary.moves:
         return None
-    state = boundary.at(boundary.start)
-    position, velocity = state[:3], state[3:]
-    inverse_axis = 2 / np.linalg.norm(position) - velocity @ velocity
-    latus = np.sum(np.cross(position, velocity) ** 2)
-    if inverse_axis <= 0 or latus == 0:
+    # Any free variable that is tied to the orbit's size or shape shows in these samples.
+    moves = np.random.default_rng(0).uniform(-0.3, 0.3, (8, boundary.size))
+    states = boundary.at(np.clip(boundary.start + moves, *boundary.bounds))
+    positions, velocities = states[:, :3], states[:, 3:]
+    inverse_axes = 2 / np.linalg.norm(positions, axis=1) - (velocities**2).sum(axis=1)
+    latera = (np.cross(positions, velocities) ** 2).sum(axis=1)
+    inverse_axis, latus = float(inverse_axes[0]), float(latera[0])
+    if not (inverse_axis > 1e-12 and latus > 0):
+        return None
+    if np.ptp(inverse_axes) > 1e-10 * inverse_axis or np.ptp(latera) > 1e-10 * latus:
         return None
     eccentricity = math.sqrt(max(0.0, 1 - latus * inverse_axis))
     return latus / (1 + eccentricity), (1 + eccentricity) / inverse_axis

@@ -1,0 +1,141 @@
+"""When no transfer is found: the least thrust or duration that would give one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..models import Ocp
+from ..models.dynamics.formulas import Formula
+from ..models.problem.estimates import relaxed
+from ..results import Trajectory
+from ..solvers import Budget, Ipopt, Newton
+from ..support.errors import UnsupportedError
+from ..support.units import DAY_S, FORCE
+from ..transcriptions import Attempt, Averaged, Collocation, Method, Task
+from ..transcriptions.collocation.starts import rough_lambert, simplified
+from ..transcriptions.guesses.estimate import estimate
+
+_FAMILIES = 3
+# A least-energy path's thrust is uneven, so full thrust needs less than this share of its peak.
+_MOST_SHARE, _LEAST_SHARE = 1.5, 0.1
+# An averaged spiral's duration is good to about this share.
+_AVERAGING_ERROR = 3e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Remedy:
+    """The least `thrust` found, over the rated one, and a `path` that flies with it. `duration`
+    is the least with the rated thrust, where that is known and over the bound."""
+
+    problem: Ocp
+    thrust: float
+    path: Trajectory | None = None
+    duration: float = math.nan
+
+    @property
+    def is_needed(self) -> bool:
+        return self.thrust > 1
+
+    def __str__(self) -> str:
+        scales, engine = self.problem.scales, self.problem.propulsion
+        newtons = self.thrust * engine.rated_thrust * scales.of(FORCE)
+        thrust = f"{_rounded_up(100 * (self.thrust - 1), 3):g}% more thrust"
+        text = f"No transfer was found. It needs {thrust}, which is {_rounded_up(newtons, 4):g} N"
+        if math.isfinite(self.duration):
+            text += (
+                f"; or a duration of {_rounded_up(self.duration * scales.time_s / DAY_S, 4):g} d"
+            )
+        return text + "."
+
+
+def _rounded_up(value: float, digits: int) -> float:
+    unit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+    return math.ceil(value / unit) * unit
+
+
+def remedy_for(problem: Ocp, is_spiral: bool, seed: int, budget: Budget) -> Remedy | None:
+    """`None` if the thrust or the duration has no bound, or the search for them fails."""
+    if not (problem.propulsion.is_limited and math.isfinite(problem.timing.longest)):
+        return None
+    budget.report("finding the least thrust that would do")
+    task = Task(problem, Ipopt(), np.random.default_rng(seed), budget, only_guess=True)
+    return _for_spiral(task) if is_spiral else _by_collocation(task)
+
+
+def _for_spiral(task: Task) -> Remedy | None:
+    """A spiral's least duration goes as one over its thrust."""
+    problem = task.problem
+    quickest = _best(Averaged(exact=False), replace(task, problem=_quickest(problem)))
+    if quickest is None or quickest.trajectory.averages is None:
+        return None
+    share = quickest.trajectory.duration / problem.timing.longest
+    if abs(share - 1) < _AVERAGING_ERROR:
+        return None
+    return Remedy(problem, share, None, quickest.trajectory.duration)
+
+
+def _by_collocation(task: Task) -> Remedy | None:
+    """The thrust's share becomes a parameter, and the cost. Each family of paths has its own."""
+    problem, engine = task.problem, task.problem.propulsion
+    if problem.parameter_ranges or engine.factor is not None or problem.ends.latest_start:
+        return None
+    plain = simplified(problem, task.random)
+    loose = relaxed(plain, estimate(plain).duration)
+    shaped = _attempts(rough_lambert(loose), replace(task, problem=loose, solver=Newton()))
+    shares, found = Formula(["input 8"], [0]), list[Attempt]()
+    for attempt in sorted(shaped, key=lambda each: each.trajectory.cost(loose))[:_FAMILIES]:
+        path = attempt.trajectory
+        peak = float(path.impulse_thrusts(0.0).max()) / engine.rated_thrust
+        mean = path.delta_v / engine.most_delta_v(path.duration, problem.ends.initial_mass)
+        if found and mean > 1.5 * min(_share_of(each) for each in found):
+            continue
+        scaled = replace(
+            problem,
+            propulsion=replace(engine, factor=shares),
+            objective="terminal",
+            terminal_cost=shares,
+            parameter_ranges={"thrust": [_LEAST_SHARE * min(mean, 1.0), _MOST_SHARE * peak]},
+        ).with_parameters([peak])
+        guess = replace(path, parameters=np.array([peak]))
+        found += filter(
+            None, [_best(Collocation(starts=1), replace(task, problem=scaled, guess=guess))]
+        )
+    if not found:
+        return None
+    best = min(found, key=_share_of)
+    remedy = Remedy(problem, _share_of(best), replace(best.trajectory, parameters=None))
+    if remedy.is_needed:
+        timed = replace(task, problem=_quickest(problem), guess=remedy.path)
+        quickest = _best(Collocation(starts=1), timed)
+        if (
+            quickest
+            and problem.timing.longest < quickest.trajectory.duration < problem.timing.last_time
+        ):
+            return replace(remedy, duration=quickest.trajectory.duration)
+    return remedy
+
+
+def _quickest(problem: Ocp) -> Ocp:
+    return replace(problem.with_durations(0.0, problem.timing.last_time), objective="time")
+
+
+def _share_of(attempt: Attempt) -> float:
+    assert attempt.trajectory.parameters is not None
+    return float(attempt.trajectory.parameters[0])
+
+
+def _attempts(method: Method, task: Task) -> list[Attempt]:
+    if task.budget.spent or method.refusal(task.problem) is not None:
+        return []
+    try:
+        return list(method.attempts(task))
+    except UnsupportedError:
+        return []
+
+
+def _best(method: Method, task: Task) -> Attempt | None:
+    optima = [each for each in _attempts(method, task) if each.converged]
+    return min(optima, key=lambda each: each.trajectory.cost(task.problem), default=None)

@@ -1,0 +1,169 @@
+"""The default method: runs the starts of a plan, and finishes each answer that takes the lead."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..models import Ocp
+from ..models.problem.bounds import NEAR_BOUND, least_delta_v
+from ..results import Solution, Status, Trajectory
+from ..solvers import Budget
+from ..solvers.budget import Phase
+from ..support.errors import UnsupportedError
+from ..support.units import SPEED, formatted
+from ..transcriptions import Averaged, Indirect, Method
+from .auto import Link, Plan, When
+from .remedies import Remedy, remedy_for
+
+# An optimum is preferred to an answer that is this much cheaper but not known to be one. Impulses
+# and guidance understate the cost, so an exact answer is preferred by more.
+_FOR_OPTIMUM, _FOR_EXACT = 2e-3, 0.05
+# Finishing can take this factor off the cost of a rough answer.
+_ROUGHNESS = 1.3
+# No step but the last may take more than this share of the time that is left.
+_MOST_OF_THE_TIME = 0.6
+
+Runner = Callable[[Method, Trajectory | None, bool, Budget], list[Solution]]
+"""From a method, a guess, whether only to refine that, and a budget, to the best answers."""
+
+
+class Search:
+    """`remedy` is known once a start has failed, and says if the engine is too weak."""
+
+    def __init__(self, problem: Ocp, plan: Plan, run: Runner, seed: int, budget: Budget) -> None:
+        self._problem, self._plan, self._run = problem, plan, run
+        self._seed, self._budget = seed, budget
+        self._found, self._tried = list[Solution](), list[str]()
+        self._bound = least_delta_v(problem) if problem.objective == "fuel" else 0.0
+        self.remedy: Remedy | None = None
+
+    def best(self, guess: Trajectory | None) -> Solution | None:
+        if guess is not None:
+            self._finish(guess)
+        is_diagnosed = False
+        for link in self._plan.starts:
+            if self._is_over or not self._is_due(link.when):
+                continue
+            leader, is_last = self._leader, link is self._plan.starts[-1]
+            answer = self._try(link, None, is_last and not self._plan.finishes)
+            if answer is not None and self._is_worth_finishing(answer, leader, link.is_rough):
+                self._finish(answer.trajectory, answer, link.needs_collocation)
+            if not (is_diagnosed or self._is_over or (self._leader and self._leader.verified)):
+                is_diagnosed = True
+                if self._is_hopeless(isinstance(link.method, Averaged)):
+                    break
+        return self._leader and self._annotated(self._leader)
+
+    @property
+    def _leader(self) -> Solution | None:
+        return min(self._found, key=_rank, default=None)
+
+    @property
+    def _is_over(self) -> bool:
+        leader, budget = self._leader, self._budget
+        if leader is not None and (self._meets_bound(leader) or budget.spent):
+            return True
+        return budget.left_for(Phase.FINISH) <= 0
+
+    def _meets_bound(self, solution: Solution) -> bool:
+        return solution.exact and solution.trajectory.delta_v < self._bound * (1 + NEAR_BOUND)
+
+    def _is_due(self, when: When) -> bool:
+        leader = self._leader
+        if leader is None or when is When.ALWAYS:
+            return True
+        return not (leader.exact if when is When.INEXACT else _is_final(leader))
+
+    @staticmethod
+    def _is_worth_finishing(answer: Solution, leader: Solution | None, is_rough: bool) -> bool:
+        if leader is None or not leader.exact:
+            return True
+        return answer.verified and _cost(answer) < _cost(leader) * (_ROUGHNESS if is_rough else 1)
+
+    def _finish(
+        self, path: Trajectory, answer: Solution | None = None, is_far: bool = False
+    ) -> None:
+        """Each finishing method in turn, from the best that has come of this path, until one
+        gives an exact optimum. That of averaged equations can still be bettered."""
+        done: set[tuple[Method, int]] = {(Indirect(), id(path))} if is_far else set()
+        for method in self._plan.finishes:
+            is_final = answer and _is_final(answer) and answer.run.method != Averaged.name
+            if self._is_over or is_final:
+                return
+            if (method, id(path)) not in done:
+                done.add((method, id(path)))
+                found = self._try(Link(method), path, False)
+                if found and found.verified and (found.exact or not (answer and answer.exact)):
+                    answer, path = found, found.trajectory
+
+    def _try(self, link: Link, start: Trajectory | None, is_last: bool) -> Solution | None:
+        self._budget.report(f"trying the {link.method.name} method")
+        share = self._budget if is_last else self._budget.part(_MOST_OF_THE_TIME)
+        try:
+            answers = self._run(link.method, start, start is not None, share)
+        except UnsupportedError:
+            answers = []
+        answer = answers[0] if answers else None
+        if answer is not None and link.is_rough and answer.status is Status.SOLVED:
+            run = replace(answer.run, message="Only a rough solve was finished.")
+            answer = replace(answer, status=Status.FEASIBLE, run=run)
+        label = f"{link.method.name}{' from that' * (start is not None)}"
+        self._tried.append(f"{label}: {'nothing' if answer is None else _outcome(answer)}")
+        self._found += [answer] if answer is not None else []
+        return answer
+
+    def _is_hopeless(self, is_spiral: bool) -> bool:
+        """Whether more thrust is needed. If not, the path of least thrust is a good start."""
+        budget = self._budget.part(_MOST_OF_THE_TIME / 2)
+        with budget.until_end_of(Phase.FINISH):
+            self.remedy = remedy_for(self._problem, is_spiral, self._seed, budget)
+        if self.remedy is None:
+            return False
+        if not self.remedy.is_needed and self.remedy.path is not None:
+            self._tried.append(f"least thrust: {self.remedy.thrust:.4g} of the engine's")
+            self._finish(self.remedy.path)
+        # With a second body there are too many families of paths to have seen them all.
+        return self.remedy.is_needed and self._problem.forces.is_about_one_body
+
+    def _annotated(self, solution: Solution) -> Solution:
+        details = solution.run.details | {"tried": self._tried}
+        if self._bound:
+            details["least_delta_v_m_s"] = self._bound * 1000 * self._problem.scales.of(SPEED)
+        run = replace(solution.run, details=details)
+        if self._meets_bound(solution):
+            return replace(solution, status=Status.SOLVED, run=replace(run, message=""))
+        return replace(solution, run=run)
+
+
+def _is_final(solution: Solution) -> bool:
+    return solution.status is Status.SOLVED and solution.exact
+
+
+def _cost(solution: Solution) -> float:
+    return solution.trajectory.cost(solution.problem)
+
+
+def _rank(solution: Solution) -> tuple[int, float]:
+    """Verified first, and then by cost."""
+    checked = solution.verification
+    if not checked.pieces and solution.status is Status.UNVERIFIED:
+        # It converged, and unlike those below it has not been seen to fail.
+        return 1, 0.0
+    if not solution.verified:
+        miss = checked.position_miss_km / checked.position_tolerance_km * 1e-7
+        miss += max(checked.peak_throttle - 1, 0) + (not solution.run.details)
+        return 1, miss if math.isfinite(miss) else math.inf
+    doubts = _FOR_OPTIMUM * (solution.status is not Status.SOLVED)
+    doubts += _FOR_EXACT * (not solution.exact)
+    return 0, _cost(solution) + doubts * abs(_cost(solution))
+
+
+def _outcome(solution: Solution) -> str:
+    if not solution.verified:
+        return "no verified path"
+    if solution.objective_value is not None:
+        return f"{solution.objective_value:.7g}"
+    figure = solution.duration if solution.problem.objective == "time" else solution.delta_v
+    return formatted(figure, ".7g")

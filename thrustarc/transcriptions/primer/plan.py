@@ -1,0 +1,145 @@
+"""A few impulses with coasts between them, and the changes that can be made to their number."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...models import Ocp
+from ...models.problem.estimates import is_whole_orbit
+from ...results import Trajectory
+from ...support.arrays import Array
+
+# As shares of the duration and of the delta-v.
+_SAME_TIME, _FAINT_HUMP = 1e-4, 0.01
+# As a share of the distance from the centre.
+_CLOSE = 0.1
+_MOST_HUMPS, _SAMPLES = 10, 400
+
+
+@dataclass(frozen=True, eq=False)
+class ImpulsePlan:
+    """The first and last of the `times` are the ends, whose `free` variables it has. Only those
+    two may have no impulse. `states` need not obey the dynamics, and follows each impulse."""
+
+    origin: str
+    times: Array
+    impulses: Array
+    states: Callable[[Array], Array]
+    free: tuple[Array, Array]
+
+    @classmethod
+    def of(cls, path: Trajectory, problem: Ocp, origin: str) -> ImpulsePlan:
+        """Each hump of an earlier solution's thrust becomes one impulse, at its centre."""
+        edges = np.linspace(0, path.duration, _SAMPLES + 1)
+        moments, gains = edges[1:] - edges[1] / 2, np.diff(path.velocity_gain(edges), axis=0)
+        if path.impulses is not None:
+            fired = path.impulse_sizes > 0
+            moments, gains = path.breaks[:-1][fired], path.impulses[fired]
+        sizes = np.linalg.norm(gains, axis=1)
+        is_dip = (sizes[1:-1] <= sizes[:-2]) & (sizes[1:-1] < sizes[2:])
+        cuts = [0, *np.flatnonzero(is_dip) + 1, len(sizes)]
+        cuts = list(range(len(sizes) + 1)) if len(sizes) <= _MOST_HUMPS else cuts
+        humps = sorted(map(slice, cuts, cuts[1:]), key=lambda hump: -sizes[hump].sum())
+        humps = [h for h in humps[:_MOST_HUMPS] if sizes[h].sum() > _FAINT_HUMP * sizes.sum()]
+        humps.sort(key=lambda hump: hump.start)
+        times = [0.0, *(np.average(moments[h], weights=sizes[h]) for h in humps), path.duration]
+        impulses = [np.zeros(3), *(gains[hump].sum(axis=0) for hump in humps), np.zeros(3)]
+        free = (
+            problem.ends.departure.nearest(path.first_state[:6]),
+            problem.ends.arrival.when(path.duration).nearest(path.last_state[:6]),
+        )
+
+        def states(at: Array) -> Array:
+            return path.states(np.clip(at, 0, path.duration))[:, :6]
+
+        return cls(origin, np.array(times), np.array(impulses), states, free).tidied(0.0)
+
+    @classmethod
+    def where_ends_meet(cls, problem: Ocp) -> ImpulsePlan | None:
+        """One impulse and no time, if the ends come close enough for that."""
+        first, last = problem.ends.nearest()
+        is_close = math.dist(first[:3], last[:3]) < _CLOSE * np.linalg.norm(first[:3])
+        if problem.timing.shortest or problem.ends.arrival.moves or not is_close:
+            return None
+        free = problem.ends.departure.nearest(first), problem.ends.arrival.nearest(last)
+        impulses = (last - first)[None, 3:]
+        return cls(
+            "one impulse", np.zeros(1), impulses, lambda at: np.tile(last, (len(at), 1)), free
+        )
+
+    @property
+    def sizes(self) -> Array:
+        return np.asarray(np.linalg.norm(self.impulses, axis=1))
+
+    @property
+    def delta_v(self) -> float:
+        return float(self.sizes.sum())
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    def tidied(self, least: float) -> ImpulsePlan:
+        """Impulses at nearly one time are merged, and then those under `least` are dropped."""
+        is_apart = np.diff(self.times) > _SAME_TIME * max(self.duration, 1.0)
+        groups = list(itertools.pairwise([0, *np.flatnonzero(is_apart) + 1, len(self.times)]))
+        times = np.array([self.times[last - 1] for _, last in groups])
+        impulses = np.array([self.impulses[first:last].sum(axis=0) for first, last in groups])
+        impulses[np.linalg.norm(impulses, axis=1) < least] = 0.0
+        is_kept = np.asarray(impulses.any(axis=1))
+        is_kept[[0, -1]] = True
+        return replace(self, times=times[is_kept], impulses=impulses[is_kept])
+
+    def with_impulse(self, time: float, impulse: Array) -> ImpulsePlan:
+        place = int(np.searchsorted(self.times, time))
+        times, impulses = (
+            np.insert(self.times, place, time),
+            np.insert(self.impulses, place, impulse, 0),
+        )
+        return replace(self, times=times, impulses=impulses).tidied(0.0)
+
+    def with_end_coasts(self, problem: Ocp) -> ImpulsePlan:
+        """With a coast of no length outside the first and last impulse, where that may pay."""
+        lead, tail = may_coast_at_ends(problem)
+        tail |= 0 < problem.timing.shortest >= self.duration * (1 - 1e-6)
+        counts = np.ones(len(self.times), dtype=int)
+        lead, tail = lead and self.impulses[0].any(), tail and self.impulses[-1].any()
+        counts[0] += lead
+        counts[-1] += tail
+        impulses = np.pad(self.impulses, ((int(lead), int(tail)), (0, 0)))
+        return replace(self, times=np.repeat(self.times, counts), impulses=impulses)
+
+    def without_idle_coasts(self, problem: Ocp) -> ImpulsePlan:
+        """A coast along an end's own orbit is cut, as far as the least duration allows."""
+        times, free = self.times.copy(), list(self.free)
+        for side, (end, pays) in enumerate(
+            zip(problem.ends, may_coast_at_ends(problem), strict=True)
+        ):
+            inner = (1, -2)[side]
+            if pays or len(times) < 2 or self.impulses[-side].any():
+                continue
+            spare = times[-1] - times[0] - problem.timing.shortest
+            cut = min(abs(times[inner] - times[-side]), max(spare, 0.0))
+            time = times[-side] + (cut, -cut)[side]
+            if end.window[0] <= time <= end.window[1] or not (side or end.moves):
+                state = self.states(np.array([time + (-1e-12, 1e-12)[side]]))[0]
+                times[-side], free[side] = time, end.when(time * end.moves).nearest(state)
+        delay = times[0] * (not problem.ends.latest_start)
+        moved = replace(self, times=times - delay, free=(free[0], free[1]))
+        return replace(moved, states=lambda at: self.states(at + delay)).tidied(0.0)
+
+
+@functools.lru_cache(maxsize=2)
+def may_coast_at_ends(problem: Ocp) -> tuple[bool, bool]:
+    """Not along an end that is a whole orbit, or that is met on a free date."""
+    departure, arrival = problem.ends
+    return (
+        not (problem.ends.latest_start if departure.moves else is_whole_orbit(problem, departure)),
+        not (arrival.moves or is_whole_orbit(problem, arrival)),
+    )
