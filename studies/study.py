@@ -36,11 +36,14 @@ class Study:
         return folder
 
     def sweep(self, name: str, problem: Any, grid: Any = None, /, **options: Any) -> ta.SweepResult:
-        """Each case is solved cold, on a core of its own. `options` are those of `Sweep`."""
+        """Each case is solved cold, on its own core. `options` are `Sweep`'s, and `workers`."""
+        workers = options.pop("workers", None)
         sweep = ta.Sweep(problem, grid, **{"time_limit": "10 min", "grace": "5 min"} | options)
         with self._saving(name) as folder:
             return sweep.run(
-                folder, progress=lambda line: print(f"{name}: {line}", file=sys.stderr)
+                folder,
+                workers=workers,
+                progress=lambda line: print(f"{name}: {line}", file=sys.stderr),
             )
 
     def solutions(self, name: str, solve: Callable[[], Iterable[ta.Solution]]) -> list[ta.Solution]:
