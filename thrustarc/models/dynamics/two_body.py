@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -60,7 +61,7 @@ class TwoBody(AboutOneBody):
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
         return self._zonal_pull(time, position, self.attractors(time, scales)[0])
 
-    @property
+    @functools.cached_property
     def gm_km3_s2(self) -> float:
         return BODIES[self.body].gm if self.body else float(self.gm.m_as(GM.unit))
 

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import casadi as ca
 import numpy as np
-from casadi import SX
 
-from ...engine import Evaluator
 from ...models.problem.coordinates import LONGITUDE
-from ...models.problem.limits import conditions, terminal_cost
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Linear, Numbering, Term, linear
 from ...support.arrays import Array
 from ...support.units import TURN
-from ..ends import end_coordinates
+from .end_conditions import end_of
 from .iterate import Iterate
 from .mesh import Mode, radau
 from .model import CONTROLS, MASS, STATES, TIME, Model
@@ -190,45 +186,23 @@ class Transcription:
 
     def _end_term(self, side: int, rows: Numbering) -> Term:
         """An end's states, its constraints and, at the arrival, any cost."""
-        model, problem, start = self.model, self.model.open, self._start
-        key = ("departure", "arrival")[side]
-        boundary, time = getattr(problem.ends, key), model.state[TIME]
-        free = SX.sym("free", boundary.size)
-        inputs = ca.vertcat(model.state, free, model.parameters)
+        start, key, end = self._start, ("departure", "arrival")[side], end_of(self.model, side)
         columns = self._with_parameters(np.append(self.states[-side], self._frees[side])[None])
         here = np.concatenate([start.states[-side], getattr(start, key), start.parameters])
-        gap = model.state[:6] - end_coordinates(model.coordinate_system, boundary)(free, time)
-        if model.independent == LONGITUDE and boundary.size and not boundary.has_angle:
-            # An end that is free in Cartesian coordinates has a longitude that jumps somewhere.
-            gap[LONGITUDE] = ca.atan2(ca.sin(gap[LONGITUDE]), ca.cos(gap[LONGITUDE]))
-        elif model.independent == LONGITUDE:
-            (apart,) = Evaluator.of([inputs], [gap]).one(here)
-            gap[LONGITUDE] -= TURN * round(apart[LONGITUDE] / TURN)
-        if boundary.mass is not None and (side or boundary.mass_varies):
-            gap = ca.vertcat(gap, model.state[MASS] - boundary.mass(free))
-        values, least, most = conditions(problem, key, time, model.cartesian)
-        cost = SX(0)
-        if side and problem.objective == "time":
-            cost = time * self.cost_scale
-        elif side and problem.objective == "terminal":
-            cost = terminal_cost(problem, time, model.cartesian)
+        apart, slopes = end.measure.one(here)
         # A user's functions are in any units, so each is scaled by its own slope.
-        jacobian = ca.jacobian(ca.vertcat(cost, values), inputs)
-        (slopes,) = Evaluator.of([inputs], [jacobian]).one(here)
         sizes = np.linalg.norm(np.nan_to_num(slopes).reshape(-1, len(here)), axis=1)
         sizes = np.where(sizes > 1e-12, sizes, 1.0)
-        if side and problem.objective == "terminal":
+        if side and self.model.problem.objective == "terminal":
             self.cost_scale /= sizes[0]
-            cost *= self.cost_scale
-        margins = model.margins if side else SX(0, 1)
         places = [
-            rows.take(key, gap.numel()),
-            rows.take(f"{key}_constraints", values.numel()),
-            rows.take(f"{key}_margins", margins.numel()),
+            rows.take(key, end.gaps),
+            rows.take(f"{key}_constraints", len(end.least)),
+            rows.take(f"{key}_margins", side * self.model.margins.numel()),
         ]
         self._bounded += [
-            (places[1], least / sizes[1:], most / sizes[1:]),
+            (places[1], end.least / sizes[1:], end.most / sizes[1:]),
             (places[2], -1e-8, np.inf),
         ]
-        outputs = ca.vertcat(gap, values / SX(sizes[1:]), margins, cost)
-        return Term(Expression(inputs, outputs), columns, np.concatenate([*places, [COST]])[None])
+        data = np.array([[np.round(apart[LONGITUDE] / TURN), self.cost_scale, *sizes[1:]]])
+        return Term(end.expression, columns, np.concatenate([*places, [COST]])[None], data)
