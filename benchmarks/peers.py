@@ -1,14 +1,14 @@
-"""thrustarc with no guess, beside ASSET with a hand-made one, on the same number of threads.
+"""thrustarc beside ASSET, which has a hand-made guess, on the same number of threads.
 
     pip install asset_asrl
     python benchmarks/peers.py
 
 ASSET's meshes and options follow those of its own examples. Each side's time runs from stating
-the problem to the answer; ours includes verification.
+the problem to the answer; ours includes verification. Ours is timed twice: given the count of
+revolutions, a method and one start, as ASSET is; and given nothing. For Betts' problem ASSET's
+guess is a flown path, which we have no way to state, so there both are given nothing.
 """
 
-import contextlib
-import io
 import math
 import os
 import runpy
@@ -16,6 +16,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,14 +29,21 @@ from thrustarc.models.problem.coordinates import EquinoctialCoordinates
 
 BETTS = Path(__file__).parent.parent / "examples" / "betts.py"
 NAMES = ("earth-mars", "earth-dionysus", "betts")
+TURNS = {"earth-mars": 0, "earth-dionysus": 5}
 
 
-def ours(name: str) -> float:
-    if name == "betts":
-        with contextlib.redirect_stdout(io.StringIO()):
-            solution = runpy.run_path(str(BETTS))["solution"]
-        return solution.trajectory.last_state[6]
-    return ta.solve(ta.example(name).transfer).final_mass.m
+def ours(name: str, is_told: bool = False) -> float:
+    stated = (
+        runpy.run_path(str(BETTS))["transfer"] if name == "betts" else ta.example(name).transfer
+    )
+    if is_told and name in TURNS:
+        transfer = replace(stated, revolutions=TURNS[name])
+        segments = 30 + 14 * TURNS[name]
+        rough = ta.Lambert(segments=segments, starts=1, smoothing=0.1, gradient_tolerance=0.01)
+        solution = ta.solve(transfer, "indirect", guess=ta.solve(transfer, rough, strict=False))
+    else:
+        solution = ta.solve(replace(stated, revolutions=None))
+    return solution.trajectory.last_state[6] if name == "betts" else solution.final_mass.m
 
 
 def gauss(vf, elements, push):
@@ -60,33 +69,30 @@ def quiet(phase) -> None:
     phase.optimizer.set_EContol(1e-9)
 
 
-def asset_rendezvous(name: str, turns: int, segments: int):
+def asset_rendezvous(name: str, segments: int):
     import asset_asrl
 
     vf, oc = asset_asrl.VectorFunctions, asset_asrl.OptimalControl
     problem = ta.example(name).transfer.scaled
-    first, last = EquinoctialCoordinates(problem, np.eye(3)).coordinates(
-        0.0, problem.nearest_ends()
-    )
-    last[5] = first[5] + (last[5] - first[5]) % math.tau + turns * math.tau
+    first, last = EquinoctialCoordinates(problem, np.eye(3)).convert(0.0, problem.ends.nearest())
+    engine, duration = problem.propulsion, problem.timing.longest
+    thrust = engine.rated_thrust
+    last[5] = first[5] + (last[5] - first[5]) % math.tau + TURNS[name] * math.tau
 
     def solve() -> float:
         x = oc.ODEArguments(7, 3)
         equations = vf.Arguments(9)
         rates = gauss(vf, equations.head(6), equations.tail(3))
-        moving = rates.eval(vf.stack(x.head(6), x.UVec() * problem.thrust / x[6]))
-        ode = oc.ODEBase(
-            vf.stack(moving, -problem.thrust * problem.consumption * x.UVec().norm()), 7, 3
-        )
+        moving = rates.eval(vf.stack(x.head(6), x.UVec() * thrust / x[6]))
+        ode = oc.ODEBase(vf.stack(moving, -thrust * engine.consumption * x.UVec().norm()), 7, 3)
         shares = np.linspace(0, 1, 500)
         guess = [
-            np.array([*(first + s * (last - first)), 1, s * problem.longest, 0, 0.5, 0])
-            for s in shares
+            np.array([*(first + s * (last - first)), 1, s * duration, 0, 0.5, 0]) for s in shares
         ]
         phase = ode.phase("LGL5", guess, segments)
         phase.setControlMode("BlockConstant")
         phase.addBoundaryValue("Front", range(8), [*first, 1, 0])
-        phase.addBoundaryValue("Back", [*range(6), 7], [*last, problem.longest])
+        phase.addBoundaryValue("Back", [*range(6), 7], [*last, duration])
         phase.addLUNormBound("Path", range(8, 11), 1e-6, 1, 1)
         phase.addValueObjective("Back", 6, -1.0)
         quiet(phase)
@@ -179,15 +185,19 @@ def cold(name: str) -> float:
 
 
 def main() -> None:
-    theirs = [asset_rendezvous(NAMES[0], 0, 64), asset_rendezvous(NAMES[1], 5, 160), asset_betts]
+    theirs = [asset_rendezvous(NAMES[0], 64), asset_rendezvous(NAMES[1], 160), asset_betts]
     print(machine())
-    print("| Problem | Our final mass | ASSET's | Our time | ASSET's | Ratio | Ours, cold |")
+    print(
+        "| Problem | Masses: told, untold, ASSET | ASSET | Told | Untold | Ratios | Untold, cold |"
+    )
     print("| --- " * 7 + "|")
     for name, asset in zip(NAMES, theirs, strict=True):
-        masses = ours(name), asset()
-        mine, other = median_times({"ours": lambda n=name: ours(n), "ASSET": asset}, 3).values()
-        figures = f"{masses[0]:.7g} | {masses[1]:.7g} | {mine:.2f} s | {other:.2f} s"
-        print(f"| {name} | {figures} | {mine / other:.1f} | {cold(name):.1f} s |", flush=True)
+        sides = {"told": partial(ours, name, True), "untold": partial(ours, name), "ASSET": asset}
+        masses = ", ".join(f"{side():.7g}" for side in sides.values())
+        told, untold, other = median_times(sides, 3).values()
+        times = f"{other:.2f} s | {told:.2f} s | {untold:.2f} s"
+        ratios = f"{told / other:.1f}, {untold / other:.1f}"
+        print(f"| {name} | {masses} | {times} | {ratios} | {cold(name):.1f} s |", flush=True)
 
 
 if __name__ == "__main__":

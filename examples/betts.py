@@ -34,7 +34,8 @@ transfer = ta.Transfer(
         elements(lambda f, g, h, k: g * h - k * f, max=0),
     ],
 )
-solution = ta.solve(transfer)
-print(
-    solution, f"\nfinal weight {(solution.final_mass / transfer.spacecraft.mass).m_as(''):.6f} lb"
-)
+
+if __name__ == "__main__":
+    solution = ta.solve(transfer)
+    weight = (solution.final_mass / transfer.spacecraft.mass).m_as("")
+    print(solution, f"\nfinal weight {weight:.6f} lb")

@@ -30,7 +30,7 @@ def test_bryson_and_ho(tmp_path):
 
 @pytest.mark.slow
 def test_betts(tmp_path):
-    solution = runpy.run_path(str(EXAMPLES / "betts.py"))["solution"]
+    solution = runpy.run_path(str(EXAMPLES / "betts.py"), run_name="__main__")["solution"]
     assert 0.220179 < solution.trajectory.last_state[6] < 0.222
     loaded = ta.load(solution.save(tmp_path / "result", figure=False))
     assert loaded.parameters == solution.parameters
