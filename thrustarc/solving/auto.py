@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..models import Ocp
+from ..models.dynamics.force_model import CLOSE_PASS
 from ..models.problem.bounds import least_delta_v
 from ..models.problem.estimates import is_near_second_body
 from ..support.errors import UnsupportedError
@@ -34,8 +35,6 @@ _MOST_FOR_SHADOW_SHOOTING, _LEAST_FOR_GUIDANCE, _LEAST_FOR_AVERAGING = 12, 20, 1
 # Under this many turns, averaging is no use even as a last resort.
 _FEW_TURNS = 3
 _NODES_A_RADIAN, _RACED = 10, 16
-# An orbit has a close pass if the motion is somewhere this many times quicker than elsewhere.
-_CLOSE_PASS = 8
 
 
 class When(enum.Enum):
@@ -124,7 +123,7 @@ def _race(problem: Ocp) -> Impulsive:
 def _has_close_pass(problem: Ocp) -> bool:
     orbits = [end.orbit.at(np.linspace(0, 1, 200)) for end in problem.ends if end.orbit]
     paces = [problem.forces.paces(np.zeros(len(states)), states[:, :3]) for states in orbits]
-    return any(each.max() > _CLOSE_PASS * each.min() for each in paces)
+    return any(each.max() > CLOSE_PASS * each.min() for each in paces)
 
 
 def _starts(problem: Ocp) -> list[Link]:
@@ -137,12 +136,13 @@ def _starts(problem: Ocp) -> list[Link]:
     if is_open and problem.objective != "time" and problem.ends.revolutions is None:
         raced = replace(raced, when=When.ALWAYS)
     if problem.ends.has_periodic_orbit:
-        # Nodes at equal steps cannot follow a close pass.
         nodes = max(100, 33 * (problem.ends.revolutions or 0), _NODES_A_RADIAN * _span(problem))
+        # Nodes at equal steps cannot follow a close pass.
         along_orbits = Link(
             Impulsive(nodes=nodes), unsolved if _has_close_pass(problem) else When.ALWAYS
         )
-        first = sorted([along_orbits, raced], key=lambda link: link.when is unsolved)
+        # A race keeps to no count of revolutions.
+        first = [raced, along_orbits] if problem.ends.revolutions is None else [along_orbits]
         return [*first, Link(Lambert(), unsolved), *fallbacks[:2]]
     races = [] if problem.forces.is_about_one_body else [raced]
     is_third_body_strong = problem.forces.is_about_one_body and is_near_second_body(problem, 0.1)

@@ -20,6 +20,9 @@ from .base import AboutOneBody, Dynamics
 from .formulas import Formula, formula_inputs
 from .gravity import Attractor
 
+CLOSE_PASS = 8.0
+"""A path has a close pass if its `paces` differ by this many times."""
+
 
 @dataclass(frozen=True, eq=False)
 class ForceModel:

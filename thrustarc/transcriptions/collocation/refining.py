@@ -24,7 +24,7 @@ _LEAK, _EDGES = 1e-3, (0.4, 0.2)
 _ROUGH, _MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 1e-5, 300, 200
 # How far a step may err from its linear model, in a first try and a second; and all gaps together.
 _STRAYS, _MOST_GAPS = (3e-3, 1e-4), 0.1
-_MOST_MESHES, _MOST_POINTS = 10, 40_000
+_MOST_MESHES, _MOST_POINTS, _ROUGH_ERROR = 10, 40_000, 5e-3
 # On a longer spiral only the end turns stretch, so that the points keep their place on the orbit.
 MANY_TURNS = 15
 
@@ -85,7 +85,16 @@ class Refiner:
     def rough(self, guess: CollocationGuess) -> Solved:
         """With a free throttle, and shadows that have soft edges."""
         self.budget.report(f"collocating from {guess.origin}")
-        return self._solve(self.first_problem(guess), guess.origin, 0, 1e-2, is_rough=True)
+        found = self._solve(self.first_problem(guess), guess.origin, 0, 1e-2, is_rough=True)
+        if self.model.independent == LONGITUDE or self.budget.spent:
+            return found
+        # The path may have left its mesh behind, or still be creeping along a valley.
+        is_astray = found.is_feasible and self._errors(found.iterate).max() > _ROUGH_ERROR
+        if not (is_astray or _ROUGH <= found.violation < _ROUGH_ERROR):
+            return found
+        again = self.first_problem(found.as_guess())
+        held = self._solve(again, guess.origin, found.iterations, 1e-4, True, _STRAYS[0])
+        return held if held.is_feasible else found
 
     def finish(self, rough: Solved) -> Attempt:
         for edge in _EDGES[1:] * bool(rough.is_feasible and self.model.problem.eclipses.bodies):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...models.dynamics.force_model import CLOSE_PASS
 from ...models.problem.coordinates import LONGITUDE
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Linear, Numbering, Term, linear
@@ -17,8 +18,6 @@ from .mesh import Mode, radau
 from .model import CONTROLS, MASS, STATES, TIME, Model
 
 _NARROWEST = 1e-7
-# A path has close passes if orbits are somewhere this many times quicker than elsewhere.
-_CLOSE_PASS = 8.0
 # In the sense of the shadow's own function, which is about an angle.
 SUNLIT = 1e-8
 
@@ -178,7 +177,7 @@ class Transcription:
         intervals, ties = np.append(tied, tied + 1), np.append(ties, ties)
         factors = np.append(mesh.widths[tied + 1] / totals, -mesh.widths[tied] / totals)
         paces = self.model.paces(self._start.states[middles])[0][:, 0]
-        if self.model.independent == LONGITUDE or not paces.max() > _CLOSE_PASS * paces.min():
+        if self.model.independent == LONGITUDE or not paces.max() > CLOSE_PASS * paces.min():
             return linear(ties, self._widths[intervals], factors)
         columns = np.column_stack([self.states[middles], self._widths])[intervals]
         data = (factors / paces[intervals])[:, None]

@@ -40,7 +40,7 @@ class Impulsive(Method):
     paper. Half keeps all thrust inside the duration, and its error falls with the square of the
     step. By default ("auto") it is full on a periodic orbit, and half elsewhere.
 
-    With `race`, it instead races that many guesses from a wide search, and gives a rough answer.
+    With `race`, it races those guesses and so many more from a wide search, to a rough answer.
     """
 
     name = "impulsive"
@@ -76,7 +76,10 @@ class Impulsive(Method):
     def attempts(self, task: Task) -> Iterator[Attempt]:
         transcribe = functools.partial(self._transcribe, task.problem)
         if self.race:
-            guesses = itertools.islice(matched_flights(task.problem, task.random), self.race)
+            guesses = itertools.chain(
+                itertools.islice(first_guesses(task.problem), self.starts),
+                itertools.islice(matched_flights(task.problem, task.random), self.race),
+            )
             yield from (each.attempt() for each in race(guesses, transcribe, task.budget))
             return
         search = Search(task, transcribe)

@@ -22,8 +22,8 @@ from .shaping import sample
 from .transcription import Nodes, Transcription, coast_of
 
 _ITERATIONS, _FINAL_ITERATIONS, _FINALISTS, _MOST_FINAL_ROUNDS = 25, 120, 3, 3
-# As a share of the mean impulse.
-_LEAK = 0.3
+# As shares of the mean impulse. The first hides differences of several per cent.
+_LEAK, _FINAL_LEAK = 0.3, 0.05
 # A node is left out where orbits are this many times quicker than along most of the path.
 _CLOSE_PASS = 3.0
 # The delta-v that it takes to close the gaps of a path, over their size.
@@ -31,7 +31,7 @@ _FOR_GAPS = 3.0
 # How far a step may err from its linear model, and the gaps of a path that can be flown.
 _STRAY, _FLIES = 3e-3, 1e-6
 # A finalist that is this much dearer than one that has settled is dropped.
-_BEATEN = 1.1
+_BEATEN, _SAME = 1.1, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,10 @@ class Contender:
         impulses = np.add.reduceat(nodes.impulses, kept)
         return fewer, replace(nodes, states=nodes.states[kept], impulses=impulses), kept
 
-    def improved(self, coast: Coast, iterations: int, budget: Budget) -> Contender:
+    def improved(self, coast: Coast, iterations: int, share: float, budget: Budget) -> Contender:
+        """With a mass leak of this `share` of the mean impulse."""
         fewer, nodes, kept = self.away_from_bodies()
-        leak = _LEAK * max(nodes.delta_v, _FOR_GAPS * min(self.violation, 0.03)) / fewer.count
+        leak = share * max(nodes.delta_v, _FOR_GAPS * min(self.violation, 0.03)) / fewer.count
         fewer = replace(fewer, impulse=LeakingImpulse(leak + 1e-9))
         nlp = replace(fewer.nlp(nodes), barrier=1e-5)
         options = {"constr_mult_init_max": 1e9, **staying_near(nlp, 30 * _STRAY)}
@@ -95,8 +96,8 @@ class Contender:
 
     @property
     def rank(self) -> float:
-        """Those that have settled come first."""
-        return self.merit / (1 + self.merit) + (self.violation > _FLIES)
+        """Those that nearly fly come first."""
+        return self.merit / (1 + self.merit) + (self.violation > _STRAY)
 
 
 def race(
@@ -117,13 +118,33 @@ def race(
         is_final = len(field) <= _FINALISTS
         most = _FINAL_ITERATIONS if is_final else _ITERATIONS
         field = [
-            c if c.is_settled or budget.spent else c.improved(coast, most, budget) for c in field
+            c if c.is_settled or budget.spent else c.improved(coast, most, _LEAK, budget)
+            for c in field
         ]
-        field = sorted((c for c in field if math.isfinite(c.merit)), key=lambda c: c.merit)
+        field = _distinct(field)
         if budget.spent:
             break
         field = field[: max(math.ceil(0.6 * len(field)) - 1, _FINALISTS)]
         if is_final:
             best = min((c.merit for c in field if c.is_settled), default=math.inf)
             field, final_rounds = [c for c in field if c.merit <= _BEATEN * best], final_rounds + 1
-    return field
+    close = [c for c in field if c.violation < _FLIES and c.merit <= _BEATEN * field[0].merit]
+    if len(close) < 2 or budget.spent:
+        return field
+    budget.report(f"sharpening {len(close)} starts")
+    sharper = [c.improved(coast, _FINAL_ITERATIONS, _FINAL_LEAK, budget) for c in close]
+    return [c for c in sharper if c.violation < _STRAY] or field
+
+
+def _distinct(field: list[Contender]) -> list[Contender]:
+    """Best first, with one of those that have come to the same path."""
+    kept = list[Contender]()
+    for each in sorted((c for c in field if math.isfinite(c.merit)), key=lambda c: c.merit):
+        box = each.nodes.states[:, :3].std(axis=0)
+        if not any(
+            math.isclose(each.merit, other.merit, rel_tol=_SAME)
+            and np.allclose(box, other.nodes.states[:, :3].std(axis=0), rtol=_SAME, atol=1e-9)
+            for other in kept
+        ):
+            kept.append(each)
+    return kept
