@@ -10,12 +10,10 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from ...support.units import TURN
 from .extremal import Corrector, Extremal
-from .flight import trajectory_of
 from .shooting import DURATION, EPOCH, THRUST, TURNS
 
 _STEP_RATIO, _STEP_ITERATIONS = 1.3, 15
@@ -97,28 +95,23 @@ def lower_thrust(
         )
         found = _scaled_spiral(corrector, start, new_count, before)
         if not found.is_root and new_count > count + 1:
+            if ratio < math.sqrt(_STEP_RATIO) * 1.001 and (finer := _with_longer_approach(start)):
+                start, before = finer, None
             ratio = math.sqrt(new_count / count)
             continue
         before, start, ratio = start, found, min(_STEP_RATIO, ratio**1.5)
         is_due = any(count < mark <= new_count < goal / 1.2 for mark in _TUNING_COUNTS)
         if is_due and turns is None and start.is_root:
             start, before = best_count(corrector, start)[0], None
-    return _with_legs_for_approach(start) if start.is_root and start.shooting.tail else start
+    return start
 
 
-def _with_legs_for_approach(root: Extremal) -> Extremal:
-    """Short legs over each turn that reaches where a second body can outpull the engine."""
-    shooting, path = root.shooting, trajectory_of(root)
-    primary, second = shooting.problem.forces.attractors()[:2]
-    centre, other = (ca.evalf(body.position).full()[:, 0] for body in (primary, second))
-    reach = np.linalg.norm(other - centre) - math.sqrt(second.gm / root.settings[THRUST])
-    radii = np.linalg.norm(path.states(path.breaks)[:, :3] - centre, axis=1)
-    is_apoapsis = (radii[1:-1] > radii[:-2]) & (radii[1:-1] > radii[2:])
-    span = TURN * np.count_nonzero(is_apoapsis & (radii[1:-1] > reach))
-    legs = min(1 + math.ceil(span / shooting.tail), _MOST_APPROACH_LEGS)
-    if legs <= shooting.legs:
-        return root
-    return root.recast(shooting.is_open, legs, min(span / (legs - 1), TURN))
+def _with_longer_approach(root: Extremal) -> Extremal | None:
+    """The lower the thrust, the more turns a second body pulls on, and each needs its own legs."""
+    shooting = root.shooting
+    if not shooting.tail or shooting.legs >= _MOST_APPROACH_LEGS:
+        return None
+    return root.recast(shooting.is_open, min(2 * shooting.legs, _MOST_APPROACH_LEGS), shooting.tail)
 
 
 def to_true_problem(
