@@ -4,7 +4,7 @@ python benchmarks/spirals.py released   four of them against the first release, 
 python benchmarks/spirals.py scaling    1,000 and 10,000 revolutions
 python benchmarks/spirals.py drawn [FIRST COUNT]   seeded ones against tuned Q-law
 
-Seeds under 1000 were used in development. Drawn cases are saved as they come, and a second run of
+Seeds under 2000 were used in development. Drawn cases are saved as they come, and a second run of
 the same code resumes.
 """
 
@@ -106,7 +106,7 @@ def drawn_case(seed: int) -> dict:
     }
 
 
-def drawn(first: str = "1000", count: str = "60") -> None:
+def drawn(first: str = "2000", count: str = "60") -> None:
     folder, cases = Study(__file__).folder, []
     for seed in range(int(first), int(first) + int(count)):
         if not (file := folder / f"{seed}.json").exists():

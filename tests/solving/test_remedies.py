@@ -41,4 +41,7 @@ def test_a_spiral_is_advised_as_edelbaum_would():
     first, last = (1000 * math.sqrt(398600.4418 / a) for a in (7000, 9000))
     turned = math.cos(math.pi / 2 * math.radians(10))
     days = math.sqrt(first**2 + last**2 - 2 * first * last * turned) / 1e-3 / 86400
-    assert advice(spiral) == pytest.approx((0.1 * days / 15, days), rel=0.025)
+    # Edelbaum holds the yaw for a whole revolution, which costs a little more than the optimum.
+    newtons, least = advice(spiral)
+    assert 0.96 * days < least <= days
+    assert newtons == pytest.approx(0.1 * least / 15, rel=2e-3)

@@ -48,12 +48,12 @@ class When(enum.Enum):
 @dataclass(frozen=True)
 class Link:
     """The answer of one that `is_rough` is only a guess, and is never called an optimum. One
-    that `needs_collocation` is too far from any extremal to be shot from."""
+    that `is_race` gives several, too far from any extremal to be shot from."""
 
     method: Method
     when: When = When.ALWAYS
     is_rough: bool = False
-    needs_collocation: bool = False
+    is_race: bool = False
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ def _starts(problem: Ocp) -> list[Link]:
     turns, unsolved = float(estimate(problem).turns), When.UNSOLVED
     guided = Link(Lyapunov(), When.INEXACT)
     fallbacks = [Link(method, unsolved) for method in (Collocation(), Indirect(), Impulsive())]
-    raced = Link(_race(problem), unsolved, is_rough=True, needs_collocation=True)
+    raced = Link(_race(problem), unsolved, is_rough=True, is_race=True)
     # Among several bodies, free phases or a free duration open many families of paths.
     is_open = any(end.has_angle for end in problem.ends) or not problem.timing.is_fixed
     if is_open and problem.objective != "time" and problem.ends.revolutions is None:

@@ -30,7 +30,7 @@ from .search import Search
 
 Guess = Solution | str | os.PathLike[str]
 OUT_OF_TIME = "The time limit cut the search short."
-_SAVING_S_A_PIECE = 2e-4
+_SAVING_S_A_PIECE, _MOST_FROM_A_RACE = 2e-4, 3
 _UNCHECKED = not_flown("no time was left to verify it; run verify on the result")
 
 
@@ -117,9 +117,8 @@ def _solve(
     plan = auto.plan(problem, start is not None) if is_auto else None
     method, solver = _choose(problem, plan.starts[0].method if plan else method, solver)
 
-    def run(
-        method: Method, guess: Trajectory | None, only_guess: bool, budget: Budget
-    ) -> list[Solution]:
+    def run(link: auto.Link, guess: Trajectory | None, budget: Budget) -> list[Solution]:
+        method, only_guess = link.method, is_auto and guess is not None
         chosen = method.solvers[0]() if is_auto else solver
         random = np.random.default_rng(seed)
         task = Task(problem, chosen, random, budget, guess, find_all, only_guess)
@@ -131,7 +130,13 @@ def _solve(
             for attempt in over_dates(method, task, tunes) if is_open else method.attempts(task):
                 attempts.append(attempt)
         budget.report("verifying")
-        return _verify_in_order(transfer, attempts, _run(method, chosen, seed), find_all, budget)
+        record = _run(method, chosen, seed)
+        if link.is_race:
+            ranked = sorted(attempts, key=lambda attempt: attempt.violation)
+            return [
+                judged(transfer, attempt, record, budget) for attempt in ranked[:_MOST_FROM_A_RACE]
+            ]
+        return _verify_in_order(transfer, attempts, record, find_all, budget)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
         idle, unreachable = unflown(problem), why_unreachable(problem)
@@ -141,7 +146,7 @@ def _solve(
                 idle = coast(problem.leaving_at(problem.timing.epoch))
         solutions, advice = [], unreachable
         if not (unreachable or idle.converged) and plan is None:
-            solutions = run(method, start, False, budget)
+            solutions = run(auto.Link(method), start, budget)
         elif plan is not None and not (unreachable or idle.converged):
             search = Search(problem, plan, run, seed, budget)
             solutions = list(filter(None, [search.best(start)]))

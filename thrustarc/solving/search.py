@@ -25,8 +25,8 @@ _ROUGHNESS = 1.3
 # No step but the last may take more than this share of the time that is left.
 _MOST_OF_THE_TIME = 0.6
 
-Runner = Callable[[Method, Trajectory | None, bool, Budget], list[Solution]]
-"""From a method, a guess, whether only to refine that, and a budget, to the best answers."""
+Runner = Callable[[Link, Trajectory | None, Budget], list[Solution]]
+"""From a link, a guess that is only to be refined, and a budget, to the best answers."""
 
 
 class Search:
@@ -47,9 +47,11 @@ class Search:
             if self._is_over or not self._is_due(link.when):
                 continue
             leader, is_last = self._leader, link is self._plan.starts[-1]
-            answer = self._try(link, None, is_last and not self._plan.finishes)
-            if answer is not None and self._is_worth_finishing(answer, leader, link.is_rough):
-                self._finish(answer.trajectory, answer, link.needs_collocation)
+            for answer in self._try(link, None, is_last and not self._plan.finishes):
+                if self._is_worth_finishing(answer, leader, link.is_rough):
+                    self._finish(answer.trajectory, answer, link.is_race)
+                if self._leader and self._leader.exact:
+                    break
             if not (is_diagnosed or self._is_over or (self._leader and self._leader.verified)):
                 is_diagnosed = True
                 if self._is_hopeless(isinstance(link.method, Averaged)):
@@ -94,25 +96,25 @@ class Search:
                 return
             if (method, id(path)) not in done:
                 done.add((method, id(path)))
-                found = self._try(Link(method), path, False)
+                found = next(iter(self._try(Link(method), path, False)), None)
                 if found and found.verified and (found.exact or not (answer and answer.exact)):
                     answer, path = found, found.trajectory
 
-    def _try(self, link: Link, start: Trajectory | None, is_last: bool) -> Solution | None:
+    def _try(self, link: Link, start: Trajectory | None, is_last: bool) -> list[Solution]:
+        """Its answer, and after a race the runners-up."""
         self._budget.report(f"trying the {link.method.name} method")
         share = self._budget if is_last else self._budget.part(_MOST_OF_THE_TIME)
         try:
-            answers = self._run(link.method, start, start is not None, share)
+            answers = self._run(link, start, share)
         except UnsupportedError:
             answers = []
-        answer = answers[0] if answers else None
-        if answer is not None and link.is_rough and answer.status is Status.SOLVED:
-            run = replace(answer.run, message="Only a rough solve was finished.")
-            answer = replace(answer, status=Status.FEASIBLE, run=run)
+        if answers and link.is_rough and answers[0].status is Status.SOLVED:
+            run = replace(answers[0].run, message="Only a rough solve was finished.")
+            answers[0] = replace(answers[0], status=Status.FEASIBLE, run=run)
         label = f"{link.method.name}{' from that' * (start is not None)}"
-        self._tried.append(f"{label}: {'nothing' if answer is None else _outcome(answer)}")
-        self._found += [answer] if answer is not None else []
-        return answer
+        self._tried.append(f"{label}: {_outcome(answers[0]) if answers else 'nothing'}")
+        self._found += answers
+        return answers
 
     def _is_hopeless(self, is_spiral: bool) -> bool:
         """Whether more thrust is needed. If not, the path of least thrust is a good start."""

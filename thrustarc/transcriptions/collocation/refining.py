@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -25,6 +26,7 @@ _ROUGH, _MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 1e-5, 300, 200
 # How far a step may err from its linear model, in a first try and a second; and all gaps together.
 _STRAYS, _MOST_GAPS = (3e-3, 1e-4), 0.1
 _MOST_MESHES, _MOST_POINTS, _ROUGH_ERROR = 10, 40_000, 5e-3
+_MOST_PRIMER, _MOST_ADDITIONS = 1.01, 3
 # On a longer spiral only the end turns stretch, so that the points keep their place on the orbit.
 MANY_TURNS = 15
 
@@ -55,13 +57,44 @@ class Solved:
         is_counted = self.transcription.model.independent == LONGITUDE
         return float(np.ptp(self.iterate.mesh.breaks)) / TURN * is_counted
 
+    @functools.cached_property
+    def _gradients(self) -> Array:
+        """The Cartesian co-states at the points."""
+        costates = self.transcription.costates(self.result)
+        return self.transcription.model.to_costates(self.iterate.states[:-1], costates)[0]
+
+    @functools.cached_property
+    def coast_primers(self) -> Array:
+        """At each point where the engine rests by choice, what thrust would gain over its cost."""
+        model, found = self.transcription.model, self.iterate
+        states, mesh = found.states[:-1], found.mesh
+        if model.problem.objective != "fuel" or model.is_steady:
+            return np.zeros(len(states))
+        own, lights = (
+            model.in_model(states, found.parameters)[0],
+            model.watched(states, found.parameters)[1],
+        )
+        engine = model.problem.with_parameters(found.parameters).propulsion
+        gains = np.nan_to_num(engine.gains(states[:, TIME], own, self._gradients))
+        is_lit = (lights > structure.NEAR_SHADOW).all(axis=1)
+        return np.asarray(gains * (is_lit & (mesh.modes[mesh.owners] == Mode.OFF)))
+
+    @property
+    def held_intervals(self) -> Array:
+        """Those that a close pass would move on into, were they not too wide for it."""
+        room = self.nlp.most - self.nlp.equations.residuals(self.result.x)
+        return np.flatnonzero(room[self.transcription.sweeps] < 1e-4) % len(
+            self.iterate.mesh.degrees
+        )
+
+    @property
+    def wants_a_burn(self) -> bool:
+        return bool(self.coast_primers.max() > _MOST_PRIMER)
+
     def as_guess(self) -> CollocationGuess:
         model, found = self.transcription.model, self.iterate
-        gradients = model.to_costates(found.states[:-1], self.transcription.costates(self.result))[
-            0
-        ]
         axes = model.in_model(found.states[:-1], found.parameters)[1]
-        primers = -np.einsum("nij,ni->nj", axes, gradients[:, 3:6])
+        primers = -np.einsum("nij,ni->nj", axes, self._gradients[:, 3:6])
         return found.as_guess(self.origin, np.nan_to_num(primers))
 
 
@@ -111,10 +144,26 @@ class Refiner:
         for mode in (Mode.FREE,) if is_smooth else (Mode.FULL, Mode.FREE):
             if (fine := self._refined(rough, mode)) is not None:
                 is_sharp = mode == Mode.FULL or is_smooth
-                return self._attempt(fine, "" if is_sharp else "The switches could not be placed.")
+                shortfall = "" if is_sharp else "The switches could not be placed."
+                return self._attempt(self._completed(fine), shortfall)
         return self._attempt(rough, "The mesh could not be refined.")
 
-    def _refined(self, solved: Solved, mode: Mode) -> Solved | None:
+    def _completed(self, best: Solved) -> Solved:
+        """With each burn that the switching function asks for, and that gains."""
+        for _ in range(_MOST_ADDITIONS):
+            if not (self._is_settled(best) and best.wants_a_burn):
+                break
+            burns = structure.with_new_burns(best.iterate, best.coast_primers, _MOST_PRIMER)
+            found = self._refined(best, Mode.FULL, burns)
+            if not (found and self._is_settled(found) and found.cost < best.cost):
+                break
+            best = found
+        return best
+
+    def _is_settled(self, solved: Solved) -> bool:
+        return solved.result.converged and self._errors(solved.iterate).max() <= self.tolerance
+
+    def _refined(self, solved: Solved, mode: Mode, burns: Array | None = None) -> Solved | None:
         model, shadows, best = self.model, structure.shadows_of(self.model, solved.iterate), None
         mesh: Mesh | None = None
         may_drop_arcs = True
@@ -125,9 +174,10 @@ class Refiner:
             if mesh is None:
                 whole = np.array([[guess.first, guess.last]])
                 is_steady = mode == Mode.FREE or model.is_steady
-                burns = whole if is_steady else structure.burns_of(solved.iterate)
+                if burns is None:
+                    burns = whole if is_steady else structure.burns_of(solved.iterate)
                 guess, burns = structure.without_idle_coasts(model, guess, burns)
-                mesh = self._mesh(guess, burns, shadows, mode)
+                mesh, burns = self._mesh(guess, burns, shadows, mode), None
             self.budget.report(f"solving on {len(mesh.reach):,} arcs, {mesh.firsts[-1]:,} points")
             transcription = Transcription(model, guess.on(model, mesh), Smoothing(_LEAK * 1e-2))
             is_retry = bool(best and is_laid_anew and may_drop_arcs)
@@ -140,12 +190,23 @@ class Refiner:
             else:
                 break
             mesh, present = solved.iterate.mesh, structure.shadows_of(model, solved.iterate)
-            if structure.lacks_a_coast(mesh, present) or (
-                may_drop_arcs and structure.has_collapsed(mesh)
-            ):
-                mesh, best, shadows = None, best or solved, structure.with_earlier(present, shadows)
+            is_outdated = structure.lacks_a_coast(mesh, present) or (
+                may_drop_arcs and (structure.has_collapsed(mesh) or solved.held_intervals.size > 0)
+            )
+            if is_outdated:
+                is_better = not best or (
+                    self._errors(best.iterate).max() > self._errors(solved.iterate).max()
+                    and self.model.independent == TIME
+                )
+                mesh, best, shadows = (
+                    None,
+                    solved if is_better else best,
+                    structure.with_earlier(present, shadows),
+                )
                 continue
             best, excess = solved, self._errors(solved.iterate) / self.tolerance
+            # Splitting the intervals that hold a pass frees it.
+            excess[solved.held_intervals] = 1e4
             if excess.max() <= 1 or mesh.firsts[-1] > _MOST_POINTS:
                 break
             mesh = mesh.refined(excess)
@@ -208,12 +269,17 @@ class Refiner:
             shortfall = shortfall or f"The solver stopped with {solved.result.status}."
         elif error > self.tolerance:
             shortfall = shortfall or f"The mesh's error is still {error:.1e}."
+        elif solved.held_intervals.size:
+            shortfall = shortfall or "A close pass is still held in place by the mesh."
+        elif solved.wants_a_burn:
+            shortfall = shortfall or "The switching function shows that another burn would pay."
         details = {
             "first_guess": solved.origin,
             "coordinates": self.model.coordinate_system.name,
             "intervals": len(mesh.degrees),
             "points": int(mesh.firsts[-1]),
             "mesh_error": error,
+            "largest_coast_primer": float(solved.coast_primers.max()),
             "iterations": solved.iterations,
         }
         path = trajectory_of(

@@ -14,10 +14,12 @@ from .mesh import Mesh, Mode
 from .model import TIME, Model
 
 _FAINT, _DIP = 0.03, 0.8
+# New burns together are this share of the others.
+_SEED = 0.01
 # In the independent variable: an arc that is shorter has collapsed.
 _SHORTEST = 1e-4
 # A pass this close to a shadow is given a brief coast, since it may yet become an eclipse.
-_NEAR_SHADOW, _LEAST_COAST, _SAME_PASS = 1e-4, 1e-3, 0.3
+NEAR_SHADOW, _LEAST_COAST, _SAME_PASS = 1e-4, 1e-3, 0.3
 
 
 def burns_of(solved: Iterate) -> Array:
@@ -42,6 +44,18 @@ def burns_of(solved: Iterate) -> Array:
             start = cells[0] if is_first else cells[-1] - area if is_last else centre - area / 2
             burns.append((start, cells[-1] if is_last else start + area))
     return np.array(burns).reshape(-1, 2)
+
+
+def with_new_burns(solved: Iterate, primers: Array, most: float) -> Array:
+    """Its burns, and a brief one at each peak of `primers` over `most`."""
+    burns, padded = burns_of(solved), np.pad(primers, 1)
+    peaks = solved.mesh.grid[:-1][
+        (primers > most) & (primers >= np.maximum(padded[:-2], padded[2:]))
+    ]
+    width = max(_SEED * np.diff(burns).sum() / len(peaks), 3 * _SHORTEST)
+    seeds = np.clip(peaks[:, None] + [-width / 2, width / 2], *solved.mesh.breaks[[0, -1]])
+    both = np.vstack([burns, seeds])
+    return np.asarray(both[np.argsort(both[:, 0])])
 
 
 def without_idle_coasts(
@@ -83,7 +97,7 @@ def shadows_of(model: Model, solved: Iterate) -> Array:
         curve = CubicSpline(grid, light)
         edges = np.concatenate([grid[:1], curve.solve(0.0, extrapolate=False), grid[-1:]])
         turns = np.concatenate([grid[[0, -1]], curve.derivative().roots(extrapolate=False)])
-        for darkest in turns[curve(turns) < _NEAR_SHADOW]:
+        for darkest in turns[curve(turns) < NEAR_SHADOW]:
             after = np.clip(np.searchsorted(edges, darkest), 1, len(edges) - 1)
             start, end = edges[after - 1 : after + 1] if curve(darkest) < 0 else (darkest, darkest)
             found.append(

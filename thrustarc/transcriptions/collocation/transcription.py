@@ -17,7 +17,7 @@ from .iterate import Iterate
 from .mesh import Mode, radau
 from .model import CONTROLS, MASS, STATES, TIME, Model
 
-_NARROWEST = 1e-7
+_NARROWEST, _MOST_SWEEP = 1e-7, 1.5
 # In the sense of the shadow's own function, which is about an angle.
 SUNLIT = 1e-8
 
@@ -47,6 +47,7 @@ class Transcription:
         self.motion = rows.take("motion", points, STATES)
         self._cones = rows.take("cones", points)
         self.margins = rows.take("margins", points, model.margins.numel())
+        self.sweeps = np.zeros(0, dtype=int)
         self._bounded: list[tuple[Array, Array | float, Array | float]] = []
 
         inputs = [self.states[:-1], self._controls, self._widths[mesh.owners]]
@@ -62,7 +63,7 @@ class Transcription:
                 np.column_stack([*data, np.full(points, smoothing.edge)]),
             ),
             self._linear_term(),
-            self._ties(rows),
+            *self._spacing(rows),
             *(self._end_term(side, rows) for side in (0, 1)),
         ]
         if len(mesh.edges):
@@ -87,11 +88,7 @@ class Transcription:
         bound(sizes, (modes == Mode.FULL) | (model.is_steady & (modes != Mode.OFF)), np.inf)
         bound(sizes, -np.inf, problem.propulsion.throttle_bounds[1])
         bound(self._controls[modes == Mode.OFF], 0.0, 0.0)
-        spare = np.median(mesh.widths)
-        if model.independent == TIME:
-            paces = model.paces(start.states[:-1])[0][:, 0]
-            spare = np.minimum(spare, 1 / np.maximum.reduceat(paces, mesh.firsts[:-1]))
-        bound(self._widths, _NARROWEST, 3 * mesh.widths + 0.2 * spare)
+        bound(self._widths, _NARROWEST, 3 * mesh.widths + 0.2 * np.median(mesh.widths))
         bound(self.states[1:, MASS], 0.01, np.inf)
         bound(self.states[0, TIME], 0.0, 0.0)
         if not problem.ends.departure.mass_varies:
@@ -168,7 +165,7 @@ class Transcription:
         )
         return Term(Linear(), columns, places, factors)
 
-    def _ties(self, rows: Numbering) -> Term:
+    def _spacing(self, rows: Numbering) -> list[Term]:
         """The intervals of an arc keep their proportions. Where a path has close passes, that is
         in Sundman's variable, or the optimizer would move a pass to where the mesh is coarse."""
         mesh, middles = self.mesh, self.mesh.firsts[:-1] + self.mesh.degrees // 2
@@ -178,10 +175,23 @@ class Transcription:
         factors = np.append(mesh.widths[tied + 1] / totals, -mesh.widths[tied] / totals)
         paces = self.model.paces(self._start.states[middles])[0][:, 0]
         if self.model.independent == LONGITUDE or not paces.max() > CLOSE_PASS * paces.min():
-            return linear(ties, self._widths[intervals], factors)
+            return [linear(ties, self._widths[intervals], factors)]
         columns = np.column_stack([self.states[middles], self._widths])[intervals]
         data = (factors / paces[intervals])[:, None]
-        return Term(self.model.sundman_width, columns, ties[:, None], data)
+        return [Term(self.model.sundman_width, columns, ties[:, None], data), self._sweeps(rows)]
+
+    def _sweeps(self, rows: Numbering) -> Term:
+        """No interval may come to sweep much of an orbit, at the pace of either of its ends."""
+        mesh, count = self.mesh, len(self.mesh.degrees)
+        points, intervals = (
+            np.append(mesh.firsts[:-1], mesh.firsts[1:]),
+            np.tile(np.arange(count), 2),
+        )
+        sweeps = self.model.paces(self._start.states[points])[0][:, 0] * mesh.widths[intervals]
+        limits = self.sweeps = rows.take("sweeps", 2 * count)
+        self._bounded.append((limits, -np.inf, np.maximum(1.2 * sweeps, _MOST_SWEEP)))
+        columns = np.column_stack([self.states[points], self._widths[intervals]])
+        return Term(self.model.sundman_width, columns, limits[:, None], np.ones((2 * count, 1)))
 
     def _end_term(self, side: int, rows: Numbering) -> Term:
         """An end's states, its constraints and, at the arrival, any cost."""
