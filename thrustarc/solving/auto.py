@@ -26,7 +26,7 @@ from ..transcriptions import (
 from ..transcriptions.averaged.ends import Nearest
 from ..transcriptions.averaged.legs import Split
 from ..transcriptions.averaged.method import spiral_turns
-from ..transcriptions.collocation.starts import rough_lambert
+from ..transcriptions.collocation.starts import outruns_lambert, rough_lambert
 from ..transcriptions.guesses.estimate import estimate
 
 # Past this many turns an exact extremal costs minutes, and gains under 0.1% on a direct method.
@@ -152,6 +152,8 @@ def _starts(problem: Ocp) -> list[Link]:
         is_long = bool(problem.eclipses.bodies) and turns > _LEAST_FOR_GUIDANCE
         quick = [Link(Lyapunov(function="q-law", stages=1, rounds=1))] * is_long
         return [*quick, fallbacks[0], guided, *fallbacks[1:]]
+    if outruns_lambert(problem):
+        return [Link(Collocation()), *races, *fallbacks[1:]]
     if turns > _MOST_FOR_SHOOTING or Indirect().refusal(problem) is not None:
         return [Link(Lambert()), *fallbacks, guided]
     direct = Link(rough_lambert(problem), is_rough=True)

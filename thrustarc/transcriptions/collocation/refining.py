@@ -26,6 +26,8 @@ _ROUGH, _MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 1e-5, 300, 200
 # How far a step may err from its linear model, in a first try and a second; and all gaps together.
 _STRAYS, _MOST_GAPS = (3e-3, 1e-4), 0.1
 _MOST_MESHES, _MOST_POINTS, _ROUGH_ERROR = 10, 40_000, 5e-3
+# How many more meshes may follow a close pass as it moves.
+_MOST_MOVES = 30
 _MOST_PRIMER, _MOST_ADDITIONS = 1.01, 3
 # On a longer spiral only the end turns stretch, so that the points keep their place on the orbit.
 MANY_TURNS = 15
@@ -166,10 +168,9 @@ class Refiner:
     def _refined(self, solved: Solved, mode: Mode, burns: Array | None = None) -> Solved | None:
         model, shadows, best = self.model, structure.shadows_of(self.model, solved.iterate), None
         mesh: Mesh | None = None
-        may_drop_arcs = True
-        for _ in range(_MOST_MESHES):
-            if self.budget.spent:
-                break
+        may_drop_arcs, meshes, moves = True, 0, 0
+        while meshes < _MOST_MESHES + moves and not self.budget.spent:
+            meshes += 1
             guess, is_laid_anew = solved.as_guess(), mesh is None
             if mesh is None:
                 whole = np.array([[guess.first, guess.last]])
@@ -190,8 +191,10 @@ class Refiner:
             else:
                 break
             mesh, present = solved.iterate.mesh, structure.shadows_of(model, solved.iterate)
+            is_moving = solved.held_intervals.size > 0 and mode == Mode.FULL and moves < _MOST_MOVES
+            moves += is_moving
             is_outdated = structure.lacks_a_coast(mesh, present) or (
-                may_drop_arcs and (structure.has_collapsed(mesh) or solved.held_intervals.size > 0)
+                may_drop_arcs and (is_moving or structure.has_collapsed(mesh))
             )
             if is_outdated:
                 is_better = not best or (

@@ -26,7 +26,7 @@ from ..guesses.estimate import estimate
 from ..lambert import Lambert
 from ..method import Task
 
-_TRIALS, _HEAVY_BURN = 12, 0.5
+_TRIALS, _HEAVY_BURN, _MOST_SWEEP = 12, 0.5, 1.2
 
 
 def rough_lambert(problem: Ocp) -> Lambert:
@@ -34,6 +34,15 @@ def rough_lambert(problem: Ocp) -> Lambert:
     turns = estimate(problem).turns
     segments = max(60 if problem.forces.is_about_one_body else 150, round(14 * turns))
     return Lambert(segments=min(segments, 100_000), smoothing=0.1, gradient_tolerance=1e-2)
+
+
+def outruns_lambert(problem: Ocp) -> bool:
+    """Whether the likeliest path has a pass too quick for equal steps in time to follow."""
+    if problem.forces.is_about_one_body or problem.objective == "time" or estimate(problem).turns:
+        return False
+    guess, shares = next(first_guesses(problem)), np.linspace(0, 1, 4000)
+    paces = problem.forces.paces(shares * guess.duration, guess.states(shares)[:, :3])
+    return bool(paces.max() * guess.duration > _MOST_SWEEP * (rough_lambert(problem).segments or 0))
 
 
 def simplified(problem: Ocp, random: np.random.Generator) -> Ocp:
@@ -83,7 +92,7 @@ def initial_guesses(task: Task, plain: Ocp, count: int) -> Iterator[InitialGuess
         yield from _steady_thrust(plain)
     easier = _without_heavy_burn(plain)
     lambert = rough_lambert(easier)
-    if lambert.refusal(easier) is None and not task.budget.spent:
+    if lambert.refusal(easier) is None and not (task.budget.spent or outruns_lambert(easier)):
         rough = replace(task, problem=easier, solver=Newton(), guess=None, find_all=False)
         try:
             found = list(

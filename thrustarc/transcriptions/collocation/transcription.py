@@ -17,7 +17,7 @@ from .iterate import Iterate
 from .mesh import Mode, radau
 from .model import CONTROLS, MASS, STATES, TIME, Model
 
-_NARROWEST, _MOST_SWEEP = 1e-7, 1.5
+_NARROWEST, _SWEEP_A_POINT = 1e-7, 0.2
 # In the sense of the shadow's own function, which is about an angle.
 SUNLIT = 1e-8
 
@@ -189,7 +189,9 @@ class Transcription:
         )
         sweeps = self.model.paces(self._start.states[points])[0][:, 0] * mesh.widths[intervals]
         limits = self.sweeps = rows.take("sweeps", 2 * count)
-        self._bounded.append((limits, -np.inf, np.maximum(1.2 * sweeps, _MOST_SWEEP)))
+        self._bounded.append(
+            (limits, -np.inf, np.maximum(1.2 * sweeps, _SWEEP_A_POINT * mesh.degrees[intervals]))
+        )
         columns = np.column_stack([self.states[points], self._widths[intervals]])
         return Term(self.model.sundman_width, columns, limits[:, None], np.ones((2 * count, 1)))
 
