@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from ...engine import Piecewise
@@ -12,8 +10,8 @@ from ...engine.tables import chebyshev_in_powers
 from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
 from ...solvers import Nlp
+from ...solvers.least_change import least_change
 from ...support.arrays import Array
-from ...support.stopping import wait_for
 from ..retiming import at_nodes_in_time, breaks_from
 from .iterate import Iterate
 from .mesh import MOST_DEGREE, Mode
@@ -52,15 +50,13 @@ def correct_defects(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[I
     trajectory flies does not depend on the mesh, though how good it is does. Also returns the
     largest error that is left.
     """
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
 
     model, mesh, equations = transcription.model, transcription.mesh, nlp.equations
     values, jumps = equations.residuals(x), np.zeros((len(mesh.degrees), STATES))
     loose = np.flatnonzero(np.minimum(x - nlp.lower, nlp.upper - x) > _ACTIVE)
     wanted = np.clip(values, nlp.least, nlp.most)
     is_held = np.minimum(values - nlp.least, nlp.most - values) < _ACTIVE
-    best, factors = (transcription.unpack(x), np.inf), None
+    best, step_for = (transcription.unpack(x), np.inf), None
     for _ in range(_MOST_CORRECTIONS):
         solved, values = transcription.unpack(x), equations.residuals(x)
         gaps, (rows, depths) = defects(model, solved), _breaches(transcription, solved)
@@ -76,19 +72,11 @@ def correct_defects(transcription: Transcription, nlp: Nlp, x: Array) -> tuple[I
         jumps += gaps
         wanted[transcription.motion] = transcription.end_slopes()[:, None] * jumps[mesh.owners]
         wanted[rows] = values[rows] + depths + _CLEAR
-        if factors is None or error > 1e-6 or not is_held[rows].all():
+        if step_for is None or error > 1e-6 or not is_held[rows].all():
             is_held[rows] = True
-            shape = equations.constraints, equations.variables
-            slopes = sparse.csr_array((equations.jacobian(x), equations.jacobian_places), shape)
-            slopes = slopes[is_held][:, loose]
-            blocks = [
-                [sparse.eye_array(len(loose)), slopes.T],
-                [slopes, -1e-14 * sparse.eye_array(slopes.shape[0])],
-            ]
-            factors = wait_for(functools.partial(splu, sparse.block_array(blocks, format="csc")))
-        step = factors.solve(np.append(np.zeros(len(loose)), (wanted - values)[is_held]))
+            step_for = least_change(equations, x, is_held, loose)
         x = x.copy()
-        x[loose] += step[: len(loose)]
+        x[loose] += step_for((wanted - values)[is_held])
         x = np.clip(x, nlp.lower, nlp.upper)
     return best
 

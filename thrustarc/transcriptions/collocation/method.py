@@ -20,7 +20,8 @@ from . import starts
 from .iterate import CollocationGuess
 from .mesh import MOST_DEGREE
 from .model import Model
-from .refining import MANY_TURNS, Refiner, Solved
+from .refining import MANY_TURNS, Refiner
+from .solved import Solved
 
 _MOST_TURNS, _MOST_HOPS, _MOST_FAILURES = 1000, 6, 5
 

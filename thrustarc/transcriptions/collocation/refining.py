@@ -2,102 +2,34 @@
 
 from __future__ import annotations
 
-import functools
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...models.problem.coordinates import LONGITUDE
-from ...solvers import Budget, Nlp, NlpResult, NlpSolver
+from ...solvers import Budget, NlpSolver
 from ...solvers.damping import damped, staying_near
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..method import Attempt
 from . import structure
-from .flight import correct_defects, defects, trajectory_of
-from .iterate import CollocationGuess, Iterate
+from .flight import correct_defects, trajectory_of
+from .iterate import CollocationGuess
 from .mesh import Mesh, Mode
 from .model import TIME, Model
+from .solved import MOST_PRIMER, ROUGH, Solved
 from .transcription import Smoothing, Transcription
 
 _LEAK, _EDGES = 1e-3, (0.4, 0.2)
-_ROUGH, _MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 1e-5, 300, 200
+_MOST_ROUGH_ITERATIONS, _MOST_FINE_ITERATIONS = 300, 200
 # How far a step may err from its linear model, in a first try and a second; and all gaps together.
 _STRAYS, _MOST_GAPS = (3e-3, 1e-4), 0.1
 _MOST_MESHES, _MOST_POINTS, _ROUGH_ERROR = 10, 40_000, 5e-3
 # How many more meshes may follow a close pass as it moves.
 _MOST_MOVES = 30
-_MOST_PRIMER, _MOST_ADDITIONS = 1.01, 3
+_MOST_ADDITIONS = 3
 # On a longer spiral only the end turns stretch, so that the points keep their place on the orbit.
 MANY_TURNS = 15
-
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    transcription: Transcription
-    nlp: Nlp
-    result: NlpResult
-    iterate: Iterate
-    origin: str
-    iterations: int
-
-    @property
-    def violation(self) -> float:
-        return self.nlp.violation(self.result.x)
-
-    @property
-    def is_feasible(self) -> bool:
-        return self.violation < _ROUGH
-
-    @property
-    def cost(self) -> float:
-        return self.result.cost / self.transcription.cost_scale if self.is_feasible else math.inf
-
-    @property
-    def turns(self) -> float:
-        is_counted = self.transcription.model.independent == LONGITUDE
-        return float(np.ptp(self.iterate.mesh.breaks)) / TURN * is_counted
-
-    @functools.cached_property
-    def _gradients(self) -> Array:
-        """The Cartesian co-states at the points."""
-        costates = self.transcription.costates(self.result)
-        return self.transcription.model.to_costates(self.iterate.states[:-1], costates)[0]
-
-    @functools.cached_property
-    def coast_primers(self) -> Array:
-        """At each point where the engine rests by choice, what thrust would gain over its cost."""
-        model, found = self.transcription.model, self.iterate
-        states, mesh = found.states[:-1], found.mesh
-        if model.problem.objective != "fuel" or model.is_steady:
-            return np.zeros(len(states))
-        own, lights = (
-            model.in_model(states, found.parameters)[0],
-            model.watched(states, found.parameters)[1],
-        )
-        engine = model.problem.with_parameters(found.parameters).propulsion
-        gains = np.nan_to_num(engine.gains(states[:, TIME], own, self._gradients))
-        is_lit = (lights > structure.NEAR_SHADOW).all(axis=1)
-        return np.asarray(gains * (is_lit & (mesh.modes[mesh.owners] == Mode.OFF)))
-
-    @property
-    def held_intervals(self) -> Array:
-        """Those that a close pass would move on into, were they not too wide for it."""
-        room = self.nlp.most - self.nlp.equations.residuals(self.result.x)
-        return np.flatnonzero(room[self.transcription.sweeps] < 1e-4) % len(
-            self.iterate.mesh.degrees
-        )
-
-    @property
-    def wants_a_burn(self) -> bool:
-        return bool(self.coast_primers.max() > _MOST_PRIMER)
-
-    def as_guess(self) -> CollocationGuess:
-        model, found = self.transcription.model, self.iterate
-        axes = model.in_model(found.states[:-1], found.parameters)[1]
-        primers = -np.einsum("nij,ni->nj", axes, self._gradients[:, 3:6])
-        return found.as_guess(self.origin, np.nan_to_num(primers))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +56,8 @@ class Refiner:
         if self.model.independent == LONGITUDE or self.budget.spent:
             return found
         # The path may have left its mesh behind, or still be creeping along a valley.
-        is_astray = found.is_feasible and self._errors(found.iterate).max() > _ROUGH_ERROR
-        if not (is_astray or _ROUGH <= found.violation < _ROUGH_ERROR):
+        is_astray = found.is_feasible and found.errors.max() > _ROUGH_ERROR
+        if not (is_astray or ROUGH <= found.violation < _ROUGH_ERROR):
             return found
         again = self.first_problem(found.as_guess())
         held = self._solve(again, guess.origin, found.iterations, 1e-4, True, _STRAYS[0])
@@ -155,7 +87,7 @@ class Refiner:
         for _ in range(_MOST_ADDITIONS):
             if not (self._is_settled(best) and best.wants_a_burn):
                 break
-            burns = structure.with_new_burns(best.iterate, best.coast_primers, _MOST_PRIMER)
+            burns = structure.with_new_burns(best.iterate, best.coast_primers, MOST_PRIMER)
             found = self._refined(best, Mode.FULL, burns)
             if not (found and self._is_settled(found) and found.cost < best.cost):
                 break
@@ -163,7 +95,7 @@ class Refiner:
         return best
 
     def _is_settled(self, solved: Solved) -> bool:
-        return solved.result.converged and self._errors(solved.iterate).max() <= self.tolerance
+        return solved.result.converged and solved.errors.max() <= self.tolerance
 
     def _refined(self, solved: Solved, mode: Mode, burns: Array | None = None) -> Solved | None:
         model, shadows, best = self.model, structure.shadows_of(self.model, solved.iterate), None
@@ -197,17 +129,13 @@ class Refiner:
                 may_drop_arcs and (is_moving or structure.has_collapsed(mesh))
             )
             if is_outdated:
-                is_better = not best or (
-                    self._errors(best.iterate).max() > self._errors(solved.iterate).max()
-                    and self.model.independent == TIME
+                is_finer = (
+                    best and model.independent == TIME and solved.errors.max() < best.errors.max()
                 )
-                mesh, best, shadows = (
-                    None,
-                    solved if is_better else best,
-                    structure.with_earlier(present, shadows),
-                )
+                best = solved if is_finer else best or solved
+                mesh, shadows = None, structure.with_earlier(present, shadows)
                 continue
-            best, excess = solved, self._errors(solved.iterate) / self.tolerance
+            best, excess = solved, solved.errors / self.tolerance
             # Splitting the intervals that hold a pass frees it.
             excess[solved.held_intervals] = 1e4
             if excess.max() <= 1 or mesh.firsts[-1] > _MOST_POINTS:
@@ -231,11 +159,6 @@ class Refiner:
         density = guess.density(self.model, self.intervals)
         return structure.mesh_for(burns, shadows, pins, density, mode, self.degree)
 
-    def _errors(self, iterate: Iterate) -> Array:
-        errors = np.abs(defects(self.model, iterate))
-        errors[:, TIME] /= max(iterate.states[-1, TIME] / TURN, 1.0)
-        return np.asarray(np.nan_to_num(errors, nan=np.inf).max(axis=1))
-
     def _solve(
         self,
         transcription: Transcription,
@@ -253,7 +176,7 @@ class Refiner:
             options |= staying_near(nlp, _MOST_GAPS)
         solver = replace(
             self.solver,
-            tolerance=max(self.solver.tolerance, _ROUGH / 10 if is_rough else 1e-8),
+            tolerance=max(self.solver.tolerance, ROUGH / 10 if is_rough else 1e-8),
             max_iterations=min(self.solver.max_iterations, most),
             options=options | self.solver.options,
         )
@@ -265,7 +188,7 @@ class Refiner:
 
     def _attempt(self, solved: Solved, shortfall: str) -> Attempt:
         transcription, iterate, mesh = solved.transcription, solved.iterate, solved.iterate.mesh
-        error, violation = float(self._errors(iterate).max()), solved.violation
+        error, violation = float(solved.errors.max()), solved.violation
         if solved.is_feasible:
             iterate, violation = correct_defects(transcription, solved.nlp, solved.result.x)
         if not solved.result.converged:

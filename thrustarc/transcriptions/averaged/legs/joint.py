@@ -12,9 +12,9 @@ import numpy as np
 from casadi import SX
 
 from ....models import Ocp
+from ....solvers.least_change import least_change
 from ....solvers.nlp import COST, Element, Equations, Expression, Nlp, Numbering, Term, linear
 from ....support.arrays import Array
-from ....support.stopping import wait_for
 from .arc import Arc
 from .arc_model import MASS, POINT, TIME
 from .leg import Leg, LegModel
@@ -201,8 +201,6 @@ class Joint:
 
     def corrected(self, x: Array) -> tuple[list[Leg], float]:
         """The nearest point at which the arcs, as really flown, join up; and the error left."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
 
         nlp, equations, x = self.nlp, self.nlp.equations, x.copy()
         throttles = self.columns_of("throttles")
@@ -223,16 +221,6 @@ class Joint:
                 break
             best = min(best, (legs, error), key=lambda pair: pair[1])
             loose = np.flatnonzero(np.minimum(x - nlp.lower, nlp.upper - x) > 0)
-            shape = equations.constraints, equations.variables
-            slopes = sparse.csr_array((equations.jacobian(x), equations.jacobian_places), shape)
-            slopes = slopes[is_held][:, loose]
-            blocks = [
-                [sparse.eye_array(len(loose)), slopes.T],
-                [slopes, -1e-14 * sparse.eye_array(slopes.shape[0])],
-            ]
-            factors = wait_for(functools.partial(splu, sparse.block_array(blocks, format="csc")))
-            x[loose] -= factors.solve(np.append(np.zeros(len(loose)), misses[is_held]))[
-                : len(loose)
-            ]
+            x[loose] -= least_change(equations, x, is_held, loose)(misses[is_held])
             x = np.clip(x, nlp.lower, nlp.upper)
         return best
