@@ -3,7 +3,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import thrustarc as ta
 from thrustarc.solving import auto
@@ -125,3 +127,27 @@ def test_it_does_as_well_as_a_long_search(name, most_kg):
     solution = ta.solve(ta.example(name).transfer)
     assert (solution.status, solution.exact) == ("solved", True)
     assert solution.propellant.m_as("kg") < most_kg
+
+
+@pytest.mark.slow
+def test_least_time_about_the_moon_beats_a_known_flight():
+    system = ta.CR3BP("Earth-Moon")
+    (km, seconds), mu = system.natural_units(), system.mass_ratio
+
+    def pushed(_, x):
+        offsets = x[:3] - [[-mu, 0, 0], [1 - mu, 0, 0]]
+        pull = -([1 - mu, mu] / np.linalg.norm(offsets, axis=1) ** 3) @ offsets
+        push = 0.1 * x[3:] / np.linalg.norm(x[3:])
+        return [*x[3:], *(pull + push + [x[0] + 2 * x[4], x[1] - 2 * x[3], 0])]
+
+    start = np.array([1 - mu, 0.08, 0.005, 0.47, 0, 0])
+    end = solve_ivp(pushed, (0, 0.8), start, rtol=1e-10, atol=1e-12).y[:, -1]
+    departure, arrival = (
+        {"position": [*(x[:3] * km), "km"], "velocity": [*(x[3:] * km / seconds), "km/s"]}
+        for x in (start, end)
+    )
+    table = {"dynamics": system.to_table(), "departure": departure, "arrival": arrival}
+    engine = {"acceleration": f"{0.12 * km / seconds**2} km/s^2"}
+    solution = ta.solve(ta.Transfer.from_table(table | {"spacecraft": engine, "objective": "time"}))
+    assert (solution.status, solution.exact) == ("solved", True)
+    assert solution.duration.m_as("s") < 0.8 * seconds

@@ -6,6 +6,7 @@ import pytest
 from problems import rest_to_rest
 
 import thrustarc as ta
+from thrustarc.transcriptions.collocation import structure
 from thrustarc.transcriptions.collocation.mesh import radau
 
 ONCE = ta.Collocation(starts=1)
@@ -119,3 +120,18 @@ def test_a_least_altitude_holds_between_the_points():
     assert (
         "altitude falls" in replace(free, transfer=held.transfer).verify().verification.failures[0]
     )
+
+
+def test_a_burn_that_was_missed_is_added(monkeypatch):
+    shot = ta.solve(ta.example("earth-dionysus").transfer)
+    burns_of = structure.burns_of
+
+    def without_the_shortest(iterate):
+        monkeypatch.setattr(structure, "burns_of", burns_of)
+        burns = burns_of(iterate)
+        return np.delete(burns, np.diff(burns).argmin(), axis=0)
+
+    monkeypatch.setattr(structure, "burns_of", without_the_shortest)
+    found = ta.solve(shot.transfer, "collocation", guess=shot)
+    assert (found.status, len(found.thrust_arcs)) == ("solved", len(shot.thrust_arcs))
+    assert found.final_mass.m == pytest.approx(shot.final_mass.m, rel=1e-5)

@@ -100,7 +100,9 @@ def _refuse_too_many_turns(problem: Ocp) -> None:
 def _with_averaging(problem: Ocp, others: list[Link]) -> list[Link]:
     turns = spiral_turns(problem)
     if turns >= _LEAST_FOR_AVERAGING:
-        return [Link(Averaged()), *(replace(link, when=When.INEXACT) for link in others)]
+        is_short = turns <= _most_for_shooting(problem) and Split.of(problem) is None
+        when = When.UNSOLVED if is_short else When.INEXACT
+        return [Link(Averaged()), *(replace(link, when=when) for link in others)]
     if turns < _FEW_TURNS:
         return others
     # Where a spiral costs no more than impulses do, it hardly matters when the engine runs. No
