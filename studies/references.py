@@ -1,4 +1,4 @@
-"""Every reference problem by the default chain, and two of them by each method in turn.
+"""Every reference problem by the default method, and two of them by each method in turn.
 
     python studies/references.py [auto] [methods] [seeds] [eclipses]
 
@@ -43,7 +43,7 @@ def auto() -> None:
         judged = f"{figure.replace('_', ' ')}, {unit}"
         rows.append([name, judged, str(reference), ours, chain, f"{solution.run.wall_s:.0f}"])
     STUDY.report(
-        "references-auto", ["Problem", "Figure", "Reference", "Ours", "Chain", "Seconds"], rows
+        "references-auto", ["Problem", "Figure", "Reference", "Ours", "Steps", "Seconds"], rows
     )
 
 
