@@ -13,6 +13,11 @@ from .budget import Budget
 _PARENTS, _BREEDING_NICHES = 8, 4
 
 
+def reflected(points: Array) -> Array:
+    """Back into the unit cube, as by mirrors on its faces."""
+    return np.asarray(np.abs((points + 1) % 2 - 1))
+
+
 @dataclass(frozen=True)
 class Evolution:
     """After `first` random points, each generation has `children`, about one of the `spreads`
@@ -45,8 +50,6 @@ class Evolution:
             parents = np.concatenate([rows[:each] for rows in niches[:_BREEDING_NICHES]])
             children = points[random.choice(parents, self.children)]
             steps = spread * random.standard_normal(children.shape)
-            children = np.abs(
-                (children + steps * random.random((self.children, 1)) * 2 + 1) % 2 - 1
-            )
+            children = reflected(children + steps * random.random((self.children, 1)) * 2)
             points, costs = np.vstack([points, children]), np.append(costs, cost(children))
         return np.asarray(points[[rows[0] for rows in ranked()]])

@@ -145,9 +145,10 @@ def _solve(
             if not (is_estimate and problem.timing.shortest):
                 idle = coast(problem.leaving_at(problem.timing.epoch))
         solutions, advice = [], unreachable
-        if not (unreachable or idle.converged) and plan is None:
+        is_settled = bool(unreachable or idle.converged)
+        if not is_settled and plan is None:
             solutions = run(auto.Link(method), start, budget)
-        elif plan is not None and not (unreachable or idle.converged):
+        elif not is_settled and plan is not None:
             search = Search(problem, plan, run, seed, budget)
             solutions = list(filter(None, [search.best(start)]))
             if search.remedy and search.remedy.is_needed and not any(s.verified for s in solutions):

@@ -12,6 +12,7 @@ import numpy as np
 from ...engine import make_flow
 from ...models import Ocp
 from ...models.problem.estimates import is_planar, is_whole_orbit
+from ...solvers.evolution import reflected
 from ...support.arrays import Array
 from ..ends import free_variables
 from .blends import likely_duration
@@ -102,9 +103,7 @@ def matched_flights(problem: Ocp, random: np.random.Generator) -> Iterator[Initi
             parents = clouds[i].shares[pairs[:, i]]
             children = parents[random.integers(len(parents), size=_FLIGHTS // 2)]
             spreads = 2 * _SPREAD * random.random((len(children), 1))
-            children = np.abs(
-                (children + spreads * random.standard_normal(children.shape) + 1) % 2 - 1
-            )
+            children = reflected(children + spreads * random.standard_normal(children.shape))
             fresh = random.random((_FLIGHTS // 2, side.size))
             clouds[i] = side.fly(np.vstack([parents, children, fresh]))
     for pair in _pairs(problem, clouds, duration):
