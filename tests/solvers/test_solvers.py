@@ -79,6 +79,25 @@ def test_continuation_passes_both_folds_of_an_s_curve():
     assert (np.diff(curve.parameters) < 0).any()
 
 
+@pytest.mark.parametrize("width", [0.1, 0.02])
+def test_continuation_keeps_its_way_where_the_arms_of_a_fold_are_close(width):
+    def evaluate(x, p):
+        y = x / width
+        return y**3 - y - p, np.array([[(3 * y[0] ** 2 - 1) / width, -1]])
+
+    for y in np.linspace(-2.2, -1.3, 19):
+        curve = Continuation().solve(CurveProblem(evaluate), np.array([y * width]), y**3 - y, 6.0)
+        assert curve.reached
+        assert curve.unknowns[-1] == pytest.approx([2 * width])
+
+
+def test_continuation_passes_a_bifurcation():
+    problem = CurveProblem(lambda x, p: (x * (x**2 - p), np.array([[3 * x[0] ** 2 - p, -x[0]]])))
+    curve = Continuation().solve(problem, np.zeros(1), -1.0, 3.0)
+    assert curve.reached
+    assert not curve.unknowns.any()
+
+
 def test_a_whole_budget_knows_when_a_part_of_it_ran_out():
     whole = Budget(3600)
     assert (whole.part(0.5).spent, whole.has_cut_short) == (False, False)

@@ -12,6 +12,8 @@ from ..support.arrays import Array
 from .budget import Budget
 
 _MOST_CORRECTIONS = 8
+# A bifurcation changes the orientation however short the step, so only so many are tried again.
+_MOST_RETRIES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,8 @@ class Continuation:
             return "Newton's method found no root at the start."
         point, tangent = found[0], _tangent(found[1], onward)
         yield point
-        curvature = np.zeros(len(point))
+        curvature, orientation = np.zeros(len(point)), _orientation(found[1], tangent)
+        retries = _MOST_RETRIES if self.past_folds and target is not None else 0
         step, along_parameter = min(self.first_step, self.longest_step), np.eye(len(point))[-1]
 
         def passes(ahead: Array) -> bool:
@@ -117,10 +120,16 @@ class Continuation:
                 continue
             # The chord, unlike the old tangent, still points onward after a sharp turn.
             chord, new_tangent = found[0] - point, _tangent(found[1], found[0] - point)
+            new_orientation = _orientation(found[1], new_tangent)
+            if new_orientation != orientation and retries and not is_last:
+                # The arms of a fold run side by side. A step across to the other would go round
+                # the fold the wrong way, and back to the start.
+                step, retries = step / 2.5, retries - 1
+                continue
             curvature = (
                 (new_tangent - tangent) / np.linalg.norm(chord) * (new_tangent @ tangent > 0.9)
             )
-            point, tangent = found[0], new_tangent
+            point, tangent, orientation = found[0], new_tangent, new_orientation
             yield point
             step = min(self.longest_step, step * (2.0 if found[2] <= 3 else 5.5 / found[2]))
         if point[-1] == target:
@@ -164,6 +173,11 @@ def _predict_at_target(
 def _tangent(jacobian: Array, onward: Array) -> Array:
     tangent = _solve(np.vstack([jacobian, onward]), np.append(np.zeros(len(jacobian)), 1.0))
     return np.asarray(tangent / np.linalg.norm(tangent))
+
+
+def _orientation(jacobian: Array, tangent: Array) -> float:
+    """A sign that is the same all along a branch, folds included."""
+    return float(np.linalg.slogdet(np.vstack([jacobian, tangent]))[0])
 
 
 def _solve(matrix: Array, right: Array) -> Array:
