@@ -130,7 +130,7 @@ class Search:
         # At one duration, effort at full smoothing is a lower bound on the fuel of its family.
         is_bound = task.problem.timing.is_fixed or self._refiner.shooting.is_timed
         for rank, root in enumerate(roots):
-            if costs and task.budget.spent:
+            if (costs or rank) and task.budget.spent:
                 return
             if costs and not task.find_all:
                 is_far = self._refiner.in_elements and root.cost > _CONTENDER * roots[0].cost
