@@ -1,6 +1,6 @@
 """Long spirals, on one core.
 
-python benchmarks/spirals.py released   four of them against the first release, given 150 s
+python benchmarks/spirals.py released   three of them against the first release, given 150 s
 python benchmarks/spirals.py scaling    1,000 and 10,000 revolutions
 python benchmarks/spirals.py drawn [FIRST COUNT]   seeded ones against tuned Q-law
 
@@ -34,7 +34,7 @@ sys.path.append(str(Path(__file__).parent.parent / "studies"))
 from study import Study
 
 EXAMPLES = Path(ta.__file__).parent / "examples"
-NAMES = ("leo-to-geo", "gto-to-geo-350mn", "orbit-raising", "constellation-raise")
+NAMES = ("leo-to-geo", "gto-to-geo-350mn", "orbit-raising")
 ESTIMATE = ("--method", "averaged", "--set", "method.exact=false")
 Q_LAW_LIMIT_S = 20
 

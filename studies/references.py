@@ -73,6 +73,7 @@ def seeds() -> None:
 def eclipses() -> None:
     name = "gto-to-geo-eclipses"
     guided = solved("q-law", name, ta.Lyapunov(function="q-law", stages=1))
+    collocated = solved("collocation", name, "collocation", guided)
     rows = [
         [
             solution.run.method,
@@ -82,7 +83,7 @@ def eclipses() -> None:
             str(solution.status),
             f"{solution.run.wall_s:.0f}",
         ]
-        for solution in (guided, solved("collocation", name, "collocation", guided))
+        for solution in (guided, collocated, solved("auto", name))
     ]
     header = ["Method", "Days", "Propellant, kg", "Eclipses", "Status", "Seconds"]
     STUDY.report("references-eclipses", header, rows)
