@@ -1,5 +1,6 @@
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -74,13 +75,11 @@ def test_each_job_of_the_gallery_gives_its_result(number, tmp_path, monkeypatch)
 @pytest.mark.slow
 def test_the_commands_and_problems_of_the_other_pages_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
     pages = [page for page in PAGES if page.stem not in ("gallery", "tutorial")]
     lines = "".join(block for page in pages for block in blocks_of(page, "sh")).splitlines()
     for line in (each for each in lines if each.startswith("thrustarc ")):
-        # The README's sweep of a hundred cases is read, and the gallery's is run.
-        if " sweep " in line:
-            assert len(ta.read_sweep(ROOT / line.split()[2])) > 1
-        elif (printed := command(line)) and " > " in line:
+        if (printed := command(line)) and " > " in line:
             Path(line.split()[-1]).write_text(printed)
     problems = [each for page in pages for each in blocks_of(page, "toml") if "[dynamics]" in each]
     assert problems
