@@ -49,7 +49,7 @@ def optimum() -> None:
 
 
 def seeds() -> None:
-    table("seeds", {}, {"seed": range(5), **ACCELERATIONS})
+    table("seeds", {}, {"seed": range(3), **ACCELERATIONS})
 
 
 def window() -> None:
