@@ -105,3 +105,22 @@ def test_a_spiral_about_the_moon_costs_the_change_of_speed():
     assert solution.exact
     change = math.sqrt(4902.8 / 2500) - math.sqrt(4902.8 / 5000)
     assert solution.delta_v.m_as("km/s") == pytest.approx(change, rel=0.01)
+
+
+@pytest.mark.slow
+def test_an_escape_past_a_solar_eclipse_keeps_the_moons_shadow_short():
+    solution = ta.solve(
+        ta.Transfer(
+            dynamics=ta.TwoBody("Earth"),
+            spacecraft=ta.Spacecraft(mass="1000 kg", thrust="0.5 N", isp="2000 s"),
+            departure=ta.Elements(
+                a="30000 km", e=0, i="0 deg", frame="ecliptic", epoch="2027-07-21"
+            ),
+            arrival=PARABOLA,
+            objective="time",
+            eclipses=ta.Eclipses(["Moon"], longest="40 min"),
+        ),
+        "averaged",
+    )
+    assert solution.exact
+    assert 0 < solution.verification.longest_eclipse_min <= 40

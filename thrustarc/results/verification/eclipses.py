@@ -54,6 +54,13 @@ def find_eclipses(problem: Ocp, trajectory: Trajectory) -> list[EclipseInterval]
     return eclipses
 
 
+def longest_over_limit(problem: Ocp, trajectory: Trajectory) -> float:
+    """The duration of the longest eclipse if that is not allowed, or else zero."""
+    eclipses = find_eclipses(problem, trajectory) if problem.eclipses.is_limited else []
+    longest = max((each.end - each.start for each in eclipses), default=0.0)
+    return longest if longest > problem.eclipses.longest else 0.0
+
+
 def _below_zero(function: Piecewise) -> list[tuple[float, float]]:
     """Every root is taken from the series itself, so no dip is too brief to be seen."""
     series, breaks = function.series[..., 0], function.breaks

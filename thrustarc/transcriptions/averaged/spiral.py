@@ -11,7 +11,7 @@ from ...models import Ocp
 from ...models.problem.coordinates import EquinoctialCoordinates
 from ...models.problem.estimates import typical_thrust
 from ...results import Trajectory
-from ...results.verification.eclipses import find_eclipses
+from ...results.verification.eclipses import longest_over_limit
 from ...results.verification.geometry import lowest_altitudes
 from ...solvers import Budget, NlpSolver
 from ...support.arrays import Array
@@ -36,7 +36,7 @@ _MOST_DATES, _DATES_A_YEAR_S = 6, 8 / 31_557_600
 @dataclass(frozen=True, eq=False)
 class Exact:
     """`is_met` says whether it arrives, and keeps its limits. It falls under its altitude by `dip`,
-    and its longest eclipse is `darkness` times that allowed.
+    and an eclipse that is too long is `darkness` times that allowed.
 
     With no correction, its `plan` would have `reached` these coordinates.
     """
@@ -166,9 +166,7 @@ class SpiralSolver:
         trajectory = spiral.trajectory(shot.settings, shot.longitude)
         height = lowest_altitudes(problem.forces, trajectory)[0]
         dip = float(problem.least_altitude - 1e-9 - height) if arrives else 0.0
-        eclipses = find_eclipses(problem, trajectory) if problem.eclipses.is_limited else []
-        darkness = max((each.end - each.start for each in eclipses), default=0.0)
-        darkness /= problem.eclipses.longest or 1e-12
+        darkness = longest_over_limit(problem, trajectory) / (problem.eclipses.longest or 1e-12)
         miss = float(np.nan_to_num(np.abs(shot.misses[:SLOW]).max(), nan=np.inf))
         return Exact(
             trajectory,

@@ -13,6 +13,7 @@ from ....models.boundaries.sets import BoundarySet
 from ....models.problem.centred import Centred
 from ....models.problem.coordinates import EquinoctialCoordinates
 from ....results import Trajectory
+from ....results.verification.eclipses import longest_over_limit
 from ....solvers import Budget
 from ....support.arrays import Array
 from ..correction import Corrector
@@ -34,7 +35,7 @@ _MOST_MISS = 0.01
 @dataclass(frozen=True, eq=False)
 class FirstSpiral:
     """The flight of the first leg of a `plan` in its `view`, with these `settings`, to a
-    `longitude`."""
+    `longitude`. It is meant to be there with the lag `aim`."""
 
     plan: Plan
     leg: SpiralLeg
@@ -42,9 +43,10 @@ class FirstSpiral:
     spiral: Spiral
     settings: Array
     longitude: float
+    aim: float
 
     @classmethod
-    def of(cls, plan: Plan) -> FirstSpiral | None:
+    def of(cls, plan: Plan, aim: float) -> FirstSpiral | None:
         """With no correction, as far as the longitude of the junction."""
         leg = plan.legs[0]
         assert isinstance(leg, SpiralLeg)
@@ -60,7 +62,7 @@ class FirstSpiral:
         if not math.isfinite(reached := spiral.as_planned(path.turns)[-1]):
             return None
         longitude = reached + float(wrapped(path.free[1][SLOW] - reached))
-        flown = cls(plan, leg, view, spiral, np.append(np.zeros(CORRECTIONS), 1.0), longitude)
+        flown = cls(plan, leg, view, spiral, np.append(np.zeros(CORRECTIONS), 1.0), longitude, aim)
         return flown if np.isfinite(flown._state).all() else None
 
     @functools.cached_property
@@ -75,9 +77,16 @@ class FirstSpiral:
 
     @property
     def lag(self) -> float:
-        """How late it is at the junction, in radians of mean longitude."""
-        late = (self._state[SHARE] - 1) * self.spiral.duration
-        return float(late * mean_motion(DM(self._elements)))
+        """How much later than its aim it is at the junction, in radians of mean longitude."""
+        return self._angle((self._state[SHARE] - 1) * self.spiral.duration) - self.aim
+
+    @functools.cached_property
+    def forbidden_eclipse(self) -> float:
+        """The length of one that is too long, likewise in radians; or zero."""
+        return self._angle(longest_over_limit(self.view.whole, self.trajectory) / self.view.time)
+
+    def _angle(self, time: float) -> float:
+        return float(time * mean_motion(DM(self._elements)))
 
     @property
     def is_near_junction(self) -> bool:
@@ -95,6 +104,7 @@ class FirstSpiral:
         state = self.leg.model.to_state(self._elements)[0]
         return np.asarray(np.append(state, [self._state[MASS], time]) * self.view.units)
 
+    @functools.cached_property
     def trajectory(self) -> Trajectory:
         return in_whole(self.view, self.spiral.trajectory(self.settings, self.longitude))
 
@@ -114,13 +124,26 @@ class FirstSpiral:
 
 
 def first_spiral(plan: Plan, planner: Planner, budget: Budget) -> FirstSpiral | None:
+    """Mean elements cannot tell whether a second body's shadow will cross the path. If it does
+    for too long, the spiral is flown earlier or later by that long, and the arc takes that up."""
+    first = _in_phase(plan, planner, budget, 0.0)
+    if first is None or not first.forbidden_eclipse:
+        return first
+    for aim in (-first.forbidden_eclipse, first.forbidden_eclipse):
+        moved = None if budget.spent else _in_phase(first.plan, planner, budget, aim)
+        if moved is not None and not moved.forbidden_eclipse:
+            return moved
+    return first
+
+
+def _in_phase(plan: Plan, planner: Planner, budget: Budget, aim: float) -> FirstSpiral | None:
     """All is planned again, allowing for the flight's lag, until it gets to the junction in phase.
     If it will not, the flight is corrected, which costs more."""
     flights = list[FirstSpiral]()
     # Along a flat valley each solve would creep on, and move the junction again.
     stage = FINE if plan.converged else FINE.settling
     before: tuple[float, float] | None = None
-    while plan.is_feasible and (flown := FirstSpiral.of(plan)) is not None:
+    while plan.is_feasible and (flown := FirstSpiral.of(plan, aim)) is not None:
         flights.append(flown)
         budget.report(f"flying the first spiral: flight {len(flights)}")
         lag, leg = flown.lag, flown.leg

@@ -12,6 +12,7 @@ from ....models import Ocp
 from ....models.boundaries.sets import BoundarySet
 from ....models.problem.centred import Centred
 from ....results import Trajectory
+from ....results.verification.eclipses import longest_over_limit
 from ....solvers import Budget, NlpSolver
 from ..spiral import SpiralSolver
 from .arc import Arc
@@ -29,7 +30,8 @@ _EXACT = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Flown:
-    """`is_met` says whether it arrives, and `converged` whether each stage found its optimum.
+    """`is_met` says whether it arrives with no eclipse too long, and `converged` whether each
+    stage found its optimum.
 
     `planned` is the cost that was expected.
     """
@@ -91,7 +93,7 @@ class LegSolver:
         if isinstance(plan.legs[0], SpiralLeg):
             if (first := first_spiral(plan, self.planner, self._budget)) is None:
                 return None
-            problem, departure, parts = first.view.whole, first.delay, [first.trajectory()]
+            problem, departure, parts = first.view.whole, first.delay, [first.trajectory]
             if (rest := self.planner.from_point(first.plan.legs[1:], first.end, departure)) is None:
                 return None
             plan = replace(rest, converged=rest.converged and plan.converged)
@@ -113,7 +115,9 @@ class LegSolver:
             parts.append(last_flown.trajectory)
             converged = last_flown.converged and plan.converged
             flown = replace(last_flown, converged=converged, planned=planned)
-        return replace(flown, trajectory=joined(parts, problem.timing.epoch))
+        path = joined(parts, problem.timing.epoch)
+        is_met = flown.is_met and not longest_over_limit(problem, path)
+        return replace(flown, trajectory=path, is_met=is_met)
 
     def _last_spiral(self, problem: Ocp, about: Centred, before: Trajectory) -> Flown | None:
         view = Centred(problem, about.body, about.length, before.duration)
