@@ -63,8 +63,8 @@ def paper() -> None:
 
 
 def reverse() -> None:
-    table = ta.example("gto-to-nrho").transfer.to_table()
-    table("reverse", {"departure": table["arrival"], "arrival": table["departure"]}, {"seed": [0]})
+    ends = ta.example("gto-to-nrho").transfer.to_table()
+    table("reverse", {"departure": ends["arrival"], "arrival": ends["departure"]}, {"seed": [0]})
 
 
 def reach() -> None:
