@@ -1,7 +1,7 @@
 """Hecht and Botta (2023): the extremals of Tables 3 and 5, and the success of their search.
 
-The paper runs 100 trials of its swarm. This runs `TRIALS`, each to the paper's own stopping rule.
-Name `tables` or `swarms` for one part.
+The paper runs 100 trials of its swarm. This runs `TRIALS`, each to the paper's own stopping rule or
+the time limit of a study. Name `tables` or `swarms` for one part.
 """
 
 from matplotlib.figure import Figure
