@@ -23,7 +23,7 @@ from .trajectory import Trajectory
 from .verification import geometry
 from .verification.eclipses import EclipseInterval, find_eclipses
 from .verification.measurements import Verification
-from .verification.verdict import stands_for_burns
+from .verification.verdict import stands_for_burns, unflyable_event_burns
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +101,12 @@ class Result:
     @property
     def exact(self) -> bool:
         """Whether the engine can fly it as it is stored, and it meets every end as stated."""
+        unflyable = unflyable_event_burns(self.problem, self.trajectory)
+        return self.has_exact_legs and not unflyable
+
+    @property
+    def has_exact_legs(self) -> bool:
+        """Whether it is `exact` but for any burns at flybys and capture."""
         is_flown = self.verified and not stands_for_burns(self.problem, self.trajectory)
         return is_flown and self.verification.meets_ends
 

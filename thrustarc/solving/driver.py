@@ -13,6 +13,7 @@ import numpy as np
 from ..engine import using_threads
 from ..models import Ocp, Transfer
 from ..models.problem.bounds import why_unreachable
+from ..models.problem.conflicts import refuse_conflicts
 from ..results import Solution, Status, Trajectory, load
 from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..solvers.budget import Phase, stop_on_ctrl_c
@@ -108,6 +109,7 @@ def transcribe(transfer: Transfer, method: Method | str, *, guess: Guess | None 
         UnsupportedError: The method has no such program, or cannot take the problem.
     """
     problem = transfer.scaled
+    refuse_conflicts(transfer, problem)
     method, solver = _choose(problem, method, None)
     random = np.random.default_rng(0)
     return method.nlp(Task(problem, solver, random, Budget(), _guess_for(problem, guess, Budget())))
@@ -132,6 +134,7 @@ def _solve(
 ) -> list[Solution]:
     if not isinstance(transfer, Transfer):
         raise ProblemError(f"transfer is {checks.shown(transfer)}; pass a Transfer, or read one.")
+    refuse_conflicts(transfer, transfer.scaled)
     for warning in transfer.warnings:
         logging.getLogger("thrustarc").warning("warning: %s", warning)
     seed = checks.whole(limits.seed, "seed")
@@ -142,7 +145,7 @@ def _solve(
         return _search(stated, method, solver, start or guess, seed, budget, find_all)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
-        has_limit = transfer.spacecraft.dry_mass is not None
+        has_limit = transfer.scaled.dry_mass and not why_unreachable(transfer.scaled)
         found = within_propellant(transfer, search, budget) if has_limit else search(transfer, None)
     best, *others = (
         dataclasses.replace(each, run=dataclasses.replace(each.run, wall_s=budget.elapsed))

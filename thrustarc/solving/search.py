@@ -161,7 +161,8 @@ class Search:
 
 
 def _is_final(solution: Solution) -> bool:
-    return solution.status is Status.SOLVED and solution.exact
+    """No other start can mend a burn at periapsis, as the problem itself asks for that."""
+    return solution.status is Status.SOLVED and solution.has_exact_legs
 
 
 def _cost(solution: Solution) -> float:
@@ -179,7 +180,7 @@ def _rank(solution: Solution) -> tuple[int, float]:
         miss += max(checked.peak_throttle - 1, 0) + (not solution.run.details)
         return 1, miss if math.isfinite(miss) else math.inf
     doubts = _FOR_OPTIMUM * (solution.status is not Status.SOLVED)
-    doubts += _FOR_EXACT * (not solution.exact)
+    doubts += _FOR_EXACT * (not solution.has_exact_legs)
     return 0, _cost(solution) + doubts * abs(_cost(solution))
 
 

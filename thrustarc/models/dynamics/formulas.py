@@ -15,7 +15,7 @@ from ...astro import equinoctial
 from ...astro.osculating import Osculating
 from ...engine.listing import SX_OPERATIONS, Instruction, Listing
 from ...support import checks
-from ...support.errors import ProblemError
+from ...support.errors import ProblemError, suggest
 from ...support.record import Record
 from ...support.units import Scales
 
@@ -32,6 +32,15 @@ _NAMES = {code: name for name, (code, _) in _OPERATIONS.items()}
 MASS_INPUT, _STATE_INPUTS = 7, 8
 
 
+class _UnknownParameter(KeyError):
+    """Its arguments are the name that was asked for, and the names that there are."""
+
+
+class _Parameters(dict[str, SX]):
+    def __missing__(self, name: str) -> SX:
+        raise _UnknownParameter(name, list(self))
+
+
 class Moment:
     """What a function of your own is given: CasADi expressions in km, s and kg.
 
@@ -45,7 +54,9 @@ class Moment:
         self.time, self.mass = inputs[0], inputs[MASS_INPUT]
         self.position, self.velocity = inputs[1:4], inputs[4:7]
         self.radius, self.speed = ca.norm_2(self.position), ca.norm_2(self.velocity)
-        self.parameters = {name: inputs[_STATE_INPUTS + i] for i, name in enumerate(names)}
+        self.parameters = _Parameters(
+            {name: inputs[_STATE_INPUTS + i] for i, name in enumerate(names)}
+        )
         self._gm, self._power = gm, inputs[_STATE_INPUTS + len(names) :, 0]
 
     @property
@@ -100,11 +111,7 @@ class Formula(Record):
         except ProblemError:
             raise
         except Exception as error:
-            reason = str(error).strip().splitlines()[-1:] or [""]
-            raise ProblemError(
-                f"{key} failed on CasADi symbols ({type(error).__name__}: {reason[0][:200]}); "
-                "use CasADi's functions, and no Python `if` on a value."
-            ) from error
+            raise ProblemError(f"{key} {_why_it_failed(error)}") from error
         if result.numel() != size:
             raise ProblemError(f"{key} returns {result.numel()} values; it must return {size}.")
         return given if isinstance(given, cls) else cls._traced(function, key)
@@ -146,6 +153,25 @@ class Formula(Record):
 
     def __repr__(self) -> str:
         return f"<Formula of {len(self.steps)} steps>"
+
+
+def _why_it_failed(error: Exception) -> str:
+    """The cause and the remedy, for an error that a user's function raised while it was traced."""
+    if isinstance(error, AttributeError) and isinstance(error.obj, Moment | Osculating):
+        owner = "a Moment" if isinstance(error.obj, Moment) else "an orbit"
+        members = ", ".join(name for name in dir(error.obj) if not name.startswith("_"))
+        return f'asks {owner} for "{error.name}", which it lacks; its members are {members}.'
+    if isinstance(error, _UnknownParameter):
+        name, names = error.args
+        remedy = suggest(name, names) if names else "add it to parameters."
+        return f'asks for the parameter "{name}", which is not stated; {remedy}'
+    reason = (str(error).strip().splitlines() or [""])[-1][:200]
+    if isinstance(error, NameError):
+        return f"failed ({type(error).__name__}: {reason})."
+    return (
+        f"failed on CasADi symbols ({type(error).__name__}: {reason}); "
+        "use CasADi's functions, and no Python `if` on a value."
+    )
 
 
 def formula_inputs(scales: Scales, time: SX, state: SX, parameters: Any = ()) -> SX:

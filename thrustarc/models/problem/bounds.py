@@ -15,6 +15,27 @@ NEAR_BOUND = 1e-4
 
 
 def why_unreachable(problem: Ocp) -> str | None:
+    """The proof that no solution exists, in words; `None` where there is no such proof."""
+    return _too_heavy_to_launch(problem) or _too_little_thrust(problem)
+
+
+def _too_heavy_to_launch(problem: Ocp) -> str | None:
+    if not problem.events or (launch := problem.events[0]).launcher is None:
+        return None
+    # The mass that it lifts falls as C3 rises, so the least C3 that is allowed gives the most.
+    least_c3 = (launch.speeds or (0.0, 0.0))[0] ** 2
+    lifted = launch.launch_mass(least_c3)
+    key, needed = ("dry_mass", problem.dry_mass) if problem.has_free_mass else ("mass", 1.0)
+    if lifted >= needed:
+        return None
+    kg, c3 = problem.scales.mass_kg, least_c3 * problem.scales.of(SPEED) ** 2
+    return (
+        f"No solution exists: the launcher lifts at most {lifted * kg:,.5g} kg, at a C3 of "
+        f"{c3:.4g} km^2/s^2, and spacecraft.{key} is {needed * kg:,.5g} kg. Choose a larger one."
+    )
+
+
+def _too_little_thrust(problem: Ocp) -> str | None:
     needed, available = (
         least_delta_v(problem),
         problem.propulsion.most_delta_v(problem.timing.longest, problem.ends.initial_mass),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import casadi as ca
 import numpy as np
@@ -11,6 +12,7 @@ from casadi import SX
 from ...engine import Evaluator
 from ...support.arrays import Array
 from ...support.errors import ProblemError
+from ..dynamics.gravity import Attractor
 from .ocp import Ocp
 
 _CLEARANCE, _ROUNDING = 1e-7, 1e-12
@@ -64,8 +66,9 @@ def _path_slopes(problem: Ocp) -> Array:
     return np.where(sizes > 1e-12, sizes, 1.0)
 
 
-def require_clear_ends(problem: Ocp) -> None:
-    """Refuse an end that lies wholly inside a body. One on its surface is allowed."""
+def highest_altitudes(problem: Ocp) -> Iterator[tuple[str, Attractor, float]]:
+    """For each end of a fixed size and shape, and each body: the end's key, the body, and the
+    greatest altitude over it at which that end can be met."""
     times = {"departure": 0.0, "arrival": problem.likely_arrival}
     ends = [(key, time, end) for (key, time), end in zip(times.items(), problem.ends, strict=True)]
     ends += [(f"via[{i}]", e.states.time, e.states) for i, e in enumerate(problem.events[1:-1])]
@@ -75,10 +78,17 @@ def require_clear_ends(problem: Ocp) -> None:
         positions = end.at(end.spread(4096))[:, :3]
         highest = problem.forces.altitudes(np.array([time]), positions).max(axis=0)
         for body, height in zip(problem.forces.attractors(), highest, strict=True):
-            if (height < -_ROUNDING or height + body.radius <= 0) and body.gm:
-                km = problem.scales.length_km
-                raise ProblemError(
-                    f"{key} is inside the {body.name}: {(height + body.radius) * km:.6g} km "
-                    f"from its centre, and its radius is {body.radius * km:.6g} km. "
-                    "Check the values and their units."
-                )
+            if body.gm:
+                yield key, body, float(height)
+
+
+def require_clear_ends(problem: Ocp) -> None:
+    """Refuse an end that lies wholly inside a body. One on its surface is allowed."""
+    km = problem.scales.length_km
+    for key, body, height in highest_altitudes(problem):
+        if height < -_ROUNDING or height + body.radius <= 0:
+            raise ProblemError(
+                f"{key} is inside the {body.name}: {(height + body.radius) * km:.6g} km "
+                f"from its centre, and its radius is {body.radius * km:.6g} km. "
+                "Check the values and their units."
+            )

@@ -62,6 +62,8 @@ def events_of(
 ) -> tuple[Event, ...]:
     """Time zero is the earliest departure."""
     zero, events = itinerary.reached(0)[0], []
+    stated = transfer.least_altitude
+    least_altitude_km = 0.0 if stated is None else stated.m_as("km")
 
     def timed(seconds: Range, origin: float = 0.0) -> Range:
         return (seconds[0] - origin) / scales.time_s, (seconds[1] - origin) / scales.time_s
@@ -84,7 +86,8 @@ def events_of(
                 coast_before=timed(end.range_of("coast_before", "s"))[0],
                 coast_after=timed(end.range_of("coast_after", "s"))[0],
             )
-            events.append(_with_hyperbola(_with_speeds(event, end, scales), end, scales))
+            event = _with_speeds(event, end, scales)
+            events.append(_with_hyperbola(event, end, scales, least_altitude_km))
     return tuple(events)
 
 
@@ -113,7 +116,8 @@ def _with_speeds(event: Event, end: Boundary, scales: Scales) -> Event:
     return replace(event, speeds=(speeds[0] / unit, speeds[1] / unit), sines=(low, high))
 
 
-def _with_hyperbola(event: Event, end: Boundary, scales: Scales) -> Event:
+def _with_hyperbola(event: Event, end: Boundary, scales: Scales, least_altitude_km: float) -> Event:
+    """`least_altitude_km` is the transfer's, which holds over every body."""
     if end.event != "flyby" and end.capture is None:
         return event
     key, what = ("event", "a flyby") if end.capture is None else ("capture", "given")
@@ -125,7 +129,8 @@ def _with_hyperbola(event: Event, end: Boundary, scales: Scales) -> Event:
     if event.speeds is None:
         raise ProblemError(f"v_infinity is zero, but {key} is {what}; raise it.")
     body, km = BODIES[name], scales.length_km
-    lowest = (body.radius + end.range_of("least_altitude", "km")[0]) * (1 + _CLEARANCE)
+    altitude = max(least_altitude_km, end.range_of("least_altitude", "km")[0])
+    lowest = (body.radius + altitude) * (1 + _CLEARANCE)
     event = replace(
         event,
         gm=body.gm / (km * scales.of(SPEED) ** 2),

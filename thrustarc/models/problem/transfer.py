@@ -10,6 +10,7 @@ from ...support import checks, units
 from ...support.errors import ProblemError, located
 from ...support.units import LENGTH, TIME
 from ..boundaries.base import Boundary
+from ..boundaries.tracks import Body
 from ..dynamics.base import Dynamics
 from ..dynamics.formulas import Formula
 from ..dynamics.shadows import Eclipses
@@ -94,6 +95,13 @@ class Transfer(Statement):
         for key, end in self.ends.items():
             with located(f"{key}."):
                 end.require_role(key.partition("[")[0])
+            if isinstance(end, Body) and end.label in self._third_bodies:
+                raise ProblemError(
+                    f"{key} is at {end.label}, which is also in dynamics.third_bodies. An end at a "
+                    "body is at its centre, where that pull is infinite, and launches, flybys and "
+                    f"captures are patched conics. Take {end.label} out of third_bodies, or state "
+                    f'an orbit with center = "{end.label}".'
+                )
         craft = self.spacecraft
         if not (self.has_mass or craft.acceleration is not None or craft.sail is not None):
             raise ProblemError(f"spacecraft.{MASS_IS_MISSING}")
@@ -103,6 +111,10 @@ class Transfer(Statement):
                 "departure.launcher decides the mass only for least fuel with an engine that has "
                 "an Isp; add spacecraft.mass."
             )
+
+    @property
+    def _third_bodies(self) -> tuple[str, ...]:
+        return getattr(self.dynamics, "third_bodies", None) or ()
 
     def _trace_functions(self) -> None:
         bounds = None if self.parameters is None else read_parameters(self.parameters)
@@ -154,7 +166,17 @@ class Transfer(Statement):
                 dates = replace(dates, first=dates.et(first), last=dates.et(last))
             doubts = (*end.warnings(self.dynamics, dates), *states.warnings)
             found += [f"{key}.{doubt}" for doubt in doubts]
-        return tuple(found)
+        return (*found, *self._doubts_about_c3())
+
+    def _doubts_about_c3(self) -> list[str]:
+        """About a planet, C3 usually means the energy relative to it, which is not what it is."""
+        centre = self.dynamics.central_body
+        return [
+            f"{key}.c3 is a speed relative to that end's own orbit, which costs nothing. It is "
+            f"not the energy about {centre}: for that, give elements with a negative a."
+            for key, end in self.ends.items()
+            if end.c3 is not None and end.label is None and centre not in (None, "Sun")
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached expressions do not pickle, and are cheap to make again.

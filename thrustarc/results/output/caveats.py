@@ -8,9 +8,11 @@ import casadi as ca
 import numpy as np
 
 from ...astro.osculating import Osculating
+from ...support.units import DAY_S, SPEED
 from ..result import Result
 from ..verification.misses import ends_of
-from ..verification.verdict import stands_for_burns
+from ..verification.mission import passages
+from ..verification.verdict import stands_for_burns, unflyable_event_burns
 
 
 def why_inexact(solution: Result) -> str | None:
@@ -25,7 +27,28 @@ def why_inexact(solution: Result) -> str | None:
     reasons = [] if solution.verification.meets_ends else [_near_its_target(solution)]
     if stands_for_burns(solution.problem, solution.trajectory):
         reasons.append(_in_impulses(solution))
+    if places := unflyable_event_burns(solution.problem, solution.trajectory):
+        reasons += [_unflyable_burn(solution, place) for place in places]
+        reasons.append(
+            "The masses take such a burn as an impulse at the engine's own Isp. For a path that "
+            "this engine can fly, remove powered from flybys, and capture from the arrival."
+        )
     return " ".join(reasons)
+
+
+def _unflyable_burn(solution: Result, place: int) -> str:
+    problem, scales = solution.problem, solution.trajectory.scales
+    passage = passages(problem, solution.trajectory)[place]
+    event, engine = passage.event, problem.propulsion
+    what = "flyby of" if event.capture is None else "capture at"
+    burn_m_s = 1000 * passage.burn * scales.of(SPEED)
+    text = f"The {what} {event.name} needs {_rounded(burn_m_s)} m/s at once"
+    thrust = float(engine.available_thrusts(np.array([passage.reached]), passage.before[None])[0])
+    if not thrust > 0:
+        return f"{text}, where the engine has no power."
+    seconds = engine.steady(thrust).burn_time(passage.burn, passage.before[6]) * scales.time_s
+    lasts = f"{_rounded(seconds / DAY_S)} d" if seconds > DAY_S else f"{_rounded(seconds / 60)} min"
+    return f"{text}, which the engine would take {lasts} to give."
 
 
 def _near_its_target(solution: Result) -> str:
@@ -65,5 +88,8 @@ def _in_impulses(solution: Result) -> str:
 def _apart(km: float, m_s: float) -> str:
     if not math.isfinite(km + m_s):
         return "more than can be flown"
-    km_text, speed_text = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (km, m_s))
-    return f"{km_text} km and {speed_text} m/s"
+    return f"{_rounded(km)} km and {_rounded(m_s)} m/s"
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

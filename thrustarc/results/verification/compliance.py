@@ -70,6 +70,12 @@ def lack_of_propellant(problem: Ocp, trajectory: Trajectory) -> str | None:
     first, last = trajectory.first_state[6], trajectory.final_mass(problem)
     if not problem.dry_mass or not last < problem.dry_mass - MISS_TOLERANCE:
         return None
+    if problem.has_free_mass:
+        lifted, left, dry = (problem.scales.mass_kg * m for m in (first, last, problem.dry_mass))
+        return (
+            f"the launcher lifts {lifted:.5g} kg on this path, of which {left:.5g} kg arrives, "
+            f"and the dry mass is {dry:.5g} kg"
+        )
     needed, carried = (problem.scales.mass_kg * (first - each) for each in (last, problem.dry_mass))
     return f"it needs {needed:.5g} kg of propellant, and carries {carried:.5g} kg"
 

@@ -13,6 +13,7 @@ from . import gauss, geometry, mission
 from .compliance import broken_limits, lack_of_propellant, throttles
 from .consistency import largest_defect, malformations
 from .eclipses import find_eclipses, longest_burn_in
+from .estimate import broken_by_estimate
 from .measurements import (
     DURATION_TOLERANCE,
     ESTIMATED,
@@ -37,9 +38,9 @@ def verify(
 
     `asked_tolerance` is any that the user gave for an orbit that is only neared.
     """
-    if trajectory.averages is not None:
-        return ESTIMATED
     trajectory = trajectory.rescaled(problem.scales, problem.objective)
+    if trajectory.averages is not None:
+        return _of_estimate(problem, trajectory)
     if problem.events:
         return _of_mission(problem, trajectory, made_by)
     is_on_time, malformed = (
@@ -131,6 +132,13 @@ def verify(
     return found
 
 
+def _of_estimate(problem: Ocp, trajectory: Trajectory) -> Verification:
+    """It never passes, as it has no path to fly. Any limit that it breaks is a further failure."""
+    failures = [] if _keeps_its_dates(problem, trajectory) else [_LATE]
+    failures += broken_by_estimate(problem.leaving_at(trajectory.epoch), trajectory)
+    return replace(ESTIMATED, failures=(*ESTIMATED.failures, *failures))
+
+
 def _of_mission(problem: Ocp, trajectory: Trajectory, made_by: str) -> Verification:
     """Each leg is flown by itself, since a flyby has no path to fly. Their misses are summed."""
     if not mission.has_legs_for(problem, trajectory):
@@ -157,6 +165,13 @@ def _of_mission(problem: Ocp, trajectory: Trajectory, made_by: str) -> Verificat
 def stands_for_burns(problem: Ocp, trajectory: Trajectory) -> bool:
     """Whether it has impulses that the engine could not give."""
     return problem.propulsion.is_limited and bool(trajectory.impulse_sizes.any())
+
+
+def unflyable_event_burns(problem: Ocp, trajectory: Trajectory) -> list[int]:
+    """The events at which it needs an impulse at periapsis, from an engine of limited thrust."""
+    if trajectory.event_burns is None or not problem.propulsion.is_limited:
+        return []
+    return [place for place, burn in enumerate(trajectory.event_burns) if burn > MISS_TOLERANCE]
 
 
 def _wrong_revolutions(problem: Ocp, trajectory: Trajectory) -> list[str]:
