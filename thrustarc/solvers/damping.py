@@ -19,15 +19,25 @@ class _Damped(Equations):
     a line search takes turns of many radians, from which it seldom finds its way back."""
 
     def __init__(self, nlp: Nlp, spared: Array, first: float, stray: float) -> None:
-        vars(self).update(vars(nlp.equations))
+        self._plain = plain = nlp.equations
+        vars(self).update({key: value for key, value in vars(plain).items() if key[0] != "_"})
         self._is_equation, self._damping = nlp.least == nlp.most, first
         self._diagonal = np.equal(*self.hessian_places) & ~np.isin(self.hessian_places[0], spared)
         self._base: tuple[Array, Array, Array] | None = None
         self._stray = stray
         self._strays: set[float] = set()
 
+    def cost(self, x: Array) -> float:
+        return self._plain.cost(x)
+
+    def gradient(self, x: Array) -> Array:
+        return self._plain.gradient(x)
+
+    def jacobian(self, x: Array) -> Array:
+        return self._plain.jacobian(x)
+
     def residuals(self, x: Array) -> Array:
-        values = super().residuals(x)
+        values = self._plain.residuals(x)
         if self._base is not None:
             (start, known, slopes), (rows, columns) = self._base, self.jacobian_places
             predicted = known + np.bincount(rows, slopes * (x - start)[columns], len(values))
@@ -40,9 +50,9 @@ class _Damped(Equations):
             least = 3.0 if len(self._strays) > 3 else _EASING
             change = np.clip(math.sqrt(max(self._strays) / self._stray), least, 30.0)
             self._damping = float(np.clip(self._damping * change, _LEAST, _MOST))
-        self._base, self._strays = (x.copy(), super().residuals(x), self.jacobian(x)), set()
+        self._base, self._strays = (x.copy(), self._plain.residuals(x), self.jacobian(x)), set()
         damping = self._damping * (cost_weight or 1.0) * self._diagonal
-        return np.asarray(super().hessian(x, cost_weight, multipliers) + damping)
+        return np.asarray(self._plain.hessian(x, cost_weight, multipliers) + damping)
 
 
 def damped(nlp: Nlp, first: float, stray: float = 0.02, spared: Array | None = None) -> Nlp:

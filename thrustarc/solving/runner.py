@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,13 @@ from ..transcriptions import Attempt, Method, Task
 from ..transcriptions.dates import over_dates
 from .auto import Link
 
-_SAVING_S_A_PIECE, _MOST_FROM_A_RACE = 2e-4, 3
+_SAVING_S_A_PIECE = 2e-4
+_MOST_FROM_A_RACE = 3
+_FEASIBLE = 1e-8
+FOR_OPTIMUM = 2e-3
+"""An optimum is preferred to an answer that is this fraction cheaper, but not known to be one."""
+# One optimum, found on two meshes, differs in cost by about a tenth of this fraction.
+_SAME_COST = 1e-5
 _UNCHECKED = not_flown("no time was left to verify it; run verify on the result")
 
 
@@ -58,17 +65,26 @@ class Runner:
     def _verified_in_order(
         self, attempts: list[Attempt], run: Run, budget: Budget
     ) -> list[Solution]:
-        """The verified attempts, best first, or else the one that came nearest."""
+        """The verified attempts, best first, or else the one that came nearest.
+
+        Starts that end on the same optimum give it once.
+        """
+        problem = self.transfer.scaled
 
         def rank(attempt: Attempt) -> tuple[bool, float]:
-            cost = attempt.trajectory.cost(self.transfer.scaled)
-            return not attempt.converged, cost if attempt.converged else attempt.violation
+            if not (attempt.converged or attempt.violation < _FEASIBLE):
+                return True, attempt.violation
+            cost = attempt.trajectory.cost(problem)
+            return False, cost + FOR_OPTIMUM * abs(cost) * (not attempt.converged)
 
         solutions: list[Solution] = []
         for attempt in sorted(attempts, key=rank):
             if any(s.verified for s in solutions) and not (self.find_all and attempt.converged):
-                break
-            solutions.append(judged(self.transfer, attempt, run, budget))
+                continue
+            cost = attempt.trajectory.cost(problem)
+            known = (each.trajectory.cost(problem) for each in solutions if each.verified)
+            if not any(math.isclose(cost, other, rel_tol=_SAME_COST) for other in known):
+                solutions.append(judged(self.transfer, attempt, run, budget))
         return [solution for solution in solutions if solution.verified] or solutions[:1]
 
 

@@ -16,11 +16,10 @@ from ..support.units import SPEED, formatted
 from ..transcriptions import Averaged, Indirect, Method
 from .auto import Link, Plan, When
 from .remedies import Remedy, remedy_for
-from .runner import Runner
+from .runner import FOR_OPTIMUM, Runner
 
-# An optimum is preferred to an answer that is this much cheaper but not known to be one. Impulses
-# and guidance understate the cost, so an exact answer is preferred by more.
-_FOR_OPTIMUM, _FOR_EXACT = 2e-3, 0.05
+# Impulses and guidance understate the cost, so an exact answer is preferred by this fraction.
+_FOR_EXACT = 0.05
 # Finishing can take this factor off the cost of a rough answer.
 _ROUGHNESS = 1.3
 # No step but the last may take more than this share of the time that is left.
@@ -179,7 +178,7 @@ def _rank(solution: Solution) -> tuple[int, float]:
         miss = checked.position_miss_km / checked.position_tolerance_km * 1e-7
         miss += max(checked.peak_throttle - 1, 0) + (not solution.run.details)
         return 1, miss if math.isfinite(miss) else math.inf
-    doubts = _FOR_OPTIMUM * (solution.status is not Status.SOLVED)
+    doubts = FOR_OPTIMUM * (solution.status is not Status.SOLVED)
     doubts += _FOR_EXACT * (not solution.has_exact_legs)
     return 0, _cost(solution) + doubts * abs(_cost(solution))
 

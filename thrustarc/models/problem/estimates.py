@@ -72,8 +72,8 @@ def is_planar(problem: Ocp) -> bool:
     return bool(np.abs(np.column_stack([states[:, [2, 5]], *lift([1.0], states)])).max() < 1e-14)
 
 
-def is_whole_orbit(problem: Ocp, end: BoundarySet) -> bool:
-    """Whether a coast from a state of this end stays on it."""
+def is_whole_orbit(problem: Ocp, end: BoundarySet, tolerance: float = 1e-6) -> bool:
+    """Whether a coast from a state of this end drifts from it at under this rate."""
     if not end.size or end.moves:
         return False
     free, time, state = SX.sym("free", end.size), SX.sym("t"), SX.sym("x", 6)
@@ -81,7 +81,7 @@ def is_whole_orbit(problem: Ocp, end: BoundarySet) -> bool:
     slopes = Evaluator.of([free, time], [rate, ca.jacobian(end.state(free, time), free)])
     flow, ways = map(np.nan_to_num, slopes.one(np.clip(end.start + 0.1, *end.bounds), [0.0]))
     ways = ways.reshape(6, end.size)
-    return bool(np.linalg.norm(ways @ np.linalg.lstsq(ways, flow)[0] - flow) < 1e-6)
+    return bool(np.linalg.norm(ways @ np.linalg.lstsq(ways, flow)[0] - flow) < tolerance)
 
 
 def unconstrained(problem: P) -> P:

@@ -12,12 +12,13 @@ from ...engine.piecewise import node_times
 from ...models import Ocp
 from ...models.problem.bounds import least_delta_v
 from ...results import Trajectory
-from ...solvers import Budget, NlpResult, NlpSolver
+from ...solvers import Budget, Nlp, NlpResult, NlpSolver
 from ...solvers.damping import damped
 from ...support.arrays import Array
 from ..impulse_path import fly_impulses
 from ..method import Attempt
 from .plan import ImpulsePlan
+from .terminal_coasts import longest_primer_on_orbits
 from .transcription import Elements, Transcription
 
 # As shares of the delta-v: the mass leaks in turn, a new impulse, and the least gain that counts.
@@ -26,6 +27,8 @@ _LEAKS, _SEED, SAME_COST = (3e-3, 3e-5), 0.01, 1e-6
 _VANISHING = 10
 _PRIMER_TOLERANCE, _FEASIBLE, _ASTRAY = 1e-4, 1e-8, 0.03
 _MOST_ITERATIONS, _MOST_ADDED = 70, 6
+# A solve that stalls goes on by single shooting, if it has at most this many variables.
+_MOST_CONDENSED = 400
 # An impulse is taken to last this long, or less between two that are close.
 _WINDOW = 1e-3
 
@@ -72,6 +75,17 @@ class Optimum:
         return float(self.plan.times[0] + times[longest]), primers[longest]
 
     @property
+    def is_unproved(self) -> bool:
+        """Whether it has no coast, and the primer along the ends' orbits is no proof either."""
+        if self.plan.duration or not self.problem.timing.longest:
+            return False
+        _, states, impulses, costates = self.transcription.nodes(self.result)
+        before = states[0] - np.pad(impulses[0], (3, 0))
+        ends = np.array([before, states[-1]])
+        longest = longest_primer_on_orbits(self.problem, ends, self.plan.free, costates[-1])
+        return not longest <= 1 + _PRIMER_TOLERANCE
+
+    @property
     def wants_an_impulse(self) -> bool:
         return bool(np.linalg.norm(self.longest_primer[1]) > 1 + _PRIMER_TOLERANCE)
 
@@ -81,6 +95,8 @@ class Descent:
         self._elements, self._problem, self._budget = elements, elements.problem, budget
         self._solver, self.iterations = solver, 0
         self._bound = least_delta_v(self._problem)
+        # Once it has mended a stall, as with burns that are small beside the orbit's speed.
+        self._prefers_single_shooting = False
 
     def meets_bound(self, found: Optimum) -> bool:
         """That is proof enough, even where orbits that touch leave the multipliers undefined."""
@@ -97,6 +113,11 @@ class Descent:
         plan = plan.tidied(_VANISHING * leak).without_idle_coasts(self._problem)
         for _ in range(3):
             found = self._solve(plan, 0.0, self._solver.tolerance)
+            faint = _SEED * plan.delta_v
+            if not found.result.converged and ((plan.sizes > 0) & (plan.sizes < faint)).any():
+                # The true cost has a corner where an impulse vanishes, and Newton's method stalls.
+                plan = plan.tidied(faint).without_idle_coasts(self._problem)
+                continue
             plan = found.plan.tidied(leak)
             is_same = len(plan.times) == len(found.plan.times) and math.isfinite(found.cost)
             if is_same or found.violation > _ASTRAY:
@@ -130,8 +151,27 @@ class Descent:
             options={"constr_mult_init_max": 1e9} | self._solver.options,
         )
         nlp = replace(transcription.nlp, barrier=1e-5 if leak else 1e-9)
-        result = solver.solve(damped(nlp, 1e-2 if leak else 1e-6), self._budget)
-        self.iterations += result.iterations or 0
+        damping = 1e-2 if leak else 1e-6
+
+        def solved(form: Nlp) -> NlpResult:
+            result = solver.solve(damped(form, damping), self._budget)
+            self.iterations += result.iterations or 0
+            return result
+
+        def by_single_shooting(start: Array) -> NlpResult:
+            condensed = transcription.condensed(replace(nlp, start=start))
+            return condensed.expanded(solved(condensed.nlp))
+
+        is_small = len(nlp.start) <= _MOST_CONDENSED
+        is_near = nlp.violation(nlp.start) < plan.delta_v / 10
+        is_preferred = is_small and is_near and self._prefers_single_shooting
+        if is_preferred and (result := by_single_shooting(nlp.start)).converged:
+            return Optimum(self._problem, transcription, result)
+        result = solved(nlp)
+        has_stalled = not result.converged and nlp.violation(result.x) < _ASTRAY
+        may_retry = is_small and has_stalled and not (is_preferred or self._budget.spent)
+        if may_retry and (second := by_single_shooting(result.x)).converged:
+            result, self._prefers_single_shooting = second, True
         return Optimum(self._problem, transcription, result)
 
     def attempt(self, found: Optimum) -> Attempt:
@@ -144,6 +184,8 @@ class Descent:
             message = "The cost still falls as the duration grows; bound it."
         elif found.wants_an_impulse:
             message = "The primer vector shows that another impulse would pay."
+        elif found.is_unproved:
+            message = "One impulse with no coast is not shown to be the best; more may cost less."
         details = {
             "first_guess": found.plan.origin,
             "iterations": self.iterations,

@@ -19,6 +19,8 @@ from ...support.arrays import Array
 _SAME_TIME, _FAINT_HUMP = 1e-4, 0.01
 # As a share of the distance from the centre.
 _CLOSE = 0.1
+# As a share of the gap between the ends, for each radian of a coast.
+_NEGLIGIBLE_DRIFT = 1e-4
 _MOST_HUMPS, _SAMPLES = 10, 400
 
 
@@ -137,9 +139,18 @@ class ImpulsePlan:
 
 @functools.lru_cache(maxsize=2)
 def may_coast_at_ends(problem: Ocp) -> tuple[bool, bool]:
-    """Not along an end that is a whole orbit, or that is met on a free date."""
+    """Whether a coast may pay before the first impulse, and after the last.
+
+    It cannot along an end that is a whole orbit, or that is met on a free date. A mean orbit is
+    whole only to first order in J2, which is not enough where the ends are close together.
+    """
     departure, arrival = problem.ends
+    gap = math.dist(*problem.ends.nearest())
+    drift = float(np.clip(_NEGLIGIBLE_DRIFT * gap, 1e-10, 1e-6))
+    leaves_whole_orbit, reaches_whole_orbit = (
+        is_whole_orbit(problem, end, drift) for end in problem.ends
+    )
     return (
-        not (problem.ends.latest_start if departure.moves else is_whole_orbit(problem, departure)),
-        not (arrival.moves or is_whole_orbit(problem, arrival)),
+        not (problem.ends.latest_start if departure.moves else leaves_whole_orbit),
+        not (arrival.moves or reaches_whole_orbit),
     )

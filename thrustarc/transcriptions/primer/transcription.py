@@ -12,6 +12,7 @@ from casadi import SX
 
 from ...models import Ocp
 from ...solvers import Equations, Nlp, NlpResult
+from ...solvers.condensing import Condensed
 from ...solvers.nlp import COST, Expression, Numbering, Term, linear
 from ...support.arrays import Array
 from ..coasts import Coast
@@ -105,6 +106,23 @@ class Transcription:
         self.nlp = Nlp(
             equations, np.clip(x, lower, upper), lower, upper, least, most, columns.groups
         )
+
+    def condensed(self, nlp: Nlp) -> Condensed:
+        """`nlp`, which is this one's, by single shooting from the departure."""
+        return Condensed(nlp, self._states.ravel(), self._joins[:-1].ravel(), self._flown)
+
+    def _flown(self, x: Array) -> Array:
+        """The variables with each node's state flown from the impulse before it."""
+        x, departure = x.copy(), self._elements.problem.ends.departure
+        times = np.interp(np.arange(len(self._states)), self._knots, x[self.times])
+        states = np.zeros(self._states.shape)
+        states[self._knots[self._fires], 3:] = x[self._impulses]
+        states[:1] += departure.at(x[self.free[0]][None], times[:1])
+        for first, last in itertools.pairwise(self._knots):
+            own, start = slice(first + 1, last + 1), np.full(last - first, first)
+            states[own] += self._elements.coast.flown(states[start], times[start], times[own])
+        x[self._states] = states
+        return x
 
     def _node_times(self, x: Array) -> Array:
         nodes = np.arange(len(self._states))
