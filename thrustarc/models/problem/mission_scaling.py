@@ -68,12 +68,20 @@ def events_of(
     def timed(seconds: Range, origin: float = 0.0) -> Range:
         return (seconds[0] - origin) / scales.time_s, (seconds[1] - origin) / scales.time_s
 
+    fitted: dict[tuple[str, Range], BoundarySet] = {}
+    spans = _spans_to_read(transfer, itinerary)
     for place, (key, end) in enumerate(transfer.ends.items()):
-        span = itinerary.reached(place)[0], itinerary.left(place)[1]
-        dates = transfer.ephemerides(scales, zero, span) if transfer.is_dated else None
         with located(f"{key}."):
+            if end.event is not None and end.label is None:
+                raise ProblemError(
+                    f"event is a {end.event}, which needs a body, a track or an orbit."
+                )
+            if (visit := (_place_of(end), spans[place])) not in fitted:
+                span = spans[place]
+                dates = transfer.ephemerides(scales, zero, span) if transfer.is_dated else None
+                fitted[visit] = _states(transfer, end, scales, dates)
             window = timed(itinerary.reached(place), zero)
-            states = replace(_states(transfer, end, scales, dates), window=window).when(window[0])
+            states = replace(fitted[visit], window=window).when(window[0])
             event = Event(
                 kind=end.event or key,
                 name=end.label,
@@ -91,11 +99,32 @@ def events_of(
     return tuple(events)
 
 
+def _place_of(end: Boundary) -> str:
+    """What is the same for two ends at the same body or orbit, whatever happens there."""
+    return repr({key: value for key, value in end.to_table().items() if key not in Boundary.beside})
+
+
+def _spans_to_read(transfer: Statement, itinerary: Itinerary) -> list[Range]:
+    """For each event, the dates over which its states are fitted.
+
+    Windows widen with each leg. So that no date is read twice, visits to one place share a span
+    where their windows overlap.
+    """
+    latest: dict[str, list[float]] = {}
+    spans = []
+    for place, end in enumerate(transfer.ends.values()):
+        first, last = itinerary.reached(place)[0], itinerary.left(place)[1]
+        span = latest.get(_place_of(end))
+        if span is None or first > span[1]:
+            span = latest[_place_of(end)] = [first, last]
+        span[1] = max(span[1], last)
+        spans.append(span)
+    return [(first, last) for first, last in spans]
+
+
 def _states(
     transfer: Statement, end: Boundary, scales: Scales, dates: EphemerisContext | None
 ) -> BoundarySet:
-    if end.event is not None and end.label is None:
-        raise ProblemError(f"event is a {end.event}, which needs a body, a track or an orbit.")
     if end.label is not None and name_of(end.label) == transfer.dynamics.central_body is not None:
         raise ProblemError(
             f"body is {end.label}, the centre of the model; name one that orbits it."

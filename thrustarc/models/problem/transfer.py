@@ -24,6 +24,8 @@ from .statement import Between, Statement
 
 OBJECTIVES = ("fuel", "energy", "time")
 _MOST_REVOLUTIONS = 100_000
+# Ten times as many as the best tour of the fourth GTOC competition has.
+_MOST_EVENTS = 500
 _PARTS = {
     "dynamics": (Dynamics, "TwoBody"),
     "spacecraft": (Spacecraft, "Spacecraft"),
@@ -91,6 +93,8 @@ class Transfer(Statement):
         require_clear_ends(self.scaled)
 
     def _check_events(self) -> None:
+        if (count := len(checks.listed(self.via))) > _MOST_EVENTS:
+            raise ProblemError(f"via has {count:,} events; the limit is {_MOST_EVENTS}.")
         checks.settle(self, via=read_part("via", self.via) or None)
         for key, end in self.ends.items():
             with located(f"{key}."):

@@ -16,6 +16,7 @@ from ...models import Ocp
 from ...models.problem.events import Event
 from ...solvers import Budget
 from ...support.arrays import Array
+from ...support.stopping import check
 from .ballistic_legs import BallisticLeg
 from .leg_guess import LegGuess
 from .sampling import BEGAN, COST, FAMILY, FAMILY_WIDTH, NODE, OWN_AXES, TIME, Crossing
@@ -48,24 +49,25 @@ class Candidate:
 
 
 class Search:
-    """`effort` multiplies the count of trials."""
+    """`effort` multiplies the count of trials. The last search `was_cut_short` if it had no time
+    for them all."""
 
-    def __init__(
-        self, problem: Ocp, effort: float, random: np.random.Generator, budget: Budget
-    ) -> None:
-        self._problem, self._effort, self._random, self._budget = problem, effort, random, budget
+    def __init__(self, problem: Ocp, effort: float, random: np.random.Generator) -> None:
+        self._problem, self._effort, self._random = problem, effort, random
+        self.was_cut_short = False
         self.crossings = [Crossing.of(problem, leg) for leg in range(len(problem.events) - 1)]
         self.models = leg_models(self.crossings)
         self.trials = 0
 
-    def candidates(self, count: int) -> list[Candidate]:
+    def candidates(self, count: int, budget: Budget) -> list[Candidate]:
         """The cheapest of each family of dates, best first."""
+        self.was_cut_short = False
         stages = [Stage(np.zeros((1, NODE)), *np.zeros((3, 1), int))]
         for leg, event in enumerate(self._problem.events[1:]):
-            self._budget.report(
+            budget.report(
                 f"searching leg {leg + 1} of {len(self.models)}, to {event.name or 'the end'}"
             )
-            share = self._budget.part(1 / (len(self.models) - leg))
+            share = budget.part(1 / (len(self.models) - leg))
             stages.append(self._advanced(leg, stages[-1].nodes, share))
             if not len(stages[-1].nodes):
                 return []
@@ -116,6 +118,7 @@ class Search:
         for number in range(_ROUNDS):
             filled = np.flatnonzero(best.nodes[:, COST] < np.inf)
             if budget.spent and len(filled):
+                self.was_cut_short = True
                 break
             origins, shares = _cheap_first(by_cost, count, random), random.random((count, size))
             kinds = random.integers(len(self.models[leg]), size=count)
@@ -177,10 +180,13 @@ class Search:
 def leg_models(crossings: list[Crossing]) -> list[list[LegModel]]:
     """For each leg. With thrust, a coast is tried too unless an end is a rendezvous."""
     problem = crossings[0].problem
-    if not problem.propulsion.is_limited:
-        return [[BallisticLeg(each, False), BallisticLeg(each, True)] for each in crossings]
-    system, models = mission_coordinates(problem), list[list[LegModel]]()
+    system = mission_coordinates(problem) if problem.propulsion.is_limited else None
+    models = list[list[LegModel]]()
     for each in crossings:
+        check()
+        if system is None:
+            models.append([BallisticLeg(each, False), BallisticLeg(each, True)])
+            continue
         models.append([ThrustedLeg(each, system)])
         if all(event.speeds for event in each.events):
             models[-1].append(BallisticLeg(each, False))
