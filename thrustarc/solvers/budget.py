@@ -55,6 +55,15 @@ class Budget:
         part._whole = self._whole
         return part
 
+    def overtime(self, finishing_s: float) -> Budget:
+        """One that also has the time that is held back for finishing, but for `finishing_s`.
+
+        It is for a search that has an answer in hand, and so knows how long finishing takes.
+        """
+        overtime = Budget(self.left_for(Phase.FINISH) - finishing_s, self._progress)
+        overtime._whole = self._whole
+        return overtime
+
     @property
     def interrupted(self) -> bool:
         return math.isfinite(self._whole._interrupted_at)

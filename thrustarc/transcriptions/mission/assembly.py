@@ -21,11 +21,15 @@ _PIECES_A_PERIOD = 24
 
 @dataclass(frozen=True, eq=False)
 class Rough:
-    """A mission that is optimized but not flown. Its `cost` is infinite if it is not feasible."""
+    """A mission that is optimized but not flown. Its `cost` is infinite if it is not feasible.
+
+    One that `was_cut` ran out of time, and is worth optimizing again.
+    """
 
     cost: float
     violation: float
     legs: list[LegGuess]
+    was_cut: bool = False
 
 
 def assembled(problem: Ocp, legs: Sequence[Trajectory]) -> Trajectory:

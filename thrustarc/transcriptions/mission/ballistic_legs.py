@@ -54,14 +54,12 @@ class BallisticLeg:
         self.reach = Evaluator.of(inputs, [node])
         states = [first + ca.vertcat(SX(3, 1), outgoing), ca.vertcat(middle[:3], leaving)]
         states.append(ca.vertcat(last[:3], reaching))
-        self._described = (
-            inputs,
-            [ca.vertcat(start, burnt, end), ca.horzcat(*states).T, impulse, mass],
-        )
+        outputs = [ca.vertcat(start, burnt, end), ca.horzcat(*states).T, impulse, mass]
+        self._described = Evaluator.of(inputs, outputs)
         self._has_burn = has_burn
 
     def guess(self, node: Array, shares: Array) -> LegGuess:
-        times, states, impulse, mass = Evaluator.of(*self._described).one(node, shares)
+        times, states, impulse, mass = self._described.one(node, shares)
         impulses = np.array([np.zeros(3), impulse, np.zeros(3)])
         if not self._has_burn:
             turns = (
