@@ -6,8 +6,10 @@ from hypothesis import settings
 from problems import long_raise, through_shadows
 
 import thrustarc as ta
+from thrustarc.support import numpy_settings
 
 os.environ["MPLBACKEND"] = "agg"
+numpy_settings.ON_FLOATING_POINT_ERROR = "warn"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -111,8 +111,9 @@ class Trajectory:
         if self.windows is None:
             return sizes
         widths = np.where(sizes > 0, np.diff(self.windows)[:, 0], 1.0)
-        burnt = total_impulse(sizes, consumption)
-        return np.asarray(self.masses[:, 0] * burnt / widths)
+        burnt = self.masses[:, 0] * total_impulse(sizes, consumption)
+        # An impulse with no time of its own would need an infinite thrust.
+        return np.divide(burnt, widths, out=np.full(len(widths), np.inf), where=widths != 0)
 
     @functools.cached_property
     def piece_delta_v(self) -> Array:

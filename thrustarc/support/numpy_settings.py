@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Literal, ParamSpec, TypeVar
 
 import numpy as np
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+
+ON_FLOATING_POINT_ERROR: Literal["ignore", "warn"] = "ignore"
+"""A search meets overflow and NaN in trials that it then drops, which a user can do nothing about.
+The tests set this to "warn", so that none goes unnoticed where it was not expected."""
 
 
 def with_numpy_defaults(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -20,7 +24,8 @@ def with_numpy_defaults(function: Callable[_Arguments, _Result]) -> Callable[_Ar
 
     @functools.wraps(function)
     def shielded(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
-        with np.errstate(all="warn", under="ignore"), np.printoptions(legacy=False):
+        errors = np.errstate(all=ON_FLOATING_POINT_ERROR, under="ignore")
+        with errors, np.printoptions(legacy=False):
             return function(*arguments, **options)
 
     return shielded

@@ -40,7 +40,8 @@ def throttles(problem: Ocp, trajectory: Trajectory) -> Array:
         return _varying_throttles(problem, trajectory, thrust, sizes)
     # Between its nodes a series has its own small error, which is no fault of the thrust's.
     sizes = np.hstack([trajectory.thrust_sizes, sizes / (1 + _INTERPOLATION_ERROR)])
-    sizes += trajectory.impulse_thrusts(propulsion.consumption)[:, None]
+    if propulsion.is_limited:
+        sizes += trajectory.impulse_thrusts(propulsion.consumption)[:, None]
     return np.asarray(sizes / propulsion.rated_thrust)
 
 
