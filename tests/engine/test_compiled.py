@@ -1,8 +1,5 @@
 """What is particular to the compiled engine: its maps, its targets and its cache."""
 
-import logging
-import re
-
 import casadi as ca
 import llvmlite.binding as llvm
 import numpy as np
@@ -10,11 +7,14 @@ import pytest
 from casadi import SX
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from llvmlite import ir
+from object_files import undefined_symbols
 from sweeping import wait_until
 
-from thrustarc.engine import Evaluator, OdeSystem, Outcome, PortableFlow, make_flow, select
+from thrustarc.engine import Evaluator, OdeSystem, Outcome, PortableFlow, make_flow
+from thrustarc.engine.flows import start_compiling
 from thrustarc.engine.listing import Listing
-from thrustarc.engine.llvm import ahead, flow, machine, maps
+from thrustarc.engine.llvm import ahead, flow, machine, maps, probe
 from thrustarc.engine.tables import Table
 from thrustarc.support.cache import cache_path, cached_bytes
 
@@ -110,29 +110,56 @@ def test_a_switch_that_starts_flat_is_passed():
     assert flights.states[0, 0] == pytest.approx(1.5, abs=1e-13)
 
 
+def target_for(triple, processor):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    try:
+        return machine.target_machine(triple, processor, "")
+    except RuntimeError:
+        pytest.skip("this build of llvmlite lacks the target")
+
+
 @pytest.mark.parametrize(
     ("triple", "processor"),
     [
         ("arm64-apple-darwin23", "apple-m1"),
-        ("x86_64-pc-windows-msvc", "x86-64-v3"),
+        # On Windows, llvmlite makes ELF objects. This processor has no SSE4.1.
+        ("x86_64-pc-windows-msvc-elf", "x86-64"),
+        pytest.param("x86_64-pc-windows-msvc-elf", "x86-64-v3", marks=pytest.mark.slow),
         pytest.param("aarch64-unknown-linux-gnu", "generic", marks=pytest.mark.slow),
+        pytest.param("x86_64-unknown-linux-gnu", "x86-64", marks=pytest.mark.slow),
         pytest.param("x86_64-unknown-linux-gnu", "x86-64-v2", marks=pytest.mark.slow),
         pytest.param("x86_64-unknown-linux-gnu", "x86-64-v4", marks=pytest.mark.slow),
     ],
 )
 def test_the_code_compiles_for_other_systems_and_needs_no_symbol(triple, processor):
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-    try:
-        target = machine.target_machine(triple, processor, "")
-    except RuntimeError:
-        pytest.skip("this build of llvmlite lacks the target")
+    target = target_for(triple, processor)
     for kind, width in KERNELS:
-        assembly = target.emit_assembly(machine.build(kind, width, target))
-        called = set(re.findall(r"^\s+(?:callq?|bl)\s+_?([\w.]+)", assembly, re.MULTILINE))
-        assert "entry:" in assembly
-        assert called <= {"interpret"}
-        assert "chkstk" not in assembly
+        code = target.emit_object(machine.build(kind, width, target))
+        assert b"entry\0" in code
+        assert undefined_symbols(code) == set()
+
+
+@pytest.mark.parametrize(
+    ("triple", "symbol"), [("x86_64-unknown-linux-gnu", "sin"), ("arm64-apple-darwin23", "_sin")]
+)
+def test_a_call_that_llvm_adds_is_seen_as_a_symbol(triple, symbol):
+    module = llvm.parse_assembly("""
+        declare double @llvm.sin.f64(double)
+        define double @entry(double %x) {
+          %y = call double @llvm.sin.f64(double %x)
+          ret double %y
+        }""")
+    assert undefined_symbols(target_for(triple, "generic").emit_object(module)) == {symbol}
+
+
+def test_floor_is_exact_to_the_sign_of_zero():
+    x = SX.sym("x")
+    floor = maps.CompiledMap(Listing.of(ca.Function("f", [x], [ca.floor(x)])), 1)
+    sizes = np.array([0, 5e-324, 0.5, 1, 1.5, 2.5, 2.0**51, 2.0**52, 2.0**53, 1e300])
+    sizes = np.concatenate([sizes, np.nextafter(sizes, 0), np.nextafter(sizes, np.inf), [np.inf]])
+    values = np.append(sizes, -sizes)[:, None]
+    assert floor(values).tobytes() == np.floor(values).tobytes()
 
 
 @pytest.mark.slow
@@ -159,16 +186,74 @@ def test_a_cache_that_is_damaged_or_unwritable_costs_only_time(monkeypatch, tmp_
     assert cached_bytes(cache_path("code", ["a"]), lambda: b"fifth") == b"fifth"
 
 
-def test_where_no_code_may_be_generated_scipy_serves_and_that_is_said_once(monkeypatch, caplog):
-    def refuse():
-        raise OSError("cannot allocate executable memory")
+@pytest.fixture
+def nothing_compiled(monkeypatch, tmp_path):
+    """As in a new process on a new computer."""
+    monkeypatch.setenv("THRUSTARC_CACHE", str(tmp_path))
+    monkeypatch.setattr(machine, "_LOADED", {})
+    remembered = probe.compiles, probe._warn_once
+    for each in remembered:
+        each.cache_clear()
+    yield
+    for each in remembered:
+        each.cache_clear()
 
-    monkeypatch.delenv("THRUSTARC_ENGINE")
-    monkeypatch.setattr(llvm, "check_jit_execution", refuse)
-    select._default_engine.cache_clear()
+
+def integrator_of_a_right_answer():
+    """Calls for each of the engine's three codes."""
     x = SX.sym("x")
-    with caplog.at_level(logging.WARNING):
-        flows = [make_flow(OdeSystem(x, x)) for _ in range(2)]
-    select._default_engine.cache_clear()
-    assert [each.integrator for each in flows] == ["DOP853"] * 2
-    assert caplog.text.count("executable memory") == 1
+    growth, points = make_flow(OdeSystem(x, x)), np.linspace(0, 1, 600_000)[:, None]
+    assert growth.propagate([1], [], 0.0, 1.0).states[0, 0] == pytest.approx(np.e)
+    assert growth.propagate([[1], [2]], [], 0.0, 1.0).states[1, 0] == pytest.approx(2 * np.e)
+    assert np.allclose(Evaluator.of([x], [ca.sin(x)])(points)[0], np.sin(points))
+    return growth.integrator
+
+
+@pytest.mark.usefixtures("nothing_compiled")
+def test_the_code_compiles_when_llvmlite_has_only_opaque_pointers(monkeypatch, caplog):
+    # A function keeps its typed pointer, since llvmlite itself still reads the signature there.
+    monkeypatch.setattr(ir.FunctionType, "as_pointer", ir.Type.as_pointer, raising=False)
+    monkeypatch.setattr(ir.Type, "as_pointer", lambda *_: ir.PointerType())
+    sources, parse = [], llvm.parse_assembly
+    monkeypatch.setattr(llvm, "parse_assembly", lambda text: sources.append(text) or parse(text))
+    assert integrator_of_a_right_answer() == "Taylor"
+    assert len(machine._LOADED) == len(KERNELS)
+    assert "*" not in "".join(sources)
+    assert not caplog.text
+
+
+@pytest.mark.usefixtures("nothing_compiled")
+@pytest.mark.parametrize(
+    ("owner", "name", "error"),
+    [
+        (llvm, "check_jit_execution", OSError),
+        (llvm, "parse_assembly", RuntimeError),
+        (llvm, "create_mcjit_compiler", TypeError),
+        (ir.IRBuilder, "load", AttributeError),
+        (machine, "host", AttributeError),
+    ],
+    ids=["forbidden", "parsing", "loading", "writing", "host"],
+)
+def test_if_it_cannot_compile_scipy_serves_and_that_is_said_once(
+    owner, name, error, monkeypatch, caplog
+):
+    def fail(*_, **__):
+        raise error("the cause")
+
+    monkeypatch.setattr(owner, name, fail)
+    monkeypatch.setattr(ahead, "start_process", fail)
+    start_compiling()
+    assert [integrator_of_a_right_answer() for _ in range(2)] == ["DOP853"] * 2
+    assert caplog.text.count(f"{error.__name__}: the cause") == 1
+
+
+@pytest.mark.usefixtures("nothing_compiled")
+def test_if_only_the_wide_codes_fail_one_lane_and_casadi_serve(monkeypatch, caplog):
+    def build_one_lane(kind, width, target, build=machine.build):
+        if width > 1:
+            raise RuntimeError("no such vector")
+        return build(kind, width, target)
+
+    monkeypatch.setattr(machine, "build", build_one_lane)
+    assert integrator_of_a_right_answer() == "Taylor"
+    assert caplog.text.count("no such vector") == 1

@@ -15,6 +15,7 @@ from ..support.arrays import Array
 from ..support.errors import UnsupportedError
 from ..support.stopping import check
 from .listing import Listing
+from .llvm.probe import compiles
 from .select import engine_name
 
 # On few rows, binding a call costs more than making it. On many, caching it would hold memory.
@@ -103,8 +104,10 @@ class Evaluator:
     def _compiled(self) -> Callable[[Array], Array] | None:
         if engine_name() == "portable":
             return None
-        from .llvm.maps import CompiledMap
+        from .llvm.maps import WIDTH, CompiledMap
 
+        if not compiles("map", WIDTH):
+            return None
         try:
             return CompiledMap(Listing.of(self._flat), self._width)
         except UnsupportedError:

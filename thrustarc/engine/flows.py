@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+
 from .flow import Flow
 from .portable import PortableFlow
-from .select import engine_name
+from .select import engine_asked_for, engine_name
 from .system import OdeSystem
 
 
@@ -26,7 +28,9 @@ def make_flow(
 
 def start_compiling() -> None:
     """On another core, if the engine in use has code that is not in the cache yet."""
-    if engine_name() == "compiled":
-        from .llvm.ahead import compile_ahead
+    if engine_asked_for() == "compiled":
+        # Whatever fails here is met again, and reported, when the code is first called for.
+        with contextlib.suppress(Exception):
+            from .llvm.ahead import compile_ahead
 
-        compile_ahead()
+            compile_ahead()

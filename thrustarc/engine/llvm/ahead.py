@@ -6,7 +6,6 @@ called for is compiled on the spot.
 
 from __future__ import annotations
 
-import contextlib
 import os
 
 from ...support.processes import let_go, start_process
@@ -19,9 +18,8 @@ _CODES: tuple[tuple[Kind, int], ...] = (("stepper", 1), ("map", WIDTH), ("steppe
 
 
 def compile_ahead() -> None:
-    with contextlib.suppress(OSError):
-        if not all(code_path(*code).exists() for code in _CODES):
-            let_go(start_process(__name__, "compile_all"))
+    if not all(code_path(*code).exists() for code in _CODES):
+        let_go(start_process(__name__, "compile_all"))
 
 
 def compile_all() -> None:

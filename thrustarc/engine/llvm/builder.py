@@ -9,6 +9,9 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 
 INT, INT32, DOUBLE = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+POINTER = ir.PointerType()
+# Doubles of this size and over have no fraction, so adding it rounds to a whole number.
+_WHOLE_FROM = 2.0**52
 
 Operand: TypeAlias = "Value | float"
 
@@ -111,6 +114,13 @@ class Value:
         """With one rounding, on processors that can."""
         return self.intrinsic("fmuladd", factor, term)
 
+    def floor(self) -> Value:
+        """Exact. LLVM's own would call the C library on a processor without SSE4.1."""
+        size = abs(self)
+        nearest = (size + _WHOLE_FROM - _WHOLE_FROM).intrinsic("copysign", self)
+        below = (nearest - 1).where(nearest > self, nearest)
+        return below.where(size < _WHOLE_FROM, self)
+
     def intrinsic(self, name: str, *others: Operand) -> Value:
         kind, module = self.raw.type, self.code.module
         name = f"llvm.{name}." + (f"v{kind.count}f64" if hasattr(kind, "count") else "f64")
@@ -133,27 +143,38 @@ class Value:
 
 
 class Cell:
-    """A place in memory, read and written as `value`."""
+    """A place in memory, read and written as `value`. A pointer does not know what `kind` it is."""
 
-    def __init__(self, code: ir.IRBuilder, pointer: ir.Value) -> None:
-        self._code, self._pointer = code, pointer
+    def __init__(self, code: ir.IRBuilder, pointer: ir.Value, kind: ir.Type) -> None:
+        self._code, self._pointer, self._kind = code, pointer, kind
 
     @property
     def value(self) -> Value:
-        return Value(self._code, self._code.load(self._pointer, align=self._alignment))
+        loaded = self._code.load(self._pointer, align=self._alignment, typ=self._kind)
+        return Value(self._code, loaded)
 
     @value.setter
     def value(self, new: Operand) -> None:
-        typed = Value(self._code, ir.Constant(self._pointer.type.pointee, ir.Undefined))
+        typed = Value(self._code, ir.Constant(self._kind, ir.Undefined))
         self._code.store(typed.like(new), self._pointer, align=self._alignment)
 
     @property
     def _alignment(self) -> int:
-        return 4 if self._pointer.type.pointee == INT32 else 8
+        return 4 if self._kind == INT32 else 8
 
     def take_next(self) -> Value:
         """Add one, safely among threads, and give the integer that was there."""
         return Value(self._code, self._code.atomic_rmw("add", self._pointer, INT(1), "monotonic"))
+
+
+class _Callee:
+    """A pointer with the signature that llvmlite asks of whatever is called."""
+
+    type = POINTER
+
+    def __init__(self, pointer: ir.Value, signature: ir.FunctionType) -> None:
+        self.function_type = signature
+        self.get_reference = pointer.get_reference
 
 
 class Builder:
@@ -182,12 +203,13 @@ class Builder:
         return Value(self.code, self.code.shuffle_vector(first, first, zeros))
 
     def variable(self, initial: Value) -> Cell:
-        cell = Cell(self.code, self._variables.alloca(initial.raw.type))
+        kind = initial.raw.type
+        cell = Cell(self.code, self._variables.alloca(kind), kind)
         cell.value = initial
         return cell
 
     def at(self, address: Value, kind: ir.Type) -> Cell:
-        return Cell(self.code, self.code.inttoptr(address.raw, kind.as_pointer()))
+        return Cell(self.code, self.code.inttoptr(address.raw, POINTER), kind)
 
     def double(self, array: Value, index: Value | int) -> Cell:
         return self.at(array + index * 8, DOUBLE)
@@ -207,8 +229,8 @@ class Builder:
 
     def call(self, address: Value, *arguments: Value) -> Value:
         """A C function of doubles."""
-        kind = ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments)).as_pointer()
-        function = self.code.inttoptr(address.raw, kind)
+        signature = ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments))
+        function = _Callee(self.code.inttoptr(address.raw, POINTER), signature)
         return Value(self.code, self.code.call(function, [a.raw for a in arguments]))
 
     def invoke(self, function: ir.Function, *arguments: Value) -> None:

@@ -17,6 +17,7 @@ from ..system import OdeSystem
 from ..threads import in_parallel, thread_count
 from .jobs import FlightJob, FlightQueue, Lane
 from .machine import entry_point, library_addresses
+from .probe import compiles
 from .recurrences import Jet, Recurrences
 from .series import Schedule
 from .tape import Tape, translate
@@ -76,7 +77,7 @@ class TaylorFlow(Flow):
         rows = np.flatnonzero(flights.outcomes == Outcome.UNDER_WAY)
         if not rows.size:
             return
-        width = self._lanes if rows.size > 1 else 1
+        width = self._lanes if rows.size > 1 and compiles("stepper", self._lanes) else 1
         queue = _queue(flights, ends, rows, max_steps)
         entry, job, shared = entry_point("stepper", width), address(self._job), address(queue)
 

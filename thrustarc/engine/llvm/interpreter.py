@@ -26,7 +26,7 @@ _VECTOR_OPERATIONS: dict[int, Callable[[Value, Value], Value]] = {
     Operation.SQRT: lambda a, _: a.intrinsic("sqrt"),
     Operation.COPY: lambda a, _: a,
     Operation.FABS: lambda a, _: abs(a),
-    Operation.FLOOR: lambda a, _: a.intrinsic("floor"),
+    Operation.FLOOR: lambda a, _: a.floor(),
     Operation.LT: lambda a, b: _one_if(a < b),
     Operation.LE: lambda a, b: _one_if(a <= b),
     Operation.EQ: lambda a, b: _one_if(a.equals(b)),

@@ -44,7 +44,9 @@ def _load(kind: Kind, width: int) -> tuple[Entry, Any]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return _SIGNATURE(engine.get_function_address("entry")), engine
+    if not (address := engine.get_function_address("entry")):
+        raise RuntimeError("the compiled code has no entry point")
+    return _SIGNATURE(address), engine
 
 
 def code_path(kind: Kind, width: int) -> Path:
