@@ -114,6 +114,10 @@ class Value:
         """With one rounding, on processors that can."""
         return self.intrinsic("fmuladd", factor, term)
 
+    def rounded(self) -> Value:
+        """The nearest whole number, for sizes under 2**51."""
+        return self + 1.5 * _WHOLE_FROM - 1.5 * _WHOLE_FROM
+
     def floor(self) -> Value:
         """Exact. LLVM's own would call the C library on a processor without SSE4.1."""
         size = abs(self)

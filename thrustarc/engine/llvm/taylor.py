@@ -212,7 +212,8 @@ def _rough_log2(x: Value) -> Value:
 def _rough_exp2(x: Value) -> Value:
     """To within 0.3%."""
     x = x.at_least(-1000)
-    whole = x.floor()
+    # Quicker than an exact floor. At a whole x it may be one less, which gives the same result.
+    whole = (x - 0.5).rounded()
     part = x - whole
     exponent = (whole + 1023).cast("fptosi", INT32).cast("zext", INT)
     return (exponent << 52).cast("bitcast", DOUBLE) * (part + 1 - part * (1 - part) * 0.34)
