@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -14,6 +15,11 @@ from .content import COLOURS, DAYS, NEUTRAL, SWITCHING, THRUST, Overview, Scene,
 from .figures import Target, default_style, render
 
 SIZE = (11.5, 6.4)
+# As fractions of the figure: the height of a line of the title, and the width of a digit.
+_TITLE_LINE = 0.03
+_DIGIT = 0.008
+# The margin beside the controls has room for this many characters.
+_USUAL_TICK_LENGTH = 5
 _DISC = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": NEUTRAL, "alpha": 0.85}
 _END_STYLES: dict[str, dict[str, Any]] = {
     "departure": {"marker": "o", "mfc": "white"},
@@ -34,7 +40,8 @@ def draw_title(title: Title, figure: Figure) -> None:
 def draw_overview(overview: Overview, figure: Figure) -> None:
     # Fitting the margins to the text would draw it all twice, for every result that is saved.
     figure.set_layout_engine(None)
-    left = {"left": 0.075, "right": 0.505, "top": 0.92, "bottom": 0.145, "hspace": 0.27}
+    ceiling = 0.92 - _TITLE_LINE * overview.title.text.count("\n")
+    left = {"left": 0.075, "right": 0.505, "top": ceiling, "bottom": 0.145, "hspace": 0.27}
     scene = overview.scene
     if not overview.is_flat:
         top, side = figure.subplots(2, 1, height_ratios=[3, 2], gridspec_kw=left)
@@ -54,7 +61,7 @@ def draw_overview(overview: Overview, figure: Figure) -> None:
         "frameon": False,
     }
     figure.legend(*top.get_legend_handles_labels(), columnspacing=1.2, **below)
-    right = {"left": 0.595, "right": 0.99, "top": 0.92, "bottom": 0.08, "hspace": 0.08}
+    right = {"left": 0.595, "right": 0.99, "top": ceiling, "bottom": 0.08, "hspace": 0.08}
     _draw_controls(overview, figure, right)
     draw_title(overview.title, figure)
 
@@ -110,4 +117,18 @@ def _draw_controls(overview: Overview, figure: Figure, margins: dict[str, float]
             axes.tick_params(axis="y", labelsize=8)
             axes.yaxis.label.set_fontsize(9)
     panels[-1].set_xlabel(DAYS)
+    _make_room_for_ticks(panels)
     figure.align_ylabels(panels)
+
+
+def _make_room_for_ticks(panels: Sequence[Axes]) -> None:
+    """A mass that hardly changes has long numbers on its axis."""
+    labels = (
+        label
+        for axes in panels
+        for label in axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
+    )
+    extra = _DIGIT * max(max(map(len, labels)) - _USUAL_TICK_LENGTH, 0)
+    for axes in panels:
+        left, bottom, width, height = axes.get_position().bounds
+        axes.set_position((left + extra, bottom, width - extra, height))

@@ -8,6 +8,21 @@ from typing import Any
 
 from .verification.measurements import ESTIMATED, Verification
 
+# What a run's message says if its search ended early. Stored results are known by these words.
+OUT_OF_TIME = "The time limit cut the search short."
+INTERRUPTED = "Ctrl-C stopped the search."
+
+
+def tells_of_cut(message: str) -> bool:
+    """Whether a run's message says that its search ended early."""
+    return OUT_OF_TIME in message or INTERRUPTED in message
+
+
+def status_text(status: str, cut_short: bool) -> str:
+    """A status as it is shown, such as "not converged" or "solved (search cut short)"."""
+    words = status.replace("_", " ")
+    return f"{words} (search cut short)" if cut_short else words
+
 
 class Status(enum.StrEnum):
     """How a solve ended. Each member is also its name in lower case, as text."""
@@ -47,6 +62,11 @@ class Run:
     method_options: dict[str, Any] = field(default_factory=dict)
     solver_options: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the time limit or Ctrl-C ended the search, so that a better answer may exist."""
+        return tells_of_cut(self.message)
 
     @property
     def asked_tolerance(self) -> float:

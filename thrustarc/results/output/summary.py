@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...support.units import formatted
+from ...drawing.digits import shown
 from ..events import event_table
 from ..result import Result
+from ..run import status_text
 from .caveats import why_inexact
 from .data_files import described
 from .schema import (
@@ -24,6 +25,7 @@ from .schema import (
 )
 from .table import is_thinned
 
+CUT_SHORT = "SEARCH CUT SHORT: more time may find a better answer."
 _MOST_BURNS_LISTED = 12
 
 
@@ -70,6 +72,8 @@ def summarize(solution: Result) -> dict[str, Any]:
         "table_is_thinned": is_thinned(solution.trajectory),
         "burns": _burns(solution),
         "events": [event.as_data() for event in solution.events],
+        "cut_short": run.cut_short,
+        "has_free_mass": solution.problem.has_free_mass,
     }
     return dict(_as_json(summary))
 
@@ -99,16 +103,23 @@ def _burns(solution: Result) -> list[dict[str, Any]] | None:
     ]
 
 
-def _left_in_tanks(solution: Result) -> str | None:
+def _masses(solution: Result) -> dict[str, str]:
+    """Each has as many decimals as the propellant, so that they add up."""
     dry, final = solution.transfer.spacecraft.dry_mass, solution.final_mass
-    return None if dry is None or final is None else f"{(final - dry).m_as('kg'):z.3f} kg"
+    masses, burnt = {}, 0.0
+    if solution.propellant is not None:
+        masses = {"propellant": solution.propellant, "final mass": final}
+        burnt = solution.propellant.m_as("kg")
+    if dry is not None and final is not None:
+        masses["left in tanks"] = final - dry
+    return {key: f"{shown(mass.m_as('kg'), 3, beside=burnt)} kg" for key, mass in masses.items()}
 
 
 def _over_bound(solution: Result) -> str | None:
     if not (solution.verified and (bound := solution.run.details.get("least_delta_v_m_s"))):
         return None
     excess = max(solution.delta_v.m_as("m/s") / bound - 1, 0.0)
-    return f"{bound:.3f} m/s with any thrust and time; this is {excess:.2%} more"
+    return f"{shown(bound, 3)} m/s with any thrust and time; this is {excess:.2%} more"
 
 
 def _epochs(solution: Result) -> dict[str, Any]:
@@ -129,7 +140,8 @@ def headline(solution: Result) -> str:
     verdict = "verified" if solution.exact else "verified, NOT exact"
     verdict = verdict if solution.verified else "NOT verified"
     verdict += ", NOT exact" * solution.is_estimate
-    return f"{solution.transfer.name or 'Transfer'}: {solution.status.replace('_', ' ')}, {verdict}"
+    status = status_text(solution.status, solution.run.cut_short)
+    return f"{solution.transfer.name or 'Transfer'}: {status}, {verdict}"
 
 
 def describe(solution: Result) -> str:
@@ -154,24 +166,24 @@ def formatted_figures(solution: Result) -> dict[str, str]:
     run, checked = solution.run, solution.verification
     miss = "miss" if checked.meets_ends else "flight error"
     gaps = f"{checked.position_miss_km:.2g} km, {checked.velocity_miss_m_s:.2g} m/s"
+    days = solution.duration.m_as("d")
     rows = {
         "not exact": why_inexact(solution),
         "warning": " ".join(solution.warnings),
-        "propellant": solution.propellant is not None and formatted(solution.propellant, ".3f"),
-        "final mass": solution.propellant is not None and formatted(solution.final_mass, ".3f"),
-        "left in tanks": _left_in_tanks(solution),
-        "delta-v": f"{solution.delta_v.magnitude:.3f} m/s",
+        **_masses(solution),
+        "delta-v": f"{shown(solution.delta_v.magnitude, 3)} m/s",
         "lower bound": _over_bound(solution),
-        "duration": formatted(solution.duration, ".4f"),
+        "duration": f"{shown(days, 4)} d",
         **{key.split("_")[0]: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
         "eclipses": checked.longest_eclipse_min is not None
-        and f"the longest is {checked.longest_eclipse_min:.2f} min",
+        and f"the longest is {shown(checked.longest_eclipse_min, 2)} min",
         "objective": solution.objective_value is not None and f"{solution.objective_value:.9g}",
         **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
         "revolutions": solution.revolutions,
         "thrust arcs": not solution.is_estimate and str(_arc_count(solution)),
         **{
-            f"burn {number}": f"{burn['delta_v_m_s']:.3f} m/s at {burn['time_d']:.6f} d"
+            f"burn {number}": f"{shown(burn['delta_v_m_s'], 3)} m/s at "
+            f"{shown(burn['time_d'], 6, beside=days)} d"
             for number, burn in enumerate(_burns(solution) or (), 1)
         },
         miss: checked.pieces and f"{gaps} ({checked.integrator}, {checked.flights})",

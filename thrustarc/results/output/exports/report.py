@@ -11,7 +11,7 @@ from ...result import Result
 from ...verification.measurements import THRUST_TOLERANCE
 from .. import pages
 from ..caveats import why_inexact
-from ..summary import formatted_figures, headline
+from ..summary import CUT_SHORT, formatted_figures, headline
 
 
 def write_report(solution: Result, file: Path) -> None:
@@ -38,6 +38,7 @@ def sections(solution: Result) -> list[str]:
     }
     return [
         pages.element("p", banner, 'class="warning"') if failures or inexact else "",
+        pages.element("p", CUT_SHORT, 'class="warning"') if solution.run.cut_short else "",
         pages.facts({k: v for k, v in formatted_figures(solution).items() if k != "not exact"}),
         library(),
         *(pages.element("h2", title) + str(body) for title, body in bodies.items() if body),

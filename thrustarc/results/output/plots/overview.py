@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ....drawing.content import Overview, Title
+from ....drawing.digits import shown
 from ....support.numpy_settings import with_numpy_defaults
-from ....support.units import formatted
 from ...result import Result
 from .histories import standard_histories
 from .orbits import has_many
@@ -30,11 +30,14 @@ def overview_of(solution: Result, frame: str = "model", every_orbit: bool = Fals
 
 
 def title_of(solution: Result) -> Title:
-    spent = f"{solution.delta_v.magnitude:,.1f} m/s in {formatted(solution.duration, '.2f')}"
+    delta_v = shown(solution.delta_v.m_as("m/s"), 1, comma=True)
+    spent = f"{delta_v} m/s in {shown(solution.duration.m_as('d'), 2)} d"
     if solution.propellant is not None:
-        spent = f"{formatted(solution.propellant, '.2f')} of propellant, {spent}"
+        spent = f"{shown(solution.propellant.m_as('kg'), 2)} kg of propellant, {spent}"
     verdict = "" if solution.exact else " (not exact)" if solution.verified else " (NOT VERIFIED)"
     verdict = " (ESTIMATE, in mean elements)" if solution.is_estimate else verdict
+    if solution.run.cut_short:
+        verdict += "\nThe search was cut short"
     return Title(
         f"{solution.transfer.name or 'Transfer'}: {spent}{verdict}", not solution.is_answer
     )

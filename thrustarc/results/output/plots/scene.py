@@ -19,8 +19,7 @@ from .orbits import few_mean_orbits, few_orbits, has_many
 def scene_of(solution: Result, frame: str = "model", every_orbit: bool = False) -> Scene:
     """Of many revolutions it has only a few, unless `every_orbit`."""
     path, problem = solution.trajectory, solution.problem
-    is_wide = path.scales.length_km > 2e7
-    unit, km = ("au", AU_KM) if is_wide else ("1000 km", 1e3)
+    unit, km = _unit_for(path.scales.length_km)
     factor, shown = path.scales.length_km / km, frame_named(frame, problem)
 
     def placed(positions: Array, times: Array | float = path.duration) -> Array:
@@ -103,3 +102,10 @@ def _orbits_of_bodies(solution: Result, events: list[MissionEvent]) -> list[Arra
 
 def _join_with_nan(pieces: Array) -> Array:
     return np.pad(pieces, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
+
+
+def _unit_for(size_km: float) -> tuple[str, float]:
+    """The name and the km of a unit in which a path of this size has short numbers."""
+    if size_km > 2e7:
+        return "au", AU_KM
+    return ("1000 km", 1e3) if size_km >= 1e3 else ("km", 1.0)
