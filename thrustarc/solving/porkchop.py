@@ -14,6 +14,7 @@ from casadi import SX
 
 from ..astro.epochs import Epoch, Window, read_epoch
 from ..astro.lambert_symbolic import lambert_velocities
+from ..drawing.digits import shown
 from ..engine import Evaluator
 from ..models import Body, Orbit, Spacecraft, Transfer, TwoBody
 from ..models.boundaries.base import Boundary
@@ -31,6 +32,13 @@ if TYPE_CHECKING:
 
 # Of Hohmann's time.
 _USUAL_FLIGHT = (0.35, 1.8)
+# Whole turns give several arcs between two dates. Each choice of one has the weights of the speeds
+# at departure and at arrival in what it makes least, and the words for that.
+_BRANCHES = {
+    "least-sum": ((1.0, 1.0), "sum of the two speeds"),
+    "least-c3": ((1.0, 0.0), "C3"),
+    "least-arrival-speed": ((0.0, 1.0), "arrival speed"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +52,8 @@ class Porkchop:
         durations: The times of flight, in days.
         c3: The grid of launch energy, in km^2/s^2.
         arrival_speed: The grid of v-infinity at arrival, in km/s.
+        revolutions: The most whole turns.
+        branch: Which arc each point holds, where whole turns give several.
     """
 
     title: str
@@ -51,6 +61,8 @@ class Porkchop:
     durations: Quantity
     c3: Quantity
     arrival_speed: Quantity
+    revolutions: int = 0
+    branch: str = "least-sum"
 
     @property
     def least_c3(self) -> tuple[int, int]:
@@ -60,11 +72,16 @@ class Porkchop:
 
     def __repr__(self) -> str:
         row, column = at = self.least_c3
-        return (
-            f"{self.title}: the least C3 is {self.c3[at].magnitude:.2f} km^2/s^2, leaving on "
-            f"{str(self.departures[column])[:10]} for {self.durations[row].magnitude:.1f} d, to "
-            f"arrive at {self.arrival_speed[at].magnitude:.2f} km/s"
+        least = (
+            f"{self.title}: the least C3 is {shown(self.c3[at].magnitude, 2)} km^2/s^2, leaving on "
+            f"{str(self.departures[column])[:10]} for {shown(self.durations[row].magnitude, 1)} d, "
+            f"to arrive at {shown(self.arrival_speed[at].magnitude, 2)} km/s"
         )
+        if not self.revolutions:
+            return least
+        turns = "1 whole turn" if self.revolutions == 1 else f"{self.revolutions} whole turns"
+        _, measure = _BRANCHES[self.branch]
+        return f"{least}\nOf the arcs with up to {turns}, each point has that of least {measure}"
 
     def plot(self, file: Target = None) -> Figure:
         """Draw into `file`, or else on screen."""
@@ -97,6 +114,7 @@ def porkchop(
     *,
     dynamics: TwoBody | str = "Sun",
     revolutions: int = 0,
+    branch: str = "least-sum",
     steps: int = 200,
 ) -> Porkchop:
     """Launch energy and arrival speed between two bodies, on Lambert arcs over a grid of dates.
@@ -107,7 +125,9 @@ def porkchop(
         window: The `min` and `max` date of departure.
         duration: The `min` and `max` time of flight. By default, around Hohmann's.
         dynamics: The name of what they orbit, or a `TwoBody`.
-        revolutions: The most whole turns. The arc with the least sum of the two speeds is kept.
+        revolutions: The most whole turns.
+        branch: Which arc to keep where whole turns give several: "least-sum", of the two speeds;
+            "least-c3"; or "least-arrival-speed".
         steps: The count of dates, and of durations.
 
     Raises:
@@ -115,6 +135,7 @@ def porkchop(
     """
     steps = checks.whole(steps, "steps", 2, 2000)
     revolutions = checks.whole(revolutions, "revolutions", 0, 20)
+    branch = checks.choice(branch, "branch", _BRANCHES)
     if not isinstance(dates := read_epoch(window), Window) or dates.min == dates.max:
         raise ProblemError("window is one date; give a min and a later max.")
     free = {"min": "0 km/s"}
@@ -136,7 +157,8 @@ def porkchop(
     leaving, lasting = (each.ravel() for each in np.meshgrid(starts, spans))
     none = np.zeros((len(leaving), 0))
     states = first.states.at(none, leaving), last.states.at(none, leaving + lasting)
-    speeds = _least_speeds(*states, lasting, revolutions).reshape(steps, steps, 2)
+    weights, _ = _BRANCHES[branch]
+    speeds = _least_speeds(*states, lasting, revolutions, weights).reshape(steps, steps, 2)
     if np.isnan(speeds).all():
         raise ProblemError("no arc joins these bodies; choose others, or other durations.")
     return Porkchop(
@@ -145,6 +167,8 @@ def porkchop(
         scales.dress(spans, TIME, "d"),
         units.with_unit((speeds[..., 0] * scales.of(SPEED)) ** 2, "km^2/s^2"),
         scales.dress(speeds[..., 1], SPEED),
+        revolutions,
+        branch,
     )
 
 
@@ -154,7 +178,10 @@ def _body(given: str | Boundary) -> Boundary:
     return Orbit(given) if os.path.isfile(given) else Body(given)
 
 
-def _least_speeds(starts: Array, ends: Array, spans: Array, revolutions: int) -> Array:
+def _least_speeds(
+    starts: Array, ends: Array, spans: Array, revolutions: int, weights: tuple[float, float]
+) -> Array:
+    """V-infinity at each end, of the arc on which their weighted sum is least."""
     start, end, span, arc = SX.sym("a", 6), SX.sym("b", 6), SX.sym("span"), SX.sym("arc", 2)
     pole = ca.cross(start[:3], start[3:])
     leaving, reaching = lambert_velocities(start[:3], end[:3], span, pole, lambda _: arc[0], arc[1])
@@ -162,5 +189,5 @@ def _least_speeds(starts: Array, ends: Array, spans: Array, revolutions: int) ->
     evaluate, best = Evaluator.of([start, end, span, arc], [speeds]), np.full((len(spans), 2), 1e99)
     for number in range(1, 2 * revolutions + 2):
         found = evaluate(starts, ends, spans[:, None], np.array(divmod(number, 2), float))[0]
-        best = np.where((found.sum(axis=1) < best.sum(axis=1))[:, None], found, best)
+        best = np.where((found @ weights < best @ weights)[:, None], found, best)
     return np.where(best < 1e99, best, math.nan)
