@@ -187,6 +187,13 @@ def porkchop(
         tuple[str, str] | None, typer.Option(metavar="MIN MAX", help="Default: about Hohmann's.")
     ] = None,
     revolutions: Annotated[int, typer.Option(help="The most whole turns.")] = 0,
+    branch: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="With whole turns, the arc to keep: least-sum, least-c3 or least-arrival-speed.",
+        ),
+    ] = "least-sum",
     center: Annotated[str, typer.Option(metavar="BODY", help="What they orbit.")] = "Sun",
     to: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Ends in .png, .pdf, .svg or .csv.")
@@ -203,6 +210,7 @@ def porkchop(
             {"min": duration[0], "max": duration[1]} if duration else None,
             dynamics=center,
             revolutions=revolutions,
+            branch=branch,
         )
         to = to or unused_path(Path("porkchop"), ".png")
         grid.to_csv(to) if to.suffix.lower() == ".csv" else grid.plot(to)
@@ -240,6 +248,9 @@ def export(
     time_scale: Annotated[
         str | None, typer.Option(metavar="NAME", help="An OEM's: TDB (the default) or UTC.")
     ] = None,
+    ref_frame: Annotated[
+        str | None, typer.Option(metavar="NAME", help="An OEM's: EME2000 (the default) or ICRF.")
+    ] = None,
     naif_id: Annotated[
         int | None, typer.Option(metavar="N", help="A kernel's object. Default: -999.")
     ] = None,
@@ -260,7 +271,7 @@ def export(
     from ..sweeps.result import load_sweep
 
     options: dict[str, Any] = {"epoch": epoch, "center": center, "axes": axes}
-    options |= {"time_scale": time_scale, "naif_id": naif_id}
+    options |= {"time_scale": time_scale, "ref_frame": ref_frame, "naif_id": naif_id}
     is_figure, is_many = to.suffix.lower() in (".png", ".pdf", ".svg"), is_sweep(result)
     with reporting_errors():
         unused = {"view": None if is_figure else view} | (options if is_figure or is_many else {})

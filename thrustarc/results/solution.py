@@ -13,7 +13,7 @@ from .output import pages
 from .output.storage import save
 from .output.summary import describe, formatted_figures, headline, summarize
 from .result import Result
-from .run import Status
+from .run import Status, status_text
 from .verification.verdict import verify
 
 if TYPE_CHECKING:
@@ -66,21 +66,22 @@ class Solution(Result):
         center: str | None = None,
         axes: str | None = None,
         time_scale: str | None = None,
+        ref_frame: str | None = None,
         naif_id: int | None = None,
         allow_unverified: bool = False,
     ) -> Path:
         """Write a CCSDS ephemeris (.oem), a SPICE kernel (.bsp) or a report (.html).
 
         Where the transfer does not say, `epoch` dates its departure, `center` names its central
-        body, and `axes` are "equatorial" or "ecliptic". An OEM's `time_scale` is "TDB" or "UTC".
+        body, and `axes` are "equatorial" or "ecliptic". An OEM's `time_scale` is "TDB" or "UTC",
+        and its `ref_frame` "EME2000" or "ICRF": two names for the same numbers.
         A kernel's object is `naif_id`, by default -999.
         """
         from .output.exports import export
 
         placing = {"epoch": epoch, "center": center, "axes": axes}
-        return export(
-            self, Path(file), allow_unverified, time_scale=time_scale, naif_id=naif_id, **placing
-        )
+        naming = {"time_scale": time_scale, "ref_frame": ref_frame, "naif_id": naif_id}
+        return export(self, Path(file), allow_unverified, **placing, **naming)
 
     def plot(self, file: Target = None, frame: str = "model", view: str = "path") -> Figure:
         """Draw into `file`, or else on screen. `view` is "path", "elements" or "eclipses".
@@ -103,4 +104,5 @@ class Solution(Result):
 
     def __repr__(self) -> str:
         delta_v, duration = (formatted(each, ".6g") for each in (self.delta_v, self.duration))
-        return f"<Solution {self.status}: {delta_v} in {duration}>"
+        status = status_text(self.status, cut_short=True) if self.run.cut_short else self.status
+        return f"<Solution {status}: {delta_v} in {duration}>"

@@ -16,7 +16,7 @@ from .spk import write_spk
 
 _PLACEMENT_OPTIONS = ("epoch", "center", "axes")
 _OPTIONS = {
-    ".oem": (*_PLACEMENT_OPTIONS, "time_scale"),
+    ".oem": (*_PLACEMENT_OPTIONS, "time_scale", "ref_frame"),
     ".bsp": (*_PLACEMENT_OPTIONS, "naif_id"),
     ".html": (),
 }

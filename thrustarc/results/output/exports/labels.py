@@ -8,11 +8,13 @@ import unicodedata
 
 import numpy as np
 
+from ....drawing.digits import shown
 from ....support.arrays import Array
-from ....support.units import formatted
 from ....support.version import __version__
 from ...result import Result
 from ..caveats import why_inexact
+from ..summary import CUT_SHORT
+from .itinerary import itinerary
 from .placement import Placement
 from .segments import impulse_at
 
@@ -32,7 +34,8 @@ def impulse_text(impulse_m_s: Array) -> str:
     return f"({', '.join(f'{part:.9g}' for part in impulse_m_s)}) m/s"
 
 
-def comments(placed: Placement) -> list[str]:
+def comments(placed: Placement, *own: str) -> list[str]:
+    """The lines at the head of a file. `own` are paragraphs that only its format needs."""
     solution, checked = placed.solution, placed.solution.verification
     verdict = (
         f"Verified: {checked.integrator} flew it to within {checked.position_miss_km:.2g} km."
@@ -41,11 +44,15 @@ def comments(placed: Placement) -> list[str]:
     )
     paragraphs = [
         f"Made by thrustarc {__version__}, with the {solution.run.method} method: "
-        f"{formatted(solution.delta_v, '.3f')} in {formatted(solution.duration, '.4f')}.",
+        f"{shown(solution.delta_v.m_as('m/s'), 3)} m/s in "
+        f"{shown(solution.duration.m_as('d'), 4)} d.",
         verdict,
+        CUT_SHORT if solution.run.cut_short else "",
         *[f"NOT EXACT: {why}" for why in [why_inexact(solution)] if why],
         *(f"Warning: {warning}" for warning in solution.warnings),
         *placed.notes,
+        *itinerary(solution),
+        *own,
     ]
     if np.any(last := impulse_at(placed, -1)):
         paragraphs.append(f"The last state is before the arrival impulse, {impulse_text(last)}.")

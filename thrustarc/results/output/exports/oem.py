@@ -17,31 +17,40 @@ from .placement import Placement
 from .segments import DEGREE, Segment, segments_of
 
 _ROW = "%s" + " %.15e" * 6
+# As in SPICE, these are one set of axes here. A reader that tells them apart needs the second.
+_FRAMES = ("EME2000", "ICRF")
+_FRAME_BIAS = (
+    "EME2000 stands for the ICRF's axes, as J2000 does in SPICE. Apply no frame bias to the states."
+)
 
 
-def write_oem(placed: Placement, file: Path, time_scale: str = "TDB") -> None:
+def write_oem(
+    placed: Placement, file: Path, time_scale: str = "TDB", ref_frame: str = "EME2000"
+) -> None:
     scale = checks.choice(time_scale, "time_scale", ("TDB", "UTC"))
+    frame = checks.choice(ref_frame, "ref_frame", _FRAMES)
+    notes = [_FRAME_BIAS] if frame == "EME2000" else []
     now = datetime.datetime.now(datetime.UTC)
     header = [
         "CCSDS_OEM_VERS = 2.0",
-        *(f"COMMENT {line}" for line in comments(placed)),
+        *(f"COMMENT {line}" for line in comments(placed, *notes)),
         f"CREATION_DATE = {now:%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = thrustarc",
     ]
     with file.open("w", encoding="ascii", newline="\n") as stream:
         stream.writelines(f"{line}\n" for line in header)
         for segment in segments_of(placed):
-            stream.writelines(f"{line}\n" for line in _lines(segment, scale))
+            stream.writelines(f"{line}\n" for line in _lines(segment, scale, frame))
 
 
-def _lines(segment: Segment, scale: str) -> Iterator[str]:
+def _lines(segment: Segment, scale: str, frame: str) -> Iterator[str]:
     placed = segment.placed
     dates, seconds = _timestamps(placed.epoch, segment.seconds, scale)
     keys = {
         "OBJECT_NAME": object_name(placed.solution, 200),
         "OBJECT_ID": "UNKNOWN",
         "CENTER_NAME": (placed.center or "unknown").upper(),
-        "REF_FRAME": "EME2000",
+        "REF_FRAME": frame,
         "TIME_SYSTEM": scale,
         "START_TIME": dates[0],
         "STOP_TIME": dates[-1],
