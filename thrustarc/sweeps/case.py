@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..results import Solution, Status, load
+from ..results.output.schema import FORMAT_OF_MISSIONS, PROBLEM
+from ..results.run import tells_of_cut
 
 FIGURES = (
     *("duration_d", "final_mass_kg", "propellant_kg", "delta_v_m_s", "energy_N2_s"),
@@ -46,6 +49,23 @@ class Case:
     def is_answer(self) -> bool:
         """Whether it is verified, or is the estimate that was asked for."""
         return self.verified or self.status == Status.ESTIMATE
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the time limit ended its search, so that a better answer may exist."""
+        return tells_of_cut(self.summary.get("message", ""))
+
+    @property
+    def has_free_mass(self) -> bool:
+        """Whether a launcher decided its initial mass."""
+        if "has_free_mass" in self.summary or self.summary.get("format") != FORMAT_OF_MISSIONS:
+            return bool(self.summary.get("has_free_mass"))
+        # The first release with launchers left this out of the summary.
+        try:
+            problem = tomllib.loads((self.folder / PROBLEM).read_text("utf-8"))
+            return "launcher" in problem["departure"] and "mass" not in problem["spacecraft"]
+        except (OSError, ValueError, KeyError):
+            return False
 
     @property
     def solution(self) -> Solution | None:

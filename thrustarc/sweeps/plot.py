@@ -1,4 +1,4 @@
-"""Trade plots: a curve, a contour map, and the Pareto front of fuel against time."""
+"""Trade plots: a curve, a contour map, and the Pareto front of the objective against time."""
 
 from __future__ import annotations
 
@@ -30,6 +30,8 @@ _LABELS = {
     "wall_s": "time to solve [s]",
 }
 _MAX_IN_LEGEND = 12
+# The characters that fit across the figure, beside the legend's markers.
+_LEGEND_WIDTH = 96
 
 
 def plot(trades: Trades, file: Target, view: str | None, x: str | None, y: str | None) -> Figure:
@@ -55,9 +57,12 @@ def plot(trades: Trades, file: Target, view: str | None, x: str | None, y: str |
         if trades.estimates:
             count = f"{trades.estimates} of {total} cases are ESTIMATES, not verified"
             count += f"; {verified} verified" * bool(verified)
+        if trades.cut_short:
+            count += f"; {trades.cut_short} cut short"
         figure.suptitle(f"{trades.name}: {count}")
-        if 0 < len(axes.get_legend_handles_labels()[0]) <= _MAX_IN_LEGEND:
-            figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        if 0 < len(labels := axes.get_legend_handles_labels()[1]) <= _MAX_IN_LEGEND:
+            columns = min(max(_LEGEND_WIDTH // max(map(len, labels)), 1), 3)
+            figure.legend(loc="outside lower center", ncols=columns, frameon=False)
 
     # Names and values are the user's, and a dollar sign in one is no formula.
     with matplotlib.rc_context({"text.parse_math": False}):
@@ -201,10 +206,11 @@ def _levels(best: float, worst: float) -> Array:
 
 
 def _draw_front(axes: Axes, trades: Trades) -> None:
-    days, fuel, front = trades.figures["duration_d"], trades.figures[trades.fuel], trades.front
+    days, values = trades.figures["duration_d"], trades.figures[trades.against_time]
+    front = trades.front
     label = "cases" if trades.estimates else "verified cases"
-    axes.plot(days, fuel, "o", color=COAST, ms=4, alpha=0.45, mew=0, label=label)
-    axes.plot(days[front], fuel[front], "o-", color=THRUST, ms=5, label="Pareto front")
-    axes.set(xlabel=_label("duration_d"), ylabel=_label(trades.fuel))
+    axes.plot(days, values, "o", color=COAST, ms=4, alpha=0.45, mew=0, label=label)
+    axes.plot(days[front], values[front], "o-", color=THRUST, ms=5, label="Pareto front")
+    axes.set(xlabel=_label("duration_d"), ylabel=_label(trades.against_time))
     axes.ticklabel_format(useOffset=False)
     axes.grid(alpha=0.25)

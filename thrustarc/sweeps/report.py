@@ -11,6 +11,7 @@ import numpy as np
 
 from ..results.output import pages
 from ..results.output.exports.report import sections
+from ..results.run import status_text
 from .case import Case
 from .plot import default_view, plot
 from .tables import row_of
@@ -50,7 +51,10 @@ def _picture(trades: Trades, view: str) -> str:
 def _table(cases: Sequence[Case], trades: Trades, max_rows: int) -> str:
     figures = [trades.value, trades.fuel, "duration_d", "position_miss_km"]
     header = list(dict.fromkeys(["case", *trades.keys, "status", *figures, "message"]))
-    rows = (row_of(case, trades.keys) for case in itertools.islice(cases, max_rows))
+    rows = (
+        row_of(case, trades.keys) | {"status": status_text(case.status, case.cut_short)}
+        for case in itertools.islice(cases, max_rows)
+    )
     table = pages.grid(header, ([_cell(row[column]) for column in header] for row in rows))
     rest = f"The other {len(cases) - max_rows:,} are in results.csv."
     return table + pages.element("p", rest) * (len(cases) > max_rows)

@@ -93,12 +93,19 @@ class SweepResult(Sequence[Case]):
         return all(case.verified for case in self)
 
     def best(self, value: str | None = None) -> Case | None:
-        """The verified or estimated case that is least in a column, by default the objective's."""
+        """The verified or estimated case that is best in a column, by default the objective's.
+
+        That is the least, or the greatest final mass. Fuel is judged by the final mass where a
+        launcher decides the initial one.
+        """
         index = self._trades(value).best
         return None if index is None else self[index]
 
     def pareto_front(self) -> list[Case]:
-        """Of the same, those that no other beats in both fuel and time, the fastest first."""
+        """Of the same, those that no other beats in both the objective and time, fastest first.
+
+        Where the objective is time, it is traded for fuel.
+        """
         return [self[index] for index in self._trades().front]
 
     def to_frame(self) -> Any:
@@ -138,6 +145,8 @@ class SweepResult(Sequence[Case]):
 
     def __str__(self) -> str:
         counts = ", ".join(f"{n} {word.replace('_', ' ')}" for word, n in self.statuses().items())
+        if cut_short := sum(case.cut_short for case in self):
+            counts += f"; {cut_short} cut short by the time limit"
         return f"{self.name}: {counts}"
 
     def __repr__(self) -> str:

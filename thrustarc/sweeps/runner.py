@@ -13,6 +13,7 @@ from typing import TypeAlias
 from ..engine.select import engine_name
 from ..engine.threads import thread_count
 from ..results import Status
+from ..results.run import status_text
 from ..support.errors import Interrupted
 from .cases import Cases, PlannedCase
 from .folder import SweepFolder
@@ -110,9 +111,10 @@ class _Progress:
         self._done, self._left = self._done + 1, self._left - 1
         seconds = (time.monotonic() - self._started) / self._done * self._left
         size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
+        status = status_text(outcome.status, outcome.hit_time_limit)
         self.report(
             f"{self._total - self._left} of {self._total} done, about {seconds / size:.0f} {unit} "
-            f"left; case {case.index + 1}: {outcome.status} {outcome.message}".strip()
+            f"left; case {case.index + 1}: {status} {outcome.message}".strip()
         )
 
 

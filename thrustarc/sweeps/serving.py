@@ -17,7 +17,7 @@ from ..models.problem.reading import with_files
 from ..results import Solution, Status, load
 from ..results.output.data_files import carried
 from ..results.output.schema import PROBLEM, SUMMARY
-from ..solving.driver import OUT_OF_TIME, solve
+from ..solving.driver import solve
 from ..solving.problem_file import Problem
 from ..support import checks, units
 from ..support.errors import ProblemError
@@ -68,7 +68,7 @@ def _run_job(job: Job, folder: Path, threads: int) -> Outcome:
     result = solution.save(folder / "result", figure=job.figure)
     _rename_files(result, {here: there for there, here in job.moved.items()})
     files = {file.name: file.read_bytes() for file in result.iterdir()}
-    return Outcome(str(solution.status), "", files, start, OUT_OF_TIME in solution.run.message)
+    return Outcome(str(solution.status), "", files, start, solution.run.cut_short)
 
 
 def _load_guess(files: dict[str, bytes], folder: Path, moved: dict[str, str]) -> Solution:

@@ -19,7 +19,7 @@ TABLE = "results.csv"
 _COLUMNS = (
     *("status", "verified", *FIGURES, "departure_epoch", "arrival_epoch", "objective"),
     *("method", "solver", "seed", "name", "format", "start", "message", "folder"),
-    *("exact", "revolutions", "initial_mass_kg", "warnings"),
+    *("exact", "revolutions", "initial_mass_kg", "warnings", "cut_short"),
 )
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@\uff0b\uff0d\uff1d\uff20]")
 _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+(?:[eE][-+]?\d+)?(?: [A-Za-z]+(?:\^\d)?(?:/s(?:\^2)?)?)?")
@@ -32,6 +32,7 @@ def row_of(case: Case, keys: list[str]) -> dict[str, Any]:
         "case": case.number,
         "status": case.status,
         "verified": case.verified,
+        "cut_short": case.cut_short,
         "start": case.start,
         "message": " ".join([case.message, note]).strip() if note else case.message,
         "folder": "/".join(case.folder.parts[-2:]),

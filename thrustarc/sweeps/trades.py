@@ -17,29 +17,40 @@ _OF_OBJECTIVE = {"time": "duration_d", "energy": "energy_N2_s", "terminal": "obj
 
 
 class Trades:
-    """`value` names the figure that is traded, by default that of the objective."""
+    """`value` names the figure that is traded, by default that of the objective.
+
+    `fuel` names the figure by which the objective "fuel" is judged.
+    """
 
     def __init__(
         self, name: str, cases: Collection[Case], keys: list[str], value: str | None = None
     ) -> None:
         self.name, self.keys, self.estimates = name, keys, 0
         self._values = {key: list[Any]() for key in keys}
+        self.cut_short = 0
         table, objectives = np.full((len(FIGURES), len(cases)), np.nan), set()
+        has_free_mass = False
         for index, case in enumerate(cases):
             for key, values in self._values.items():
                 values.append(case.values.get(key))
+            self.cut_short += case.cut_short
             if case.is_answer:
+                has_free_mass = has_free_mass or case.has_free_mass
                 self.estimates += not case.verified
                 table[:, index] = np.array([case.summary.get(key) for key in FIGURES], float)
                 objectives.add(case.summary["objective"])
         self.figures: dict[str, Array] = dict(zip(FIGURES, table, strict=True))
         self.has_answer = np.isfinite(self.figures["duration_d"])
-        has_masses = np.isfinite(self.figures["propellant_kg"][self.has_answer]).all()
-        self.fuel = "propellant_kg" if has_masses else "delta_v_m_s"
+        self.fuel = self._measure_of_fuel(has_free_mass)
         default = (
             _OF_OBJECTIVE.get(objectives.pop(), self.fuel) if len(objectives) == 1 else self.fuel
         )
         self.value = default if value is None else checks.choice(value, "value", FIGURES)
+
+    def _measure_of_fuel(self, has_free_mass: bool) -> str:
+        """Where a launcher decides the mass, the least propellant is only the least launched."""
+        mass = "final_mass_kg" if has_free_mass else "propellant_kg"
+        return mass if np.isfinite(self.figures[mass][self.has_answer]).all() else "delta_v_m_s"
 
     @functools.cached_property
     def axes(self) -> dict[str, Coordinates]:
@@ -57,7 +68,15 @@ class Trades:
     @property
     def costs(self) -> Array:
         """The value, signed so that less is better."""
-        return self.figures[self.value] * (-1 if self.value == "final_mass_kg" else 1)
+        return self._signed(self.value)
+
+    def _signed(self, figure: str) -> Array:
+        return self.figures[figure] * (-1 if figure == "final_mass_kg" else 1)
+
+    @property
+    def against_time(self) -> str:
+        """The figure that the Pareto front trades for time: the value, unless that is time."""
+        return self.fuel if self.value == "duration_d" else self.value
 
     @property
     def best(self) -> int | None:
@@ -66,7 +85,8 @@ class Trades:
     @property
     def front(self) -> list[int]:
         # Durations that were asked to be equal differ by the rounding of their units.
-        days, fuel = self.figures["duration_d"].astype(np.float32), self.figures[self.fuel]
-        order = np.lexsort((fuel, days))[: self.has_answer.sum()]
-        least_so_far = np.minimum.accumulate(np.append(np.inf, fuel[order]))[:-1]
-        return order[fuel[order] < least_so_far].tolist()
+        days = self.figures["duration_d"].astype(np.float32)
+        costs = self._signed(self.against_time)
+        order = np.lexsort((costs, days))[: self.has_answer.sum()]
+        least_so_far = np.fmin.accumulate(np.append(np.inf, costs[order]))[:-1]
+        return order[costs[order] < least_so_far].tolist()
