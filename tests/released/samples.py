@@ -16,6 +16,8 @@ from thrustarc.solvers import NlpSolver
 from thrustarc.transcriptions import Attempt, Method
 
 STORED = Path(__file__).parent.parent / "stored" / "format-1"
+STORED_ESTIMATE = STORED.parent / "format-2" / "estimate"
+STORED_MISSION = STORED.parent / "format-3" / "mission"
 
 
 @dataclass(frozen=True)
@@ -210,6 +212,55 @@ class Samples:
     def curve_problem(self):
         return ta.CurveProblem(lambda x, t: (x - t, np.array([[1.0, -1.0]])))
 
+    # From release cb526bd on.
+
+    @cached_property
+    def estimate(self):
+        return ta.load(STORED_ESTIMATE)
+
+    @cached_property
+    def mission(self):
+        return ta.load(STORED_MISSION)
+
+    @cached_property
+    def by_averaged(self):
+        return ta.solve(self.estimate.transfer, ta.Averaged(exact=False))
+
+    @cached_property
+    def by_mission(self):
+        method = ta.Mission(candidates=1, effort=0.05)
+        return ta.solve(self.mission.transfer, method, guess=self.mission, threads=1)
+
+    @cached_property
+    def by_primer(self):
+        return ta.solve(ta.example("hohmann").transfer, ta.Primer(starts=1), threads=1)
+
+    @cached_property
+    def launched(self):
+        """With the hardware that the stored mission lacks."""
+        return ta.Transfer(
+            dynamics=ta.TwoBody("Sun"),
+            spacecraft=ta.Spacecraft(
+                dry_mass="500 kg", thruster="NSTAR", power=ta.Power(at_1au="6 kW")
+            ),
+            departure=ta.Body("Earth", epoch="2028-11-20", launcher="Atlas V 401"),
+            arrival=ta.Body("Mars"),
+            duration="400 d",
+        )
+
+    @cached_property
+    def from_elements(self):
+        return ta.example("apophis").transfer.arrival
+
+    @cached_property
+    def branches(self):
+        ends = [7000, 0, 0, "km"], [0, -9000, 0, "km"]
+        return ta.lambert(*ends, "6 h", "Earth", pole=[0, 0, 1], revolutions=2)
+
+    @cached_property
+    def porkchop(self):
+        return ta.porkchop("Earth", "Mars", {"min": "2020-06-01", "max": "2020-09-01"}, steps=3)
+
 
 # Where the crawl starts. It follows attributes and items by itself, but calls nothing, so a
 # function that returns one of the package's objects needs a line here.
@@ -272,6 +323,16 @@ ROOTS = [
     " np.array([0, 0.05, 0.1]), extremal.problem.nearest_ends(), np.zeros((2, 3)),"
     " np.zeros((2, 6)))",
     "thrustarc.units.kind_of(extremal.duration)",
+    # From release cb526bd on.
+    "estimate",
+    "mission",
+    "launched",
+    "from_elements",
+    "branches",
+    "porkchop",
+    "ta.Drag(area='1 m^2')",
+    "ta.Radiation(area='1 m^2')",
+    "ta.Sail(acceleration='1 mm/s^2')",
 ]
 
 # Mappings whose keys are held, at every depth.
@@ -286,6 +347,16 @@ MAPPINGS = [
     "nlp.groups",
     "thrustarc.transcriptions.METHODS",
     "thrustarc.solvers.SOLVERS",
+    # From release cb526bd on.
+    "by_averaged.summary()['details']",
+    "by_mission.summary()['details']",
+    "by_primer.summary()['details']",
+    "by_primer.summary()['burns'][0]",
+    "mission.summary()['events'][1]",
 ]
 
-TABLES = ["saved / 'trajectory.csv'", "swept.folder / 'results.csv'"]
+TABLES = [
+    "saved / 'trajectory.csv'",
+    "swept.folder / 'results.csv'",
+    "porkchop.to_csv(saved.parent / 'porkchop.csv')",
+]

@@ -4,8 +4,17 @@ import runpy
 from pathlib import Path
 
 import pytest
+from test_docs import BLOCKS
 
-PROGRAMS = sorted(Path(__file__).parent.glob("*/*.py.txt"))
+
+def distinct_programs():
+    """Each once, and none that today's manual still has, since that is run with the same checks."""
+    files = sorted(Path(__file__).parent.glob("*/*.py.txt"))
+    by_code = {file.read_text("utf-8"): file for file in files}
+    return [file for code, file in by_code.items() if code not in BLOCKS.values()]
+
+
+PROGRAMS = distinct_programs()
 
 
 @pytest.mark.slow
