@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..astro.epochs import Epoch
+from ..drawing.digits import shown
 from ..models import ScaledTransfer, Transfer
 from ..support.units import LENGTH, MASS, SPEED, TIME, Quantity
 from .trajectory import Trajectory
@@ -17,6 +18,8 @@ HEADINGS = (
     *("event", "body", "date", "day", "mass [kg]", "burn [m/s]"),
     *("altitude [km]", "v-inf in [km/s]", "v-inf out [km/s]"),
 )
+# A smaller burn is what the optimizer leaves of none.
+_LEAST_BURN_M_S = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +65,14 @@ class MissionEvent:
 
     def as_row(self) -> list[str]:
         """Its cells under `HEADINGS`."""
+        burn = self.delta_v if self.delta_v.m_as("m/s") >= _LEAST_BURN_M_S else 0 * self.delta_v
         figures = (
-            *((self.time, "d", 2), (self.mass, "kg", 2), (self.delta_v, "m/s", 1)),
+            *((self.time, "d", 2), (self.mass, "kg", 2), (burn, "m/s", 1)),
             *((self.altitude, "km", 0), (self.v_infinity_in, "km/s", 3)),
             (self.v_infinity_out, "km/s", 3),
         )
         cells = [
-            "" if value is None else f"{np.linalg.norm(value.m_as(unit)):.{digits}f}"
+            "" if value is None else shown(float(np.linalg.norm(value.m_as(unit))), digits)
             for value, unit, digits in figures
         ]
         return [self.event, self.body or "", str(self.epoch or "")[:10], *cells]

@@ -15,6 +15,7 @@ from ..models import Ocp, Transfer
 from ..models.problem.bounds import why_unreachable
 from ..models.problem.conflicts import refuse_conflicts
 from ..results import Solution, Status, Trajectory, load
+from ..results.run import INTERRUPTED, OUT_OF_TIME, tells_of_cut
 from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..solvers.budget import Phase, stop_on_ctrl_c
 from ..solvers.helpers import using_helpers
@@ -29,7 +30,6 @@ from .runner import Runner, judged, run_of
 from .search import Search
 
 Guess = Solution | str | os.PathLike[str]
-OUT_OF_TIME = "The time limit cut the search short."
 
 
 @with_numpy_defaults
@@ -147,16 +147,22 @@ def _solve(
     with using_threads(threads), stop_on_ctrl_c(budget):
         has_limit = transfer.scaled.dry_mass and not why_unreachable(transfer.scaled)
         found = within_propellant(transfer, search, budget) if has_limit else search(transfer, None)
-    best, *others = (
-        dataclasses.replace(each, run=dataclasses.replace(each.run, wall_s=budget.elapsed))
-        for each in found
-    )
+    best, *others = (_as_ended(each, budget) for each in found)
     if budget.interrupted:
         raise Interrupted(best)
     if limits.strict and not best.is_answer:
         failures = "; ".join(best.verification.failures)
         raise SolveError(f"{best.run.message} In the best attempt, {failures}.".strip(), best)
     return [best, *others]
+
+
+def _as_ended(solution: Solution, budget: Budget) -> Solution:
+    """With the time taken, and with any cut that a search within the dry mass left unsaid."""
+    message = solution.run.message
+    if (budget.interrupted or budget.has_cut_short) and not tells_of_cut(message):
+        message = f"{message} {_early_stop(budget)}".strip()
+    run = dataclasses.replace(solution.run, wall_s=budget.elapsed, message=message)
+    return dataclasses.replace(solution, run=run)
 
 
 def _search(
@@ -269,5 +275,5 @@ def _guess_for(problem: Ocp, guess: Guess | None, budget: Budget) -> Trajectory 
 
 def _early_stop(budget: Budget) -> str:
     if budget.interrupted:
-        return "Ctrl-C stopped the search."
+        return INTERRUPTED
     return OUT_OF_TIME if budget.spent or budget.has_cut_short else ""

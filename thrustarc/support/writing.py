@@ -39,7 +39,7 @@ def replacing(file: Path) -> Iterator[Path]:
     with staging_folder(file.parent) as folder:
         temporary = folder / file.name
         yield temporary
-        with temporary.open("ab") as stream:
+        with temporary.open("r+b") as stream:
             os.fsync(stream.fileno())
         temporary.replace(file)
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...drawing.digits import shown
 from ...support.units import DAY_S, FORCE, SPEED
 from ..boundaries.sets import BoundarySet
 from .ocp import Ocp
@@ -49,9 +50,10 @@ def _too_little_thrust(problem: Ocp) -> str | None:
     remedy = f"a duration of at least {duration * problem.scales.time_s / DAY_S:,.4g} d"
     if problem.timing.longest:
         remedy += f", or a thrust of at least {newtons * duration / problem.timing.longest:,.4g} N"
+    gives, needs = (shown(each * to_m_s, 1, comma=True) for each in (available, needed))
     return (
-        f"No solution exists: full thrust for the whole duration gives {available * to_m_s:,.1f} "
-        f"m/s, and at least {needed * to_m_s:,.1f} m/s is needed. That takes {remedy}."
+        f"No solution exists: full thrust for the whole duration gives {gives} m/s, and at least "
+        f"{needs} m/s is needed. That takes {remedy}."
     )
 
 
