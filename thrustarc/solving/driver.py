@@ -26,6 +26,7 @@ from ..transcriptions import METHODS, Averaged, Method, Task
 from ..transcriptions.coast import coast, unflown
 from . import auto
 from .dry_mass import within_propellant
+from .remedies import overpowering_force
 from .runner import Runner, judged, run_of
 from .search import Search
 
@@ -200,6 +201,8 @@ def _search(
             solutions = list(filter(None, [search.best(start)]))
             if search.remedy and search.remedy.is_needed and not any(s.verified for s in solutions):
                 advice = str(search.remedy)
+        if not (is_settled or advice or any(each.is_answer for each in solutions)):
+            advice = overpowering_force(problem)
         is_idle = not solutions and not idle.converged
         solutions = solutions or [judged(transfer, idle, run_of(method, solver, seed), budget)]
         stop = _early_stop(budget)

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
+from casadi import SX
 
+from ..engine import Evaluator
 from ..models import Ocp
 from ..models.dynamics.formulas import Formula
 from ..models.problem.estimates import relaxed
@@ -57,6 +60,30 @@ class Remedy:
 def _rounded_up(value: float, digits: int) -> float:
     unit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
     return math.ceil(value / unit) * unit
+
+
+def overpowering_force(problem: Ocp) -> str | None:
+    """Says so if drag, or the like, slows the spacecraft at an end more than thrust can mend."""
+    forces, engine = problem.forces, problem.propulsion
+    if not (engine.is_limited and (forces.surface_forces or forces.extra)):
+        return None
+    time, state = SX.sym("t"), SX.sym("x", 7)
+    gravity = replace(forces, surface_forces=(), extra=())
+    others = (forces.coast_rate(time, state, state[6]) - gravity.coast_rate(time, state))[3:]
+    braking = -state[6] * ca.dot(others, state[3:6]) / ca.norm_2(state[3:6])
+    evaluate = Evaluator.of([time, state], [braking, engine.at(time, state).thrust])
+    times = {"departure": 0.0, "arrival": problem.likely_arrival}
+    for (key, moment), end in zip(times.items(), problem.ends, strict=True):
+        states = end.at(end.spread(64))
+        masses = np.full(len(states), problem.ends.initial_mass)
+        found = evaluate([moment], np.column_stack([states, masses]))
+        force, thrust = (float(each.min()) * problem.scales.of(FORCE) for each in found)
+        if force > thrust > 0:
+            return (
+                f"No transfer was found. At the {key}, drag and other forces hold the spacecraft "
+                f"back with {force:.3g} N, and the engine gives {thrust:.3g} N."
+            )
+    return None
 
 
 def remedy_for(problem: Ocp, is_spiral: bool, seed: int, budget: Budget) -> Remedy | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import logging
 import math
 from dataclasses import replace
 from functools import partial
@@ -11,11 +13,11 @@ from ..results import Solution, Status, Trajectory
 from ..solvers import Budget
 from ..solvers.budget import Phase
 from ..solvers.helpers import Job, submit
-from ..support.errors import UnsupportedError
+from ..support.errors import ProblemError, UnsupportedError
 from ..support.units import SPEED, formatted
 from ..transcriptions import Averaged, Indirect, Method
 from .auto import Link, Plan, When
-from .remedies import Remedy, remedy_for
+from .remedies import Remedy, overpowering_force, remedy_for
 from .runner import FOR_OPTIMUM, Runner
 
 # Impulses and guidance understate the cost, so an exact answer is preferred by this fraction.
@@ -24,6 +26,8 @@ _FOR_EXACT = 0.05
 _ROUGHNESS = 1.3
 # No step but the last may take more than this share of the time that is left.
 _MOST_OF_THE_TIME = 0.6
+# What NumPy, SciPy and CasADi raise on meeting a NaN. It ends that step, and not the search.
+_NUMERICAL_ERRORS = (ArithmeticError, LookupError, RuntimeError, ValueError)
 
 
 class Search:
@@ -124,22 +128,30 @@ class Search:
         """Its answer, and after a race the runners-up."""
         self._budget.report(f"trying the {link.method.name} method")
         job = self._ahead.pop((link, id(start)), None)
+        label = f"{link.method.name}{' from that' * (start is not None)}"
         try:
             answers = job.result() if job else self._run(link, start, self._budget_for(link))
         except UnsupportedError:
             answers = []
+        except ProblemError:
+            raise
+        except _NUMERICAL_ERRORS as error:
+            logging.getLogger("thrustarc").debug("%s failed", label, exc_info=True)
+            self._tried.append(f"{label}: failed ({type(error).__name__})")
+            return []
         if answers and link.is_rough and answers[0].status is Status.SOLVED:
             run = replace(answers[0].run, message="Only a rough solve was finished.")
             answers[0] = replace(answers[0], status=Status.FEASIBLE, run=run)
-        label = f"{link.method.name}{' from that' * (start is not None)}"
         self._tried.append(f"{label}: {_outcome(answers[0]) if answers else 'nothing'}")
         self._found += answers
         return answers
 
     def _is_hopeless(self, is_spiral: bool) -> bool:
         """Whether more thrust is needed. If not, the path of least thrust is a good start."""
+        if is_spiral and overpowering_force(self._problem):
+            return True
         budget = self._budget.part(_MOST_OF_THE_TIME / 2)
-        with budget.until_end_of(Phase.FINISH):
+        with budget.until_end_of(Phase.FINISH), contextlib.suppress(*_NUMERICAL_ERRORS):
             self.remedy = remedy_for(self._problem, is_spiral, self._run.seed, budget)
         if self.remedy is None:
             return False

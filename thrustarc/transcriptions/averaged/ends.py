@@ -25,6 +25,7 @@ from .orbit import slow_elements
 FOR_SHAPE, FOR_TILT = 0.65, math.pi / 2
 # A great change of plane is cheaper far out, so its square saturates.
 _MOST_TURNING = 1.6
+_SHAPE_SAMPLES = 256
 
 
 class End:
@@ -127,6 +128,16 @@ class Nearest:
             [float(getattr(o, apsis)) for o in orbits] for apsis in ("periapsis", "apoapsis")
         )
         return min(lows), max(highs)
+
+    def periapsis_range(self, problem: Ocp, side: int) -> tuple[float, float]:
+        """The least and greatest periapsis that one end, 0 or 1, has as its size and shape vary."""
+        end = [*problem.ends][side]
+        is_shape = np.array([not variable.is_angle for variable in end.variables], dtype=bool)
+        moves = np.random.default_rng(0).uniform(-1, 1, (_SHAPE_SAMPLES, end.size)) * is_shape
+        trials = np.clip(np.vstack([self.free[side] + moves, self.free[side]]), *end.bounds)
+        state = SX.sym("x", 6)
+        (periapses,) = Evaluator.of([state], [Osculating.of(state).periapsis])(end.at(trials))
+        return float(np.nanmin(periapses)), float(np.nanmax(periapses))
 
     def duration(self, problem: Ocp) -> float:
         timing = problem.timing

@@ -11,11 +11,12 @@ from casadi import SX
 from ...engine import Evaluator
 from ...models.problem.estimates import burn_time, typical_thrust
 from ...support.arrays import Array
+from ...support.units import TURN
 from .ends import End, Nearest, distance_parts, least_squares
 from .first_mesh import FIRST_FADE, Samples, duration_bounds
 from .mean_path import MeanPath
 from .model import AveragedModel
-from .orbit import MASS, SLOW, STATE
+from .orbit import MASS, PHASE, SLOW, STATE
 from .steering import costate_scales
 
 _STEPS, _MOST_STEPS = 40, 600
@@ -25,6 +26,11 @@ _TURN_A_STEP = 0.35
 _LEAST_RATIO = 1.2
 # The steering aims past that eccentricity, since it never quite gets to where it aims.
 _DETOUR = 1.5
+# In the elements: a change that is linear to four digits, and one that no orbit has.
+_SMALL_DRIFT = 1e-6
+_LOST = 1e6
+# Ends that are a lesser delta-v apart give no direction in which to steer.
+_SAME_ORBIT = 1e-7
 
 
 class Guesser:
@@ -82,19 +88,58 @@ class Guesser:
         wanted = max(min(1 - low / a, high / a - 1), 0.0)
         return np.asarray(_DETOUR * wanted * (slow[1:3] / e if e > 1e-6 else np.array([1.0, 0.0])))
 
-    def guess(self, delay: float, by_ellipses: bool = False) -> MeanPath:
+    def guess(self, delay: float, by_ellipses: bool = False) -> MeanPath | None:
+        """`None` if the orbit is lost at once, as to a force that is stronger than the engine."""
         problem = self._model.problem
         (shortest, longest), throttle = duration_bounds(problem, delay), 1.0
+        if (held := self._holding(delay)) is not None:
+            return held
         flight = self._fly(delay, throttle, longest, by_ellipses)
+        if len(flight.times) < 2:
+            return None
         wanted = shortest if problem.objective == "time" else longest
         for _ in range(3):
             needed = throttle * flight.times[-1] / wanted if wanted else 1.0
             needed = min(needed, 1.0) if problem.propulsion.is_limited else needed
             if abs(needed / throttle - 1) < 0.02:
                 break
-            flight = self._fly(delay, throttle := needed, 1.5 * longest, by_ellipses)
+            slower = self._fly(delay, needed, 1.5 * longest, by_ellipses)
+            if len(slower.times) < 2:
+                break
+            flight, throttle = slower, needed
         duration = wanted if problem.objective != "time" else flight.times[-1]
         return flight.on_mesh(self._model, delay, min(max(duration, shortest), longest), throttle)
+
+    def _holding(self, delay: float) -> MeanPath | None:
+        """A path that thrusts against the natural drift, as in making up drag. It is `None` unless
+        that drift takes the orbit further than the ends are apart."""
+        model, nearest, problem = self._model, self._nearest, self._model.problem
+        shortest, longest = duration_bounds(problem, delay)
+        duration = max(shortest, 0.0 if problem.objective == "time" else _finite(longest), TURN)
+        now, mass = np.array([delay]), problem.ends.initial_mass
+        first, last = (
+            end.at(free, delay) for end, free in zip(self._ends, nearest.free, strict=True)
+        )
+        state = np.array([*first[:SLOW], mass, first[SLOW]])
+        rates = self._natural(now, state)
+        # So short a step that a turning of the orbit, which a free angle takes up, is linear.
+        step = _SMALL_DRIFT / (np.linalg.norm(rates[:SLOW]) + 1e-12)
+        drifted = (state + step * rates)[:SLOW]
+        free, distance = self.nearest_goal(drifted, nearest.free[1], delay)
+        delta_v = (distance - nearest.delta_v) * duration / step
+        if not nearest.delta_v < max(delta_v, _SAME_ORBIT):
+            return None
+        shares = np.linspace(0, 1, 5)
+        states = np.tile(state, (len(shares), 1))
+        states[:, :SLOW] += np.outer(shares, (last - first)[:SLOW])
+        states[:, MASS] *= problem.propulsion.mass_ratio(shares * max(delta_v, 0.0))
+        states[:, PHASE] += shares * duration * rates[PHASE]
+        steering = self._weights.one(free, drifted, now, np.zeros(2))[0]
+        steering = steering if np.linalg.norm(steering) > 0.5 else np.eye(SLOW)[0]
+        weights = np.tile(steering, (len(shares), 1))
+        throttle = (nearest.delta_v + max(delta_v, 0.0)) * mass / (self._thrust * duration)
+        samples = Samples(shares, states, weights, 0 * shares, nearest.free)
+        return samples.on_mesh(model, delay, min(duration, longest), min(throttle, 1.0))
 
     def _fly(self, delay: float, throttle: float, longest: float, by_ellipses: bool) -> Samples:
         model, (departure, arrival) = self._model, self._ends
@@ -107,7 +152,7 @@ class Guesser:
             now = np.array([delay + time])
             bounds = arrival.boundary.bounds
             free, distance = least_squares(self._gaps, free[None], bounds, 2, state[:SLOW], now)
-            if not math.isfinite(distance):
+            if rows and not (math.isfinite(distance) and time > rows[-1][0]):
                 break
             detour = self._detour(state[:SLOW]) * by_ellipses
             weights = self._weights.one(free, state[:SLOW], now, detour)[0]
@@ -126,6 +171,8 @@ class Guesser:
                 spin = _angle(before, self._natural(now + tiny, state + tiny * before)) / tiny
             step = min(step, _TURN_A_STEP / (spin + 1e-300), max(longest - time, step / 100))
             state, after = self._runge_kutta(now, state, step, thrust, before)
+            if not (np.abs(state[:SLOW]).max() < _LOST and np.abs(after).max() < _LOST):
+                break
             spin = self._turning(before, after, step, gain) / step
             time, turning = time + step, turning + spin * step
         times, states, all_weights, angles, frees = map(np.array, zip(*rows, strict=True))
@@ -159,6 +206,10 @@ class Guesser:
             trial = state + share * step * (stages[-1] + thrust)
             stages.append(self._natural(now + share * step, trial))
         return state + step * (np.array([1, 2, 2, 1]) @ stages / 6 + thrust), stages[-1]
+
+
+def _finite(duration: float) -> float:
+    return duration if math.isfinite(duration) else 0.0
 
 
 def _angle(first: Array, second: Array) -> float:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from ...models import Ocp
 from ...models.problem.bounds import least_delta_v
-from ...solvers import Cyipopt, Ipopt, NlpSolver
+from ...solvers import Cyipopt, Ipopt, NlpSolver, Solver
 from ...support import checks
+from ...support.errors import UnsupportedError
 from ..method import MASS_DEPENDENT_FORCE, VARYING_THRUST, Attempt, Method, Task
 from .ends import Nearest
 from .estimate import estimate_of
@@ -20,6 +21,8 @@ from .spiral import Exact, SpiralSolver
 FEW_TURNS, MANY_TURNS, MOST_TURNS = 3, 15, 20_000
 # An exact spiral counts as an optimum if it costs at most this share more than the averaged one.
 _MOST_LOSS = 3e-3
+# `Osculating` nudges a circle's eccentricity by about this much.
+_PERIAPSIS_ROUNDING = 3e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +78,13 @@ class Averaged(Method):
             )
         return None
 
+    def require_fit(self, problem: Ocp, solver: Solver) -> None:
+        """An estimate that is the answer must meet more than one that only advises a search."""
+        super().require_fit(problem, solver)
+        is_estimate = not self.exact and Split.of(problem) is None
+        if is_estimate and (obstacle := _obstacle_to_estimate(problem)):
+            raise UnsupportedError(f"the {self.name} method cannot take {obstacle}")
+
     def suits(self, problem: Ocp) -> bool:
         turns = spiral_turns(problem)
         if turns >= MANY_TURNS or turns < FEW_TURNS or problem.objective != "fuel":
@@ -103,8 +113,7 @@ class Averaged(Method):
     def _as_one_spiral(self, task: Task) -> Iterator[Attempt]:
         assert isinstance(task.solver, NlpSolver)
         solver = SpiralSolver(task.problem, self.points, task.solver, task.budget)
-        optimum = solver.optimum()
-        if not optimum.is_feasible:
+        if (optimum := solver.optimum()) is None:
             return
         if not self.exact:
             yield estimate_of(solver.model, optimum, solver.optimizer.iterations)
@@ -118,6 +127,27 @@ class Averaged(Method):
             "flights": solver.flights,
         }
         yield _attempt(exact, plan.converged, exact.loss, details)
+
+
+def _obstacle_to_estimate(problem: Ocp) -> str | None:
+    """An estimate has whole orbits, and no place on them. Limits that turn on the place need the
+    exact path."""
+    body, km = problem.forces.attractors()[0], problem.scales.length_km
+    for side, key in enumerate(("departure", "arrival")):
+        altitude = Nearest.of(problem).periapsis_range(problem, side)[1] - body.radius
+        if altitude < problem.least_altitude - _PERIAPSIS_ROUNDING:
+            limit = "least_altitude" if problem.least_altitude else "the surface"
+            return (
+                f"an estimate whose {key} has a periapsis altitude of {altitude * km:,.6g} km, "
+                f"which is under {limit}; raise it, or set method.exact = true."
+            )
+    others = [name for name in problem.eclipses.bodies if name != body.name]
+    if others and problem.eclipses.is_limited:
+        return (
+            f"an estimate with eclipses.longest for the shadow of {others[0]}, as it sees only "
+            f"that of {body.name}; remove one of those keys, or set method.exact = true."
+        )
+    return None
 
 
 def spiral_turns(problem: Ocp) -> float:

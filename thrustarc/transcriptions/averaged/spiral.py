@@ -20,6 +20,7 @@ from .drift_guess import DriftGuesser
 from .ends import End, Nearest
 from .flight import Spiral
 from .guess import Guesser
+from .mean_path import MeanPath
 from .model import AveragedModel
 from .optimum import Optimizer, Optimum
 from .orbit import SLOW, coordinates_for
@@ -75,41 +76,49 @@ class SpiralSolver:
         )
         self.flights = 0
 
-    def optimum(self) -> Optimum:
-        """The best from a few dates of the window, each of which is free to move."""
+    def optimum(self) -> Optimum | None:
+        """The best from a few dates of the window, each of which is free to move. It is `None`
+        if no feasible one is found."""
         problem, settings = self._problem, self._limits()
         guesser = Guesser(self.model, self._ends, self._nearest, settings.floor)
         window = problem.ends.latest_start
         dates = min(math.ceil(window * problem.scales.time_s * _DATES_A_YEAR_S), _MOST_DATES) or 1
         drifting = DriftGuesser(self.model, self._ends, self._nearest, guesser)
         roughs: list[Optimum] = []
+
+        def optimize(guess: MeanPath | None) -> None:
+            if guess is not None:
+                roughs.append(self.optimizer.rough(guess, settings))
+
         for delay in (np.arange(dates) + 0.5) * window / dates:
             if roughs and self._budget.spent:
                 break
-            if (guess := drifting.guess(delay, settings.floor)) is not None:
-                roughs.append(self.optimizer.rough(guess, settings))
+            optimize(guess := drifting.guess(delay, settings.floor))
             if guess is None or not roughs[-1].converged:
-                roughs.append(self.optimizer.rough(guesser.guess(delay), settings))
+                optimize(guesser.guess(delay))
             if guess is None and guesser.may_gain_by_ellipses and not self._budget.spent:
                 # A throttle that is softer would lead back to the round spiral.
-                guess = sharpened(guesser.guess(delay, True), self.model, MIDDLE_WIDTH)
-                roughs.append(self.optimizer.rough(guess, settings))
-        best = min(roughs, key=lambda each: each.rank)
-        return self.optimizer.finished(best) if best.is_feasible else best
+                guess = guesser.guess(delay, by_ellipses=True)
+                optimize(guess and sharpened(guess, self.model, MIDDLE_WIDTH))
+        feasible = [each for each in roughs if each.is_feasible]
+        if not feasible:
+            return None
+        return self.optimizer.finished(min(feasible, key=lambda each: each.cost))
 
     def _limits(self) -> Settings:
-        """An end that is itself outside them widens them."""
+        """An end that cannot be inside them widens them."""
         problem = self._problem
         lowest, highest = self._nearest.apsides
+        periapses = [self._nearest.periapsis_range(problem, side) for side in range(2)]
         floor = problem.forces.attractors()[0].radius + problem.least_altitude
         is_limited = problem.propulsion.is_limited
         acceleration = (
             typical_thrust(problem) if is_limited else self.model.rating
         ) / problem.ends.initial_mass
         ceiling = math.sqrt(MOST_THRUST_RATIO / acceleration)
-        return Settings(
-            min(max(floor, 0.05 * lowest), 0.9999 * lowest), max(ceiling, 1.5 * highest)
-        )
+        floor = min(max(floor, 0.05 * lowest), *(0.9999 * high for _, high in periapses))
+        may_dip = tuple(side for side, (low, _) in enumerate(periapses) if low < floor)
+        return Settings(floor, max(ceiling, 1.5 * highest), floor_at=may_dip)
 
     def exact(self, optimum: Optimum) -> tuple[Optimum, Exact | None]:
         """The best spiral and its plan. Averaging is right to first order only, and a mean

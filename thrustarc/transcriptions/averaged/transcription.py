@@ -24,7 +24,8 @@ _LEVELS = {"time": (0.0, 0.0), "fuel": (0.01, 200.0), "energy": (0.0, math.inf)}
 
 @dataclass(frozen=True)
 class Settings:
-    """`floor` and `ceiling` bound the distance from the centre.
+    """`floor` and `ceiling` bound the distance from the centre, between the ends and at those,
+    0 or 1, that `floor_at` lists.
 
     Without `short_period` the ends count as mean elements. `turns`, if given, is the whole number
     of them by which the mean longitude passes that of the arrival; or else its phase is ignored.
@@ -37,6 +38,7 @@ class Settings:
 
     floor: float
     ceiling: float
+    floor_at: tuple[int, ...] = ()
     short_period: bool = False
     thrust_at: tuple[int, ...] = ()
     turns: int | None = None
@@ -142,7 +144,8 @@ class Transcription:
         elements, settings, points = self._elements, self._settings, len(self._states)
         lengths = self._rows.take("lengths", points, 1)
         self._terms.append(Term(elements.length, self._controls[:, :SLOW], lengths))
-        shapes = np.vstack([self._states, self._nodes[1:-1]])[:, :3]
+        ends = [self._nodes[-side] for side in settings.floor_at]
+        shapes = np.vstack([self._states, self._nodes[1:-1], *ends])[:, :3]
         apsides = self._rows.take("apsides", len(shapes), 2)
         limits = np.tile([settings.floor, settings.ceiling], (len(shapes), 1))
         self._terms.append(Term(elements.apsides, shapes, apsides, limits))

@@ -128,7 +128,7 @@ class LegSolver:
     def _spiral(self, view: Centred, leg: Ocp) -> Flown | None:
         """An ordinary one, in the whole's scales."""
         solver = SpiralSolver(leg, self._points, self._solver, self._budget)
-        if not (optimum := solver.optimum()).is_feasible:
+        if (optimum := solver.optimum()) is None:
             return None
         optimum, exact = solver.exact(optimum)
         if exact is None:
