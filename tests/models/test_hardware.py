@@ -59,6 +59,8 @@ def test_the_catalogue_gives_published_figures(name):
         (table(header=HEADER, end=",,,"), "utf-8"),
         (table(efficiency="51.1", most="8"), "utf-8"),
         (table().replace(",", ";"), "utf-8"),
+        (table().replace(",", ";").replace(".", ","), "utf-8"),
+        (table().replace(",", "\t"), "utf-8"),
         (table(power=1000), "utf-8"),
         (table(power=1000, most="4000"), "utf-8"),
     ],
@@ -88,7 +90,6 @@ def test_a_table_has_a_mode_of_high_isp_and_may_have_its_own_fits(tmp_path):
         (table(power=0.1), "its jet carries"),
         (table().replace(" 300,", " 1,300,"), "a comma cannot mark thousands"),
         (table().replace(" 125.0,", " n/a,"), "line 8 has something other"),
-        (table().replace(",", ";").replace(".", ","), "mark decimals"),
         ("# nothing\n", "has no throttle levels"),
     ],
 )

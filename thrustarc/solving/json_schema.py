@@ -39,6 +39,8 @@ from ..models import (
 )
 from ..models.boundaries.orbits import OrbitTable
 from ..models.spacecraft.launchers import LAUNCHERS
+from ..models.spacecraft.throttle_levels import ThrottleLevel
+from ..models.spacecraft.throttle_rows import MODES
 from ..models.spacecraft.thrusters import THRUSTERS
 from ..solvers import SOLVERS
 from ..support.docstrings import explained_arguments
@@ -132,7 +134,8 @@ def _end() -> Schema:
 
 
 def _spacecraft() -> Schema:
-    thruster = _table(Thruster, power=_range(_QUANTITY), mode=_one_of(["high-thrust", "high-isp"]))
+    levels = _LIST | {"items": _table(ThrottleLevel)}
+    thruster = _table(Thruster, power=_range(_QUANTITY), mode=_one_of(MODES), levels=levels)
     formula = _TABLE | {"required": ["steps"]}
     return _table(
         Spacecraft,

@@ -20,6 +20,11 @@ def plain_marks(text: str) -> str:
     return _ODD_SPACE.sub(" ", text.translate(_PLAIN))
 
 
+def plain_marks_with_tabs(text: str) -> str:
+    """As `plain_marks`, for a table whose columns may be parted by tabs."""
+    return "\t".join(map(plain_marks, text.split("\t")))
+
+
 def tidy(text: str) -> str:
     """As `plain_marks`, on one line and with single spaces."""
     return " ".join(plain_marks(text).split())

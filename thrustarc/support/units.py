@@ -47,9 +47,10 @@ GM = Kind("a gravitational parameter", "km^3/s^2", "398600.4418 km^3/s^2")
 ANGLE = Kind("an angle", "rad", "28.5 deg")
 POWER = Kind("a power", "kW", "10 kW")
 AREA = Kind("an area", "m^2", "2 m^2")
+MASS_FLOW = Kind("a mass flow", "mg/s", "20 mg/s")
 SPEED_SQUARED = Kind("a speed squared", "km^2/s^2", "9 km^2/s^2")
 _MECHANICAL = (LENGTH, TIME, MASS, SPEED, ACCELERATION, FORCE, GM, ANGLE)
-ALL_KINDS = (*_MECHANICAL, SPEED_SQUARED, POWER, AREA)
+ALL_KINDS = (*_MECHANICAL, SPEED_SQUARED, POWER, AREA, MASS_FLOW)
 
 
 def quantity(value: object, kind: Kind, key: str, sign: Sign = "any") -> Quantity:
@@ -146,7 +147,8 @@ def in_base_units(value: object, key: str) -> float:
     """A bare number as it is, or a quantity of any known kind in km, s, kg and radians."""
     if is_number(value):
         return number(value, key)
-    given = any_quantity(value, key, [k for k in ALL_KINDS if k not in (FORCE, POWER, AREA)])
+    kinds = [kind for kind in ALL_KINDS if kind not in (FORCE, POWER, AREA, MASS_FLOW)]
+    given = any_quantity(value, key, kinds)
     return float(given.m_as(kind_of(given).unit))
 
 

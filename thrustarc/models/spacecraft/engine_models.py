@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from casadi import SX
 from ..dynamics.force_model import ForceModel
 from ..dynamics.formulas import Formula
 from .power import Power
+from .throttle_levels import POWER_MARGIN, Level, level_at
 from .thrusters import Thruster
 
 
@@ -47,7 +50,25 @@ class SolarThrusters:
         return [(max((n - 1) * most, n * least), n * most) for n in range(1, self.count + 1)]
 
     @functools.cached_property
+    def _steps(self) -> dict[float, tuple[int, Level]]:
+        """For a stepped thruster: from each of these powers up, the count and the level of each."""
+        starts = [start for start, _ in self._ranges]
+        levels, steps = self.thruster.steps, {}
+        for n, (start, end) in enumerate(itertools.pairwise([*starts, math.inf]), 1):
+            rises = (n * level.power_kw for level in levels)
+            within = [
+                kw
+                for kw in rises
+                if start < kw * (1 - POWER_MARGIN) and kw < end * (1 - POWER_MARGIN)
+            ]
+            for kw in (start, *within):
+                steps[kw * (1 - POWER_MARGIN)] = n, level_at(levels, kw / n)
+        return steps
+
+    @functools.cached_property
     def _thresholds(self) -> list[float]:
+        if self.thruster.stepped:
+            return list(self._steps)
         return sorted({each for pair in self._ranges for each in pair})
 
     def switches(self, environment: ForceModel, time: SX, state: SX) -> SX:
@@ -60,11 +81,26 @@ class SolarThrusters:
     ) -> list[Setting]:
         """`sides` says which `switches` are positive. Or else `softness` spreads each step."""
         switches = self.switches(environment, time, state)
+        if sides is None and self.thruster.stepped and switches.is_constant():
+            # A steady power crosses no step, and smoothing would only blend two levels.
+            sides = switches > 0
         if sides is None:
             sides = (1 + ca.tanh(switches / softness)) / 2
             excesses = (switches + ca.sqrt(switches**2 + softness**2 / 4)) / 2
         else:
             excesses = switches * sides
+        return self._on_steps(sides) if self.thruster.stepped else self._on_curves(sides, excesses)
+
+    def _on_steps(self, sides: SX) -> list[Setting]:
+        """One setting for each step, as thrust and flow must not jump within a setting."""
+        passed = itertools.pairwise([*ca.vertsplit(sides), SX(0)])
+        return [
+            Setting(n, this - above, SX(1e-3 * n * level.thrust_mn), SX(1e-6 * n * level.flow_mg_s))
+            for (n, level), (this, above) in zip(self._steps.values(), passed, strict=True)
+        ]
+
+    def _on_curves(self, sides: SX, excesses: SX) -> list[Setting]:
+        """One setting for each count. `excesses` are the switches, or zero where negative."""
         place = self._thresholds.index
         ons, settings = [*(sides[place(start)] for start, _ in self._ranges), SX(0)], []
         for n, (start, full) in enumerate(self._ranges, 1):

@@ -147,7 +147,7 @@ class Propulsion:
     def alternatives(
         self, time: SX, state: SX, rating: SX | float | None = None, sides: SX | None = None
     ) -> list[tuple[SX, OperatingPoint]]:
-        """For each count of thrusters, one if it is in use, and a point that has no jumps."""
+        """For each setting of the thrusters, one if it is in use, and a point that has no jumps."""
         thrust, light = (self.rated_thrust if rating is None else rating), None
         thrust *= self._share(time, state)
         if self.is_sail:

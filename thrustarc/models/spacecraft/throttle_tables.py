@@ -1,187 +1,165 @@
-"""Reads a throttle table in EMTG's format, and fits its thrust and flow to the power."""
+"""Reads a throttle table in EMTG's format: the levels of one mode, and the range of power."""
 
 from __future__ import annotations
 
-import csv
 import math
-import re
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import numpy as np
-from numpy.polynomial import Polynomial
-
-from ...support.arrays import Array
 from ...support.errors import ProblemError
-from ...support.spelling import as_word
-from ...support.text_files import read_text
+from ...support.spelling import plain_marks_with_tabs
+from ...support.text_files import read_verbatim
 from ...support.units import STANDARD_GRAVITY_M_S2
+from .throttle_levels import ROUNDING, Level, Polynomials
+from .throttle_rows import (
+    EFFICIENCY,
+    LEAST_POWER,
+    LEVEL_FORM,
+    MOST_POWER,
+    LevelRow,
+    Rows,
+    read_rows,
+)
 
-MODES = ("high-thrust", "high-isp")
-_MOST_BYTES, _MOST_DEGREE = 1_000_000, 5
-# The columns of a level, after its name.
-_FLOW, _THRUST, _ISP, _POWER, _COLUMNS = 0, 3, 4, 6, 7
-# Tables round to about the first. Some leave a neutralizer's flow out of their Isp.
-_ROUNDING, _MOST_MISMATCH = 0.02, 0.25
-# The least share of its input that any electric thruster puts into its jet.
+_MOST_BYTES = 1_000_000
+# Some tables leave a neutralizer's flow out of their Isp. Further apart, a unit is wrong.
+_MOST_MISMATCH = 0.25
+# The least share of its input that any electric thruster puts into its jet, and a usual share.
 _LEAST_EFFICIENCY = 0.01
-_KEYS = {
-    "ppu_efficiency": "efficiency",
-    "ppu_min_power": "least",
-    "ppu_max_power": "most",
-    **{
-        f"{as_word(mode)}_{part}": f"{mode} {part}" for mode in MODES for part in ("thrust", "mdot")
-    },
-}
+_USUAL_EFFICIENCY = 0.3
+# A limit of so many times the top level's power may be in watts.
+_RATIO_OF_WATTS = 20
+# A greatest power of so many times the top level's is that of several thrusters.
+_RATIO_OF_SEVERAL = 1.5
 
 
-@dataclass(frozen=True)
-class Fit:
-    """Polynomials in kW at the power unit, constant first, from `least` to `most`."""
+class ThrottleTable(NamedTuple):
+    """Powers are in kW, at the input of the power processing unit (PPU).
+
+    A limit that the file leaves out is that of all its levels. `levels` are those that the mode
+    uses, by rising power, and `fit` is the file's own for the mode.
+    """
 
     least: float
     most: float
-    thrust_mn: list[float]
-    flow_mg_s: list[float]
-    warnings: list[str] = field(default_factory=list)
+    levels: list[Level]
+    fit: Polynomials | None
+    warnings: list[str]
 
 
-def read_throttle_table(file: str, mode: str) -> Fit:
-    """The file's own fit for this mode, or else one to its levels. Messages follow its name."""
-    text = read_text(file, _MOST_BYTES, "name a throttle table.")
-    keyed, names, levels = _rows(text)
-    warnings = list[str]()
-    least, most = (keyed.get(key, [math.nan])[0] for key in ("least", "most"))
-    if len(levels):
-        _check_isp(names, levels, warnings)
-        levels[:, _POWER] *= _power_unit(names, levels, warnings)
-        if not re.search(r"ppu input", text, re.IGNORECASE):
-            levels[:, _POWER] /= _efficiency(keyed)
-        top = levels[:, _POWER].max()
-        least, most = (each / 1000 if each > 20 * top else each for each in (least, most))
-        # Some files give the greatest power of several thrusters.
-        most = top if not most < 1.5 * top else most
-    thrust, flow = (np.array(keyed.get(f"{mode} {part}", [0.0])) for part in ("thrust", "mdot"))
-    if thrust.any() and flow.any():
-        least = levels[:, _POWER].min() if len(levels) and math.isnan(least) else least
-        if not 0 < least <= most:
-            raise ProblemError("has a fit but no range for it; add PPU min power and max power.")
-        return Fit(least, most, (1e3 * thrust).tolist(), (1e6 * flow).tolist(), warnings)
-    if not len(levels):
+def read_throttle_table(file: str, mode: str) -> ThrottleTable:
+    """Messages follow the file's name."""
+    text, _ = read_verbatim(file, _MOST_BYTES, "name a throttle table.")
+    rows = read_rows(plain_marks_with_tabs(text))
+    fit = _own_fit(rows, mode)
+    if not (rows.levels or fit):
         raise ProblemError(
-            "has no throttle levels; each needs a name, flow in mg/s, beam current and voltage, "
-            "thrust in mN, Isp in s, efficiency and input power in kW."
+            f"has no throttle levels; each needs {LEVEL_FORM}, parted by commas, semicolons or "
+            "tabs."
         )
-    powers, thrusts, flows = _best_levels(levels, mode)[:, [_POWER, _THRUST, _FLOW]].T
-    least, most = float(np.fmax(least, powers[0])), min(most, float(powers[-1]))
-    if least > most:
-        raise ProblemError("has no level between its PPU min power and max power; check them.")
-    fits = [_fitted(powers, each) for each in (thrusts, flows)]
-    error = max(
-        np.abs(fit(powers) / y - 1).max() for fit, y in zip(fits, (thrusts, flows), strict=True)
-    )
-    if error > _ROUNDING:
-        warnings.append(f"is fitted by smooth curves, which miss a level by up to {error:.0%}.")
-    thrust_terms, flow_terms = (np.real(fit.coef).tolist() for fit in fits)
-    return Fit(least, most, thrust_terms, flow_terms, warnings)
+    levels = _at_the_ppu(rows) if rows.levels else []
+    least, most = _range(rows, [level.power for level in levels])
+    return ThrottleTable(least, most, _best_levels(levels, mode), fit, rows.warnings)
 
 
-def _rows(text: str) -> tuple[dict[str, list[float]], list[str], Array]:
-    """The keyed rows that are known, and the names and numbers of the levels."""
-    lines = [line.partition("#")[0] for line in text.splitlines()]
-    if any(re.search(r"\d,\d+;", line) for line in lines):
-        raise ProblemError("has commas that could mark decimals; save it with points.")
-    delimiter = max(",;", key="".join(lines).count)
-    keyed, names, levels = dict[str, list[float]](), list[str](), list[list[float]]()
-    for number, line in enumerate(lines, 1):
-        cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
-        name, *rest = [cell.strip() for cell in cells] or [""]
-        while rest and not rest[-1]:
-            rest.pop()
-        values = [_number(cell) for cell in rest]
-        key = _KEYS.get(as_word(re.sub(r"\(.*", "", name)))
-        is_level = not key and (len(values) >= _COLUMNS - 1 or re.fullmatch(r"(?i)e?tl\w+", name))
-        if not (key or is_level) or (is_level and np.isnan(values).all()):
-            continue
-        if is_level and len(values) != _COLUMNS:
-            raise ProblemError(
-                f"line {number} has {len(values)} numbers, and a level has {_COLUMNS}; "
-                "a comma cannot mark thousands."
-            )
-        used = np.take(values, [_FLOW, _THRUST, _ISP, _POWER]) if is_level else np.array(values)
-        if not (len(used) and np.isfinite(used).all() and (key or (used >= 0).all())):
-            raise ProblemError(f"line {number} has something other than a number; check it.")
-        if key:
-            keyed[key] = values
-        elif used.all():
-            names, levels = [*names, name], [*levels, values]
-    return keyed, names, np.reshape(levels, (-1, _COLUMNS))
+def _own_fit(rows: Rows, mode: str) -> Polynomials | None:
+    """The file has them in N and kg/s. Zeros stand for none."""
+    thrust, flow = (rows.settings.get(f"{mode} {part}", []) for part in ("thrust", "mdot"))
+    if any(thrust) and any(flow):
+        return Polynomials([1e3 * term for term in thrust], [1e6 * term for term in flow])
+    if any(thrust) or any(flow):
+        rows.warnings.append(f"has only one of the two rows of a {mode} fit, which is not used.")
+    return None
 
 
-def _number(cell: str) -> float:
-    try:
-        return float(re.sub(r"(?<=\d),(?=\d{3}\b)", "", cell.removesuffix("%")))
-    except ValueError:
-        return math.nan
+def _at_the_ppu(rows: Rows) -> list[LevelRow]:
+    """EMTG takes a level's power as the thruster's own, whatever the column's heading says."""
+    _check_isp(rows)
+    unit, efficiency = _power_unit(rows), _ppu_efficiency(rows)
+    return [level._replace(power=level.power * unit / efficiency) for level in rows.levels]
 
 
-def _efficiency(keyed: dict[str, list[float]]) -> float:
-    value = keyed.get("efficiency", [1.0])[0]
+def _range(rows: Rows, powers: list[float]) -> tuple[float, float]:
+    top = max(powers, default=math.inf)
+    least = _limit(rows, LEAST_POWER, powers, default=min(powers, default=math.nan))
+    most = _limit(rows, MOST_POWER, powers, default=top)
+    if powers and most >= _RATIO_OF_SEVERAL * top:
+        most = top
+    if not math.isfinite(least + most):
+        raise ProblemError("has a fit but no range for it; add PPU min power and max power.")
+    if not 0 <= least <= most:
+        raise ProblemError(f"has a range of power from {least:g} to {most:g} kW; check its limits.")
+    return least, most
+
+
+def _limit(rows: Rows, key: str, powers: list[float], default: float) -> float:
+    """In kW. One far over the levels is in watts, unless the thruster could then never start."""
+    if key not in rows.settings:
+        return default
+    (stated,) = rows.settings[key]
+    if not powers or stated <= _RATIO_OF_WATTS * max(powers):
+        return stated
+    if key == MOST_POWER and stated / 1000 < min(powers):
+        return stated
+    rows.warnings.append(f"seems to give {key} in watts, and it is read as {stated / 1000:g} kW.")
+    return stated / 1000
+
+
+def _ppu_efficiency(rows: Rows) -> float:
+    (value,) = rows.settings.get(EFFICIENCY, [1.0])
     if not 0 < value <= 100:
         raise ProblemError(f"has a PPU efficiency of {value:g}; give a share, or per cent.")
     return value / 100 if value > 1 else value
 
 
-def _check_isp(names: list[str], levels: Array, warnings: list[str]) -> None:
-    implied = 1e3 * levels[:, _THRUST] / levels[:, _FLOW] / STANDARD_GRAVITY_M_S2
-    errors = np.abs(implied / levels[:, _ISP] - 1)
-    worst = int(errors.argmax())
-    found = (
-        f"gives {names[worst]} an Isp of {levels[worst, _ISP]:g} s, but its thrust and flow "
-        f"give {implied[worst]:.4g} s"
-    )
-    if errors[worst] > _MOST_MISMATCH:
-        raise ProblemError(f"{found}; they must be in mN and mg/s.")
-    if errors[worst] > _ROUNDING:
-        warnings.append(f"{found}. The thrust and flow are used.")
+def _check_isp(rows: Rows) -> None:
+    def implied(level: LevelRow) -> float:
+        return 1e3 * level.thrust / level.flow / STANDARD_GRAVITY_M_S2
+
+    def mismatch(level: LevelRow) -> float:
+        return abs(implied(level) / level.isp - 1)
+
+    worst = max(rows.levels, key=mismatch)
+    found = f"an Isp of {worst.isp:g} s, but its thrust and flow give {implied(worst):.4g} s"
+    if mismatch(worst) > _MOST_MISMATCH:
+        raise ProblemError(f"gives {worst.label} {found}; they must be in mN and mg/s.")
+    if mismatch(worst) > ROUNDING:
+        rows.warnings.append(f"gives {worst.name} {found}. The thrust and flow are used.")
 
 
-def _power_unit(names: list[str], levels: Array, warnings: list[str]) -> float:
+def _power_unit(rows: Rows) -> float:
     """In kW, judged from the power in each level's jet."""
-    jets = levels[:, _THRUST] ** 2 / (2e3 * levels[:, _FLOW])
-    shares = jets / levels[:, _POWER]
-    for unit in (1.0, 1e-3):
-        if ((shares > _LEAST_EFFICIENCY * unit) & (shares <= unit)).all():
-            warnings += ["gives its power in watts, and is read so."] * (unit < 1)
-            return unit
-    worst = int(np.abs(np.log(shares / 0.3)).argmax())
+
+    def jet_kw(level: LevelRow) -> float:
+        return level.thrust**2 / (2e3 * level.flow)
+
+    def fits(unit: float) -> bool:
+        shares = (jet_kw(level) / (level.power * unit) for level in rows.levels)
+        return all(_LEAST_EFFICIENCY < share <= 1 for share in shares)
+
+    def oddness(level: LevelRow) -> float:
+        return abs(math.log(jet_kw(level)) - math.log(_USUAL_EFFICIENCY * level.power))
+
+    if fits(1.0):
+        return 1.0
+    if fits(1e-3):
+        rows.warnings.append("gives its power in watts, and is read so.")
+        return 1e-3
+    worst = max(rows.levels, key=oddness)
     raise ProblemError(
-        f"gives {names[worst]} a power of {levels[worst, _POWER]:g} kW, but its jet carries "
-        f"{jets[worst]:.3g} kW; check the last column."
+        f"gives {worst.label} a power of {worst.power:g} kW, but its jet carries "
+        f"{jet_kw(worst):.3g} kW; check the last column."
     )
 
 
-def _best_levels(levels: Array, mode: str) -> Array:
-    """By rising power, those that no level of less power beats in thrust, or in Isp."""
-    merits = levels[:, _THRUST] / (1.0 if mode == MODES[0] else levels[:, _FLOW])
-    order = np.lexsort([-merits, levels[:, _POWER]])
-    before = np.maximum.accumulate(np.append(0.0, merits[order]))[:-1]
-    # The level of most power is kept, so that full power has its published figures.
-    is_top = np.arange(len(order)) == levels[order, _POWER].argmax()
-    return np.asarray(levels[order][(merits[order] > before) | is_top])
+def _best_levels(levels: list[LevelRow], mode: str) -> list[Level]:
+    """As EMTG picks them: those that no level of as little power beats in thrust, or in Isp."""
 
+    def merits(level: LevelRow) -> tuple[float, float]:
+        return (level.thrust, level.isp) if mode == "high-thrust" else (level.isp, level.thrust)
 
-def _fitted(powers: Array, values: Array) -> Polynomial:
-    """Through both ends, and of the degree that keeps nearest to the levels and their chords."""
-    if len(powers) == 1:
-        return Polynomial(values)
-    grid = np.union1d(powers, (powers[1:] + powers[:-1]) / 2)
-    chords, weights = np.interp(grid, powers, values), np.ones(len(powers))
-    weights[[0, -1]] = 1e5
-    degrees = range(min(len(powers) - 1, _MOST_DEGREE), 0, -1)
-    fits = [Polynomial.fit(powers, values, n, w=weights / values).convert() for n in degrees]
-
-    def error(fit: Polynomial) -> float:
-        at_levels, between = np.abs(fit(powers) / values - 1), np.abs(fit(grid) / chords - 1)
-        return float(at_levels.max() + between.max() / 4)
-
-    return min(fits, key=error)
+    by_merit = sorted(levels, key=merits, reverse=True)
+    best: list[LevelRow] = []
+    for level in sorted(by_merit, key=lambda each: each.power):
+        if not best or (level.power > best[-1].power and merits(level)[0] >= merits(best[-1])[0]):
+            best.append(level)
+    return [Level(level.power, level.thrust, level.flow) for level in best]
