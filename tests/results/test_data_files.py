@@ -192,3 +192,14 @@ def test_the_cases_of_a_sweep_and_their_guesses_carry_their_files(source):
     for name, data in SweepFolder(folder).guess(first.folder.name).items():
         (source / name).write_bytes(data)
     assert ta.load(source).verify().verified
+
+
+def test_a_warning_about_what_an_excerpt_leaves_out_survives_loading(source):
+    file = catalogue(source)
+    with open(file, "a") as stream:
+        stream.write(tle("SAT 7", 7, day=280.5))
+    solution = solved(problem({"orbit": file, "object": 7, "epoch": OMM["EPOCH"]}))
+    folder = moved(solution, source)
+    (warning,) = ta.load(folder).warnings
+    assert "has 2 orbits in the file" in warning
+    assert verify_folder(folder).warnings == [warning]

@@ -16,6 +16,7 @@ import tomli_w
 
 from ...models import Transfer
 from ...models.problem.reading import with_files
+from ...support import checks
 from ...support.errors import ProblemError, located
 from ...support.formats import Document, read_json
 from ...support.writing import require_writable, staging_folder
@@ -114,6 +115,7 @@ def read(folder: Path, *, copies_only: bool = False) -> Result:
         run = Run(**{name: summary[key] for key, name in RUN_KEYS.items()} | options)
         verification = _verification(summary)
         status = Status(summary["status"])
+        _restore_warnings(transfer, summary)
     except ProblemError:
         raise
     except _READ_ERRORS as error:
@@ -122,6 +124,21 @@ def read(folder: Path, *, copies_only: bool = False) -> Result:
         ) from None
     trajectory = trajectory.rescaled(transfer.scaled.scales, transfer.scaled.objective)
     return Result(transfer, trajectory, status, verification, run)
+
+
+def _restore_warnings(transfer: Transfer, summary: Document) -> None:
+    """They cannot be found again: a folder keeps no throttle table, and only part of a catalogue.
+
+    The earliest summaries have none, and there the transfer's own are left to be found.
+    """
+    if "warnings" not in summary:
+        return
+    warnings = tuple(map(str, checks.listed(summary["warnings"])))
+    checks.settle(transfer, warnings=warnings)
+    # The thruster carries its own into any other transfer that is made with it.
+    if (thruster := transfer.spacecraft.fitted_thruster) is not None:
+        key = "spacecraft.thruster."
+        thruster.add_warnings(each.removeprefix(key) for each in warnings if each.startswith(key))
 
 
 def _options(table: dict[str, Any]) -> dict[str, Any]:
