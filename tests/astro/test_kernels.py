@@ -183,3 +183,21 @@ def test_an_excerpt_of_de440_gives_the_very_same_fit(tmp_path, monkeypatch):
     monkeypatch.setattr(spice, "with_planets", list)
     assert np.array_equal(sun(replace(whole, kernels=(str(small),))), true)
     assert small.stat().st_size < 50_000
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [("Ceres", 20000001), (2000001, 20000001), (20000004, 2000004), ("Didymos", 20065803)],
+)
+def test_an_asteroid_is_found_under_either_numbering(name, code, tmp_path):
+    kernel = at_rest(tmp_path / "a.bsp", code, 10, ET, ET + DAY, km=4e8)
+    found = spice.states(name, "Sun", np.array([ET + 1]), [kernel])
+    assert found[0] == pytest.approx([4e8, 0, 0, 0, 0, 0], abs=1e-5)
+    with pytest.raises(ta.ProblemError, match=rf"^{name} in a\.bsp covers"):
+        spice.states(name, "Sun", np.array([ET - DAY]), [kernel])
+
+
+def test_a_name_that_spice_lacks_is_answered_with_the_kernels_numbers(tmp_path):
+    kernel = at_rest(tmp_path / "a.bsp", 20099942, 10, ET, ET + DAY)
+    with pytest.raises(ta.ProblemError, match="numbers in the kernels: 20099942"):
+        spice.states("Apophis", "Sun", np.array([ET]), [kernel])

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Array
+from ..support.checks import shown
 from ..support.errors import ProblemError, UnsupportedError, suggest
 from ..support.optional import require_extra
 from .bodies import BODIES
@@ -24,6 +25,11 @@ from .time_scales import utc_at
 
 # As in SPICE. A longer chain of centres is a loop.
 _MOST_LINKS = 20
+# Added to an asteroid's number: by Horizons today, by older kernels and most of SPICE's own names,
+# and for the primary of a pair, which lies close to their barycentre.
+_ASTEROID_BASES = (20_000_000, 2_000_000, 920_000_000)
+# How many the older numbering had room for.
+_OLD_ASTEROID_NUMBERS = 1_000_000
 
 
 class OutOfSpan(ProblemError):
@@ -49,7 +55,7 @@ def states(target: str | int, observer: str | int, ets: Array, kernels: Sequence
     files, ets = with_planets(kernels), np.asarray(ets, dtype=float)
     others = [file for file in files if not is_spk(file)]
     with loaded(others) as spiceypy:
-        codes = [_code(spiceypy, name) for name in (target, observer)]
+        codes = [_code(spiceypy, name, kernels) for name in (target, observer)]
         if codes[0] == codes[1]:
             return np.zeros((len(ets), 6))
         by_body: dict[int, list[SpkSegment]] = {}
@@ -63,6 +69,7 @@ def states(target: str | int, observer: str | int, ets: Array, kernels: Sequence
             if code not in by_body and _stand_in(code, by_body) not in by_body:
                 raise ProblemError(
                     f'"{name}" is in no kernel; add an SPK file of it to dynamics.kernels.'
+                    + _numbers_in(kernels)
                 )
         return _linked(by_body, names, ets)
 
@@ -81,19 +88,39 @@ def _loaded_by(spiceypy: Any, meta_kernel: str, kind: str) -> list[str]:
     return [file for file, _, source, _ in entries if source == meta_kernel]
 
 
-def _code(spiceypy: Any, name: str | int) -> int:
+def _code(spiceypy: Any, name: str | int, kernels: Sequence[str]) -> int:
     try:
         return int(spiceypy.bods2c(str(name)))
     except spiceypy.SpiceyError:
         raise ProblemError(
             f'"{name}" is not a body that SPICE knows; {suggest(name, BODIES)}'
+            + _numbers_in(kernels)
         ) from None
 
 
+def _numbers_in(kernels: Sequence[str]) -> str:
+    """A sentence that offers their objects. SPICE has names for few asteroids and comets."""
+    codes = sorted({code for file in kernels if is_spk(file) for code in objects_in(file)})
+    listed = shown(codes).strip("[]")
+    return f" Or give one of the numbers in the kernels: {listed}." if codes else ""
+
+
 def _stand_in(code: int, by_body: dict[int, list[SpkSegment]]) -> int:
-    """From Mars outward, DE440 has only each planet's barycentre."""
-    is_planet = code % 100 == 99 and 100 < code < 1000
-    return code // 100 if is_planet and not by_body.get(code) else code
+    """The number under which the kernels have this body, or else the barycentre of its system."""
+    if by_body.get(code):
+        return code
+    # From Mars outward, DE440 has only each planet's barycentre.
+    if code % 100 == 99 and 100 < code < 1000:
+        return code // 100
+    return next((other for other in _asteroid_codes(code) if by_body.get(other)), code)
+
+
+def _asteroid_codes(code: int) -> list[int]:
+    """Each number that a kernel may give this body, if it is a numbered asteroid."""
+    for base in _ASTEROID_BASES:
+        if 0 < (number := code - base) < _OLD_ASTEROID_NUMBERS:
+            return [each + number for each in _ASTEROID_BASES]
+    return []
 
 
 def _linked(by_body: dict[int, list[SpkSegment]], names: dict[int, Any], ets: Array) -> Array:
@@ -135,7 +162,8 @@ def _unlinked(
     """`ends` are where the two chains stopped."""
     for code, name in zip(ends, names.values(), strict=True):
         if segments := by_body.get(code):
-            what = name if code in (*names, *(c // 100 for c in names)) else f"body {code}"
+            is_named = any(code in (c, c // 100, _stand_in(c, by_body)) for c in names)
+            what = name if is_named else f"body {code}"
             files = ", ".join(dict.fromkeys(Path(each.file).name for each in segments))
             first, last = min(s.first for s in segments), max(s.last for s in segments)
             return out_of_span(f"{what} in {files}", first, last, et)
