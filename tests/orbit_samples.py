@@ -174,6 +174,8 @@ ASTEROIDS = {
     "mpc": mpc_line(),
     "sbdb": sbdb(),
     "sbdb csv": as_csv({k: v for k, v in sbdb_values().items() if k not in ("q", "tp")}),
+    "sbdb csv with decimal commas": as_csv(sbdb_values(), ";").replace(".", ","),
+    "sbdb csv with an mjd": as_csv(sbdb_values() | {"epoch": 60600}).replace("epoch", "epoch.mjd"),
 }
 SATELLITES = {
     "tle": tle(""),
@@ -183,6 +185,7 @@ SATELLITES = {
     "csv": as_csv(OMM),
     "csv with semicolons": "sep=;\n" + as_csv(OMM, ";"),
     "csv from pandas": as_csv({"EPHEMERIS_TYPE": 0.0} | OMM | {"NORAD_CAT_ID": 54321.0}),
+    "csv with units": as_csv(OMM).replace("\n", "\n,,UTC,rev/day,,deg,deg,deg,deg,,1/ER\n", 1),
     "csv with tabs": as_csv(OMM, "\t"),
     "kvn": omm_kvn(),
 }

@@ -1,5 +1,6 @@
 import gzip
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -257,3 +258,9 @@ def test_an_excerpt_gives_the_very_same_states(saved, tmp_path, as_xml, span):
     assert small.stat().st_size < (tmp_path / file).stat().st_size / 3
     assert small.read_text().startswith("<") == as_xml
     assert OrbitEphemerisMessage.open(small).segments
+
+
+def test_utc_before_the_leap_seconds_carries_a_warning(saved):
+    file = saved(oem(segment(MINUTES, TIME_SYSTEM="UTC")).replace("2028-", "1968-"))
+    transfer = replace(leaving(saved(PLAIN), 0), departure=ta.Track(file, epoch="1968-01-01T00:05"))
+    assert any("UTC before 1972" in warning for warning in transfer.warnings)

@@ -30,6 +30,7 @@ from orbit_samples import (
     state,
     tle,
 )
+from sgp4.io import fix_checksum
 from skyfield.api import EarthSatellite, load
 
 import thrustarc as ta
@@ -176,6 +177,52 @@ def test_an_object_is_picked_and_its_excerpt_reads_alike(text, names, alone, sav
         assert np.array_equal(state(saved(end.excerpt(), object=name), ET), wanted)
 
 
+def without(values, *keys):
+    return {key: value for key, value in values.items() if key not in keys}
+
+
+@pytest.mark.parametrize("epoch", ["2024-10-17 02:57:46", "2024-10-17T02:57:46.666", OMM["EPOCH"]])
+def test_an_epochs_microseconds_may_have_a_field_of_their_own(epoch, saved):
+    end = saved(json.dumps([OMM | {"EPOCH": epoch, "EPOCH_MICROSECONDS": "665792"}]))
+    assert_near(state(end, ET, EARTH), state(saved(tle()), ET, EARTH), 1e-5, 1e-8)
+    assert not warnings(end, ET, dynamics=EARTH)
+
+
+def test_an_epoch_that_has_lost_its_fraction_carries_a_warning(saved):
+    end = saved(as_csv(OMM | {"EPOCH": "2024-10-17 02:57:47"}))
+    assert "EPOCH in whole seconds" in warnings(end, ET, dynamics=EARTH)
+
+
+@pytest.mark.parametrize(
+    ("field", "bstar"), [("87000-10", 8.7e-11), ("-87000-4", -8.7e-5), (" 12345+1", 1.2345)]
+)
+def test_the_drag_term_of_a_tle_may_have_any_power(field, bstar, tmp_path):
+    first, second = tle("").splitlines()
+    (tmp_path / "a.tle").write_text(f"{fix_checksum(first[:53] + field + first[61:])}\n{second}")
+    assert orbit_files.read_orbit(str(tmp_path / "a.tle")).motion.bstar == bstar
+
+
+def in_ut(layout, jd, delta_t, is_stated=True):
+    """The asteroid as Horizons dates it in UT, and the ET of that row."""
+    et = (jd - 2451545) * DAY + delta_t
+    text = horizons({jd: asteroid(et)}, layout=layout).replace("JDTDB", "JDUT")
+    if is_stated and layout == "csv":
+        text = text.replace("(TDB),", "(UT ), delta-T,").replace(":00.000,", f":00.000, {delta_t},")
+    elif is_stated:
+        text = text.replace(" TDB ", f" UT1 [del_T=     {delta_t} s]")
+    return text, et
+
+
+@pytest.mark.parametrize("layout", ["csv", "labelled", "unlabelled"])
+def test_a_row_in_ut_is_dated_by_its_delta_t_or_the_leap_seconds(layout, saved):
+    text, et = in_ut(layout, 2433300.5, 28.950881)
+    assert_near(state(saved(text), et), asteroid(et), 1e-3)
+    text, et = in_ut(layout, 2451544.5, 64.183889, is_stated=False)
+    assert_near(state(saved(text), et), asteroid(et), 1e-3)
+    with pytest.raises(ta.ProblemError, match=r"line \d+: the date is in UT and before 1972"):
+        state(saved(in_ut(layout, 2441316.5, 42.2, is_stated=False)[0]), et)
+
+
 VECTORS, XML = horizons(ROW), SATELLITES["xml"]
 REFUSED = [
     (MPC, None, r"4 orbits: \(2004\) Other, 2004 MN4, .*; name one as object"),
@@ -202,9 +249,19 @@ REFUSED = [
     (SATELLITES["kvn"].replace("SGP/SGP4", "DSST"), None, "line 3: MEAN_ELEMENT_THEORY"),
     (as_csv(OMM | {"EPOCH": "2024-10-17 02:57"}), None, "line 2: EPOCH .* seconds"),
     (as_csv(OMM | {"INCLINATION": "51,2"}), None, "line 2: there are 12 values under 11"),
-    (as_csv(OMM | {"INCLINATION": "51,2"}, ";"), None, "line 2: INCLINATION .* a point"),
+    (as_csv(OMM | {"INCLINATION": "51,234"}, ";"), None, "line 2: INCLINATION .* a point"),
     (json.dumps([OMM | {"BSTAR": None}]), None, "record 1: BSTAR is missing"),
     ('{"message": "specified object was not found"}', None, "was not found"),
+    (as_csv(without(sbdb_values(), "om")), None, "table of SBDB, but has no column om;"),
+    ("full_name,a,e,i\nA,2,0,1\nB,3,0,1\n", None, "no column epoch.* om, .* w, and no tp or ma"),
+    ('{"fields": ["spkid", "e"], "data": [[1, 0], [2, 0]]}', None, "no column epoch.* q or a"),
+    (json.dumps([without(sbdb_values(), "om")]), None, "record 1: om is missing"),
+    (as_csv(without(OMM, "MEAN_MOTION", "RA_OF_ASC_NODE")), None, "MEAN_MOTION, and no RA_OF"),
+    (json.dumps([without(OMM, "MEAN_MOTION", "RA_OF_ASC_NODE")]), None, "MEAN_MOTION is missing"),
+    (VECTORS.replace("   VX   VY   VZ\n", "   VX   VY\n"), None, "It lacks VZ"),
+    (as_csv(OMM | {"EPOCH_MICROSECONDS": 100}), None, "EPOCH ends in .665792 s, but"),
+    ("CCSDS_OPM_VERS = 2.0\n", None, "is an OPM"),
+    ("// saved today\n" + json.dumps([OMM]), None, "line 1, column 1: the JSON is not valid"),
     ("[" * 100_000, None, "nests too deeply"),
     ("CCSDS_OEM_VERS = 2.0\n", None, "give it as track"),
     ("No GP data found", None, 'starts with "No GP data found"'),

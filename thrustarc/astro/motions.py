@@ -165,7 +165,7 @@ class Sgp4Motion:
     arg_of_pericenter: float
     mean_anomaly: float
     bstar: float
-    doubts: ClassVar[tuple[str, ...]] = ()
+    doubts: tuple[str, ...] = ()
 
     @property
     def span(self) -> tuple[float, float]:

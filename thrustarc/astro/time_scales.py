@@ -23,6 +23,8 @@ _DAY_ZERO, _NOON = datetime.date(2000, 1, 1), DAY_S / 2
 _TT_MINUS_TAI = 32.184
 _BEHIND_TT = {"TT": 0.0, "TAI": _TT_MINUS_TAI, "GPS": _TT_MINUS_TAI + 19}
 SCALES = ("UTC", "TDB", *_BEHIND_TT)
+START_OF_LEAP_SECONDS = -10227.5 * DAY_S
+"""1972-01-01, in seconds from J2000. Only since then is UTC a whole number of seconds from TAI."""
 _ISO = re.compile(r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))T(\d\d):(\d\d):(\d\d(?:\.\d*)?)Z?", re.I)
 
 

@@ -108,6 +108,10 @@ def numbered_lines(text: str, first: int = 1) -> Iterator[tuple[int, str]]:
         start, first = end + 1, first + 1
 
 
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
 def number(text: str, name: str, least: float = -math.inf, most: float = math.inf) -> float:
     value = float(_exact(text, name))
     if not least <= value <= most:

@@ -28,6 +28,9 @@ _UNITS = {"AU-D": (AU_KM, DAY_S), "KM-D": (1.0, DAY_S), "KM-S": (1.0, 1.0)}
 _SCALES = {"JDTDB": "TDB", "JDCT": "TDB", "JDTT": "TT", "JDUT": "UTC", "JDUTC": "UTC"}
 _VECTOR, _ELEMENTS = ("X", "Y", "Z", "VX", "VY", "VZ"), ("QR", "EC", "IN", "OM", "W", "TA")
 _DATE = re.compile(r" *(\S+) *= *(?:A\.D|B\.C)\.")
+# TDB less UT, in seconds: a column of a CSV table, and in any other a note after each date.
+_DELTA_T = "DELTA-T"
+_DELTA_T_NOTE = re.compile(r"\[ *DEL_T *= *(\S+) *S *\]")
 _LABEL = re.compile(r"(?<![A-Z_])([A-Z_]+) *=")
 
 
@@ -83,10 +86,12 @@ def horizons_entries(text: str) -> Iterator[Entry]:
 def _motion(head: str, body: str, first: int) -> TableMotion:
     header = _Header(head, first)
     wanted = _VECTOR if "X" in header.columns else _ELEMENTS
-    if not set(wanted) <= set(header.columns):
+    if missing := [name for name in wanted if name not in header.columns]:
+        lacks = f" It lacks {', '.join(missing)}." if len(missing) < len(wanted) else ""
         raise ProblemError(
             f"line {header.end}: the table's heading has no Julian date with a position and "
             "velocity or elements; ask Horizons for a vector table of type 2, or for elements."
+            + lacks
         )
     if not header.get("OUTPUT TYPE").startswith("GEOMETRIC"):
         raise header.refusal("OUTPUT TYPE", "ask for geometric states, with no light time.")
@@ -97,9 +102,12 @@ def _motion(head: str, body: str, first: int) -> TableMotion:
     length, time = _UNITS[units]
     gm = _gm(header) if wanted is _ELEMENTS else None
     rows: dict[float, Array] = {}
+    delta_ts: dict[float, float] = {}
     for row, date, values in _rows(body.upper(), header):
         with located(f"line {row}: "):
             seconds = julian_seconds(date, "the date")
+            if header.scale == "UTC":
+                delta_ts[seconds] = _delta_t(seconds, values)
             numbers = np.array([number(values.get(name, ""), name) for name in wanted])
             if gm is None:
                 state = numbers * np.repeat([length, length / time], 3)
@@ -115,7 +123,22 @@ def _motion(head: str, body: str, first: int) -> TableMotion:
     dates = sorted(rows)
     states = np.array([rows[date] for date in dates])
     ets = time_scales.ets_from(*np.divmod(np.add(dates, DAY_S / 2), DAY_S), header.scale)
+    if delta_ts:
+        stated = np.array([date + delta_ts[date] for date in dates])
+        ets = np.where(np.isnan(stated), ets, stated)
     return TableMotion(center, ets, frames.rotated(axes, states))
+
+
+def _delta_t(seconds: float, values: dict[str, str]) -> float:
+    """That of a row dated in UT. NaN if it has none, and the leap seconds serve instead."""
+    if _DELTA_T in values:
+        return number(values[_DELTA_T], "delta-T")
+    if seconds < time_scales.START_OF_LEAP_SECONDS:
+        raise ProblemError(
+            "the date is in UT and before 1972, when no leap seconds tie it to TDB; ask Horizons "
+            "for TDB, or for the column delta-T."
+        )
+    return math.nan
 
 
 def _center(header: _Header) -> int:
@@ -164,9 +187,11 @@ def _rows(body: str, header: _Header) -> Iterator[tuple[int, str, dict[str, str]
             yield row, cells[0], dict(zip(names, cells, strict=True))
         return
     groups: list[tuple[int, str, list[str]]] = []
+    notes: dict[int, dict[str, str]] = {}
     for row, line in lines:
         if date := _DATE.match(line):
             groups.append((row, date[1], []))
+            notes[row] = {_DELTA_T: note[1]} if (note := _DELTA_T_NOTE.search(line)) else {}
         elif not groups:
             raise ProblemError(f"line {row}: {shown(line.strip())} is not a date; fetch it again.")
         else:
@@ -177,7 +202,7 @@ def _rows(body: str, header: _Header) -> Iterator[tuple[int, str, dict[str, str]
             _, *pairs = _LABEL.split(" ".join(parts))
             labels, cells = pairs[::2], pairs[1::2]
         _require_count(row, len(cells), len(header.columns) - 1)
-        yield row, julian, dict(zip(labels, cells, strict=True))
+        yield row, julian, dict(zip(labels, cells, strict=True)) | notes[row]
 
 
 def _require_count(row: int, values: int, names: int) -> None:

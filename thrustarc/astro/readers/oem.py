@@ -125,11 +125,12 @@ class Oem:
         """Of what is uncertain in the states between two ETs."""
         middles = np.concatenate([(each.ets[1:] + each.ets[:-1]) / 2 for each in self.segments])
         ets = np.r_[first, middles[(first < middles) & (middles < last)], last]
-        parts, frames = [], {}
+        parts, frames, scales = [], {}, set()
         for segment, chosen in self._serving(ets):
             with located(f"{self.file} "):
                 parts.append(segment.states(ets[chosen]))
             frames[segment.text.keys["REF_FRAME"]] = True
+            scales.add(segment.text.keys["TIME_SYSTEM"].upper())
         states, errors = map(np.vstack, zip(*parts, strict=True))
         sizes = sizes_of(states)
         warnings = [earth_frames.frame_warning(frame, sizes[:, 0].max()) for frame in frames]
@@ -137,6 +138,11 @@ class Oem:
             warnings.append(
                 f"between the rows of {Path(self.file).name}, states are uncertain by about "
                 f"{error_text(errors.max(axis=0))}; for better, use a file with closer rows."
+            )
+        if "UTC" in scales and first < time_scales.START_OF_LEAP_SECONDS:
+            warnings.append(
+                f"{Path(self.file).name} is dated in UTC before 1972, which is taken as 41.184 s "
+                "behind TT, as in SPICE, and may be seconds off; for better, use a file in TDB."
             )
         return list(filter(None, warnings))
 

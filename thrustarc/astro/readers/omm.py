@@ -23,7 +23,7 @@ _IMPLIED = {
     "mean_element_theory": ("SGP4", "SGP/SGP4"),
     "ephemeris_type": ("0", "2"),
 }
-# In the order of `Sgp4Motion`, each with its unit and its range.
+# As `Sgp4Motion` names them, each with its unit and its range.
 _ELEMENTS = {
     "mean_motion": ("rev/day", 1e-4, 20),
     "eccentricity": ("", 0, 1),
@@ -33,6 +33,11 @@ _ELEMENTS = {
     "mean_anomaly": ("deg", -360, 360),
     "bstar": ("1/ER", -math.inf, math.inf),
 }
+OMM_COLUMNS = (("EPOCH",), *((key.upper(),) for key in _ELEMENTS))
+_ROUNDED = (
+    "has an EPOCH in whole seconds, and a satellite moves kilometres in one; if a spreadsheet "
+    "has rounded it, fetch the file again."
+)
 
 
 def omm_entry(fields: Fields) -> Entry:
@@ -52,16 +57,35 @@ def sgp4_motion(fields: Fields) -> Sgp4Motion:
                 f"{fields.at(key)}{key.upper()} is {shown(value)}, where SGP4 has {known[0]}; "
                 "for other elements, give an OEM as track."
             )
-    elements = [_element(fields, key) for key in _ELEMENTS]
+    elements = {key: _element(fields, key) for key in _ELEMENTS}
     with located(fields.at("epoch")):
-        # A spreadsheet drops the seconds, and with them hundreds of kilometres.
-        if not re.search(r"\d:\d\d:\d\d", epoch := fields.get("epoch")):
-            raise ProblemError(
-                f"EPOCH is {shown(epoch) if epoch else 'missing'}; a date with its seconds is "
-                'needed, as "2020-10-13T04:52:48.472".'
-            )
-        et = Epoch(epoch, "EPOCH").et
-    return Sgp4Motion(et, *elements)
+        et, is_rounded = _epoch(fields)
+    return Sgp4Motion(et, **elements, doubts=(_ROUNDED,) if is_rounded else ())
+
+
+def _epoch(fields: Fields) -> tuple[float, bool]:
+    """Its ET, and whether it has no fraction of a second."""
+    epoch = fields.get("epoch")
+    # A spreadsheet drops the seconds, and with them hundreds of kilometres.
+    if not (clock := re.search(r"\d:\d\d:\d\d(\.\d+)?", epoch)):
+        raise ProblemError(
+            f"EPOCH is {shown(epoch) if epoch else 'missing'}; a date with its seconds is "
+            'needed, as "2020-10-13T04:52:48.472".'
+        )
+    et = Epoch(epoch, "EPOCH").et
+    # Space-Track's older classes give the fraction of a second in a field of its own.
+    if not (microseconds := fields.get("epoch_microseconds")):
+        return et, not clock[1]
+    if not (count := number(microseconds, "EPOCH_MICROSECONDS", 0, 999_999)).is_integer():
+        raise ProblemError(f"EPOCH_MICROSECONDS is {microseconds}; a whole number is needed.")
+    fraction = 1e-6 * count
+    written = float(clock[1] or 0)
+    # Where EPOCH has the fraction too, it may be rounded to its last digit.
+    if written and abs(written - fraction) > 10.0 ** (1 - len(clock[1])):
+        raise ProblemError(
+            f"EPOCH ends in {clock[1]} s, but EPOCH_MICROSECONDS is {microseconds}; keep one."
+        )
+    return et + (fraction - written), False
 
 
 def _element(fields: Fields, key: str) -> float:

@@ -6,25 +6,46 @@ import functools
 import itertools
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ...support.checks import shown
 from ...support.errors import ProblemError, located
-from ...support.spelling import plain_marks
+from ...support.spelling import plain_marks, plain_marks_with_tabs
 from ...support.text_files import read_verbatim
 from ..motions import Motion, day_of
 from . import records, tle
 from .entries import Entry, chosen, numbered_lines
 from .horizons import horizons_entries
 from .mpc import is_mpc, mpc_entries
-from .omm import omm_entry
-from .sbdb import sbdb_entries, sbdb_entry
+from .omm import OMM_COLUMNS, omm_entry
+from .sbdb import SBDB_COLUMNS, sbdb_entries, sbdb_entry
 
 # The whole of MPCORB.DAT is about 320 MB. Other kinds take far more memory for their size.
 MOST_MPC_BYTES, MOST_BYTES = 500_000_000, 100_000_000
 _LINES_SEARCHED, _LONGEST_LINE = 200, 5000
 _REMEDY = "keep only the objects and dates that you need."
+# One name alone, such as "epoch", could be any table's.
+_LEAST_KNOWN_COLUMNS = 2
+
+
+class _TableKind(NamedTuple):
+    """`columns` are the groups of which it needs one each, and `labels` name its objects."""
+
+    name: str
+    entry: Callable[[records.Fields], Entry]
+    columns: Sequence[Sequence[str]]
+    labels: Sequence[str]
+
+    @property
+    def names(self) -> set[str]:
+        return {name.lower() for group in (*self.columns, self.labels) for name in group}
+
+
+_TABLE_KINDS = (
+    _TableKind("SBDB", sbdb_entry, SBDB_COLUMNS, ("full_name", "pdes", "spkid")),
+    _TableKind("OMMs", omm_entry, OMM_COLUMNS, ("object_name", "object_id", "norad_cat_id")),
+)
 
 
 class OrbitFile(NamedTuple):
@@ -74,24 +95,28 @@ def _entries(verbatim: str) -> Iterable[Entry]:
         return mpc_entries(text)
     if len(text) > MOST_BYTES:
         raise ProblemError(f"is over {MOST_BYTES / 1e6:g} MB; {_REMEDY}")
-    if re.match(r"\s*[\[{]\s*[\[\]{}\"]", text):
+    if re.match(r"\s*+(//.*\s*+)?[\[{]\s*[\[\]{}\"]", text):
         return _json_entries(records.parse_json(text))
     if re.search(r"\$\$SOE", text, re.IGNORECASE):
         return horizons_entries(text)
     opening = "\n".join(top).upper()
     if "CCSDS_OEM_VERS" in opening:
         raise ProblemError("is an OEM; give it as track, in place of orbit.")
+    if "CCSDS_OPM_VERS" in opening:
+        raise ProblemError("is an OPM, which is not read; give its state and epoch as a table.")
     if opening.lstrip().startswith("<") and "<HTML" not in opening:
         return map(omm_entry, records.xml_fields(text, "segment"))
-    if re.search(r"^ *(CCSDS_OMM_VERS|MEAN_MOTION) *=", opening, re.MULTILINE):
+    if re.search(r"^ *(CCSDS_OMM_VERS|MEAN_MOTION|RA_OF_ASC_NODE) *=", opening, re.MULTILINE):
         return map(omm_entry, records.kvn_fields(text, ("ccsds_omm_vers", "object_name")))
     if any(map(tle.LINE.match, top)):
         return tle.tle_entries(text)
-    # Tabs may part the columns, so they are kept.
-    table = "\t".join(map(plain_marks, verbatim.split("\t")))
-    for _, line in itertools.islice(numbered_lines(table), _LINES_SEARCHED):
-        if make := _maker(records.csv_header(line)[0]):
-            return map(make, records.csv_fields(table, line))
+    table = plain_marks_with_tabs(verbatim)
+    lines = itertools.islice(numbered_lines(table), _LINES_SEARCHED)
+    # A title may have one of the names too, so the line with most is the heading.
+    heading = max((line for _, line in lines), key=_count_known_columns)
+    if kind := _kind_of(names := records.csv_header(heading)[0]):
+        records.require_columns(names, kind.columns, kind.name)
+        return map(kind.entry, records.csv_fields(table, heading))
     if "HORIZONS" in opening:
         raise ProblemError(
             "is from Horizons, but has no table after $$SOE; ask for one object's vectors or "
@@ -103,12 +128,16 @@ def _entries(verbatim: str) -> Iterable[Entry]:
     )
 
 
-def _maker(names: Iterable[str]) -> Any:
-    """What makes an entry of a record with these names, if anything does."""
-    names = set(names)
-    if names & {"mean_motion", "ra_of_asc_node"}:
-        return omm_entry
-    return sbdb_entry if names >= {"om", "w"} else None
+def _kind_of(names: Iterable[str]) -> _TableKind | None:
+    """The kind of a record with these names, even if it lacks some that are needed."""
+    given = set(names)
+    kind = max(_TABLE_KINDS, key=lambda each: len(given & each.names))
+    return kind if len(given & kind.names) >= _LEAST_KNOWN_COLUMNS else None
+
+
+def _count_known_columns(line: str) -> int:
+    names = set(records.csv_header(line)[0])
+    return max(len(names & kind.names) for kind in _TABLE_KINDS)
 
 
 def _json_entries(answer: Any) -> Iterable[Entry]:
@@ -121,6 +150,8 @@ def _json_entries(answer: Any) -> Iterable[Entry]:
             raise ProblemError(f"holds no orbit, but the answer {shown(said)}; fetch it again.")
         answer = [answer]
     rows = [records.json_fields(row, f"record {count}") for count, row in enumerate(answer, 1)]
-    if rows and not (make := _maker(rows[0].values)):
+    if not rows:
+        return []
+    if not (kind := _kind_of(rows[0].values)):
         raise ProblemError("is JSON, but not from Horizons or SBDB, nor an OMM; check the path.")
-    return (make(row) for row in rows)
+    return map(kind.entry, rows)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import csv
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
+from ...support.cells import DELIMITERS, cells_of, with_decimal_points
 from ...support.checks import shown
-from ...support.errors import ProblemError
+from ...support.errors import ProblemError, located
 from ...support.spelling import as_word
-from .entries import numbered_lines
+from .entries import is_number, numbered_lines
 
 _MOST_COLUMNS = 200
 
@@ -71,8 +71,24 @@ def json_fields(record: Any, place: str) -> Fields:
 
 def csv_header(line: str) -> tuple[list[str], str]:
     """The names of the columns, and the mark between them."""
-    mark = max(",;\t|", key=line.count)
-    return [as_word(name.strip().strip("\"'")) for name in line.split(mark, _MOST_COLUMNS)], mark
+    mark = max(DELIMITERS, key=line.count)
+    return [column_name(name) for name in line.split(mark, _MOST_COLUMNS)], mark
+
+
+def column_name(heading: str) -> str:
+    """SBDB writes both `epoch.mjd` and `epoch_mjd`."""
+    return as_word(heading.strip().strip("\"'").replace(".", "_"))
+
+
+def require_columns(names: Collection[str], needed: Iterable[Sequence[str]], kind: str) -> None:
+    """`needed` holds groups, of each of which one will do."""
+    missing = [group for group in needed if not any(each.lower() in names for each in group)]
+    if missing:
+        listed = ", and no ".join(" or ".join(group) for group in missing)
+        raise ProblemError(
+            f"is a table of {kind}, but has no column {listed}; fetch it again, with "
+            f"{'these' if missing[1:] else 'that'}."
+        )
 
 
 def csv_fields(text: str, header: str) -> Iterator[Fields]:
@@ -82,19 +98,21 @@ def csv_fields(text: str, header: str) -> Iterator[Fields]:
     row = next(at for at, line in lines if line == header)
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise ProblemError(f"line {row}: the column {twice[0].upper()} is given twice; keep one.")
+    is_first = True
     for row, line in lines:
         if line == header or not line.strip(f' "{mark}'):
             continue
-        try:
-            cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-        except csv.Error as error:
-            raise ProblemError(f"line {row}: the CSV is not valid ({error}).") from None
-        if any(map(str.strip, cells[len(names) :])) or any(names[len(cells) :]):
+        with located(f"line {row}: "):
+            cells = with_decimal_points(cells_of(line, mark))
+        if any(cells[len(names) :]) or any(names[len(cells) :]):
             raise ProblemError(
                 f"line {row}: there are {len(cells)} values under {len(names)} names; "
                 "give one for each, with a point for decimals."
             )
-        yield Fields(dict(zip(names, cells, strict=False)), f"line {row}", {})
+        is_row_of_units = is_first and not any(map(is_number, cells))
+        is_first = False
+        if not is_row_of_units:
+            yield Fields(dict(zip(names, cells, strict=False)), f"line {row}", {})
 
 
 def kvn_fields(text: str, openers: Iterable[str]) -> Iterator[Fields]:

@@ -7,22 +7,26 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 from ...support.checks import shown
 from ...support.errors import ProblemError, located
 from ..motions import AU_KM, SUN_GM, ConicMotion, heliocentric
 from .entries import Entry, julian_seconds, number
-from .records import Fields, json_fields
+from .records import Fields, column_name, json_fields, require_columns
 
 # Unless asked for all their digits, SBDB gives three or four.
 _FEW_DIGITS = 6
+_JULIAN_DATE_OF_MJD_ZERO = Decimal("2400000.5")
+# A table needs one column of each group.
+SBDB_COLUMNS = (("epoch", "epoch_mjd"), ("e",), ("q", "a"), ("i",), ("om",), ("w",), ("tp", "ma"))
 
 
 def sbdb_entries(answer: dict[str, Any]) -> Iterator[Entry]:
     try:
         if "fields" in answer:
-            names = [name.lower() for name in answer["fields"]]
+            names = [column_name(name) for name in answer["fields"]]
             records = [dict(zip(names, row, strict=True)) for row in answer["data"]]
         else:
             # The covariance has elements too, of another epoch.
@@ -36,18 +40,31 @@ def sbdb_entries(answer: dict[str, Any]) -> Iterator[Entry]:
         raise ProblemError(
             "has neither orbit.elements nor fields with data, as SBDB writes them; fetch it again."
         ) from None
+    if "fields" in answer:
+        require_columns(names, SBDB_COLUMNS, "SBDB")
     for count, record in enumerate(records, 1):
         yield sbdb_entry(json_fields(record, f"record {count}"))
 
 
 def sbdb_entry(fields: Fields) -> Entry:
     values = fields.values
+    # pandas writes 1620.0 in a column of numbers that has a gap.
+    full_name, designation, code = (
+        fields.get(key).removesuffix(".0") for key in ("full_name", "pdes", "spkid")
+    )
     return Entry(
-        fields.get("full_name") or f"{fields.get('pdes')} {fields.get('name')}".strip(),
+        full_name or f"{designation} {fields.get('name')}".strip(),
         functools.partial(_motion, fields),
         lambda: json.dumps({"fields": list(values), "data": [list(values.values())]}),
-        code=fields.get("spkid") or fields.place,
+        code=code or fields.place,
     )
+
+
+def _epoch(fields: Fields) -> float:
+    if fields.get("epoch") or not fields.get("epoch_mjd"):
+        return julian_seconds(fields.get("epoch"), "epoch")
+    modified = Decimal(str(number(fields.get("epoch_mjd"), "epoch_mjd")))
+    return julian_seconds(str(modified + _JULIAN_DATE_OF_MJD_ZERO), "epoch_mjd")
 
 
 def _motion(fields: Fields) -> ConicMotion:
@@ -57,7 +74,7 @@ def _motion(fields: Fields) -> ConicMotion:
     with located(f"{fields.place}: "):
         if (equinox := fields.get("equinox")).upper() not in ("", "J2000"):
             raise ProblemError(f"equinox is {shown(equinox)}; J2000 is needed.")
-        et, e = julian_seconds(fields.get("epoch"), "epoch"), value("e", 0)
+        et, e = _epoch(fields), value("e", 0)
         periapsis = value("q", 1e-9) if fields.get("q") else value("a") * (1 - e)
         if fields.get("tp") or e == 1:
             passage = julian_seconds(fields.get("tp"), "tp")

@@ -15,11 +15,13 @@ from .records import Fields
 
 LINE = re.compile(r" *([12]) +([A-HJ-NP-Z]\d{4}|\d{1,5})[A-Z]? .*\d\.\d{4}", re.I | re.ASCII)
 # By their forms and not their columns, which pasting from a page destroys.
-_POWER = r"[-+]?\d{5}[-+ ]\d"
+# Space-Track writes a power under -9 with two digits, in the column of the sign.
+_POWER = r"[-+]?\d{5}(?:[-+ ]\d|-\d\d)"
 _FORMS = (
     re.compile(
         r"1 \w+ (?:(?P<launch>\d{5} ?[A-Z]{0,3}) )?(?P<year>\d\d) ?(?P<day>\d{1,3}\.\d{8}) "
-        rf"[-+0]?\.\d{{8}} (?:{_POWER} )?(?P<bstar>{_POWER}) (?:(?P<ephemeris_type>\d) )?\d{{1,5}}",
+        rf"[-+]?\d?\.\d{{8}} (?:{_POWER} )?(?P<bstar>{_POWER}) "
+        r"(?:(?P<ephemeris_type>\d) )?\d{1,5}",
         re.ASCII,
     ),
     re.compile(
@@ -91,8 +93,8 @@ def _motion(lines: dict[int, str]) -> Sgp4Motion:
     drag = fields.get("bstar").replace(" ", "+")
     moment = datetime.datetime(year, 1, 1) + datetime.timedelta(day - 1)
     fields.values.update(
-        epoch=moment.isoformat(),
-        bstar=f"{drag[:-7]}.{drag[-7:-2]}E{drag[-2:]}",
+        epoch=moment.isoformat(timespec="microseconds"),
+        bstar=re.sub(r"(\d{5})", r".\1E", drag),
         eccentricity=f".{fields.get('eccentricity')}",
     )
     return sgp4_motion(fields)
