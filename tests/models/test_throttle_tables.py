@@ -102,7 +102,14 @@ def test_every_level_is_read(text, read):
 )
 def test_a_limit_is_read_in_any_spelling(row, read):
     assert read(with_limit(row)).range_kw == pytest.approx((2.7, 10.5))
-    assert read(with_limit(row), stepped=True).thrust().m_as("mN") == pytest.approx(545.7)
+    stepped = read(with_limit(row), stepped=True)
+    assert stepped.thrust().m_as("mN") == pytest.approx(545.7)
+    assert ta.Thruster(**stepped.to_table()) == stepped
+
+
+def test_a_limit_far_over_the_levels_is_not_taken_for_watts_unsaid(read):
+    assert read(with_limit("PPU max power (kW),999")).range_kw == pytest.approx((2.7, 13.1))
+    assert "read as 10 kW" in read(with_limit("PPU max power (kW),10000")).warnings[0]
 
 
 @pytest.mark.parametrize(

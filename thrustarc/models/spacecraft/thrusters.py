@@ -164,12 +164,14 @@ class Thruster(Record):
             raise ProblemError(f"has no level within its greatest power, {most:g} kW; check it.")
         least = max(least, lowest)
         most = max(min(most, highest), least)
-        self._take_range(least, most)
         if self.stepped:
             first, last = level_at(levels, least), level_at(levels, most)
             used = [ThrottleLevel.of(level) for level in levels if first <= level <= last]
             checks.settle(self, levels=tuple(used))
+            # It can use no power beyond its last level's, so the next thruster starts there.
+            self._take_range(least, max(last.power_kw, least))
         else:
+            self._take_range(least, most)
             fit, warnings = fit_to(levels)
             self._take_fit(fit)
             self.add_warnings(f"{source} {warning}" for warning in warnings)
