@@ -30,6 +30,8 @@ _MOST_LINKS = 20
 _ASTEROID_BASES = (20_000_000, 2_000_000, 920_000_000)
 # How many the older numbering had room for.
 _OLD_ASTEROID_NUMBERS = 1_000_000
+# The name of the segment by which an export stands a barycentre in for its planet.
+STAND_IN_SEGMENT = "Planet at its barycentre"
 
 
 class OutOfSpan(ProblemError):
@@ -62,6 +64,9 @@ def states(target: str | int, observer: str | int, ets: Array, kernels: Sequence
         for file in files:
             for spk in _loaded_by(spiceypy, file, "SPK") if file in others else [file]:
                 for segment in segments_in(spk):
+                    # `_stand_in` does the same, and for all dates.
+                    if segment.name == STAND_IN_SEGMENT:
+                        continue
                     by_body.setdefault(segment.body, []).append(segment)
                     by_body.setdefault(segment.center, [])
         names = dict(zip(codes, (target, observer), strict=True))

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..support.errors import ProblemError
 from ..support.optional import require_extra
+from .short_paths import readable
 
 _LOCK = threading.RLock()
 _NAMES_AT_ONCE = 1000
@@ -24,8 +25,9 @@ def loaded(files: Sequence[str] = ()) -> Iterator[Any]:
             stack.callback(_restore, spiceypy, _variables(spiceypy))
         for file in files:
             try:
-                stack.callback(spiceypy.unload, file)
-                spiceypy.furnsh(file)
+                path = stack.enter_context(readable(file))
+                stack.callback(spiceypy.unload, path)
+                spiceypy.furnsh(path)
             except spiceypy.SpiceyError as error:
                 raise ProblemError(
                     f"{file} is not a kernel that SPICE reads ({error.short})."

@@ -158,6 +158,12 @@ class StateSet:
 
     @functools.cached_property
     def _with_slopes(self) -> Evaluator:
-        free, time = SX.sym("free", self.size), SX.sym("t")
-        state = self.state(free, time)
-        return Evaluator.of([free, time], [state, ca.jacobian(state, free)])
+        return _with_jacobian(self.state)
+
+
+# Sets that differ only in their time or window share a function, which may hold a large table.
+@functools.lru_cache(maxsize=64)
+def _with_jacobian(function: ca.Function) -> Evaluator:
+    free, time = SX.sym("free", function.numel_in(0)), SX.sym("t")
+    state = function(free, time)
+    return Evaluator.of([free, time], [state, ca.jacobian(state, free)])

@@ -22,7 +22,7 @@ from .run import Run, Status
 from .trajectory import Trajectory
 from .verification import geometry
 from .verification.eclipses import EclipseInterval, find_eclipses
-from .verification.measurements import Verification
+from .verification.measurements import DURATION_TOLERANCE, Verification
 from .verification.verdict import stands_for_burns, unflyable_event_burns
 
 
@@ -265,9 +265,10 @@ class Result:
         path, scales = self.trajectory, self.trajectory.scales
         checks.choice(side, "side", ("left", "right"))
         times = path.snap(scales.strip(units.quantities(time, TIME, "time"), TIME))
-        if (times < 0).any() or (times > path.duration).any():
+        if (times < 0).any() or (times > path.duration * (1 + DURATION_TOLERANCE)).any():
             span = f"0 to {formatted(self.duration, '.10g')}"
             raise ProblemError(f"time is {checks.shown(time)}; the transfer runs from {span}.")
+        times = np.asarray(np.minimum(times, path.duration))
         state, thrust = path.states(times, side), path.thrust(times, side)
         limit = self.transfer.scaled.propulsion.rated_thrust
         return Point(

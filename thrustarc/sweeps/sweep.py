@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -155,6 +156,10 @@ def _as_table(problem: object, directory: Path) -> dict[str, Any]:
     elif isinstance(problem, Transfer | Problem):
         stated = problem if isinstance(problem, Problem) else Problem(problem)
         require_file_form(stated.transfer.dynamics)
+        # The cases get the thruster's fit and not its table, and so cannot warn of the table.
+        thruster = stated.transfer.spacecraft.fitted_thruster
+        for warning in thruster.warnings if thruster else ():
+            logging.getLogger("thrustarc").warning("warning: spacecraft.thruster.%s", warning)
         choices = {"method": stated.method, "solver": stated.solver}
         problem = stated.transfer.to_table() | {k: v for k, v in choices.items() if v is not None}
     table = checks.table(problem, "problem")

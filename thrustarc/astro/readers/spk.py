@@ -7,6 +7,7 @@ import functools
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.polynomial import chebyshev
 
 from ...support.arrays import Array
 from ...support.errors import ProblemError
+from ..short_paths import by_short_path, readable
 from ..spice_pool import loaded
 
 _J2000, _CHEBYSHEV = 1, 2
@@ -105,9 +107,9 @@ def _segments(file: str, version: tuple[int, int]) -> tuple[SpkSegment, ...]:
 
 def write_parts(parts: list[tuple[SpkSegment, float, float]], target: str) -> None:
     """A new file of each segment from one ET to another."""
-    with loaded() as spiceypy:
+    with loaded() as spiceypy, by_short_path(Path(target)) as path:
         try:
-            new = spiceypy.spkopn(target, "excerpt", 0)
+            new = spiceypy.spkopn(path, "excerpt", 0)
         except spiceypy.SpiceyError as error:
             raise ProblemError(f"SPICE cannot write {target}: {error.long}") from None
         try:
@@ -121,9 +123,9 @@ def write_parts(parts: list[tuple[SpkSegment, float, float]], target: str) -> No
 @contextlib.contextmanager
 def _opened(file: str) -> Iterator[tuple[Any, int]]:
     """SPICE counts openings, so a file that the user has loaded stays loaded, in its place."""
-    with loaded() as spiceypy:
+    with loaded() as spiceypy, readable(file) as path:
         try:
-            handle = spiceypy.dafopr(file)
+            handle = spiceypy.dafopr(path)
             try:
                 yield spiceypy, handle
             finally:

@@ -21,6 +21,8 @@ from .ocp import Ocp
 
 P = TypeVar("P", bound=Ocp)
 
+_CIRCLES = 8
+
 
 def guess_duration(problem: Ocp, duration: float) -> float:
     """The nearest that is allowed, but an arrival that moves is met where it has been placed."""
@@ -36,13 +38,31 @@ def burn_time(problem: Ocp, delta_v: float) -> float:
 
 @functools.lru_cache(maxsize=8)
 def typical_thrust(problem: Ocp) -> float:
-    """The mean of what can be put to use at the two ends."""
+    """The mean of what can be put to use on the way."""
     engine = problem.propulsion
     if not engine.varies:
         return engine.rated_thrust
-    ends = np.column_stack([problem.ends.nearest(), [problem.ends.initial_mass] * 2])
-    thrust = float(engine.available_thrusts(np.zeros(2), ends).mean())
+    states = states_on_the_way(problem)
+    thrust = float(engine.available_thrusts(np.zeros(len(states)), states).mean())
     return max(thrust * (TYPICAL_SHARE if engine.is_sail else 1.0), 1e-3 * engine.rated_thrust)
+
+
+def states_on_the_way(problem: Ocp) -> Array:
+    """Where to ask how much thrust there is, with the initial mass.
+
+    If it varies, those are circles at even steps of speed from one end's orbit to the other's, as
+    a spiral would pass them. Otherwise, or with no such orbits, they are the two ends.
+    """
+    states = problem.ends.nearest()
+    positions, velocities = states[:, :3], states[:, 3:]
+    inverse_axes = 2 / np.linalg.norm(positions, axis=1) - (velocities**2).sum(axis=1)
+    ahead = np.cross(np.cross(positions[0], velocities[0]), positions[0])
+    has_orbits = problem.forces.is_about_one_body and (inverse_axes > 0).all() and ahead.any()
+    if problem.propulsion.varies and has_orbits:
+        speeds = np.linspace(*np.sqrt(inverse_axes), 2 * _CIRCLES + 1)[1::2, None]
+        outward, ahead = (each / np.linalg.norm(each) for each in (positions[0], ahead))
+        states = np.hstack([outward / speeds**2, ahead * speeds])
+    return np.column_stack([states, np.full(len(states), problem.ends.initial_mass)])
 
 
 def pulls_at_ends(problem: Ocp) -> Array:

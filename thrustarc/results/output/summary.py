@@ -12,6 +12,7 @@ from ...drawing.digits import shown
 from ..events import event_table
 from ..result import Result
 from ..run import status_text
+from ..verification.measurements import ESTIMATED
 from .caveats import why_inexact
 from .data_files import described
 from .schema import (
@@ -187,7 +188,7 @@ def formatted_figures(solution: Result) -> dict[str, str]:
             for number, burn in enumerate(_burns(solution) or (), 1)
         },
         miss: checked.pieces and f"{gaps} ({checked.integrator}, {checked.flights})",
-        "failed checks": not solution.is_estimate and "; ".join(checked.failures),
+        "failed checks": "; ".join(f for f in checked.failures if f not in ESTIMATED.failures),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
         "tried": "; ".join(run.details.get("tried", ())),
         "note": run.message,

@@ -22,6 +22,9 @@ _ROUGH, _FINE, _FEASIBLE = 1e-5, 1e-6, 1e-5
 _MOST_STRAY = 0.3
 _MOST_ITERATIONS, _NEAR_ITERATIONS = 250, 60
 _MOST_ROUNDS, _ON_ITS_WAY = 5, 1e-2
+_MOST_SHARPENINGS = 4
+# A further step gains about a third as much as the last.
+_WORTH_SHARPENING = 5e-3
 _FIRM, _NEGLIGIBLE = 1e-2, 1e-3
 
 
@@ -126,11 +129,19 @@ class Optimizer:
             if (stage and finer is path) or not (trial := self.solve(finer, settings)).is_feasible:
                 break
             best, path = trial, trial.path
-        if is_fuel:
-            # The exact spiral switches sharply in any case, so this only improves where it does.
-            path = sharpened(best.path, self._model, LEAST_WIDTH)
+        return self._phased(self._sharpest(best) if is_fuel else best)
+
+    def _sharpest(self, best: Optimum) -> Optimum:
+        """The exact spiral switches sharply in any case, so this only improves where it does.
+
+        Where the switching function is nearly flat, as against drag, it takes several steps.
+        """
+        for width in LEAST_WIDTH / 3 ** np.arange(_MOST_SHARPENINGS):
+            before, path = best.cost, sharpened(best.path, self._model, width)
             best = _better(self._solve(path, best.settings, _ROUGH, _NEAR_ITERATIONS // 2), best)
-        return self._phased(best)
+            if best.cost > before * (1 - _WORTH_SHARPENING) or self._budget.spent:
+                break
+        return best
 
     def calibrated(self, optimum: Optimum, reached: Array) -> Optimum:
         """Planned again, allowing for the coordinates that its own steering really `reached`."""

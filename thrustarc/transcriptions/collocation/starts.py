@@ -14,7 +14,7 @@ from ...astro.state_sets import FreeVariable
 from ...engine import Evaluator, OdeSystem, make_flow
 from ...models import Ocp
 from ...models.boundaries.sets import BoundarySet
-from ...models.problem.estimates import relaxed, unconstrained
+from ...models.problem.estimates import relaxed, states_on_the_way, unconstrained
 from ...models.problem.limits import conditions
 from ...models.spacecraft.sails import TYPICAL_SHARE
 from ...solvers import Newton
@@ -48,16 +48,15 @@ def simplified(problem: Ocp, random: np.random.Generator) -> Ocp:
 
 
 def with_mean_thrust(plain: Ocp, problem: Ocp, parameters: Array) -> Ocp:
-    """For these parameters, with the mean of the thrusts that `problem` has at the two ends,
-    less what shadows take."""
-    plain, engine = (
-        plain.with_parameters(parameters),
-        problem.with_parameters(parameters).propulsion,
-    )
-    ends = np.column_stack([plain.ends.nearest(), [plain.ends.initial_mass] * 2])
-    thrusts = engine.softened().available_thrusts(np.zeros(2), ends) * _sunlit_shares(problem, ends)
+    """For these parameters, with the mean of the thrusts that `problem` has on the way, less what
+    shadows take."""
+    plain = plain.with_parameters(parameters)
+    engine = problem.with_parameters(parameters).propulsion
+    states = states_on_the_way(replace(plain, propulsion=engine))
+    thrusts = engine.softened().available_thrusts(np.zeros(len(states)), states)
+    thrusts *= _sunlit_shares(problem, states)
     thrust = float(thrusts.mean()) * (TYPICAL_SHARE if engine.is_sail else 1.0)
-    prices = [float(engine.at(SX(0), SX(end)).price) for end in ends]
+    prices = [float(engine.at(SX(0), SX(state)).price) for state in states]
     steady = plain.propulsion.steady(max(thrust, 1e-3 * engine.rated_thrust))
     return replace(
         plain, propulsion=replace(steady, consumption=steady.consumption * np.mean(prices))

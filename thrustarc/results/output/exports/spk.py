@@ -11,13 +11,13 @@ import numpy as np
 from ....astro import spice
 from ....astro.bodies import BODIES
 from ....astro.readers.spk import is_spk
+from ....astro.short_paths import by_short_path
 from ....astro.spice_pool import loaded
 from ....support import checks
 from ....support.errors import ProblemError
 from .labels import comments, impulse_text, object_name
 from .placement import Placement
 from .segments import DEGREE, Segment, segments_of
-from .short_paths import by_short_path
 
 # DE440 has these bodies' own centres. From Mars outward it has only each planet's barycentre.
 _IN_DE440 = ("Sun", "Mercury", "Venus", "Earth", "Moon")
@@ -80,7 +80,7 @@ def _write_link(spiceypy: Any, handle: int, planet: int, segments: list[Segment]
     """A segment that holds a planet at its barycentre for as long as the path lasts."""
     ets = segments[0].placed.epoch + np.array([segments[0].seconds[0], segments[-1].seconds[-1]])
     barycentre, at_rest = planet // 100, np.zeros((2, 6))
-    span = ets[0], ets[1], "Planet at its barycentre", 1, len(ets)
+    span = ets[0], ets[1], spice.STAND_IN_SEGMENT, 1, len(ets)
     spiceypy.spkw13(handle, planet, barycentre, "J2000", *span, at_rest, ets)
 
 

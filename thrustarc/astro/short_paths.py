@@ -1,4 +1,4 @@
-"""A short ASCII path for SPICE to write to, wherever the file is to end up.
+"""Short ASCII paths for SPICE to read and write, wherever the files really are.
 
 SPICE cuts a path at 255 characters and says nothing. On Windows it cannot open one that is not in
 the system's code page.
@@ -13,8 +13,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from ....support.errors import ProblemError
+from ..support.errors import ProblemError
 
+_LONGEST_PATH = 255
 # This leaves room for a temporary folder and a file's name.
 _LONGEST_PARENT = 200
 
@@ -26,6 +27,23 @@ def by_short_path(file: Path) -> Iterator[str]:
         path = os.path.join(folder, "kernel")
         yield path
         shutil.copyfile(path, file)
+
+
+@contextlib.contextmanager
+def readable(file: str) -> Iterator[str]:
+    """A path by which SPICE can open `file`: its own, or else that of a link or a copy."""
+    if len(os.fsencode(file)) <= _LONGEST_PATH and (file.isascii() or os.name != "nt"):
+        yield file
+        return
+    source = Path(file).absolute()
+    with _short_folder(source.parent) as folder:
+        path = Path(folder, "kernel")
+        try:
+            path.symlink_to(source)
+        except OSError:
+            # Windows lets few users make links.
+            shutil.copyfile(source, path)
+        yield str(path)
 
 
 def _short_folder(beside: Path) -> tempfile.TemporaryDirectory[str]:
