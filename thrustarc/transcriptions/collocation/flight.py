@@ -78,13 +78,14 @@ def correct_defects(
             wanted[part.rows[leg.motion]] = leg.end_slopes()[:, None] * jump[leg.mesh.owners]
             wanted[rows] = values[rows] + depths + _CLEAR
             breached += rows.tolist()
+        is_slow = error > max(best[1] / 10, 1e-10)
         if error < best[1]:
             best = iterates, error
         elif best[1] < 1e-11 or not np.isfinite(error):
             break
         if error < 2e-14 * (1 + iterates[-1].states[-1, TIME] / 10):
             break
-        if step_for is None or error > 1e-6 or not is_held[breached].all():
+        if step_for is None or error > 1e-6 or is_slow or not is_held[breached].all():
             is_held[breached] = True
             step_for = least_change(equations, x, is_held, loose)
         x = x.copy()
@@ -94,7 +95,7 @@ def correct_defects(
 
 
 def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Array]:
-    """Where the flown path passes a limit: the row of the nearest point's margin, and how far."""
+    """Where the flown path passes a limit: the rows of the nearest margins, and how far."""
     model, mesh = transcription.model, solved.mesh
     margins = model.watched(solved.states, solved.parameters)[0]
     lowest = np.minimum(
@@ -111,12 +112,13 @@ def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Arr
             along = model.watched(path(shares), solved.parameters)[0][:, limit]
             worst, step = shares[along.argmin()], shares[1] - shares[0]
             shares = np.linspace(max(worst - step, 0), min(worst + step, 1), _SAMPLES)
-        point = (
-            np.abs(mesh.grid[1:-1] - mesh.breaks[interval] - worst * mesh.widths[interval]).argmin()
-            + 1
-        )
-        if along.min() < -_CLEAR:
-            row = transcription.margins[point, limit]
+        if not along.min() < -_CLEAR:
+            continue
+        place = mesh.breaks[interval] + worst * mesh.widths[interval]
+        nearest, second = np.argsort(np.abs(mesh.grid[1:-1] - place))[:2] + 1
+        # If the dip is between two points that are as low, lifting one would only halve it.
+        is_level = abs(margins[second, limit] - margins[nearest, limit]) < _ACTIVE - along.min()
+        for row in transcription.margins[[nearest, second][: 1 + is_level], limit]:
             found[row] = max(found.get(row, 0.0), -along.min())
     return np.array(list(found), dtype=int), np.array(list(found.values()))
 
