@@ -101,7 +101,7 @@ def mars(**changes):
         ({"dynamics": {"model": "cr3bp", "system": "Earth-Moon"}}, "known central body"),
         (
             {"dynamics": {"model": "ephemeris", "center": "Sun", "third_bodies": ["Earth"]}},
-            "inside the Earth",
+            "also in dynamics.third_bodies",
         ),
     ],
 )

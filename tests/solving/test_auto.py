@@ -27,7 +27,10 @@ ROWS = {
     "least energy": {"objective": "energy"},
     "least fuel with no thrust limit": {"spacecraft": ta.Spacecraft(mass="100 kg")},
     "a fixed state at both ends": {"arrival": ta.Elements(a="11000 km", **PLACE)},
-    "revolutions": {"revolutions": 4},
+    "revolutions between fixed states": {
+        "revolutions": 4,
+        "arrival": ta.Elements(a="11000 km", **PLACE),
+    },
     "a force of your own": {"forces": [lambda now: -1e-9 * now.velocity]},
     "a force that depends on the mass": {"forces": [lambda now: -1e-7 * now.velocity / now.mass]},
     "eclipses": {"eclipses": ta.Eclipses("Earth")},
@@ -63,6 +66,10 @@ def test_the_table_of_methods_in_the_docs_is_true():
         problems = {
             kind: (mission if kind is ta.Mission else transfer) for kind in METHODS.values()
         }
+        if row not in list(ROWS)[:3] and "spacecraft" not in changes:
+            problems[ta.Primer] = replace(
+                transfer, spacecraft=replace(BASE["spacecraft"], thrust=None)
+            )
         takes = ["no" if kind().refusal(each.scaled) else "yes" for kind, each in problems.items()]
         assert (row, re.findall(r"\w+", table[row])) == (row, takes)
 

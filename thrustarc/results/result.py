@@ -130,7 +130,16 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """What the transfer states that may not be what was meant."""
-        return list(self.transfer.warnings)
+        asked, problem = self.transfer.revolutions, self.problem
+        is_counted = problem.forces.is_about_one_body and self.is_answer
+        is_hint = is_counted and not problem.ends.fixes_turns
+        if asked is None or not is_hint or abs(self.revolutions - asked) <= 1:
+            return list(self.transfer.warnings)
+        return [
+            *self.transfer.warnings,
+            f"revolutions is {asked}, but this answer makes {self.revolutions}. With a free phase "
+            "at an end it is only a first guess; fix both anomalies to hold it.",
+        ]
 
     @functools.cached_property
     def revolutions(self) -> int:

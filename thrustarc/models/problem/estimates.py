@@ -54,15 +54,22 @@ def states_on_the_way(problem: Ocp) -> Array:
     a spiral would pass them. Otherwise, or with no such orbits, they are the two ends.
     """
     states = problem.ends.nearest()
-    positions, velocities = states[:, :3], states[:, 3:]
+    if problem.propulsion.varies and problem.forces.is_about_one_body:
+        states = _circles_between(states)
+    return np.column_stack([states, np.full(len(states), problem.ends.initial_mass)])
+
+
+def _circles_between(ends: Array) -> Array:
+    """States in the departure's plane and direction; or `ends`, unless both are on ellipses."""
+    positions, velocities = ends[:, :3], ends[:, 3:]
     inverse_axes = 2 / np.linalg.norm(positions, axis=1) - (velocities**2).sum(axis=1)
     ahead = np.cross(np.cross(positions[0], velocities[0]), positions[0])
-    has_orbits = problem.forces.is_about_one_body and (inverse_axes > 0).all() and ahead.any()
-    if problem.propulsion.varies and has_orbits:
-        speeds = np.linspace(*np.sqrt(inverse_axes), 2 * _CIRCLES + 1)[1::2, None]
-        outward, ahead = (each / np.linalg.norm(each) for each in (positions[0], ahead))
-        states = np.hstack([outward / speeds**2, ahead * speeds])
-    return np.column_stack([states, np.full(len(states), problem.ends.initial_mass)])
+    if not ((inverse_axes > 0).all() and ahead.any()):
+        return ends
+    first, last = np.sqrt(inverse_axes)
+    speeds = np.linspace(first, last, 2 * _CIRCLES + 1)[1::2, None]
+    outward, ahead = (each / np.linalg.norm(each) for each in (positions[0], ahead))
+    return np.hstack([outward / speeds**2, ahead * speeds])
 
 
 def pulls_at_ends(problem: Ocp) -> Array:

@@ -134,7 +134,9 @@ class Nearest:
         end = [*problem.ends][side]
         is_shape = np.array([not variable.is_angle for variable in end.variables], dtype=bool)
         moves = np.random.default_rng(0).uniform(-1, 1, (_SHAPE_SAMPLES, end.size)) * is_shape
-        trials = np.clip(np.vstack([self.free[side] + moves, self.free[side]]), *end.bounds)
+        trials = np.clip(
+            np.vstack([self.free[side] + moves, self.free[side], end.start]), *end.bounds
+        )
         state = SX.sym("x", 6)
         (periapses,) = Evaluator.of([state], [Osculating.of(state).periapsis])(end.at(trials))
         return float(np.nanmin(periapses)), float(np.nanmax(periapses))

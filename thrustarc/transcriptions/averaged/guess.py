@@ -146,7 +146,8 @@ class Guesser:
         first = departure.at(self._nearest.free[0], delay)
         state = np.array([*first[:SLOW], model.problem.ends.initial_mass, first[SLOW]])
         free, time, turning, gain = self._nearest.free[1], 0.0, 0.0, self._nearest.delta_v / _STEPS
-        rows, least, stalls, spin = [], math.inf, 0, 0.0
+        rows: list[tuple[float, Array, Array, float, Array]] = []
+        least, stalls, spin = math.inf, 0, 0.0
         longest = min(longest, model.problem.timing.last_time - delay)
         for _ in range(_MOST_STEPS):
             now = np.array([delay + time])

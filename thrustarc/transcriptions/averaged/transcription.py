@@ -38,7 +38,6 @@ class Settings:
 
     floor: float
     ceiling: float
-    floor_at: tuple[int, ...] = ()
     short_period: bool = False
     thrust_at: tuple[int, ...] = ()
     turns: int | None = None
@@ -47,6 +46,7 @@ class Settings:
     anchoring: float = 1e-6
     barrier: float = 1e-3
     eclipse_room: float = 0.04
+    floor_at: tuple[int, ...] = ()
 
 
 class Elements:

@@ -27,7 +27,9 @@ _LEAKS, _SEED, SAME_COST = (3e-3, 3e-5), 0.01, 1e-6
 _VANISHING = 10
 _PRIMER_TOLERANCE, _FEASIBLE, _ASTRAY = 1e-4, 1e-8, 0.03
 _MOST_ITERATIONS, _MOST_ADDED = 70, 6
-# A solve that stalls goes on by single shooting, if it has at most this many variables.
+# Multiple shooting stalls on burns of under this fraction of the orbit's speed: each step that
+# moves one errs by more than the burn itself. Single shooting takes over, up to so many variables.
+_SMALL_BURNS = 0.01
 _MOST_CONDENSED = 400
 # An impulse is taken to last this long, or less between two that are close.
 _WINDOW = 1e-3
@@ -95,8 +97,8 @@ class Descent:
         self._elements, self._problem, self._budget = elements, elements.problem, budget
         self._solver, self.iterations = solver, 0
         self._bound = least_delta_v(self._problem)
-        # Once it has mended a stall, as with burns that are small beside the orbit's speed.
-        self._prefers_single_shooting = False
+        # Known once single shooting has mended a stall; it is then tried first.
+        self._has_small_burns = False
 
     def meets_bound(self, found: Optimum) -> bool:
         """That is proof enough, even where orbits that touch leave the multipliers undefined."""
@@ -114,7 +116,8 @@ class Descent:
         for _ in range(3):
             found = self._solve(plan, 0.0, self._solver.tolerance)
             faint = _SEED * plan.delta_v
-            if not found.result.converged and ((plan.sizes > 0) & (plan.sizes < faint)).any():
+            has_faint = ((plan.sizes > 0) & (plan.sizes < faint)).any()
+            if self._has_small_burns and has_faint and not found.result.converged:
                 # The true cost has a corner where an impulse vanishes, and Newton's method stalls.
                 plan = plan.tidied(faint).without_idle_coasts(self._problem)
                 continue
@@ -162,17 +165,19 @@ class Descent:
             condensed = transcription.condensed(replace(nlp, start=start))
             return condensed.expanded(solved(condensed.nlp))
 
-        is_small = len(nlp.start) <= _MOST_CONDENSED
         is_near = nlp.violation(nlp.start) < plan.delta_v / 10
-        is_preferred = is_small and is_near and self._prefers_single_shooting
+        is_preferred = self._has_small_burns and is_near and len(nlp.start) <= _MOST_CONDENSED
         if is_preferred and (result := by_single_shooting(nlp.start)).converged:
             return Optimum(self._problem, transcription, result)
-        result = solved(nlp)
-        has_stalled = not result.converged and nlp.violation(result.x) < _ASTRAY
-        may_retry = is_small and has_stalled and not (is_preferred or self._budget.spent)
-        if may_retry and (second := by_single_shooting(result.x)).converged:
-            result, self._prefers_single_shooting = second, True
-        return Optimum(self._problem, transcription, result)
+        found = Optimum(self._problem, transcription, solved(nlp))
+        if found.result.converged or is_preferred or self._budget.spent:
+            return found
+        has_stalled = found.violation < _ASTRAY and found.plan.delta_v < _SMALL_BURNS
+        may_retry = has_stalled and len(nlp.start) <= _MOST_CONDENSED
+        if may_retry and (result := by_single_shooting(found.result.x)).converged:
+            self._has_small_burns = True
+            return Optimum(self._problem, transcription, result)
+        return found
 
     def attempt(self, found: Optimum) -> Attempt:
         horizon, message = self._elements.horizon, ""
