@@ -21,7 +21,7 @@ ROOT = Path(__file__).parent.parent
 SCHEMA = problem_schema()
 # Results, errors and plain holders of functions check nothing.
 RAISE_NOTHING = {"Case", "Family", "LambertBranches", "PeriodicOrbit", "Porkchop", "Solution"}
-RAISE_NOTHING |= {"BoxProblem", "CurveProblem", "RootProblem", "Problem"}
+RAISE_NOTHING |= {"Flight", "BoxProblem", "CurveProblem", "RootProblem", "Problem"}
 
 
 def faults(table, schema=SCHEMA):

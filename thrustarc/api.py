@@ -46,8 +46,10 @@ from .solvers import (
     RootProblem,
 )
 from .solving.driver import solve, solve_all, transcribe
+from .solving.guessing.guess import Guess
 from .solving.porkchop import Porkchop, porkchop
 from .solving.problem_file import Problem, example, read_problem
+from .solving.propagation import Flight, propagate
 from .support.errors import Interrupted, ProblemError, SolveError, ThrustarcError, UnsupportedError
 from .sweeps.case import Case
 from .sweeps.following import Family, follow
@@ -88,6 +90,8 @@ __all__ = [
     "Epoch",
     "Equinoctial",
     "Family",
+    "Flight",
+    "Guess",
     "Impulsive",
     "Indirect",
     "Interrupted",
@@ -134,6 +138,7 @@ __all__ = [
     "load",
     "load_sweep",
     "porkchop",
+    "propagate",
     "read_problem",
     "read_sweep",
     "solve",

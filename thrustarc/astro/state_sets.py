@@ -140,10 +140,13 @@ class StateSet:
                 slopes = np.nan_to_num(slopes.reshape(len(free), -1, self.size), posinf=0, neginf=0)
                 gaps = np.nan_to_num(wanted - states) * weights
                 steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes * weights[:, None]), gaps)
-                steps /= np.maximum(1, 3 * np.abs(steps).max(axis=1, keepdims=True))
+                # A variable that is no angle may double at each step, once it is large.
+                reach = np.maximum(1 / 3, is_plain * (np.abs(free) - 2))
+                steps /= np.maximum(1, (np.abs(steps) / reach).max(axis=1, keepdims=True))
                 free = np.clip(free + steps, *self.bounds)
             return free
 
+        is_plain = np.array([not variable.is_angle for variable in self.variables])
         grid, weights = self.spread(512), np.ones(len(wanted))
         free = grid[np.argsort(distances(grid))[:8]]
         spreads = np.nan_to_num(np.ptp(with_slopes(grid, [self.time])[0], axis=0))

@@ -58,7 +58,10 @@ def solve(
     method: Annotated[str | None, typer.Option(metavar="NAME", help="Replaces the file's.")] = None,
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="Replaces the file's.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="One seed gives one answer.")] = 0,
-    guess: Annotated[Path | None, typer.Option(metavar="RESULT", help="Start from this.")] = None,
+    guess: Annotated[
+        Path | None,
+        typer.Option(metavar="RESULT", help="Start from this result, or a CSV, OEM or SPK file."),
+    ] = None,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a key; no value removes it."),
@@ -86,12 +89,12 @@ def solve(
             start_compiling()
     import_pint_without_dask()
     from ..drawing.process import DrawingProcess
-    from ..results import load
     from ..results.output.plots.overview import overview_of
     from ..results.output.schema import FIGURE
     from ..results.output.storage import require_result_folder
     from ..solvers.budget import Budget, Phase
     from ..solving import driver, problem_file
+    from ..solving.guessing.conversion import opened
     from ..solving.runner import saving_seconds
     from ..support import units
 
@@ -105,7 +108,7 @@ def solve(
         with located(f"{file}: "):
             problem = problem_file.Problem.from_table(problem_file.overridden(table, overrides))
         limit_s = units.seconds(time_limit, "--time-limit")
-        earlier = None if guess is None else load(guess)
+        earlier = None if guess is None else opened(guess)
         folder = out or unused_path(Path("results") / file.stem)
         require_result_folder(folder)
         if has_spare_core:

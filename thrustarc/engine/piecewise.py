@@ -79,6 +79,21 @@ class Piecewise:
         """The pieces from `first`, and before `last`."""
         return Piecewise(self.breaks[first : last + 1], self.series[first:last])
 
+    def between(self, start: float, end: float) -> Piecewise:
+        """The same values, with the first piece made to begin at `start` and the last to end at
+        `end`."""
+        breaks = np.concatenate([[start], self.breaks[1:-1], [end]])
+        series, places = self.series.copy(), chebyshev.chebpts1(self.series.shape[1])
+        fit = np.linalg.inv(chebyshev.chebvander(places, len(places) - 1))
+        for piece in {0, len(series) - 1}:
+            own = slice(piece, piece + 2)
+            if not np.array_equal(breaks[own], self.breaks[own]):
+                times = np.interp(places, [-1, 1], breaks[own])
+                values = self.within(np.full(len(times), piece), times)
+                series[piece] = fit @ (values - values[:1])
+                series[piece, 0] += values[0]
+        return Piecewise(breaks, series)
+
     def components(self, which: slice) -> Piecewise:
         return Piecewise(self.breaks, self.series[..., which])
 

@@ -273,11 +273,7 @@ class Result:
         self.require_flown("a state at a time")
         path, scales = self.trajectory, self.trajectory.scales
         checks.choice(side, "side", ("left", "right"))
-        times = path.snap(scales.strip(units.quantities(time, TIME, "time"), TIME))
-        if (times < 0).any() or (times > path.duration * (1 + DURATION_TOLERANCE)).any():
-            span = f"0 to {formatted(self.duration, '.10g')}"
-            raise ProblemError(f"time is {checks.shown(time)}; the transfer runs from {span}.")
-        times = np.asarray(np.minimum(times, path.duration))
+        times = self._on_path(units.quantities(time, TIME, "time"))
         state, thrust = path.states(times, side), path.thrust(times, side)
         limit = self.transfer.scaled.propulsion.rated_thrust
         return Point(
@@ -291,6 +287,15 @@ class Result:
             switching=None if path.switching is None else path.switching(times, side)[..., 0][()],
             **self._operation_at(times, side),
         )
+
+    def _on_path(self, time: Quantity) -> Array:
+        """A time since departure, or several, in the trajectory's own units."""
+        path = self.trajectory
+        times = path.snap(path.scales.strip(time, TIME))
+        if (times < 0).any() or (times > path.duration * (1 + DURATION_TOLERANCE)).any():
+            given, span = checks.shown(units.written(time)), formatted(self.duration, ".10g")
+            raise ProblemError(f"time is {given}; the transfer runs from 0 to {span}.")
+        return np.asarray(np.minimum(times, path.duration))
 
     def operation(self, pieces: Array, times: Array) -> Operation | None:
         """At non-dimensional times of the trajectory's pieces."""

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..support.numpy_settings import with_numpy_defaults
-from ..support.units import formatted
+from ..support.units import TIME, Quantity, formatted, quantity
 from .output import pages
 from .output.storage import save
 from .output.summary import describe, formatted_figures, headline, summarize
+from .remainder import remainder
 from .result import Result
 from .run import Status, status_text
 from .verification.verdict import verify
@@ -46,6 +47,18 @@ class Solution(Result):
         return replace(
             self, verification=verification, status=Status.judge(converged, verification)
         )
+
+    @with_numpy_defaults
+    def after(self, time: Quantity) -> Solution:
+        """The rest of this solution from a time since departure, verified again.
+
+        Its `transfer` leaves from there, just after any impulse, with the mass that is left. From
+        a time during a stop, it leaves when the stop ends.
+        """
+        self.require_flown("the rest of a path")
+        transfer, path = remainder(self, float(self._on_path(quantity(time, TIME, "time"))))
+        run = replace(self.run, details={})
+        return Solution(transfer, path, self.status, self.verification, run).verify()
 
     @with_numpy_defaults
     def summary(self) -> dict[str, Any]:

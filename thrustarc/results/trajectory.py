@@ -185,6 +185,41 @@ class Trajectory:
         nearest = self.breaks.take(np.searchsorted(self.breaks, times - slack), mode="clip")
         return np.where(np.abs(nearest - times) <= slack, nearest, times)
 
+    def between(self, start: float, end: float) -> Trajectory:
+        """The part from just after `start` until `end`, with its times counted from `start`."""
+        first = int(np.searchsorted(self.breaks, start, "right")) - 1
+        last = len(self.thrusting)
+        if end < self.duration:
+            last = int(np.searchsorted(self.breaks, end, "left"))
+        own = slice(first, last)
+
+        def cut(function: Piecewise) -> Piecewise:
+            part = function.part(first, last).between(start, end)
+            return Piecewise(part.breaks - start, part.series)
+
+        impulses, legs, burns = self.impulses, self.legs, self.event_burns
+        if impulses is not None:
+            impulses = np.vstack([np.zeros(3), impulses[own][1:]])
+        if legs is not None:
+            is_kept = (legs[:, 1] > first) & (legs[:, 0] < last)
+            legs = np.clip(legs[is_kept], first, last) - first
+            burns = None if burns is None else np.append(0.0, burns[1:][is_kept])
+        return replace(
+            self,
+            states=cut(self.states),
+            thrust=cut(self.thrust),
+            thrusting=self.thrusting[own],
+            costates=self.costates and cut(self.costates),
+            switching=self.switching and cut(self.switching),
+            guidance=self.guidance and cut(self.guidance),
+            impulses=impulses,
+            windows=None if self.windows is None else self.windows[own] - start,
+            epoch=None if self.epoch is None else self.epoch + start * self.scales.time_s,
+            end_tolerances=(0.0, self.end_tolerances[1]),
+            legs=legs,
+            event_burns=burns,
+        )
+
     def rescaled(self, scales: Scales, objective: str) -> Trajectory:
         """The same physical path in other scales."""
         if scales == self.scales:
@@ -193,7 +228,7 @@ class Trajectory:
             self.scales.of(kind) / scales.of(kind) for kind in (TIME, SPEED, FORCE)
         )
         state = self.scales.state / scales.state
-        cost = {"fuel": speed, "energy": speed**2 / time, "time": time}.get(objective, 1.0)
+        cost = {"fuel": force * time, "energy": force**2 * time, "time": time}.get(objective, 1.0)
 
         def times(function: Piecewise, factor: float | Array) -> Piecewise:
             return Piecewise(self.breaks * time, function.series * factor)

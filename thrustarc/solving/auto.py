@@ -27,6 +27,8 @@ from ..transcriptions.collocation.starts import rough_lambert
 from ..transcriptions.guesses.estimate import estimate, has_likely_shape
 
 _NODES_A_RADIAN, _RACED = 10, 16
+# Past so many, to finish a guess by collocation takes minutes, and averaging takes seconds.
+_MOST_TURNS_TO_FINISH = 100
 
 
 class When(enum.Enum):
@@ -117,6 +119,8 @@ def _finishes(problem: Ocp, leader: Method, has_guess: bool) -> list[Method]:
     turns = estimate(problem.leaving_at(problem.timing.epoch)).turns
     shooting: list[Method] = [Indirect()] * bool(has_guess or turns <= Indirect.most_turns(problem))
     finishes = [Primer(), *shooting, Collocation(), *shooting]
+    if isinstance(leader, Averaged) and turns > _MOST_TURNS_TO_FINISH:
+        return []
     if isinstance(leader, Averaged) and not has_guess:
         finishes = shooting * (Split.of(problem) is None)
     return [method for method in finishes if method.refusal(problem) is None]

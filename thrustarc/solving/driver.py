@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import logging
 import math
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..engine import using_threads
 from ..models import Ocp, Transfer
 from ..models.problem.bounds import why_unreachable
 from ..models.problem.conflicts import refuse_conflicts
-from ..results import Solution, Status, Trajectory, load
+from ..results import Solution, Status, Trajectory
 from ..results.run import INTERRUPTED, OUT_OF_TIME, tells_of_cut
 from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..solvers.budget import Phase, stop_on_ctrl_c
@@ -26,11 +25,10 @@ from ..transcriptions import METHODS, Averaged, Method, Task
 from ..transcriptions.coast import coast, unflown
 from . import auto
 from .dry_mass import within_propellant
+from .guessing.conversion import AnyGuess, as_trajectory, opened
 from .remedies import overpowering_force
 from .runner import Runner, judged, run_of
 from .search import Search
-
-Guess = Solution | str | os.PathLike[str]
 
 
 @with_numpy_defaults
@@ -39,7 +37,7 @@ def solve(
     method: Method | str | None = None,
     *,
     solver: Solver | str | None = None,
-    guess: Guess | None = None,
+    guess: AnyGuess | None = None,
     seed: int = 0,
     time_limit: units.Quantity = None,
     threads: int | None = None,
@@ -52,7 +50,8 @@ def solve(
         transfer: The problem.
         method: A method, or its name. By default, several in turn.
         solver: A solver, or its name. By default, the method's own.
-        guess: An earlier solution, or its folder. None is needed.
+        guess: An earlier solution or its folder, a `Guess`, or a CSV, OEM or SPK file. None is
+            needed.
         seed: One seed gives one answer on any number of threads, unless the time limit cuts the
             search.
         time_limit: A time, such as "5 min". It covers verification too.
@@ -76,7 +75,7 @@ def solve_all(
     method: Method | str | None = None,
     *,
     solver: Solver | str | None = None,
-    guess: Guess | None = None,
+    guess: AnyGuess | None = None,
     seed: int = 0,
     time_limit: units.Quantity = None,
     threads: int | None = None,
@@ -98,13 +97,13 @@ def solve_all(
 
 
 @with_numpy_defaults
-def transcribe(transfer: Transfer, method: Method | str, *, guess: Guess | None = None) -> Nlp:
+def transcribe(transfer: Transfer, method: Method | str, *, guess: AnyGuess | None = None) -> Nlp:
     """The nonlinear program of a direct method, to hand to a solver of your own.
 
     Args:
         transfer: The problem.
         method: A direct method, or its name.
-        guess: A solution or a folder to start from. By default, the method makes its own guess.
+        guess: As for `solve`. By default, the method makes its own guess.
 
     Raises:
         UnsupportedError: The method has no such program, or cannot take the problem.
@@ -129,7 +128,7 @@ def _solve(
     transfer: Transfer,
     method: Method | str | None,
     solver: Solver | str | None,
-    guess: Guess | None,
+    guess: AnyGuess | None,
     limits: _Limits,
     find_all: bool,
 ) -> list[Solution]:
@@ -142,7 +141,7 @@ def _solve(
     threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
     budget = Budget.within(units.seconds(limits.time_limit, "time_limit"), limits.progress)
 
-    def search(stated: Transfer, start: Guess | None) -> list[Solution]:
+    def search(stated: Transfer, start: AnyGuess | None) -> list[Solution]:
         return _search(stated, method, solver, start or guess, seed, budget, find_all)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
@@ -170,7 +169,7 @@ def _search(
     transfer: Transfer,
     method: Method | str | None,
     solver: Solver | str | None,
-    guess: Guess | None,
+    guess: AnyGuess | None,
     seed: int,
     budget: Budget,
     find_all: bool,
@@ -255,25 +254,16 @@ def _suited(problem: Ocp, solver: Solver | None) -> Method:
     return next((method for method in methods if method.refusal(problem) is None), methods[0])
 
 
-def _guess_for(problem: Ocp, guess: Guess | None, budget: Budget) -> Trajectory | None:
+def _guess_for(problem: Ocp, guess: AnyGuess | None, budget: Budget) -> Trajectory | None:
     if guess is None:
         return None
-    if not isinstance(guess, Solution | str | os.PathLike):
-        raise ProblemError(f"guess is {checks.shown(guess)}; pass a Solution or a result folder.")
-    solution = guess if isinstance(guess, Solution) else load(guess)
-    if solution.transfer.dynamics.spin != problem.forces.spin:
-        raise ProblemError("guess is in another frame; use a solution of the same kind of model.")
-    if solution.is_estimate:
-        exact = Averaged(**solution.run.method_options | {"exact": True})
+    found = opened(guess)
+    if isinstance(found, Solution) and found.is_estimate:
+        exact = Averaged(**found.run.method_options | {"exact": True})
         seconds = max(budget.left_for(Phase.SEARCH) / 2, 1e-6)
         limit = f"{seconds} s" if math.isfinite(seconds) else None
-        solution = solve(solution.transfer, exact, time_limit=limit, strict=False)
-    # Mass carries over as a fraction of the initial mass.
-    scales = dataclasses.replace(problem.scales, mass_kg=solution.trajectory.scales.mass_kg)
-    trajectory = solution.trajectory.rescaled(scales, solution.problem.objective)
-    return dataclasses.replace(
-        trajectory, scales=problem.scales, epoch=trajectory.epoch if problem.events else None
-    )
+        found = solve(found.transfer, exact, time_limit=limit, strict=False)
+    return as_trajectory(found, problem)
 
 
 def _early_stop(budget: Budget) -> str:

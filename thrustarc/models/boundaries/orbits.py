@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...astro import frames, kepler
-from ...astro.bodies import BODIES
+from ...astro.bodies import BODIES, name_of
 from ...astro.conics import Conic
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.epochs import Epoch
@@ -23,7 +23,8 @@ from ...support.errors import ProblemError, located
 from ...support.record import Record
 from ...support.units import ANGLE, LENGTH, Quantity, Scales
 from ..dynamics.base import AboutOneBody, Dynamics
-from .base import Boundary, following
+from .base import following
+from .moving import Moving
 from .sets import BoundarySet
 from .states import State
 
@@ -162,7 +163,7 @@ class OrbitTable(Record):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Orbit(Boundary):
+class Orbit(Moving):
     """An end on a body that moves on its own orbit, met wherever it is on the date.
 
     Args:
@@ -200,6 +201,15 @@ class Orbit(Boundary):
     @property
     def label(self) -> str:
         return str(((file := self._file) and file.name) or self.object or "orbit")
+
+    @property
+    def own_center(self) -> str:
+        if (file := self._file) is not None:
+            # Only a satellite of the Earth has a motion with no centre.
+            return name_of(getattr(file.motion, "center", "Earth")) or "Sun"
+        if self.orbit.center is None:
+            raise ProblemError("center is missing, and the orbit names none; give one.")
+        return str(self.orbit.center)
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None

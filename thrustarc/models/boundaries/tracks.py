@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from ...astro import spice
-from ...astro.bodies import name_of
+from ...astro.bodies import BODIES, name_of
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.readers.oem import read_oem
-from ...astro.readers.spk import is_spk
+from ...astro.readers.spk import is_spk, segments_in
 from ...support import checks
 from ...support.arrays import Array
 from ...support.errors import ProblemError, located
 from ...support.units import Scales
 from ..dynamics import nrho
 from ..dynamics.base import Dynamics
-from .base import Boundary, following, require_dates
+from .base import following, require_dates
+from .moving import Moving
 from .sets import BoundarySet
 
 STAND_IN = "gateway-stand-in"
@@ -32,7 +33,7 @@ def _spice_name(value: object, key: str) -> str | int:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Body(Boundary):
+class Body(Moving):
     """An end with the position and velocity of a planet, or of any object in the model's kernels.
 
     Args:
@@ -52,6 +53,11 @@ class Body(Boundary):
     def label(self) -> str:
         return name_of(self.body) or str(self.body)
 
+    @property
+    def own_center(self) -> str:
+        known = BODIES.get(self.label)
+        return (known.orbits if known else None) or "Sun"
+
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
     ) -> BoundarySet:
@@ -60,7 +66,7 @@ class Body(Boundary):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Track(Boundary):
+class Track(Moving):
     """An end at the state that an ephemeris file gives.
 
     Args:
@@ -87,6 +93,20 @@ class Track(Boundary):
     def label(self) -> str:
         return str(self.object or Path(self.track).stem)
 
+    @property
+    def own_center(self) -> str:
+        if self.track == STAND_IN:
+            return "Moon"
+        if not is_spk(self.track):
+            return name_of(read_oem(self.track).of_object(self.object).segments[0].center) or "Sun"
+        code = str(self.object_in_kernel)
+        centers = (each.center for each in segments_in(self.track) if str(each.body) == code)
+        return name_of(next(centers, None)) or "Sun"
+
+    @property
+    def object_in_kernel(self) -> str | int:
+        return self._only_object() if self.object is None else self.object
+
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
     ) -> BoundarySet:
@@ -100,7 +120,7 @@ class Track(Boundary):
         if self.track == STAND_IN:
             return lambda ets: nrho.states(ets) + ephemerides.states("Moon", ets), []
         if is_spk(self.track):
-            code = self._only_object() if self.object is None else self.object
+            code = self.object_in_kernel
             return functools.partial(ephemerides.states, code, kernels=(self.track,)), []
         oem = read_oem(self.track).of_object(self.object)
         warnings = oem.warnings(ephemerides.first, ephemerides.last)

@@ -148,6 +148,15 @@ class Formula(Record):
             raise ValueError(f'the step "{step}" has {len(words)} operands, not {count}')
         return Instruction(code, tuple(map(int, words)))
 
+    def later(self, seconds: float) -> Formula:
+        """The same function, for a transfer that leaves so many seconds after this one's."""
+        if not self.uses(0):
+            return self
+        used = (int(step.split()[1]) for step in self.steps if step.startswith("input"))
+        inputs = SX.sym("moment", max(used) + 1)
+        shifted = self(ca.vertcat(inputs[0] + seconds, inputs[1:, 0]))
+        return self._traced(ca.Function("formula", [inputs], [ca.densify(shifted)]), "function")
+
     def uses(self, position: int) -> bool:
         return f"input {position}" in self.steps
 

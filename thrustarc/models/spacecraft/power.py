@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
@@ -51,6 +52,10 @@ class Power(Record):
             checks.settle(self, array=checks.numbers_in(self.array, "array", 5, 5))
             if not sum(self.array[:3]) * (1 + sum(self.array[3:])) > 0:
                 raise ProblemError("array gives no power at 1 au; check its five numbers.")
+
+    def after(self, seconds: float) -> Power:
+        """The same array, for a departure that is so much later in its life."""
+        return replace(self, at_1au=self.at_1au * math.exp(-(self.decay or 0) / _YEAR_S * seconds))
 
     def available(self, distance_au: SX, age_s: SX) -> SX:
         """In kW. It is negative where the array cannot feed the bus."""
