@@ -14,6 +14,7 @@ from ...models.problem.bounds import least_delta_v
 from ...results import Trajectory
 from ...solvers import Budget, Nlp, NlpResult, NlpSolver
 from ...solvers.damping import damped
+from ...solvers.projection import projected
 from ...support.arrays import Array
 from ..impulse_path import fly_impulses
 from ..method import Attempt
@@ -178,6 +179,12 @@ class Descent:
             self._has_small_burns = True
             return Optimum(self._problem, transcription, result)
         return found
+
+    @staticmethod
+    def made_feasible(found: Optimum) -> Optimum:
+        """The nearest plan that meets the ends, for one whose solve stalled just short of them."""
+        x = projected(found.transcription.nlp, found.result.x)
+        return replace(found, result=replace(found.result, x=x))
 
     def attempt(self, found: Optimum) -> Attempt:
         horizon, message = self._elements.horizon, ""

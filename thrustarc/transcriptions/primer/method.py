@@ -69,6 +69,8 @@ class Primer(Method):
             optima.append(found)
             if budget.spent or (descent.meets_bound(found) and not task.find_all):
                 break
+        if all(math.isinf(each.cost) for each in optima):
+            optima = [descent.made_feasible(each) for each in optima]
         yield from map(descent.attempt, _distinct(optima))
 
     def _plans(self, task: Task, elements: Elements) -> Iterator[ImpulsePlan]:
