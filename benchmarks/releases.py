@@ -29,11 +29,11 @@ class Run:
     printed: str
 
 
-def install_both(folder: Path, released: Path | None) -> dict[str, Path]:
-    """Copies with bytecode, as pip leaves them. With no checkout given, git has the release."""
+def install_both(folder: Path, released: Path | None, commit: str = RELEASE) -> dict[str, Path]:
+    """Copies with bytecode, as pip leaves them. With no checkout given, git has the `commit`."""
     if released is None:
         archive, released = folder / "released.zip", folder / "checkout"
-        subprocess.run(["git", "archive", "--output", archive, RELEASE], cwd=ROOT, check=True)
+        subprocess.run(["git", "archive", "--output", archive, commit], cwd=ROOT, check=True)
         shutil.unpack_archive(archive, released)
     places = {}
     for name, checkout in {"ours": ROOT, "released": released}.items():
