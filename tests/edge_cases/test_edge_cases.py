@@ -16,6 +16,7 @@ import thrustarc as ta
 from thrustarc.cli import app
 from thrustarc.models.spacecraft.surface_forces import density
 from thrustarc.solvers import Budget
+from thrustarc.solving.remedies import overpowering_force
 from thrustarc.transcriptions.mission import method as mission_method
 
 HERE = Path(__file__).parent
@@ -197,6 +198,11 @@ def test_a_force_that_overpowers_the_engine_is_named(command, method):
     assert "hold the spacecraft back with 1.51 N, and the engine gives 0.1 N" in printed
 
 
+def test_drag_is_not_blamed_on_the_way_down():
+    down = problem("est-drag", {"departure.elements.a": "7578 km", "arrival.elements.a": "6578 km"})
+    assert overpowering_force(down.transfer.scaled) is None
+
+
 def test_one_starts_failure_does_not_end_the_default_search(mars, monkeypatch):
     monkeypatch.setattr(ta.Indirect, "attempts", lambda self, task: iter([math.ceil(math.nan)]))
     solution = ta.solve(mars.transfer, threads=1)
@@ -313,3 +319,19 @@ def test_an_impulse_with_no_time_of_its_own_raises_no_warning():
 def test_a_count_of_revolutions_that_is_only_a_guess_is_not_dropped_in_silence():
     solution = ta.solve(ta.example("hohmann", {"revolutions": 5}).transfer)
     assert "revolutions is 5, but this answer makes 0" in solution.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "method", [ta.Lambert(starts=1), ta.Impulsive(nodes=40, starts=1)], ids=str
+)
+def test_a_method_that_cannot_steer_clear_of_a_surface_does_not_pass_through_it(method):
+    transfer = ta.Transfer(
+        dynamics=ta.TwoBody("Earth", radius="7378 km"),
+        spacecraft=ta.Spacecraft(mass="100 kg", thrust="2.5 N", isp="1500 s"),
+        departure=ta.Elements(a="9000 km", e=0.15, i="5 deg", raan="0 deg", argp="0 deg"),
+        arrival=ta.Elements(e=0.26),
+        duration="10 h",
+        objective="energy",
+    )
+    with pytest.raises(ta.SolveError, match="the path hits the Earth"):
+        ta.solve(transfer, method)

@@ -65,7 +65,7 @@ def _rounded_up(value: float, digits: int) -> float:
 def overpowering_force(problem: Ocp) -> str | None:
     """Says so if drag, or the like, slows the spacecraft at an end more than thrust can mend."""
     forces, engine = problem.forces, problem.propulsion
-    if not (engine.is_limited and (forces.surface_forces or forces.extra)):
+    if not (engine.is_limited and (forces.surface_forces or forces.extra)) or _descends(problem):
         return None
     time, state = SX.sym("t"), SX.sym("x", 7)
     gravity = replace(forces, surface_forces=(), extra=())
@@ -84,6 +84,15 @@ def overpowering_force(problem: Ocp) -> str | None:
                 f"back with {force:.3g} N, and the engine gives {thrust:.3g} N."
             )
     return None
+
+
+def _descends(problem: Ocp) -> bool:
+    """Whether the arrival may have less energy than the departure, so that drag would help."""
+    if not problem.forces.is_about_one_body:
+        return True
+    states = problem.ends.nearest()
+    first, last = (states[:, 3:] ** 2).sum(axis=1) / 2 - 1 / np.linalg.norm(states[:, :3], axis=1)
+    return bool(last < first - 1e-6)
 
 
 def remedy_for(problem: Ocp, is_spiral: bool, seed: int, budget: Budget) -> Remedy | None:
