@@ -6,7 +6,7 @@ INSTALLED := .venv/installed-$(EXTRAS)
 LOWEST ?= .venv-lowest
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: install demo docs test test-slow test-install install-lowest test-lowest lint
+.PHONY: install demo docs test test-slow test-matrix test-install install-lowest test-lowest lint
 
 install: $(INSTALLED)
 
@@ -28,6 +28,9 @@ test: install
 
 test-slow: install
 	$(PYTEST) -m slow
+
+test-matrix: install
+	THRUSTARC_WHOLE_MATRIX=1 $(PYTEST) tests/matrix
 
 test-install: install
 	$(BIN)/pytest -m install $(ONLY)
