@@ -147,6 +147,7 @@ TRANSFER = [
         changed(p.LOWER, {"arrival.elements": {"a": "8300 km"}}),
         {"least_altitude": "1000 km"},
         is_at_least(m.lowest_altitude, 1000),
+        "a least altitude",
         label="least-altitude-of-a-spiral",
         but=("lambert", "collocation", "estimate"),
     ),
