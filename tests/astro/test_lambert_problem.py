@@ -84,8 +84,8 @@ def test_partials_match_finite_differences(dynamics):
     for i, step in enumerate(1e-6 * np.eye(8)):
         above, below = join(ends + step), join(ends - step)
         slope = (above.velocities - below.velocities) / 2e-6
-        curvature = np.einsum("ni,nij->nj", weights, above.slopes - below.slopes) / 2e-6
-        assert joins.slopes[:, :, i] == pytest.approx(slope, rel=1e-6, abs=1e-6)
+        curvature = np.einsum("ni,nij->nj", weights, above.jacobians - below.jacobians) / 2e-6
+        assert joins.jacobians[:, :, i] == pytest.approx(slope, rel=1e-6, abs=1e-6)
         assert hessians[:, i] == pytest.approx(
             curvature, rel=1e-5, abs=1e-5 * np.abs(hessians).max()
         )
@@ -95,7 +95,7 @@ def test_shooting_agrees_with_the_closed_form():
     ends = places(*random_arcs(200, 4, 0.8, [0, 0.3, 0.7, 1, 2]))
     shot, conic = Shooter(unit_problem(UNIT))(ends), ConicJoins(ends)
     assert np.abs(shot.velocities - conic.velocities).max() < 1e-12
-    assert shot.slopes == pytest.approx(conic.slopes, rel=1e-8, abs=1e-8)
+    assert shot.jacobians == pytest.approx(conic.jacobians, rel=1e-8, abs=1e-8)
 
 
 def test_half_a_turn_needs_a_pole():

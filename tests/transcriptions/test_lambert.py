@@ -158,7 +158,7 @@ def test_the_banded_system_is_the_hessian_of_the_cost(spacing):
     path = Layout(problem, None, spacing, "auto", False).lay(next(first_guesses(problem)), 14)
     cost = ImpulseCost.of_energy(path.values)
     ones = np.ones(15)
-    cost = replace(cost, fuel=ones, limit=cost.push * ones, penalty=2.0)
+    cost = replace(cost, fuel=ones, limit=cost.acceleration * ones, penalty=2.0)
     chain = path.mesh.chain(path.x, cost, 1e-6, False)
     free = chain.lower < chain.upper
 

@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import as_strided
 from ..support.arrays import Array
 from .chain import ChainProblem, Links
 
-# The augmented system's diagonal, as a share of a typical entry. Small, so it is not the pivot.
+# The augmented system's diagonal, over a typical entry. Small, so that it is not the pivot.
 _DIAGONAL = 1e-5
-# Cholesky's method cannot see a negative curvature that is less than this share of the diagonal.
+# Cholesky's method cannot see a negative curvature under this fraction of the diagonal.
 _ROUNDING = 1e-13
 
 
@@ -52,10 +52,11 @@ class BorderedSystem:
         curvatures: Array | None = None,
     ) -> None:
         width = self._width = problem.width
-        self._own, self._free = len(free) - problem.shared, free
+        self._own = len(free) - problem.shared
+        self._free = free
         self.weights = weights = hessians + damping * _diagonals(problem.cost.metric)
         self.shared_damping = damping * problem.shared_metric
-        self._rows = np.linalg.cholesky(weights).transpose(0, 2, 1) @ links.slopes
+        self._rows = np.linalg.cholesky(weights).transpose(0, 2, 1) @ links.jacobians
         self._curvatures = curvatures
         self._stride = width + weights.shape[1]
         self._scale = _DIAGONAL * np.abs(self._rows[:, :, width : 2 * width]).mean()
@@ -63,31 +64,37 @@ class BorderedSystem:
 
     def solve(self, right: Array, bounds: tuple[Array, Array] | None = None) -> Array:
         """`bounds` limit the shared unknowns' steps; any that would pass a bound is set on it."""
-        right, own = right * self._free, self._own
+        right = right * self._free
+        own = self._own
         padded = np.zeros((own // self._width, self._stride))
         padded[:, -self._width :] = right[:own].reshape(-1, self._width) / self._scale
         inner = self._solve_band(padded.ravel())
         reduced = right[own:] - self._scale * (inner @ self._border)
-        inactive, shared = self._free[own:].copy(), np.zeros(len(reduced))
+        is_inside = self._free[own:].copy()
+        shared = np.zeros(len(reduced))
         while True:
-            remainder = reduced - self._schur[:, ~inactive] @ shared[~inactive]
-            shared[inactive] = np.linalg.solve(
-                self._schur[inactive][:, inactive], remainder[inactive]
+            remainder = reduced - self._schur[:, ~is_inside] @ shared[~is_inside]
+            shared[is_inside] = np.linalg.solve(
+                self._schur[is_inside][:, is_inside], remainder[is_inside]
             )
             within = shared if bounds is None else np.clip(shared, *(side[own:] for side in bounds))
             if np.array_equal(within, shared, equal_nan=True):
                 break
-            inactive &= within == shared
+            is_inside &= within == shared
             shared = within
         inner = (inner - self._solved_border @ shared).reshape(-1, self._stride)
         return np.append(inner[:, -self._width :], shared)
 
     def _factor(self) -> bool:
+        """Factor the band, and form the Schur complement of the border. False if either fails."""
         from scipy.linalg import lapack
 
         width, stride, rows = self._width, self._stride, self._rows
-        values, nodes, shared = stride - width, len(rows) + 2, rows.shape[2] - 3 * width
-        band, border = _Band(nodes * stride, 2 * stride - 1), np.zeros((nodes, stride, shared))
+        values = stride - width
+        nodes = len(rows) + 2
+        shared = rows.shape[2] - 3 * width
+        band = _Band(nodes * stride, 2 * stride - 1)
+        border = np.zeros((nodes, stride, shared))
         for k in range(3):
             blocks = rows[:, :, k * width : (k + 1) * width]
             band.add(blocks, stride, k * stride + values, stride)
@@ -110,17 +117,16 @@ class BorderedSystem:
         self._border = border.reshape(nodes * stride, shared) * self._free[self._own :]
         self._solved_border = self._solve_band(self._border)
         schur = self._scale * (corner - self._border.T @ self._solved_border)
-        self._schur, inactive = (
-            (schur + schur.T) / 2 + np.diag(self.shared_damping),
-            self._free[self._own :],
-        )
-        kept = self._schur[inactive][:, inactive]
+        self._schur = (schur + schur.T) / 2 + np.diag(self.shared_damping)
+        is_free = self._free[self._own :]
+        kept = self._schur[is_free][:, is_free]
         return bool(np.isfinite(kept).all() and (np.linalg.eigvalsh(kept) > 0).all())
 
     def _solve_band(self, right: Array) -> Array:
         from scipy.linalg import lapack
 
-        (factors, pivots), half = self._factors, 2 * self._stride - 1
+        factors, pivots = self._factors
+        half = 2 * self._stride - 1
         return np.asarray(lapack.dgbtrs(factors, half, half, right, pivots)[0])
 
     def _passes_cholesky(self) -> bool:
@@ -128,7 +134,8 @@ class BorderedSystem:
 
         assert self._curvatures is not None
         width, rows = self._width, self._rows[:, :, : 3 * self._width]
-        band, products = _Band(self._own, 3 * width - 1), rows.transpose(0, 2, 1) @ rows
+        band = _Band(self._own, 3 * width - 1)
+        products = rows.transpose(0, 2, 1) @ rows
         for k in range(0, 3 * width, width):
             band.add(products[:, k : k + width, k:], k, k, width)
         self._add_curvatures(band, self._curvatures, width)

@@ -19,9 +19,11 @@ from .chain import ChainProblem, ChainResult
 from .chain_newton import measure
 from .nlp import remember_last
 
-# The gradient test costs several iterations.
+# The gradient test costs several iterations, so it is made once in this many.
 _TEST_EVERY = 50
+# A cost that rises by less than this factor has changed by rounding alone.
 _NOISE = 1 + 1e-12
+# The dense inverse Hessian of this many unknowns takes 3 GB.
 _MOST_DENSE = 20_000
 
 
@@ -29,7 +31,8 @@ class _Unbounded:
     """The free unknowns, with any bounded one as a sine or a square, and the cost in them."""
 
     def __init__(self, problem: ChainProblem) -> None:
-        self._problem, self._free = problem, problem.lower < problem.upper
+        self._problem = problem
+        self._free = problem.lower < problem.upper
         low, high, x = (a[self._free] for a in (problem.lower, problem.upper, problem.start))
         self._both = np.isfinite(low) & np.isfinite(high)
         self._one = np.isfinite(low) ^ np.isfinite(high)
@@ -49,9 +52,12 @@ class _Unbounded:
         return self._evaluate(free)[1:]
 
     def whole(self, free: Array) -> Array:
-        x, share = self._problem.start.copy(), np.where(self._both, np.sin(free), free) ** 2
-        share = np.where(share < 1e-9, 0.0, np.where(self._both & (share > 1 - 1e-9), 1.0, share))
-        x[self._free] = np.where(self._both | self._one, self._base + self._range * share, free)
+        """All the problem's unknowns. One that is on a bound but for rounding is put on it."""
+        x = self._problem.start.copy()
+        square = np.where(self._both, np.sin(free), free) ** 2
+        square[square < 1e-9] = 0.0
+        square[self._both & (square > 1 - 1e-9)] = 1.0
+        x[self._free] = np.where(self._both | self._one, self._base + self._range * square, free)
         return np.clip(x, self._problem.lower, self._problem.upper)
 
     def _cost_and_gradient(self, free: Array) -> Array:
@@ -61,8 +67,8 @@ class _Unbounded:
             # Line searches back away from a large cost, but not from an infinite one.
             return np.append(1e10, np.zeros(len(free)))
         gradient = problem.pulled_back(links, problem.cost.gradients(links.values))[self._free]
-        slopes = [self._range * np.sin(2 * free), self._range * 2 * free]
-        return np.append(cost, gradient * np.select([self._both, self._one], slopes, 1.0))
+        chain_rule = [self._range * np.sin(2 * free), self._range * 2 * free]
+        return np.append(cost, gradient * np.select([self._both, self._one], chain_rule, 1.0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +79,8 @@ class _QuasiNewton(Solver, ABC):
         checks.whole(self.max_iterations, "max_iterations", 1, 10**9)
 
     def minimize(self, problem: ChainProblem, budget: Budget | None = None) -> ChainResult:
-        unbounded, iterations = _Unbounded(problem), 0
+        unbounded = _Unbounded(problem)
+        iterations = 0
 
         def measured(free: Array) -> ChainResult:
             return measure(problem, unbounded.whole(free), iterations)
@@ -109,7 +116,8 @@ class Bfgs(_QuasiNewton):
         # `minimize(method="BFGS")` updates by matrix products, in cubic time; this is by rank two.
         from scipy.optimize import BFGS, line_search
 
-        x, inverse = problem.start, BFGS(min_curvature=1e-300)
+        x = problem.start
+        inverse = BFGS(min_curvature=1e-300)
         if len(x) > _MOST_DENSE:
             raise UnsupportedError(
                 f"the bfgs solver would need {8e-9 * len(x) ** 2:.0f} GB; choose newton or lbfgs."
@@ -120,16 +128,17 @@ class Bfgs(_QuasiNewton):
         while True:
             with warnings.catch_warnings(action="ignore"):
                 cost = problem.cost(x)
-                length = line_search(problem.cost, problem.gradient, x, direction, gradient, cost)[
-                    0
-                ]
+                length, *_ = line_search(
+                    problem.cost, problem.gradient, x, direction, gradient, cost
+                )
                 if length is None:
                     # The cost's rounding hides the gain, but the slope still locates the minimum.
                     change = (problem.gradient(x + direction) - gradient) @ direction
                     length = -gradient @ direction / change
                     if not (length > 0 and problem.cost(x + length * direction) < cost * _NOISE):
                         return x
-                x, before = x + length * direction, gradient
+                x = x + length * direction
+                before = gradient
                 gradient = problem.gradient(x)
                 inverse.update(length * direction, gradient - before)
             if is_done(x):

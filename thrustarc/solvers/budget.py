@@ -17,16 +17,16 @@ _SHORT_RUN_S = 15.0
 
 
 class Phase(enum.Enum):
-    """When each part of a solve must end: at a share of the time limit plus some seconds, or some
-    seconds after Ctrl-C."""
+    """When each part of a solve must end: at a fraction of the time limit plus some seconds, or
+    some seconds after Ctrl-C."""
 
     SEARCH = (0.75, 0.0, 0.0)
     FINISH = (0.92, 0.75, 1.5)
     VERIFY = (1.02, 1.25, 2.5)
     SAVE = (1.1, 1.75, math.inf)
 
-    def __init__(self, share: float, extra_s: float, after_ctrl_c_s: float) -> None:
-        self.share, self.extra_s, self.after_ctrl_c_s = share, extra_s, after_ctrl_c_s
+    def __init__(self, fraction: float, extra_s: float, after_ctrl_c_s: float) -> None:
+        self.fraction, self.extra_s, self.after_ctrl_c_s = fraction, extra_s, after_ctrl_c_s
 
 
 class Budget:
@@ -41,16 +41,17 @@ class Budget:
         self._started = time.monotonic()
         self._seconds = seconds
         self._progress = progress
-        self._whole, self._interrupted_at = self, math.inf
+        self._whole = self
+        self._interrupted_at = math.inf
         self.has_cut_short = False
 
     @classmethod
     def within(cls, time_limit_s: float, progress: Callable[[str], None] | None = None) -> Budget:
         """One that holds back part of a time limit, to finish and verify what the search finds."""
-        return cls(Phase.SEARCH.share * time_limit_s, progress)
+        return cls(Phase.SEARCH.fraction * time_limit_s, progress)
 
     def part(self, share: float) -> Budget:
-        """One that has this share of the time that is left, and is interrupted with this one."""
+        """A budget of this fraction of the time that is left, and interrupted with this one."""
         part = Budget(share * self.remaining, self._progress)
         part._whole = self._whole
         return part
@@ -108,7 +109,7 @@ class Budget:
         if phase is Phase.SEARCH:
             return 0.0 if self.spent else self.remaining
         whole = self._whole
-        end = whole._seconds / Phase.SEARCH.share * phase.share + phase.extra_s
+        end = whole._seconds / Phase.SEARCH.fraction * phase.fraction + phase.extra_s
         pressed = whole._interrupted_at
         allowed = phase.after_ctrl_c_s * max(1.0, pressed / _SHORT_RUN_S)
         return min(end, pressed + allowed) - whole.elapsed

@@ -25,7 +25,7 @@ class Links(ABC):
 
     @property
     @abstractmethod
-    def slopes(self) -> Array:
+    def jacobians(self) -> Array:
         """Each node's Jacobian: `(nodes, values, 3 * width + shared)`."""
 
     @abstractmethod
@@ -102,11 +102,11 @@ class ChainProblem:
 
     def changes(self, links: Links, step: Array) -> Array:
         """What a step does to the values, to first order."""
-        return np.asarray(np.einsum("nij,nj->ni", links.slopes, step[self._node_columns]))
+        return np.asarray(np.einsum("nij,nj->ni", links.jacobians, step[self._node_columns]))
 
     def pulled_back(self, links: Links, weights: Array) -> Array:
         """The gradient of `weights * values` summed."""
-        parts = np.einsum("nij,ni->nj", links.slopes, weights)
+        parts = np.einsum("nij,ni->nj", links.jacobians, weights)
         return np.bincount(self._node_columns.ravel(), parts.ravel(), len(self.start))
 
 

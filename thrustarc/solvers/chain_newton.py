@@ -11,7 +11,16 @@ from .banded import BorderedSystem
 from .budget import Budget
 from .chain import ChainProblem, ChainResult, Links
 
-_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.1, 1e-9, 1e9
+# The damping multiplies the cost's metric, so one is as large as a typical curvature.
+_FIRST_DAMPING = 0.1
+_LEAST_DAMPING = 1e-9
+# Past this no step is found that gains, and the solve ends.
+_MOST_DAMPING = 1e9
+# Bounds on the ratio of the actual to the predicted reduction, as in any trust region.
+_GOOD_RATIO = 0.7
+_FAIR_RATIO = 0.25
+_LEAST_RATIO = 0.01
+# Each second-order correction costs an evaluation, but no new factorization.
 _CORRECTIONS = 3
 
 
@@ -23,16 +32,19 @@ class Gradient:
     """The cost's gradient `g`, with the `size` `sqrt(g' M^-1 g / cost)`.
 
     `M` is the Gauss-Newton matrix, so the size does not depend on the units or the number of
-    the unknowns, and its square is about the share of the cost that a step could still gain.
+    the unknowns, and its square is about the fraction of the cost that a step could still gain.
     Unknowns at an active bound are not `free`, and do not count.
     """
 
     def __init__(self, problem: ChainProblem, links: Links, hessians: Array | None = None) -> None:
-        cost, step_bounds = problem.cost, (problem.lower - links.x, problem.upper - links.x)
-        node_gradients, self.free = cost.gradients(links.values), problem.lower < problem.upper
+        cost = problem.cost
+        step_bounds = (problem.lower - links.x, problem.upper - links.x)
+        node_gradients = cost.gradients(links.values)
+        self.free = problem.lower < problem.upper
         self.vector = problem.pulled_back(links, node_gradients)
         hessians = cost.hessians(links.values) if hessians is None else hessians
-        self.size, self.multipliers = math.inf, node_gradients
+        self.size = math.inf
+        self.multipliers = node_gradients
         system = BorderedSystem(problem, links, hessians, 1.0, self.free)
         if system.is_definite:
             blocked = (
@@ -43,9 +55,8 @@ class Gradient:
             self.free &= (step != 0) | ((step_bounds[0] < 0) & (step_bounds[1] > 0))
             changes = problem.changes(links, step)
             correction = _times(system.weights, changes)
-            square = (changes * correction).sum() + system.shared_damping @ step[
-                -problem.shared :
-            ] ** 2
+            shared = step[-problem.shared :]
+            square = (changes * correction).sum() + system.shared_damping @ shared**2
             self.size = math.sqrt(abs(square / problem.total(links)))
             # These obey the adjoint equation, so the Hessian does not depend on the coordinates.
             self.multipliers = node_gradients + correction
@@ -60,7 +71,9 @@ def measure(problem: ChainProblem, x: Array, iterations: int) -> ChainResult:
 
 
 def minimize(problem: ChainProblem, max_iterations: int, budget: Budget | None) -> ChainResult:
-    links, cost = problem.at(problem.start), problem.cost
+    """Levenberg and Marquardt's iteration, with exact second derivatives."""
+    links = problem.at(problem.start)
+    cost = problem.cost
     if not math.isfinite(problem.total(links)):
         return ChainResult(links, math.inf, math.inf, 0)
     duals = cost.duals(links.values, None, np.zeros_like(links.values))
@@ -75,9 +88,11 @@ def minimize(problem: ChainProblem, max_iterations: int, budget: Budget | None) 
         while damping < _MOST_DAMPING:
             system = BorderedSystem(problem, links, hessians, damping, gradient.free, curvatures)
             trial, changes, ratio = _try_step(problem, links, gradient, system)
-            damping *= 0.2 if ratio > 0.7 else 1.0 if ratio > 0.25 else 4.0
-            damping = max(damping, _LEAST_DAMPING)
-            if ratio > 0.01:
+            if ratio > _GOOD_RATIO:
+                damping = max(0.2 * damping, _LEAST_DAMPING)
+            elif not ratio > _FAIR_RATIO:
+                damping *= 4.0
+            if ratio > _LEAST_RATIO:
                 break
         else:
             break
@@ -92,7 +107,8 @@ def _try_step(
     if not system.is_definite:
         return links, links.values, 0.0
     step = system.solve(-gradient.vector, (problem.lower - links.x, problem.upper - links.x))
-    changes, predicted = problem.changes(links, step), -gradient.vector @ step / 2
+    changes = problem.changes(links, step)
+    predicted = -gradient.vector @ step / 2
     if not predicted > 0:
         return links, changes, 0.0
 
@@ -103,7 +119,7 @@ def _try_step(
     trial, ratio = reached(links, step)
     # Second-order corrections take out what the step did to the values beyond its changes.
     for _ in range(_CORRECTIONS):
-        if ratio > 0.7 or math.isinf(ratio):
+        if ratio > _GOOD_RATIO or math.isinf(ratio):
             break
         errors = links.values + changes - trial.values
         right_side = problem.pulled_back(links, _times(system.weights, errors))

@@ -18,7 +18,8 @@ class _Node(Element):
     """One node's cost. It reads all the uses at once, since neighbours share their work."""
 
     def __init__(self, problem: ChainProblem) -> None:
-        self._problem, size = problem, 3 * problem.width + problem.shared
+        self._problem = problem
+        size = 3 * problem.width + problem.shared
         self.jacobian_pattern = np.zeros(size, dtype=int), np.arange(size)
         self.hessian_pattern = np.triu_indices(size)
         self._at: Callable[[bytes], Links] = functools.lru_cache(maxsize=1)(
@@ -34,11 +35,15 @@ class _Node(Element):
 
     def jacobians(self, inputs: Array, data: Array) -> Array:
         links = self._links(inputs)
-        return np.einsum("nij,ni->nj", links.slopes, self._problem.cost.gradients(links.values))
+        return np.einsum("nij,ni->nj", links.jacobians, self._problem.cost.gradients(links.values))
 
     def hessians(self, inputs: Array, data: Array, weights: Array) -> Array:
-        links, cost, width = self._links(inputs), self._problem.cost, self._problem.width
-        hessians = links.slopes.transpose(0, 2, 1) @ cost.hessians(links.values) @ links.slopes
+        links = self._links(inputs)
+        cost = self._problem.cost
+        width = self._problem.width
+        hessians = (
+            links.jacobians.transpose(0, 2, 1) @ cost.hessians(links.values) @ links.jacobians
+        )
         hessians[:-1, width:, width:] += links.curvatures(cost.gradients(links.values))
         return np.asarray(weights * hessians[:, *self.hessian_pattern])
 
@@ -47,7 +52,8 @@ class _Node(Element):
 
 
 def as_nlp(problem: ChainProblem) -> Nlp:
-    columns, none = problem.columns(3), np.zeros(0)
+    columns = problem.columns(3)
+    none = np.zeros(0)
     term = Term(_Node(problem), columns, np.full((len(columns), 1), COST))
     equations = Equations([term], len(problem.start), 0)
     return Nlp(equations, problem.start, problem.lower, problem.upper, none, none, barrier=1e-8)

@@ -11,7 +11,12 @@ from ..support import checks
 from ..support.arrays import Array
 from .budget import Budget
 
+# A step whose corrector needs more iterations than this is tried again, shorter.
 _MOST_CORRECTIONS = 8
+# A failed step is divided by this.
+_SHORTENING = 2.5
+# The cosine between successive tangents, under which their difference is no guide to curvature.
+_SHARP_TURN = 0.9
 # A bifurcation changes the orientation however short the step, so only so many are tried again.
 _MOST_RETRIES = 4
 
@@ -98,11 +103,14 @@ class Continuation:
         found = self.correct(problem, point, onward)
         if found is None:
             return "Newton's method found no root at the start."
-        point, tangent = found[0], _tangent(found[1], onward)
+        point, jacobian, _ = found
+        tangent = _tangent(jacobian, onward)
         yield point
-        curvature, orientation = np.zeros(len(point)), _orientation(found[1], tangent)
+        curvature = np.zeros(len(point))
+        orientation = _orientation(jacobian, tangent)
         retries = _MOST_RETRIES if self.past_folds and target is not None else 0
-        step, along_parameter = min(self.first_step, self.longest_step), np.eye(len(point))[-1]
+        step = min(self.first_step, self.longest_step)
+        along_parameter = np.eye(len(point))[-1]
 
         def passes(ahead: Array) -> bool:
             return target is not None and (point[-1] - target) * (ahead[-1] - target) <= 0
@@ -116,22 +124,27 @@ class Continuation:
                 guess = _predict_at_target(point, tangent, curvature, target, step)
             found = self.correct(problem, guess, along_parameter if is_last else tangent, step)
             if found is None or (passes(found[0]) and not is_last):
-                step = min(step, float(np.linalg.norm(guess - point))) / 2.5
+                step = min(step, float(np.linalg.norm(guess - point))) / _SHORTENING
                 continue
+            root, jacobian, corrections = found
             # The chord, unlike the old tangent, still points onward after a sharp turn.
-            chord, new_tangent = found[0] - point, _tangent(found[1], found[0] - point)
-            new_orientation = _orientation(found[1], new_tangent)
+            chord = root - point
+            new_tangent = _tangent(jacobian, chord)
+            new_orientation = _orientation(jacobian, new_tangent)
             if new_orientation != orientation and retries and not is_last:
                 # The arms of a fold run side by side. A step across to the other would go round
                 # the fold the wrong way, and back to the start.
-                step, retries = step / 2.5, retries - 1
+                step /= _SHORTENING
+                retries -= 1
                 continue
-            curvature = (
-                (new_tangent - tangent) / np.linalg.norm(chord) * (new_tangent @ tangent > 0.9)
-            )
-            point, tangent, orientation = found[0], new_tangent, new_orientation
+            if new_tangent @ tangent > _SHARP_TURN:
+                curvature = (new_tangent - tangent) / np.linalg.norm(chord)
+            else:
+                curvature = np.zeros(len(point))
+            point, tangent, orientation = root, new_tangent, new_orientation
             yield point
-            step = min(self.longest_step, step * (2.0 if found[2] <= 3 else 5.5 / found[2]))
+            # The step doubles while corrections are few, and shrinks when they are six or more.
+            step = min(self.longest_step, step * (2.0 if corrections <= 3 else 5.5 / corrections))
         if point[-1] == target:
             return ""
         if step < self.shortest_step:
@@ -157,7 +170,9 @@ class Continuation:
             length = float(np.linalg.norm(change))
             if not length < reach:
                 return None
-            point, reach = point + change, length * (1.5 if corrections < 2 else 0.8)
+            point = point + change
+            # The first steps may grow a little; later ones must contract.
+            reach = length * (1.5 if corrections < 2 else 0.8)
         return None
 
 

@@ -28,7 +28,9 @@ class Cyipopt(NlpSolver):
         return require_extra("cyipopt", "cyipopt", "the cyipopt solver", first)
 
     def solve(self, nlp: Nlp, budget: Budget | None = None) -> NlpResult:
-        cyipopt, equations, iterations = self.require_installed(), nlp.equations, 0
+        cyipopt = self.require_installed()
+        equations = nlp.equations
+        iterations = 0
 
         def should_continue(_mode: int, iteration: int, *_: float) -> bool:
             nonlocal iterations

@@ -10,9 +10,12 @@ import numpy as np
 
 from ..support.arrays import Array
 from .budget import Budget
-from .newton import Newton, RootProblem, Roots
+from .newton import LARGEST_DERIVATIVE, Newton, RootProblem, Roots
 
-_LEAST_GAIN, _SINGULAR = 1e-4, 1e-10
+# A step is taken if it brings this fraction of the predicted reduction, as in MINPACK.
+_LEAST_GAIN = 1e-4
+# A singular value under this fraction of the largest marks a flat direction.
+_SINGULAR = 1e-10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,22 +49,23 @@ class Dogleg(Newton):
         if not _is_defined(residual, jacobian):
             return x, math.inf, jacobian, 1
         scales = np.where(jacobian.any(axis=0), np.linalg.norm(jacobian, axis=0), 1.0)
-        radius, evaluations = float(np.linalg.norm(scales * x)) or 1.0, 1
+        radius = float(np.linalg.norm(scales * x)) or 1.0
+        evaluations = 1
         while evaluations <= self.max_iterations and np.abs(residual).max() > self.tolerance:
             if budget.spent or radius < 1e-15 * np.linalg.norm(scales * x):
                 break
             scaled = _dogleg(jacobian / scales, residual, radius, x * scales)
-            step, length, before = (
-                scaled / scales,
-                float(np.linalg.norm(scaled)),
-                residual @ residual,
-            )
-            (new, slopes), evaluations = linearize(x + step), evaluations + 1
+            step = scaled / scales
+            length = float(np.linalg.norm(scaled))
+            before = residual @ residual
+            new, new_jacobian = linearize(x + step)
+            evaluations += 1
             gain = (before - new @ new) / (before - np.sum((residual + jacobian @ step) ** 2))
-            if not (_is_defined(new, slopes) and new @ new < before):
+            if not (_is_defined(new, new_jacobian) and new @ new < before):
                 gain = 0.0
             if gain > _LEAST_GAIN:
-                x, residual, jacobian = x + step, new, slopes
+                x = x + step
+                residual, jacobian = new, new_jacobian
                 scales = np.maximum(0.1 * scales, np.linalg.norm(jacobian, axis=0))
             if gain >= 0.5:
                 radius = 2 * length if gain >= 0.9 else max(radius, 2 * length)
@@ -71,7 +75,7 @@ class Dogleg(Newton):
 
 
 def _is_defined(residual: Array, jacobian: Array) -> bool:
-    return bool(np.isfinite(residual).all() and (np.abs(jacobian) < 1e100).all())
+    return bool(np.isfinite(residual).all() and (np.abs(jacobian) < LARGEST_DERIVATIVE).all())
 
 
 def _dogleg(jacobian: Array, residual: Array, radius: float, x: Array) -> Array:
@@ -87,5 +91,7 @@ def _dogleg(jacobian: Array, residual: Array, radius: float, x: Array) -> Array:
     if (length := np.linalg.norm(cauchy)) >= radius:
         return np.asarray(cauchy * radius / length)
     leg = newton - cauchy
-    a, b, c = leg @ leg, cauchy @ leg, length**2 - radius**2
+    a = leg @ leg
+    b = cauchy @ leg
+    c = length**2 - radius**2
     return np.asarray(cauchy + leg * (np.sqrt(b * b - a * c) - b) / a)

@@ -10,7 +10,11 @@ import numpy as np
 from ..support.arrays import Array
 from .budget import Budget
 
-_PARENTS, _BREEDING_NICHES = 8, 4
+# The best points of a niche that breed, halved if there are several niches. More keep variety, and
+# fewer converge sooner.
+_PARENTS = 8
+# Only the best niches breed, so that each gets enough children.
+_BREEDING_NICHES = 4
 
 
 def reflected(points: Array) -> Array:
@@ -20,8 +24,11 @@ def reflected(points: Array) -> Array:
 
 @dataclass(frozen=True)
 class Evolution:
-    """After `first` random points, each generation has `children`, about one of the `spreads`
-    from their parents."""
+    """Mutation and selection, with a generation for each of the `spreads`.
+
+    The caller draws `first` random points. Each generation adds `children`, which differ from
+    their parents by Gaussian steps whose deviation is up to twice the spread.
+    """
 
     first: int
     children: int
@@ -51,5 +58,6 @@ class Evolution:
             children = points[random.choice(parents, self.children)]
             steps = spread * random.standard_normal(children.shape)
             children = reflected(children + steps * random.random((self.children, 1)) * 2)
-            points, costs = np.vstack([points, children]), np.append(costs, cost(children))
+            points = np.vstack([points, children])
+            costs = np.append(costs, cost(children))
         return np.asarray(points[[rows[0] for rows in ranked()]])

@@ -27,15 +27,18 @@ Shared = Callable[[], Sequence[object]]
 """Makes the objects that calls may refer to without sending them, in each process alike."""
 
 # Each takes about 250 MB.
-_MOST_HELPERS, _POLL_S = 7, 0.02
+_MOST_HELPERS = 7
+# How long a wait for a helper goes without looking for Ctrl-C or a deadline.
+_POLL_S = 0.02
 
 
 class Job(Generic[T]):
-    """`budget` is asked when the call begins."""
+    """One call, run by whichever process claims it first. `budget` is asked when it begins."""
 
     def __init__(self, call: Callable[[Budget], T], budget: Callable[[], Budget]) -> None:
         self.call, self.budget = call, budget
-        self.claim, self.returned = threading.Lock(), threading.Event()
+        self.claim = threading.Lock()
+        self.returned = threading.Event()
         self.values: list[T] = []
         self.helper: subprocess.Popen[bytes] | None = None
 
@@ -58,9 +61,14 @@ class _Pool:
     """A helper starts when a job waits for one, and takes none until it is ready."""
 
     def __init__(self, shared: Shared, size: int) -> None:
-        self._shared, self._objects, self._size = shared, shared(), size
-        self._jobs, self._changed = collections.deque[Job[Any]](), threading.Condition()
-        self._processes, self._idle, self._is_closed = list[subprocess.Popen[bytes]](), 0, False
+        self._shared = shared
+        self._objects = shared()
+        self._size = size
+        self._jobs = collections.deque[Job[Any]]()
+        self._changed = threading.Condition()
+        self._processes = list[subprocess.Popen[bytes]]()
+        self._idle = 0
+        self._is_closed = False
 
     def add(self, job: Job[Any]) -> None:
         with self._changed, contextlib.suppress(OSError):
@@ -145,7 +153,8 @@ def serve() -> None:
     objects = next(messages)()
     reply(None)
     for message in messages:
-        (call, budget), values = _loads(message, objects), []
+        call, budget = _loads(message, objects)
+        values = []
         with using_threads(1), budget.until_end_of(Phase.VERIFY):
             values.append(call(budget))
         reply(_dumps((values, budget.was_cut_short), objects))
@@ -160,7 +169,8 @@ def _exchange(process: subprocess.Popen[bytes], message: object) -> Any:
 
 
 def _dumps(value: object, objects: Sequence[object]) -> bytes:
-    places, stream = {id(each): place for place, each in enumerate(objects)}, io.BytesIO()
+    places = {id(each): place for place, each in enumerate(objects)}
+    stream = io.BytesIO()
 
     class Pickler(pickle.Pickler):
         def persistent_id(self, obj: object) -> int | None:

@@ -14,7 +14,10 @@ from .budget import Budget
 from .chain import ChainProblem, ChainResult
 from .chain_newton import minimize
 
+# The count of iterations over which `Newton.least_gain` is measured.
 _STALL_ITERATIONS = 8
+# A Jacobian with a larger entry counts as undefined, since its products would overflow.
+LARGEST_DERIVATIVE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class Newton(Solver):
         max_iterations: For each start.
         radius: The size of the first trust region, non-dimensional.
         least_gain: A start is given up when eight iterations in a row bring its residual down by
-            less than this share.
+            less than this fraction.
         caution: Directions whose singular value is under this multiple of the residual are damped
             too, which suits roots that are not isolated.
 
@@ -125,11 +128,14 @@ class Newton(Solver):
 def _norms(residuals: Array, jacobians: Array) -> Array:
     with np.errstate(over="ignore"):
         norms = np.linalg.norm(residuals, axis=1)
-    defined = np.isfinite(norms) & (np.abs(jacobians) < 1e100).all(axis=(1, 2))
+    defined = np.isfinite(norms) & (np.abs(jacobians) < LARGEST_DERIVATIVE).all(axis=(1, 2))
     return np.where(defined, norms, np.inf)
 
 
 class _LinearModel:
+    """A batch of Jacobians, factored once for steps of any length. Directions whose singular value
+    is under `cutoff` are always damped."""
+
     def __init__(self, jacobians: Array, cutoff: Array) -> None:
         self._left, self._singular, self._right = np.linalg.svd(jacobians, full_matrices=False)
         self._least_damping = (1e-15 * self._singular[:, :1]) ** 2 + cutoff**2 + 1e-100
@@ -144,7 +150,8 @@ class _LinearModel:
 
     def steps(self, residuals: Array, radii: Array) -> Array:
         """The step within each radius that leaves the least linearized residual."""
-        gradients, damping = self._gradients(residuals), self._least_damping.copy()
+        gradients = self._gradients(residuals)
+        damping = self._least_damping.copy()
         for _ in range(20):
             # Newton's method on 1 / length, which is nearly linear in the damping.
             shifted = self._singular**2 + damping
@@ -153,6 +160,7 @@ class _LinearModel:
             long = lengths > 1.05 * radii
             if not long.any():
                 break
-            slopes = (parts[long] ** 2 / shifted[long]).sum(axis=1)
-            damping[long, 0] += (lengths[long] / radii[long] - 1) * lengths[long] ** 2 / slopes
+            derivative = (parts[long] ** 2 / shifted[long]).sum(axis=1)
+            overshoot = lengths[long] / radii[long] - 1
+            damping[long, 0] += overshoot * lengths[long] ** 2 / derivative
         return np.asarray(-np.einsum("nji,nj->ni", self._right, parts))

@@ -100,9 +100,11 @@ class Pyomo(NlpSolver):
                 results.solver.status = "ok"
                 model.solutions.load_from(results)
         except (ApplicationError, subprocess.TimeoutExpired) as error:
-            status, converged = f"no answer came ({type(error).__name__})", False
+            status = f"no answer came ({type(error).__name__})"
+            converged = False
 
-        equations, x = nlp.equations, np.array([variable.value for variable in variables])
+        equations = nlp.equations
+        x = np.array([variable.value for variable in variables])
         # Pyomo's duals are the gain in cost for each unit of a constraint's bound.
         multipliers = -np.array([model.dual.get(row, 0.0) for row in model.constraints.values()])
         rows, columns = equations.jacobian_places

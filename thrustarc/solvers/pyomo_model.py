@@ -17,6 +17,7 @@ from ..engine.translation import target_operations, translatable_listing
 from ..support.stopping import check
 from .nlp import Nlp
 
+# A repeated expression of more operations becomes a variable: a larger model, with shorter rows.
 _LONGEST_REPEATED = 10
 _FUNCTIONS = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _OPERATIONS: dict[int, Callable[..., Any]] = {
@@ -36,12 +37,14 @@ def build_model(nlp: Nlp) -> tuple[Any, list[Any]]:
     """
     model = pyo.ConcreteModel()
     variables = _add_variables(model, nlp)
-    model.intermediate, model.definitions = pyo.VarList(), pyo.ConstraintList()
+    model.intermediate = pyo.VarList()
+    model.definitions = pyo.ConstraintList()
     sums: list[list[Any]] = [[] for _ in range(nlp.equations.constraints + 1)]
     for term in nlp.equations.terms:
         function = term.element.algebraic(nlp.start[term.columns], term.data)
         listing, constants = translatable_listing(function, _OPERATIONS, "Pyomo")
-        operations, lift = target_operations(_OPERATIONS, constants), _lifting(model, listing)
+        operations = target_operations(_OPERATIONS, constants)
+        lift = _lifting(model, listing)
         data = np.broadcast_to(term.data, (len(term.rows), term.data.shape[-1]))
         for columns, rows, numbers in zip(term.columns, term.rows, data.tolist(), strict=True):
             check()
@@ -53,7 +56,9 @@ def build_model(nlp: Nlp) -> tuple[Any, list[Any]]:
 
     def constraint(_: Any, row: int) -> Any:
         check()
-        body, least, most = pyo.quicksum(sums[row]), nlp.least[row], nlp.most[row]
+        body = pyo.quicksum(sums[row])
+        least = nlp.least[row]
+        most = nlp.most[row]
         return body == least if least == most else (_bound(least), body, _bound(most))
 
     model.constraints = pyo.Constraint(range(nlp.equations.constraints), rule=constraint)

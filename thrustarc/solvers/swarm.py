@@ -15,7 +15,10 @@ from ..support.errors import ProblemError
 from .base import Solver
 from .budget import Budget
 
-_LEAST_INERTIA, _MOST_INERTIA = 0.1, 1.1
+# The inertia adapts within these: high to explore while the cost falls, and low to converge.
+_LEAST_INERTIA = 0.1
+_MOST_INERTIA = 1.1
+# The usual weight of the pulls toward a particle's own best point and its neighbours'.
 _ACCELERATION = 1.49
 
 
@@ -82,11 +85,11 @@ class ParticleSwarm(Solver):
 
     Args:
         particles: The size of the swarm.
-        neighbourhood: The share of the swarm that a particle sees while the best cost falls. It
+        neighbourhood: The fraction of the swarm that a particle sees while the best cost falls. It
             grows by as much each time that it does not.
         max_iterations: The most moves of the swarm.
         stall_iterations: It stops when so many bring too little gain.
-        stall_tolerance: That gain, as a share of the cost.
+        stall_tolerance: That gain, as a fraction of the cost.
         time_limit: A time after which it stops, such as "30 s".
 
     Raises:
@@ -123,18 +126,19 @@ class ParticleSwarm(Solver):
         shape = (self.particles, len(lower))
         points = random.uniform(low, high, shape)
         velocities = random.uniform(low - high, high - low, shape)
-        best_points, best_costs = points.copy(), _costs(problem, points)
+        best_points = points.copy()
+        best_costs = _costs(problem, points)
         history = [float(best_costs.min())]
         least_neighbours = max(2, int(self.particles * self.neighbourhood))
-        neighbours, inertia, stalls = least_neighbours, _MOST_INERTIA, 0
+        neighbours = least_neighbours
+        inertia = _MOST_INERTIA
+        stalls = 0
 
         while (stopped_by := self._reason_to_stop(history, deadline, budget)) is None:
-            neighbourhood_bests = best_points[_best_neighbours(best_costs, neighbours, random)]
+            leaders = best_points[_best_neighbours(best_costs, neighbours, random)]
             cognitive, social = _ACCELERATION * random.random((2, *shape))
             velocities *= inertia
-            velocities += cognitive * (best_points - points) + social * (
-                neighbourhood_bests - points
-            )
+            velocities += cognitive * (best_points - points) + social * (leaders - points)
             unbounded = points + velocities
             points = np.clip(unbounded, lower, upper)
             velocities[points != unbounded] = 0.0
@@ -144,11 +148,15 @@ class ParticleSwarm(Solver):
             best_points[better], best_costs[better] = points[better], costs[better]
             history.append(float(best_costs.min()))
             if history[-1] < history[-2]:
-                neighbours, stalls = least_neighbours, max(0, stalls - 1)
+                neighbours = least_neighbours
+                stalls = max(0, stalls - 1)
             else:
-                neighbours, stalls = neighbours + least_neighbours, stalls + 1
-            inertia *= 2.0 if stalls < 2 else 0.5 if stalls > 5 else 1.0
-            inertia = min(max(inertia, _LEAST_INERTIA), _MOST_INERTIA)
+                neighbours = neighbours + least_neighbours
+                stalls = stalls + 1
+            if stalls < 2:
+                inertia = min(2 * inertia, _MOST_INERTIA)
+            elif stalls > 5:
+                inertia = max(inertia / 2, _LEAST_INERTIA)
 
         order = np.argsort(best_costs, kind="stable")
         return SwarmResult(best_points[order], best_costs[order], len(history) - 1, stopped_by)

@@ -17,26 +17,30 @@ from ...engine import Arcs, Evaluator
 from ...models import Ocp
 from ...support.arrays import Array
 
+# Newton's method has this many flights to join an arc's ends; one that needs more has no arc.
 _SHOTS = 12
 
 
 class Joins(ABC):
-    """`velocities` holds each arc's at its start and at its end, NaN if there is no arc."""
+    """A batch of solved Lambert problems.
+
+    `velocities` holds each arc's at its start and at its end, NaN if there is no arc.
+    """
 
     velocities: Array
 
     @property
     @abstractmethod
-    def slopes(self) -> Array:
+    def jacobians(self) -> Array:
         """The derivatives of the velocities in the ends: `(arcs, 6, 8)`."""
 
     @abstractmethod
     def hessians(self, weights: Array) -> Array:
-        """Those of `weights @ velocities`: `(arcs, 8, 8)`."""
+        """The Hessians of `weights @ velocities` in the ends: `(arcs, 8, 8)`."""
 
 
 class ConicJoins(Joins):
-    """In closed form, about one body whose GM is one."""
+    """Keplerian arcs in closed form, about one body whose GM is one."""
 
     def __init__(self, ends: Array) -> None:
         self._ends = ends
@@ -44,7 +48,7 @@ class ConicJoins(Joins):
         self.velocities = np.where(np.abs(residuals) < 1e-13, velocities, np.nan)
 
     @functools.cached_property
-    def slopes(self) -> Array:
+    def jacobians(self) -> Array:
         return _conic_maps()[1](self._ends, self._roots)[0]
 
     def hessians(self, weights: Array) -> Array:
@@ -53,7 +57,10 @@ class ConicJoins(Joins):
 
 @functools.cache
 def _conic_maps() -> tuple[Evaluator, Evaluator, Evaluator]:
-    """Derivatives are implicit: they see the root as its Taylor polynomial in the arc's shape."""
+    """Functions for the velocities, their Jacobians and their Hessians.
+
+    Derivatives are implicit: they see the root as its Taylor polynomial in the arc's shape.
+    """
     ends, weights = SX.sym("ends", 8), SX.sym("weights", 6)
     arc = ShortArc(ends[:3], ends[4:7], ends[7] - ends[3])
     shape, root = SX.sym("shape", 2), SX.sym("root")
@@ -82,23 +89,25 @@ class Shooter:
     def __init__(self, problem: Ocp) -> None:
         time, state = SX.sym("t"), SX.sym("x", 6)
         rate = problem.forces.coast_rate(time, state)
-        self._rate, self.is_timed = (
-            Evaluator.of([time, state], [rate]),
-            not problem.forces.is_autonomous,
-        )
+        self._rate = Evaluator.of([time, state], [rate])
+        self.is_timed = not problem.forces.is_autonomous
         if self.is_timed:
             state, rate = ca.vertcat(state, time), ca.vertcat(rate, 1)
         self.arcs = Arcs(state, rate)
         self._is_nearly_conic = problem.forces.is_about_one_body and not problem.forces.is_keplerian
 
     def __call__(self, ends: Array) -> Joins:
-        spans, steering = ends[:, 7] - ends[:, 3], None
+        spans = ends[:, 7] - ends[:, 3]
+        sensitivities = None
         if self._is_nearly_conic and np.isfinite((conics := ConicJoins(ends)).velocities).all():
-            leaving, steering = conics.velocities[:, :3], conics.slopes[:, :, 4:7]
+            leaving, sensitivities = conics.velocities[:, :3], conics.jacobians[:, :, 4:7]
         else:
             leaving = self._guess(ends, spans)
-        starts = np.hstack([ends[:, :3], leaving, ends[:, 3:4]])[:, : 6 + self.is_timed]
-        close, before = 1e-12 * (1 + np.linalg.norm(ends[:, 4:7], axis=1, keepdims=True)), np.inf
+        starts = np.hstack([ends[:, :3], leaving])
+        if self.is_timed:
+            starts = np.hstack([starts, ends[:, 3:4]])
+        close = 1e-12 * (1 + np.linalg.norm(ends[:, 4:7], axis=1, keepdims=True))
+        before = np.inf
         for _ in range(_SHOTS):
             flown = self.arcs.ends(starts, spans)
             misses = ends[:, 4:7] - flown[:, :3]
@@ -106,14 +115,14 @@ class Shooter:
             if np.isnan(worst):
                 break
             # How the velocities answer a move of the end is kept while it converges fast.
-            if steering is None or (worst > 1 and 100 * worst > before):
+            if sensitivities is None or (worst > 1 and 100 * worst > before):
                 responses = self.arcs.jacobians(starts, spans)[:, :6, 3:6]
                 inverse = np.linalg.inv(responses[:, :3])
-                steering = np.hstack([inverse, responses[:, 3:] @ inverse])
-            kicks = np.einsum("nij,nj->ni", steering, misses)
-            starts[:, 3:6] += kicks[:, :3]
+                sensitivities = np.hstack([inverse, responses[:, 3:] @ inverse])
+            corrections = np.einsum("nij,nj->ni", sensitivities, misses)
+            starts[:, 3:6] += corrections[:, :3]
             if worst <= 1:
-                return _ShotJoins(self, starts, spans, flown[:, 3:6] + kicks[:, 3:])
+                return _ShotJoins(self, starts, spans, flown[:, 3:6] + corrections[:, 3:])
             before = worst
         return _ShotJoins(self, starts, spans, np.full((len(ends), 3), np.nan))
 
@@ -130,6 +139,8 @@ class Shooter:
 
 
 class _ShotJoins(Joins):
+    """Integrated arcs, whose derivatives come from their state transition matrices."""
+
     def __init__(self, shooter: Shooter, starts: Array, spans: Array, arriving: Array) -> None:
         self._arcs, self._starts, self._spans = shooter.arcs, starts, spans
         self.velocities = np.hstack([starts[:, 3:6], arriving])
@@ -147,24 +158,22 @@ class _ShotJoins(Joins):
     def _chain(self) -> Array:
         """The derivative of each arc's start and span in its ends."""
         chain = np.zeros((len(self._spans), self._starts.shape[1] + 1, 8))
-        chain[:, :3, :3], chain[:, 6:-1, 3] = np.eye(3), 1.0
+        chain[:, :3, :3] = np.eye(3)
+        chain[:, 6:-1, 3] = 1.0
         chain[:, -1, [3, 7]] = -1.0, 1.0
         chain[:, 3:6] = self._inverse @ (np.eye(8)[4:7] - self._transitions[:, :3] @ chain)
         return chain
 
     @functools.cached_property
-    def slopes(self) -> Array:
+    def jacobians(self) -> Array:
         return np.hstack([self._chain[:, 3:6], self._transitions[:, 3:6] @ self._chain])
 
     def hessians(self, weights: Array) -> Array:
         # A multiplier on the end position takes the starting velocity's own curvature out.
-        pull = weights[:, :3] + np.einsum(
-            "nij,ni->nj", self._transitions[:, 3:6, 3:6], weights[:, 3:]
-        )
+        arriving = weights[:, 3:]
+        pull = weights[:, :3] + np.einsum("nij,ni->nj", self._transitions[:, 3:6, 3:6], arriving)
         on_end = np.zeros_like(self._starts)
-        on_end[:, :3], on_end[:, 3:6] = (
-            -np.einsum("nij,ni->nj", self._inverse, pull),
-            weights[:, 3:],
-        )
+        on_end[:, :3] = -np.einsum("nij,ni->nj", self._inverse, pull)
+        on_end[:, 3:6] = arriving
         hessians = self._arcs.hessians(self._starts, self._spans, on_end, self._transitions)
         return np.asarray(self._chain.transpose(0, 2, 1) @ hessians @ self._chain)

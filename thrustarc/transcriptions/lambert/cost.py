@@ -21,8 +21,8 @@ class ImpulseCost(NodeCost):
         fuel * s + energy * u^2 / (2 w) + time * w + penalty * ramp(s - limit * w)
 
     `ramp` is `max(0, x)` with its corner rounded over `margin`. While the penalty is over twice
-    the limit's multiplier, the optimum is strictly inside the limit. `push` is a typical
-    acceleration, and `windows` the usual windows; they only scale the steps.
+    the limit's multiplier, the optimum is strictly inside the limit. `acceleration` and `windows`
+    are typical values, which only scale the steps.
     """
 
     fuel: Array
@@ -32,29 +32,33 @@ class ImpulseCost(NodeCost):
     limit: Array
     penalty: float
     margin: Array
-    push: float
+    acceleration: float
     windows: Array
 
     @classmethod
     def of_energy(cls, values: Array) -> ImpulseCost:
-        """Scaled so that near these values it is about half the delta-v."""
-        windows, zeros = values[:, 3], np.zeros(len(values))
-        push = max(np.linalg.norm(values[:, :3], axis=1).sum(), 1e-12) / windows.sum()
-        typical = push * windows
-        return cls(zeros, zeros + 1 / push, 0.0, typical, zeros, 0.0, typical, push, windows)
+        """Energy alone, scaled so that near these values it is about half the delta-v."""
+        windows = values[:, 3]
+        zeros = np.zeros(len(values))
+        acceleration = max(np.linalg.norm(values[:, :3], axis=1).sum(), 1e-12) / windows.sum()
+        typical = acceleration * windows
+        energy = zeros + 1 / acceleration
+        return cls(zeros, energy, 0.0, typical, zeros, 0.0, typical, acceleration, windows)
 
     def __call__(self, values: Array) -> Array:
         size, excess, hyperbola = self._parts(values)
-        squares, window = (values[:, :3] ** 2).sum(axis=1), values[:, 3]
+        squares = (values[:, :3] ** 2).sum(axis=1)
+        window = values[:, 3]
         smooth = self.energy * squares / (2 * window) + self.time * window
         return np.asarray(self.fuel * size + smooth + self.penalty * self._ramp(excess, hyperbola))
 
     def gradients(self, values: Array) -> Array:
         size = self._parts(values)[0]
-        push, price = values[:, :3] / values[:, 3:], self.prices(values)
+        acceleration = values[:, :3] / values[:, 3:]
+        price = self.prices(values)
         on_impulse = values[:, :3] * ((self.fuel + price) / size)[:, None]
-        on_window = self.time - price * self.limit - self.energy * (push**2).sum(axis=1) / 2
-        return np.column_stack([on_impulse + self.energy[:, None] * push, on_window])
+        on_window = self.time - price * self.limit - self.energy * (acceleration**2).sum(axis=1) / 2
+        return np.column_stack([on_impulse + self.energy[:, None] * acceleration, on_window])
 
     def prices(self, values: Array) -> Array:
         """The thrust limit's multiplier at each node."""
@@ -64,7 +68,8 @@ class ImpulseCost(NodeCost):
     def hessians(self, values: Array, duals: Array | None = None) -> Array:
         size, excess, hyperbola = self._parts(values)
         duals = self.duals(values, None, 0 * values) if duals is None else duals
-        unit, stiffness = values[:, :3] / size[:, None], self.energy / values[:, 3]
+        unit = values[:, :3] / size[:, None]
+        stiffness = self.energy / values[:, 3]
         # Spending mass can pay, and a cone that opens downward is not convex: it is left out.
         weight = np.maximum(self.fuel + self.penalty * duals[:, 3], 0.0) / size
         cross = _outer(unit, duals[:, :3])
@@ -72,10 +77,10 @@ class ImpulseCost(NodeCost):
         hessians[:, :3, :3] = np.eye(3) - (cross + cross.transpose(0, 2, 1)) / 2
         hessians *= weight[:, None, None]
         if self.energy.any():
-            push = values[:, :3] / values[:, 3:]
+            acceleration = values[:, :3] / values[:, 3:]
             hessians[:, :3, :3] += stiffness[:, None, None] * np.eye(3)
-            hessians[:, 3, :3] = hessians[:, :3, 3] = -stiffness[:, None] * push
-            hessians[:, 3, 3] = stiffness * (push**2).sum(axis=1)
+            hessians[:, 3, :3] = hessians[:, :3, 3] = -stiffness[:, None] * acceleration
+            hessians[:, 3, 3] = stiffness * (acceleration**2).sum(axis=1)
         if self.penalty:
             normal = np.column_stack([unit, -self.limit])
             bend = self.penalty * self._ramp_curvature(excess, hyperbola, duals[:, 3])
@@ -88,7 +93,8 @@ class ImpulseCost(NodeCost):
         This is Chan, Golub and Mulet's device for total variation.
         """
         size, excess, hyperbola = self._parts(values)
-        unit, slope = values[:, :3] / size[:, None], self._ramp(excess, hyperbola) / hyperbola
+        unit = values[:, :3] / size[:, None]
+        slope = self._ramp(excess, hyperbola) / hyperbola
         if duals is None:
             return np.column_stack([unit, slope])
         growth = (unit * changes[:, :3]).sum(axis=1)
@@ -100,9 +106,10 @@ class ImpulseCost(NodeCost):
 
     @property
     def metric(self) -> Array:
-        return np.outer(1 / self.windows, [*[1 / self.push] * 3, self.push])
+        return np.outer(1 / self.windows, [*[1 / self.acceleration] * 3, self.acceleration])
 
     def _parts(self, values: Array) -> tuple[Array, Array, Array]:
+        """Each impulse's smoothed size, its excess over the limit, and the ramp's hyperbola."""
         size = np.sqrt((values[:, :3] ** 2).sum(axis=1) + self.leak**2)
         excess = size - self.limit * values[:, 3]
         return size, excess, np.hypot(excess, self.margin)

@@ -15,12 +15,23 @@ from ...support.arrays import Array
 from .cost import ImpulseCost
 from .mesh import Path
 
-_FIRST_SMOOTHING, _SHARPENING = 1.0, 3.0
-_FIRST_PENALTY, _MOST_PENALTY = 30.0, 3e4
+# The mass leak starts as large as the mean impulse, where the cost is nearly quadratic.
+_FIRST_SMOOTHING = 1.0
+# Each stage divides it by this. A larger factor takes fewer stages, but each is harder.
+_SHARPENING = 3.0
+# The penalty on the thrust limit grows tenfold while it fails to hold. Past the most, the limit is
+# taken to be out of reach.
+_FIRST_PENALTY = 30.0
+_MOST_PENALTY = 3e4
 # Stages on the way need only come close.
 _ROUGH = 1e-3
-_MOST_ROUNDS, _LAST_ROUNDS = 60, 8
-_MASS_TOLERANCE, _LIGHTEST = 1e-7, 0.01
+# Guards against masses that never settle: the most stages in all, and at the last smoothing.
+_MOST_ROUNDS = 60
+_LAST_ROUNDS = 8
+# The masses have settled when a stage changes them by less than this.
+_MASS_TOLERANCE = 1e-7
+# A floor on the mass, which keeps the acceleration limit finite on a wasteful early path.
+_LIGHTEST = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +73,15 @@ class Stage:
 
     @property
     def throttle(self) -> float:
-        """The largest thrust, as a share of the limit."""
+        """The largest thrust, as a fraction of the limit."""
         thrusts = self.masses * self.sizes / self.windows
         return float(thrusts.max() / self.path.mesh.problem.propulsion.rated_thrust)
 
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """`blend` is the share of fuel in the cost, and `smoothing` the last mass leak, if any."""
+    """Solves one mesh. `blend` is the weight of fuel in the cost, against energy, and `smoothing`
+    the last mass leak, if any."""
 
     solver: Solver
     budget: Budget
@@ -84,21 +96,21 @@ class Descent:
         """Least energy at constant mass, with no thrust limit and in the same duration."""
         # A first guess's roughness gives the cost a false scale, so a first pass removes it.
         rough = self._solve(replace(self.first_problem(path), tolerance=0.5), iterations)
-        return self._solve(
-            replace(self.first_problem(rough.path), tolerance=tolerance), rough.iterations
-        )
+        problem = replace(self.first_problem(rough.path), tolerance=tolerance)
+        return self._solve(problem, rough.iterations)
 
     def optimize(self, stage: Stage) -> Stage:
         """Bring in the objective and the limit, and lower the smoothing in steps.
 
         Each solve holds the masses that the one before ended on, until they no longer change.
         """
-        push = ImpulseCost.of_energy(stage.path.values).push
+        acceleration = ImpulseCost.of_energy(stage.path.values).acceleration
         last = self.smoothing or _FIRST_SMOOTHING
         smoothing, spare_rounds = _FIRST_SMOOTHING, _LAST_ROUNDS
         for _ in range(_MOST_ROUNDS):
             tolerance = self.tolerance if smoothing == last else max(self.tolerance, _ROUGH)
-            before, cost = stage, self._cost_after(stage, smoothing, push)
+            before = stage
+            cost = self._cost_after(stage, smoothing, acceleration)
             problem = stage.path.mesh.chain(stage.path.x, cost, tolerance, False)
             stage = self._solve(problem, stage.iterations)
             self.budget.report(
@@ -118,11 +130,17 @@ class Descent:
             smoothing = last if smoothing < 1.5 * _SHARPENING * last else smoothing / _SHARPENING
         return stage
 
-    def _cost_after(self, stage: Stage, smoothing: float, push: float) -> ImpulseCost:
+    def _cost_after(self, stage: Stage, smoothing: float, acceleration: float) -> ImpulseCost:
+        """The cost of the next stage, with the masses and windows of this one."""
         problem, masses, windows = stage.path.mesh.problem, stage.masses, stage.windows
-        energy = (1 - self.blend) * (problem.objective != "time") * masses**2 / push
+        energy_weight = 0.0 if problem.objective == "time" else 1 - self.blend
+        energy = energy_weight * masses**2 / acceleration
         cost = replace(
-            stage.cost, energy=energy, leak=smoothing * push * windows, push=push, windows=windows
+            stage.cost,
+            energy=energy,
+            leak=smoothing * acceleration * windows,
+            acceleration=acceleration,
+            windows=windows,
         )
         mass_sensitivity = energy * stage.sizes**2 / windows
         if problem.propulsion.is_limited:
@@ -131,8 +149,8 @@ class Descent:
             mass_sensitivity += stage.cost.prices(stage.path.values) * limit * windows
             cost = replace(
                 cost,
-                time=problem.propulsion.rated_thrust * (problem.objective == "time"),
-                leak=smoothing * np.minimum(push, limit / 3) * windows,
+                time=problem.propulsion.rated_thrust if problem.objective == "time" else 0.0,
+                leak=smoothing * np.minimum(acceleration, limit / 3) * windows,
                 limit=limit,
                 penalty=penalty,
                 margin=smoothing * limit * windows / math.sqrt(10 * penalty),
@@ -153,11 +171,13 @@ class Descent:
             return self.solver.minimize(problem, self.budget)
         assert isinstance(self.solver, NlpSolver)
         # IPOPT's own test is on a gradient that rounding keeps far from zero on a long chain.
-        iterations, x = 0, problem.start
+        iterations = 0
+        x = problem.start
         solver = replace(self.solver, max_iterations=min(self.solver.max_iterations, 20))
         while True:
             found = solver.solve(as_nlp(replace(problem, start=x)), self.budget)
-            x, iterations = found.x, iterations + (found.iterations or 0)
+            x = found.x
+            iterations = iterations + (found.iterations or 0)
             # An interior point only nears its bounds, and the gradient test asks which it is on.
             for bound in (problem.lower, problem.upper):
                 x = np.where(np.abs(x - bound) < 1e-7, bound, x)

@@ -16,13 +16,14 @@ from .mesh import LONGEST_ARC
 
 def to_trajectory(stage: Stage) -> tuple[Trajectory, str]:
     path, problem, cost = stage.path, stage.path.mesh.problem, stage.cost
-    times, primers = path.places[:, 3], cost.gradients(path.values)
+    times = path.places[:, 3]
+    primers = cost.gradients(path.values)
     on_places = path.place_gradients(primers)[1]
     on_positions = np.vstack([on_places[:, :3], -on_places[-1, 4:7]])
     # From the chain's cost to the one that results use.
     factor = {
         "fuel": problem.ends.initial_mass * problem.propulsion.mass_ratio(stage.delta_v),
-        "energy": 2 * cost.push,
+        "energy": 2 * cost.acceleration,
         "time": 1 / problem.propulsion.rated_thrust,
     }[problem.objective]
     return fly_impulses(

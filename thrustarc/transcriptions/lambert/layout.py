@@ -15,14 +15,20 @@ from .arcs import ConicJoins, Shooter
 from .mesh import LONGEST_ARC, Mesh, Path
 from .spacing import AnomalySpacing, Spacing, TimeSpacing, sweep
 
-_LEAST_SEGMENTS, _SEGMENTS_A_TURN = 200, 24
-_LEAST_COARSE, _COARSE_A_TURN, _REFINEMENT = 50, 8, 4
+# The default mesh, as `Lambert.segments` documents it.
+_LEAST_SEGMENTS = 200
+_SEGMENTS_A_TURN = 24
+# The coarsest mesh. Fewer segments are quicker, but bring arcs nearer to half a revolution.
+_LEAST_COARSE = 50
+_COARSE_A_TURN = 8
+# Each mesh has this many times the segments of the one before.
+_REFINEMENT = 4
 # The angle about an axis is a poor anchor for an orbit that is tilted further from it.
 _MOST_TILT = math.radians(60)
 
 
 class Layout:
-    """The options are those of `Lambert`."""
+    """The meshes of one problem. The options are those of `Lambert`."""
 
     def __init__(
         self, problem: Ocp, segments: int | None, spacing: str, arcs: str, refines: bool
@@ -50,7 +56,7 @@ class Layout:
         return [*sizes, finest]
 
     def lay(self, initial_guess: InitialGuess, segments: int) -> Path | None:
-        """`None` if some arc would near half a revolution, or does not exist."""
+        """The guess on a mesh; `None` if an arc would near half a revolution, or does not exist."""
         if (spacing := self._spacing_for(initial_guess, segments)) is None:
             return None
         mesh = Mesh(self.problem, spacing, self._join, initial_guess, segments)
@@ -61,14 +67,14 @@ class Layout:
         if not self.problem.forces.is_about_one_body:
             return TimeSpacing(np.eye(3))
         frame = self._frame(initial_guess)
-        shares, angles = sweep(initial_guess, frame, self._samples(initial_guess))
+        fractions, angles = sweep(initial_guess, frame, self._samples(initial_guess))
         is_steady = (self._poles(initial_guess) @ frame[:, 2]).min() > math.cos(_MOST_TILT)
         is_wanted = self._spacing == "auto" and is_steady and angles[-1] - angles[0] > 1.5 * TURN
         if is_wanted or self._spacing == "anomaly":
             fits = is_steady and angles[-1] - angles[0] < segments * LONGEST_ARC
             return AnomalySpacing(frame) if fits else None
         # Between nodes a whole turn could hide, which their positions alone would not show.
-        steps = np.diff(np.interp(np.linspace(0, 1, segments + 1), shares, angles))
+        steps = np.diff(np.interp(np.linspace(0, 1, segments + 1), fractions, angles))
         return None if is_steady and steps.max() > LONGEST_ARC else TimeSpacing(frame)
 
     def _samples(self, initial_guess: InitialGuess) -> int:

@@ -19,10 +19,12 @@ from ..guesses.estimate import estimate, has_likely_shape
 from ..method import Attempt, Method, Task
 from .descent import Descent
 from .layout import Layout
-from .search import Search
+from .search import LeastEnergySearch
 
-_MOST_SEGMENTS, _LEAST_SEGMENTS_A_TURN = 500_000, 3
-# In radians, of one segment.
+_MOST_SEGMENTS = 500_000
+# With fewer, an arc would span half a revolution or more.
+_LEAST_SEGMENTS_A_TURN = 3
+# The most radians of a close pass that one segment can follow.
 _MOST_SWEEP = 1.2
 
 
@@ -36,11 +38,11 @@ class Lambert(Method):
         arcs: With "auto", conics where the dynamics allow; with "shooting", integrated all the
             same.
         blend: Takes the fuel objective, at 1, part of the way back to energy, at 0.
-        smoothing: The last mass leak, as a share of the mean impulse.
+        smoothing: The last mass leak, as a fraction of the mean impulse.
         continuation: Whether to start on a coarse mesh.
         starts: How many first guesses are tried.
-        gradient_tolerance: Bounds the gradient, whose square is about the share of the cost that a
-            further step could gain. By default it is `smoothing`, or 1e-6 where nothing is
+        gradient_tolerance: Bounds the gradient, whose square is about the fraction of the cost that
+            a further step could gain. By default it is `smoothing`, or 1e-6 where nothing is
             smoothed.
 
     Raises:
@@ -93,29 +95,31 @@ class Lambert(Method):
         return None
 
     def suits(self, problem: Ocp) -> bool:
-        return has_likely_shape(problem) and not (
-            is_near_third_body(problem) or self.is_outrun(problem)
-        )
+        if not has_likely_shape(problem) or is_near_third_body(problem):
+            return False
+        return not self.is_outrun(problem)
 
     def is_outrun(self, problem: Ocp) -> bool:
         """Whether the likeliest path has a pass too quick for equal steps in time to follow."""
         is_spaced = problem.forces.is_about_one_body or self.segments is None
         if is_spaced or problem.objective == "time" or estimate(problem).turns:
             return False
-        guess, shares = next(first_guesses(problem)), np.linspace(0, 1, 4000)
-        paces = problem.forces.paces(shares * guess.duration, guess.states(shares)[:, :3])
-        return bool(paces.max() * guess.duration > _MOST_SWEEP * (self.segments or 0))
+        guess = next(first_guesses(problem))
+        fractions = np.linspace(0, 1, 4000)
+        rates = problem.forces.paces(fractions * guess.duration, guess.states(fractions)[:, :3])
+        return bool(rates.max() * guess.duration > _MOST_SWEEP * (self.segments or 0))
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
-        return Search(task, self._layout(task), self._descent(task), self.starts).attempts()
+        return self._search(task).attempts()
 
     def least_effort(self, task: Task) -> float:
         """The root-mean-square delta-v of the best least-energy path: a quick way to rank tasks."""
-        starts = Search(task, self._layout(task), self._descent(task), self.starts).explore()
+        starts = self._search(task).explore()
         return starts[0].energy if starts else math.inf
 
     def nlp(self, task: Task) -> Nlp:
-        problem, layout = task.problem, self._layout(task)
+        problem = task.problem
+        layout = self._layout(task)
         initial_guesses = (
             first_guesses(problem) if task.guess is None else [InitialGuess.of(task.guess, problem)]
         )
@@ -124,15 +128,17 @@ class Lambert(Method):
                 return as_nlp(self._descent(task).first_problem(path))
         raise UnsupportedError("the lambert method found no first guess; raise method.segments.")
 
+    def _search(self, task: Task) -> LeastEnergySearch:
+        return LeastEnergySearch(task, self._layout(task), self._descent(task), self.starts)
+
     def _layout(self, task: Task) -> Layout:
         return Layout(task.problem, self.segments, self.spacing, self.arcs, self.continuation)
 
     def _descent(self, task: Task) -> Descent:
         problem = task.problem
         blend = float(problem.objective == "fuel") if self.blend is None else self.blend
-        is_smoothed = bool(
-            blend or problem.propulsion.burns_propellant or problem.propulsion.is_limited
-        )
+        propulsion = problem.propulsion
+        is_smoothed = bool(blend or propulsion.burns_propellant or propulsion.is_limited)
         tolerance = self.gradient_tolerance or (self.smoothing if is_smoothed else 1e-6)
         smoothing = self.smoothing if is_smoothed else None
         return Descent(task.solver, task.budget, blend, smoothing, tolerance)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models import Ocp
+from ...solvers.ranking import is_repeat
 from ...support.errors import UnsupportedError
 from ..guesses import InitialGuess, first_guesses
 from ..guesses.estimate import estimate
@@ -23,16 +24,25 @@ from .layout import Layout
 _PRUNING_RATIO = 1.5
 # With more turns than this, starts differ little, and only the best is taken further.
 _MANY_TURNS = 12
+# The most counts of turns that are tried for such a spiral. Each costs a least-energy solve.
 _MOST_COUNTS = 12
 # The shortest duration that is tried is this many times under the likely one.
-_DURATION_RANGE, _DURATION_STEPS = 30.0, (1.1, 1.6)
-# A load is the root-mean-square thrust of a least-energy path, over the limit.
-# Under the last of these, the right phase alone may bring it down to the first.
-_EASY_LOAD, _HARD_LOAD, _PHASED_LOAD = 0.85, 2.0, 8.0
+_DURATION_RANGE = 30.0
+# The least and the greatest ratio of one duration to the one before.
+_DURATION_STEPS = (1.1, 1.6)
+# A load is the root-mean-square thrust of a least-energy path, over the limit. Under this one the
+# engine is enough, and no longer duration is tried.
+_EASY_LOAD = 0.85
+# Starts with a greater load than this come last.
+_HARD_LOAD = 2.0
+# Under this load the right phase alone may make the engine enough, so durations step finely.
+_PHASED_LOAD = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Start:
+    """A first guess, and the least-energy path that it leads to."""
+
     initial_guess: InitialGuess
     stage: Stage
 
@@ -42,22 +52,27 @@ class _Start:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class LeastEnergySearch:
+    """Ranks first guesses by their least-energy paths, which are cheap, and optimizes the best."""
+
     task: Task
     layout: Layout
     descent: Descent
     starts: int
 
     def attempts(self) -> Iterator[Attempt]:
-        task, tried = self.task, False
+        task = self.task
+        tried = False
         if task.guess is not None:
             initial_guess = InitialGuess.of(task.guess, task.problem)
             if start := self._relax(initial_guess, self.layout.sizes(initial_guess)[-1:]):
                 tried = True
-                yield (attempt := self._optimize(start))
+                attempt = self._optimize(start)
+                yield attempt
                 if attempt.converged and not task.find_all:
                     return
-        starts, found = self.explore(), False
+        starts = self.explore()
+        found = False
         if not (starts or tried):
             raise UnsupportedError(
                 "the lambert method found no first guess whose arcs are well under half a "
@@ -68,34 +83,35 @@ class Search:
             is_extra = is_pruned or self.layout.turns(start.initial_guess) > _MANY_TURNS
             if number and (task.budget.spent or (found and is_extra and not task.find_all)):
                 return
-            yield (attempt := self._optimize(start))
+            attempt = self._optimize(start)
+            yield attempt
             found |= attempt.converged
 
     def explore(self) -> list[_Start]:
         """Distinct least-energy paths, best first."""
-        problem, starts = self.task.problem, list[_Start]()
+        problem = self.task.problem
+        starts = list[_Start]()
         if _has_unknown_duration(problem):
             return self._over_durations()
         # A direct line is no stand-in for a spiral that has too few segments.
         is_spiral = problem.forces.is_about_one_body and estimate(problem).turns > 2
-        for number, initial_guess in enumerate(
-            (spirals if is_spiral else first_guesses)(problem), start=1
-        ):
+        guesses = spirals(problem) if is_spiral else first_guesses(problem)
+        for number, initial_guess in enumerate(guesses, start=1):
             start = self._relax(initial_guess, self.layout.sizes(initial_guess))
             if start and self.layout.turns(initial_guess) > _MANY_TURNS:
                 return [self._best_count(start)]
-            if start and not any(
-                math.isclose(start.energy, s.energy, rel_tol=1e-5) for s in starts
-            ):
+            if start and not is_repeat(start.energy, (each.energy for each in starts), 1e-5):
                 starts.append(start)
             if starts and (number >= self.starts or self.task.budget.spent):
                 break
         return sorted(starts, key=lambda start: start.energy)
 
     def _over_durations(self) -> list[_Start]:
-        """Ever longer durations, until the engine is enough for a least-energy path."""
-        problem, found = self.task.problem, list[tuple[float, float, _Start]]()
-        likely, count = estimate(problem).duration, max(self.starts // 2, 1)
+        """Starts for least time, from ever longer durations until the engine is enough."""
+        problem = self.task.problem
+        found = list[tuple[float, float, _Start]]()
+        likely = estimate(problem).duration
+        count = max(self.starts // 2, 1)
         duration = problem.timing.allowed(likely / _DURATION_RANGE)
         while True:
             timed = problem.with_durations(duration, duration)
@@ -104,7 +120,8 @@ class Search:
             starts = filter(None, (self._relax(g, self.layout.sizes(g)[:1]) for g in guesses))
             start = min(starts, key=lambda each: each.energy, default=None)
             load = math.inf if start is None else start.energy / most
-            found += [] if start is None else [(duration * max(load, 1.0), load, start)]
+            if start is not None:
+                found.append((duration * max(load, 1.0), load, start))
             step = np.clip((load / _PHASED_LOAD) ** 0.25, *_DURATION_STEPS)
             longer = problem.timing.allowed(duration * step)
             is_last = longer == duration or duration > 2 * likely or self.task.budget.spent
@@ -134,15 +151,17 @@ class Search:
 
         while stride:
             low, middle, high = (energy(best + side * stride) for side in (-1, 0, 1))
+            # Try the vertex of the parabola through the three.
             if 0 < (curvature := low - 2 * middle + high) < math.inf:
                 leap = np.clip(stride * (low - high) / (2 * curvature), -best / 5, best / 5)
                 energy(best + round(leap))
-            before, best = best, min(known, key=energy)
+            before = best
+            best = min(known, key=energy)
             stride = stride // 4 if abs(best - before) < stride else stride
         return known[best] or first
 
     def _relax(self, initial_guess: InitialGuess, sizes: list[int]) -> _Start | None:
-        """On the coarsest mesh whose arcs exist."""
+        """The least-energy path near a guess, on the coarsest mesh whose arcs exist."""
         self.task.budget.report(f"relaxing {initial_guess.origin}")
         for segments in sizes:
             if (path := self.layout.lay(initial_guess, segments)) is not None:
@@ -154,8 +173,9 @@ class Search:
         return None
 
     def _optimize(self, start: _Start) -> Attempt:
+        """Refine the mesh at least energy, and then bring in the objective and the limit."""
         stage, descent, budget = start.stage, self.descent, self.task.budget
-        *_, finest = sizes = self.layout.sizes(start.initial_guess)
+        sizes = self.layout.sizes(start.initial_guess)
         for segments in sizes:
             if segments > stage.segments and not budget.spent:
                 budget.report(f"refining to {segments:,} segments")
@@ -163,7 +183,7 @@ class Search:
                 if (path := self.layout.lay(initial_guess, segments)) is not None:
                     stage = descent.relax(path, stage.iterations)
         stage = descent.optimize(stage)
-        return to_attempt(stage, finest, descent.tolerance, start.initial_guess.origin)
+        return to_attempt(stage, sizes[-1], descent.tolerance, start.initial_guess.origin)
 
 
 def _has_unknown_duration(problem: Ocp) -> bool:

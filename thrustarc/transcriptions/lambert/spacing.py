@@ -65,10 +65,9 @@ class TimeSpacing(Spacing):
         return place
 
     def sample(self, initial_guess: InitialGuess, segments: int) -> Array:
-        shares = np.linspace(0, 1, segments + 1)
-        return np.column_stack(
-            [initial_guess.states(shares)[:, :3], shares * initial_guess.duration]
-        )
+        fractions = np.linspace(0, 1, segments + 1)
+        positions = initial_guess.states(fractions)[:, :3]
+        return np.column_stack([positions, fractions * initial_guess.duration])
 
     def bend(self, states: Array, changes: Array, coordinates: Array, slides: Array) -> Array:
         turn = np.kron(np.eye(2), self._frame)
@@ -77,7 +76,8 @@ class TimeSpacing(Spacing):
 
 @functools.cache
 def _bend_in_time() -> Evaluator:
-    """In the mean motion, the shape, the tilt and the mean longitude, a coast is linear."""
+    """The bend of a position. In the mean motion, the eccentricity, the tilt and the mean longitude
+    a coast is linear, so the step is made in those, and Kepler's equation leads back."""
     state, change = SX.sym("x", 6), SX.sym("dx", 6)
     p, f, g, h, k, longitude = ca.vertsplit(equinoctial.from_cartesian(state))
     roundness = ca.sqrt(1 - f**2 - g**2)
@@ -101,7 +101,8 @@ def _bend_in_time() -> Evaluator:
 
 def _anomaly_parts(f: SX, g: SX, longitude: SX) -> tuple[SX, SX]:
     """The eccentricity times the sine and the cosine of the anomaly that has this longitude."""
-    cos, sin = ca.cos(longitude), ca.sin(longitude)
+    cos = ca.cos(longitude)
+    sin = ca.sin(longitude)
     return f * sin - g * cos, f * cos + g * sin
 
 
@@ -124,18 +125,22 @@ class AnomalySpacing(Spacing):
 
     def coordinates(self, place: SX, near: SX | float) -> SX:
         x, y, height = ca.vertsplit(self._frame.T @ place[:3])
-        cos, sin = ca.cos(near), ca.sin(near)
+        cos = ca.cos(near)
+        sin = ca.sin(near)
         angle = near + ca.atan2(y * cos - x * sin, x * cos + y * sin)
         return ca.vertcat(ca.hypot(x, y), height, place[3], angle)
 
     def sample(self, initial_guess: InitialGuess, segments: int) -> Array:
-        shares, angles = sweep(initial_guess, self._frame, segments)
+        fractions, angles = sweep(initial_guess, self._frame, segments)
         wanted = np.linspace(angles[0], angles[-1], segments + 1)
         for _ in range(3):
-            picked = np.interp(wanted, angles, shares)
+            picked = np.interp(wanted, angles, fractions)
             x, y, height = (initial_guess.states(picked)[:, :3] @ self._frame).T
             reached = wanted + np.angle((x + 1j * y) * np.exp(-1j * wanted))
-            shares, angles = np.sort(np.append(shares, picked)), np.sort(np.append(angles, reached))
+            fractions, angles = (
+                np.sort(np.append(fractions, picked)),
+                np.sort(np.append(angles, reached)),
+            )
         return np.column_stack([np.hypot(x, y), height, picked * initial_guess.duration, wanted])
 
     def bend(self, states: Array, changes: Array, coordinates: Array, slides: Array) -> Array:
@@ -143,12 +148,13 @@ class AnomalySpacing(Spacing):
         nodes = np.column_stack([states @ turn, changes @ turn, coordinates[:, 3], slides])
         bends, spans = _bend_in_angle()(nodes[:-1], nodes[1:, 12:])
         # The schedule must still end on time: slightly larger orbits make up for it.
-        shares = (np.arange(len(spans)) + 0.5) / len(spans)
-        stretch = shares * (1 - shares)
+        fractions = (np.arange(len(spans)) + 0.5) / len(spans)
+        stretch = fractions * (1 - fractions)
         stretch *= -bends[:, 2].sum() / (stretch @ spans[:, 0])
         bends[:, 2] += stretch * spans[:, 0]
         result = np.zeros((len(states), 3))
-        result[1:, 2], result[:-1, :2] = np.cumsum(bends[:, 2]), bends[:, :2]
+        result[1:, 2] = np.cumsum(bends[:, 2])
+        result[:-1, :2] = bends[:, :2]
         result[1:-1, :2] += coordinates[1:-1, :2] * (stretch[1:] + stretch[:-1])[:, None] / 3
         return result
 
@@ -160,14 +166,17 @@ def _bend_in_angle() -> Evaluator:
     elements = Osculating.vectors(node)
 
     orbit, angles = SX.sym("orbit", 6), SX.sym("angles", 2)
-    latus, points = ca.sumsqr(orbit[:3]), []
+    latus = ca.sumsqr(orbit[:3])
+    points = []
     for angle in ca.vertsplit(angles):
         level = ca.vertcat(ca.cos(angle), ca.sin(angle))
         ray = ca.vertcat(level, -ca.dot(level, orbit[:2]) / orbit[2])
         points.append((latus / (ca.norm_2(ray) + ca.dot(orbit[3:], ray)), ray))
     (distance, ray), (next_distance, next_ray) = points
     span = ShortArc(distance * ray, next_distance * next_ray, SX(0)).span_for(latus)
-    arguments, step, whole = ca.vertcat(orbit, angles), SX.sym("step", 8), SX.sym("whole", 8)
+    arguments = ca.vertcat(orbit, angles)
+    step = SX.sym("step", 8)
+    whole = SX.sym("whole", 8)
     shape = ca.vertcat(distance, distance * ray[2], span)
     after = ca.substitute(shape, arguments, arguments + whole)
     outputs = [after - shape - ca.jtimes(shape, arguments, step), after[2]]
@@ -178,15 +187,15 @@ def _bend_in_angle() -> Evaluator:
 
 
 def sweep(initial_guess: InitialGuess, frame: Array, least: int) -> tuple[Array, Array]:
-    """Shares of the duration, and the angle about z at each, close enough to count the turns."""
-    shares = np.linspace(0, 1, 2 * least + 1)
+    """Fractions of the duration, and the angle about z at each, close enough to count the turns."""
+    fractions = np.linspace(0, 1, 2 * least + 1)
     for _ in range(12):
-        x, y, _ = (initial_guess.states(shares)[:, :3] @ frame).T
+        x, y, _ = (initial_guess.states(fractions)[:, :3] @ frame).T
         steps = np.diff(np.arctan2(y, x)) % TURN
         is_long = (steps > 0.5) & (steps < TURN - 0.1)
         if not is_long.any():
             break
-        shares = np.sort(np.append(shares, (shares[1:] + shares[:-1])[is_long] / 2))
+        fractions = np.sort(np.append(fractions, (fractions[1:] + fractions[:-1])[is_long] / 2))
     else:
-        x, y, _ = (initial_guess.states(shares)[:, :3] @ frame).T
-    return shares, np.unwrap(np.arctan2(y, x))
+        x, y, _ = (initial_guess.states(fractions)[:, :3] @ frame).T
+    return fractions, np.unwrap(np.arctan2(y, x))
