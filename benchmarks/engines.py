@@ -44,7 +44,7 @@ def trace_job():
 def sensitivity_job():
     canonical = canonical_of("gto-to-halo")
     costates = np.eye(POINT + 1)[None, :, 7:14]
-    return lambda: canonical.fly_with_slopes(spiral_leg(canonical)[None], costates)[1]
+    return lambda: canonical.fly_with_sensitivities(spiral_leg(canonical)[None], costates)[1]
 
 
 def arcs_job():

@@ -12,8 +12,10 @@ from .throttle import FAINT_PRIMER, full_throttle, smoothed_throttle
 
 
 class Control:
-    """`least` is the thrust's part of the Hamiltonian, and `effort` the running cost. `edges` are
-    the switches at which the thrust jumps, with their sides. They come last in `switches`.
+    """The thrust that Pontryagin's principle picks: along the primer, at a smoothed throttle.
+
+    `least` is the thrust's part of the Hamiltonian, and `effort` the running cost. `edges` are the
+    switches at which the thrust jumps, with their sides. They come last in `switches`.
 
     Each count of thrusters has a throttle of its own, since no switch may jump at another's event.
     """
@@ -30,15 +32,20 @@ class Control:
         engine: SX,
     ) -> None:
         """`state` is Cartesian, `primer` is along `axes`, and `engine` is thrust and smoothing."""
-        propulsion, (rating, smoothing) = problem.propulsion, ca.vertsplit(engine)
-        lights, steps = problem.eclipses.sunlight(time, state[:3]), propulsion.switches(time, state)
+        propulsion = problem.propulsion
+        rating, smoothing = ca.vertsplit(engine)
+        lights = problem.eclipses.sunlight(time, state[:3])
+        steps = propulsion.switches(time, state)
         lit, stepped = SX.sym("lit", lights.numel()), SX.sym("stepped", steps.numel())
         edges, edge_sides = ca.vertcat(lights, steps), ca.vertcat(lit, stepped)
         self.edges = list(zip(ca.vertsplit(edges), ca.vertsplit(edge_sides), strict=True))
-        size, aim = ca.sqrt(ca.sumsqr(primer)), SX.sym("aim", 3)
+        size = ca.sqrt(ca.sumsqr(primer))
+        aim = SX.sym("aim", 3)
         self._held, self._values = [aim], [primer / size]
         self.held_hamiltonian = self.least = self.effort = self.switching = SX(0)
-        self.force, switches, sides = SX.zeros(3), list[SX](), list[SX]()
+        self.force = SX.zeros(3)
+        switches = list[SX]()
+        sides = list[SX]()
         alternatives = propulsion.alternatives(time, state, rating, stepped)
         for weight, in_light in alternatives:
             point = in_light.in_axes(axes).throttled(weight * math.prod(ca.vertsplit(lit)))
@@ -52,7 +59,8 @@ class Control:
                 throttle = smoothed_throttle(
                     smoothing_kind, switching, smoothing, propulsion.is_limited
                 )
-            held, worth = SX.sym("held", 2), point.thrust * point.price
+            held = SX.sym("held", 2)
+            worth = point.thrust * point.price
             self._held.append(held)
             self._values.append(ca.vertcat(throttle.value, throttle.least + throttle.value * gain))
             self.held_hamiltonian -= (worth * held[0]) * held_gain

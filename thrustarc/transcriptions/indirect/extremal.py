@@ -15,8 +15,11 @@ from .canonical import POINT
 from .shooting import DURATION, SMOOTHING, THRUST, Evaluation, Shooting
 
 # Roots are found to this tolerance, and polished only once they are wanted.
-ROUGH = 1e-6
-_FLAT, _MOST_FAILED_STEPS = 1e-5, 4
+ROOT_TOLERANCE = 1e-6
+# The cost counts as stationary in the duration when its derivative, over the thrust, is under this.
+_FLAT = 1e-5
+# The fixed homotopy skips a step that fails, but gives up after this many in a row.
+_MOST_FAILED_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class Extremal:
 
     @property
     def is_root(self) -> bool:
-        return self.error <= ROUGH
+        return self.error <= ROOT_TOLERANCE
 
     @property
     def is_admissible(self) -> bool:
@@ -38,13 +41,18 @@ class Extremal:
         if not self.is_root:
             return False
         solid = self.shooting.evaluate(self.unknowns, self.settings, is_solid=True)
-        is_longest = self.shooting.is_timed and not solid.cost_slopes[0] < 0
+        is_longest = self.shooting.is_timed and not solid.hamiltonians[0] < 0
         return bool(np.isfinite(solid.residuals).all() and not is_longest)
 
     @property
     def is_stationary(self) -> bool:
         """Whether the cost is stationary in the duration."""
-        return bool(abs(self.figures.cost_slopes[0]) < _FLAT * self.settings[THRUST])
+        return bool(abs(self.hamiltonian) < _FLAT * self.settings[THRUST])
+
+    @property
+    def hamiltonian(self) -> float:
+        """The derivative of the cost in the duration."""
+        return float(self.figures.hamiltonians[0])
 
     @functools.cached_property
     def figures(self) -> Evaluation:
@@ -72,15 +80,21 @@ class Extremal:
 
     def recast(self, is_open: bool, legs: int, tail: float = 0.0) -> Extremal:
         """The same path, for shooting in another shape."""
-        old, shooting = self.shooting, self.shooting.reshaped(is_open, legs, tail)
+        old = self.shooting
+        shooting = self.shooting.reshaped(is_open, legs, tail)
         settings = self.with_settings({DURATION: self.duration}).settings
         frees = [self.unknowns[old.departure], self.unknowns[old.arrival]]
-        rows, independent = old.leg_rows(self.unknowns, self.settings), old.canonical.independent
+        rows = old.leg_rows(self.unknowns, self.settings)
+        independent = old.canonical.independent
         starts = rows[0, independent] + shooting.offsets(frees, settings)[:-1]
         parts = rows[np.searchsorted(rows[:, independent], starts + 1e-12) - 1]
         parts[:, POINT] = starts - parts[:, independent]
         unknowns = shooting.unknowns_from(old.canonical.fly(parts)[0], frees, settings)
         return Extremal(shooting, unknowns, settings, self.error)
+
+
+def by_cost(extremal: Extremal) -> float:
+    return extremal.cost
 
 
 @dataclass(frozen=True)
@@ -93,9 +107,9 @@ class Corrector:
     def solve(
         self, guesses: list[Extremal], most_iterations: int | None = None, exact: bool = False
     ) -> list[Extremal]:
-        """All guesses, which share one `Shooting`, as a batch."""
+        """All guesses, which fraction one `Shooting`, as a batch."""
         iterations = min(self.newton.max_iterations, most_iterations or self.newton.max_iterations)
-        newton = replace(self.newton, tolerance=ROUGH, max_iterations=iterations)
+        newton = replace(self.newton, tolerance=ROOT_TOLERANCE, max_iterations=iterations)
         problem = guesses[0].shooting.root_problem(
             np.array([guess.settings for guess in guesses]), exact
         )
@@ -114,7 +128,7 @@ class Corrector:
         goal = start.with_settings(changes).settings
         change = goal - start.settings
         walker = Continuation(
-            tolerance=ROUGH,
+            tolerance=ROOT_TOLERANCE,
             first_step=0.2,
             shortest_step=1e-4,
             max_steps=most_steps,
@@ -126,7 +140,7 @@ class Corrector:
             return start
         best = int(np.argmax(curve.parameters))
         settings = goal if curve.reached else start.settings + curve.parameters[best] * change
-        return Extremal(start.shooting, curve.unknowns[best], settings, ROUGH)
+        return Extremal(start.shooting, curve.unknowns[best], settings, ROOT_TOLERANCE)
 
     def reach(
         self,
@@ -143,19 +157,27 @@ class Corrector:
         return walked if np.array_equal(walked.settings, goal.settings) else goal
 
     def sharpen(self, start: Extremal, steps: int | None) -> Extremal:
-        """Take the smoothing to zero, or as near as it will go."""
+        """Take the smoothing to zero, or as near as it will go.
+
+        With `steps`, it falls on the schedule of Hecht and Botta (2023), equation 33.
+        """
         if steps is None:
             return self._last_of_the_smoothing(self.walk(start, {SMOOTHING: 0.0}, 100))
-        failures, patient = 0, replace(self, newton=Dogleg(max_iterations=200))
+        dogleg = replace(self, newton=Dogleg(max_iterations=200))
+        failures = 0
         for step in range(steps - 1, 0, -1):
             smoothing = (step**2 - 1) / (steps**2 - 1)
             if smoothing < start.settings[SMOOTHING] and failures < _MOST_FAILED_STEPS:
-                (found,) = patient.solve([start.with_settings({SMOOTHING: smoothing})], exact=True)
-                start, failures = (found, 0) if found.is_root else (start, failures + 1)
+                (found,) = dogleg.solve([start.with_settings({SMOOTHING: smoothing})], exact=True)
+                failures = 0 if found.is_root else failures + 1
+                start = found if found.is_root else start
         return start
 
     def _last_of_the_smoothing(self, start: Extremal) -> Extremal:
-        """Where the switching function lingers near zero, only exact derivatives get through."""
+        """Try for zero, and else for a `ratio` of the smoothing that is left, until neither works.
+
+        Where the switching function lingers near zero, only exact derivatives get through.
+        """
         ratio = 0.5
         while start.settings[SMOOTHING] and ratio < 0.97 and not self.budget.spent:
             left = start.settings[SMOOTHING]
@@ -163,31 +185,38 @@ class Corrector:
             roots = [root for root in self.solve(guesses, 12, exact=True) if root.is_root]
             if left < 1e-7 and not (roots and not roots[0].settings[SMOOTHING]):
                 break
-            start, ratio = (roots[0], max(0.2, ratio**1.5)) if roots else (start, math.sqrt(ratio))
+            if roots:
+                start = roots[0]
+                ratio = max(0.2, ratio**1.5)
+            else:
+                ratio = math.sqrt(ratio)
         return start
 
     def best_duration(self, start: Extremal) -> tuple[Extremal, bool]:
-        """Go down the cost's slope in the duration, and say whether a minimum was reached."""
-        problem, stride, limit = start.shooting.problem, 0.02, 3 * start.duration
+        """Go downhill in the duration, and say whether a minimum of the cost was reached."""
+        timing = start.shooting.problem.timing
+        thrust = start.settings[THRUST]
+        limit = 3 * start.duration
+        stride = 0.02  # In the logarithm of the duration.
         for _ in range(40):
-            slope = float(start.figures.cost_slopes[0]) / start.settings[THRUST]
-            duration = problem.timing.allowed(
-                start.duration * math.exp(-math.copysign(stride, slope))
-            )
+            uphill = math.copysign(1.0, start.hamiltonian)
+            duration = timing.allowed(start.duration * math.exp(-uphill * stride))
             if start.is_stationary or duration == start.duration:
                 return start, True
             moved = self.reach(start, {DURATION: duration})
-            if (
-                moved.is_root
-                and moved.figures.cost_slopes[0] / start.settings[THRUST] * np.sign(slope) > -_FLAT
-            ):
-                start, stride = moved, min(2 * stride, 0.2)
+            if moved.is_root and moved.hamiltonian / thrust * uphill > -_FLAT:
+                start = moved
+                stride = min(2 * stride, 0.2)
             else:
-                (opened,) = self.solve(
-                    [start.recast(True, start.shooting.legs, start.shooting.tail)], 20
-                )
-                is_allowed = opened.duration == problem.timing.allowed(opened.duration)
-                if opened.is_root and is_allowed and opened.cost <= start.cost * (1 + ROUGH):
+                # The step may have passed the minimum, so let Newton's method find the duration.
+                guess = start.recast(True, start.shooting.legs, start.shooting.tail)
+                (opened,) = self.solve([guess], 20)
+                is_allowed = opened.duration == timing.allowed(opened.duration)
+                if (
+                    opened.is_root
+                    and is_allowed
+                    and opened.cost <= start.cost * (1 + ROOT_TOLERANCE)
+                ):
                     return opened, True
                 stride /= 4
             if stride < 1e-5 or start.duration > limit or self.budget.spent:
@@ -199,10 +228,8 @@ class Corrector:
 
         It runs even when time is up, so that the root is not lost.
         """
-        newton, shooting = (
-            replace(self.newton, tolerance=self.newton.tolerance / 50, max_iterations=6),
-            start.shooting,
-        )
+        newton = replace(self.newton, tolerance=self.newton.tolerance / 50, max_iterations=6)
+        shooting = start.shooting
         best = replace(start, error=math.inf)
         for legs in (shooting.legs, 6 * shooting.legs):
             guess = start if legs == shooting.legs else start.recast(shooting.is_open, legs)

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...engine import Piecewise
 from ...engine.piecewise import node_times
-from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
 from ...support.arrays import Array
 from ..retiming import at_nodes_in_time, breaks_from
@@ -31,8 +30,9 @@ def trajectory_of(extremal: Extremal) -> Trajectory:
         points.reshape(-1, POINT), engine, np.repeat(sides, points.shape[1], axis=0)
     )
     if shooting.is_timed:
-        scale = -1 / float(extremal.figures.cost_slopes[0])
-        costates, switching = costates * scale, switching * scale
+        scale = -1 / extremal.hamiltonian
+        costates = costates * scale
+        switching = switching * scale
     elif problem.objective == "energy":
         costates = costates * settings[THRUST]
     return Trajectory(
@@ -49,8 +49,8 @@ def _sampled(canonical: Canonical, leg: Array) -> tuple[Array, Array]:
     """A leg's points at the nodes in time of each piece, and the sides that hold on each piece."""
     trace = canonical.trace(leg)
     path = trace.states
-    if canonical.independent != LONGITUDE:
+    if not canonical.in_elements:
         return canonical.points(leg, node_times(path.breaks), path.at_nodes()), trace.sides
     # The system's state holds the time in the last place but one.
-    shares, states, steps = at_nodes_in_time(path, -2, leg[POINT])
-    return canonical.points(leg, shares, states), trace.sides[steps]
+    fractions, states, steps = at_nodes_in_time(path, -2, leg[POINT])
+    return canonical.points(leg, fractions, states), trace.sides[steps]

@@ -22,15 +22,11 @@ _MARGIN = 0.03
 def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Extremal:
     """A guess in which each leg starts from the trajectory, with about its duration and turns."""
     problem, coordinate_system = shooting.problem, shooting.canonical.coordinate_system
-    spare = (
-        max(0.0, problem.timing.longest - guess.duration) / 2
-        if problem.objective == "fuel"
-        else 0.0
-    )
-    before, after = (
-        min(_MARGIN * guess.duration, spare) * boundary.has_angle
-        for boundary in shooting.boundaries
-    )
+    margin = 0.0
+    if problem.objective == "fuel":
+        spare = max(0.0, problem.timing.longest - guess.duration) / 2
+        margin = min(_MARGIN * guess.duration, spare)
+    before, after = (margin if end.has_angle else 0.0 for end in shooting.boundaries)
     duration = before + guess.duration + after
 
     def sampled(times: Array) -> Array:
@@ -49,13 +45,13 @@ def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Ext
     ]
     settings = settings.copy()
     settings[DURATION] = problem.timing.allowed(duration)
-    shares = np.arange(shooting.legs) / shooting.legs
-    times = shares * duration
-    if shooting.canonical.independent == LONGITUDE:
+    fractions = np.arange(shooting.legs) / shooting.legs
+    times = fractions * duration
+    if shooting.canonical.in_elements:
         grid = np.union1d(before + guess.breaks, np.linspace(0, duration, 4 * len(guess.breaks)))
         swept = np.unwrap(coordinate_system.convert(grid, sampled(grid))[:, LONGITUDE])
         swept -= swept[0]
-        times = np.interp(shares * swept[-1], swept, grid)
+        times = np.interp(fractions * swept[-1], swept, grid)
         # Any count that is large enough to give a positive span shows the offset.
         settings[TURNS] = 10 + 2 * round(duration)
         settings[TURNS] += round((swept[-1] - shooting.offsets(frees, settings)[-1]) / TURN)

@@ -16,10 +16,14 @@ from ..impulsive import Impulsive
 from ..method import MASS_DEPENDENT_FORCE, VARYING_THRUST, Attempt, Method, Task
 from .options import HECHT_BOTTA, Options
 from .refining import Refiner
-from .search import Search
+from .search import CostateSearch
 
+# More are refused, since every evaluation flies each turn; averaging is the method for those.
 _MOST_TURNS = 2000
+# Hecht and Botta's largest position, velocity and mass co-states: at the start, and at any time.
 _PAPERS_BOUNDS = ((40, 2, 2), (100, 10, 10))
+# How many optima of the impulsive method are tried as guesses, cheapest first.
+_MOST_DIRECT_GUESSES = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +80,7 @@ class Indirect(Options, Method):
         return 12 if problem.eclipses.bodies else 60
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
-        problem, is_too_soon = task.problem, False
+        problem = task.problem
         if self.search == HECHT_BOTTA:
             # The paper's cost is the propellant, and ours is the impulse.
             bounds = np.divide(_PAPERS_BOUNDS, problem.propulsion.consumption or 1.0)
@@ -84,41 +88,40 @@ class Indirect(Options, Method):
             method = replace(self, search="auto", swarm_bounds=self.swarm_bounds or bounds)
             yield from method.attempts(replace(task, solver=swarm))
             return
+        shortest = problem.timing.shortest
+        is_too_soon = False
         for attempt in self._extremals(task):
-            if attempt.converged and attempt.trajectory.duration < problem.timing.shortest * (
-                1 - 1e-12
-            ):
+            if attempt.converged and attempt.trajectory.duration < shortest * (1 - 1e-12):
                 is_too_soon = True
             else:
                 yield attempt
         if is_too_soon and problem.objective == "time":
-            shortest = problem.timing.shortest
             # Any transfer of the shortest duration allowed is then the quickest.
             least_fuel = replace(problem.with_durations(shortest, shortest), objective="fuel")
             yield from self._extremals(replace(task, problem=least_fuel, guess=None))
 
     def _extremals(self, task: Task) -> Iterator[Attempt]:
-        refiner, problem = Refiner(task, self), task.problem
+        """From the user's guess, from a direct method's answer, and last from a search."""
+        refiner = Refiner(task, self)
+        problem = task.problem
         if task.guess is not None and task.guess.costates is not None:
             yield from refiner.from_guess(task.guess)
         if task.only_guess and task.guess is not None:
             yield from refiner.nearest_miss()
             return
-        is_unsteady = not problem.has_steady_thrust
-        if not refiner.costs and (is_unsteady or (task.guess and task.guess.costates is None)):
-            # Guidance has no co-states, and a search cannot cope with eclipses that come and go.
-            direct = Collocation().attempts(replace(task, solver=Ipopt(), find_all=False))
-            for attempt in direct if Collocation().refusal(problem) is None else ():
+        direct_task = replace(task, solver=Ipopt(), find_all=False)
+        # Guidance has no co-states, and a search cannot cope with eclipses that come and go.
+        needs_direct = not problem.has_steady_thrust or (task.guess and task.guess.costates is None)
+        if not refiner.costs and needs_direct and Collocation().refusal(problem) is None:
+            for attempt in Collocation().attempts(direct_task):
                 yield from refiner.from_guess(attempt.trajectory)
         if not refiner.costs and problem.ends.has_periodic_orbit and not refiner.in_elements:
             # Between periodic orbits, co-states drawn at random are too far from any extremal.
-            direct = Impulsive(end_impulses="half").attempts(
-                replace(task, solver=Ipopt(), find_all=False)
-            )
+            direct = Impulsive(end_impulses="half").attempts(direct_task)
             optima = [attempt.trajectory for attempt in direct if attempt.converged]
-            for path in sorted(optima, key=lambda path: path.cost(problem))[:3]:
+            for path in sorted(optima, key=lambda path: path.cost(problem))[:_MOST_DIRECT_GUESSES]:
                 if not refiner.costs:
                     yield from refiner.from_guess(path)
         if (task.find_all or not refiner.costs) and not task.budget.spent:
-            yield from Search(refiner).attempts()
+            yield from CostateSearch(refiner).attempts()
         yield from refiner.nearest_miss()

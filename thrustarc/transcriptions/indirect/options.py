@@ -15,7 +15,7 @@ HECHT_BOTTA = "hecht-botta"
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """`Indirect` explains these."""
+    """The options of `Indirect`, which documents them. Its parts import them from here."""
 
     rounds: int | None = None
     smoothing: str = "quadratic"

@@ -1,4 +1,4 @@
-"""Carries rough or smoothed roots to the true objective, and keeps the score."""
+"""Carries rough or smoothed roots to the true objective, and records what has been found."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
 from ...solvers import Newton
+from ...solvers.ranking import is_repeat
 from ...support.units import TURN
 from ..guesses.estimate import estimate
 from ..method import Attempt, Task
 from .canonical import Canonical
-from .extremal import ROUGH, Corrector, Extremal
+from .extremal import ROOT_TOLERANCE, Corrector, Extremal
 from .flight import trajectory_of
 from .handover import extremal_near
 from .options import Options
@@ -26,12 +26,16 @@ from .shooting import SMOOTHING, TURNS, Shooting, smooth_settings
 _DURATION_SMOOTHING = 0.05
 # The approach to a second body is the sensitive part of a spiral. Short legs there, of this span
 # in longitude, make every later move converge in a third of the iterations.
-_APPROACH_LEGS, _APPROACH_SPAN = 4, 3.0
+_APPROACH_SPAN = 3.0
+_APPROACH_LEGS = 4
 _NOTHING_FOUND = "No extremal was found. The thrust or the duration may be too small."
 
 
 class Refiner:
-    """`costs` holds those of the extremals that it has yielded. Each attempt gets its `details`."""
+    """Turns guesses and smoothed roots into attempts.
+
+    `costs` holds those of the extremals that it has yielded. Each attempt gets its `details`.
+    """
 
     def __init__(self, task: Task, options: Options) -> None:
         problem = task.problem
@@ -48,7 +52,7 @@ class Refiner:
             # A transfer that coasts on both end orbits can slide along them.
             newton = replace(newton, caution=max(newton.caution, 1.0))
         self.corrector = Corrector(newton, task.budget)
-        self.in_elements = self.shooting.canonical.independent == LONGITUDE
+        self.in_elements = self.shooting.canonical.in_elements
         self.costs: list[float] = []
         self.details: dict[str, Any] = {}
         self._final_smoothing = float(problem.objective != "fuel")
@@ -60,7 +64,8 @@ class Refiner:
             yield from self.finish(root)
 
     def root_near(self, guess: Trajectory) -> Extremal | None:
-        """With the least smoothing at which Newton's method converges, on one leg or several."""
+        """The root near a guess, with the least smoothing at which Newton's method converges, on
+        one leg or several."""
         if guess.costates is None:
             return None
         several = [min(math.ceil(guess.duration / span), 60) for span in (2.5, 0.7)]
@@ -96,7 +101,8 @@ class Refiner:
 
     def finish(self, root: Extremal) -> Iterator[Attempt]:
         """Yields the extremal that `root` leads to, if there is one and it is new."""
-        corrector, shortfall = self.corrector, ""
+        corrector = self.corrector
+        shortfall = ""
         if self.options.legs not in (None, root.shooting.legs):
             root = root.recast(root.shooting.is_open, self.options.legs)
         is_open = not self.task.problem.timing.is_fixed and not root.shooting.is_open
@@ -107,7 +113,7 @@ class Refiner:
         if self.is_sharp(root):
             root, is_best = corrector.best_duration(root) if is_open else (root, True)
             shortfall = "" if is_best else "The cost still falls as the duration changes; bound it."
-            if any(math.isclose(root.cost, cost, rel_tol=10 * ROUGH) for cost in self.costs):
+            if is_repeat(root.cost, self.costs, 10 * ROOT_TOLERANCE):
                 return
         root = corrector.polish(root)
         if shortfall := self._shortfall(root) or shortfall:
@@ -121,8 +127,10 @@ class Refiner:
         return self._attempt(root, self._shortfall(root))
 
     def remember(self, miss: Extremal, why: str = _NOTHING_FOUND) -> None:
+        """Keep the miss of least residual, and then least smoothing, for `nearest_miss`."""
+
         def rank(each: Extremal) -> tuple[float, float]:
-            return max(each.error, ROUGH), each.settings[SMOOTHING]
+            return max(each.error, ROOT_TOLERANCE), each.settings[SMOOTHING]
 
         is_nearer = self._nearest is None or rank(miss) <= rank(self._nearest[0])
         if math.isfinite(miss.error) and is_nearer:
@@ -150,5 +158,6 @@ class Refiner:
         if self.in_elements:
             in_model = np.nan_to_num(root.span - canonical.coordinate_system.drift * root.duration)
             details["revolutions"] = math.floor(in_model / TURN + 1e-9)
-        path, integrator = trajectory_of(root), canonical.flow.integrator
+        path = trajectory_of(root)
+        integrator = canonical.flow.integrator
         return Attempt(path, integrator, not shortfall, root.error, shortfall, details)

@@ -13,13 +13,18 @@ from dataclasses import replace
 import numpy as np
 
 from ...support.units import TURN
-from .extremal import Corrector, Extremal
+from .extremal import Corrector, Extremal, by_cost
 from .shooting import DURATION, EPOCH, THRUST, TURNS
 
-_STEP_RATIO, _STEP_ITERATIONS = 1.3, 15
+# The most by which one step multiplies the count of turns. Longer steps are fewer, but fail more.
+_STEP_RATIO = 1.3
+# A step that needs more Newton iterations is tried another way.
+_STEP_ITERATIONS = 15
 # The count is tuned on the way up when it passes these, while that is still cheap.
 _TUNING_COUNTS = (10, 25)
+# Each leg adds 14 unknowns to a dense Jacobian.
 _MOST_APPROACH_LEGS = 12
+# The least relative gain for which a search goes on: ten times the tolerance of the roots.
 _WORTHWHILE = 1e-5
 
 
@@ -34,6 +39,7 @@ def _via_scaled_spiral(corrector: Corrector, start: Extremal, count: float, step
 
 
 def neighbours(corrector: Corrector, start: Extremal) -> list[Extremal]:
+    """The admissible roots with one revolution fewer and one more."""
     found = (_next_count(corrector, [start], start.settings[TURNS] + step, 40) for step in (-1, 1))
     return [root for root in found if root.is_admissible]
 
@@ -52,37 +58,43 @@ def best_count(corrector: Corrector, start: Extremal) -> list[Extremal]:
             met.append(found)
             if found.cost > met[-2].cost * (1 - _WORTHWHILE):
                 break
-        if min(met, key=lambda root: root.cost) is not start:
+        if min(met, key=by_cost) is not start:
             break
         met.reverse()
-    return sorted(met, key=lambda root: root.cost)
+    return sorted(met, key=by_cost)
 
 
 def other_phases(corrector: Corrector, start: Extremal) -> list[Extremal]:
     """Better roots at other phases of a free end: each turn holds a best phase and a worst."""
-    shooting, better = start.shooting, []
+    shooting = start.shooting
+    better = []
     variables = [free for boundary in shooting.boundaries for free in boundary.variables]
     angles = shooting.departure.start + np.flatnonzero([free.is_angle for free in variables])
     shifts = [
-        share * TURN * np.eye(shooting.size)[i] for i in angles for share in (-0.6, -0.3, 0.3, 0.6)
+        fraction * TURN * np.eye(shooting.size)[i]
+        for i in angles
+        for fraction in (-0.6, -0.3, 0.3, 0.6)
     ]
-    for _ in range(5 if shifts else 0):
-        found = corrector.solve(
-            [replace(start, unknowns=start.unknowns + shift) for shift in shifts], 30
-        )
-        best = min(
-            [start, *(root for root in found if root.is_admissible)], key=lambda root: root.cost
-        )
+    if not shifts:
+        return []
+    for _ in range(5):
+        guesses = [replace(start, unknowns=start.unknowns + shift) for shift in shifts]
+        found = [root for root in corrector.solve(guesses, 30) if root.is_admissible]
+        best = min([start, *found], key=by_cost)
         if best.cost > start.cost * (1 - _WORTHWHILE):
             break
-        better.append(start := best)
+        better.append(best)
+        start = best
     return better
 
 
 def lower_thrust(
     corrector: Corrector, start: Extremal, thrust: float, turns: int | None
 ) -> Extremal:
-    """Up to the count that suits `thrust`, or to `turns`. The thrust ends near `thrust`."""
+    """Thrust continuation: the spiral with the count of turns that suits `thrust`, or with `turns`.
+
+    Its own thrust ends only near `thrust`.
+    """
     ratio, before = _STEP_RATIO, None
     while start.is_root and not corrector.budget.spent:
         count = start.settings[TURNS]
@@ -96,13 +108,16 @@ def lower_thrust(
         found = _scaled_spiral(corrector, start, new_count, before)
         if not found.is_root and new_count > count + 1:
             if ratio < math.sqrt(_STEP_RATIO) * 1.001 and (finer := _with_longer_approach(start)):
-                start, before = finer, None
+                start = finer
+                before = None
             ratio = math.sqrt(new_count / count)
             continue
-        before, start, ratio = start, found, min(_STEP_RATIO, ratio**1.5)
+        before, start = start, found
+        ratio = min(_STEP_RATIO, ratio**1.5)
         is_due = any(count < mark <= new_count < goal / 1.2 for mark in _TUNING_COUNTS)
         if is_due and turns is None and start.is_root:
-            start, before = best_count(corrector, start)[0], None
+            start = best_count(corrector, start)[0]
+            before = None
     return start
 
 
@@ -124,19 +139,18 @@ def to_true_problem(
     spin, is_open = start.shooting.problem.forces.spin, start.shooting.is_open
     changes = {THRUST: thrust} if is_open else {THRUST: thrust, DURATION: duration}
     if not spin:
-        return [root for root in [corrector.reach(start, changes, 80, True)] if root.is_root]
+        root = corrector.reach(start, changes, 80, past_folds=True)
+        return [root] if root.is_root else []
     laps = (start.settings[EPOCH] + (0 if is_open else start.duration - duration)) * spin / TURN
     found: list[Extremal] = []
     for whole in sorted({math.floor(laps), math.ceil(laps)}, key=lambda n: abs(n - laps)):
         if abs(whole - laps) > (0.7 if found else 1.0 if is_open else 0.5):
             break
         corrector.budget.report("turning the departure orbit into place")
-        root = corrector.reach(start, changes | {EPOCH: whole * TURN / spin}, 80, True)
+        root = corrector.reach(start, changes | {EPOCH: whole * TURN / spin}, 80, past_folds=True)
         if root.is_root:
-            turns = (
-                root.settings[TURNS]
-                + whole * root.shooting.canonical.coordinate_system.drift / spin
-            )
+            drift = root.shooting.canonical.coordinate_system.drift
+            turns = root.settings[TURNS] + whole * drift / spin
             found.append(replace(root.with_settings({EPOCH: 0.0, TURNS: turns}), error=root.error))
     return found
 
@@ -153,8 +167,8 @@ def _scaled_spiral(
             {THRUST: thrust / factor, DURATION: duration * factor, TURNS: count}
         )
         if before is not None:
-            slope = (start.unknowns - before.unknowns) / (thrust - before.settings[THRUST])
-            guess = replace(guess, unknowns=start.unknowns + slope * (thrust / factor - thrust))
+            trend = (start.unknowns - before.unknowns) / (thrust - before.settings[THRUST])
+            guess = replace(guess, unknowns=start.unknowns + trend * (thrust / factor - thrust))
         if start.shooting.problem.forces.spin:
             guess = guess.with_settings({EPOCH: epoch + start.duration - guess.duration})
         if np.isfinite(guess.figures.residuals).all():
@@ -173,8 +187,6 @@ def _next_count(
     )
     guess = replace(known[-1].with_settings({TURNS: count}), unknowns=fit[0])
     (found,) = corrector.solve([guess], _STEP_ITERATIONS)
-    return (
-        found
-        if found.is_root or count < 0
-        else _via_scaled_spiral(corrector, known[-1], count, steps)
-    )
+    if found.is_root or count < 0:
+        return found
+    return _via_scaled_spiral(corrector, known[-1], count, steps)

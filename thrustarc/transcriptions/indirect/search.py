@@ -10,49 +10,69 @@ import numpy as np
 
 from ...solvers import ParticleSwarm
 from ...solvers.dogleg import Dogleg
+from ...solvers.ranking import is_repeat
 from ...support.units import TURN
 from ..method import Attempt
-from .extremal import ROUGH, Extremal
+from .extremal import ROOT_TOLERANCE, Extremal, by_cost
 from .refining import Refiner
 from .revolutions import best_count, lower_thrust, neighbours, other_phases, to_true_problem
 from .seeds import Seeder
 from .shooting import DURATION, EPOCH, THRUST, smooth_settings
 
-_MOST_ROUNDS, _SEED_ITERATIONS, _MOST_LISTED = 20, 60, 40
-# A longer spiral is found at a thrust that makes it about this short, and then lengthened.
+# The length of a search that finds nothing, unless `rounds` is given.
+_MOST_ROUNDS = 20
+# A search ends after this many rounds with nothing better; or with nothing new, if all are wanted.
+_QUIET_ROUNDS = 2
+_QUIET_ROUNDS_FOR_ALL = 8
+# Newton iterations for each seed. More rescue a few seeds, and prolong the many that fail.
+_SEED_ITERATIONS = 60
+# Neighbouring counts of turns never run out, so a listing of all extremals stops at this many.
+_MOST_LISTED = 40
+# A longer spiral is found at a thrust that makes it about this many turns, and then lengthened.
 _SHORT_SPIRAL = 6.5
-# Smooth extremals this near the best in cost are all taken to bang-bang, whose order may differ.
-_CONTENDER, _MOST_CONTENDERS = 1.03, 2
+# Smooth extremals this near the best in cost are taken to bang-bang too, whose order may differ.
+_CONTENDER = 1.03
+_MOST_CONTENDERS = 2
 
 
-class Search:
+class CostateSearch:
+    """Rounds of swarms over the initial co-states. The smoothed roots that they lead to go to the
+    `refiner`, best first."""
+
     def __init__(self, refiner: Refiner) -> None:
         self._refiner, self._task, self._corrector = refiner, refiner.task, refiner.corrector
         self._estimate = refiner.estimate
         self._seen: list[Extremal] = []
 
     def attempts(self) -> Iterator[Attempt]:
-        task, refiner, costs, quiet = self._task, self._refiner, self._refiner.costs, 0
-        rounds = refiner.options.rounds
+        task, refiner = self._task, self._refiner
+        costs, rounds = refiner.costs, refiner.options.rounds
+        patience = _QUIET_ROUNDS_FOR_ALL if task.find_all else _QUIET_ROUNDS
+        quiet = 0
         for number in range(1, (rounds or _MOST_ROUNDS) + 1):
-            count, best = len(costs), min(costs, default=math.inf)
+            count = len(costs)
+            best = min(costs, default=math.inf)
             task.budget.report(f"search round {number}; extremals so far: {count}")
             seeder = self._seeder()
             is_short = seeder.settings[THRUST] != self._estimate.thrust
-            found = self._from_seeds(seeder)
-            for miss in (each for each in found if not (each.is_root or is_short)):
-                refiner.remember(miss)
-            roots = [refiner.with_approach_legs(root) for root in self._new(found)]
-            roots = self._lengthened(roots) if is_short else self._with_other_counts(roots)
-            for root in self._contenders(roots):
+            for root in self._contenders(self._smooth_roots(seeder, is_short)):
                 yield from refiner.finish(root)
 
             has_news = len(costs) > count if task.find_all else min(costs, default=best) < best
             quiet = 0 if has_news else quiet + 1
-            patience = 0 if is_short else 8 if task.find_all else 2
-            if task.budget.spent or (rounds is None and costs and quiet >= patience):
+            is_enough = rounds is None and costs and (is_short or quiet >= patience)
+            if task.budget.spent or is_enough:
                 return
             self._estimate = self._estimate.with_other_duration(task.random)
+
+    def _smooth_roots(self, seeder: Seeder, is_short: bool) -> list[Extremal]:
+        """The new roots of one round, at the true thrust and best first."""
+        found = self._from_seeds(seeder)
+        for each in found:
+            if not (each.is_root or is_short):
+                self._refiner.remember(each)
+        roots = [self._refiner.with_approach_legs(root) for root in self._new(found)]
+        return self._lengthened(roots) if is_short else self._with_other_counts(roots)
 
     def _from_seeds(self, seeder: Seeder) -> list[Extremal]:
         seeds = seeder.seeds(self._task.random, self._task.budget)
@@ -68,7 +88,8 @@ class Search:
     def _seeder(self) -> Seeder:
         task, likely, shooting = self._task, self._estimate, self._refiner.shooting
         swarm = task.solver if isinstance(task.solver, ParticleSwarm) else None
-        settings, asked = smooth_settings(likely), task.problem.ends.revolutions
+        settings = smooth_settings(likely)
+        asked = task.problem.ends.revolutions
         if not self._refiner.in_elements:
             bounds = self._refiner.options.swarm_bounds
             return Seeder(shooting, settings, swarm=swarm, bounds=bounds and np.array(bounds))
@@ -78,22 +99,26 @@ class Search:
         counts = (max(0, math.floor(0.7 * turns - 0.5)), math.ceil(1.1 * turns - 0.5))
         if asked is not None:
             counts = (round((asked + 0.5) / scale - 0.5),) * 2
-        epochs, spin = 0.0, task.problem.forces.spin
+        epochs = 0.0
+        spin = task.problem.forces.spin
         if scale > 1 and spin:
             # The short spiral arrives when the long one will, but for whole turns of the frame.
             # For least time that is not known, and the best apse direction is searched for.
             settings[EPOCH] = math.remainder(likely.duration - settings[DURATION], TURN / spin)
-            epochs = TURN / spin / 2 * shooting.is_timed
+            if shooting.is_timed:
+                epochs = TURN / spin / 2
         return Seeder(shooting, settings, counts, epochs, swarm)
 
     def _new(self, found: Iterable[Extremal]) -> list[Extremal]:
         """The admissible roots not met before, best first."""
         new = []
         for root in found:
-            if root.is_admissible and not any(_is_same(root, other) for other in self._seen):
+            thrust = root.settings[THRUST]
+            known = (other.cost for other in self._seen if other.settings[THRUST] == thrust)
+            if root.is_admissible and not is_repeat(root.cost, known, 1e-5):
                 self._seen.append(root)
                 new.append(root)
-        return sorted(new, key=lambda root: root.cost)
+        return sorted(new, key=by_cost)
 
     def _with_other_counts(self, roots: list[Extremal]) -> list[Extremal]:
         if not self._refiner.in_elements or self._task.problem.ends.fixes_turns:
@@ -103,11 +128,14 @@ class Search:
             while waiting and len(self._seen) < _MOST_LISTED and not self._task.budget.spent:
                 more = self._new(neighbours(self._corrector, waiting.pop()))
                 roots, waiting = roots + more, waiting + more
-        elif roots and roots[0].cost < (1 + 10 * ROUGH) * min(root.cost for root in self._seen):
+        elif roots and roots[0].cost < (1 + 10 * ROOT_TOLERANCE) * min(
+            root.cost for root in self._seen
+        ):
             roots = roots + self._new(self._tuned(roots[0]))
-        return sorted(roots, key=lambda root: root.cost)
+        return sorted(roots, key=by_cost)
 
     def _tuned(self, root: Extremal) -> list[Extremal]:
+        """The roots met on the way to the best count of turns and the best phases of the ends."""
         if self._task.problem.ends.fixes_turns:
             return [root]
         roots = best_count(self._corrector, root)
@@ -118,14 +146,15 @@ class Search:
         thrust, duration = self._estimate.thrust, self._estimate.duration
         for start in short[:2]:
             long = lower_thrust(self._corrector, start, thrust, self._task.problem.ends.revolutions)
-            placed = (
-                to_true_problem(self._corrector, long, thrust, duration) if long.is_root else []
-            )
+            if not long.is_root:
+                continue
+            placed = to_true_problem(self._corrector, long, thrust, duration)
             if roots := self._new(root for each in placed for root in self._tuned(each)):
                 return roots
         return []
 
     def _contenders(self, roots: list[Extremal]) -> Iterator[Extremal]:
+        """Those of the sorted smooth roots that may yet give the best bang-bang extremal."""
         task, costs = self._task, self._refiner.costs
         # At one duration, effort at full smoothing is a lower bound on the fuel of its family.
         is_bound = task.problem.timing.is_fixed or self._refiner.shooting.is_timed
@@ -137,8 +166,3 @@ class Search:
                 if is_far or rank >= _MOST_CONTENDERS or (is_bound and root.cost > min(costs)):
                     return
             yield root
-
-
-def _is_same(first: Extremal, second: Extremal) -> bool:
-    is_alike = math.isclose(first.cost, second.cost, rel_tol=1e-5)
-    return is_alike and bool(first.settings[THRUST] == second.settings[THRUST])

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...models.problem.coordinates import LONGITUDE
 from ...solvers import BoxProblem, Budget, ParticleSwarm
 from ...solvers.swarm import SwarmResult
 from ...support.arrays import Array
@@ -17,11 +16,14 @@ from .shooting import EPOCH, TURNS, Shooting
 
 # Half-widths of the boxes in which the swarms of one round start. Cheap extremals have small
 # co-states, and those that saturate the engine large ones.
-_CARTESIAN_BOXES, _ELEMENT_BOXES = (0.15, 0.5, 1.5, 4.0), (0.5, 1.2, 2.5)
+_CARTESIAN_BOXES = (0.15, 0.5, 1.5, 4.0)
+_ELEMENT_BOXES = (0.5, 1.2, 2.5)
 # A swarm run to its stall gathers on one minimum of the miss, often not a root. Stopped early,
 # its particles still mark many basins.
 _SHORT_SWARM = ParticleSwarm(particles=80, max_iterations=3, neighbourhood=0.02)
-_SEEDS_A_SWARM = 12, 4
+# The best particles of each swarm that go to Newton's method. More find more roots, at more cost.
+_CARTESIAN_SEEDS = 12
+_ELEMENT_SEEDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +44,29 @@ class Seeder:
     swarms: list[SwarmResult] = field(default_factory=list)
 
     def seeds(self, random: np.random.Generator, budget: Budget) -> list[Extremal]:
-        shooting, seeds = self.shooting, []
-        in_elements = shooting.canonical.independent == LONGITUDE
+        shooting = self.shooting
+        seeds = []
+        in_elements = shooting.canonical.in_elements
         sizes: tuple[float, ...] = _ELEMENT_BOXES if in_elements else _CARTESIAN_BOXES
-        if self.bounds is not None or (shooting.is_timed and not in_elements):
-            sizes = (1.0,) * (1 if self.bounds is not None else len(sizes))
+        if self.bounds is not None:
+            sizes = (1.0,)
+        elif shooting.is_timed and not in_elements:
+            # Only the direction of the co-states matters, so one size of box serves.
+            sizes = (1.0,) * len(sizes)
+        count = _ELEMENT_SEEDS if in_elements else _CARTESIAN_SEEDS
         for size in sizes:
             result = (self.swarm or _SHORT_SWARM).solve(self._box(size), random, budget)
             if self.swarm:
                 self.swarms.append(result)
-            count = 1 if self.swarm else _SEEDS_A_SWARM[in_elements]
+                count = 1
             rows = zip(*self._decode(result.points[:count]), strict=True)
             seeds += [Extremal(shooting, unknowns, settings) for unknowns, settings in rows]
         return seeds
 
     def _decode(self, points: Array) -> tuple[Array, Array]:
-        unknowns, settings = points[:, :-2].copy(), np.tile(self.settings, (len(points), 1))
+        """Unknowns and settings, from particles whose last two values are the turns and epoch."""
+        unknowns = points[:, :-2].copy()
+        settings = np.tile(self.settings, (len(points), 1))
         settings[:, TURNS] = np.round(points[:, -2])
         settings[:, EPOCH] += points[:, -1]
         if self.shooting.is_timed:
@@ -73,7 +82,8 @@ class Seeder:
         others = [
             tuple(free.search_range(0.3)) for end in shooting.boundaries for free in end.variables
         ]
-        others += [(-0.25, 0.35)] * shooting.is_open
+        if shooting.is_open:
+            others.append((-0.25, 0.35))  # The logarithm of the duration over its estimate.
         others += [(self.turns[0] - 0.49, self.turns[1] + 0.49), (-self.epochs, self.epochs)]
         initial, whole = (np.vstack([box[shooting.costates], others]).T for box in (start, limit))
         return BoxProblem(self._miss, *whole, *initial)
@@ -84,10 +94,11 @@ class Seeder:
         if self.bounds is not None:
             scaled = [self._unscaled(np.repeat(row, [3, 3, 1])) for row in self.bounds]
             return [np.column_stack([-width * (np.arange(7) < 6), width]) for width in scaled]
-        centre, width = np.zeros(7), np.ones(7)
+        centre = np.zeros(7)
+        width = np.ones(7)
         # The mass co-state falls to zero at the end, so it starts positive.
         centre[6] = width[6] = 0.2
-        if shooting.canonical.independent == LONGITUDE:
+        if shooting.canonical.in_elements:
             # An element that must grow has a negative co-state, and one that stays a small one.
             first, last = shooting.typical
             need = np.append(

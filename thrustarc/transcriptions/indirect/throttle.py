@@ -36,6 +36,10 @@ def full_throttle(switching: SX) -> Throttle:
 
 
 def smoothed_throttle(kind: str, switching: SX, smoothing: SX, has_limit: bool) -> Throttle:
+    """The throttle that minimizes the Hamiltonian, given the switching function.
+
+    The quadratic law is that of Zhang et al. (2015), equation 26.
+    """
     off, unsaturated = SX.sym("off"), SX.sym("unsaturated")
     is_smooth = smoothing > 0
     width = ca.if_else(is_smooth, smoothing, 1)
@@ -52,7 +56,9 @@ def smoothed_throttle(kind: str, switching: SX, smoothing: SX, has_limit: bool) 
         value = (1 - off - between) + between / (1 + odds)
         penalty = between * ((1 - value) * ca.log(odds) - ca.log1p(odds)) / 2
     else:
-        lower, upper, has_limit = SX(0), SX(0), False
+        lower = SX(0)
+        upper = SX(0)
+        has_limit = False
         root = ca.sqrt(switching**2 + 4 * width**2)
         value = ca.if_else(is_smooth, 0.5, 1 - off) - is_smooth / 2 * switching / (2 * width + root)
         penalty = ca.log((2 * width + root) / (4 * width))
