@@ -14,11 +14,12 @@ from ..results.verification.measurements import MISS_TOLERANCE
 from ..support.arrays import Array
 from .method import Attempt
 
+# How long past the least duration a coast is watched for its arrival: four turns of a unit orbit.
 _HORIZON = 8 * math.pi
 
 
 def coast(problem: Ocp) -> Attempt:
-    """It counts as converged if it arrives, since no transfer of its duration costs less."""
+    """The ballistic flight. It counts as converged if it arrives, since nothing costs less."""
     flow = make_flow(problem.forces.coast(), compact=True)
     start = problem.ends.nearest()[0]
     trace = flow.trace(start, [], 0.0, _likeliest_duration(problem, flow, start))
@@ -27,24 +28,24 @@ def coast(problem: Ocp) -> Attempt:
     arrival = problem.ends.arrival.when(trajectory.duration)
     miss = float(np.linalg.norm(end - arrival.at(arrival.nearest(end))))
     if trace.outcome >= 0:
-        impact = (
-            f"Without thrust the path hits the {problem.forces.attractors()[trace.outcome].name}."
-        )
+        body = problem.forces.attractors()[trace.outcome]
+        impact = f"Without thrust the path hits the {body.name}."
         return Attempt(trajectory, flow.integrator, False, math.inf, impact)
-    is_enough = problem.objective != "terminal" and not (
-        problem.constraints
+    arrives = trace.outcome == Outcome.FINISHED and miss < MISS_TOLERANCE / 2
+    if arrives and _asks_only_to_arrive(problem):
+        return Attempt(trajectory, flow.integrator, True, miss, "No thrust is needed.")
+    return Attempt(trajectory, flow.integrator, False, math.inf)
+
+
+def _asks_only_to_arrive(problem: Ocp) -> bool:
+    return not (
+        problem.objective == "terminal"
+        or problem.constraints
         or problem.events
+        or problem.least_altitude
         or problem.propulsion.always_on
         or problem.ends.constrains_mass
     )
-    if (
-        is_enough
-        and not problem.least_altitude
-        and trace.outcome == Outcome.FINISHED
-        and miss < MISS_TOLERANCE / 2
-    ):
-        return Attempt(trajectory, flow.integrator, True, miss, "No thrust is needed.")
-    return Attempt(trajectory, flow.integrator, False, math.inf)
 
 
 def unflown(problem: Ocp) -> Attempt:
@@ -67,23 +68,19 @@ def _without_thrust(problem: Ocp, path: Piecewise) -> Trajectory:
 
 def _likeliest_duration(problem: Ocp, flow: Flow, start: Array) -> float:
     """When a coast passes closest to a fixed arrival, if the duration is open and costs nothing."""
-    is_fixed = not (problem.ends.arrival.size or problem.ends.arrival.moves)
-    if problem.timing.is_fixed or problem.objective == "time" or not is_fixed:
-        return problem.timing.shortest
-    path = flow.trace(
-        start, [], 0.0, min(problem.timing.longest, problem.timing.shortest + _HORIZON)
-    ).states
-    goal, times = (
-        problem.ends.arrival.at(problem.ends.arrival.start),
-        node_times(path.breaks).ravel(),
-    )
+    timing, arrival = problem.timing, problem.ends.arrival
+    if timing.is_fixed or problem.objective == "time" or arrival.size or arrival.moves:
+        return timing.shortest
+    path = flow.trace(start, [], 0.0, min(timing.longest, timing.shortest + _HORIZON)).states
+    allowed = timing.shortest, max(timing.shortest, path.breaks[-1])
+    goal = arrival.at(arrival.start)
     rate = Evaluator(flow.system.function(flow.system.rate))
+    # Gauss-Newton steps from every node of the path find each close approach.
+    times = np.clip(node_times(path.breaks).ravel(), *allowed)
     for _ in range(6):
-        times = np.clip(
-            times, problem.timing.shortest, max(problem.timing.shortest, path.breaks[-1])
-        )
-        (rates,) = rate(times[:, None], states := path(times), [], [])
-        times = times + ((goal - states) * rates).sum(axis=1) / ((rates**2).sum(axis=1) + 1e-300)
-    times = np.clip(times, problem.timing.shortest, max(problem.timing.shortest, path.breaks[-1]))
+        states = path(times)
+        (rates,) = rate(times[:, None], states, [], [])
+        steps = ((goal - states) * rates).sum(axis=1) / ((rates**2).sum(axis=1) + 1e-300)
+        times = np.clip(times + steps, *allowed)
     misses = np.linalg.norm(path(times) - goal, axis=1)
     return float(times[misses <= misses.min() + MISS_TOLERANCE / 10].min())

@@ -16,11 +16,18 @@ from ..support.units import DAY_S
 from .collocation.starts import rough_lambert, simplified
 from .method import Attempt, Method, Task
 
-# Of the model's unit of time, in which an orbit turns by about a radian.
-_GRID_STEP, _CLOSE = 0.5, 5e-3
-_MOST_ON_GRID, _MOST_SCREENED, _MOST_REFINEMENTS, _MOST_BRACKETS = 13, 40, 12, 4
+# Times are in the model's unit, in which an orbit turns by about a radian.
+_GRID_STEP = 0.5
+_DATE_TOLERANCE = 5e-3
+# The most dates that are solved in full, and the most that the cheaper least-energy paths screen.
+_MOST_ON_GRID = 13
+_MOST_SCREENED = 40
+# Brent's method makes up to this many solves in a bracket, which moves up to this often.
+_MOST_REFINEMENTS = 12
+_MOST_BRACKETS = 4
 # A date that screens this many times dearer than one that has an answer is not solved.
 _CONTENDER = 1.1
+# The cost of a date that fails. Brent's method needs a finite one.
 _NO_ANSWER = 1e9
 
 
@@ -45,7 +52,10 @@ def over_dates(method: Method, task: Task, tunes: bool = True) -> Iterator[Attem
 
 
 class _Dates:
-    """Each solve starts from the nearest answer, if that is close."""
+    """The solves so far, by the delay of their departure into the window.
+
+    Each starts from the nearest answer, if that is close.
+    """
 
     def __init__(self, method: Method, task: Task) -> None:
         assert task.problem.timing.ephemerides is not None
@@ -72,6 +82,7 @@ class _Dates:
         return self._task.problem.leaving_at(self._dates.et(delay))
 
     def cost(self, delay: float) -> float:
+        """Solve for one date, and return its least cost."""
         task = self._task
         if task.budget.spent and (self.best or self.misses):
             return _NO_ANSWER
@@ -84,26 +95,32 @@ class _Dates:
             if not attempt.converged:
                 self.misses.append(replace(attempt, trajectory=path))
             elif (value := path.cost(problem)) < self._costs.get(delay, math.inf):
-                self.best[delay], self._costs[delay] = replace(attempt, trajectory=path), value
+                self.best[delay] = replace(attempt, trajectory=path)
+                self._costs[delay] = value
         return self._costs.get(delay, _NO_ANSWER)
 
     def search(self) -> None:
-        """Where least-energy paths can rank the dates, only the best valleys are solved."""
+        """Solve on a grid. If least-energy paths can rank its dates, only the best are solved."""
         grid = self._grid(_MOST_SCREENED)
         efforts = np.array([self._effort(delay) for delay in grid] if len(grid) > 4 else [math.inf])
         if np.isfinite(efforts).any():
-            padded, least = np.pad(efforts, 1, constant_values=math.inf), math.inf
-            is_valley = (efforts < padded[:-2]) & (efforts <= padded[2:])
-            for place in np.lexsort([efforts, ~is_valley])[:_MOST_ON_GRID]:
-                if self.best and (not is_valley[place] or efforts[place] > _CONTENDER * least):
-                    break
-                if self.cost(grid[place]) < _NO_ANSWER:
-                    least = min(least, efforts[place])
+            self._solve_valleys(grid, efforts)
             return
         grid = self._grid(_MOST_ON_GRID)
         self._step = grid[1]
         for delay in grid:
             self.cost(delay)
+
+    def _solve_valleys(self, grid: Array, efforts: Array) -> None:
+        """The local minima of the effort, best first; and other dates until one has an answer."""
+        padded = np.pad(efforts, 1, constant_values=math.inf)
+        is_valley = (efforts < padded[:-2]) & (efforts <= padded[2:])
+        least = math.inf
+        for place in np.lexsort([efforts, ~is_valley])[:_MOST_ON_GRID]:
+            if self.best and (not is_valley[place] or efforts[place] > _CONTENDER * least):
+                break
+            if self.cost(grid[place]) < _NO_ANSWER:
+                least = min(least, efforts[place])
 
     def _effort(self, delay: float) -> float:
         task = self._task
@@ -116,10 +133,10 @@ class _Dates:
         return lambert.least_effort(replace(task, problem=plain, solver=Newton(), guess=None))
 
     def tune(self) -> None:
-        """The bracket moves on while the best date is at its edge."""
+        """Brent's method about the best date. The bracket moves on while that is at its edge."""
         from scipy.optimize import minimize_scalar
 
-        limits = {"xatol": _CLOSE, "maxiter": _MOST_REFINEMENTS}
+        limits = {"xatol": _DATE_TOLERANCE, "maxiter": _MOST_REFINEMENTS}
         for _ in range(_MOST_BRACKETS):
             middle = self.best_delay
             bounds = max(middle - self._step, 0.0), min(middle + self._step, self._window)

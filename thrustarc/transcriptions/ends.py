@@ -26,10 +26,9 @@ def end_coordinates(coordinate_system: Coordinates, boundary: BoundarySet) -> ca
         def longitudes(states: Array) -> Array:
             return coordinate_system.convert(0.0, states)[:, LONGITUDE]
 
+        drift = coordinate_system.drift * time
         trend = longitudes(boundary.at(boundary.start))[0]
-        trend += (
-            boundary.angle_trend(free, boundary.start, longitudes) + coordinate_system.drift * time
-        )
+        trend += boundary.angle_trend(free, boundary.start, longitudes) + drift
         if boundary.moves:
             trend += _mean_motion(coordinate_system, boundary) * (time - boundary.time)
         lead = coordinates[LONGITUDE] - trend
@@ -61,36 +60,34 @@ def costate_sizes(
     motion = coordinate_system.motion(SX(0), symbols)
     drift, steering = Evaluator.of([symbols], [motion.drift, motion.steering]).one(coordinates)
     p, f, g = coordinates[:3]
-    sizes = math.sqrt(coordinate_system.gm / p) * np.array(
-        [max(1 - f**2 - g**2, 0.1) / (2 * p), 0.7, 0.7, 2, 2]
-    )
+    speed = math.sqrt(coordinate_system.gm / p)
+    sizes = speed * np.array([max(1 - f**2 - g**2, 0.1) / (2 * p), 0.7, 0.7, 2, 2])
     # The longitude's co-state balances the rest of the Hamiltonian.
     pushed = np.linalg.norm(np.linalg.lstsq(steering[:5], drift[:5])[0])
-    return ca.vertcat(
-        sizes, (thrust + float(pushed)) * math.sqrt(p**3 / coordinate_system.gm), of_mass
-    )
+    of_longitude = (thrust + float(pushed)) * math.sqrt(p**3 / coordinate_system.gm)
+    return ca.vertcat(sizes, of_longitude, of_mass)
 
 
-def free_variables(end: BoundarySet, shares: Array) -> Array:
-    """Rows of shares from zero to one, spread over all that the variables can be."""
+def free_variables(end: BoundarySet, fractions: Array) -> Array:
+    """An end's free variables, from rows of `fractions` of their ranges, from zero to one."""
     columns = []
-    for variable, share in zip(end.variables, shares.T, strict=True):
+    for variable, fraction in zip(end.variables, fractions.T, strict=True):
         low, high = variable.search_range(math.inf)
         if math.isfinite(high - low):
-            columns.append(low + share * (high - low))
+            columns.append(low + fraction * (high - low))
         else:
-            columns.append(np.clip(variable.start + np.tan(_TAILS * (share - 0.5)), low, high))
-    return np.array(columns).reshape(end.size, len(shares)).T
+            columns.append(np.clip(variable.start + np.tan(_TAILS * (fraction - 0.5)), low, high))
+    return np.array(columns).reshape(end.size, len(fractions)).T
 
 
 def shares_at(end: BoundarySet, free: Array) -> Array:
-    """The inverse of `free_variables`, for one row."""
-    shares = []
+    """The fractions at which `free_variables` gives the one row `free`."""
+    fractions = []
     for variable, value in zip(end.variables, free, strict=True):
         low, high = variable.search_range(math.inf)
         if math.isfinite(high - low):
-            share = (value - low) / (high - low)
-            shares.append(share % 1 if variable.is_angle else share)
+            fraction = (value - low) / (high - low)
+            fractions.append(fraction % 1 if variable.is_angle else fraction)
         else:
-            shares.append(0.5 + math.atan(value - variable.start) / _TAILS)
-    return np.array(shares)
+            fractions.append(0.5 + math.atan(value - variable.start) / _TAILS)
+    return np.array(fractions)

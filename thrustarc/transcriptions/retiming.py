@@ -11,21 +11,23 @@ from ..engine import Piecewise
 from ..engine.piecewise import DEGREE, node_times
 from ..support.arrays import Array
 
-# Elements can be so smooth that one step spans much of an orbit, which positions are not.
+# In radians. Elements can be so smooth that one step spans much of an orbit; positions are not.
 _WIDEST_PIECE = 0.4
-# Longer pieces are tried, and halved until their series end in terms of this size.
-_LONGEST_PIECE, _TAIL = 1.6, 1e-10
+# Pieces of this many radians are tried first, since fewer take less room.
+_LONGEST_PIECE = 1.6
+# They are halved until their Chebyshev series end in terms of this size.
+_TAIL = 1e-10
 
 
 def at_nodes_in_time(path: Piecewise, time: int, span: float) -> tuple[Array, Array, Array]:
-    """`path` runs over shares of `span` radians, and has the time as its component `time`.
+    """Resample `path`, which runs over fractions of `span` radians and has a component `time`.
 
-    Returns, for each new piece, the shares and the values at its nodes in time, and its old piece.
+    Returns, for each new piece, the fractions and values at its nodes in time, and its old piece.
     """
     edges, steps = _cut(path, span)
     elapsed = Piecewise(path.breaks, path.series[..., [time]])
-    shares = _even_in_time(elapsed, edges[:-1], edges[1:])
-    return shares, path.within(np.repeat(steps[:, None], DEGREE + 1, axis=1), shares), steps
+    fractions = _even_in_time(elapsed, edges[:-1], edges[1:])
+    return fractions, path.within(np.repeat(steps[:, None], DEGREE + 1, axis=1), fractions), steps
 
 
 def in_long_pieces(
@@ -43,7 +45,9 @@ def in_long_pieces(
     counts = np.maximum(np.nan_to_num(counts), 1).astype(int)
     marks = np.unique(np.append(runs, np.searchsorted(edges, _divided(edges[runs], counts)[0])))
     elapsed = Piecewise(path.breaks, path.series[..., [time]])
-    firsts, lasts, kept = marks[:-1], marks[1:], []
+    firsts = marks[:-1]
+    lasts = marks[1:]
+    kept = []
     while len(firsts):
         longitudes = _even_in_time(elapsed, edges[firsts], edges[lasts])
         owners = np.searchsorted(path.breaks, longitudes, "right") - 1
@@ -64,7 +68,8 @@ def in_long_pieces(
 
 
 def breaks_from(ends: Array, duration: float) -> Array:
-    """From the time at which each piece ends. The last is `duration`, if it is but for rounding."""
+    """The breaks of a path from the times at which its pieces end. The last is made `duration`, if
+    only rounding parts them."""
     breaks = np.maximum.accumulate(np.append(0.0, ends))
     if abs(breaks[-1] / duration - 1) < 1e-9:
         return np.append(np.minimum(breaks[:-1], duration), duration)
@@ -78,6 +83,7 @@ def _cut(path: Piecewise, span: float) -> tuple[Array, Array]:
 
 
 def _divided(breaks: Array, counts: Array) -> tuple[Array, Array]:
+    """Each interval cut into its count of equal parts: their edges, and the interval of each."""
     owners = np.repeat(np.arange(len(counts)), counts)
     within = np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
     edges = breaks[owners] + np.diff(breaks)[owners] * within / counts[owners]
@@ -85,20 +91,24 @@ def _divided(breaks: Array, counts: Array) -> tuple[Array, Array]:
 
 
 def _even_in_time(elapsed: Piecewise, starts: Array, ends: Array) -> Array:
-    """For each span, the places at which the time `elapsed` is at its own nodes."""
+    """For each span, the places at which the time `elapsed` is at its own Chebyshev nodes.
+
+    They are found by Newton's method on the series of the time.
+    """
     fractions = node_times(np.array([0.0, 1.0]))
 
-    def places(shares: Array) -> Array:
-        return np.asarray(starts[:, None] * (1 - shares) + ends[:, None] * shares)
+    def places(along: Array) -> Array:
+        return np.asarray(starts[:, None] * (1 - along) + ends[:, None] * along)
 
     times = elapsed(places(fractions))[..., 0]
     times -= times[:, :1]
     clock = Piecewise.through(np.arange(len(times) + 1.0), times).series.transpose(1, 0, 2)
-    pace, wanted = 2 * chebyshev.chebder(clock), times[:, -1:] * fractions
-    shares = np.tile(fractions, (len(times), 1))
+    clock_rate = 2 * chebyshev.chebder(clock)
+    wanted = times[:, -1:] * fractions
+    along = np.tile(fractions, (len(times), 1))
     for _ in range(6):
-        now, slopes = (chebyshev.chebval(2 * shares - 1, s, tensor=False) for s in (clock, pace))
-        shares -= np.divide(now - wanted, slopes, out=np.zeros_like(now), where=slopes > 0)
-        shares = np.clip(shares, 0, 1)
-    shares[:, 0], shares[:, -1] = 0, 1
-    return places(shares)
+        now, rate = (chebyshev.chebval(2 * along - 1, s, tensor=False) for s in (clock, clock_rate))
+        along -= np.divide(now - wanted, rate, out=np.zeros_like(now), where=rate > 0)
+        along = np.clip(along, 0, 1)
+    along[:, 0], along[:, -1] = 0, 1
+    return places(along)

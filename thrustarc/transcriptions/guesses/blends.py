@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...engine import make_flow
-from ...models import Ocp
+from ...models import Ocp, PeriodicOrbit
 from ...models.boundaries.sets import BoundarySet
 from ...models.problem.estimates import burn_time, guess_duration
 from ...results import Trajectory
@@ -20,11 +20,11 @@ from .initial_guess import Curve, InitialGuess, distinct
 
 
 def _fade(leaving: Curve, arriving: Curve) -> Curve:
-    """`arriving` runs backward from the end."""
+    """A smooth step from one curve to the other. `arriving` runs backward from the end."""
 
     def states(fractions: Array) -> Array:
-        share = (fractions**2 * (3 - 2 * fractions))[:, None]
-        return (1 - share) * leaving(fractions) + share * arriving(1 - fractions)
+        weight = (fractions**2 * (3 - 2 * fractions))[:, None]
+        return (1 - weight) * leaving(fractions) + weight * arriving(1 - fractions)
 
     return states
 
@@ -41,7 +41,8 @@ def _coasting(problem: Ocp, end: BoundarySet, state: Array, span: float) -> Curv
 
 def shifted(path: Trajectory, problem: Ocp, start: float, end: float) -> InitialGuess:
     """The part of a solution from `start` to `end`, coasting where that is outside it."""
-    whole, margin = InitialGuess.of(path, problem), abs(start) + abs(end - path.duration)
+    whole = InitialGuess.of(path, problem)
+    margin = abs(start) + abs(end - path.duration)
     before = _coasting(problem, problem.ends.departure, path.first_state[:6], -margin)
     after = _coasting(problem, problem.ends.arrival, path.last_state[:6], margin)
 
@@ -61,6 +62,7 @@ def shifted(path: Trajectory, problem: Ocp, start: float, end: float) -> Initial
 
 
 def likely_duration(problem: Ocp) -> float:
+    """A duration from which to search, for a transfer that is not a spiral."""
     if problem.ends.arrival.moves:
         return guess_duration(problem, 0.0)
     periods = [end.orbit.period for end in problem.ends if end.orbit]
@@ -75,8 +77,10 @@ def likely_duration(problem: Ocp) -> float:
 
 
 def blends(problem: Ocp) -> Iterator[InitialGuess]:
-    """Those whose two coasts run closest together come first."""
-    duration, fractions, found = likely_duration(problem), np.linspace(0.25, 0.75, 25), []
+    """Fades between a coast from each end. Those whose coasts run closest together come first."""
+    duration = likely_duration(problem)
+    fractions = np.linspace(0.25, 0.75, 25)
+    found = []
     starts, goals = (end.at(end.spread(8)) for end in problem.ends)
     leaving = [_coasting(problem, problem.ends.departure, state, duration) for state in starts]
     arriving = [_coasting(problem, problem.ends.arrival, state, -duration) for state in goals]
@@ -89,8 +93,11 @@ def blends(problem: Ocp) -> Iterator[InitialGuess]:
 
 def straight_line(problem: Ocp) -> InitialGuess:
     """The cubic that joins the two ends."""
-    (first, last), duration = problem.ends.nearest(), likely_duration(problem)
-    gap, leave, reach = last[:3] - first[:3], first[3:] * duration, last[3:] * duration
+    first, last = problem.ends.nearest()
+    duration = likely_duration(problem)
+    gap = last[:3] - first[:3]
+    leave = first[3:] * duration
+    reach = last[3:] * duration
     cubic = np.array([first[:3], leave, 3 * gap - 2 * leave - reach, leave + reach - 2 * gap])
 
     def states(fractions: Array) -> Array:
@@ -111,24 +118,21 @@ def patched_families(problem: Ocp) -> Iterator[InitialGuess]:
         orbits = first.chain_to(last, max(turns, 2))
     except ProblemError:
         return
-    for start in (0.0, 0.5, 0.25, 0.75):
-        phases = [start]
-        for orbit, following in itertools.pairwise(orbits):
-            phases.append(following.phase_near(orbit.at(phases[-1])))
-        periods = np.array([orbit.period for orbit in orbits]) * turns / len(orbits)
-        ends = np.cumsum(periods)
+    ends = np.cumsum(np.array([orbit.period for orbit in orbits]) * turns / len(orbits))
+    duration = problem.timing.allowed(ends[-1])
+    for phase in (0.0, 0.5, 0.25, 0.75):
+        yield InitialGuess(f"{len(orbits)} patched orbits", duration, _patched(orbits, ends, phase))
 
-        def states(fractions: Array, phases: list[float] = phases, ends: Array = ends) -> Array:
-            times = fractions * ends[-1]
-            which = np.minimum(np.searchsorted(ends, times), len(ends) - 1)
-            since = times - np.append(0.0, ends)[which]
-            return np.array(
-                [
-                    orbits[i].at(phases[i] + t / orbits[i].period)
-                    for i, t in zip(which, since, strict=True)
-                ]
-            )
 
-        yield InitialGuess(
-            f"{len(orbits)} patched orbits", problem.timing.allowed(ends[-1]), states
-        )
+def _patched(orbits: Sequence[PeriodicOrbit], ends: Array, first_phase: float) -> Curve:
+    """Each orbit in turn until its time in `ends`, from the phase nearest the one before."""
+    phases = [first_phase]
+    for orbit, following in itertools.pairwise(orbits):
+        phases.append(following.phase_near(orbit.at(phases[-1])))
+    starts = np.append(0.0, ends)
+
+    def state(time: float) -> Array:
+        i = min(int(np.searchsorted(ends, time)), len(ends) - 1)
+        return orbits[i].at(phases[i] + (time - starts[i]) / orbits[i].period)
+
+    return lambda fractions: np.array([state(time) for time in fractions * ends[-1]])

@@ -11,6 +11,7 @@ import numpy as np
 from ...models import Ocp
 from ...models.problem.coordinates import CartesianCoordinates, Coordinates, EquinoctialCoordinates
 from ...models.problem.estimates import is_near_second_body
+from ...support.arrays import Array
 from ...support.units import TURN
 from .blends import likely_duration
 from .spirals import Spiral
@@ -30,56 +31,49 @@ class Estimate:
     def with_other_duration(self, random: np.random.Generator) -> Estimate:
         """Where the duration is bounded but open, another one from which to search."""
         problem = self.coordinate_system.problem
-        if (
-            problem.timing.is_fixed
-            or problem.objective == "time"
-            or math.isinf(problem.timing.longest)
-        ):
+        timing = problem.timing
+        if timing.is_fixed or problem.objective == "time" or math.isinf(timing.longest):
             return self
-        duration = random.uniform(
-            max(problem.timing.shortest, problem.timing.longest / 3), problem.timing.longest
-        )
-        turns = (
-            self.turns
-            if problem.ends.revolutions is not None
-            else self.turns * duration / self.duration
-        )
+        duration = random.uniform(max(timing.shortest, timing.longest / 3), timing.longest)
+        turns = self.turns
+        if problem.ends.revolutions is None:
+            turns = turns * duration / self.duration
         return replace(self, duration=duration, turns=turns)
 
 
 # Each method asks several times, and a plan asks each method.
 @functools.lru_cache(maxsize=4)
 def estimate(problem: Ocp, coordinates: str = "auto") -> Estimate:
+    """The likely duration and turns, with equinoctial elements if the path is a spiral."""
+    ends, propulsion = problem.ends, problem.propulsion
     elements = EquinoctialCoordinates(problem)
-    first, last = elements.convert(0.0, problem.ends.nearest())
+    first, last = elements.convert(0.0, ends.nearest())
     has_elements = bool(np.isfinite([first, last]).all() and min(first[0], last[0]) > 1e-3)
-    duration, turns, delta_v = likely_duration(problem), 0.0, 0.3
-    if has_elements:
+    duration = likely_duration(problem)
+    turns = 0.0
+    delta_v = 0.3  # It only scales the thrust of an engine with no limit.
+    if has_elements and (coordinates == "equinoctial" or _orbits_the_primary(problem, first, last)):
         spiral = Spiral(first, last)
-        # In a rotating model, elements suit only a path that starts or ends close to the primary.
-        is_deep = min(first[0], last[0]) ** -1.5 > 8 * problem.forces.spin
-        is_near_moon = bool(problem.ends.departure.orbit and problem.ends.arrival.orbit)
-        if coordinates == "equinoctial" or (
-            is_deep and not is_near_moon and not is_near_second_body(problem, 1.0)
-        ):
-            duration, delta_v = spiral.likely_duration(problem), max(spiral.delta_v, 1e-3)
-            turns = spiral.sweep_in(duration) / TURN
-    if turns and problem.ends.revolutions is not None:
+        duration = spiral.likely_duration(problem)
+        delta_v = max(spiral.delta_v, 1e-3)
+        turns = spiral.sweep_in(duration) / TURN
+    if turns and ends.revolutions is not None:
         if not problem.timing.is_fixed and problem.objective != "time":
-            duration = problem.timing.allowed(duration * (problem.ends.revolutions + 0.5) / turns)
-        turns = problem.ends.revolutions + 0.5
-    is_counted = (
-        problem.ends.revolutions is not None
-        or problem.ends.departure.size + problem.ends.arrival.size > 0
-    )
-    suits = turns > 1.5 or (turns > 0 and is_counted and problem.forces.is_about_one_body)
+            duration = problem.timing.allowed(duration * (ends.revolutions + 0.5) / turns)
+        turns = ends.revolutions + 0.5
+    is_counted = ends.revolutions is not None or ends.departure.size + ends.arrival.size > 0
+    suits = turns > 1.5 or (is_counted and problem.forces.is_about_one_body)
     use_elements = turns > 0 and (coordinates == "equinoctial" or (coordinates == "auto" and suits))
-    thrust = (
-        problem.propulsion.rated_thrust if problem.propulsion.is_limited else 2 * delta_v / duration
-    )
-    return Estimate(
-        elements if use_elements else CartesianCoordinates(problem), thrust, duration, turns
-    )
+    system = elements if use_elements else CartesianCoordinates(problem)
+    thrust = propulsion.rated_thrust if propulsion.is_limited else 2 * delta_v / duration
+    return Estimate(system, thrust, duration, turns)
+
+
+def _orbits_the_primary(problem: Ocp, first: Array, last: Array) -> bool:
+    """In a rotating model, elements suit only a path that starts or ends close to the primary."""
+    is_deep = min(first[0], last[0]) ** -1.5 > 8 * problem.forces.spin
+    joins_periodic_orbits = problem.ends.departure.orbit and problem.ends.arrival.orbit
+    return is_deep and not joins_periodic_orbits and not is_near_second_body(problem, 1.0)
 
 
 def has_likely_shape(problem: Ocp) -> bool:

@@ -19,8 +19,9 @@ Curve = Callable[[Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class InitialGuess:
-    """Curves take fractions of the duration. `states` need not obey the equations of motion.
+    """A path to start from, whose curves take fractions of the duration.
 
+    `states` need not obey the equations of motion, and `origin` says where they came from.
     One from an earlier solution has its `velocity_gain` too, and may have its `primer`.
     """
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Literal
 
 import casadi as ca
 import numpy as np
@@ -17,15 +18,20 @@ from ...support.arrays import Array
 from .blends import likely_duration
 from .initial_guess import InitialGuess, distinct
 
+# Where arcs leave an orbit, as fractions of its period.
 _PHASES = np.arange(12) / 12
-# As shares of the orbit's size: the offset onto the strongest manifold, and onto weaker ones.
-_STRONG_OFFSET, _WEAK_OFFSET = 2e-3, 0.1
+# Offsets onto a manifold, as fractions of the orbit's size. The strongest grows from a small one,
+# but the weaker ones would take too long.
+_STRONG_OFFSET = 2e-3
+_WEAK_OFFSET = 0.1
+# How long a weak manifold is followed, in periods. Each costs six batches of flights.
 _MOST_TURNS = 16
+# The guesses that are offered. Each costs a method one rough solve.
 _KEPT = 4
 
 
 def manifold_arcs(problem: Ocp) -> Iterator[InitialGuess]:
-    """Those that pass closest to the other end come first."""
+    """Arcs along the manifolds of both ends. Those that pass closest to the other come first."""
     windows: list[tuple[float, InitialGuess]] = []
     for orbit, other, sense in (
         (problem.ends.departure.orbit, problem.ends.arrival, 1),
@@ -46,7 +52,8 @@ class _Manifolds:
         self._size = float(np.ptp(own, axis=0).max())
         both = np.vstack([own, other.at(other.spread(64))[:, :3]])
         coast = problem.forces.coast()
-        state, rate = coast.state, sense * coast.rate
+        state = coast.state
+        rate = sense * coast.rate
         self._free = make_flow(OdeSystem(state, rate, stops=coast.stops), 1e-10)
         # An orbit about a collinear point is left along x, to one side or the other.
         margin = 0.1 * np.ptp(both[:, 0])
@@ -55,15 +62,11 @@ class _Manifolds:
         self._walled = make_flow(OdeSystem(state, rate, stops=walls), 1e-10)
 
     def arcs(self) -> Iterator[Piecewise]:
-        orbit, span = self._orbit, likely_duration(self._problem)
+        orbit = self._orbit
+        span = likely_duration(self._problem)
+        kind: Literal["stable", "unstable"] = "unstable" if self._sense > 0 else "stable"
         for mode, branch in itertools.product(range(orbit.unstable_modes), (1, -1)):
-            directions = (
-                branch
-                * self._size
-                * orbit.manifold_directions(
-                    "unstable" if self._sense > 0 else "stable", _PHASES, mode
-                )
-            )
+            directions = branch * self._size * orbit.manifold_directions(kind, _PHASES, mode)
             if mode == 0:
                 for start in orbit.at(_PHASES) + _STRONG_OFFSET * directions:
                     yield self._free.trace(start, [], 0.0, min(span, 3 * orbit.period)).states
@@ -73,13 +76,15 @@ class _Manifolds:
 
     def _kept_near(self, state: Array) -> Piecewise:
         """A weak manifold shows only while the strong instability is trimmed out, turn by turn."""
-        period, parts = self._orbit.period, []
+        period = self._orbit.period
+        parts = []
         for turn in range(_MOST_TURNS):
             width = 0.2 * self._size
             for _ in range(6):
                 trials = state + np.outer(np.linspace(-width, width, 15), np.eye(6)[3])
                 stays = self._walled.propagate(trials, [], 0.0, 4 * period).times
-                state, width = trials[np.argmax(stays)], width / 6
+                state = trials[np.argmax(stays)]
+                width = width / 6
             trace = self._free.trace(state, [], turn * period, (turn + 1) * period)
             parts.append(trace.states)
             if trace.outcome >= 0 or stays.max() < period:

@@ -12,42 +12,45 @@ import numpy as np
 from ...astro.frames import turned
 from ...models import Ocp
 from ...models.boundaries.sets import BoundarySet
+from ...models.dynamics.gravity import Attractor
 from ...models.problem.ends import Ends
 from ...support.arrays import Array
 from .blends import likely_duration
 from .initial_guess import Curve, InitialGuess
 from .spirals import spirals
 
-# Both ends must be within this share of the body's Hill radius, or of the way to the other body.
+# Both ends must be within this fraction of the body's Hill radius, or of the way to the other body.
 _WITHIN = 0.85
 
 
 def primary_centred_spirals(problem: Ocp) -> Iterator[InitialGuess]:
-    """Those about the body alone, in axes that do not turn and a time that makes its GM one."""
-    spin, ends, duration = problem.forces.spin, problem.ends.nearest(), likely_duration(problem)
-    if not spin or problem.ends.has_periodic_orbit:
+    """Two-body spirals about each body that both ends are near."""
+    if not problem.forces.spin or problem.ends.has_periodic_orbit:
         return
+    positions = problem.ends.nearest()[:, :3]
     for number, body in enumerate(problem.forces.attractors()):
-        centre, pace = ca.evalf(body.position).full()[:, 0], math.sqrt(body.gm)
-        offsets, reach = ends[:, :3] - centre, (body.gm / 3) ** (1 / 3) if number else 1.0
-        if np.linalg.norm(offsets, axis=1).max() > _WITHIN * reach:
-            continue
-        still = turned(np.hstack([offsets, ends[:, 3:]]), spin * np.array([0, duration]), spin)
-        first, last = (BoundarySet.point(state / np.repeat([1, pace], 3)) for state in still)
-        alone = replace(
-            problem, ends=Ends(first.with_mass(problem.ends.initial_mass), last), objective="fuel"
+        centre = ca.evalf(body.position).full()[:, 0]
+        reach = (body.gm / 3) ** (1 / 3) if number else 1.0
+        if np.linalg.norm(positions - centre, axis=1).max() <= _WITHIN * reach:
+            yield from _about(problem, body, centre)
+
+
+def _about(problem: Ocp, body: Attractor, centre: Array) -> Iterator[InitialGuess]:
+    """The spirals are made in axes that do not turn, and in a time that makes the GM one."""
+    spin = problem.forces.spin
+    duration = likely_duration(problem)
+    speed = math.sqrt(body.gm)
+    units = np.repeat([1, speed], 3)
+    origin = np.append(centre, np.zeros(3))
+    inertial = turned(problem.ends.nearest() - origin, spin * np.array([0, duration]), spin)
+    first, last = (BoundarySet.point(state / units) for state in inertial)
+    ends = Ends(first.with_mass(problem.ends.initial_mass), last)
+    alone = replace(problem, ends=ends, objective="fuel")
+
+    def rotating(curve: Curve) -> Curve:
+        return lambda f: turned(curve(f) * units, -spin * duration * f, -spin) + origin
+
+    for guess in spirals(alone.with_durations(duration * speed, duration * speed)):
+        yield InitialGuess(
+            f"{guess.origin} about the {body.name}", duration, rotating(guess.states)
         )
-        for initial_guess in spirals(alone.with_durations(duration * pace, duration * pace)):
-
-            def states(
-                shares: Array,
-                curve: Curve = initial_guess.states,
-                centre: Array = centre,
-                pace: float = pace,
-            ) -> Array:
-                turning = turned(
-                    curve(shares) * np.repeat([1, pace], 3), -spin * duration * shares, -spin
-                )
-                return np.asarray(turning + np.append(centre, np.zeros(3)))
-
-            yield InitialGuess(f"{initial_guess.origin} about the {body.name}", duration, states)

@@ -9,8 +9,13 @@ import numpy as np
 from ...solvers import Budget, NlpResult, NlpSolver
 from .transcription import Nodes, Transcription
 
-# As shares of the distance to the nearest body, of a radian, and of the duration.
-_POSITION_BOX, _FREE_BOX, _DURATION_BOX = 0.25, 1.0, 0.2
+# Half-widths of the box. A larger one needs fewer moves, but lets the first steps diverge.
+# Positions: a fraction of the distance to the nearest body.
+_POSITION_BOX = 0.25
+# The free coordinates of the ends, in radians.
+_FREE_BOX = 1.0
+# The duration: a fraction of itself.
+_DURATION_BOX = 0.2
 
 # A path whose constraints are violated by less than this is continuous, if not yet optimal.
 FEASIBILITY_TOLERANCE = 1e-4
@@ -38,12 +43,13 @@ def solve_in_box(
     transcription: Transcription, nodes: Nodes, solver: NlpSolver, barrier: float, budget: Budget
 ) -> BoxedResult:
     nlp = transcription.nlp(nodes)
-    start, reach = np.clip(nlp.start, nlp.lower, nlp.upper), np.full(len(nlp.start), np.inf)
-    problem, times = transcription.problem, transcription.fractions * nodes.duration
+    start = np.clip(nlp.start, nlp.lower, nlp.upper)
+    reach = np.full(len(nlp.start), np.inf)
+    problem = transcription.problem
+    times = transcription.fractions * nodes.duration
     radii = [body.radius for body in problem.forces.attractors()]
-    distances = (problem.forces.altitudes(times, nodes.states[:, :3]) + radii).min(
-        axis=1, keepdims=True
-    )
+    distances = problem.forces.altitudes(times, nodes.states[:, :3]) + radii
+    distances = distances.min(axis=1, keepdims=True)
     reach[transcription.positions] = _POSITION_BOX * np.maximum(distances, np.median(distances))
     reach[transcription.departure] = reach[transcription.arrival] = _FREE_BOX
     reach[transcription.duration] = _DURATION_BOX * start[transcription.duration]

@@ -13,11 +13,15 @@ from .boxed import FEASIBILITY_TOLERANCE, BoxedResult, solve_in_box
 from .impulses import RegularizedImpulse
 from .transcription import Nodes, Transcription
 
+# A coasting node should fire if its primer exceeds one by more than this.
 _PRIMER_TOLERANCE = 1e-4
-# As shares of a full impulse: where a node that should fire starts, and what counts as coasting.
-_SEED, _COASTING = 0.01, 1e-5
+# The fraction of a full impulse at which such a node starts again, off the saddle at zero.
+_SEED = 0.01
+# A node with less than this fraction of a full impulse counts as coasting.
+_COASTING = 1e-5
 # Starting again, with the barrier raised, gets past a crawl sooner than going on does.
-_ITERATIONS_A_ROUND, _MOST_ROUNDS = 400, 20
+_ITERATIONS_A_ROUND = 400
+_MOST_ROUNDS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +52,24 @@ class Descent:
 def descend(
     transcription: Transcription, nodes: Nodes, solver: NlpSolver, budget: Budget
 ) -> Descent:
-    """A zero impulse is a stationary point whether or not it is best, so the solver's word is
-    not enough: nodes where the primer vector asks for thrust are seeded, and it runs again."""
-    barrier, spent, descents = 1e-6, 0, []
+    """Solve until the primer vector asks for no more thrust.
+
+    A zero impulse is a stationary point whether or not it is best, so the solver's word is not
+    enough: nodes where the primer vector asks for thrust are seeded, and it runs again.
+    """
+    barrier = 1e-6
+    spent = 0
+    descents = []
     for _ in range(_MOST_ROUNDS):
         allowed = min(_ITERATIONS_A_ROUND, solver.max_iterations - spent)
         found = solve_in_box(
             transcription, nodes, replace(solver, max_iterations=allowed), barrier, budget
         )
         result, nodes = found.result, found.nodes
-        spent += (
-            allowed * (not result.converged) if result.iterations is None else result.iterations
-        )
+        if result.iterations is not None:
+            spent += result.iterations
+        elif not result.converged:
+            spent += allowed
         gradients, prices = transcription.costates(result)
         descent = Descent(
             found,
@@ -91,12 +101,11 @@ def seeded(
 def _full(transcription: Transcription, nodes: Nodes) -> Array:
     """About the size of each node's impulse at full thrust, or at most all of them together."""
     total = max(nodes.delta_v, 1e-9)
-    thrust, shares = transcription.problem.propulsion.rated_thrust, np.diff(transcription.edges)
-    return np.asarray(
-        np.minimum(thrust * nodes.duration * shares, total)
-        if math.isfinite(thrust)
-        else total * shares
-    )
+    thrust = transcription.problem.propulsion.rated_thrust
+    windows = np.diff(transcription.edges)
+    if not math.isfinite(thrust):
+        return np.asarray(total * windows)
+    return np.asarray(np.minimum(thrust * nodes.duration * windows, total))
 
 
 def _primer_ratios(transcription: Transcription, gradients: Array, prices: Array) -> Array:
@@ -104,5 +113,6 @@ def _primer_ratios(transcription: Transcription, gradients: Array, prices: Array
     if not isinstance(transcription.impulse, RegularizedImpulse):
         return np.zeros(len(gains))
     # For energy and time, the first bit of thrust costs only what it does to the mass.
-    prices = prices + (transcription.problem.objective == "fuel")
+    if transcription.problem.objective == "fuel":
+        prices = prices + 1
     return np.asarray(gains / np.maximum(prices, _PRIMER_TOLERANCE * gains.max() + 1e-12))

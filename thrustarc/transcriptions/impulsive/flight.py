@@ -12,7 +12,8 @@ from .descent import Descent
 
 def to_attempt(descent: Descent, origin: str) -> Attempt:
     found, transcription = descent.found, descent.found.transcription
-    problem, sizes = transcription.problem, np.linalg.norm(found.nodes.impulses, axis=1)
+    problem = transcription.problem
+    sizes = np.linalg.norm(found.nodes.impulses, axis=1)
     # The NLP's cost is delta-v, or scaled energy; co-states are for the costs that results use.
     final_mass = problem.ends.initial_mass * problem.propulsion.mass_ratio(sizes.sum())
     factor = {"fuel": final_mass, "energy": transcription.energy_scale, "time": 1.0}

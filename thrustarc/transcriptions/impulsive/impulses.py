@@ -13,7 +13,10 @@ from ...support.arrays import Array
 
 @dataclass(frozen=True)
 class RegularizedImpulse:
-    """The square of a vector: Levi-Civita's in the plane, Kustaanheimo and Stiefel's in space."""
+    """The square of a vector: Levi-Civita's in the plane, Kustaanheimo and Stiefel's in space.
+
+    Its size is then the squared length of that root: Oshima (2023), equations 18 and 23.
+    """
 
     def delta_v(self, root: SX) -> SX:
         along, across = root[0], root[1:]

@@ -20,13 +20,15 @@ from ..guesses.estimate import estimate
 from ..guesses.matched import matched_flights
 from ..method import Attempt, Method, Task
 from .descent import seeded
+from .halving import successive_halving
 from .impulses import LeakingImpulse, RegularizedImpulse
-from .racing import race
-from .search import Search
+from .search import MultiStart
 from .shaping import least_energy, sample, with_leak
 from .transcription import Transcription
 
-_MOST_NODES, _LEAST_NODES_A_TURN = 100_000, 3
+_MOST_NODES = 100_000
+# With fewer, a coast would span half a revolution or more.
+_LEAST_NODES_A_TURN = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +44,8 @@ class Impulsive(Method):
             exact regularization.
         end_impulses: The first and last node get "half" a step of thrust, which keeps it all inside
             the duration; or a "full" one, as in the paper. "auto" is full on a periodic orbit only.
-        race: How many more guesses to draw from a wide search. All are then raced to a rough
-            answer.
+        race: How many more guesses to draw from a wide search. Successive halving then takes the
+            best of all to a rough answer.
 
     Raises:
         ProblemError: An option is out of range.
@@ -83,12 +85,12 @@ class Impulsive(Method):
         ends = problem.ends
         if not self.race:
             return ends.has_periodic_orbit and not _has_close_pass(problem)
-        # A race keeps to no count of revolutions.
+        # Successive halving keeps to no count of revolutions.
         if problem.forces.is_about_one_body or ends.revolutions is not None:
             return False
-        return ends.has_periodic_orbit or not (
-            estimate(problem).turns or problem.objective == "time"
-        )
+        if ends.has_periodic_orbit:
+            return True
+        return not estimate(problem).turns and problem.objective != "time"
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         transcribe = functools.partial(self._transcribe, task.problem)
@@ -97,9 +99,9 @@ class Impulsive(Method):
                 itertools.islice(first_guesses(task.problem), self.starts),
                 itertools.islice(matched_flights(task.problem, task.random), self.race),
             )
-            yield from race(guesses, transcribe, task.budget)
+            yield from successive_halving(guesses, transcribe, task.budget)
             return
-        search = Search(task, transcribe)
+        search = MultiStart(task, transcribe)
         given = [] if task.guess is None else [InitialGuess.of(task.guess, task.problem)]
         for initial_guess in given:
             yield from search.refine(initial_guess)
@@ -141,7 +143,7 @@ class Impulsive(Method):
 
 
 def _has_close_pass(problem: Ocp) -> bool:
-    """Nodes at equal steps cannot follow one."""
+    """Whether an end orbit has a pass so quick that nodes at equal steps cannot follow it."""
     orbits = [end.orbit.at(np.linspace(0, 1, 200)) for end in problem.ends if end.orbit]
-    paces = [problem.forces.paces(np.zeros(len(states)), states[:, :3]) for states in orbits]
-    return any(each.max() > CLOSE_PASS * each.min() for each in paces)
+    rates = [problem.forces.paces(np.zeros(len(states)), states[:, :3]) for states in orbits]
+    return any(each.max() > CLOSE_PASS * each.min() for each in rates)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers import NlpSolver
+from ...solvers.ranking import is_repeat
 from ..guesses import InitialGuess, shifted
 from ..method import Attempt, Task
 from .boxed import FEASIBILITY_TOLERANCE, BoxedResult
@@ -17,28 +18,40 @@ from .flight import to_attempt
 from .shaping import least_energy, sample, with_leak
 from .transcription import Nodes, Transcription
 
+# The starts that are always taken to their optima, since smoothing can misjudge their order.
 _FINALISTS = 2
 # A start is dropped if its least-energy path needs this many times the delta-v of another's.
 _PRUNING_RATIO = 1.5
-# Moves of the departure and of the arrival, in steps.
+# Moves of the departure and of the arrival, in steps between nodes.
 _SLIDES = ((-0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-1.0, -1.0), (1.0, 1.0))
+# A slide starts near an optimum, so it gets few iterations; more rescue few slides.
+_SLIDE_ITERATIONS = 150
 _SLID = ", slid along the ends"
 
 
 @dataclass(frozen=True, eq=False)
 class _Start:
+    """A first guess, after the easier problems of `shaping`."""
+
     origin: str
     transcription: Transcription
     shaped: BoxedResult
 
     @property
+    def is_continuous(self) -> bool:
+        return self.shaped.violation <= FEASIBILITY_TOLERANCE
+
+    @property
     def rank(self) -> tuple[float, float]:
+        """Continuous paths by their cost, and then the others by their defects."""
         nodes, objective = self.shaped.nodes, self.transcription.problem.objective
         cost = nodes.delta_v if objective == "fuel" else self.shaped.result.cost
         return max(self.shaped.violation, FEASIBILITY_TOLERANCE), cost
 
 
-class Search:
+class MultiStart:
+    """Takes first guesses to local optima, and yields each distinct one once."""
+
     def __init__(self, task: Task, transcribe: Callable[[InitialGuess], Transcription]) -> None:
         assert isinstance(task.solver, NlpSolver)
         self._task, self._transcribe, self._solver = task, transcribe, task.solver
@@ -53,14 +66,12 @@ class Search:
         self._task.budget.report(f"optimizing from {initial_guess.origin}")
         transcription = self._transcribe(initial_guess)
         nodes = sample(transcription, initial_guess)
-        directions = (
-            nodes.states[:, 3:]
-            if initial_guess.primer is None
-            else initial_guess.primer(transcription.fractions)
-        )
-        yield from self._descend(
-            transcription, seeded(transcription, nodes, directions), initial_guess.origin
-        )
+        if initial_guess.primer is None:
+            directions = nodes.states[:, 3:]
+        else:
+            directions = initial_guess.primer(transcription.fractions)
+        nodes = seeded(transcription, nodes, directions)
+        yield from self._descend(transcription, nodes, initial_guess.origin)
 
     def slide_nodes(self, count: int) -> Iterator[Attempt]:
         """Between free phases, each way that short burns can sit on the nodes is a local optimum.
@@ -68,61 +79,50 @@ class Search:
         Move the best one's ends by parts of a step, and go on while that gains.
         """
         problem = self._task.problem
-        if not (
-            self._optima and problem.ends.departure.has_angle and problem.ends.arrival.has_angle
-        ):
+        if not (self._optima and all(end.has_angle for end in problem.ends)):
             return
-        self._solver = replace(self._solver, max_iterations=min(self._solver.max_iterations, 150))
+        iterations = min(self._solver.max_iterations, _SLIDE_ITERATIONS)
+        self._solver = replace(self._solver, max_iterations=iterations)
         for early, late in _SLIDES:
             for _ in range(4):
-                cost = min(self._optima)
-                path, origin = (
-                    self._optima[cost].trajectory,
-                    self._optima[cost].details["first_guess"],
-                )
-                step = path.duration / (count - 1)
                 if self._task.budget.spent:
                     return
-                initial_guess = shifted(path, problem, early * step, path.duration + late * step)
-                yield from self.refine(
-                    replace(initial_guess, origin=f"{origin.removesuffix(_SLID)}{_SLID}")
-                )
+                cost = min(self._optima)
+                path = self._optima[cost].trajectory
+                origin = self._optima[cost].details["first_guess"].removesuffix(_SLID) + _SLID
+                step = path.duration / (count - 1)
+                guess = shifted(path, problem, early * step, path.duration + late * step)
+                yield from self.refine(replace(guess, origin=origin))
                 if min(self._optima) > cost * (1 - 1e-5):
                     break
 
     def explore(self, initial_guesses: Iterable[InitialGuess], count: int) -> Iterator[Attempt]:
+        """Shape about `count` guesses, and optimize the best of them."""
         starts = sorted(self._shape(initial_guesses, count), key=lambda start: start.rank)
         for number, start in enumerate(starts, start=1):
             is_extra = number > _FINALISTS and self.has_optimum and not self._task.find_all
-            if number > 1 and (
-                is_extra or start.rank[0] > FEASIBILITY_TOLERANCE or self._task.budget.spent
-            ):
+            if number > 1 and (is_extra or not start.is_continuous or self._task.budget.spent):
                 return
             self._task.budget.report(f"optimizing from {start.origin}")
             yield from self._descend(start.transcription, start.shaped.nodes, start.origin)
 
     def _shape(self, initial_guesses: Iterable[InitialGuess], count: int) -> list[_Start]:
-        budget, starts, least = self._task.budget, list[_Start](), math.inf
-        for number, initial_guess in enumerate(initial_guesses, start=1):
-            budget.report(f"shaping guess {number}, {initial_guess.origin}")
-            transcription = self._transcribe(initial_guess)
-            relaxed = least_energy(
-                transcription, sample(transcription, initial_guess), budget, 3 * least
-            )
-            delta_v = (
-                relaxed.nodes.delta_v if relaxed.violation < FEASIBILITY_TOLERANCE else math.inf
-            )
+        """The distinct starts. It goes past `count` guesses until one gives a continuous path."""
+        budget = self._task.budget
+        starts = list[_Start]()
+        least = math.inf
+        for number, guess in enumerate(initial_guesses, start=1):
+            budget.report(f"shaping guess {number}, {guess.origin}")
+            transcription = self._transcribe(guess)
+            relaxed = least_energy(transcription, sample(transcription, guess), budget, 3 * least)
+            is_continuous = relaxed.violation < FEASIBILITY_TOLERANCE
+            delta_v = relaxed.nodes.delta_v if is_continuous else math.inf
             if not starts or delta_v < _PRUNING_RATIO * least:
-                start = _Start(
-                    initial_guess.origin,
-                    transcription,
-                    with_leak(transcription, relaxed.nodes, budget),
-                )
-                if not any(
-                    np.allclose(start.rank, other.rank, rtol=1e-5, atol=0) for other in starts
-                ):
+                shaped = with_leak(transcription, relaxed.nodes, budget)
+                start = _Start(guess.origin, transcription, shaped)
+                if not any(np.allclose(start.rank, s.rank, rtol=1e-5, atol=0) for s in starts):
                     starts.append(start)
-                if start.rank[0] <= FEASIBILITY_TOLERANCE:
+                if start.is_continuous:
                     least = min(least, delta_v)
             if budget.spent or (number >= count and math.isfinite(least)):
                 break
@@ -135,7 +135,7 @@ class Search:
         if not self._task.problem.ends.has_asked_turns(descent.found.nodes.states[:, :3]):
             return
         cost = descent.found.result.cost
-        if not any(math.isclose(cost, known, rel_tol=1e-7) for known in self._optima):
+        if not is_repeat(cost, self._optima, 1e-7):
             attempt = to_attempt(descent, origin)
             if attempt.converged:
                 self._optima[cost] = attempt

@@ -19,13 +19,16 @@ from .boxed import FEASIBILITY_TOLERANCE, BoxedResult, solve_in_box
 from .impulses import LeakingImpulse
 from .transcription import Nodes, Transcription
 
+# The easier problems give only a guess, so they are solved loosely.
 _SOLVER = Ipopt(tolerance=1e-5, max_iterations=150)
-# As a share of the mean impulse.
+# The mass leak, as a fraction of the mean impulse. More is smoother, but further from the optimum.
 _LEAK = 0.2
 
 
 def sample(transcription: Transcription, initial_guess: InitialGuess) -> Nodes:
-    problem, states = transcription.problem, initial_guess.states(transcription.fractions)
+    """The guess at the nodes."""
+    problem = transcription.problem
+    states = initial_guess.states(transcription.fractions)
     impulses = np.zeros((len(states), 3))
     if initial_guess.velocity_gain is not None:
         impulses = np.diff(initial_guess.velocity_gain(transcription.edges), axis=0)
@@ -36,7 +39,7 @@ def sample(transcription: Transcription, initial_guess: InitialGuess) -> Nodes:
 def least_energy(
     transcription: Transcription, nodes: Nodes, budget: Budget, ceiling: float = math.inf
 ) -> BoxedResult:
-    """At constant mass, with no thrust limit, in the duration of `nodes`.
+    """The path of least energy at constant mass, with no thrust limit, in the duration of `nodes`.
 
     It gives up on a path whose delta-v is above `ceiling`.
     """
@@ -48,10 +51,10 @@ def least_energy(
 
 
 def with_leak(transcription: Transcription, nodes: Nodes, budget: Budget) -> BoxedResult:
+    """The optimum of the true objective, with the impulses smoothed by a large mass leak."""
     leak = _LEAK * nodes.delta_v / transcription.count + 1e-9
-    return _settle(
-        replace(transcription, impulse=LeakingImpulse(leak)), nodes, 1e-5, 5, budget, math.inf
-    )
+    leaking = replace(transcription, impulse=LeakingImpulse(leak))
+    return _settle(leaking, nodes, 1e-5, 5, budget)
 
 
 def _settle(
@@ -60,7 +63,7 @@ def _settle(
     barrier: float,
     moves: int,
     budget: Budget,
-    ceiling: float,
+    ceiling: float = math.inf,
 ) -> BoxedResult:
     """Move the box up to `moves` times, or a few more if the path is not yet feasible."""
     found = solve_in_box(transcription, nodes, _SOLVER, barrier, budget)

@@ -46,8 +46,8 @@ class Transcription:
     That is half a step at an end, unless `overhangs` gives that end a whole one. The variable
     `spent` carries the delta-v so far, which keeps the thrust limit sparse. `energy_scale` is a
     typical thrust, which brings the energy cost to the size of a delta-v. The nodes are at equal
-    steps in time, unless their `shares` of the duration are given. A node then gives no more than
-    the engine could while it is near there, or the optimizer would put a long burn at a periapsis.
+    steps in time, unless `uneven_fractions` of the duration are given. A node then gives no more
+    than the engine could while near there, or the optimizer would put a long burn at a periapsis.
     """
 
     problem: Ocp
@@ -57,17 +57,21 @@ class Transcription:
     meets_midway: bool = False
     overhangs: tuple[bool, bool] = (False, False)
     energy_scale: float = 1.0
-    shares: Array | None = None
+    uneven_fractions: Array | None = None
 
     def __post_init__(self) -> None:
         problem, count, impulse = self.problem, self.count, self.impulse
         is_planar, meets_midway = self.is_planar, self.meets_midway
-        self.fractions = np.linspace(0, 1, count) if self.shares is None else self.shares
+        uneven = self.uneven_fractions
+        self.fractions = np.linspace(0, 1, count) if uneven is None else uneven
         padded = np.pad(self.fractions, 1, "reflect", reflect_type="odd")
         edges = (padded[1:] + padded[:-1]) / 2
         self.edges = np.clip(edges, -int(self.overhangs[0]), 1 + self.overhangs[1])
-        self._varied, self._width = components(is_planar), 2 if is_planar else 3
-        width, columns, rows = self._width, Numbering(), Numbering()
+        self._varied = components(is_planar)
+        self._width = 2 if is_planar else 3
+        width = self._width
+        columns = Numbering()
+        rows = Numbering()
 
         self.positions = columns.take("position", count, width)
         self._states = np.hstack([self.positions, columns.take("velocity", count, width)])
@@ -94,12 +98,11 @@ class Transcription:
         return Transcription, tuple(getattr(self, field.name) for field in fields(self))
 
     def nlp(self, nodes: Nodes) -> Nlp:
-        problem, x = self.problem, self.pack(nodes)
+        problem = self.problem
+        x = self.pack(nodes)
         lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-        lower[self.duration], upper[self.duration] = (
-            max(problem.timing.shortest, 1e-9),
-            problem.timing.longest,
-        )
+        lower[self.duration] = max(problem.timing.shortest, 1e-9)
+        upper[self.duration] = problem.timing.longest
         for columns, end in (
             (self.departure, problem.ends.departure),
             (self.arrival, problem.ends.arrival),
@@ -110,7 +113,8 @@ class Transcription:
         return Nlp(self.equations, x, lower, upper, least, most, self._groups)
 
     def pack(self, nodes: Nodes) -> Array:
-        x, impulses = np.zeros(self.equations.variables), nodes.impulses[:, : self._width]
+        x = np.zeros(self.equations.variables)
+        impulses = nodes.impulses[:, : self._width]
         x[self._states] = nodes.states[:, self._varied]
         x[self._impulses] = self.impulse.variables(impulses)
         x[self._spent] = np.cumsum(self._delta_v(x[self._impulses])[1])
@@ -131,9 +135,9 @@ class Transcription:
     def costates(self, result: NlpResult) -> tuple[Array, Array]:
         """At each node, the cost's gradient in the state, and its price for more delta-v."""
         term, joins = self._forward, result.multipliers[self._joins]
-        slopes = term.element.jacobians(result.x[term.columns], term.data)
-        slopes = slopes.reshape(self.count - 1, 2 * self._width, -1)[..., :-1]
-        gradients = np.vstack([np.einsum("ni,nij->nj", joins[1:-1], slopes), joins[-1]])
+        jacobians = term.element.jacobians(result.x[term.columns], term.data)
+        transitions = jacobians.reshape(self.count - 1, 2 * self._width, -1)[..., :-1]
+        gradients = np.vstack([np.einsum("ni,nij->nj", joins[1:-1], transitions), joins[-1]])
         return self._in_space(gradients), result.multipliers[self._sums]
 
     def _in_space(self, rows: Array) -> Array:
@@ -150,15 +154,18 @@ class Transcription:
             states, starts = self._states[:-1], self.fractions[:-1]
         else:
             states, starts = np.hstack([self.positions, self._incoming])[1:], self.fractions[1:]
-        shares = np.column_stack([starts, reach * np.diff(self.fractions)])
-        return Term(coast, self._with_duration(states), self._joins[1:-1], shares)
+        spans = np.column_stack([starts, reach * np.diff(self.fractions)])
+        return Term(coast, self._with_duration(states), self._joins[1:-1], spans)
 
     def _node_term(self) -> Term:
+        """Each node's impulse, its part of the cost and of the delta-v, and its thrust limit."""
         problem, propulsion = self.problem, self.problem.propulsion
         root, spent, duration = SX.sym("root", self._width), SX.sym("spent"), SX.sym("duration")
-        share, fraction = SX.sym("share"), SX.sym("fraction")
-        position = SX.sym("r", self._width * (self.shares is not None))
-        size, window = self.impulse.size(root), share * duration
+        width, fraction = SX.sym("width"), SX.sym("fraction")
+        is_uneven = self.uneven_fractions is not None
+        position = SX.sym("r", self._width if is_uneven else 0)
+        size = self.impulse.size(root)
+        window = width * duration
         # Thrust times window, by the rocket equation, so that the limit holds exactly.
         mass = problem.ends.initial_mass * propulsion.mass_ratio(spent)
         burnt = propulsion.total_impulse(size) * mass
@@ -170,22 +177,23 @@ class Transcription:
         outputs = [self.impulse.delta_v(root), size - spent, costs[problem.objective]]
         rows = [self._kicks, self._sums, np.full(self.count, COST)]
         if self._limits.size:
-            if self.shares is not None:
+            if is_uneven:
                 place = ca.vertcat(position, SX(3 - self._width, 1))
-                pace = problem.forces.squared_pace(fraction * duration, place)
-                window *= (1 + (window**2 * pace / _NEAR_ANGLE**2) ** 2) ** -0.25
+                squared_rate = problem.forces.squared_pace(fraction * duration, place)
+                window *= (1 + (window**2 * squared_rate / _NEAR_ANGLE**2) ** 2) ** -0.25
             outputs.append(burnt - propulsion.rated_thrust * window)
             rows.append(self._limits)
         inputs = ca.vertcat(root, spent, position, duration)
         places = self.positions[:, : position.numel()]
         return Term(
-            Expression(inputs, ca.vertcat(*outputs), ca.vertcat(share, fraction)),
+            Expression(inputs, ca.vertcat(*outputs), ca.vertcat(width, fraction)),
             self._with_duration(np.column_stack([self._impulses, self._spent, places])),
             np.column_stack(rows),
             np.column_stack([np.diff(self.edges), self.fractions]),
         )
 
     def _joining_terms(self, is_planar: bool, meets_midway: bool) -> list[Term]:
+        """The two ends, and the parts of the continuity constraints that are linear."""
         problem, width, joins = self.problem, self._width, self._joins
         plus = [(self._states[-1], joins[-1]), (self._spent[:-1], self._sums[1:])]
         minus = [(self._states[:, width:], self._kicks)]
@@ -208,7 +216,8 @@ class Transcription:
         return terms
 
     def _end_term(self, boundary: BoundarySet, sign: int, columns: Array, rows: Array) -> Term:
+        """The departure's state if `sign` is 1, or minus the arrival's if it is -1."""
         free, duration = SX.sym("free", boundary.size), SX.sym("duration")
-        state = sign * boundary.state(free, duration * (sign < 0))[self._varied]
+        state = sign * boundary.state(free, duration if sign < 0 else SX(0))[self._varied]
         end = Expression(ca.vertcat(free, duration), state)
         return Term(end, self._with_duration(columns[None]), rows[None])
