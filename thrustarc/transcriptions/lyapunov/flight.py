@@ -22,14 +22,19 @@ def trajectory_of(simulator: GuidanceSimulator, rollout: Rollouts) -> Trajectory
     described = [_described(law, trace, parameters) for trace, parameters in arcs]
     thrust, guidance = (np.concatenate(parts) for parts in zip(*described, strict=True))
     states, breaks = path.at_nodes()[..., : MASS + 1], path.breaks
-    start, tolerances = rollout.parameters[0, START], (0.0, law.tolerance)
+    start = rollout.parameters[0, START]
+    tolerances = (0.0, law.tolerance)
     if not problem.propulsion.burns_propellant:
         states[..., MASS] = problem.ends.initial_mass
     if law.direction < 0:
         states, thrust, guidance = (values[::-1, ::-1] for values in (states, thrust, guidance))
-        breaks, start, tolerances = breaks[-1] - breaks[::-1], start - breaks[-1], tolerances[::-1]
+        start -= breaks[-1]
+        breaks = breaks[-1] - breaks[::-1]
+        tolerances = tolerances[::-1]
+        # It ends a little heavier than it truly starts, and flies the same path on less thrust.
         surplus = states[0, 0, MASS] / problem.ends.initial_mass
-        thrust, states = thrust / surplus, states / np.append(np.ones(6), surplus)
+        thrust = thrust / surplus
+        states = states / np.append(np.ones(6), surplus)
     return Trajectory(
         problem.scales,
         states=Piecewise.through(breaks, states),
@@ -42,14 +47,16 @@ def trajectory_of(simulator: GuidanceSimulator, rollout: Rollouts) -> Trajectory
 
 
 def _arcs(simulator: GuidanceSimulator, rollout: Rollouts) -> list[tuple[Trace, Array]]:
-    """Flies it again, stage by stage, and keeps each arc with its parameters."""
-    arcs, history = list[tuple[Trace, Array]](), rollout.history[0]
+    """Fly a rollout again, stage by stage, and keep each arc with its parameters."""
+    arcs = list[tuple[Trace, Array]]()
+    history = rollout.history[0]
 
     def record(states: Array, parameters: Array, starts: Array, ends: Array, steps: int) -> Flights:
         flow = simulator.law.final_flow
         trace = flow.trace(states[0], parameters[0], starts[0], ends[0], 2 * steps)
         arcs.append((trace, parameters[0]))
-        now, outcomes = trace.states.breaks[-1:], np.array([trace.outcome])
+        now = trace.states.breaks[-1:]
+        outcomes = np.array([trace.outcome])
         return Flights(now, trace.states(now), parameters, trace.sides[-1:], outcomes)
 
     replay = replace(rollout, times=np.zeros(1), states=rollout.origins)
@@ -62,7 +69,9 @@ def _arcs(simulator: GuidanceSimulator, rollout: Rollouts) -> list[tuple[Trace, 
 
 
 def _described(law: Law, trace: Trace, parameters: Array) -> list[Array]:
-    times, states = node_times(trace.states.breaks), trace.states.at_nodes()
+    """The thrust, and the Lyapunov function with its rate, at the nodes of each piece."""
+    times = node_times(trace.states.breaks)
+    states = trace.states.at_nodes()
     sides = np.repeat(trace.sides, times.shape[1], axis=0)
     outputs = law.describe(times.reshape(-1, 1), states.reshape(times.size, -1), parameters, sides)
     return [output.reshape(*times.shape, -1) for output in outputs]

@@ -15,14 +15,23 @@ from ...models.boundaries.targets import Target
 from ...support.errors import ProblemError
 
 Bounds = list[tuple[float, float]]
-_LOG_SCALE, _CORRELATION, _LOG_WEIGHT = 2.0, 0.98, 3.0
+# The boxes of the gains. Wider ones hold more laws, but take a larger swarm to search.
+# The logarithm of each error's scale, against the first's.
+_LOG_SCALE = 2.0
+# Partial correlations. Short of one, the matrix stays positive definite.
+_CORRELATION = 0.98
+# The logarithm of each weight of the Q-law, against the first.
+_LOG_WEIGHT = 3.0
 # Petropoulos' steepness for the penalty at the periapsis floor.
 _PENALTY_SLOPE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`value` takes the orbit and the gains. `shift` moves the box to suit an orbit."""
+    """A Lyapunov function, with the `bounds` of its gains.
+
+    `value` takes the orbit and the gains. `shift` moves the box to suit an orbit.
+    """
 
     value: Callable[[Osculating, SX], SX]
     bounds: Bounds
@@ -42,7 +51,8 @@ def quadratic(target: Target, size: int, form: str) -> Candidate:
 
     def value(orbit: Osculating, gains: SX) -> SX:
         root = (_eigen_root if form == "eigen" else _correlation_root)(gains, size)
-        matrix, errors = root @ root.T / ca.sumsqr(root), target.errors(orbit)
+        matrix = root @ root.T / ca.sumsqr(root)
+        errors = target.errors(orbit)
         return ca.bilin(matrix, errors, errors) / 2
 
     def shift(orbit: Osculating) -> SX:
@@ -57,19 +67,22 @@ def _eigen_root(gains: SX, size: int) -> SX:
     """`Q sqrt(L)`, from the eigenvalues and an angle for each pair of axes."""
     root = ca.diag(ca.sqrt(gains[:size]))
     for k, (i, j) in enumerate(itertools.combinations(range(size), 2), start=size):
-        cos, sin = ca.cos(gains[k]), ca.sin(gains[k])
+        cos = ca.cos(gains[k])
+        sin = ca.sin(gains[k])
         root[[i, j], :] = ca.blockcat([[cos, -sin], [sin, cos]]) @ root[[i, j], :]
     return root
 
 
 def _correlation_root(gains: SX, size: int) -> SX:
     """The Cholesky factor of `D C D`, from the logarithms of `D` and partial correlations."""
-    root, partials = SX.zeros(size, size), iter(range(size - 1, gains.numel()))
+    root = SX.zeros(size, size)
+    partials = iter(range(size - 1, gains.numel()))
     for i in range(size):
         left = ca.exp(gains[i - 1]) if i else SX(1)
         for j in range(i):
             partial = gains[next(partials)]
-            root[i, j], left = left * partial, left * ca.sqrt(1 - partial**2)
+            root[i, j] = left * partial
+            left = left * ca.sqrt(1 - partial**2)
         root[i, i] = left
     return root
 

@@ -23,15 +23,22 @@ MASS, DARK, EXCESS, SEEN, STEEPEST, STATES = range(6, 12)
 # Before the gains: the starting time, whether the engine may run, the squared error at which to
 # stop, the excess of eclipse at which to give up, and the least effectivity.
 START, ENGINE, GOAL, ALLOWANCE, THRESHOLD, SETTINGS = range(6)
-ARRIVED, GAVE_UP = 0, 1
+# The outcomes of a flight: the places of the first two stops of the system.
+ARRIVED, GAVE_UP = range(2)
+# At an effectivity of one the engine would never run.
 MOST_EFFECTIVITY = 0.95
 
-_SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-9, 1e-16
+# Integrator tolerances: the search need only rank flights, but the answer must fly.
+_SEARCH_TOLERANCE = 1e-9
+_FINAL_TOLERANCE = 1e-16
 # This covers the difference between a flight in the search and the final one.
 _ECLIPSE_MARGIN_S = 0.5
-# The thrust fades where the gradient is under this share of its usual size, or it would chatter.
+# The thrust fades where the gradient is under this fraction of its usual size, or it would chatter.
 _FADE = 1e-2
-_SAMPLES, _HYSTERESIS = 36, 0.02
+# The points round the orbit at which the steepest gradient is sought: one every ten degrees.
+_SAMPLES = 36
+# The engine stops at this much less squared effectivity than it starts at, or it would chatter.
+_HYSTERESIS = 0.02
 # Where the mass is constant, a token flow of it keeps the score for least fuel.
 _TOKEN_FLOW = 1e-3
 
@@ -51,7 +58,10 @@ class _Events:
 
 
 class Law:
-    """The system's own time counts up from zero; the model's runs in `direction`, 1 or -1."""
+    """The equations of motion under feedback, with the events that end a flight.
+
+    The system's own time counts up from zero; the model's runs in `direction`, 1 or -1.
+    """
 
     def __init__(
         self,
@@ -68,21 +78,28 @@ class Law:
         self.eclipse_limit = max(problem.eclipses.longest - margin, 1e-9)
         elapsed, state = SX.sym("s"), SX.sym("x", STATES)
         parameters = SX.sym("p", SETTINGS + len(candidate.bounds))
-        time, orbit = parameters[START] + direction * elapsed, Osculating.of(state)
-        vectors, events = SX.sym("vectors", 6), _Events(state)
+        time = parameters[START] + direction * elapsed
+        orbit = Osculating.of(state)
+        vectors = SX.sym("vectors", 6)
+        events = _Events(state)
         function = candidate.value(Osculating(vectors[:3], vectors[3:]), parameters[SETTINGS:, 0])
-        value, slopes = ca.substitute(
+        value, in_vectors = ca.substitute(
             [function, ca.gradient(function, vectors)], [vectors], [Osculating.vectors(state)]
         )
-        slopes *= (ca.sumsqr(slopes) + 1e-24) ** -0.5
-        gradient, steepest = _gradient(slopes, state), SX(0)
-        square, lit = ca.sumsqr(gradient), self._light(time, events)
+        in_vectors *= (ca.sumsqr(in_vectors) + 1e-24) ** -0.5
+        gradient = _gradient(in_vectors, state)
+        steepest = SX(0)
+        square = ca.sumsqr(gradient)
+        lit = self._light(time, events)
 
-        throttle, easing, burn = lit * parameters[ENGINE], SX(0), SX(0)
+        throttle = lit * parameters[ENGINE]
+        easing = SX(0)
+        burn = SX(0)
         mass = state[MASS] if problem.propulsion.burns_propellant else SX(problem.ends.initial_mass)
         thruster = problem.propulsion.at(time, ca.vertcat(state[:6], mass))
         if problem.objective == "fuel":
-            steepest, easing = _steepest(slopes, state), state[SEEN] - state[STEEPEST]
+            steepest = _steepest(in_vectors, state)
+            easing = state[SEEN] - state[STEEPEST]
             throttle *= _pays(square, steepest, parameters[THRESHOLD], events)
             burn = thruster.thrust * throttle * _TOKEN_FLOW
         # Scaled so that the gradient itself is the control.
@@ -140,29 +157,32 @@ class Law:
         lights = ca.vertsplit(self.problem.eclipses.sunlight(time, state[:3]))
         sides = [SX.sym("lit") for _ in lights]
         for light, side in zip(lights, sides, strict=True):
-            leaves, after = math.prod(1 - s if s is side else s for s in sides), SX(state)
+            leaves = math.prod(1 - s if s is side else s for s in sides)
+            after = SX(state)
             after[EXCESS] += leaves * ca.fmax(state[DARK] - self.eclipse_limit, 0)
             after[DARK] *= 1 - leaves
             events.add(light, side, after)
         return math.prod(sides, start=SX(1))
 
 
-def _gradient(slopes: SX, state: SX) -> SX:
-    """The function's gradient in the velocity, from its `slopes` in the orbit's two vectors."""
-    point, weights = SX.sym("x", 6), SX.sym("slopes", 6)
+def _gradient(in_vectors: SX, state: SX) -> SX:
+    """The function's gradient in the velocity, from that in the orbit's two vectors."""
+    point, weights = SX.sym("x", 6), SX.sym("in_vectors", 6)
     gradient = ca.jtimes(Osculating.vectors(point), point[3:], weights, True)
-    return ca.substitute([gradient], [point, weights], [state[:6], slopes])[0]
+    return ca.substitute([gradient], [point, weights], [state[:6], in_vectors])[0]
 
 
-def _steepest(slopes: SX, state: SX) -> SX:
+def _steepest(in_vectors: SX, state: SX) -> SX:
     """The greatest squared gradient among evenly spaced points of the osculating orbit."""
-    orbit, outward = Osculating.of(state), state[:3] / ca.norm_2(state[:3])
-    ahead, squares = ca.cross(orbit.pole, outward), []
+    orbit = Osculating.of(state)
+    outward = state[:3] / ca.norm_2(state[:3])
+    ahead = ca.cross(orbit.pole, outward)
+    squares = []
     for k in range(_SAMPLES):
         ray = math.cos(TURN * k / _SAMPLES) * outward + math.sin(TURN * k / _SAMPLES) * ahead
         position = ray * (orbit.p / ca.fmax(1 + ca.dot(orbit.eccentricity, ray), 0.02))
         velocity = ca.cross(orbit.pole, orbit.eccentricity + ray) / orbit.h
-        squares.append(ca.sumsqr(_gradient(slopes, ca.vertcat(position, velocity))))
+        squares.append(ca.sumsqr(_gradient(in_vectors, ca.vertcat(position, velocity))))
     return ca.mmax(ca.vertcat(*squares))
 
 
@@ -171,7 +191,9 @@ def _pays(square: SX, steepest: SX, threshold: SX, events: _Events) -> SX:
 
     The steepest is looked up twice a turn: inside a Taylor step it would cost five times the rest.
     """
-    state, pays, after = events.state, SX.sym("pays"), SX(events.state)
+    state = events.state
+    pays = SX.sym("pays")
+    after = SX(events.state)
     after[SEEN] = steepest
     events.add(state[0] + 0.3 * state[1], SX.sym("half"), after)
     events.add(square / state[STEEPEST] - threshold**2 + _HYSTERESIS * pays, pays)

@@ -24,14 +24,22 @@ from . import functions
 from .flight import trajectory_of
 from .law import MASS, STATES, Law
 from .pilot import Pilot
-from .search import Found, Search
-from .simulator import BREAKS_A_LIMIT, CRASHES, MISSES, GuidanceSimulator
+from .search import Found, GainSearch
+from .simulator import BREAKS_A_LIMIT, CRASHES, MISSES, GuidanceSimulator, unsquashed
 
-_STAGES, _LEAST_ROUNDS, _SPARE_ROUNDS, _FIRST_EFFORT = 10, 3, 5, 0.25
+# By default the gains change about this often. More stages steer better, and each takes a swarm.
+_STAGES = 10
+# A staged search runs at least this many rounds, and up to so many more while they gain.
+_LEAST_ROUNDS = 3
+_SPARE_ROUNDS = 5
+# The first round has this fraction of the particles, so that some answer comes early.
+_FIRST_EFFORT = 0.25
 # Which dates escape long eclipses shows only late in a flight, so each round has its part of a
 # window: all of it, its middle day, and then each quarter.
 _DATES = ((0.0, 1.0), (0.5, 0.5), (0.0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1.0))
+# The least relative gain in a round for which another is run.
 _WORTHWHILE = 0.005
+# Flights keep this far above a surface, unless the transfer states an altitude or an end is lower.
 _LEAST_ALTITUDE_KM = 200.0
 
 
@@ -119,28 +127,31 @@ class Lyapunov(Method):
     def attempts(self, task: Task) -> Iterator[Attempt]:
         problem = task.problem
         law = self.law(problem)
-        simulator, likely = replace(self.simulator(law), guess=task.guess), _likely_duration(law)
-        found, has_window = list[Found](), bool(np.diff(simulator.start_bounds[-3])[0])
+        simulator = replace(self.simulator(law), guess=task.guess)
+        stage_span = _likely_duration(law) / (self.stages or _STAGES)
         is_staged = problem.objective == "time" and self.stages != 1
-        best, feasible_at = math.inf, list[float]()
-        least = len(_DATES) if has_window else _LEAST_ROUNDS
-        for number in range(1, (self.rounds or least + _SPARE_ROUNDS) + 1):
-            dates = _DATES[(number - 1) % len(_DATES)]
+        has_window = bool(np.diff(simulator.start_bounds[-3])[0])
+        least_rounds = len(_DATES) if has_window else _LEAST_ROUNDS
+        found = list[Found]()
+        feasible_at = list[float]()
+        best = math.inf
+        for number in range(1, (self.rounds or least_rounds + _SPARE_ROUNDS) + 1):
+            dated = replace(simulator, dates=_DATES[(number - 1) % len(_DATES)])
             is_stuck = number > _LEAST_ROUNDS and best >= BREAKS_A_LIMIT
-            search = Search(
-                task, replace(simulator, dates=dates), feasible_at, spreads_apses=is_stuck
-            )
+            search = GainSearch(task, dated, feasible_at, spreads_apses=is_stuck)
             task.budget.report(f"search round {number}")
             with task.budget.until_end_of(Phase.SEARCH if best < BREAKS_A_LIMIT else Phase.FINISH):
                 if is_staged:
                     effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
-                    found.append(search.staged(likely / (self.stages or _STAGES), effort, best))
+                    found.append(search.staged(stage_span, effort, best))
                 else:
                     found.append(search.constant_gains())
-            before, best = best, min([best, *(each.cost for each in found)])
-            is_enough = number >= (least if is_staged else 1) and best < BREAKS_A_LIMIT
-            is_gaining = is_staged and _figure(best) < _figure(before) * (1 - _WORTHWHILE)
-            if task.budget.spent or (self.rounds is None and is_enough and not is_gaining):
+            before = best
+            best = min([best, *(each.cost for each in found)])
+            is_gaining = _objective(best) < _objective(before) * (1 - _WORTHWHILE)
+            wants_more = is_staged and (number < least_rounds or is_gaining)
+            is_done = self.rounds is None and best < BREAKS_A_LIMIT and not wants_more
+            if task.budget.spent or is_done:
                 break
         count = 2 if best < BREAKS_A_LIMIT and not task.budget.spent else 1
         for each in sorted(found, key=lambda each: each.cost)[:count]:
@@ -149,7 +160,8 @@ class Lyapunov(Method):
     def law(self, problem: Ocp) -> Law:
         aim = self._aim(problem)
         assert aim is not None
-        (direction, target), orbit = aim, Osculating.of(SX.sym("x", 6))
+        direction, target = aim
+        orbit = Osculating.of(SX.sym("x", 6))
         altitude = problem.least_altitude or _usual_altitude(problem)
         if callable(self.function):
             candidate = functions.of_user(self.function, target, self.gain_bounds or [])
@@ -172,6 +184,7 @@ class Lyapunov(Method):
         return Pilot(law, self.simulator(law).horizon)
 
     def _aim(self, problem: Ocp) -> tuple[int, Target] | None:
+        """The direction of flight, 1 or -1, and the orbit that it steers for."""
         ways = {
             "forward": (1, problem.ends.arrival.target),
             "backward": (-1, problem.ends.departure.target),
@@ -183,35 +196,32 @@ class Lyapunov(Method):
 
 
 def _usual_altitude(problem: Ocp) -> float:
-    """The least, where the transfer states none."""
-    radius, ends = (
-        problem.forces.attractors()[0].radius,
-        (problem.ends.departure, problem.ends.arrival),
-    )
-    lowest = min(np.linalg.norm(end.at(end.spread(256))[:, :3], axis=1).min() for end in ends)
+    """The least altitude, where the transfer states none."""
+    radius = problem.forces.attractors()[0].radius
+    states = np.vstack([end.at(end.spread(256)) for end in problem.ends])
+    lowest = np.linalg.norm(states[:, :3], axis=1).min()
     usual = _LEAST_ALTITUDE_KM / problem.scales.length_km if radius else 0.0
     return float(min(usual, max(lowest - radius, usual / 10) / 2))
 
 
-def _figure(cost: float) -> float:
-    return cost / (1 - cost) if cost < BREAKS_A_LIMIT else math.inf
+def _objective(cost: float) -> float:
+    """The duration or the fraction of the mass, of a flight that keeps the limits."""
+    return float(unsquashed(np.array(cost))) if cost < BREAKS_A_LIMIT else math.inf
 
 
 def _likely_duration(law: Law) -> float:
-    """The burn, and a turn for the thrust to be well placed."""
-    problem = law.problem
-    starts = problem.ends.nearest()[[0 if law.direction > 0 else 1]]
-    end = problem.ends.departure if law.direction > 0 else problem.ends.arrival
+    """The time to burn the likely delta-v, and a turn for the thrust to be well placed."""
+    problem, timing = law.problem, law.problem.timing
+    is_forward = law.direction > 0
+    starts = problem.ends.nearest()[[0 if is_forward else 1]]
+    end = problem.ends.departure if is_forward else problem.ends.arrival
     if end.moves and not end.size:
         # A track may pass close to another body, where its elements say little.
-        first, last = (
-            (0.0, problem.ends.latest_start) if law.direction > 0 else problem.ends.arrival.window
-        )
-        times = np.linspace(
-            max(first, problem.timing.shortest * (law.direction < 0)),
-            min(last, problem.timing.last_time),
-            25,
-        )
+        if is_forward:
+            first, last = 0.0, problem.ends.latest_start
+        else:
+            first, last = max(end.window[0], timing.shortest), end.window[1]
+        times = np.linspace(first, min(last, timing.last_time), 25)
         starts = end.at(np.zeros((len(times), 0)), times)
     delta_v = law.cost_to_go(np.pad(starts, [(0, 0), (0, STATES - MASS)], constant_values=1))[1]
     return burn_time(problem, float(np.median(np.nan_to_num(delta_v, nan=1.0)))) + TURN

@@ -34,11 +34,15 @@ from .law import (
 
 # Costs fall in bands, so that no gain in one respect makes up for a loss in a graver one.
 FEASIBLE, BREAKS_A_LIMIT, MISSES, CRASHES = range(4)
+# An allowance for long eclipses that is too large to end a flight.
 NO_LIMIT = 10.0
-_LEAST_STEPS, _STEPS_A_TURN = 1500, 70
+# A flight is given up after this many steps, and so many more for each turn that it could make.
+_LEAST_STEPS = 1500
+_STEPS_A_TURN = 70
 
 
 def _squashed(value: Array) -> Array:
+    """A positive figure, brought under one so that it stays within its band."""
     return np.asarray(value / (1 + value))
 
 
@@ -79,7 +83,7 @@ class GuidanceSimulator:
     """Starts, flies and ranks the rollouts of one law. `horizon` caps the duration.
 
     Flights start where a `guess` does, in the free coordinates of their starting end, and
-    between the shares `dates` of the times that are allowed.
+    between the fractions `dates` of the times that are allowed.
     """
 
     law: Law
@@ -91,7 +95,8 @@ class GuidanceSimulator:
     def start_bounds(self) -> Array:
         """A row for each free coordinate of the starting end, and then for the starting time, the
         least effectivity and the starting mass."""
-        problem, is_forward = self.law.problem, self.law.direction > 0
+        problem = self.law.problem
+        is_forward = self.law.direction > 0
         end = problem.ends.departure if is_forward else problem.ends.arrival
         frees = [variable.search_range(0.5) for variable in end.variables]
         if self.guess is not None:
@@ -105,31 +110,32 @@ class GuidanceSimulator:
         times = times[0] + (times[1] - times[0]) * np.array(self.dates)
         mass = problem.ends.initial_mass
         lightest = max(mass - problem.propulsion.propellant(self.horizon), 0.05 * mass)
-        thresholds = (0.0, MOST_EFFECTIVITY * (problem.objective == "fuel"))
+        thresholds = (0.0, MOST_EFFECTIVITY if problem.objective == "fuel" else 0.0)
         return np.array([*frees, times, thresholds, (mass if is_forward else lightest, mass)])
 
     def launch(self, starts: Array) -> Rollouts:
-        """From points within `start_bounds`."""
-        law, problem, count = self.law, self.law.problem, len(starts)
+        """Rollouts that have yet to be steered, from points within `start_bounds`."""
+        law = self.law
+        problem = self.law.problem
+        count = len(starts)
         times, thresholds, masses = starts[:, -3:].T
-        states, gains = np.zeros((count, STATES)), len(law.candidate.bounds)
+        states = np.zeros((count, STATES))
+        gains = len(law.candidate.bounds)
         end = problem.ends.departure if law.direction > 0 else problem.ends.arrival
-        states[:, :6], states[:, MASS] = end.at(starts[:, :-3], times), masses
+        states[:, :6] = end.at(starts[:, :-3], times)
+        states[:, MASS] = masses
         parameters = np.zeros((count, SETTINGS + gains))
         parameters[:, START], parameters[:, THRESHOLD] = times, thresholds
         parameters[:, [ENGINE, GOAL, ALLOWANCE]] = 1.0, (0.999 * law.tolerance) ** 2, NO_LIMIT
         if law.direction > 0:
             least, most = (date - times for date in problem.ends.arrival.window)
+        elif problem.timing.ephemerides is None:
+            least, most = np.zeros(count), times
         else:
-            least, most = (
-                (times - problem.ends.latest_start) * (problem.timing.ephemerides is not None),
-                times,
-            )
+            least, most = times - problem.ends.latest_start, times
         longest = np.clip(most, problem.timing.shortest, self.horizon)
-        shortest, history = (
-            np.clip(least, problem.timing.shortest, longest),
-            np.zeros((count, 0, 1 + gains)),
-        )
+        shortest = np.clip(least, problem.timing.shortest, longest)
+        history = np.zeros((count, 0, 1 + gains))
         idle = np.full(count, Outcome.FINISHED)
         return Rollouts(states, history, parameters, shortest, longest, 0 * times, states, idle)
 
@@ -137,10 +143,8 @@ class GuidanceSimulator:
         """With a new stage from now on, whose `gains` are counted from the middle of their box."""
         gains = gains + self.law.centre(rollouts.states)[0]
         history = np.hstack([rollouts.history, np.column_stack([rollouts.times, gains])[:, None]])
-        parameters, states = (
-            np.hstack([rollouts.parameters[:, :SETTINGS], gains]),
-            rollouts.states.copy(),
-        )
+        parameters = np.hstack([rollouts.parameters[:, :SETTINGS], gains])
+        states = rollouts.states.copy()
         states[:, SEEN:] = self.law.steepest(states, parameters)[0]
         origins = rollouts.origins if rollouts.history.size else states
         return replace(
@@ -148,7 +152,7 @@ class GuidanceSimulator:
         )
 
     def fly(self, flow: Flow, rollouts: Rollouts, until: Array | float = math.inf) -> Rollouts:
-        """Those that go on, to `until` or to their end."""
+        """Fly the rollouts that have not ended, to `until` or to their end."""
         return self.advance(flow.propagate, rollouts, np.flatnonzero(rollouts.goes_on), until)
 
     def advance(
@@ -158,12 +162,13 @@ class GuidanceSimulator:
         rows: Array,
         until: Array | float,
     ) -> Rollouts:
-        """One that is early coasts until it may arrive, and then steers on if it must.
+        """Fly these `rows` with `propagate`, which is as a `Flow`'s.
 
-        `propagate` is as a `Flow`'s.
+        One that is early coasts until it may arrive, and then steers on if it must.
         """
         times, states = rollouts.times.copy(), rollouts.states.copy()
-        outcomes, steering = rollouts.outcomes.copy(), rollouts.parameters
+        outcomes = rollouts.outcomes.copy()
+        steering = rollouts.parameters
 
         def fly_rows(rows: Array, parameters: Array, ends: Array) -> None:
             if len(rows):
@@ -179,65 +184,52 @@ class GuidanceSimulator:
         return replace(rollouts, times=times, states=states, outcomes=outcomes)
 
     def most_steps(self, states: Array, span: float) -> int:
-        """Past this a flight is chattering, or is caught by another body."""
+        """The integrator steps past which a flight is chattering, or is caught by another body."""
         return _LEAST_STEPS + int(_STEPS_A_TURN * self.turns(states, span))
 
     def turns(self, states: Array, span: float) -> float:
         """About the most that any of the states could make in `span`."""
-        problem = self.law.problem
-        inverse_axes = 2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:6] ** 2).sum(axis=1)
-        speed = math.sqrt(max(np.nanpercentile(inverse_axes, 90), 0.1))
-        speeds = np.minimum(
-            speed + problem.propulsion.rated_thrust * np.linspace(0, span, 9),
-            max(speed, self._fastest),
-        )
+        speed = math.sqrt(max(np.nanpercentile(_inverse_axes(states), 90), 0.1))
+        gains = self.law.problem.propulsion.rated_thrust * np.linspace(0, span, 9)
+        speeds = np.minimum(speed + gains, max(speed, self._fastest))
         return float((speeds**3).mean() * span / TURN)
 
     @functools.cached_property
     def _fastest(self) -> float:
-        ends = self.law.problem.ends.nearest()
-        inverse_axes = 2 / np.linalg.norm(ends[:, :3], axis=1) - (ends[:, 3:] ** 2).sum(axis=1)
-        return math.sqrt(max(inverse_axes.max(), 1.0))
+        return math.sqrt(max(_inverse_axes(self.law.problem.ends.nearest()).max(), 1.0))
 
     def costs(self, rollouts: Rollouts) -> Array:
-        """Convergence first, then the limits, then the objective.
+        """Each flight's cost, which ranks convergence first, then the limits, then the objective.
 
         A flight that goes on is taken to converge, in the time that seems to be left.
         """
         law, problem, states = self.law, self.law.problem, rollouts.states
         errors, delta_v = (part[:, 0] for part in law.cost_to_go(states))
-        left = np.where(
-            rollouts.goes_on, delta_v * states[:, MASS] / problem.propulsion.rated_thrust, 0.0
-        )
+        left = delta_v * states[:, MASS] / problem.propulsion.rated_thrust
+        left = np.where(rollouts.goes_on, left, 0.0)
         excess = states[:, EXCESS] + np.maximum(states[:, DARK] - law.eclipse_limit, 0)
-        masses = rollouts.origins[:, MASS], states[:, MASS]
+        first_mass, last_mass = rollouts.origins[:, MASS], states[:, MASS]
         if law.direction < 0:
             # Flown backward, the craft must end no lighter than it truly starts. It can then
             # follow the same path on a little less thrust.
-            heaviest = masses[1] + 0.95 * problem.propulsion.propellant(left)
-            excess, masses = (
-                excess + np.maximum(problem.ends.initial_mass - heaviest, 0),
-                masses[::-1],
-            )
+            first_mass, last_mass = last_mass, first_mass
+            heaviest = first_mass + 0.95 * problem.propulsion.propellant(left)
+            excess += np.maximum(problem.ends.initial_mass - heaviest, 0)
         objective = rollouts.times + left
         if problem.objective == "fuel":
-            objective = 1 - masses[1] / masses[0]
-        costs = np.select(
-            [
-                rollouts.outcomes > GAVE_UP,
-                (rollouts.outcomes != ARRIVED) & ~rollouts.goes_on,
-                excess > 0,
-            ],
-            [
-                CRASHES + _squashed(errors),
-                MISSES + _squashed(errors),
-                BREAKS_A_LIMIT + _squashed(excess),
-            ],
-            _squashed(objective),
-        )
-        return np.where(
-            np.isnan(costs) | (rollouts.outcomes == Outcome.NOT_FINITE), math.inf, costs
-        )
+            objective = 1 - last_mass / first_mass
+        crashes = rollouts.outcomes > GAVE_UP
+        misses = (rollouts.outcomes != ARRIVED) & ~rollouts.goes_on
+        faults = [crashes, misses, excess > 0]
+        bands = np.select(faults, [CRASHES, MISSES, BREAKS_A_LIMIT], FEASIBLE)
+        costs = bands + _squashed(np.select(faults, [errors, errors, excess], objective))
+        is_undefined = np.isnan(costs) | (rollouts.outcomes == Outcome.NOT_FINITE)
+        return np.where(is_undefined, math.inf, costs)
+
+
+def _inverse_axes(states: Array) -> Array:
+    """One over the semi-major axis of each state, by the vis-viva equation with a GM of one."""
+    return 2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:6] ** 2).sum(axis=1)
 
 
 def _coasting(parameters: Array) -> Array:
