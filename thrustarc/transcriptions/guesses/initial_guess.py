@@ -13,6 +13,9 @@ from ...models import Ocp
 from ...results import Trajectory
 from ...support.arrays import Array
 
+# Scores within this ratio are taken to be those of one path, or of its mirror image.
+_ALIKE = 1.002
+
 T = TypeVar("T")
 Curve = Callable[[Array], Array]
 
@@ -33,6 +36,8 @@ class InitialGuess:
 
     @classmethod
     def of(cls, path: Trajectory, problem: Ocp) -> InitialGuess:
+        """An earlier solution, stretched to the nearest duration that the problem allows."""
+
         def states(fractions: Array) -> Array:
             times = fractions * path.duration
             return np.where(times[:, None] > 0, path.states(times), path.first_state)[:, :6]
@@ -50,5 +55,5 @@ class InitialGuess:
 def distinct(scored: list[tuple[float, T]], count: int) -> list[T]:
     """The `count` of lowest score. Of two that score alike, as mirror images do, one is kept."""
     ranked = sorted(scored, key=lambda pair: pair[0])
-    kept = [pair for before, pair in itertools.pairwise(ranked) if pair[0] > 1.002 * before[0]]
+    kept = [pair for before, pair in itertools.pairwise(ranked) if pair[0] > _ALIKE * before[0]]
     return [item for _, item in ranked[:1] + kept][:count]

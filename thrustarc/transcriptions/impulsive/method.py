@@ -27,7 +27,7 @@ from .shaping import least_energy, sample, with_leak
 from .transcription import Transcription
 
 _MOST_NODES = 100_000
-# With fewer, a coast would span half a revolution or more.
+# With fewer, a coast would near half a revolution.
 _LEAST_NODES_A_TURN = 3
 
 

@@ -24,7 +24,7 @@ _FINALISTS = 2
 _PRUNING_RATIO = 1.5
 # Moves of the departure and of the arrival, in steps between nodes.
 _SLIDES = ((-0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-1.0, -1.0), (1.0, 1.0))
-# A slide starts near an optimum, so it gets few iterations; more rescue few slides.
+# A slide starts near an optimum, so it gets fewer iterations than a first guess does.
 _SLIDE_ITERATIONS = 150
 _SLID = ", slid along the ends"
 

@@ -53,7 +53,8 @@ class Control:
             held_gain = point.gain(reach, mass_costate)
             gain = ca.substitute(held_gain, aim, primer / size)
             if problem.objective == "time":
-                throttle = full_throttle(switching := -gain)
+                switching = -gain
+                throttle = full_throttle(switching)
             else:
                 switching = 1 - gain
                 throttle = smoothed_throttle(

@@ -7,7 +7,7 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator, make_flow
-from ...models.problem.coordinates import LONGITUDE
+from ...models.problem.coordinates import LONGITUDE, Coordinates
 from ...results import Trajectory
 from ...support.arrays import Array
 from ...support.units import TURN
@@ -17,6 +17,16 @@ from .shooting import DURATION, THRUST, TURNS, Shooting
 # Coasting on an end's own orbit is free, so the best transfer of open duration may as well start
 # and end with a coast. Without one, the root sits on the kink where the last burn just ends.
 _MARGIN = 0.03
+
+
+def _converted(system: Coordinates, times: Array, states: Array, costates: Array) -> Array:
+    """Rows of Cartesian states and co-states, each with the mass, in a system's coordinates."""
+    time, place, costate = SX.sym("t"), SX.sym("coordinates", 6), SX.sym("costate", 6)
+    pulled_back = ca.jacobian(system.to_state(time, place), place).T @ costate
+    convert = Evaluator.of([time, place, costate], [pulled_back])
+    places = system.convert(times, states)
+    (converted,) = convert(times[:, None], places, costates[:, :6])
+    return np.column_stack([places, states[:, 6], converted, costates[:, 6]])
 
 
 def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Extremal:
@@ -30,6 +40,7 @@ def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Ext
     duration = before + guess.duration + after
 
     def sampled(times: Array) -> Array:
+        """States and co-states of the guess, which coasts in the margins."""
         assert guess.costates is not None
         inside = np.clip(times - before, 0, guess.duration)
         states = np.where(inside[:, None] > 0, guess.states(inside), guess.first_state)
@@ -59,14 +70,6 @@ def extremal_near(shooting: Shooting, guess: Trajectory, settings: Array) -> Ext
     states, costates = np.split(sampled(times), 2, axis=1)
     if problem.objective == "energy":
         costates = costates / settings[THRUST]
-    time, place, costate = SX.sym("t"), SX.sym("coordinates", 6), SX.sym("costate", 6)
-    pulled = ca.jacobian(coordinate_system.to_state(time, place), place).T @ costate
-    places = coordinate_system.convert(times, states)
-    (in_coordinate_system,) = Evaluator.of([time, place, costate], [pulled])(
-        times[:, None], places, costates[:, :6]
-    )
     stretched = times * settings[DURATION] / duration
-    points = np.column_stack(
-        [places, states[:, 6], in_coordinate_system, costates[:, 6], stretched]
-    )
+    points = np.column_stack([_converted(coordinate_system, times, states, costates), stretched])
     return Extremal(shooting, shooting.unknowns_from(points, frees, settings), settings)

@@ -116,7 +116,8 @@ class Refiner:
             if is_repeat(root.cost, self.costs, 10 * ROOT_TOLERANCE):
                 return
         root = corrector.polish(root)
-        if shortfall := self._shortfall(root) or shortfall:
+        shortfall = self._shortfall(root) or shortfall
+        if shortfall:
             self.remember(root, shortfall)
         else:
             self.costs.append(root.cost)

@@ -22,7 +22,7 @@ _STEP_RATIO = 1.3
 _STEP_ITERATIONS = 15
 # The count is tuned on the way up when it passes these, while that is still cheap.
 _TUNING_COUNTS = (10, 25)
-# Each leg adds 14 unknowns to a dense Jacobian.
+# Each leg adds a dozen or more unknowns to a dense Jacobian.
 _MOST_APPROACH_LEGS = 12
 # The least relative gain for which a search goes on: ten times the tolerance of the roots.
 _WORTHWHILE = 1e-5

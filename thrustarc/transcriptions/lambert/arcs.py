@@ -99,7 +99,8 @@ class Shooter:
     def __call__(self, ends: Array) -> Joins:
         spans = ends[:, 7] - ends[:, 3]
         sensitivities = None
-        if self._is_nearly_conic and np.isfinite((conics := ConicJoins(ends)).velocities).all():
+        conics = ConicJoins(ends) if self._is_nearly_conic else None
+        if conics is not None and np.isfinite(conics.velocities).all():
             leaving, sensitivities = conics.velocities[:, :3], conics.jacobians[:, :, 4:7]
         else:
             leaving = self._guess(ends, spans)

@@ -22,7 +22,7 @@ from .layout import Layout
 from .search import LeastEnergySearch
 
 _MOST_SEGMENTS = 500_000
-# With fewer, an arc would span half a revolution or more.
+# With fewer, an arc would near half a revolution.
 _LEAST_SEGMENTS_A_TURN = 3
 # The most radians of a close pass that one segment can follow.
 _MOST_SWEEP = 1.2

@@ -152,7 +152,8 @@ class LeastEnergySearch:
         while stride:
             low, middle, high = (energy(best + side * stride) for side in (-1, 0, 1))
             # Try the vertex of the parabola through the three.
-            if 0 < (curvature := low - 2 * middle + high) < math.inf:
+            curvature = low - 2 * middle + high
+            if 0 < curvature < math.inf:
                 leap = np.clip(stride * (low - high) / (2 * curvature), -best / 5, best / 5)
                 energy(best + round(leap))
             before = best

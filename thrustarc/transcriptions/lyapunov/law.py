@@ -60,6 +60,7 @@ class _Events:
 class Law:
     """The equations of motion under feedback, with the events that end a flight.
 
+    The thrust opposes the function's gradient in the velocity, as in Nurre and Taheri (2024).
     The system's own time counts up from zero; the model's runs in `direction`, 1 or -1.
     """
 
@@ -80,21 +81,14 @@ class Law:
         parameters = SX.sym("p", SETTINGS + len(candidate.bounds))
         time = parameters[START] + direction * elapsed
         orbit = Osculating.of(state)
-        vectors = SX.sym("vectors", 6)
         events = _Events(state)
-        function = candidate.value(Osculating(vectors[:3], vectors[3:]), parameters[SETTINGS:, 0])
-        value, in_vectors = ca.substitute(
-            [function, ca.gradient(function, vectors)], [vectors], [Osculating.vectors(state)]
-        )
-        in_vectors *= (ca.sumsqr(in_vectors) + 1e-24) ** -0.5
+        value, in_vectors = _value_and_direction(candidate, state, parameters[SETTINGS:, 0])
         gradient = _gradient(in_vectors, state)
-        steepest = SX(0)
         square = ca.sumsqr(gradient)
         lit = self._light(time, events)
 
         throttle = lit * parameters[ENGINE]
-        easing = SX(0)
-        burn = SX(0)
+        steepest = easing = burn = SX(0)
         mass = state[MASS] if problem.propulsion.burns_propellant else SX(problem.ends.initial_mass)
         thruster = problem.propulsion.at(time, ca.vertcat(state[:6], mass))
         if problem.objective == "fuel":
@@ -112,15 +106,11 @@ class Law:
         motion = problem.forces.coast_rate(time, state, mass) + ca.vertcat(SX(3, 1), thrust / mass)
 
         errors = ca.sumsqr(target.errors(orbit))
-        eclipse_margin = parameters[ALLOWANCE] + self.eclipse_limit - state[DARK] - state[EXCESS]
         stops = [
             errors - parameters[GOAL],
-            eclipse_margin if math.isfinite(self.eclipse_limit) else 1,
-        ]
-        # Heights are relative, as a far body's would spoil the step control.
-        stops += [
-            1 - (body.radius + least_altitude) ** 2 / ca.sumsqr(state[:3] - body.position)
-            for body in problem.forces.attractors(time)
+            self._eclipse_margin(state, parameters[ALLOWANCE]),
+            *_clearances(problem, time, state[:3], least_altitude),
+            mass - 0.01,
         ]
         self.system = OdeSystem(
             state=state,
@@ -129,7 +119,7 @@ class Law:
             time=elapsed,
             switches=events.column(0),
             sides=events.column(1),
-            stops=ca.vertcat(*stops, mass - 0.01),
+            stops=ca.vertcat(*stops),
             jumps=tuple(row[2] for row in events.rows),
         )
         falling = ca.vertcat(value, ca.jtimes(value, state[:6], motion))
@@ -151,6 +141,12 @@ class Law:
     def final_flow(self) -> Flow:
         return make_flow(self.system, _FINAL_TOLERANCE, compact=True)
 
+    def _eclipse_margin(self, state: SX, allowance: SX) -> SX:
+        """Positive until the eclipses have passed their limit by `allowance` in all."""
+        if math.isinf(self.eclipse_limit):
+            return SX(1)
+        return allowance + self.eclipse_limit - state[DARK] - state[EXCESS]
+
     def _light(self, time: SX, events: _Events) -> SX:
         """One outside every shadow. On leaving the last, the time over the limit is added up."""
         state = events.state
@@ -163,6 +159,24 @@ class Law:
             after[DARK] *= 1 - leaves
             events.add(light, side, after)
         return math.prod(sides, start=SX(1))
+
+
+def _clearances(problem: Ocp, time: SX, position: SX, least_altitude: float) -> list[SX]:
+    """Positive above each body. They are relative, as a far body's would spoil the step control."""
+    return [
+        1 - (body.radius + least_altitude) ** 2 / ca.sumsqr(position - body.position)
+        for body in problem.forces.attractors(time)
+    ]
+
+
+def _value_and_direction(candidate: Candidate, state: SX, gains: SX) -> tuple[SX, SX]:
+    """The function, and its unit gradient in the angular momentum and eccentricity vectors."""
+    vectors = SX.sym("vectors", 6)
+    function = candidate.value(Osculating(vectors[:3], vectors[3:]), gains)
+    value, gradient = ca.substitute(
+        [function, ca.gradient(function, vectors)], [vectors], [Osculating.vectors(state)]
+    )
+    return value, gradient * (ca.sumsqr(gradient) + 1e-24) ** -0.5
 
 
 def _gradient(in_vectors: SX, state: SX) -> SX:

@@ -169,7 +169,8 @@ class GainSearch:
                 now += span
                 if not is_alive.any():
                     break
-                if not len(beam := self._beam(stage.start(points[is_alive]), now)):
+                beam = self._beam(stage.start(points[is_alive]), now)
+                if not len(beam):
                     break
                 in_sight = self.described(costs[0])
                 budget.report(f"stage {beam.history.shape[1]}, in sight: {in_sight}")
