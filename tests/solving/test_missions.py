@@ -87,7 +87,7 @@ def test_verification_fails_a_path_that_breaks_an_event(tour, part, changes, fai
 
 def test_a_mission_is_saved_exported_and_taken_as_a_guess(tour, tmp_path):
     folder = tour.save(tmp_path / "tour")
-    assert json.loads((folder / "summary.json").read_text())["format"] == 3
+    assert json.loads((folder / "summary.json").read_text())["format"] == 4
     again = verify_folder(folder)
     assert again.exact
     assert again.summary()["events"] == tour.summary()["events"]

@@ -87,6 +87,9 @@ def test_a_lunar_orbit_is_reached_from_the_gto():
     assert solution.exact
     assert solution.status == "solved"
     assert abs(solution.run.details["loss_against_averaged"]) < 3e-3
+    assert [phase.center for phase in solution.phases] == ["Earth", "Moon"]
+    radius = np.linalg.norm(solution.phases[1].at(solution.duration).position.m_as("km"))
+    assert 3500 - 1e-3 < radius < 6500 + 1e-3
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """Solutions: their trajectories, verification, files and figures."""
 
 from .loading import load
+from .phases import PhasePath
 from .result import Point, ThrustArc
 from .run import Run, Status
 from .solution import Solution
@@ -9,6 +10,7 @@ from .verification.measurements import Verification
 from .verification.verdict import verify
 
 __all__ = [
+    "PhasePath",
     "Point",
     "Run",
     "Solution",

@@ -271,10 +271,16 @@ class Result:
     def at(self, time: Quantity, side: Side = "right") -> Point:
         """The solution at a time since departure, or several. At a jump, the limit from `side`."""
         self.require_flown("a state at a time")
-        path, scales = self.trajectory, self.trajectory.scales
         checks.choice(side, "side", ("left", "right"))
-        times = self._on_path(units.quantities(time, TIME, "time"))
-        state, thrust = path.states(times, side), path.thrust(times, side)
+        breaks, times = self.trajectory.breaks, self._on_path(units.quantities(time, TIME, "time"))
+        pieces = np.clip(np.searchsorted(breaks, times, side) - 1, 0, len(breaks) - 2)
+        return self._point(pieces, times)
+
+    def _point(self, pieces: Array, times: Array) -> Point:
+        """At non-dimensional times, each on the matching one of the trajectory's pieces."""
+        path, scales = self.trajectory, self.trajectory.scales
+        state, thrust = path.states.within(pieces, times), path.thrust.within(pieces, times)
+        switching = None if path.switching is None else path.switching.within(pieces, times)
         limit = self.transfer.scaled.propulsion.rated_thrust
         return Point(
             time=scales.dress(times[()], TIME, "d"),
@@ -283,9 +289,9 @@ class Result:
             mass=scales.dress(state[..., 6][()], MASS),
             thrust=scales.dress(thrust, FORCE),
             throttle=np.linalg.norm(thrust, axis=-1) / limit if math.isfinite(limit) else None,
-            costate=None if path.costates is None else path.costates(times, side),
-            switching=None if path.switching is None else path.switching(times, side)[..., 0][()],
-            **self._operation_at(times, side),
+            costate=None if path.costates is None else path.costates.within(pieces, times),
+            switching=None if switching is None else switching[..., 0][()],
+            **self._operation_at(pieces, times),
         )
 
     def _on_path(self, time: Quantity) -> Array:
@@ -301,10 +307,8 @@ class Result:
         """At non-dimensional times of the trajectory's pieces."""
         return operation_of(self.transfer.spacecraft, self.problem, self.trajectory, pieces, times)
 
-    def _operation_at(self, times: Array, side: Side) -> dict[str, Any]:
-        breaks, flat = self.trajectory.breaks, np.ravel(times)
-        pieces = np.clip(np.searchsorted(breaks, flat, side) - 1, 0, len(breaks) - 2)
-        if (found := self.operation(pieces, flat)) is None:
+    def _operation_at(self, pieces: Array, times: Array) -> dict[str, Any]:
+        if (found := self.operation(np.ravel(pieces), np.ravel(times))) is None:
             return {}
         power, running, isp = (each.reshape(np.shape(times))[()] for each in found)
         power, isp = units.with_unit(power, "kW"), units.with_unit(isp, "s")

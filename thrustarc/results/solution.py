@@ -12,6 +12,7 @@ from ..support.units import TIME, Quantity, formatted, quantity
 from .output import pages
 from .output.storage import save
 from .output.summary import describe, formatted_figures, headline, summarize
+from .phases import PhasePath, phases_of
 from .remainder import remainder
 from .result import Result
 from .run import Status, status_text
@@ -34,6 +35,11 @@ class Solution(Result):
         verification: What the second integrator measured.
         run: The method, the solver, the seed and the time taken.
     """
+
+    @property
+    def phases(self) -> list[PhasePath]:
+        """Each leg, each stay and each part about another centre, with its own frame and path."""
+        return phases_of(self)
 
     @with_numpy_defaults
     def verify(self) -> Solution:

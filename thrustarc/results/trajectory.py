@@ -43,6 +43,10 @@ class Trajectory:
 
     Only a mission has `legs`: for each, its first piece and the one after its last. Pieces between
     legs follow a body during a stop. `event_burns` has the delta-v at each event's periapsis.
+
+    `states` are always about the transfer's own origin. If some pieces were solved about another
+    body, `centres` has that body's name for each of them, and `centre_states` its position and
+    velocity. The other pieces have an empty name and zeros.
     """
 
     scales: Scales
@@ -60,6 +64,8 @@ class Trajectory:
     averages: Piecewise | None = None
     legs: Array | None = None
     event_burns: Array | None = None
+    centres: Array | None = None
+    centre_states: Piecewise | None = None
 
     @property
     def breaks(self) -> Array:
@@ -218,6 +224,8 @@ class Trajectory:
             end_tolerances=(0.0, self.end_tolerances[1]),
             legs=legs,
             event_burns=burns,
+            centres=None if self.centres is None else self.centres[own],
+            centre_states=self.centre_states and cut(self.centre_states),
         )
 
     def rescaled(self, scales: Scales, objective: str) -> Trajectory:
@@ -245,6 +253,7 @@ class Trajectory:
             impulses=None if self.impulses is None else self.impulses * speed,
             windows=None if self.windows is None else self.windows * time,
             event_burns=None if self.event_burns is None else self.event_burns * speed,
+            centre_states=self.centre_states and times(self.centre_states, state[:6]),
         )
 
     def _integrate(self, at_nodes: Array) -> Array:

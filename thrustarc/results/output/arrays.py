@@ -12,11 +12,29 @@ import numpy as np
 from ...engine import Piecewise
 from ...support.arrays import Array
 from ...support.units import Scales
+from ..phases import is_one_plain_phase
+from ..result import Result
 from ..trajectory import Trajectory
-from .schema import PIECE_SHAPES, SCALE_ATTRIBUTES, SERIES_WIDTHS, TRAJECTORY_KEYS
+from . import phase_arrays
+from .schema import (
+    CENTRE_NAMES,
+    CENTRE_STATES,
+    PIECE_SHAPES,
+    SCALE_ATTRIBUTES,
+    SERIES_WIDTHS,
+    TRAJECTORY_KEYS,
+)
 
 
-def to_arrays(trajectory: Trajectory) -> dict[str, Any]:
+def to_arrays(solution: Result) -> dict[str, Any]:
+    """By phase, unless a format before 4 can hold it."""
+    whole = _whole_arrays(solution.trajectory)
+    if is_one_plain_phase(solution.trajectory):
+        return {key: whole[key] for key in whole if key not in (CENTRE_NAMES, CENTRE_STATES)}
+    return phase_arrays.split(whole, solution)
+
+
+def _whole_arrays(trajectory: Trajectory) -> dict[str, Any]:
     scales = [getattr(trajectory.scales, attribute) for attribute in SCALE_ATTRIBUTES]
     arrays = {"scales": np.array(scales), "breaks": trajectory.breaks}
     for key, attribute in TRAJECTORY_KEYS.items():
@@ -34,9 +52,13 @@ def write_arrays(file: Path, arrays: dict[str, Any]) -> None:
 
 
 def from_arrays(arrays: dict[str, Any]) -> Trajectory:
+    """From arrays in the current format."""
+    arrays = phase_arrays.joined(arrays)
     scales = dict(zip(SCALE_ATTRIBUTES, arrays["scales"].tolist(), strict=True))
     if not all(0 < scale < math.inf for scale in scales.values()):
         raise ValueError("its scales are not positive")
+    for key in sorted(arrays.keys() - {"scales", "breaks", *TRAJECTORY_KEYS}):
+        raise ValueError(f"{key} does not belong in it")
     attributes = {
         TRAJECTORY_KEYS[key]: _decode(key, array, arrays["breaks"])
         for key, array in arrays.items()

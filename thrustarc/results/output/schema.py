@@ -6,19 +6,13 @@ only the right-hand side. Changing a key takes a new format number and a migrati
 
 from __future__ import annotations
 
-from ...support.formats import Format
+from ...support.formats import Document, Format
 
 SUMMARY, PROBLEM, ARRAYS = "summary.json", "problem.toml", "solution.npz"
 TABLE, FIGURE = "trajectory.csv", "figure.png"
 # What `load` needs, with the copies that the summary lists under the key DATA_FILES.
 REQUIRED_FILES = (SUMMARY, PROBLEM, ARRAYS)
 DATA_FILES = "data_files"
-
-# A migration's documents are named SUMMARY, PROBLEM and ARRAYS. The number is in the summary.
-# Format 2 adds estimates, and 3 missions. A result has the least number that can hold it, so that
-# earlier releases open all that they can.
-RESULT_FORMAT = Format(current=3, migrations={1: {}, 2: {}})
-FORMAT_OF_FLOWN, FORMAT_OF_ESTIMATES, FORMAT_OF_MISSIONS = 1, 2, 3
 
 # Of `Run`: keys of the summary, and the problem's tables that hold its options.
 RUN_KEYS = {
@@ -79,6 +73,8 @@ TRAJECTORY_KEYS = {
     "averages": "averages",
     "legs": "legs",
     "event_burns": "event_burns",
+    "centers": "centres",
+    "center_states": "centre_states",
 }
 # By stored key: the width of each piecewise series, and the shape that other arrays have per piece.
 SERIES_WIDTHS = {
@@ -88,5 +84,35 @@ SERIES_WIDTHS = {
     "switching": 1,
     "guidance": 2,
     "averages": 2,
+    "center_states": 6,
 }
-PIECE_SHAPES = {"thrusting": (), "impulses": (3,), "windows": (2,)}
+PIECE_SHAPES = {"thrusting": (), "impulses": (3,), "windows": (2,), "centers": ()}
+
+# From format 4, each phase has its own "breaks", and its own part of these arrays.
+PIECE_KEYS = (*SERIES_WIDTHS, *PIECE_SHAPES)
+PHASE_COUNT = "phase_count"
+# The name of the transfer's own origin, from which the states of any other centre are counted.
+ORIGIN = "origin"
+# Of `PhasePath`: the names that are stored with each phase.
+PHASE_LABELS = {"kind": "kind", "frame": "frame", "center": "center"}
+# A phase's label takes the place of the first. Only a phase about another centre has the second.
+CENTRE_NAMES, CENTRE_STATES = "centers", "center_states"
+
+
+def phase_prefix(number: int) -> str:
+    """What the keys of a phase's arrays begin with. The first phase is number zero."""
+    return f"phase_{number}/"
+
+
+def _as_one_phase(arrays: Document) -> Document:
+    """Formats 1 to 3 hold one path about the transfer's own origin, which `legs` may divide."""
+    of_pieces = ("breaks", *PIECE_KEYS)
+    renamed = {phase_prefix(0) + k if k in of_pieces else k: array for k, array in arrays.items()}
+    return renamed | {PHASE_COUNT: 1}
+
+
+# A migration's documents are named SUMMARY, PROBLEM and ARRAYS. The number is in the summary.
+# Format 2 adds estimates, 3 missions, and 4 a path for each phase. A result has the least number
+# that can hold it, so that earlier releases open all that they can.
+RESULT_FORMAT = Format(current=4, migrations={1: {}, 2: {}, 3: {ARRAYS: _as_one_phase}})
+FORMAT_OF_FLOWN, FORMAT_OF_ESTIMATES, FORMAT_OF_MISSIONS, FORMAT_OF_PHASES = 1, 2, 3, 4

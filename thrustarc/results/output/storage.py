@@ -71,7 +71,7 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
         (temporary / PROBLEM).write_text(tomli_w.dumps(problem), encoding="utf-8")
         (temporary / TABLE).write_text(to_csv(solution), encoding="utf-8")
         (temporary / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
-        write_arrays(temporary / ARRAYS, to_arrays(solution.trajectory))
+        write_arrays(temporary / ARRAYS, to_arrays(solution))
         if figure:
             from ...drawing.overview import save_overview
             from .plots.overview import overview_of

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...drawing.digits import shown
 from ..events import event_table
+from ..phases import is_one_plain_phase, phases_of
 from ..result import Result
 from ..run import status_text
 from ..verification.measurements import ESTIMATED
@@ -20,6 +21,7 @@ from .schema import (
     FORMAT_OF_ESTIMATES,
     FORMAT_OF_FLOWN,
     FORMAT_OF_MISSIONS,
+    FORMAT_OF_PHASES,
     INEXACT_KEYS,
     OPTIONAL_VERIFICATION_KEYS,
     VERIFICATION_KEYS,
@@ -75,11 +77,14 @@ def summarize(solution: Result) -> dict[str, Any]:
         "events": [event.as_data() for event in solution.events],
         "cut_short": run.cut_short,
         "has_free_mass": solution.problem.has_free_mass,
+        "phases": [phase.as_data() for phase in phases_of(solution)],
     }
     return dict(_as_json(summary))
 
 
 def _format(solution: Result) -> int:
+    if not is_one_plain_phase(solution.trajectory):
+        return FORMAT_OF_PHASES
     if solution.transfer.is_mission:
         return FORMAT_OF_MISSIONS
     return FORMAT_OF_ESTIMATES if solution.is_estimate else FORMAT_OF_FLOWN
