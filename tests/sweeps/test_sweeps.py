@@ -1,6 +1,7 @@
 import datetime
 import json
 import shutil
+import threading
 
 import astropy.units as u
 import numpy as np
@@ -282,5 +283,8 @@ def test_plots_show_every_verified_case_of_an_uneven_list(tmp_path):
 def test_what_a_worker_could_not_be_sent_is_refused():
     with pytest.raises(ta.ProblemError, match="FreeSpace, which no file can hold"):
         ta.Sweep(rest_to_rest(), {"seed": [0]})
-    with pytest.raises(ta.ProblemError, match=r"solver\.extend .* only what a file holds"):
-        ta.Sweep(ta.Problem(quarter_turn(), ta.Impulsive(), ta.Pyomo(extend=print)), {"seed": [0]})
+    with pytest.raises(ta.ProblemError, match=r"grid\.duration .* only what a file holds"):
+        ta.Sweep(quarter_turn(), {"duration": [print]})
+    solver = ta.Pyomo(extend=threading.Lock().acquire)
+    with pytest.raises(ta.ProblemError, match=r"solver\.extend .* cannot be sent to a worker"):
+        ta.Sweep(ta.Problem(quarter_turn(), ta.Impulsive(), solver), {"seed": [0]})

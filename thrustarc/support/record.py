@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -40,9 +40,39 @@ class Record:
 
 
 def changed_options(choice: Any) -> dict[str, Any]:
-    """The options of a method or a solver that differ from their defaults."""
-    defaults = vars(type(choice)())
-    return {key: plain(value) for key, value in vars(choice).items() if value != defaults[key]}
+    """`given_options`, in the types that TOML has wherever it has one."""
+    return {key: plain(value) for key, value in given_options(choice).items()}
+
+
+def given_options(choice: Any) -> dict[str, Any]:
+    """The options of a method or a solver that differ from their defaults, or that have none."""
+    if is_dataclass(choice):
+        options = {each.name: getattr(choice, each.name) for each in fields(choice) if each.init}
+    else:
+        options = vars(choice)
+    defaults = _defaults(choice)
+    return {
+        key: value
+        for key, value in options.items()
+        if key not in defaults or not _is_same(value, defaults[key])
+    }
+
+
+def _defaults(choice: Any) -> dict[str, Any]:
+    """As the class settles them; or as it declares them, if it has an option with no default."""
+    try:
+        return vars(type(choice)())
+    except TypeError:
+        declared = fields(choice) if is_dataclass(choice) else ()
+        return {each.name: each.default for each in declared if each.default is not MISSING}
+
+
+def _is_same(value: Any, default: Any) -> bool:
+    try:
+        return bool(value == default)
+    except ValueError:
+        # Arrays compare element by element.
+        return value is default
 
 
 def plain(value: Any) -> Any:

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 
 from ..models.problem.reading import with_files
-from ..solving.problem_file import Problem, overridden, placed_in, value_at
+from ..solving.problem_file import overridden, placed_in, value_at
 from ..support.errors import ProblemError, UnknownKey, located
+from .own_objects import problem_of
 from .values import as_text
 
 # A chain of warm starts is cut at this length, so that a long axis still fills many workers.
@@ -142,7 +143,7 @@ class Cases:
             problem = self.planned(index).problem
             try:
                 with located(f"case {index + 1}: "):
-                    Problem.from_table(problem)
+                    problem_of(problem)
                 return None
             except ProblemError as error:
                 errors.append(error)

@@ -18,12 +18,12 @@ from ..results import Solution, Status, load
 from ..results.output.data_files import carried
 from ..results.output.schema import PROBLEM, SUMMARY
 from ..solving.driver import solve
-from ..solving.problem_file import Problem
 from ..support import checks, units
 from ..support.errors import ProblemError
 from ..support.formats import read_json
 from ..support.processes import received
 from .jobs import Job, Outcome
+from .own_objects import problem_of
 
 
 def serve(scratch: str, threads: int) -> None:
@@ -43,7 +43,7 @@ def serve(scratch: str, threads: int) -> None:
 
 def _run_job(job: Job, folder: Path, threads: int) -> Outcome:
     deadline, seed = time.monotonic() + job.time_limit_s, checks.whole(job.seed, "seed")
-    problem = Problem.from_table(with_files(job.problem, lambda path: job.moved.get(path, path)))
+    problem = problem_of(with_files(job.problem, lambda path: job.moved.get(path, path)))
 
     def solved(guess: Solution | None, share: float) -> Solution:
         seconds = max(share * (deadline - time.monotonic()), 1e-6)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import math
@@ -62,8 +63,8 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
     run = solution.run
     earlier = data_files.carried(read_json(folder / SUMMARY))
     options = {
-        "method": {"name": run.method, **run.method_options},
-        "solver": {"name": run.solver, **run.solver_options},
+        "method": {"name": run.method, **_storable(run.method_options)},
+        "solver": {"name": run.solver, **_storable(run.solver_options)},
     }
     # Files move in only once all are written, so a failure leaves an earlier result intact.
     with staging_folder(folder) as temporary:
@@ -86,6 +87,16 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
     for name in earlier:
         (folder / name).unlink(missing_ok=True)
     return folder
+
+
+def _storable(options: dict[str, Any]) -> dict[str, Any]:
+    """Without those that TOML cannot hold, such as objects of the user's own."""
+    kept = {}
+    for key, value in options.items():
+        with contextlib.suppress(TypeError):
+            tomli_w.dumps({key: value})
+            kept[key] = value
+    return kept
 
 
 def read(folder: Path, *, copies_only: bool = False) -> Result:
