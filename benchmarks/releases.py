@@ -29,19 +29,22 @@ class Run:
     printed: str
 
 
+def install(checkout: Path, place: Path) -> Path:
+    """A copy of its package with bytecode, as pip leaves it."""
+    compileall.compile_dir(shutil.copytree(checkout / "thrustarc", place / "thrustarc"), quiet=1)
+    return place
+
+
 def install_both(folder: Path, released: Path | None, commit: str = RELEASE) -> dict[str, Path]:
-    """Copies with bytecode, as pip leaves them. With no checkout given, git has the `commit`."""
+    """This checkout and an earlier one. With no checkout given, git has the `commit`."""
     if released is None:
         archive, released = folder / "released.zip", folder / "checkout"
         subprocess.run(["git", "archive", "--output", archive, commit], cwd=ROOT, check=True)
         shutil.unpack_archive(archive, released)
-    places = {}
-    for name, checkout in {"ours": ROOT, "released": released}.items():
-        places[name] = folder / name
-        compileall.compile_dir(
-            shutil.copytree(checkout / "thrustarc", places[name] / "thrustarc"), quiet=1
-        )
-    return places
+    return {
+        "ours": install(ROOT, folder / "ours"),
+        "released": install(released, folder / "released"),
+    }
 
 
 def run(place: Path, cache: Path, *arguments: object, check: bool = True) -> Run:

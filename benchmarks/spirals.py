@@ -1,6 +1,6 @@
 """Long spirals, on one core.
 
-python benchmarks/spirals.py released   three of them against the first release, given 150 s
+python benchmarks/spirals.py examples   three of them, exactly and as estimates
 python benchmarks/spirals.py scaling    1,000 and 10,000 revolutions
 python benchmarks/spirals.py drawn [FIRST COUNT]   seeded ones against tuned Q-law
 
@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 from drawn_spirals import draw
-from releases import Run, install_both, run
+from releases import ROOT, Run, install, run
 from timing import machine
 
 import thrustarc as ta
@@ -51,23 +51,19 @@ def cells(each: Run) -> str:
     return f"{answer} | {each.cpu_seconds:.1f} | {each.memory_mb:.0f}"
 
 
-def released() -> None:
-    print("| Problem | Ours | CPU s | MB | Released | CPU s | MB | Ratio | Estimate, s | Ratio |")
-    print("| --- " * 10 + "|")
+def examples() -> None:
+    print("| Problem | Answer | CPU s | MB | Estimate, CPU s |\n" + "| --- " * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        places = install_both(Path(folder), None)
+        place = install(ROOT, Path(folder) / "ours")
         for name in NAMES:
-            ours, quick = (solve(places["ours"], name, *more) for more in ((), ESTIMATE))
-            theirs = solve(places["released"], name, "--time-limit", "150 s")
-            ratios = [f"1/{theirs.cpu_seconds / each.cpu_seconds:.1f}" for each in (ours, quick)]
-            row = f"| `{name}` | {cells(ours)} | {cells(theirs)} | {ratios[0]}"
-            print(f"{row} | {quick.cpu_seconds:.1f} | {ratios[1]} |", flush=True)
+            whole, quick = (solve(place, name, *more) for more in ((), ESTIMATE))
+            print(f"| `{name}` | {cells(whole)} | {quick.cpu_seconds:.1f} |", flush=True)
 
 
 def scaling() -> None:
     print("| Revolutions | Answer | CPU s | MB | Estimate | CPU s | MB |\n" + "| --- " * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        place = install_both(Path(folder), None)["ours"]
+        place = install(ROOT, Path(folder) / "ours")
         for push in (3.65e-4, 3.65e-5):
             weaker = ("--set", f"spacecraft.acceleration={push} m/s^2")
             whole, quick = (solve(place, "leo-to-geo", *weaker, *more) for more in ((), ESTIMATE))
@@ -128,7 +124,7 @@ def drawn(first: str = "2000", count: str = "60") -> None:
 
 if __name__ == "__main__":
     os.environ.update(ONE_BLAS_THREAD)
-    parts = {part.__name__: part for part in (released, scaling, drawn)}
+    parts = {part.__name__: part for part in (examples, scaling, drawn)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     print(machine())
