@@ -21,10 +21,9 @@ import thrustarc as ta
 from thrustarc.engine import using_threads
 from thrustarc.solvers import Budget
 from thrustarc.support.units import SPEED
-from thrustarc.transcriptions.mission.collocated_legs import CollocatedLegs
 from thrustarc.transcriptions.mission.evolution import evolved
-from thrustarc.transcriptions.mission.impulsive_legs import ImpulsiveLegs
-from thrustarc.transcriptions.mission.search import Search
+from thrustarc.transcriptions.mission.optimizing import MissionOptimizer
+from thrustarc.transcriptions.mission.search import SequenceSearch
 
 # The least final mass in kg, near EMTG's; or the most delta-v in m/s, 2% over GTOP's.
 TARGETS = {
@@ -49,9 +48,8 @@ def meets(problem, value, target):
 def rival(problem, target, seconds):
     """Its time to the target, if it got there; its best figure; and its count of runs."""
     started, budget = time.perf_counter(), Budget(seconds)
-    search = Search(problem, 1.0, np.random.default_rng(0), budget)
-    kind = CollocatedLegs if problem.propulsion.is_limited else ImpulsiveLegs
-    optimizer, least, best = kind(problem, ta.Ipopt()), math.inf, math.nan
+    search = SequenceSearch(problem, 1.0, np.random.default_rng(0))
+    optimizer, least, best = MissionOptimizer(problem, ta.Ipopt()), math.inf, math.nan
     for run in itertools.count(1):
         found = evolved(search, GENERATIONS, np.random.default_rng(run), budget)
         if found and (rough := optimizer.rough(found.legs, Budget())).cost < least:

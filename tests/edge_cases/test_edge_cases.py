@@ -17,7 +17,8 @@ from thrustarc.cli import app
 from thrustarc.models.spacecraft.surface_forces import density
 from thrustarc.solvers import Budget
 from thrustarc.solving.remedies import overpowering_force
-from thrustarc.transcriptions.mission import method as mission_method
+from thrustarc.transcriptions.mission.optimizing import MissionOptimizer
+from thrustarc.transcriptions.primer.plan import ImpulsePlan
 
 HERE = Path(__file__).parent
 GM, RADIUS = 398600.4418, 6378.137
@@ -231,6 +232,7 @@ def test_freezing_an_orbit_takes_two_small_burns(command):
 
 def test_one_impulse_with_no_coast_is_an_optimum_only_if_the_primer_shows_it(monkeypatch):
     monkeypatch.setattr("thrustarc.transcriptions.primer.method.ConicSearch.plans", lambda *_: [])
+    monkeypatch.setattr(ImpulsePlan, "with_end_coasts", lambda plan, _: plan)
     radial = solved("freeze-orbit", {"method": "primer"})
     assert (radial.status, radial.duration.m) == ("feasible", 0)
     assert "no coast" in radial.run.message
@@ -263,13 +265,13 @@ def test_each_optimum_of_a_mission_is_listed_once():
 
 def test_a_mission_goes_on_with_the_candidates_that_it_had_no_time_for(monkeypatch):
     """The first share of the time for optimizing runs out after one candidate."""
-    stated, calls, rough = problem("heavy", {"spacecraft.mass": None}), [], mission_method._rough
+    stated, calls, rough = problem("heavy", {"spacecraft.mass": None}), [], MissionOptimizer.rough
 
-    def hurried(problem, solver, legs, budget):
+    def hurried(optimizer, legs, budget):
         calls.append(legs)
-        return rough(problem, solver, legs, Budget(0.0) if len(calls) == 2 else budget)
+        return rough(optimizer, legs, Budget(0.0) if len(calls) == 2 else budget)
 
-    monkeypatch.setattr(mission_method, "_rough", hurried)
+    monkeypatch.setattr(MissionOptimizer, "rough", hurried)
     window = replace(stated.transfer.departure, epoch={"min": "2028-09-01", "max": "2029-02-01"})
     transfer = replace(stated.transfer, departure=window, duration={"max": "400 d"})
     solution = ta.solve(transfer, ta.Mission(candidates=3, effort=0.1), threads=1)

@@ -106,7 +106,10 @@ def test_a_solar_electric_engine_from_a_file():
         ({"objective": lambda end: end.orbit.a}, "about one body"),
         ({"objective": lambda end: end.parameters["tau"]}, 'parameter "tau", which is not stated'),
         ({"objective": lambda end: end.altitude}, '"altitude", which it lacks.* radius, speed'),
-        ({"objective": lambda end: end.orbit.inc}, 'an orbit for "inc".* periapsis'),
+        (
+            {"objective": lambda end: end.orbit.inc, "dynamics": ta.TwoBody(gm="1 m^3/s^2")},
+            'an orbit for "inc".* periapsis',
+        ),
         ({"objective": {"steps": ["system 0"], "outputs": [0]}}, "objective failed"),
         ({"parameters": {"tau": (1, 0)}}, "at least 1"),
         ({"constraints": [{"function": len}]}, "equals must stand alone"),

@@ -72,7 +72,7 @@ def test_capture_follows_vis_viva_and_the_rocket_equation(tour):
     ("part", "changes", "failure"),
     [
         ("via", {"least_altitude": "900000 km"}, "the turn needs an altitude"),
-        ("via", {"leg": {"min": "190 d", "max": "200 d"}}, "the leg before lasts"),
+        ("via", {"leg": {"min": "190 d", "max": "200 d"}}, "in leg 1, it lasts"),
         ("via", {"body": "Mercury"}, "miss"),
         ("departure", {"c3": {"max": "1 km^2/s^2"}}, "v-infinity is"),
         ("departure", {"declination": {"min": "85 deg"}}, "declination"),

@@ -16,7 +16,7 @@ ONCE = ta.Collocation(starts=1)
 def test_radau_rules_are_exact_for_polynomials(degree):
     rule, power = radau(degree), 2 * degree - 2
     assert rule.weights @ rule.points**power == pytest.approx(1 / (power + 1))
-    slopes = rule.slopes @ np.append(rule.points, 1) ** degree
+    slopes = rule.derivative @ np.append(rule.points, 1) ** degree
     assert slopes == pytest.approx(degree * rule.points ** (degree - 1), abs=1e-11)
 
 

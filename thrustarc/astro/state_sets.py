@@ -144,6 +144,8 @@ class StateSet:
                 reach = np.maximum(1 / 3, is_plain * (np.abs(free) - 2))
                 steps /= np.maximum(1, (np.abs(steps) / reach).max(axis=1, keepdims=True))
                 free = np.clip(free + steps, *self.bounds)
+                if np.abs(steps).max() < 1e-14:
+                    break
             return free
 
         is_plain = np.array([not variable.is_angle for variable in self.variables])

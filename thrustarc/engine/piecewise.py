@@ -47,7 +47,9 @@ class Piecewise:
     def joined(cls, parts: Sequence[Piecewise]) -> Piecewise:
         """One function from several, each of which starts where the one before ends."""
         breaks = np.concatenate([parts[0].breaks[:1], *(part.breaks[1:] for part in parts)])
-        return cls(breaks, np.concatenate([part.series for part in parts]))
+        terms = max(part.series.shape[1] for part in parts)
+        series = [np.pad(p.series, ((0, 0), (0, terms - p.series.shape[1]), (0, 0))) for p in parts]
+        return cls(breaks, np.concatenate(series))
 
     def __call__(self, times: ArrayLike, side: Side = "right") -> Array:
         """Values at `times`; at a break, the limit from `side`."""

@@ -149,7 +149,8 @@ class Trajectory:
         """A number that ranks trajectories by the problem's objective; less is better."""
         if problem.objective == "terminal":
             chosen = problem.with_parameters(self.parameters)
-            return float(ca.evalf(terminal_cost(chosen, SX(self.duration), SX(self.last_state))))
+            state = np.append(self.last_state[:6], self.final_mass(problem))
+            return float(ca.evalf(terminal_cost(chosen, SX(self.duration), SX(state))))
         if problem.objective == "energy":
             return self.energy(problem.propulsion.consumption)
         if problem.objective == "fuel" and (problem.propulsion.model or problem.has_free_mass):

@@ -98,7 +98,7 @@ def _pattern(matrix: SX) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Use `i` of `element` reads the distinct variables `columns[i]`, and adds to `rows[i]`."""
+    """Use `i` of `element` reads the variables `columns[i]`, and adds to `rows[i]`."""
 
     element: Element
     columns: Array
@@ -128,9 +128,12 @@ class Numbering:
 
 
 class _Assembly:
-    """Sums entries that share a place in a sparse matrix, into column-major order."""
+    """Sums entries that share a place in a sparse matrix, into column-major order. `counts` says
+    how many times each entry counts, if any counts more than once."""
 
-    def __init__(self, places: Iterable[tuple[Array, Array]]) -> None:
+    def __init__(self, places: Iterable[tuple[Array, Array]], counts: Iterable[Array] = ()) -> None:
+        counted = np.concatenate([np.zeros(0), *(each.ravel() for each in counts)])
+        self._doubled = np.flatnonzero(counted > 1)
         rows, columns = (
             np.concatenate([p.ravel() for p in part]) for part in zip(*places, strict=True)
         )
@@ -139,6 +142,7 @@ class _Assembly:
 
     def __call__(self, entries: Iterable[Array]) -> Array:
         weights = np.concatenate([block.ravel() for block in entries])
+        weights[self._doubled] *= 2
         return np.bincount(self._slots, weights, len(self.rows))
 
 
@@ -153,8 +157,13 @@ class Equations:
             (rows[:, t.element.jacobian_pattern[0]], t.columns[:, t.element.jacobian_pattern[1]])
             for t, rows in zip(terms, self._rows, strict=True)
         )
-        pairs = ([t.columns[:, index] for index in t.element.hessian_pattern] for t in terms)
-        self._second = _Assembly((np.minimum(*pair), np.maximum(*pair)) for pair in pairs)
+        pairs = [[t.columns[:, index] for index in t.element.hessian_pattern] for t in terms]
+        # Where two inputs are one variable, both of their mixed derivatives fall on the diagonal.
+        counts = [
+            1.0 + (np.equal(*pair) & np.not_equal(*term.element.hessian_pattern))
+            for pair, term in zip(pairs, terms, strict=True)
+        ]
+        self._second = _Assembly(((np.minimum(*p), np.maximum(*p)) for p in pairs), counts)
         self._in_cost = self._first.rows == constraints
         self.jacobian_places = self._first.rows[~self._in_cost], self._first.columns[~self._in_cost]
         self.hessian_places = self._second.rows, self._second.columns

@@ -40,7 +40,7 @@ class When(enum.Enum):
 
 
 @dataclass(frozen=True)
-class Link:
+class Step:
     """The answer of one that `is_rough` is only a guess, and is never called an optimum. One
     that `is_race` gives several, too far from any extremal to be shot from. One that
     `is_global` searches among families of paths, so it may better an optimum of another."""
@@ -54,7 +54,7 @@ class Link:
 
 @dataclass(frozen=True)
 class Plan:
-    starts: list[Link]
+    starts: list[Step]
     finishes: list[Method]
 
 
@@ -64,47 +64,47 @@ def plan(problem: Ocp, has_guess: bool) -> Plan:
     if problem.events:
         Mission().require_fit(problem, Ipopt())
         when = When.UNSOLVED if has_guess else When.ALWAYS
-        return Plan([Link(Mission(), when)], [Mission()] * has_guess)
+        return Plan([Step(Mission(), when)], [Mission()] * has_guess)
     _refuse_too_many_turns(problem)
     dated = problem.leaving_at(problem.timing.epoch)
     starts = _starts(dated)
-    if not (fitting := [link for link in starts if link.method.refusal(problem) is None]):
-        reasons = {link.method.name: link.method.refusal(problem) for link in starts}
+    if not (fitting := [step for step in starts if step.method.refusal(problem) is None]):
+        reasons = {step.method.name: step.method.refusal(problem) for step in starts}
         listed = " ".join(f"{name} cannot take {reason}" for name, reason in reasons.items())
         raise UnsupportedError(f"no method takes this problem: {listed}")
-    suited = [link for link in fitting if link.method.suits(dated)] or fitting[:1]
+    suited = [step for step in fitting if step.method.suits(dated)] or fitting[:1]
     has_many = any(end.has_angle for end in problem.ends) or not dated.timing.is_fixed
     is_alone = _is_unrivalled(suited[0].method, dated)
     has_rivals = has_many and not isinstance(suited[0].method, Averaged) and not is_alone
-    leading = suited[:1] + [link for link in suited[1:] if link.is_global and has_rivals]
-    ordered = dict.fromkeys(sorted(suited, key=lambda link: not link.is_global) + fitting)
-    reserve = [link for link in ordered if link not in leading]
-    links = [replace(link, when=When.UNSOLVED if has_guess else When.ALWAYS) for link in leading]
-    links += [replace(link, when=When.INEXACT) if is_alone else link for link in reserve]
-    return Plan(links, _finishes(problem, leading[0].method, has_guess))
+    leading = suited[:1] + [step for step in suited[1:] if step.is_global and has_rivals]
+    ordered = dict.fromkeys(sorted(suited, key=lambda step: not step.is_global) + fitting)
+    reserve = [step for step in ordered if step not in leading]
+    steps = [replace(step, when=When.UNSOLVED if has_guess else When.ALWAYS) for step in leading]
+    steps += [replace(step, when=When.INEXACT) if is_alone else step for step in reserve]
+    return Plan(steps, _finishes(problem, leading[0].method, has_guess))
 
 
-def _starts(problem: Ocp) -> list[Link]:
+def _starts(problem: Ocp) -> list[Step]:
     """Every start, the quickest first, with when it is worth running as a reserve."""
     span, unsolved = math.ceil(estimate(problem).duration), When.UNSOLVED
     raced = min(max(_NODES_A_RADIAN * span // 2, 60), 400) + 1
     nodes = max(100, 33 * (problem.ends.revolutions or 0), _NODES_A_RADIAN * span)
     # Behind a shaped guess, shooting's search is only a second opinion.
     shooting = Indirect(rounds=2 if has_likely_shape(problem) else None)
-    searches = [Link(shooting, unsolved, is_global=True)] * bool(shooting.suits(problem))
+    searches = [Step(shooting, unsolved, is_global=True)] * bool(shooting.suits(problem))
     race = Impulsive(nodes=raced, race=_RACED, end_impulses="half")
     is_spiral = Averaged().refusal(problem) is None and spiral_turns(problem) >= FEW_TURNS
     return [
-        Link(Primer()),
-        *[Link(Averaged(), When.INEXACT)] * is_spiral,
-        Link(rough_lambert(problem), When.INEXACT, is_rough=True),
-        Link(Collocation(), unsolved),
+        Step(Primer()),
+        *[Step(Averaged(), When.INEXACT)] * is_spiral,
+        Step(rough_lambert(problem), When.INEXACT, is_rough=True),
+        Step(Collocation(), unsolved),
         *searches,
-        Link(race, unsolved, is_rough=True, is_race=True, is_global=True),
-        Link(Impulsive(nodes=min(nodes, 2000)), unsolved, is_global=True),
-        Link(Lambert(), unsolved),
-        *[Link(Indirect(), unsolved)] * bool(shooting.rounds or not searches),
-        Link(Lyapunov(), When.INEXACT),
+        Step(race, unsolved, is_rough=True, is_race=True, is_global=True),
+        Step(Impulsive(nodes=min(nodes, 2000)), unsolved, is_global=True),
+        Step(Lambert(), unsolved),
+        *[Step(Indirect(), unsolved)] * bool(shooting.rounds or not searches),
+        Step(Lyapunov(), When.INEXACT),
     ]
 
 

@@ -23,12 +23,14 @@ from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedE
 from ..support.numpy_settings import with_numpy_defaults
 from ..transcriptions import METHODS, Averaged, Method, Task
 from ..transcriptions.coast import coast, unflown
+from ..transcriptions.mission.guesses import needs_a_guess
 from . import auto
 from .dry_mass import within_propellant
 from .guessing.conversion import AnyGuess, as_trajectory, opened
+from .leg_by_leg import leg_by_leg
 from .remedies import overpowering_force
 from .runner import Runner, judged, run_of
-from .search import Search
+from .search import DefaultSearch
 
 
 @with_numpy_defaults
@@ -182,6 +184,12 @@ def _search(
     plan = auto.plan(problem, start is not None) if is_auto else None
     method, solver = _choose(problem, plan.starts[0].method if plan else method, solver)
 
+    if problem.events and needs_a_guess(problem, start):
+        start = leg_by_leg(
+            transfer, lambda leg, part: _search(leg, None, None, None, seed, part, False)[0], budget
+        )
+        plan = plan and auto.plan(problem, has_guess=True)
+
     own_solver, is_finished_later = None if is_auto else solver, bool(plan and plan.finishes)
     run = Runner(transfer, seed, own_solver, find_all, is_finished_later)
 
@@ -194,9 +202,9 @@ def _search(
         solutions, advice = [], unreachable
         is_settled = bool(unreachable or idle.converged)
         if not is_settled and plan is None:
-            solutions = run(auto.Link(method), start, budget)
+            solutions = run(auto.Step(method), start, budget)
         elif not is_settled and plan is not None:
-            search = Search(plan, run, budget)
+            search = DefaultSearch(plan, run, budget)
             solutions = list(filter(None, [search.best(start)]))
             if search.remedy and search.remedy.is_needed and not any(s.verified for s in solutions):
                 advice = str(search.remedy)

@@ -16,7 +16,7 @@ from ..solvers.budget import Phase
 from ..support.record import changed_options
 from ..transcriptions import Attempt, Method, Task
 from ..transcriptions.dates import over_dates
-from .auto import Link
+from .auto import Step
 
 _SAVING_S_A_PIECE = 2e-4
 _MOST_FROM_A_RACE = 3
@@ -43,8 +43,8 @@ class Runner:
     def shared(self) -> list[object]:
         return [self.transfer, self.transfer.scaled]
 
-    def __call__(self, link: Link, guess: Trajectory | None, budget: Budget) -> list[Solution]:
-        problem, method = self.transfer.scaled, link.method
+    def __call__(self, step: Step, guess: Trajectory | None, budget: Budget) -> list[Solution]:
+        problem, method = self.transfer.scaled, step.method
         solver = self.solver or method.solvers[0]()
         only_guess = self.solver is None and guess is not None
         random = np.random.default_rng(self.seed)
@@ -57,7 +57,7 @@ class Runner:
                 attempts.append(attempt)
         budget.report("verifying")
         run = run_of(method, solver, self.seed)
-        if link.is_race:
+        if step.is_race:
             ranked = sorted(attempts, key=lambda attempt: attempt.violation)[:_MOST_FROM_A_RACE]
             return [judged(self.transfer, attempt, run, budget) for attempt in ranked]
         return self._verified_in_order(attempts, run, budget)

@@ -16,7 +16,7 @@ from ..solvers.helpers import Job, submit
 from ..support.errors import ProblemError, UnsupportedError
 from ..support.units import SPEED, formatted
 from ..transcriptions import Averaged, Indirect, Method
-from .auto import Link, Plan, When
+from .auto import Plan, Step, When
 from .remedies import Remedy, overpowering_force, remedy_for
 from .runner import FOR_OPTIMUM, Runner
 
@@ -30,13 +30,13 @@ _MOST_OF_THE_TIME = 0.6
 _NUMERICAL_ERRORS = (ArithmeticError, LookupError, RuntimeError, ValueError)
 
 
-class Search:
+class DefaultSearch:
     """`remedy` is known once a start has failed, and says if the engine is too weak."""
 
     def __init__(self, plan: Plan, run: Runner, budget: Budget) -> None:
         self._problem = problem = run.transfer.scaled
         self._plan, self._run, self._budget = plan, run, budget
-        self._ahead: dict[tuple[Link, int], Job[list[Solution]]] = {}
+        self._ahead: dict[tuple[Step, int], Job[list[Solution]]] = {}
         self._found, self._tried = list[Solution](), list[str]()
         self._bound = least_delta_v(problem) if problem.objective == "fuel" else 0.0
         self.remedy: Remedy | None = None
@@ -45,41 +45,41 @@ class Search:
         if guess is not None:
             self._finish(guess)
         is_diagnosed = False
-        for link in self._plan.starts[1:]:
-            if link.when is When.ALWAYS:
-                self._run_ahead(link, None)
-        for link in self._plan.starts:
-            if self._is_over or not self._is_due(link.when):
+        for step in self._plan.starts[1:]:
+            if step.when is When.ALWAYS:
+                self._run_ahead(step, None)
+        for step in self._plan.starts:
+            if self._is_over or not self._is_due(step.when):
                 continue
-            self._start(link)
+            self._start(step)
             if not (is_diagnosed or self._is_over or (self._leader and self._leader.verified)):
                 is_diagnosed = True
-                if self._is_hopeless(isinstance(link.method, Averaged)):
+                if self._is_hopeless(isinstance(step.method, Averaged)):
                     break
         return self._leader and self._annotated(self._leader)
 
-    def _start(self, link: Link) -> None:
+    def _start(self, step: Step) -> None:
         """A race's runners-up are finished only while there is no exact answer."""
         leader = self._leader
-        found = self._try(link, None)
-        answers = [each for each in found if self._is_worth_finishing(each, leader, link.is_rough)]
+        found = self._try(step, None)
+        answers = [each for each in found if self._is_worth_finishing(each, leader, step.is_rough)]
         direct = [method for method in self._plan.finishes if not isinstance(method, Indirect)]
-        spares = [self._run_ahead(Link(m), a.trajectory) for a in answers[1:] for m in direct[:1]]
+        spares = [self._run_ahead(Step(m), a.trajectory) for a in answers[1:] for m in direct[:1]]
         for answer in answers:
-            self._finish(answer.trajectory, answer, link.is_race)
+            self._finish(answer.trajectory, answer, step.is_race)
             if self._leader and self._leader.exact:
                 break
         for job in spares:
             job.cancel()
 
-    def _run_ahead(self, link: Link, start: Trajectory | None) -> Job[list[Solution]]:
+    def _run_ahead(self, step: Step, start: Trajectory | None) -> Job[list[Solution]]:
         """Steps are still taken in order, so the answer is that of one thread."""
-        job = submit(partial(self._run, link, start), partial(self._budget_for, link))
-        self._ahead[link, id(start)] = job
+        job = submit(partial(self._run, step, start), partial(self._budget_for, step))
+        self._ahead[step, id(start)] = job
         return job
 
-    def _budget_for(self, link: Link) -> Budget:
-        is_last = link is self._plan.starts[-1] and not self._plan.finishes
+    def _budget_for(self, step: Step) -> Budget:
+        is_last = step is self._plan.starts[-1] and not self._plan.finishes
         return self._budget if is_last else self._budget.part(_MOST_OF_THE_TIME)
 
     @property
@@ -120,17 +120,17 @@ class Search:
                 return
             if (method, id(path)) not in done:
                 done.add((method, id(path)))
-                found = next(iter(self._try(Link(method), path)), None)
+                found = next(iter(self._try(Step(method), path)), None)
                 if found and found.verified and (found.exact or not (answer and answer.exact)):
                     answer, path = found, found.trajectory
 
-    def _try(self, link: Link, start: Trajectory | None) -> list[Solution]:
+    def _try(self, step: Step, start: Trajectory | None) -> list[Solution]:
         """Its answer, and after a race the runners-up."""
-        self._budget.report(f"trying the {link.method.name} method")
-        job = self._ahead.pop((link, id(start)), None)
-        label = f"{link.method.name}{' from that' * (start is not None)}"
+        self._budget.report(f"trying the {step.method.name} method")
+        job = self._ahead.pop((step, id(start)), None)
+        label = f"{step.method.name}{' from that' * (start is not None)}"
         try:
-            answers = job.result() if job else self._run(link, start, self._budget_for(link))
+            answers = job.result() if job else self._run(step, start, self._budget_for(step))
         except UnsupportedError:
             answers = []
         except ProblemError:
@@ -139,7 +139,7 @@ class Search:
             logging.getLogger("thrustarc").debug("%s failed", label, exc_info=True)
             self._tried.append(f"{label}: failed ({type(error).__name__})")
             return []
-        if answers and link.is_rough and answers[0].status is Status.SOLVED:
+        if answers and step.is_rough and answers[0].status is Status.SOLVED:
             run = replace(answers[0].run, message="Only a rough solve was finished.")
             answers[0] = replace(answers[0], status=Status.FEASIBLE, run=run)
         self._tried.append(f"{label}: {_outcome(answers[0]) if answers else 'nothing'}")

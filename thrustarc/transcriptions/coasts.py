@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import casadi as ca
 import numpy as np
 from casadi import SX
@@ -68,6 +70,15 @@ class Coast(Element):
         """The states after coasting between these times, in either direction."""
         points = np.column_stack([states, *[starts] * self._is_timed])
         return self._arcs.ends(points, ends - starts)[:, : self._size]
+
+    def through(self, times: Array, states: Array) -> Callable[[Array], Array]:
+        """The states at any times, each flown from the last of these nodes before it."""
+
+        def flown(at: Array) -> Array:
+            before = np.maximum(np.searchsorted(times, at, "right") - 1, 0)
+            return self.flown(states[before], times[before], at)
+
+        return flown
 
     def _arguments(self, inputs: Array, data: Array) -> tuple[Array, Array]:
         states, clocks = inputs[:, : self._size], inputs[:, None, self._size :]

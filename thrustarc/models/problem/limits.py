@@ -54,7 +54,8 @@ def path_margins(problem: Ocp, time: SX, state: SX) -> SX:
 def _path_slopes(problem: Ocp) -> Array:
     """Taken at both ends, for the middle of the parameters' bounds."""
     point = SX.sym("point", 8)
-    middle = problem.with_parameters(problem.parameter_bounds.mean(axis=0))
+    departure_time = [0.0] if problem.forces.starts_at_parameter else []
+    middle = problem.with_parameters([*problem.parameter_bounds.mean(axis=0), *departure_time])
     values = conditions(middle, "path", point[7], point[:7])[0]
     if not values.numel():
         return np.zeros(0)

@@ -16,20 +16,32 @@ from ...astro.spice import OutOfSpan
 from ...support.errors import ProblemError, located
 from ...support.units import LENGTH, SPEED, TURN, Scales
 from ..boundaries.base import Boundary
+from ..boundaries.periodic import Periodic
 from ..boundaries.sets import BoundarySet
 from ..dynamics.base import AboutOneBody
+from ..dynamics.cr3bp import CR3BP
 from .events import Event, Range
 from .itinerary import Itinerary
 from .statement import Statement
 
 # Verification allows a flyby some rounding, which this keeps above the stated altitude.
 _CLEARANCE = 1e-7
+# In the CR3BP, a leg that nothing bounds lasts at most so many periods of the primaries.
+_LONG_LEG_IN_PERIODS = 2
 
 
 def itinerary_of(transfer: Statement, scales: Scales) -> tuple[Itinerary, list[float]]:
     """And about the period of each event's orbit, in seconds."""
+    if isinstance(transfer.dynamics, CR3BP):
+        # The primaries' period sets the pace of every orbit near them.
+        periods = [TURN * scales.time_s] * len(transfer.ends)
+        long_legs = [_LONG_LEG_IN_PERIODS * period for period in periods[1:]]
+        return Itinerary.of(transfer.ends, transfer.duration_bounds_s, long_legs), periods
     if not isinstance(transfer.dynamics, AboutOneBody):
-        raise ProblemError("dynamics must be about one body for a mission; use two-body.")
+        raise ProblemError(
+            "dynamics of your own cannot take a mission's events; choose a built-in model, and "
+            "add your own as forces."
+        )
     gm, radii = transfer.dynamics.gm_km3_s2, distances_km(transfer, scales.length_km)
     push = transfer.spacecraft.thrust_limit(scales) * scales.of(SPEED) / scales.time_s
     periods, long_legs = [TURN * math.sqrt(r**3 / gm) for r in radii], []
@@ -72,10 +84,7 @@ def events_of(
     spans = _spans_to_read(transfer, itinerary)
     for place, (key, end) in enumerate(transfer.ends.items()):
         with located(f"{key}."):
-            if end.event is not None and end.label is None:
-                raise ProblemError(
-                    f"event is a {end.event}, which needs a body, a track or an orbit."
-                )
+            _require_a_place(transfer, end)
             if (visit := (_place_of(end), spans[place])) not in fitted:
                 span = spans[place]
                 dates = transfer.ephemerides(scales, zero, span) if transfer.is_dated else None
@@ -97,6 +106,20 @@ def events_of(
             event = _with_speeds(event, end, scales)
             events.append(_with_hyperbola(event, end, scales, least_altitude_km))
     return tuple(events)
+
+
+def _require_a_place(transfer: Statement, end: Boundary) -> None:
+    """An event must be at something that the spacecraft can pass, or stay with."""
+    if end.event is None:
+        return
+    if not isinstance(transfer.dynamics, CR3BP):
+        if end.label is None and not isinstance(end, Periodic):
+            raise ProblemError(f"event is a {end.event}, which needs a body, a track or an orbit.")
+    elif end.event != "stop" or not isinstance(end, Periodic):
+        raise ProblemError(
+            "event in the cr3bp model must be a stop on a periodic orbit. A pass by a primary "
+            "needs no event there, as the model has its pull."
+        )
 
 
 def _place_of(end: Boundary) -> str:

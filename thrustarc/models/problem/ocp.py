@@ -92,18 +92,21 @@ class Ocp:
         leg = replace(leg, events=(), has_free_mass=False, dry_mass=0.0)
         if not self.ages:
             return leg
-        return leg.with_forces(parameters=(started,), starts_at_parameter=True)
+        parameters = (*self.forces.parameters, started)
+        return leg.with_forces(parameters=parameters, starts_at_parameter=True)
 
     @functools.cached_property
     def ages(self) -> bool:
-        """Whether a force or the engine depends on the time since the departure."""
+        """Whether a force, the engine or a path constraint depends on the time since departure."""
         started, state = SX.sym("started"), SX.sym("x", 7)
         timed = self.with_forces(
             parameters=(*self.forces.parameters, started), starts_at_parameter=True
         )
         point = timed.propulsion.softened().at(SX(0), state, 1.0)
         rates = ca.vertcat(timed.forces.coast_rate(SX(0), state), point.thrust, point.price)
-        return bool(ca.depends_on(rates, started))
+        moment = timed.forces.inputs(SX(0), state)
+        limits = (each.function(moment) for each in self.constraints if each.at == "path")
+        return bool(ca.depends_on(ca.vertcat(rates, *limits), started))
 
     def leaving_at(self, epoch: float | None) -> Self:
         """The problem with its departure fixed at this ET, which becomes time zero."""

@@ -84,14 +84,12 @@ def lack_of_propellant(problem: Ocp, trajectory: Trajectory) -> str | None:
 def broken_limits(
     problem: Ocp, trajectory: Trajectory, eclipses: list[EclipseInterval]
 ) -> list[str]:
-    """The ways in which it fails what the user has added."""
+    """The ways in which it fails what the user has added along the path."""
     failures, point = [], SX.sym("point", 8)
     low, high = problem.parameter_bounds
     chosen = problem.forces.parameters[: len(low)]
     if not ((low <= chosen) & (chosen <= high)).all():
         failures.append("a parameter is outside its bounds")
-    if shortage := lack_of_propellant(problem, trajectory):
-        failures.append(shortage)
     if least_throttle := problem.propulsion.throttle_bounds[0]:
         idle = np.diff(trajectory.breaks) @ ~(
             throttles(problem, trajectory).min(axis=1)
@@ -102,19 +100,18 @@ def broken_limits(
             eclipse.end - eclipse.start for eclipse in eclipses
         ) + 1e-3 * trajectory.duration * bool(problem.eclipses.bodies):
             failures.append("the engine is not always on")
-    if not problem.constraints:
+    numbers = [i for i, each in enumerate(problem.constraints) if each.at == "path"]
+    if not numbers:
         return failures
     times, states = _along(trajectory)
     samples = np.column_stack([states, times])
-    for at, rows in (("departure", samples[:1]), ("arrival", samples[-1:]), ("path", samples)):
-        values, least, most = conditions(problem, at, point[7], point[:7])
-        numbers = [i for i, each in enumerate(problem.constraints) if each.at == at]
-        for i, number in enumerate(numbers):
-            found, slopes = Evaluator.of([point], [values[i], ca.gradient(values[i], point)])(rows)
-            excess = np.abs(found - np.clip(found, least[i], most[i])).max()
-            if (
-                not excess
-                <= CONSTRAINT_TOLERANCE * np.linalg.norm(np.nan_to_num(slopes), axis=1).max()
-            ):
-                failures.append(f"constraints[{number}] is broken by {excess:.3g}")
+    values, least, most = conditions(problem, "path", point[7], point[:7])
+    for i, number in enumerate(numbers):
+        found, gradients = Evaluator.of([point], [values[i], ca.gradient(values[i], point)])(
+            samples
+        )
+        excess = np.abs(found - np.clip(found, least[i], most[i])).max()
+        steepest = np.linalg.norm(np.nan_to_num(gradients), axis=1).max()
+        if not excess <= CONSTRAINT_TOLERANCE * steepest:
+            failures.append(f"constraints[{number}] is broken by {excess:.3g}")
     return failures

@@ -17,8 +17,8 @@ from .propagation import state_rate
 _PIECES_AT_ONCE = 4096
 
 
-def malformations(problem: Ocp, trajectory: Trajectory) -> list[str]:
-    breaks, parameters = trajectory.breaks, trajectory.parameters
+def malformations(trajectory: Trajectory) -> list[str]:
+    breaks = trajectory.breaks
     is_flagged = trajectory.thrusting | ~(trajectory.thrust_sizes.max(axis=1) > 0)
     conditions = {
         "its times do not run forward from zero": breaks[0] == 0 and (np.diff(breaks) >= 0).all(),
@@ -26,8 +26,6 @@ def malformations(problem: Ocp, trajectory: Trajectory) -> list[str]:
             breaks, trajectory.thrust.breaks
         ),
         "it has thrust on a piece that is marked as a coast": is_flagged.all(),
-        "it has the wrong number of parameters": parameters is None
-        or len(parameters) == len(problem.parameter_ranges),
         "impulses lack time of their own to be delivered": _windows_fit(trajectory),
         "the mass runs out": not (trajectory.masses <= 0).any(),
     }

@@ -11,6 +11,8 @@ PATH_TOLERANCE = 1e-5
 # As fractions of the limit itself.
 THRUST_TOLERANCE = 1e-9
 DURATION_TOLERANCE = 1e-10
+# Dates are allowed this much more, for their rounding.
+TIME_TOLERANCE_S = 1e-3
 # In the elements of an orbit that is only neared, unless the user has asked for more.
 ORBIT_TOLERANCE = 1e-3
 

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...models import Ocp
+from ...models.phases import PhasedProblem
 from ...support.units import DAY_S, SPEED
 from ..trajectory import Trajectory
-from . import gauss, geometry, mission
+from . import gauss, geometry
 from .compliance import broken_limits, lack_of_propellant, throttles
 from .consistency import largest_defect, malformations
 from .eclipses import find_eclipses, longest_burn_in
@@ -21,13 +22,17 @@ from .measurements import (
     ORBIT_TOLERANCE,
     PATH_TOLERANCE,
     THRUST_TOLERANCE,
+    TIME_TOLERANCE_S,
     Verification,
     not_flown,
 )
 from .misses import burn_misses, ends_of, flown_misses, sizes
+from .mission import has_legs_for
+from .phases import FlownPhases
 from .propagation import Propagator
 
-_TIME_SLACK_S, _BURN_IN_SHADOW_S = 1e-3, 0.05
+# A burn may reach this far into a shadow, whose edge is found by two different searches.
+_BURN_IN_SHADOW_S = 0.05
 _LATE = "the dates are outside their window, or past the data"
 
 
@@ -36,22 +41,46 @@ def verify(
 ) -> Verification:
     """Check `trajectory` with an integrator that no engine uses, whichever it was `made_by`.
 
+    Each phase is flown by itself, and their misses are summed. Then each link is checked.
     `asked_tolerance` is any that the user gave for an orbit that is only neared.
     """
     trajectory = trajectory.rescaled(problem.scales, problem.objective)
     if trajectory.averages is not None:
         return _of_estimate(problem, trajectory)
-    if problem.events:
-        return _of_mission(problem, trajectory, made_by)
-    is_on_time, malformed = (
-        _keeps_its_dates(problem, trajectory),
-        malformations(problem, trajectory),
-    )
+    if problem.events and not has_legs_for(problem, trajectory):
+        return not_flown("it does not have the mission's legs")
+    failures = [] if _keeps_its_dates(problem, trajectory) else [_LATE]
     problem = problem.leaving_at(trajectory.epoch)
-    if trajectory.parameters is not None and len(trajectory.parameters) == len(
-        problem.parameter_ranges
-    ):
-        problem = problem.with_parameters(trajectory.parameters)
+    if trajectory.parameters is not None:
+        if len(trajectory.parameters) == len(problem.parameter_ranges):
+            problem = problem.with_parameters(trajectory.parameters)
+        else:
+            failures.append("it has the wrong number of parameters")
+
+    flown = FlownPhases(PhasedProblem.of(problem), trajectory)
+    phases = [_of_phase(*each, asked_tolerance) for each in flown.as_transfers()]
+    in_phases = [
+        f"in leg {number + 1}, {failure}" if problem.events else failure
+        for number, phase in enumerate(phases)
+        for failure in (*phase.failures, *flown.broken_time_limits(number))
+    ]
+    failures = [*in_phases, *flown.broken_links(), *failures]
+    failures += filter(None, [lack_of_propellant(problem, trajectory)])
+    eclipses = [each.longest_eclipse_min for each in phases if each.longest_eclipse_min is not None]
+    return replace(
+        phases[0],
+        pieces=sum(each.pieces for each in phases),
+        position_miss_km=sum(each.position_miss_km for each in phases),
+        velocity_miss_m_s=sum(each.velocity_miss_m_s for each in phases),
+        lowest_altitude_km=min(each.lowest_altitude_km for each in phases),
+        peak_throttle=max(each.peak_throttle for each in phases),
+        longest_eclipse_min=max(eclipses, default=None),
+        failures=tuple(failures),
+    )
+
+
+def _of_phase(problem: Ocp, trajectory: Trajectory, asked_tolerance: float) -> Verification:
+    """Flies one phase from time zero, and holds it to its ends and to the limits along it."""
     scales, timing, forces = problem.scales, problem.timing, problem.forces
     km, m_s = scales.length_km, 1000 * scales.of(SPEED)
 
@@ -87,7 +116,7 @@ def verify(
         f"thrust reaches {throttle:.10g} times its limit": (
             throttle <= problem.propulsion.throttle_bounds[1] + THRUST_TOLERANCE
         ),
-        **dict.fromkeys(malformed, False),
+        **dict.fromkeys(malformations(trajectory), False),
         f"the path hits the {body.name}": is_clear or not body.gm,
         f"the altitude falls to {height * km:.6g} km": (
             not problem.least_altitude or height >= problem.least_altitude - MISS_TOLERANCE
@@ -95,7 +124,6 @@ def verify(
         **dict.fromkeys(broken_limits(problem, trajectory, eclipses), False),
         f"the duration is {days:.10g} d, outside its bounds": is_in_time,
         **dict.fromkeys(_wrong_revolutions(problem, trajectory), False),
-        _LATE: is_on_time,
         f"the orbit is missed by {orbit_miss:.3g}": not neared or orbit_miss <= orbit_tolerance,
         f"the engine runs for {burn_s:.3g} s in an eclipse": burn_s <= _BURN_IN_SHADOW_S,
         f"an eclipse lasts {minutes:.6g} min": darkest <= problem.eclipses.longest,
@@ -139,29 +167,6 @@ def _of_estimate(problem: Ocp, trajectory: Trajectory) -> Verification:
     return replace(ESTIMATED, failures=(*ESTIMATED.failures, *failures))
 
 
-def _of_mission(problem: Ocp, trajectory: Trajectory, made_by: str) -> Verification:
-    """Each leg is flown by itself, since a flyby has no path to fly. Their misses are summed."""
-    if not mission.has_legs_for(problem, trajectory):
-        return not_flown("it does not have the mission's legs")
-    failures = [] if _keeps_its_dates(problem, trajectory) else [_LATE]
-    problem = problem.leaving_at(trajectory.epoch)
-    legs = [verify(*leg, made_by) for leg in mission.legs_of(problem, trajectory)]
-    failures += [f"in leg {n}, {each}" for n, leg in enumerate(legs, 1) for each in leg.failures]
-    failures += mission.broken_events(problem, trajectory)
-    failures += filter(None, [lack_of_propellant(problem, trajectory)])
-    eclipses = [leg.longest_eclipse_min for leg in legs if leg.longest_eclipse_min is not None]
-    return replace(
-        legs[0],
-        pieces=sum(leg.pieces for leg in legs),
-        position_miss_km=sum(leg.position_miss_km for leg in legs),
-        velocity_miss_m_s=sum(leg.velocity_miss_m_s for leg in legs),
-        lowest_altitude_km=min(leg.lowest_altitude_km for leg in legs),
-        peak_throttle=max(leg.peak_throttle for leg in legs),
-        longest_eclipse_min=max(eclipses, default=None),
-        failures=tuple(failures),
-    )
-
-
 def stands_for_burns(problem: Ocp, trajectory: Trajectory) -> bool:
     """Whether it has impulses that the engine could not give."""
     return problem.propulsion.is_limited and bool(trajectory.impulse_sizes.any())
@@ -188,7 +193,7 @@ def _keeps_its_dates(problem: Ocp, trajectory: Trajectory) -> bool:
     if (dates := problem.timing.ephemerides) is None or trajectory.epoch is None:
         return dates is None
     ets = trajectory.epoch + np.array([0.0, trajectory.duration]) * dates.scales.time_s
-    slack = _TIME_SLACK_S + DURATION_TOLERANCE * (ets[1] - ets[0])
+    slack = TIME_TOLERANCE_S + DURATION_TOLERANCE * (ets[1] - ets[0])
     is_in_windows = all(
         dates.et(end.window[0]) - slack <= et <= dates.et(end.window[1]) + slack
         for end, et in zip(problem.ends, ets, strict=True)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...models import Ocp
 from ...support.arrays import Array
-from .mean_path import MeanPath, shares_of
+from ..gauss import points_between
+from .mean_path import MeanPath
 from .model import AveragedModel
 
 FIRST_WIDTH, FIRST_FADE = 0.1, 0.4
@@ -44,7 +45,7 @@ class Samples:
         measure = _LEAST_INTERVALS * shares + self.turning / _TURN_AN_INTERVAL + orbit_changes
         marks = np.linspace(0, measure[-1], min(math.ceil(measure[-1]), _MOST_INTERVALS) + 1)
         breaks = np.interp(marks, measure, shares)
-        points = shares_of(breaks)
+        points = points_between(breaks)
         states = make_interp_spline(shares, self.states, min(3, len(shares) - 1))
         weights = make_interp_spline(shares, self.weights, 1)(points)
         weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300

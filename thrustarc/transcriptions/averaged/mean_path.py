@@ -6,29 +6,12 @@ import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from ...support.arrays import Array
 from ...support.units import TURN
+from ..gauss import DEGREE, WEIGHTS, basis, points_between
 from .model import AveragedModel
 from .orbit import PHASE
-from .quadrature import gauss_points
-
-# Unlike Radau's, Gauss collocation does not damp a rotation. A plane that turns under J2 would
-# lose its tilt for nothing.
-DEGREE = 3
-PLACES, WEIGHTS_IN_TIME = gauss_points(DEGREE).T
-_TO_POWERS = np.linalg.inv(polynomial.polyvander(np.append(0.0, PLACES), DEGREE))
-
-
-def basis(places: Array, order: int = 0) -> Array:
-    """From an interval's start and points to its values, or a derivative, at `places` in it."""
-    powers = polynomial.polyder(_TO_POWERS, order)
-    return np.asarray(polynomial.polyvander(places, len(powers) - 1) @ powers)
-
-
-def shares_of(breaks: Array, places: Array = PLACES) -> Array:
-    return np.asarray(breaks[:-1, None] + np.diff(breaks)[:, None] * places).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +34,12 @@ class MeanPath:
 
     @functools.cached_property
     def shares(self) -> Array:
-        return shares_of(self.breaks)
+        return points_between(self.breaks)
 
     @property
     def weights(self) -> Array:
         """Those of the points, in an average over the duration."""
-        return np.outer(np.diff(self.breaks), WEIGHTS_IN_TIME).ravel()
+        return np.outer(np.diff(self.breaks), WEIGHTS).ravel()
 
     @property
     def turns(self) -> float:
@@ -92,7 +75,7 @@ class MeanPath:
         return float(self.weights @ model.rates(*self.arguments(model))[:, -1]) * self.duration
 
     def on(self, breaks: Array) -> MeanPath:
-        shares = shares_of(breaks)
+        shares = points_between(breaks)
         return replace(
             self,
             breaks=breaks,

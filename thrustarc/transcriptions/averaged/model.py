@@ -16,8 +16,9 @@ from ...models.spacecraft.propulsion import OperatingPoint
 from ...solvers.nlp import remember_last
 from ...support.arrays import Array
 from ...support.units import TURN
+from ..gauss import gauss_points
 from .orbit import MASS, SLOW, STATE, OrbitPoint, equation_of_centre, mean_motion
-from .quadrature import Quadrature, evenly_round, gauss_points, same_points
+from .quadrature import Quadrature, evenly_round, same_points
 from .shadows import ShadowEdges
 from .steering import primer, smooth_control
 

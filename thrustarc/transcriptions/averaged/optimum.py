@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers import Budget, NlpSolver
-from ...solvers.damping import damped
+from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
 from ...support.units import TURN
 from .mean_path import MeanPath
@@ -19,7 +19,8 @@ from .refinement import FADE, LEAST_WIDTH, MIDDLE_WIDTH, refined, sharpened
 from .transcription import Elements, Settings, Transcription
 
 _ROUGH, _FINE, _FEASIBLE = 1e-5, 1e-6, 1e-5
-_MOST_STRAY = 0.3
+# As a fraction of the delta-v: the most that the defects of a step may add up to.
+_TOTAL_GAP = 0.3
 _MOST_ITERATIONS, _NEAR_ITERATIONS = 250, 60
 _MOST_ROUNDS, _ON_ITS_WAY = 5, 1e-2
 _MOST_SHARPENINGS = 4
@@ -84,23 +85,17 @@ class Optimizer:
 
     def _iterate(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
         transcription = Transcription(self._elements, path, settings)
-        nlp = transcription.nlp
-        gaps = nlp.equations.residuals(nlp.start)
-        gaps = np.nan_to_num(np.abs(gaps - np.clip(gaps, nlp.least, nlp.most)).sum())
-        # By default IPOPT accepts any step that saves cost, however far it strays from the
-        # dynamics, and a saturated throttle does not find its way back from that.
-        stray = max(2 * gaps, _MOST_STRAY * min(self._delta_v, 1.0)) / max(gaps, 1.0)
-        options = {"theta_max_fact": float(stray), "theta_min_fact": 1e-8}
-        options |= {"watchdog_shortened_iter_trigger": 0} | self._solver.options
-        solver = replace(
-            self._solver,
-            options=options,
-            tolerance=max(self._solver.tolerance, tolerance),
-            max_iterations=min(self._solver.max_iterations, most),
+        is_fuel = self._model.throttle_law == "fuel"
+        solve_settings = SolveSettings(
+            tolerance=tolerance,
+            iterations=most,
+            feasibility=_FEASIBLE,
+            damping=100 * settings.barrier if is_fuel else None,
+            # A saturated throttle does not find its way back from far off the dynamics.
+            total_gap=_TOTAL_GAP * min(self._delta_v, 1.0),
+            options={"theta_min_fact": 1e-8},
         )
-        if self._model.throttle_law == "fuel":
-            nlp = damped(nlp, 100 * settings.barrier)
-        result = solver.solve(nlp, self._budget)
+        result = solve_settings.solve(transcription.nlp, self._solver, self._budget)
         self.iterations += result.iterations or 0
         found, violation = transcription.path_at(result.x), transcription.nlp.violation(result.x)
         cost = found.cost(self._model) if math.isfinite(violation) else math.inf

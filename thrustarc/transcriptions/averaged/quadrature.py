@@ -32,12 +32,6 @@ def evenly_round(count: int) -> Rule:
     )
 
 
-def gauss_points(count: int) -> Array:
-    """Rows of a place from zero to one and its weight."""
-    places, weights = np.polynomial.legendre.leggauss(count)
-    return np.column_stack([places + 1, weights]) / 2
-
-
 class Quadrature(Element):
     """The sum of one expression over the points of a `rule`.
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...support.arrays import Array
-from .mean_path import MeanPath, shares_of
+from ..gauss import points_between
+from .mean_path import MeanPath
 from .model import AveragedModel
 from .orbit import SLOW
 from .steering import fuel_throttles, level_for, primer_lengths
@@ -42,7 +43,7 @@ def sharpened(path: MeanPath, model: AveragedModel, least: float) -> MeanPath:
 def refined(path: MeanPath, model: AveragedModel) -> MeanPath:
     """With each interval halved whose polynomials stray from the equations."""
     steps = np.diff(path.breaks)
-    shares = shares_of(path.breaks, np.array([0.3, 0.7]))
+    shares = points_between(path.breaks, np.array([0.3, 0.7]))
     arguments = path.arguments(model, shares)
     rates = model.rates(*arguments)[:, :SLOW] * path.duration
     powered = model.powered_rates(*arguments)[:, :SLOW]

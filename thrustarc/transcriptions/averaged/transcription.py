@@ -10,10 +10,12 @@ import numpy as np
 from casadi import SX
 
 from ...solvers.nlp import COST, Equations, Expression, Nlp, Numbering, Term, linear
+from ...solvers.penalties import anchoring, smoothing
 from ...support.arrays import Array
 from ...support.units import TURN
+from ..gauss import DEGREE, PLACES, WEIGHTS, basis
 from .ends import End
-from .mean_path import DEGREE, PLACES, WEIGHTS_IN_TIME, MeanPath, basis
+from .mean_path import MeanPath
 from .model import AveragedModel, Datum
 from .orbit import MASS, PHASE, SLOW, STATE
 from .shadows import ShadowEdges, eclipse_room
@@ -54,12 +56,8 @@ class Elements:
 
     def __init__(self, model: AveragedModel, ends: tuple[End, End]) -> None:
         self.model, self.ends = model, ends
-        weights, pair, factor = SX.sym("w", SLOW), SX.sym("pair", 2), SX.sym("factor")
+        weights = SX.sym("w", SLOW)
         self.length = Expression(weights, ca.sumsqr(weights))
-        self.change = Expression(pair, factor * (pair[1] - pair[0]) ** 2, factor)
-        self.drift = Expression(
-            pair[0], factor * (pair[0] - pair[1]) ** 2, ca.vertcat(factor, pair[1])
-        )
         shape, limits = SX.sym("shape", 3), SX.sym("limits", 2)
         p, e = ca.exp(shape[0]), ca.sqrt(ca.sumsqr(shape[1:]) + 1e-8)
         margins = ca.vertcat(1 - (1 + e) * limits[0] / p, 1 - e - p / limits[1])
@@ -133,7 +131,7 @@ class Transcription:
         self._linear(joins, self._nodes[1:], -1.0)
         data = self._data(path.shares)
         data[:, Datum.STEP] = np.repeat(np.diff(path.breaks), DEGREE)
-        data[:, Datum.COST_FACTOR] = np.tile(WEIGHTS_IN_TIME, intervals) / self.cost_unit
+        data[:, Datum.COST_FACTOR] = np.tile(WEIGHTS, intervals) / self.cost_unit
         data[:, Datum.THROTTLE_WIDTH], data[:, Datum.SHADOW_FADE] = path.widths, path.fade
         timing = np.tile(self._timing, (len(data), 1))
         columns = np.hstack([self._states[:, : MASS + 1], self._controls, timing])
@@ -174,17 +172,12 @@ class Transcription:
         self._ranges.append((rows, self._settings.eclipse_room, math.inf))
 
     def _add_smoothing(self) -> None:
-        path, smoothing = self._path, self._settings.smoothing
-        pairs = np.stack([self._controls[:-1], self._controls[1:]], axis=2).reshape(-1, 2)
-        factors = np.repeat(smoothing / np.diff(path.shares), SLOW + 1)[:, None]
-        self._terms.append(
-            Term(self._elements.change, pairs, np.full((len(pairs), 1), COST), factors)
-        )
+        path, settings = self._path, self._settings
+        self._terms.append(smoothing(self._controls, settings.smoothing / np.diff(path.shares)))
         # A free variable that changes nothing, as the phase on a conic, stays where it is.
-        loose = np.concatenate([*self._free, self._timing[:1]])[:, None]
+        loose = np.concatenate([*self._free, self._timing[:1]])
         starts = np.concatenate([*path.free, [path.delay / path.duration]])
-        data = np.column_stack([np.full(len(loose), self._settings.anchoring), starts])
-        self._terms.append(Term(self._elements.drift, loose, np.full((len(loose), 1), COST), data))
+        self._terms.append(anchoring(loose, starts, settings.anchoring))
 
     def _add_end(self, side: int) -> Array:
         node, osculating = self._nodes[-side], self._osculating[side]

@@ -12,17 +12,24 @@ from ...models.problem.coordinates import LONGITUDE
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..guesses import InitialGuess
+from ..optimizer import Nodes
 from .mesh import Mesh, Mode
 from .model import MASS, STATES, TIME, Model
 
-_LEAST_INTERVALS, _INTERVALS_A_TURN, _INTERVALS_A_RADIAN = 24, 4, 1.5
+# In a first mesh: for each turn of longitude, or in Cartesian coordinates each radian of any orbit.
+_INTERVALS_A_TURN = 4
+_INTERVALS_A_RADIAN = 1.5
+# A guess with no thrust of its own has this throttle, along the velocity.
+_DEFAULT_THROTTLE = 0.3
+# A free control starts this far inside its bounds, as an interior-point solver needs.
+_INSIDE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class CollocationGuess:
-    """`values` gives the state and the control's vector anywhere from `first` to `last`."""
+    """`values` gives the state and the control's vector anywhere from `first` to `last` of the
+    independent variable."""
 
-    origin: str
     first: float
     last: float
     values: Callable[[Array], Array]
@@ -33,46 +40,54 @@ class CollocationGuess:
         cls, model: Model, initial_guess: InitialGuess, parameters: Array
     ) -> CollocationGuess | None:
         """`None` if the independent variable does not rise along the guess."""
-        shares = _fine_shares(initial_guess, model.independent != LONGITUDE)
-        times, places = shares * initial_guess.duration, initial_guess.states(shares)
-        pushes = np.zeros((len(shares), 3))
+        problem = model.problem
+        fractions = _fine_fractions(initial_guess, model.independent != LONGITUDE)
+        times, places = fractions * initial_guess.duration, initial_guess.states(fractions)
+        edges = np.concatenate([[0], (fractions[1:] + fractions[:-1]) / 2, [1]])
+        gains = np.zeros((len(times), 3))
         if initial_guess.velocity_gain is not None:
-            edges = np.concatenate([[0], (shares[1:] + shares[:-1]) / 2, [1]])
-            pushes = np.diff(initial_guess.velocity_gain(edges), axis=0)
-        spent = np.append(0, np.cumsum(np.linalg.norm(pushes, axis=1))[:-1])
-        masses = model.problem.ends.initial_mass * model.problem.propulsion.mass_ratio(spent)
-        states = model.states_of(times, np.column_stack([places, masses]))
-        grid = states[:, model.independent]
-        if not (np.isfinite(states).all() and (np.diff(grid) > 0).all()):
+            gains = np.diff(initial_guess.velocity_gain(edges), axis=0)
+        spent = np.append(0, np.cumsum(np.linalg.norm(gains, axis=1))[:-1])
+        masses = problem.ends.initial_mass * problem.propulsion.mass_ratio(spent)
+        states = np.column_stack([places, masses])
+        own = model.states_of(times, states)
+        if not (np.isfinite(own).all() and (np.diff(own[:, model.independent]) > 0).all()):
             return None
-        _, axes, forces = model.in_model(states, parameters)
+        accelerations = gains / (np.diff(edges) * initial_guess.duration)[:, None]
         if initial_guess.velocity_gain is None:
-            pushes, spans = 0.3 * forces * _unit(places[:, 3:]), np.ones(len(shares))
-        else:
-            spans = np.diff(edges) * initial_guess.duration
-        controls = np.einsum("nij,ni->nj", axes, pushes) * (masses / spans)[:, None] / forces
-        return cls._tabulated(initial_guess.origin, model, states, controls, parameters)
+            available = model.in_model(own, parameters)[2]
+            accelerations = _DEFAULT_THROTTLE * available * _unit(places[:, 3:])
+        thrusts = accelerations * masses[:, None]
+        return cls.through(model, Nodes(times, states, thrusts, parameters=parameters))
 
     @classmethod
-    def through(
-        cls, model: Model, times: Array, states: Array, controls: Array, parameters: Array
-    ) -> CollocationGuess:
-        """From rows of the model's own states with the mass, and controls in its axes."""
-        own = np.nan_to_num(model.states_of(times, states))
-        own[:, model.independent] = np.maximum.accumulate(own[:, model.independent])
-        turned = np.einsum("nij,ni->nj", model.in_model(own, parameters)[1], controls)
-        return cls._tabulated("", model, own, turned, parameters)
-
-    @classmethod
-    def _tabulated(
-        cls, origin: str, model: Model, states: Array, controls: Array, parameters: Array
-    ) -> CollocationGuess:
-        grid, table = states[:, model.independent], np.hstack([states, np.nan_to_num(controls)])
+    def through(cls, model: Model, nodes: Nodes) -> CollocationGuess:
+        parameters = nodes.parameters_for(model.problem)
+        states = np.nan_to_num(model.states_of(nodes.times, nodes.states))
+        grid = states[:, model.independent] = np.maximum.accumulate(states[:, model.independent])
+        _, axes, available = model.in_model(states, parameters)
+        controls = np.einsum("nij,ni->nj", axes, nodes.thrusts) / available
+        table = np.hstack([states, np.nan_to_num(controls)])
 
         def values(at: Array) -> Array:
             return np.column_stack([np.interp(at, grid, column) for column in table.T])
 
-        return cls(origin, grid[0], grid[-1], values, parameters)
+        return cls(grid[0], grid[-1], values, parameters)
+
+    def nodes(self, model: Model, count: int) -> Nodes:
+        """So many, at even steps of the independent variable."""
+        grid = np.linspace(self.first, self.last, count)
+        states, controls = np.split(self.values(grid), [STATES], axis=1)
+        states[:, model.independent] = grid
+        own, axes, available = model.in_model(states, self.parameters)
+        thrusts = np.einsum("nij,nj->ni", axes, controls) * available
+        return Nodes(states[:, TIME], own, thrusts, parameters=self.parameters)
+
+    def places_inside(self, after_start: float, before_end: float) -> Array:
+        """The independent variable at one time after the start, and at one before the end."""
+        grid = np.linspace(self.first, self.last, 400)
+        times = self.values(grid)[:, TIME]
+        return np.interp([times[0] + after_start, times[-1] - before_end], times, grid)
 
     def with_more_turns(self, count: int) -> CollocationGuess:
         """The similar spiral: each turn copies the old one that is as far along."""
@@ -85,20 +100,22 @@ class CollocationGuess:
             in_phase += TURN * ((in_phase < self.first) * 1.0 - (in_phase > self.last))
             slow, fast = self.values(along), self.values(in_phase.clip(self.first, self.last))
             slow[:, LONGITUDE], slow[:, STATES:] = at, fast[:, STATES:]
-            slow[:, TIME] = (fast[:, TIME] + (along - in_phase) * self._pace(along)) * stretch
+            slow[:, TIME] = (
+                fast[:, TIME] + (along - in_phase) * self._time_a_radian(along)
+            ) * stretch
             slow[:, TIME] = np.maximum.accumulate(slow[:, TIME] - slow[0, TIME])
             return slow
 
-        origin = self.origin.partition(", with")[0] + ", with another count of turns"
-        return replace(self, origin=origin, last=self.last + count * TURN, values=values)
+        return replace(self, last=self.last + count * TURN, values=values)
 
-    def _pace(self, at: Array) -> Array:
-        """The mean time for each radian."""
+    def _time_a_radian(self, at: Array) -> Array:
+        """One over the mean motion."""
         p, f, g = self.values(at)[:, :3].T
         return np.asarray((p / np.maximum(1 - f**2 - g**2, 0.02)) ** 1.5)
 
-    def density(self, model: Model, intervals: int | None) -> Array:
-        """Rows of places, and of the intervals that are wanted until each."""
+    def density(self, model: Model, intervals: int | None, least: int) -> Array:
+        """Rows of places, and of the intervals that are wanted until each. Unless their count is
+        given, it is what the path needs, and at `least` so many."""
         grid = np.linspace(self.first, self.last, 2 if model.independent == LONGITUDE else 20_000)
         if model.independent == LONGITUDE:
             wanted = (grid - self.first) / TURN * _INTERVALS_A_TURN
@@ -108,25 +125,23 @@ class CollocationGuess:
             distances = np.maximum(distances, 0) + [body.radius + 1e-3 for body in bodies]
             rates = 1 + np.sqrt(distances**-3 @ [body.gm for body in bodies])
             wanted = _INTERVALS_A_RADIAN * np.append(0, np.cumsum(rates[1:] * np.diff(grid)))
-        return np.array(
-            [grid, wanted / wanted[-1] * (intervals or max(wanted[-1], _LEAST_INTERVALS))]
-        )
+        return np.array([grid, wanted / wanted[-1] * (intervals or max(wanted[-1], least))])
 
     def on(self, model: Model, mesh: Mesh) -> Iterate:
+        """The values at the points of a mesh, with controls that suit its modes."""
         values = self.values(mesh.grid)
         states, vectors, modes = values[:, :STATES], values[:-1, STATES:], mesh.modes[mesh.owners]
-        states[:, model.independent], states[:, MASS] = (
-            mesh.grid,
-            states[:, MASS].clip(*np.multiply([0.02, 1], model.problem.ends.initial_mass)),
-        )
+        states[:, model.independent] = mesh.grid
+        initial_mass = model.problem.ends.initial_mass
+        states[:, MASS] = states[:, MASS].clip(_INSIDE * initial_mass, initial_mass)
         sizes = np.linalg.norm(vectors, axis=1)
-        most = 0.97 * model.problem.propulsion.throttle_bounds[1]
+        most = (1 - 1.5 * _INSIDE) * model.problem.propulsion.throttle_bounds[1]
         sizes = np.select(
             [modes == Mode.OFF, modes == Mode.FULL], [0.0, 1.0], np.minimum(sizes, most)
         )
         if model.is_steady:
-            sizes = np.where(modes == Mode.FREE, 0.98, sizes)
-        spare = 0.02 * (modes == Mode.FREE)
+            sizes = np.where(modes == Mode.FREE, 1 - _INSIDE, sizes)
+        spare = _INSIDE * (modes == Mode.FREE)
         controls = np.column_stack([_unit(vectors) * sizes[:, None], sizes + spare])
         ends = model.in_model(states[[0, -1]], self.parameters)[0]
         departure = model.problem.ends.departure.when(states[0, TIME]).nearest(ends[0])
@@ -147,10 +162,9 @@ class Iterate:
 
     def levels(self, model: Model) -> Array:
         """That of the power, in the middle of each interval."""
-        middles = self.mesh.firsts[:-1] + self.mesh.degrees // 2
-        return model.levels(self.states[middles], self.parameters)
+        return model.levels(self.states[self.mesh.middles], self.parameters)
 
-    def as_guess(self, origin: str, directions: Array | None = None) -> CollocationGuess:
+    def as_guess(self, directions: Array | None = None) -> CollocationGuess:
         """`directions` stand in for the control where the engine is nearly off."""
         mesh, vectors = self.mesh, self.controls[:, :3]
         if directions is not None:
@@ -164,7 +178,7 @@ class Iterate:
         def values(at: Array) -> Array:
             return np.column_stack([states(at), *(np.interp(at, grid, part) for part in vectors.T)])
 
-        return CollocationGuess(origin, mesh.breaks[0], mesh.breaks[-1], values, self.parameters)
+        return CollocationGuess(mesh.breaks[0], mesh.breaks[-1], values, self.parameters)
 
 
 def _unit(vectors: Array) -> Array:
@@ -172,20 +186,20 @@ def _unit(vectors: Array) -> Array:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _fine_shares(initial_guess: InitialGuess, is_cartesian: bool) -> Array:
+def _fine_fractions(initial_guess: InitialGuess, is_cartesian: bool) -> Array:
     """Close enough that the position and the velocity turn little from each to the next."""
-    shares = np.linspace(0, 1, 400)
-    radii = np.linalg.norm(initial_guess.states(shares)[:, :3], axis=1)
-    shares = np.linspace(
+    fractions = np.linspace(0, 1, 400)
+    radii = np.linalg.norm(initial_guess.states(fractions)[:, :3], axis=1)
+    fractions = np.linspace(
         0, 1, 400 + int(min(initial_guess.duration / max(radii.min(), 0.05) ** 1.5, 1e5))
     )
     for _ in range(8):
-        states = initial_guess.states(shares)
+        states = initial_guess.states(fractions)
         is_long = np.linalg.norm(np.diff(_unit(states[:, :3]), axis=0), axis=1) > 0.2
         if is_cartesian:
             # A jump stays as large when its step is halved, so only a few more are added there.
             is_long |= np.linalg.norm(np.diff(states[:, 3:], axis=0), axis=1) > 0.02
         if not is_long.any():
             break
-        shares = np.sort(np.append(shares, (shares[1:] + shares[:-1])[is_long] / 2))
-    return shares
+        fractions = np.sort(np.append(fractions, (fractions[1:] + fractions[:-1])[is_long] / 2))
+    return fractions

@@ -23,28 +23,28 @@ class Mode(enum.IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Radau:
-    """On [0, 1], with a point at 0. `slopes` differentiates values at the points and at 1.
+class RadauRule:
+    """On [0, 1], with a point at 0. `derivative` differentiates values at the points and at 1.
 
     `states` and `controls` turn values into Chebyshev series, the first with a value at 1 too.
     """
 
     points: Array
     weights: Array
-    slopes: Array
+    derivative: Array
     states: Array
     controls: Array
 
 
 @functools.cache
-def radau(degree: int) -> Radau:
+def radau(degree: int) -> RadauRule:
     points = np.sort(legendre.legroots([0] * (degree - 1) + [1, 1]).real)
     points[0] = -1.0
     weights = (1 - points) / (degree * legendre.legval(points, [0] * (degree - 1) + [1])) ** 2
     states = np.linalg.inv(chebyshev.chebvander(np.append(points, 1), degree))
-    slopes = 2 * chebyshev.chebvander(points, degree - 1) @ chebyshev.chebder(states)
+    derivative = 2 * chebyshev.chebvander(points, degree - 1) @ chebyshev.chebder(states)
     controls = np.linalg.inv(chebyshev.chebvander(points, degree - 1))
-    return Radau((points + 1) / 2, weights / 2, slopes, states, controls)
+    return RadauRule((points + 1) / 2, weights / 2, derivative, states, controls)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +71,10 @@ class Mesh:
             inner = np.interp(
                 np.linspace(wanted[arc], wanted[arc + 1], count + 1)[1:-1], *density[::-1]
             )
-            breaks += [np.append(inner, ends[arc + 1])]
-            degrees += [
-                degree if need > 0.5 else max(degree - 1 - (need < 0.2), _LEAST_DEGREE)
-            ] * count
+            breaks.append(np.append(inner, ends[arc + 1]))
+            # An arc that needs a small part of one interval needs fewer points in it.
+            spare_points = int(need <= 0.5) + int(need < 0.2)
+            degrees += [max(degree - spare_points, _LEAST_DEGREE)] * count
             arcs += [arc] * count
         reach = np.tile([-np.inf, np.inf], (len(modes), 1))
         none = np.zeros(0, dtype=int)
@@ -91,6 +91,11 @@ class Mesh:
         """The number of each interval's first point, and then that of the end."""
         return np.append(0, np.cumsum(self.degrees))
 
+    @property
+    def middles(self) -> Array:
+        """The number of a point near the middle of each interval."""
+        return np.asarray(self.firsts[:-1] + self.degrees // 2)
+
     @functools.cached_property
     def owners(self) -> Array:
         """The interval of each point."""
@@ -103,9 +108,9 @@ class Mesh:
     @functools.cached_property
     def grid(self) -> Array:
         """At each point, and at the end."""
-        shares = np.concatenate([radau(degree).points for degree in self.degrees])
+        fractions = np.concatenate([radau(degree).points for degree in self.degrees])
         return np.append(
-            self.breaks[self.owners] + shares * self.widths[self.owners], self.breaks[-1]
+            self.breaks[self.owners] + fractions * self.widths[self.owners], self.breaks[-1]
         )
 
     @property

@@ -2,34 +2,48 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from ...models import Ocp
+from ...models.phases import Phase, PhasedProblem
 from ...models.problem.coordinates import Coordinates, EquinoctialCoordinates
 from ...models.problem.estimates import is_near_third_body
-from ...solvers import Ipopt, Nlp, NlpSolver
+from ...solvers import Budget, Ipopt, Nlp, NlpSolver
+from ...solvers.ranking import distinct_optima
 from ...support import checks
 from ...support.errors import UnsupportedError
-from ..guesses import InitialGuess
 from ..guesses.estimate import COORDINATES, estimate, has_likely_shape
 from ..method import EVENTS, FEATURES, Attempt, Method, Task
+from ..optimizer import Optimizer, PhaseSolution, Solved
+from ..optimizer.linking import Linker
 from . import starts
 from .iterate import CollocationGuess
 from .mesh import MOST_DEGREE
 from .model import Model
-from .refining import MANY_TURNS, Refiner
-from .solved import Solved
+from .scheme import MANY_TURNS, Radau
+from .solution import RadauSolution
 
-_MOST_TURNS, _MOST_HOPS, _MOST_FAILURES = 1000, 6, 5
+NamedGuess: TypeAlias = tuple[str, CollocationGuess]
+
+# A longer spiral would take hours, and the averaged method takes seconds.
+_MOST_TURNS = 1000
+# After so many guesses have failed, the problem is likely to be infeasible.
+_MOST_FAILURES = 5
+# A guess has the count of turns right to within a few.
+_MOST_CHANGES_OF_TURNS = 6
+# Under so many turns, one more or fewer is another kind of path, which other guesses try.
+_FEWEST_TURNS_TO_CHANGE = 2.5
+# Rough costs that differ by under this fraction are taken for the same optimum.
+_SAME_COST = 1e-5
+# An attempt whose intervals join this well will pass verification.
+_FLIES = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
 class Collocation(Method):
-    """Radau collocation on a mesh that adapts. It alone takes constraints of your own.
+    """Radau collocation on a mesh that adapts. It takes all that you can add of your own.
 
     Args:
         intervals: In the first mesh.
@@ -77,40 +91,52 @@ class Collocation(Method):
         return has_likely_shape(problem) and not is_near_third_body(problem)
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
-        refiner, guesses = self._prepare(task)
-        roughs, failures = list[Solved](), list[Solved]()
-        wanted = 1 if task.guess is not None else self.starts + bool(task.problem.forces.parameters)
-        for guess in guesses:
-            solved = refiner.rough(guess)
-            is_asked = (
-                not task.problem.ends.fixes_turns
-                or int(solved.turns) == task.problem.ends.revolutions
-            )
-            if is_asked:
-                (roughs if solved.is_feasible else failures).append(solved)
-            is_enough = roughs and (len(roughs + failures) >= wanted or solved.turns > MANY_TURNS)
-            if is_enough or len(failures) >= _MOST_FAILURES or task.budget.spent:
-                break
-        roughs.sort(key=lambda solved: solved.cost)
-        if roughs and self.starts > 1:
-            roughs[:1] = _other_counts(refiner, roughs[0])
-        costs = list[float]()
-        for solved in roughs or sorted(failures, key=lambda solved: solved.violation)[:1]:
-            if not any(math.isclose(solved.cost, cost, rel_tol=1e-5) for cost in costs):
-                costs.append(solved.cost)
-                yield (attempt := refiner.finish(solved))
-                if task.budget.spent or (attempt.violation < 1e-9 and not task.find_all):
-                    return
+        assert isinstance(task.solver, NlpSolver)
+        optimizer = Optimizer(PhasedProblem.of(task.problem), task.solver)
+        scheme, guesses = self._prepare(task, optimizer.problem.phases[0])
+        origins = self._roughs(task, optimizer, scheme, guesses)
+        roughs = distinct_optima(origins, _SAME_COST)
+        if roughs and roughs[0].is_feasible and self.starts > 1:
+            best = _with_best_count_of_turns(optimizer, scheme, roughs[0], task.budget)
+            if best is not roughs[0]:
+                origins[best] = f"{origins[roughs[0]]}, with another count of turns"
+                roughs.insert(0, best)
+        for rough in roughs:
+            attempt = optimizer.finish(rough, task.budget)
+            yield replace(attempt, details={"first_guess": origins[rough]} | attempt.details)
+            if task.budget.spent or (attempt.violation < _FLIES and not task.find_all):
+                return
 
     def nlp(self, task: Task) -> Nlp:
-        refiner, guesses = self._prepare(task)
-        for guess in guesses:
-            return refiner.first_problem(guess).nlp(1e-2)
+        linker = Linker(PhasedProblem.of(task.problem))
+        scheme, guesses = self._prepare(task, linker.problem.phases[0])
+        for _, guess in guesses:
+            return linker.linked([scheme.first_block(guess)]).nlp
         raise UnsupportedError("the collocation method found no first guess; pass one.")
 
-    def _prepare(self, task: Task) -> tuple[Refiner, Iterator[CollocationGuess]]:
+    def _roughs(
+        self, task: Task, optimizer: Optimizer, scheme: Radau, guesses: Iterator[NamedGuess]
+    ) -> dict[Solved[PhaseSolution], str]:
+        """Rough solutions of enough guesses for one to be feasible, each with its guess's name."""
+        ends, origins = task.problem.ends, dict[Solved[PhaseSolution], str]()
+        wanted = 1 if task.guess is not None else self.starts + bool(task.problem.forces.parameters)
+        for origin, guess in guesses:
+            task.budget.report(f"collocating from {origin}")
+            solved = optimizer.rough([scheme.first_block(guess)], task.budget)
+            turns = _only_phase(solved).turns
+            if not ends.fixes_turns or int(turns) == ends.revolutions:
+                origins[solved] = origin
+            failures = sum(not each.is_feasible for each in origins)
+            # The guesses of a long spiral all lead to one optimum.
+            is_enough = failures < len(origins) and (len(origins) >= wanted or turns > MANY_TURNS)
+            if is_enough or failures >= _MOST_FAILURES or task.budget.spent:
+                break
+        return origins
+
+    def _prepare(self, task: Task, phase: Phase) -> tuple[Radau, Iterator[NamedGuess]]:
+        """The scheme in the coordinates that suit the problem, and its guesses."""
         problem = task.problem
-        sets = starts.parameter_sets(problem, self.starts + 1, task.random)
+        parameter_sets = starts.parameter_sets(problem, self.starts + 1, task.random)
         plain = starts.simplified(problem, task.random)
         likely = estimate(plain, self.coordinates)
         thrust = problem.propulsion.rated_thrust if problem.propulsion.is_limited else likely.thrust
@@ -118,54 +144,37 @@ class Collocation(Method):
         if self.coordinates == "auto" and problem.forces.is_about_one_body and likely.turns:
             coordinate_system = EquinoctialCoordinates(problem, EquinoctialCoordinates(plain).frame)
         model = Model(coordinate_system, thrust)
-
-        def initial_guesses() -> Iterator[tuple[InitialGuess, np.ndarray]]:
-            if (guess := task.guess) is not None:
-                fits = guess.parameters is not None and len(guess.parameters) == len(sets[0])
-                yield (
-                    InitialGuess.of(guess, problem),
-                    np.asarray(guess.parameters if fits else sets[0]),
-                )
-                if task.only_guess:
-                    return
-            sources = [
-                starts.initial_guesses(
-                    task, starts.with_mean_thrust(plain, problem, values), self.starts
-                )
-                for values in sets
-            ]
-            while sources:
-                for values, source in zip(sets, list(sources), strict=False):
-                    if (initial_guess := next(source, None)) is None:
-                        return
-                    yield initial_guess, values
-
-        assert isinstance(task.solver, NlpSolver)
-        refiner = Refiner(
-            model, task.solver, task.budget, self.intervals, self.degree, self.tolerance
+        guesses = (
+            (initial_guess.origin, guess)
+            for initial_guess, values in starts.in_turn(task, plain, parameter_sets, self.starts)
+            if (guess := CollocationGuess.of(model, initial_guess, values)) is not None
         )
-        return refiner, filter(
-            None, (CollocationGuess.of(model, *pair) for pair in initial_guesses())
-        )
+        return Radau(phase, model, self.intervals, self.degree, self.tolerance), guesses
 
 
-def _other_counts(refiner: Refiner, first: Solved) -> list[Solved]:
-    """Adds or drops turns while that gains. Returns the best, and the first if that is another."""
-    problem, best = refiner.model.problem, first
-    is_open = not problem.timing.is_fixed and (
-        problem.objective == "time" or problem.propulsion.always_on
-    )
-    if not is_open or problem.ends.fixes_turns or not 2.5 < first.turns < 2 * MANY_TURNS:
-        return [first]
-    for way in (-1, 1):
-        for _ in range(_MOST_HOPS):
-            if refiner.budget.spent:
+def _only_phase(solved: Solved[PhaseSolution]) -> RadauSolution:
+    assert isinstance(solved.phases[0], RadauSolution)
+    return solved.phases[0]
+
+
+def _with_best_count_of_turns(
+    optimizer: Optimizer, scheme: Radau, first: Solved[PhaseSolution], budget: Budget
+) -> Solved[PhaseSolution]:
+    """Where the engine never rests, each count of turns has an optimum of its own. So turns are
+    dropped, or else added, while that gains."""
+    problem, best = scheme.phase.problem, first
+    is_open = scheme.model.is_steady and not (problem.timing.is_fixed or problem.ends.fixes_turns)
+    if not is_open or not _FEWEST_TURNS_TO_CHANGE < _only_phase(first).turns < 2 * MANY_TURNS:
+        return first
+    for change in (-1, 1):
+        for _ in range(_MOST_CHANGES_OF_TURNS):
+            if budget.spent:
                 break
-            found = refiner.rough(best.as_guess().with_more_turns(way))
-            gain = (best.cost - found.cost) / abs(best.cost)
-            best = found if gain > 1e-6 else best
-            if not gain > 1e-6:
+            guess = _only_phase(best).as_guess().with_more_turns(change)
+            found = optimizer.rough([scheme.first_block(guess)], budget)
+            if not found.cost < best.cost - _SAME_COST * abs(best.cost):
                 break
+            best = found
         if best is not first:
-            return [best, first]
-    return [first]
+            break
+    return best

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -15,30 +16,42 @@ from ...models.problem.coordinates import LONGITUDE, Coordinates, EquinoctialCoo
 from ...models.problem.limits import path_margins
 from ...models.spacecraft.propulsion import OperatingPoint
 from ...solvers.nlp import Expression
+from ...support.units import TURN
+from ..ends import end_coordinates
 from .mesh import MOST_DEGREE
 
-# A state is six coordinates, the mass and the time. A control is a vector and its size, as shares
-# of the thrust.
-MASS, TIME, STATES, CONTROLS = 6, 7, 8, 4
+# A state is six coordinates, the mass and the time.
+MASS, TIME, STATES = 6, 7, 8
+# A control is a vector and its size, as fractions of the thrust.
+CONTROLS = 4
+# A switch of the thrusters is spread over this fraction of the power, for each radius over which
+# a shadow's edge is, so that both are sharpened together.
 _SOFTNESS_AN_EDGE = 0.15
+
+
+class End(NamedTuple):
+    """`expression` takes a state, the end's free variables and the parameters, and as its datum
+    whole turns of longitude. It gives so many `gaps` from the end's set, and at the arrival the
+    path's margins. `port` is the function of a `Port`."""
+
+    expression: Expression
+    gaps: int
+    port: ca.Function
 
 
 class Model:
     """`thrust` is the limit, or without one a typical thrust."""
 
     def __init__(self, coordinate_system: Coordinates, thrust: float) -> None:
-        self.problem, self.coordinate_system, self.thrust = (
-            coordinate_system.problem,
-            coordinate_system,
-            thrust,
-        )
+        self.coordinate_system, self.thrust = coordinate_system, thrust
+        self.problem = coordinate_system.problem
         self.independent = (
             LONGITUDE if isinstance(coordinate_system, EquinoctialCoordinates) else TIME
         )
         self.is_steady = self.problem.propulsion.always_on or self.problem.objective == "time"
         self.state, self.control = SX.sym("y", STATES), SX.sym("u", CONTROLS)
         self.parameters = SX.sym("p", len(self.problem.forces.parameters))
-        problem = self.open = self.problem.with_parameters(ca.vertsplit(self.parameters))
+        problem = self._with_symbols = self.problem.with_parameters(ca.vertsplit(self.parameters))
         time, coordinates, mass = self.state[TIME], self.state[:6], self.state[MASS]
         motion = coordinate_system.for_problem(problem).motion(time, coordinates, mass)
         self.cartesian = ca.vertcat(coordinate_system.to_state(time, coordinates), mass)
@@ -68,32 +81,34 @@ class Model:
         motion, force = self._motion, thruster.thrust * self.control[3]
         push = thruster.in_axes(motion.axes).acceleration(self.control[:3])
         rate = ca.vertcat(motion.drift + motion.steering @ push, -thruster.mass_flow(force), 1)
-        pace = 1 / rate[self.independent]
-        rate *= pace
+        time_rate = 1 / rate[self.independent]
+        rate *= time_rate
         rate[self.independent] = 1
         costs = {"fuel": force * thruster.price, "energy": force**2 / self.thrust}
-        return rate, pace * costs.get(self.problem.objective, 0)
+        return rate, time_rate * costs.get(self.problem.objective, 0)
 
     def levels(self, states: np.ndarray, parameters: np.ndarray, margin: float = 0.0) -> np.ndarray:
-        """As `Propulsion.levels`."""
+        """At each row, how many of the thrusters' switches are over `margin`."""
         if not self.switches.numel():
             return np.zeros(len(states), int)
         return np.asarray((self.switch_values(states, parameters)[0] > margin).sum(axis=1))
 
     @functools.cached_property
-    def _pace(self) -> SX:
+    def _sundman_rate(self) -> SX:
         return ca.sqrt(1 + self.problem.forces.squared_pace(self.state[TIME], self.cartesian[:3]))
 
     @functools.cached_property
-    def paces(self) -> Evaluator:
-        """About how quickly the motion changes at each state."""
-        return Evaluator.of([self.state], [self._pace])
+    def sundman_rates(self) -> Evaluator:
+        """About how quickly the motion changes at each state, in radians for each unit of time."""
+        return Evaluator.of([self.state], [self._sundman_rate])
 
     @functools.cached_property
     def sundman_width(self) -> Expression:
         """From a state and a width in time, and a factor."""
         width, factor = SX.sym("width"), SX.sym("factor")
-        return Expression(ca.vertcat(self.state, width), factor * width * self._pace, factor)
+        return Expression(
+            ca.vertcat(self.state, width), factor * width * self._sundman_rate, factor
+        )
 
     @functools.cached_property
     def crossing(self) -> Expression:
@@ -116,7 +131,7 @@ class Model:
         if has_soft_edges:
             lights = ca.vertsplit(self.light / self._breadths)
             lit = math.prod(((1 + ca.tanh(light / data[2])) / 2 for light in lights), start=SX(1))
-            engine = self.open.propulsion.softened(_SOFTNESS_AN_EDGE * data[2])
+            engine = self._with_symbols.propulsion.softened(_SOFTNESS_AN_EDGE * data[2])
             thruster = engine.at(self.state[TIME], self.cartesian, self.thrust)
             rate, running = self._equations(thruster.throttled(lit))
         # Newton's method overshoots a norm near zero, but not this form of the same cone.
@@ -127,6 +142,25 @@ class Model:
             ca.vertcat(self.state, self.control, width, self.parameters), outputs, data
         )
 
+    @functools.cache  # noqa: B019 (a model lives for one solve)
+    def end(self, side: int) -> End:
+        """The departure, 0, or the arrival, 1."""
+        boundary, time = list(self.problem.ends)[side], self.state[TIME]
+        free, turns = SX.sym("free", boundary.size), SX.sym("turns")
+        gaps = self.state[:6] - end_coordinates(self.coordinate_system, boundary)(free, time)
+        if self.independent == LONGITUDE and boundary.size and not boundary.has_angle:
+            # An end that is free in Cartesian coordinates has a longitude that jumps somewhere.
+            gaps[LONGITUDE] = ca.atan2(ca.sin(gaps[LONGITUDE]), ca.cos(gaps[LONGITUDE]))
+        elif self.independent == LONGITUDE:
+            gaps[LONGITUDE] -= TURN * turns
+        if boundary.mass is not None and (side or boundary.mass_varies):
+            gaps = ca.vertcat(gaps, self.state[MASS] - boundary.mass(free))
+        inputs = ca.vertcat(self.state, free)
+        outputs = ca.vertcat(gaps, self.margins) if side else gaps
+        expression = Expression(ca.vertcat(inputs, self.parameters), outputs, turns)
+        port = ca.Function("port", [inputs, SX(0, 1)], [ca.vertcat(self.cartesian, time), free])
+        return End(expression, gaps.numel(), port)
+
     @functools.cached_property
     def _interval(self) -> tuple[OdeSystem, SX]:
         """One interval, flown under the control's own polynomial, cut down to the limit.
@@ -134,9 +168,9 @@ class Model:
         Parameters are the width, the size above which the control is cut to one, whether the engine
         is on, the level of the power, the control's power series and the problem's parameters.
         """
-        share, settings = SX.sym("share"), SX.sym("settings", 4)
+        fraction, settings = SX.sym("fraction"), SX.sym("settings", 4)
         series, sides = SX.sym("series", 3, MOST_DEGREE), SX.sym("sides", 2)
-        wanted = series @ powers_of(2 * share - 1, MOST_DEGREE)
+        wanted = series @ powers_of(2 * fraction - 1, MOST_DEGREE)
         square = ca.sumsqr(wanted) + 1e-30
         size = ca.sqrt(square)
         factor = settings[2] * (sides[0] / size + 1 - sides[0])
@@ -149,7 +183,9 @@ class Model:
         # The second switch ends the Taylor step where the control passes through zero.
         switches = ca.vertcat(1 - (settings[1] ** 2 + 1) / (square + 1), square - 1e-10)
         parameters = ca.veccat(settings, series, self.parameters)
-        return OdeSystem(self.state, settings[0] * rate, parameters, share, switches, sides), force
+        return OdeSystem(
+            self.state, settings[0] * rate, parameters, fraction, switches, sides
+        ), force
 
     @functools.cached_property
     def flow(self) -> Flow:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -26,11 +27,14 @@ from ..guesses.estimate import estimate
 from ..lambert import Lambert
 from ..method import Task
 
-_TRIALS, _HEAVY_BURN = 12, 0.5
+# Starts of the search for an arrival that meets the constraints.
+_TRIALS = 12
+# The fraction of the mass over which a burn is too heavy for the Lambert method.
+_HEAVY_BURN = 0.5
 
 
 def rough_lambert(problem: Ocp) -> Lambert:
-    """Just good enough to be a guess."""
+    """The Lambert method with few segments and a loose tolerance, to shape a first guess."""
     turns = estimate(problem).turns
     segments = max(60 if problem.forces.is_about_one_body else 150, round(14 * turns))
     return Lambert(segments=min(segments, 100_000), smoothing=0.1, gradient_tolerance=1e-2)
@@ -54,7 +58,7 @@ def with_mean_thrust(plain: Ocp, problem: Ocp, parameters: Array) -> Ocp:
     engine = problem.with_parameters(parameters).propulsion
     states = states_on_the_way(replace(plain, propulsion=engine))
     thrusts = engine.softened().available_thrusts(np.zeros(len(states)), states)
-    thrusts *= _sunlit_shares(problem, states)
+    thrusts *= _sunlit_fractions(problem, states)
     thrust = float(thrusts.mean()) * (TYPICAL_SHARE if engine.is_sail else 1.0)
     prices = [float(engine.at(SX(0), SX(state)).price) for state in states]
     steady = plain.propulsion.steady(max(thrust, 1e-3 * engine.rated_thrust))
@@ -63,8 +67,8 @@ def with_mean_thrust(plain: Ocp, problem: Ocp, parameters: Array) -> Ocp:
     )
 
 
-def _sunlit_shares(problem: Ocp, states: Array) -> Array:
-    """Those of the circle through each state, in the plane of its motion."""
+def _sunlit_fractions(problem: Ocp, states: Array) -> Array:
+    """How much is sunlit of the circle through each state, in the plane of its motion."""
     if not problem.eclipses.bodies:
         return np.ones(len(states))
     state, angle = SX.sym("x", states.shape[1]), SX.sym("angle")
@@ -77,8 +81,28 @@ def _sunlit_shares(problem: Ocp, states: Array) -> Array:
     )
 
 
-def initial_guesses(task: Task, plain: Ocp, count: int) -> Iterator[InitialGuess]:
-    """The likeliest first."""
+def in_turn(
+    task: Task, plain: Ocp, parameter_sets: list[Array], count: int
+) -> Iterator[tuple[InitialGuess, Array]]:
+    """Guesses with their parameters: any that the task has, and then one for each set in turn."""
+    if (path := task.guess) is not None:
+        own = path.parameters
+        fits = own is not None and len(own) == len(parameter_sets[0])
+        yield InitialGuess.of(path, task.problem), np.asarray(own if fits else parameter_sets[0])
+        if task.only_guess:
+            return
+    sources = [
+        _initial_guesses(task, with_mean_thrust(plain, task.problem, values), count)
+        for values in parameter_sets
+    ]
+    for source, values in itertools.cycle(zip(sources, parameter_sets, strict=True)):
+        if (initial_guess := next(source, None)) is None:
+            return
+        yield initial_guess, values
+
+
+def _initial_guesses(task: Task, plain: Ocp, count: int) -> Iterator[InitialGuess]:
+    """Guesses for the `plain` form of the task's problem, the likeliest first."""
     if task.problem.objective == "terminal":
         yield from _steady_thrust(plain)
     easier = _without_heavy_burn(plain)

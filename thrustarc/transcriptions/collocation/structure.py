@@ -13,13 +13,20 @@ from .iterate import CollocationGuess, Iterate
 from .mesh import Mesh, Mode
 from .model import STATES, TIME, Model
 
-_FAINT, _DIP, _STEP_SAMPLES = 0.03, 0.8, 400
-# New burns together are this share of the others.
+# A free throttle under this counts as off, and a minimum under the second parts two burns.
+_FAINT = 0.03
+_DIP = 0.8
+# The least samples along a phase in which steps of the power are sought.
+_STEP_SAMPLES = 400
+# New burns together are this fraction of the others.
 _SEED = 0.01
 # In the independent variable: an arc that is shorter has collapsed.
 _SHORTEST = 1e-4
-# A pass this close to a shadow is given a brief coast, since it may yet become an eclipse.
-NEAR_SHADOW, _LEAST_COAST, _SAME_PASS = 1e-4, 1e-3, 0.3
+NEAR_SHADOW = 1e-4
+"""A pass this close to a shadow is given a brief coast, since it may yet become an eclipse."""
+# In the independent variable: half of that coast, and how far an eclipse moves and is the same one.
+_LEAST_COAST = 1e-3
+_SAME_PASS = 0.3
 
 
 def burns_of(solved: Iterate) -> Array:
@@ -63,7 +70,7 @@ def without_idle_coasts(
 ) -> tuple[CollocationGuess, Array]:
     """A coast along an end's own orbit changes nothing, and so leaves the optimum undetermined."""
     problem = model.problem
-    is_plain = problem.forces.is_autonomous and not (problem.eclipses.bodies or problem.constraints)
+    is_plain = problem.forces.is_autonomous and not problem.eclipses.bodies
     real = burns[np.diff(burns)[:, 0] > _SHORTEST * min(guess.last - guess.first, 1.0)]
     if not (len(real) and is_plain and problem.ends.revolutions is None):
         return guess, burns
@@ -89,7 +96,7 @@ def shadows_of(model: Model, solved: Iterate) -> Array:
 
     if not model.light.numel():
         return np.zeros((0, 3))
-    guess, mesh = solved.as_guess(""), solved.mesh
+    guess, mesh = solved.as_guess(), solved.mesh
     grid = np.linspace(guess.first, guess.last, 3 * len(mesh.grid))
     lights = model.watched(guess.values(grid)[:, : solved.states.shape[1]], solved.parameters)[1]
     found = []
@@ -121,7 +128,7 @@ def power_steps(model: Model, guess: CollocationGuess) -> Array:
     return np.column_stack([starts, levels > 0])
 
 
-def strays_from_levels(model: Model, solved: Iterate, planned: Array) -> bool:
+def is_off_its_levels(model: Model, solved: Iterate, planned: Array) -> bool:
     """Whether the power anywhere is not at the level that its interval was solved for."""
     low, high = (model.levels(solved.states[:-1], solved.parameters, m) for m in (1e-6, -1e-6))
     levels = planned[solved.mesh.owners]
@@ -187,11 +194,13 @@ def with_earlier(shadows: Array, earlier: Array) -> Array:
 
 
 def has_collapsed(mesh: Mesh) -> bool:
+    """Whether an arc has shrunk to nothing, so that the path has one switch too many."""
     lengths = np.diff(mesh.breaks[mesh.arc_ends], prepend=mesh.breaks[0])
     return bool((lengths < _SHORTEST * min(np.ptp(mesh.breaks), 1.0)).any())
 
 
 def lacks_a_coast(mesh: Mesh, shadows: Array) -> bool:
+    """Whether the engine is on at the darkest moment of a true eclipse."""
     darkest = shadows[shadows[:, 2] - shadows[:, 0] > 2.001 * _LEAST_COAST, 1]
     owners = np.clip(np.searchsorted(mesh.breaks, darkest) - 1, 0, len(mesh.modes) - 1)
     return bool((mesh.modes[owners] != Mode.OFF).any())

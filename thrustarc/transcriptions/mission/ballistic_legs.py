@@ -12,7 +12,7 @@ from ...astro.lambert_symbolic import lambert_velocities
 from ...engine import Evaluator, OdeSystem, make_flow
 from ...support.arrays import Array
 from ...support.units import TURN
-from .leg_guess import LegGuess
+from ..optimizer import Nodes
 from .sampling import OWN, Crossing, axes_of
 
 # Thrust that is spread out makes up an error of velocity at about this many times its size.
@@ -58,7 +58,7 @@ class BallisticLeg:
         self._described = Evaluator.of(inputs, outputs)
         self._has_burn = has_burn
 
-    def guess(self, node: Array, shares: Array) -> LegGuess:
+    def guess(self, node: Array, shares: Array) -> Nodes:
         times, states, impulse, mass = self._described.one(node, shares)
         impulses = np.array([np.zeros(3), impulse, np.zeros(3)])
         if not self._has_burn:
@@ -74,7 +74,7 @@ class BallisticLeg:
                 np.zeros((count, 3)),
             )
         states = np.column_stack([states, np.full(len(times), mass)])
-        return LegGuess(times, states, impulses, np.zeros_like(impulses))
+        return Nodes(times, states, np.zeros_like(impulses), impulses)
 
 
 def _turns(share: SX) -> Callable[[SX], SX]:

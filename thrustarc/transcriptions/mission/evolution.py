@@ -13,14 +13,14 @@ import numpy as np
 from ...solvers import Budget
 from ...support.arrays import Array
 from .sampling import COST, NODE
-from .search import Candidate, LegModel, Search
+from .search import Candidate, LegModel, SequenceSearch
 
 # What a chain of legs is charged for each that it does not reach.
 _BROKEN = 1e3
 
 
 def evolved(
-    search: Search, generations: int, random: np.random.Generator, budget: Budget
+    search: SequenceSearch, generations: int, random: np.random.Generator, budget: Budget
 ) -> Candidate | None:
     """The best of one run. A gene after each leg's shares picks one of the search's models."""
     from scipy.optimize import differential_evolution

@@ -12,16 +12,17 @@ import numpy as np
 from ...models import Ocp
 from ...solvers import Budget, Cyipopt, Ipopt, NlpSolver
 from ...solvers.helpers import results
+from ...solvers.ranking import is_repeat, rank
 from ...support import checks
-from ..method import FEATURES, Attempt, Method, Task, sees_changing_mass
-from .assembly import Rough
-from .collocated_legs import CollocatedLegs
+from ...support.errors import ProblemError
+from ..method import FEATURES, Attempt, Method, Task
+from ..optimizer import Scheme
+from ..primer.scheme import obstacle_to_impulses
 from .evolution import evolved
-from .impulsive_legs import ImpulsiveLegs
-from .leg_guess import LegGuess, guesses_from
-from .search import Candidate, Search
+from .guesses import guesses_from
+from .optimizing import MissionOptimizer, Rough
+from .search import Candidate, SequenceSearch
 
-_REFUSED = {"a longest eclipse", "constraints", "an objective of your own", "parameters"}
 # A candidate that the search finds this much dearer than its best is not optimized.
 _CONTENDER = 2.0
 # Runs of differential evolution, and the generations of each.
@@ -31,8 +32,10 @@ _GENERATIONS = 80
 _CLOSE = 3e-3
 # Rough costs that differ by under this fraction are taken for the same optimum.
 _SAME = 1e-4
+# The most optima that are finished, for one answer and for all of them.
 _MOST_FINISHED = 3
 _MOST_LISTED = 8
+# An attempt whose phases join this well will pass verification.
 _FEASIBLE = 1e-9
 # Each step's fraction of the time that is then left.
 _FOR_SEARCHING = 0.3
@@ -53,6 +56,7 @@ class Mission(Method):
     Args:
         candidates: The most families that are optimized.
         effort: Multiplies the search's trials.
+        scheme: In Python, a `Scheme` class to discretize each leg, in place of Radau collocation.
 
     Raises:
         ProblemError: An option is out of range.
@@ -60,55 +64,58 @@ class Mission(Method):
 
     name = "mission"
     solvers = (Ipopt, Cyipopt)
-    takes = frozenset(FEATURES) - _REFUSED
+    takes = frozenset(FEATURES) - {"a longest eclipse"}
     tunes_date = True
 
     candidates: int = 24
     effort: float = 1.0
+    scheme: type[Scheme] | None = None
 
     def __post_init__(self) -> None:
         checks.whole(self.candidates, "candidates", 1, 1000)
         checks.number(self.effort, "effort", 0.01, 100)
+        is_scheme = isinstance(self.scheme, type) and issubclass(self.scheme, Scheme)
+        if not (self.scheme is None or is_scheme):
+            raise ProblemError(f"scheme is {checks.shown(self.scheme)}; pass a subclass of Scheme.")
 
     def obstacle(self, problem: Ocp) -> str | None:
-        is_impulsive = not problem.propulsion.is_limited
-        is_restricted = problem.eclipses.bodies or sees_changing_mass(problem) or problem.ages
-        refusals = {
-            "a transfer with no launch energy or event; choose another method.": not problem.events,
-            'the objective "energy"; choose "fuel" or "time".': problem.objective == "energy",
-            "a count of revolutions; remove the key.": problem.ends.revolutions is not None,
-            "a least altitude along legs with no thrust limit; state least_altitude at each flyby "
-            "instead.": is_impulsive and problem.least_altitude,
-            "eclipses, or a force that ages or depends on the mass, with no thrust limit; add "
-            "spacecraft.thrust.": is_impulsive and is_restricted,
-        }
-        return next((words for words, applies in refusals.items() if applies), None)
+        if not problem.events:
+            return "a transfer with no launch energy or event; choose another method."
+        if problem.objective == "energy":
+            return 'the objective "energy"; choose "fuel" or "time".'
+        if problem.ends.revolutions is not None:
+            return "a count of revolutions; remove the key."
+        if problem.propulsion.is_limited:
+            return None
+        if self.scheme is not None:
+            return "a scheme with no thrust limit; add spacecraft.thrust."
+        return obstacle_to_impulses(problem)
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         assert isinstance(task.solver, NlpSolver)
-        problem, budget, solver = task.problem, task.budget, task.solver
-        is_limited = problem.propulsion.is_limited
-        if task.guess is not None and (legs := guesses_from(task.guess, problem, is_limited)):
-            if not is_limited:
-                legs = _rough(problem, solver, legs, budget).legs
-            yield (attempt := _finish(problem, solver, legs, budget))
+        problem, budget = task.problem, task.budget
+        optimizer = MissionOptimizer(problem, task.solver, self.scheme)
+        if task.guess is not None and (legs := guesses_from(task.guess, problem)):
+            # Impulses need seeds wherever one may now pay, which the rough step gives them.
+            if not problem.propulsion.is_limited:
+                legs = optimizer.rough(legs, budget).legs
+            yield (attempt := optimizer.finish(legs, budget))
             if attempt.converged and not task.find_all:
                 return
-        if task.only_guess:
-            return
-        yield from self._searched(task, solver)
+        if problem.forces.is_about_one_body and not task.only_guess:
+            yield from self._searched(task, optimizer)
 
-    def _searched(self, task: Task, solver: NlpSolver) -> Iterator[Attempt]:
+    def _searched(self, task: Task, optimizer: MissionOptimizer) -> Iterator[Attempt]:
         """Search, optimize and finish, each in a part of the time, so that there is an answer
         early. Whatever that cuts short then goes on in the time that is left."""
         problem, budget = task.problem, task.budget
-        search = Search(problem, self.effort, task.random)
-        finisher = _Finisher(task, solver)
+        search = SequenceSearch(problem, self.effort, task.random)
+        finisher = _Finisher(task, optimizer)
         waiting, optimized = list[Candidate](), 0
         while True:
             waiting = waiting or self._candidates(search, task.random, budget)
             budget.report(f"optimizing {len(waiting)} candidates")
-            calls = (functools.partial(_rough, problem, solver, each.legs) for each in waiting)
+            calls = (functools.partial(optimizer.rough, each.legs) for each in waiting)
             share = 1.0 if finisher.has_answer else _FOR_OPTIMIZING
             roughs = results(calls, budget.part(share))
             waiting = [each for each, rough in zip(waiting, roughs, strict=True) if rough.was_cut]
@@ -121,7 +128,7 @@ class Mission(Method):
                 return
 
     def _candidates(
-        self, search: Search, random: np.random.Generator, budget: Budget
+        self, search: SequenceSearch, random: np.random.Generator, budget: Budget
     ) -> list[Candidate]:
         """Those that are worth optimizing, cheapest first."""
         found = search.candidates(self.candidates, budget.part(_FOR_SEARCHING))
@@ -138,8 +145,8 @@ class Mission(Method):
 class _Finisher:
     """Makes the best rough missions exact, each once. The slowest has taken `longest_s`."""
 
-    def __init__(self, task: Task, solver: NlpSolver) -> None:
-        self._task, self._solver = task, solver
+    def __init__(self, task: Task, optimizer: MissionOptimizer) -> None:
+        self._task, self._optimizer = task, optimizer
         self._finished_costs = list[float]()
         self._best_cost = math.inf
         self.longest_s = 0.0
@@ -151,8 +158,8 @@ class _Finisher:
     def attempts(self, roughs: list[Rough]) -> Iterator[Attempt]:
         """The best is finished even if it is not feasible, so that there is a miss to show."""
         most = len(self._finished_costs) + (_MOST_LISTED if self._task.find_all else _MOST_FINISHED)
-        for rough in sorted(roughs, key=lambda each: (each.cost, each.violation)):
-            if any(math.isclose(rough.cost, c, rel_tol=_SAME) for c in self._finished_costs):
+        for rough in sorted(roughs, key=rank):
+            if is_repeat(rough.cost, self._finished_costs, _SAME):
                 continue
             budget = self._task.budget.overtime(0.0).part(_FOR_FINISHING)
             is_last = len(self._finished_costs) == most or budget.spent
@@ -160,7 +167,7 @@ class _Finisher:
                 return
             self._finished_costs.append(rough.cost)
             budget.report(f"finishing optimum {len(self._finished_costs)}")
-            attempt = _finish(self._task.problem, self._solver, rough.legs, budget)
+            attempt = self._optimizer.finish(rough.legs, budget)
             self.longest_s = max(self.longest_s, budget.elapsed)
             if attempt.violation < _FEASIBLE:
                 self._best_cost = min(self._best_cost, rough.cost)
@@ -169,27 +176,3 @@ class _Finisher:
     def _could_be_kept(self, rough: Rough) -> bool:
         is_beaten = rough.cost > self._best_cost + _CLOSE * abs(self._best_cost)
         return math.isfinite(rough.cost) and (self._task.find_all or not is_beaten)
-
-
-# Building a mission's functions takes longer than optimizing it once.
-_optimizers: dict[Ocp, tuple[NlpSolver, ImpulsiveLegs | CollocatedLegs]] = {}
-
-
-def _optimizer(problem: Ocp, solver: NlpSolver) -> ImpulsiveLegs | CollocatedLegs:
-    known = _optimizers.get(problem)
-    if known is None or known[0] != solver:
-        _optimizers.clear()
-        kind = CollocatedLegs if problem.propulsion.is_limited else ImpulsiveLegs
-        known = _optimizers[problem] = solver, kind(problem, solver)
-    return known[1]
-
-
-def _rough(problem: Ocp, solver: NlpSolver, legs: list[LegGuess], budget: Budget) -> Rough:
-    if budget.spent:
-        return Rough(math.inf, math.inf, legs, was_cut=True)
-    rough = _optimizer(problem, solver).rough(legs, budget)
-    return replace(rough, was_cut=budget.spent)
-
-
-def _finish(problem: Ocp, solver: NlpSolver, legs: list[LegGuess], budget: Budget) -> Attempt:
-    return _optimizer(problem, solver).finish(legs, budget)

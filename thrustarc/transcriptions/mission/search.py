@@ -17,8 +17,8 @@ from ...models.problem.events import Event
 from ...solvers import Budget
 from ...support.arrays import Array
 from ...support.stopping import check
+from ..optimizer import Nodes
 from .ballistic_legs import BallisticLeg
-from .leg_guess import LegGuess
 from .sampling import BEGAN, COST, FAMILY, FAMILY_WIDTH, NODE, OWN_AXES, TIME, Crossing
 from .thrusted_leg import ThrustedLeg, mission_coordinates
 
@@ -45,10 +45,10 @@ class Stage:
 @dataclass(frozen=True, eq=False)
 class Candidate:
     cost: float
-    legs: list[LegGuess]
+    legs: list[Nodes]
 
 
-class Search:
+class SequenceSearch:
     """`effort` multiplies the count of trials. The last search `was_cut_short` if it had no time
     for them all."""
 

@@ -20,7 +20,7 @@ from ...models.spacecraft.sails import TYPICAL_SHARE
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..averaged.orbit import OrbitPoint, equation_of_centre
-from .leg_guess import LegGuess
+from ..optimizer import Nodes
 from .sampling import OWN, Crossing
 
 _POINTS_A_TURN, _LEAST_POINTS, _MOST_POINTS, _SAMPLES_A_TURN = 5, 20, 80, 40
@@ -90,6 +90,7 @@ class ThrustedLeg:
 
     def __init__(self, crossing: Crossing, system: EquinoctialCoordinates) -> None:
         events, own, span = crossing.events, crossing.shares[OWN], crossing.span
+        self._engine = crossing.problem.propulsion
         v_infinities = crossing.leaving(), crossing.in_range(own[:3], 1)
         first, last = (
             _elements(system, time, body + ca.vertcat(SX(3, 1), v_infinity))
@@ -137,7 +138,7 @@ class ThrustedLeg:
         self.reach = Evaluator.of(inputs, [node])
         self._described = Evaluator.of(inputs, [*given, multipliers, ca.vertcat(mass, node[3])])
 
-    def guess(self, node: Array, shares: Array) -> LegGuess:
+    def guess(self, node: Array, shares: Array) -> Nodes:
         *given, multipliers, masses = self._described.one(node, shares)
         times, fastest = given[0], max(given[2][0], given[3][0])
         count = math.ceil(_SAMPLES_A_TURN * (1 + (times[1] - times[0]) * fastest**3 / TURN))
@@ -145,7 +146,11 @@ class ThrustedLeg:
         states, axes, effects, pushes, _ = self._sampled(places[:, None], *given)
         states[:, 6] = np.interp(places, [0, 1], masses)
         controls = pushes * np.einsum("nij,nkj,k->ni", axes, effects, multipliers)
-        return LegGuess(np.interp(places, [0, 1], times), states, np.zeros((count, 3)), controls)
+        times = np.interp(places, [0, 1], times)
+        available = self._engine.softened().available_thrusts(times, states)
+        return Nodes(
+            times, states, controls * (available + 1e-6 * self._engine.rated_thrust)[:, None]
+        )
 
     @functools.cached_property
     def _sampled(self) -> Evaluator:

@@ -8,19 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...astro.lambert import any_arc, multi_revolution_arcs
+from ...models.phases import Phase
 from ...solvers import Budget
 from ...solvers.evolution import Evolution
 from ...support.arrays import Array
 from ...support.units import TURN
+from ..coasts import Coast
 from ..ends import free_variables
 from .plan import ImpulsePlan, may_coast_at_ends
-from .transcription import Elements
 
-# A trial is a row of shares: these, and then the free variables of both ends.
+# A trial is a row of fractions: these, and then the free variables of both ends.
 _DATE, _DURATION, _LEAD, _TAIL, _TURNS, _SPLIT, _RADIUS, _ANGLE, _TILT, _FREE = range(10)
 _EVOLUTION = Evolution(first=3000, children=500, spreads=(0.1, 0.06, 0.04, 0.02, 0.01, 0.004))
+# The dates or durations are parted into so many stretches, each of which keeps its own best.
 _NICHES = 6
-# As a share of the delta-v for each period, so that of two equal transfers the quicker is kept.
+# As a fraction of the delta-v for each period, so that of two equal transfers the quicker is kept.
 _PRICE_OF_TIME = 1e-3
 
 
@@ -45,13 +47,15 @@ def periods_of_ends(states: Array) -> Array:
 
 
 class ConicSearch:
-    def __init__(self, elements: Elements) -> None:
-        self._coast, self._problem = elements.coast, (problem := elements.problem)
+    """The `phase` must have a longest duration."""
+
+    def __init__(self, phase: Phase, coast: Coast) -> None:
+        self._coast, self._problem = coast, (problem := phase.problem)
         self._periods = periods_of_ends(problem.ends.nearest())
-        self._longest = elements.horizon
+        self._longest = phase.duration[1]
         if self._longest < problem.timing.longest:
             self._longest = min(problem.timing.shortest + 2 * self._periods.max(), self._longest)
-        self._coasts = np.array(may_coast_at_ends(problem))
+        self._coasts = np.array(may_coast_at_ends(phase))
 
     def plans(
         self, count: int, random: np.random.Generator, budget: Budget
@@ -62,41 +66,33 @@ class ConicSearch:
         if self._problem.timing.is_fixed and column == _DURATION:
             column = _TURNS if count == 2 else _SPLIT
         budget.report(f"searching transfers of {count} impulses")
-        for shares in _EVOLUTION.best_of_niches(
+        for fractions in _EVOLUTION.best_of_niches(
             lambda rows: self._trials(rows, count).costs,
             random.random((_EVOLUTION.first, size)),
             lambda rows: (rows[:, column] * _NICHES).astype(int),
             random,
             budget,
         ):
-            yield self._plan(self._trials(shares[None], count), count)
+            yield self._plan(self._trials(fractions[None], count))
 
-    def _plan(self, trial: _Trials, count: int) -> ImpulsePlan:
-        times, states = trial.times[0], trial.states[0]
+    def _plan(self, trial: _Trials) -> ImpulsePlan:
+        times, free = trial.times[0], (trial.free[0][0], trial.free[1][0])
+        states = self._coast.through(times, trial.states[0])
+        return ImpulsePlan(times, trial.impulses[0], states, free).tidied(0.0)
 
-        def flown(at: Array) -> Array:
-            before = np.maximum(np.searchsorted(times, at, "right") - 1, 0)
-            return self._coast.flown(states[before], times[before], at)
-
-        free = trial.free[0][0], trial.free[1][0]
-        plan = ImpulsePlan(
-            f"{count} impulses between conics", times, trial.impulses[0], flown, free
-        )
-        return plan.tidied(0.0)
-
-    def _schedule(self, shares: Array) -> Array:
+    def _schedule(self, fractions: Array) -> Array:
         """The times of departure, of the first and last impulse, and of arrival."""
         problem, timing = self._problem, self._problem.timing
         start, (earliest, latest) = (
-            shares[:, _DATE] * problem.ends.latest_start,
+            fractions[:, _DATE] * problem.ends.latest_start,
             problem.ends.arrival.window,
         )
         least = np.maximum(timing.shortest, earliest - start)
         most = np.minimum(np.maximum(self._longest, least), min(latest, timing.last_time) - start)
         # On an arrival that is a whole orbit, the rest of a least duration is spent there.
         low = least * (self._coasts[1] or problem.ends.arrival.moves)
-        span = low + (most - low) * np.clip(1.1 * shares[:, _DURATION], 1e-3, 1.0)
-        coasts = np.maximum(1.25 * shares[:, [_LEAD, _TAIL]] - 0.25, 0.0) * 0.999
+        span = low + (most - low) * np.clip(1.1 * fractions[:, _DURATION], 1e-3, 1.0)
+        coasts = np.maximum(1.25 * fractions[:, [_LEAD, _TAIL]] - 0.25, 0.0) * 0.999
         lead = coasts[:, 0] * span * self._coasts[0]
         tail = (
             coasts[:, 1]
@@ -107,9 +103,9 @@ class ConicSearch:
             [0 * span, lead, span - tail, np.maximum(span, least)]
         )
 
-    def _trials(self, shares: Array, count: int) -> _Trials:
-        (departure, arrival), times = self._problem.ends, self._schedule(shares)
-        parts = np.split(shares[:, _FREE:], [departure.size], axis=1)
+    def _trials(self, fractions: Array, count: int) -> _Trials:
+        (departure, arrival), times = self._problem.ends, self._schedule(fractions)
+        parts = np.split(fractions[:, _FREE:], [departure.size], axis=1)
         free = free_variables(departure, parts[0]), free_variables(arrival, parts[1])
         ends = departure.at(free[0], times[:, 0]), arrival.at(free[1], times[:, 3])
         first = self._coast.flown(ends[0], times[:, 0], times[:, 1])
@@ -118,14 +114,14 @@ class ConicSearch:
             poles = [_unit(np.cross(state[:, :3], state[:, 3:])) for state in (first, last)]
             pole, span = _unit(poles[0] + 0.99 * poles[1]), times[:, 2] - times[:, 1]
             positions = [first[:, :3], last[:, :3]]
-            turns = np.floor(shares[:, _TURNS] * (1 + 2 * np.floor(span / self._periods.min())))
+            turns = np.floor(fractions[:, _TURNS] * (1 + 2 * np.floor(span / self._periods.min())))
             if count == 3:
-                positions.insert(1, self._between(shares, first, last, pole, span))
-                times = np.insert(times, 2, times[:, 1] + span * shares[:, _SPLIT], axis=1)
+                positions.insert(1, self._between(fractions, first, last, pole, span))
+                times = np.insert(times, 2, times[:, 1] + span * fractions[:, _SPLIT], axis=1)
             befores, afters, is_clear = (
                 [first[:, 3:]],
                 list[Array](),
-                np.ones(len(shares), dtype=bool),
+                np.ones(len(fractions), dtype=bool),
             )
             for leg in range(count - 1):
                 arc = positions[leg], positions[leg + 1], times[:, leg + 2] - times[:, leg + 1]
@@ -146,15 +142,17 @@ class ConicSearch:
         )
 
     @staticmethod
-    def _between(shares: Array, first: Array, last: Array, pole: Array, span: Array) -> Array:
+    def _between(fractions: Array, first: Array, last: Array, pole: Array, span: Array) -> Array:
         """A position for the middle impulse, out to as far as the time allows."""
         radii = np.linalg.norm([first[:, :3], last[:, :3]], axis=2)
         low = radii.min(axis=0) / 2
         high = np.maximum(2.1 * (span / TURN) ** (2 / 3), radii.max(axis=0))
-        radius = high * (low / high) ** shares[:, _RADIUS] ** 2
-        out, angle = _unit(first[:, :3]), TURN * shares[:, [_ANGLE]]
+        radius = high * (low / high) ** fractions[:, _RADIUS] ** 2
+        out, angle = _unit(first[:, :3]), TURN * fractions[:, [_ANGLE]]
         ray = out * np.cos(angle) + _unit(np.cross(pole, out)) * np.sin(angle)
-        return np.asarray(radius[:, None] * _unit(ray + pole * (2 * shares[:, [_TILT]] - 1) ** 5))
+        return np.asarray(
+            radius[:, None] * _unit(ray + pole * (2 * fractions[:, [_TILT]] - 1) ** 5)
+        )
 
     def _clears(self, start: Array, end: Array, leaving: Array, turns: Array) -> Array:
         """Whether each conic stays over the surface."""

@@ -8,15 +8,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ...models import Ocp
+from ...models.phases import PhasedProblem
 from ...solvers import Cyipopt, Ipopt, Newton, NlpSolver
+from ...solvers.ranking import distinct_optima, is_repeat
 from ...support import checks
 from ..collocation.starts import rough_lambert
 from ..guesses.blends import likely_duration
 from ..method import Attempt, Method, Task
+from ..optimizer import Optimizer, PhaseSolution, Solved
 from .conic_search import ConicSearch, periods_of_ends
-from .descent import SAME_COST, Descent, Optimum
 from .plan import ImpulsePlan
-from .transcription import Elements
+from .scheme import SAME_COST, Impulses, ImpulsesSolution, obstacle_to_impulses
 
 # With no bound, the duration stops at this many of the longer period.
 _MOST_PERIODS = 30
@@ -37,6 +39,7 @@ class Primer(Method):
 
     name = "primer"
     solvers = (Ipopt, Cyipopt)
+    takes = frozenset({"constraints"})
     tunes_date = True
 
     starts: int = 3
@@ -51,48 +54,67 @@ class Primer(Method):
             return f'the objective "{problem.objective}"; choose another method.'
         if problem.ends.fixes_turns:
             return "a count of revolutions; remove the key."
-        return None
+        return obstacle_to_impulses(problem)
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         assert isinstance(task.solver, NlpSolver)
-        problem, budget = task.problem, task.budget
-        elements = Elements(problem, _horizon(problem))
-        descent = Descent(elements, task.solver, budget)
-        settled, optima = list[float](), list[Optimum]()
-        for plan in self._plans(task, elements):
-            budget.report(f"optimizing {plan.origin}")
-            found = descent.settled(plan)
-            is_new = not any(math.isclose(found.cost, c, rel_tol=SAME_COST) for c in settled)
-            if is_new and found.cost <= _CONTENDER * min(settled, default=math.inf):
-                found = descent.completed(found)
-            settled.append(found.cost)
-            optima.append(found)
-            if budget.spent or (descent.meets_bound(found) and not task.find_all):
+        problem, budget, horizon = task.problem, task.budget, _horizon(task.problem)
+        phased = PhasedProblem.of(problem)
+        phase = replace(phased.phases[0], duration=(problem.timing.shortest, horizon))
+        optimizer, scheme = (
+            Optimizer(replace(phased, phases=(phase,)), task.solver),
+            Impulses(phase),
+        )
+        origins = dict[Solved[PhaseSolution], str]()
+        for origin, plan in self._plans(task, scheme):
+            budget.report(f"optimizing {origin}")
+            found = optimizer.refined(optimizer.solve([scheme.first_block(plan)], budget), budget)
+            costs = [each.cost for each in origins]
+            is_contender = found.cost <= _CONTENDER * min(costs, default=math.inf)
+            if is_contender and not is_repeat(found.cost, costs, SAME_COST):
+                found = optimizer.with_best_burns(found, budget)
+            origins[found] = origin
+            if budget.spent or (_impulses_of(found).meets_bound and not task.find_all):
                 break
-        if all(math.isinf(each.cost) for each in optima):
-            optima = [descent.made_feasible(each) for each in optima]
-        yield from map(descent.attempt, _distinct(optima))
+        for found in distinct_optima(sorted(origins, key=_complexity), SAME_COST):
+            attempt = optimizer.attempt(found)
+            attempt = replace(attempt, details={"first_guess": origins[found]} | attempt.details)
+            is_at_horizon = attempt.trajectory.duration > horizon * (1 - SAME_COST)
+            if is_at_horizon and horizon < problem.timing.longest and attempt.converged:
+                message = "The cost still falls as the duration grows; bound it."
+                attempt = replace(attempt, converged=False, message=message)
+            yield attempt
 
-    def _plans(self, task: Task, elements: Elements) -> Iterator[ImpulsePlan]:
+    def _plans(self, task: Task, scheme: Impulses) -> Iterator[tuple[str, ImpulsePlan]]:
+        """First plans, each with its name."""
         problem = task.problem
         if task.guess is not None:
-            yield ImpulsePlan.of(task.guess, problem, "an earlier solution")
+            yield "an earlier solution", ImpulsePlan.of(task.guess, problem)
             if task.only_guess:
                 return
         if (single := ImpulsePlan.where_ends_meet(problem)) is not None:
-            yield single
+            yield "one impulse", single
         if _has_conics(problem):
-            search = ConicSearch(elements)
+            search = ConicSearch(scheme.phase, scheme.elements.coast)
             for count in (2, 3):
-                yield from itertools.islice(
-                    search.plans(count, task.random, task.budget), self.starts
-                )
+                plans = itertools.islice(search.plans(count, task.random, task.budget), self.starts)
+                yield from ((f"{count} impulses between conics", plan) for plan in plans)
             return
-        dated = problem.leaving_at(problem.timing.epoch)
+        dated = replace(problem.leaving_at(problem.timing.epoch), constraints=())
         rough = replace(task, problem=dated, solver=Newton(), guess=None, find_all=True)
         found = replace(rough_lambert(dated), starts=2 * self.starts).attempts_if_able(rough)
         for attempt in sorted(found, key=lambda each: each.trajectory.delta_v)[: self.starts]:
-            yield ImpulsePlan.of(attempt.trajectory, problem, attempt.details["first_guess"])
+            yield attempt.details["first_guess"], ImpulsePlan.of(attempt.trajectory, problem)
+
+
+def _impulses_of(solved: Solved[PhaseSolution]) -> ImpulsesSolution:
+    assert isinstance(solved.phases[0], ImpulsesSolution)
+    return solved.phases[0]
+
+
+def _complexity(solved: Solved[PhaseSolution]) -> tuple[bool, int]:
+    """Of two plans that cost the same, one that converged is preferred, and then the simpler."""
+    return not solved.result.converged, int((_impulses_of(solved).plan.sizes > 0).sum())
 
 
 def _has_conics(problem: Ocp) -> bool:
@@ -100,22 +122,10 @@ def _has_conics(problem: Ocp) -> bool:
 
 
 def _horizon(problem: Ocp) -> float:
+    """The longest duration that is tried."""
     if math.isfinite(longest := min(problem.timing.longest, problem.timing.last_time)):
         return longest
     period = likely_duration(problem)
     if _has_conics(problem):
         period = float(periods_of_ends(problem.ends.nearest()).max())
     return problem.timing.shortest + _MOST_PERIODS * period
-
-
-def _distinct(optima: list[Optimum]) -> list[Optimum]:
-    """Of those that cost the same, the one with the fewest impulses. Or else the nearest miss."""
-    kept = list[Optimum]()
-    feasible = [each for each in optima if math.isfinite(each.cost)]
-    for found in sorted(
-        feasible, key=lambda each: (not each.result.converged, (each.plan.sizes > 0).sum())
-    ):
-        if not any(math.isclose(found.cost, other.cost, rel_tol=SAME_COST) for other in kept):
-            kept.append(found)
-    misses = [each for each in optima if math.isfinite(each.violation)]
-    return kept or sorted(misses, key=lambda each: each.violation)[:1]

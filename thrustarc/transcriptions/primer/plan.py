@@ -11,17 +11,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models import Ocp
+from ...models.phases import Phase
 from ...models.problem.estimates import is_whole_orbit
 from ...results import Trajectory
 from ...support.arrays import Array
+from ..coasts import Coast
+from ..optimizer import Nodes
 
-# As shares of the duration and of the delta-v.
-_SAME_TIME, _FAINT_HUMP = 1e-4, 0.01
-# As a share of the distance from the centre.
+# Impulses within this fraction of the duration of each other are merged.
+_SAME_TIME = 1e-4
+# A path's thrust is sampled so many times to find its humps. No more than the largest few become
+# impulses, and none under this fraction of the delta-v.
+_SAMPLES = 400
+_MOST_HUMPS = 10
+_FAINT_HUMP = 0.01
+# Ends within this fraction of their distance from the centre may be joined by one impulse.
 _CLOSE = 0.1
-# As a share of the gap between the ends, for each radian of a coast.
+# As a fraction of the gap between the ends, for each radian of a coast.
 _NEGLIGIBLE_DRIFT = 1e-4
-_MOST_HUMPS, _SAMPLES = 10, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +36,13 @@ class ImpulsePlan:
     """The first and last of the `times` are the ends, whose `free` variables it has. Only those
     two may have no impulse. `states` need not obey the dynamics, and follows each impulse."""
 
-    origin: str
     times: Array
     impulses: Array
     states: Callable[[Array], Array]
     free: tuple[Array, Array]
 
     @classmethod
-    def of(cls, path: Trajectory, problem: Ocp, origin: str) -> ImpulsePlan:
+    def of(cls, path: Trajectory, problem: Ocp) -> ImpulsePlan:
         """Each hump of an earlier solution's thrust becomes one impulse, at its centre."""
         edges = np.linspace(0, path.duration, _SAMPLES + 1)
         moments, gains = edges[1:] - edges[1] / 2, np.diff(path.velocity_gain(edges), axis=0)
@@ -60,7 +66,23 @@ class ImpulsePlan:
         def states(at: Array) -> Array:
             return path.states(np.clip(at, 0, path.duration))[:, :6]
 
-        return cls(origin, np.array(times), np.array(impulses), states, free).tidied(0.0)
+        return cls(np.array(times), np.array(impulses), states, free).tidied(0.0)
+
+    @classmethod
+    def through(cls, nodes: Nodes, phase: Phase, coast: Coast) -> ImpulsePlan:
+        """The impulses of some nodes, moved out of any forced coast."""
+        start, end = nodes.times[[0, -1]]
+        is_fired = np.asarray(nodes.jumps.any(axis=1))
+        fired = np.clip(nodes.times[is_fired], start + phase.initial_coast, end - phase.final_coast)
+        first, last = (
+            states.when(time).nearest(state)
+            for states, time, state in zip(
+                phase.problem.ends, (start, end), nodes.ends, strict=True
+            )
+        )
+        impulses = np.pad(nodes.jumps[is_fired], ((1, 1), (0, 0)))
+        states = coast.through(nodes.times, nodes.states[:, :6])
+        return cls(np.array([start, *fired, end]), impulses, states, (first, last)).tidied(0.0)
 
     @classmethod
     def where_ends_meet(cls, problem: Ocp) -> ImpulsePlan | None:
@@ -71,9 +93,7 @@ class ImpulsePlan:
             return None
         free = problem.ends.departure.nearest(first), problem.ends.arrival.nearest(last)
         impulses = (last - first)[None, 3:]
-        return cls(
-            "one impulse", np.zeros(1), impulses, lambda at: np.tile(last, (len(at), 1)), free
-        )
+        return cls(np.zeros(1), impulses, lambda at: np.tile(last, (len(at), 1)), free)
 
     @property
     def sizes(self) -> Array:
@@ -106,10 +126,10 @@ class ImpulsePlan:
         )
         return replace(self, times=times, impulses=impulses).tidied(0.0)
 
-    def with_end_coasts(self, problem: Ocp) -> ImpulsePlan:
+    def with_end_coasts(self, phase: Phase) -> ImpulsePlan:
         """With a coast of no length outside the first and last impulse, where that may pay."""
-        lead, tail = may_coast_at_ends(problem)
-        tail |= 0 < problem.timing.shortest >= self.duration * (1 - 1e-6)
+        lead, tail = may_coast_at_ends(phase)
+        tail |= 0 < phase.problem.timing.shortest >= self.duration * (1 - 1e-6)
         counts = np.ones(len(self.times), dtype=int)
         lead, tail = lead and self.impulses[0].any(), tail and self.impulses[-1].any()
         counts[0] += lead
@@ -117,11 +137,13 @@ class ImpulsePlan:
         impulses = np.pad(self.impulses, ((int(lead), int(tail)), (0, 0)))
         return replace(self, times=np.repeat(self.times, counts), impulses=impulses)
 
-    def without_idle_coasts(self, problem: Ocp) -> ImpulsePlan:
+    def without_idle_coasts(self, phase: Phase) -> ImpulsePlan:
         """A coast along an end's own orbit is cut, as far as the least duration allows."""
-        times, free = self.times.copy(), list(self.free)
+        if phase.is_linked:
+            return self
+        problem, times, free = phase.problem, self.times.copy(), list(self.free)
         for side, (end, pays) in enumerate(
-            zip(problem.ends, may_coast_at_ends(problem), strict=True)
+            zip(problem.ends, may_coast_at_ends(phase), strict=True)
         ):
             inner = (1, -2)[side]
             if pays or len(times) < 2 or self.impulses[-side].any():
@@ -138,13 +160,18 @@ class ImpulsePlan:
 
 
 @functools.lru_cache(maxsize=2)
-def may_coast_at_ends(problem: Ocp) -> tuple[bool, bool]:
+def may_coast_at_ends(phase: Phase) -> tuple[bool, bool]:
     """Whether a coast may pay before the first impulse, and after the last.
 
     It cannot along an end that is a whole orbit, or that is met on a free date. A mean orbit is
     whole only to first order in J2, which is not enough where the ends are close together.
     """
+    problem = phase.problem
     departure, arrival = problem.ends
+    if phase.is_linked:
+        # Where the v-infinity is free, an impulse at the end is nearly nothing, and would wander.
+        lead, tail = (not end.moves and (end.has_angle or not end.size) for end in problem.ends)
+        return lead, tail
     gap = math.dist(*problem.ends.nearest())
     drift = float(np.clip(_NEGLIGIBLE_DRIFT * gap, 1e-10, 1e-6))
     leaves_whole_orbit, reaches_whole_orbit = (

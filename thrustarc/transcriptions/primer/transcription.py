@@ -11,113 +11,149 @@ import numpy as np
 from casadi import SX
 
 from ...models import Ocp
+from ...models.dynamics.force_model import ForceModel
 from ...solvers import Equations, Nlp, NlpResult
-from ...solvers.condensing import Condensed
 from ...solvers.nlp import COST, Expression, Numbering, Term, linear
 from ...support.arrays import Array
 from ..coasts import Coast
+from ..optimizer import Port
+from ..optimizer.scheme import SingleShooting
 from .plan import ImpulsePlan
 
-_RADIANS_AN_ARC, _MOST_ARCS = 2.5, 400
+# An arc of under half a turn is nearly linear in its first state.
+_RADIANS_AN_ARC = 2.5
+# Past so many arcs in one coast, each is made longer.
+_MOST_ARCS = 400
+
+# Phases under the same forces share one element, so that all their coasts are flown together.
+_coasts: dict[ForceModel, Coast] = {}
+
+
+def _coast_in(problem: Ocp) -> Coast:
+    if problem.forces not in _coasts:
+        _coasts.clear()
+        _coasts[problem.forces] = Coast(problem, is_planar=False, clocks=2)
+    return _coasts[problem.forces]
 
 
 class Elements:
-    """The small functions that every NLP of one problem shares. `horizon` bounds the duration."""
+    """The small functions that every NLP of one phase shares."""
 
-    def __init__(self, problem: Ocp, horizon: float) -> None:
-        self.problem, self.horizon = problem, horizon
-        self.coast = Coast(problem, is_planar=False, clocks=2)
-        impulse, data, time = SX.sym("impulse", 3), SX.sym("data", 2), SX.sym("t")
-        self.size = Expression(impulse, ca.sqrt(ca.sumsqr(impulse) + data[0] ** 2) / data[1], data)
-        self.ends = []
+    def __init__(self, problem: Ocp) -> None:
+        self.problem, self.coast = problem, _coast_in(problem)
+        impulse, leak, unit = SX.sym("impulse", 3), SX.sym("leak"), SX.sym("unit")
+        size = ca.sqrt(ca.sumsqr(impulse) + leak**2) / unit
+        self.size = Expression(impulse, size, ca.vertcat(leak, unit))
+        self.ends, self.ports = list[Expression](), list[ca.Function]()
         for sign, end in zip((1, -1), problem.ends, strict=True):
-            free = SX.sym("free", end.size)
-            self.ends.append(Expression(ca.vertcat(free, time), sign * end.state(free, time)))
+            free, time = SX.sym("free", end.size), SX.sym("t")
+            inputs, state = ca.vertcat(free, time), end.state(free, time)
+            # The delta-v does not depend on the mass, so only a launcher's is followed.
+            mass = end.mass(free) if end.mass is not None and end.mass_varies else 1.0
+            self.ends.append(Expression(inputs, sign * state))
+            outputs = [ca.vertcat(state, mass, time), free]
+            self.ports.append(ca.Function("port", [inputs, SX(0, 1)], outputs))
 
     def arcs_for(self, plan: ImpulsePlan, start: float, end: float) -> int:
+        """How many the coast between these times needs."""
         times = start + (end - start) * (np.arange(32) + 0.5) / 32
         forces = self.problem.forces
-        paces = np.hypot(np.nan_to_num(forces.paces(times, plan.states(times)[:, :3])), forces.spin)
+        rates = np.hypot(np.nan_to_num(forces.paces(times, plan.states(times)[:, :3])), forces.spin)
         # Among several bodies errors grow faster than the angle says.
-        radians = float(paces.mean()) * (end - start) * (1 if forces.is_about_one_body else 2)
+        radians = float(rates.mean()) * (end - start) * (1 if forces.is_about_one_body else 2)
         return int(np.clip(math.ceil(radians / _RADIANS_AN_ARC), 1, _MOST_ARCS))
 
 
 class Transcription:
-    """Each coast has nodes at equal steps in time. A node's state follows any impulse there."""
+    """Each coast has nodes at equal steps in time. A node's state follows any impulse there.
+
+    The cost is the delta-v in `cost_unit`, with a mass `leak` in each impulse's size.
+    """
 
     def __init__(
-        self, elements: Elements, plan: ImpulsePlan, leak: float, cost_unit: float | None = None
+        self, elements: Elements, plan: ImpulsePlan, leak: float, cost_unit: float
     ) -> None:
-        self._elements, self._plan, problem = elements, plan, elements.problem
+        self._elements, self._plan, self.cost_unit = elements, plan, cost_unit
         counts = [elements.arcs_for(plan, *pair) for pair in itertools.pairwise(plan.times)]
-        self._knots, self._fires = np.append(0, np.cumsum(counts)).astype(int), plan.sizes > 0
-        coasts, steps = np.repeat(np.arange(len(counts)), counts), 1 / np.repeat(counts, counts)
-        shares = (np.arange(len(coasts)) - self._knots[coasts]) * steps
+        # The node at each of the plan's times, and whether it has an impulse.
+        self._knots = np.append(0, np.cumsum(counts)).astype(int)
+        self._fires = plan.sizes > 0
         columns, rows = Numbering(), Numbering()
-        self._states = columns.take("state", len(coasts) + 1, 6)
-        self.times = columns.take("time", len(plan.times))
+        self._states = columns.take("state", sum(counts) + 1, 6)
+        self._times = columns.take("time", len(plan.times))
         self._impulses = columns.take("impulse", int(self._fires.sum()), 3)
-        self.free = [columns.take(f"end{i}", len(free)) for i, free in enumerate(plan.free)]
-        self._joins, spans = rows.take("joins", len(coasts) + 2, 6), rows.take("spans", len(counts))
-        duration = rows.take("duration", int(bool(counts)))
+        self._free = [columns.take(f"end{i}", len(free)) for i, free in enumerate(plan.free)]
+        self._joins = rows.take("joins", sum(counts) + 2, 6)
+        spans = rows.take("spans", len(counts))
 
-        self._cost_unit = cost_unit or max(plan.delta_v, 1e-9)
-        clocks = np.column_stack([self.times[coasts], self.times[coasts + 1]])
-        self._arcs = Term(
-            elements.coast,
-            np.hstack([self._states[:-1], clocks]),
-            self._joins[1:-1],
-            np.column_stack([1 - shares, shares, -steps, steps]),
-        )
-        sizes = np.tile([leak, self._cost_unit], (len(self._impulses), 1))
-        ends, signs = self.times[[0, -1]], np.array([-1.0, 1.0]) * bool(counts)
+        self._arcs = self._arcs_term(counts)
+        sizes = np.tile([leak, cost_unit], (len(self._impulses), 1))
+        pairs = np.column_stack([self._times[:-1], self._times[1:]])
         terms = [
             self._arcs,
             Term(elements.size, self._impulses, np.full((len(sizes), 1), COST), sizes),
             linear(self._joins[:-1], self._states, -1.0),
             linear(self._joins[-1], self._states[-1], 1.0),
             linear(self._joins[self._knots[self._fires], 3:], self._impulses, 1.0),
-            linear(spans[:, None], np.column_stack([self.times[:-1], self.times[1:]]), signs),
-            linear(duration[:, None], ends, signs),
+            linear(spans[:, None], pairs, np.array([-1.0, 1.0])),
+            *(
+                Term(elements.ends[side], port.columns[None], self._joins[-side][None])
+                for side, port in enumerate(self.ports)
+            ),
         ]
-        for side in range(2):
-            inputs = np.append(self.free[side], ends[side])[None]
-            terms.append(Term(elements.ends[side], inputs, self._joins[-side][None]))
+        lower, upper = np.full(columns.count, -np.inf), np.full(columns.count, np.inf)
+        for own, end in zip(self._free, elements.problem.ends, strict=True):
+            lower[own], upper[own] = end.bounds
+        least, most = np.zeros((2, rows.count))
+        most[spans] = np.inf
+        equations = Equations([t for t in terms if len(t.columns)], columns.count, rows.count)
+        start = np.clip(self._start(columns.count), lower, upper)
+        self.nlp = Nlp(equations, start, lower, upper, least, most, columns.groups)
 
-        x, lower = np.zeros(columns.count), np.full(columns.count, -np.inf)
-        upper, (least, most) = -lower, np.zeros((2, rows.count))
-        x[self.times], x[self._impulses] = plan.times, plan.impulses[self._fires]
+    def _arcs_term(self, counts: list[int]) -> Term:
+        """Each arc starts, and lasts, fixed fractions of the way from one time to the next."""
+        coasts, steps = np.repeat(np.arange(len(counts)), counts), 1 / np.repeat(counts, counts)
+        fractions = (np.arange(len(coasts)) - self._knots[coasts]) * steps
+        columns = np.column_stack([self._states[:-1], self._times[coasts], self._times[coasts + 1]])
+        data = np.column_stack([1 - fractions, fractions, -steps, steps])
+        return Term(self._elements.coast, columns, self._joins[1:-1], data)
+
+    def _start(self, count: int) -> Array:
+        plan, x = self._plan, np.zeros(count)
+        x[self._times], x[self._impulses] = plan.times, plan.impulses[self._fires]
+        x[self._free[0]], x[self._free[1]] = plan.free
         x[self._states] = plan.states(self._node_times(x))
         # Where a coast has no length, its start comes before the impulse at its end.
         for knot in np.flatnonzero(np.diff(plan.times) <= 0):
             x[self._states[self._knots[knot], 3:]] -= plan.impulses[knot + 1]
-        for own, free, end in zip(self.free, plan.free, problem.ends, strict=True):
-            x[own], (lower[own], upper[own]) = free, end.bounds
-        earliest, latest = problem.ends.arrival.window
-        lower[ends[1]], upper[ends[1]] = earliest, min(latest, problem.timing.last_time)
-        lower[ends[0]], upper[ends[0]] = 0.0, problem.ends.latest_start
-        most[spans], least[duration], most[duration] = (
-            np.inf,
-            problem.timing.shortest,
-            elements.horizon,
-        )
-        equations = Equations([t for t in terms if len(t.columns)], columns.count, rows.count)
-        self.nlp = Nlp(
-            equations, np.clip(x, lower, upper), lower, upper, least, most, columns.groups
-        )
+        return x
 
-    def condensed(self, nlp: Nlp) -> Condensed:
-        """`nlp`, which is this one's, by single shooting from the departure."""
-        return Condensed(nlp, self._states.ravel(), self._joins[:-1].ravel(), self._flown)
+    @property
+    def ports(self) -> tuple[Port, Port]:
+        columns = [np.append(self._free[side], self._times[-side]) for side in (0, 1)]
+        first, last = (
+            Port(function, own, np.eye(len(own))[-1])
+            for function, own in zip(self._elements.ports, columns, strict=True)
+        )
+        return first, last
+
+    @property
+    def burning(self) -> Array:
+        """The columns of the times of the first impulse and of the last, if any."""
+        fired = self._times[self._fires]
+        return fired[[0, -1]] if len(fired) else fired
+
+    @property
+    def single_shooting(self) -> SingleShooting:
+        return SingleShooting(self._states.ravel(), self._joins[:-1].ravel(), self._flown)
 
     def _flown(self, x: Array) -> Array:
         """The variables with each node's state flown from the impulse before it."""
         x, departure = x.copy(), self._elements.problem.ends.departure
-        times = np.interp(np.arange(len(self._states)), self._knots, x[self.times])
+        times = np.interp(np.arange(len(self._states)), self._knots, x[self._times])
         states = np.zeros(self._states.shape)
         states[self._knots[self._fires], 3:] = x[self._impulses]
-        states[:1] += departure.at(x[self.free[0]][None], times[:1])
+        states[:1] += departure.at(x[self._free[0]][None], times[:1])
         for first, last in itertools.pairwise(self._knots):
             own, start = slice(first + 1, last + 1), np.full(last - first, first)
             states[own] += self._elements.coast.flown(states[start], times[start], times[own])
@@ -126,30 +162,30 @@ class Transcription:
 
     def _node_times(self, x: Array) -> Array:
         nodes = np.arange(len(self._states))
-        return np.interp(nodes, self._knots, np.maximum.accumulate(x[self.times]))
+        return np.interp(nodes, self._knots, np.maximum.accumulate(x[self._times]))
 
-    def nodes(self, result: NlpResult) -> tuple[Array, Array, Array, Array]:
-        """At each node: the time, state and impulse, and the delta-v's gradient in the state."""
-        x, term, joins = result.x, self._arcs, result.multipliers[self._joins]
-        impulses, gradients = np.zeros((len(self._states), 3)), joins[1:].copy()
+    def nodes(self, x: Array) -> tuple[Array, Array, Array]:
+        """The time, the state and the impulse at each node."""
+        impulses = np.zeros((len(self._states), 3))
         impulses[self._knots[self._fires]] = x[self._impulses]
-        if len(term.columns):
-            slopes = term.element.jacobians(x[term.columns], term.data).reshape(
-                len(term.data), 6, -1
-            )
-            gradients[:-1] = np.einsum("ni,nij->nj", joins[1:-1], slopes[..., :6])
-        return self._node_times(x), x[self._states], impulses, gradients * self._cost_unit
+        return self._node_times(x), x[self._states], impulses
+
+    def costates(self, result: NlpResult) -> Array:
+        """At each node, the gradient of the delta-v in the state."""
+        arcs, joins = self._arcs, result.multipliers[self._joins]
+        gradients = joins[1:].copy()
+        if count := len(arcs.columns):
+            jacobians = arcs.element.jacobians(result.x[arcs.columns], arcs.data)
+            transitions = jacobians.reshape(count, 6, -1)[..., :6]
+            gradients[:-1] = np.einsum("ni,nij->nj", joins[1:-1], transitions)
+        return np.asarray(gradients * self.cost_unit)
 
     def plan_at(self, x: Array) -> ImpulsePlan:
-        times, states, coast = self._node_times(x), x[self._states], self._elements.coast
-        impulses = np.zeros((len(self._knots), 3))
-        impulses[self._fires] = x[self._impulses]
-
-        def flown(at: Array) -> Array:
-            before = np.maximum(np.searchsorted(times, at, "right") - 1, 0)
-            return coast.flown(states[before], times[before], at)
-
-        free = x[self.free[0]], x[self.free[1]]
+        times, states, impulses = self.nodes(x)
         return replace(
-            self._plan, times=times[self._knots], impulses=impulses, states=flown, free=free
+            self._plan,
+            times=times[self._knots],
+            impulses=impulses[self._knots],
+            states=self._elements.coast.through(times, states),
+            free=(x[self._free[0]], x[self._free[1]]),
         )

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ....astro.state_sets import FreeVariable, StateSet
 from ....engine import OdeSystem, Piecewise, make_flow
+from ....engine.piecewise import node_times
 from ....support import checks, units
 from ....support.arrays import Array
 from ....support.errors import ProblemError
@@ -162,9 +163,30 @@ class PeriodicOrbit:
         paths = [flow.trace(start, [], 0.0, times[-1]).states for start in starts]
         return np.array([np.where(times[:, None] <= p.breaks[-1], p(times), np.nan) for p in paths])
 
+    def coast(self, phase: float, start: float, end: float) -> Piecewise:
+        """The states from the time `start`, when it is at this phase, until `end`."""
+        lap_start = start - phase % 1 * self.period
+        laps = np.arange(math.ceil((end - lap_start) / self.period))[:, None]
+        steps = (lap_start + laps * self.period + self._path.breaks[:-1]).ravel()
+        breaks = np.concatenate([[start], steps[(start < steps) & (steps < end)], [end]])
+        return Piecewise.through(
+            breaks, self.at((node_times(breaks).ravel() - lap_start) / self.period)
+        )
+
     @functools.cached_property
     def state_set(self) -> StateSet:
         """The orbit as a Fourier series, in an angle that slows down at close passes."""
+        angle = SX.sym("angle")
+        state = _fourier_sum(self._fourier_series[:, :6], angle)
+        return StateSet.of(angle, state, (FreeVariable("phase", is_angle=True),))
+
+    def phase_at(self, angle: Any) -> Any:
+        """The phase at an angle of `state_set`, which is a CasADi symbol or matrix."""
+        return angle / math.tau + _fourier_sum(self._fourier_series[:, 6:], angle)
+
+    @functools.cached_property
+    def _fourier_series(self) -> Array:
+        """Rows of complex terms: of the state, and of the phase less its steady part."""
         path, count = self._path, 256
         turn = float(path(self.period)[6])
         while True:
@@ -173,17 +195,14 @@ class PeriodicOrbit:
             for _ in range(6):
                 states = path(times)
                 times = times - (states[:, 6] - angles) / self._motion.pace(states[:, :6])
-            series = np.fft.rfft(path(times)[:, :6], axis=0) / count
-            terms = np.flatnonzero(np.abs(series).max(axis=1) > _SERIES_FLOOR)[-1] + 1
+            leads = times / self.period - np.arange(count) / count
+            series = np.fft.rfft(np.column_stack([path(times)[:, :6], leads]), axis=0) / count
+            terms = np.flatnonzero(np.abs(series[:, :6]).max(axis=1) > _SERIES_FLOOR)[-1] + 1
             if terms < count / 3 or count >= 4096:
                 break
             count *= 2
         series[1:] *= 2
-        angle = SX.sym("angle")
-        multiples = ca.DM(np.arange(terms)) * angle
-        state = ca.DM(series[:terms].real.T) @ ca.cos(multiples)
-        state -= ca.DM(series[:terms].imag.T) @ ca.sin(multiples)
-        return StateSet.of(angle, state, (FreeVariable("phase", is_angle=True),))
+        return series[:terms]
 
     @property
     def locus(self) -> StateSet:
@@ -219,6 +238,11 @@ class PeriodicOrbit:
 
     def __repr__(self) -> str:
         return f"<PeriodicOrbit of period {self.period:.9g}, Jacobi constant {self.jacobi:.9g}>"
+
+
+def _fourier_sum(series: Array, angle: Any) -> Any:
+    multiples = ca.DM(np.arange(len(series))) * angle
+    return ca.DM(series.real.T) @ ca.cos(multiples) - ca.DM(series.imag.T) @ ca.sin(multiples)
 
 
 def amplitude_of(path: Piecewise) -> float:

@@ -23,7 +23,7 @@ from ..flight import Spiral
 from ..orbit import MASS, PHASE, SLOW, equation_of_centre, mean_motion
 from ..schedule import CORRECTIONS, Schedule
 from .joining import in_whole, leaving_after
-from .planning import FINE, Plan, Planner, with_shadows
+from .planning import FINE, Plan, Planner
 from .spiral_leg import SpiralLeg
 
 _MOST_FLIGHTS = 7
@@ -48,7 +48,7 @@ class FirstSpiral:
     @classmethod
     def of(cls, plan: Plan, aim: float) -> FirstSpiral | None:
         """With no correction, as far as the longitude of the junction."""
-        leg = plan.legs[0]
+        leg = plan.phases[0]
         assert isinstance(leg, SpiralLeg)
         path, model = leg.path, leg.model
         whole = leaving_after(model.view.whole, path.delay * model.view.time)
@@ -141,7 +141,7 @@ def _in_phase(plan: Plan, planner: Planner, budget: Budget, aim: float) -> First
     If it will not, the flight is corrected, which costs more."""
     flights = list[FirstSpiral]()
     # Along a flat valley each solve would creep on, and move the junction again.
-    stage = FINE if plan.converged else FINE.settling
+    stage = FINE if plan.result.converged else FINE.settling
     before: tuple[float, float] | None = None
     while plan.is_feasible and (flown := FirstSpiral.of(plan, aim)) is not None:
         flights.append(flown)
@@ -159,6 +159,6 @@ def _in_phase(plan: Plan, planner: Planner, budget: Budget, aim: float) -> First
             gain = float(np.clip((before[1] - lag) / (lead - before[0]), 0.4, 2.5))
         before, offset = (lead, lag), (*np.zeros(SLOW), -lead - lag / gain)
         moved = replace(leg, settings=replace(leg.settings, turns=0, offset=offset))
-        plan = planner.solve([moved, *map(with_shadows, plan.legs[1:])], stage)
+        plan = planner.solve([moved, *(each.with_shadows() for each in plan.phases[1:])], stage)
     best = min(flights, key=lambda each: abs(each.lag), default=None)
     return best if best is None or best.is_near_junction else best.corrected(budget)

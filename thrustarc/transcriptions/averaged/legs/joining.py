@@ -12,7 +12,7 @@ from ....models import Ocp
 from ....models.problem.centred import Centred
 from ....results import Trajectory
 from ....support.arrays import Array
-from .arc_model import TIME
+from ...node_schemes.model import TIME
 
 
 def leaving_after(problem: Ocp, delay: float) -> Ocp:

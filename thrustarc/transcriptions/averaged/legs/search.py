@@ -11,6 +11,7 @@ from casadi import SX
 
 from ....astro.osculating import Osculating
 from ....engine import Evaluator
+from ....models.phases import Phase
 from ....models.problem.centred import Centred
 from ....models.problem.estimates import typical_thrust
 from ....solvers import Budget
@@ -18,10 +19,10 @@ from ....solvers.evolution import Evolution
 from ....support.arrays import Array
 from ....support.units import TURN
 from ...ends import free_variables, shares_at
+from ...node_schemes import Arc, Gauss
+from ...node_schemes.model import TIME
 from ..ends import distance_parts
-from .arc import Arc
-from .arc_model import TIME, ArcModel
-from .leg import Leg
+from .planning import Leg, frame_of
 from .spiral_leg import SpiralModel
 from .split import Split, inverse_axes
 from .steered import Steered
@@ -50,12 +51,15 @@ class _Trials:
     costs: Array
 
 
-class Search:
+class ArcSearch:
+    """Flies simple steering laws from the outer end, and joins the best to the inner spiral."""
+
     def __init__(self, split: Split, points: int) -> None:
         self._split, self._problem = split, (problem := split.problem)
         inner, outer = split.inner, split.outer
         self._sense, regions = 1 - 2 * outer.side, [outer, inner][not split.changes_body :]
-        self._models = [ArcModel(Centred(problem, each.body, each.junction)) for each in regions]
+        self._views = [Centred(problem, each.body, each.junction) for each in regions]
+        self._models = [Gauss(Phase(view.problem, view)).model for view in self._views]
         self._most = most = TURN * (
             3 * (split.arc_turns + outer.turns * (not split.has_outer_spiral)) + 6
         )
@@ -81,7 +85,7 @@ class Search:
         )
         rows = np.arange(len(self._inner.samples))
         junctions = self._spirals.points(rows, np.zeros(len(rows))) * self._inner.view.units
-        self._junctions = (junctions / self._models[-1].view.units)[:, :6]
+        self._junctions = (junctions / self._views[-1].units)[:, :6]
         states = SX.sym("first", 6), SX.sym("second", 6)
         orbits = (ca.vertcat(1, o.eccentricity, o.pole) for o in map(Osculating.of, states))
         distance = ca.norm_2(distance_parts(next(orbits), next(orbits), SX(1)))
@@ -122,7 +126,7 @@ class Search:
         return np.asarray(first + shares * (last - first))
 
     def _flown(self, shares: Array) -> _Trials:
-        split, view, count = self._split, self._models[0].view, len(shares)
+        split, view, count = self._split, self._views[0], len(shares)
         free, dates = (
             free_variables(self._end, shares[:, _FREE : _FREE + self._end.size]),
             self._dates(shares[:, _DATE]),
@@ -150,7 +154,7 @@ class Search:
             distances = reach * (0.4 + 0.8 * shares[:, _DISTANCE])
             laws[0][:, 4] = np.maximum(distances, 1.05 * np.linalg.norm(states[:, :3], axis=1))
             left = view.points_in_whole(self._flights[0].ends(starts[0], laws[0]))
-            starts.append(self._models[1].view.points_from_whole(left))
+            starts.append(self._views[1].points_from_whole(left))
         reached = self._flights[-1].ends(starts[-1], laws[-1])
 
         known = len(self._junctions)
@@ -168,7 +172,7 @@ class Search:
             ]
         spirals = np.argmin(totals, axis=1)
         totals[~(inverse_axes(reached) > 0.5)] = np.inf
-        costs = totals.min(axis=1) + np.abs(reached[:, TIME] * self._models[-1].view.time - dates)
+        costs = totals.min(axis=1) + np.abs(reached[:, TIME] * self._views[-1].time - dates)
         if self._is_timed:
             costs += self._lateness(dates + self._sense * costs)
         costs = np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
@@ -189,7 +193,7 @@ class Search:
         if split.changes_body or not self._end.size:
             return
         rows = np.argsort(self._spirals.burn_times)[np.arange(_SEEDS) % len(self._junctions)]
-        scaled = self._inner.view.units / model.view.units
+        scaled = self._inner.view.units / self._views[-1].units
         points = self._spirals.points(rows, np.arange(_SEEDS) * TURN / _SEEDS) * scaled
         energy = split.outer.speed * abs(split.outer.speed) / split.inner.junction_speed**2
         outward = Steered(model, -self._sense, True, self._most)
@@ -225,7 +229,7 @@ class Search:
             if split.changes_body:
                 arcs[0] = replace(arcs[0], spans=(_ROOM[0] * arcs[0].span, _ROOM[1] * arcs[0].span))
 
-        view, junction = self._inner.view, arcs[-1].nodes[side - 1] * self._models[-1].view.units
+        view, junction = self._inner.view, arcs[-1].nodes[side - 1] * self._views[-1].units
         duration = self._spirals.burn_times[row] * view.time / split.throttle
         start = junction[TIME] - duration * side
         if side:
@@ -234,7 +238,7 @@ class Search:
         path = self._spirals.path(row, start / view.time, duration / view.time)
         legs: list[Leg] = [*arcs, self._inner.leg(path, junction / view.units)]
         if self._outer is not None:
-            view, junction = self._outer.view, arcs[0].nodes[-side] * self._models[0].view.units
+            view, junction = self._outer.view, arcs[0].nodes[-side] * self._views[0].units
             date, duration = junction[TIME] - sense * self._outer_time, self._outer_time
             mass = self._mass_after(split.delta_v * side)
             spirals = TangentialSpirals(self._outer, trial.free, date / view.time, mass, 1.0)
@@ -244,5 +248,5 @@ class Search:
 
 
 def _delayed(arc: Arc, delay: float) -> Arc:
-    change = np.eye(TIME + 1)[TIME] * delay / arc.model.view.time
+    change = np.eye(TIME + 1)[TIME] * delay / frame_of(arc).time
     return replace(arc, nodes=arc.nodes + change, points=arc.points + change)

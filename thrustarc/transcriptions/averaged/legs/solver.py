@@ -14,12 +14,13 @@ from ....models.problem.centred import Centred
 from ....results import Trajectory
 from ....results.verification.eclipses import longest_over_limit
 from ....solvers import Budget, NlpSolver
+from ....solvers.ranking import rank
+from ...node_schemes import Arc
 from ..spiral import SpiralSolver
-from .arc import Arc
 from .first_spiral import first_spiral
 from .joining import earlier, in_whole, joined, leaving_after
-from .planning import Plan, Planner
-from .search import Search
+from .planning import Plan, Planner, frame_of
+from .search import ArcSearch
 from .spiral_leg import SpiralLeg
 from .split import Split
 
@@ -78,10 +79,10 @@ class LegSolver:
     def _plans(self, random: np.random.Generator) -> Iterator[Plan]:
         """Feasible ones. A later guess is solved only if the earlier plans cannot be flown."""
         roughs, wanted = list[Plan](), _GUESSES_TO_COMPARE if self._split.changes_body else 1
-        guesses = Search(self._split, self._points).guesses(random, self._budget)
+        guesses = ArcSearch(self._split, self._points).guesses(random, self._budget)
         for tried, guess in enumerate(guesses, 1):
             if (rough := self.planner.rough(guess, not roughs)).is_feasible:
-                roughs = sorted([*roughs, rough], key=lambda plan: plan.cost)
+                roughs = sorted([*roughs, rough], key=rank)
             if self._budget.spent:
                 break
             if roughs and tried >= wanted:
@@ -90,30 +91,33 @@ class LegSolver:
 
     def _flown(self, plan: Plan) -> Flown | None:
         problem, planned, parts = self._problem, plan.cost, list[Trajectory]()
-        if isinstance(plan.legs[0], SpiralLeg):
+        if isinstance(plan.phases[0], SpiralLeg):
             if (first := first_spiral(plan, self.planner, self._budget)) is None:
                 return None
             problem, departure, parts = first.view.whole, first.delay, [first.trajectory]
-            if (rest := self.planner.from_point(first.plan.legs[1:], first.end, departure)) is None:
+            if (
+                rest := self.planner.from_point(first.plan.phases[1:], first.end, departure)
+            ) is None:
                 return None
-            plan = replace(rest, converged=rest.converged and plan.converged)
+            plan = rest if plan.result.converged else rest.unconverged()
         else:
-            plan = self.planner.in_shadows(plan.legs)
-        legs, error = plan.joint.corrected(plan.x)
+            plan = self.planner.in_shadows(plan.phases)
+        x, error = plan.linked.corrected(plan.result.x)
         if not math.isfinite(error):
             return None
+        legs, converged = plan.linked.read_at(x), plan.result.converged
         arcs = [leg for leg in legs if isinstance(leg, Arc)]
         if not parts:
-            departure = max(float(arcs[0].nodes[0, -1] * arcs[0].model.view.time), 0.0)
+            departure = max(float(arcs[0].nodes[0, -1] * frame_of(arcs[0]).time), 0.0)
             problem = leaving_after(problem, departure)
-        parts += [earlier(in_whole(arc.model.view, arc.trajectory()), departure) for arc in arcs]
+        parts += [earlier(in_whole(frame_of(arc), arc.trajectory()), departure) for arc in arcs]
         integrator = arcs[0].model.flow.integrator
-        flown = Flown(parts[-1], integrator, error < _EXACT, plan.converged, error, planned)
+        flown = Flown(parts[-1], integrator, error < _EXACT, converged, error, planned)
         if isinstance(last := legs[-1], SpiralLeg) and flown.is_met:
             if (last_flown := self._last_spiral(problem, last.model.view, parts[-1])) is None:
                 return None
             parts.append(last_flown.trajectory)
-            converged = last_flown.converged and plan.converged
+            converged = last_flown.converged and converged
             flown = replace(last_flown, converged=converged, planned=planned)
         path = joined(parts, problem.timing.epoch)
         is_met = flown.is_met and not longest_over_limit(problem, path)

@@ -13,16 +13,18 @@ from ....astro.state_sets import FreeVariable
 from ....engine import Evaluator
 from ....models import Ocp
 from ....models.boundaries.sets import BoundarySet
+from ....models.phases import Phase
 from ....models.problem.centred import Centred
 from ....models.problem.coordinates import LONGITUDE, EquinoctialCoordinates
+from ....solvers.settings import SolveSettings
 from ....support.arrays import Array
 from ...ends import free_variables
+from ...optimizer import Block, Port
 from ..ends import End
 from ..mean_path import MeanPath
 from ..model import AveragedModel
 from ..orbit import MASS, SLOW, coordinates_for
 from ..transcription import Elements, Settings, Transcription
-from .leg import Block, Port
 from .split import Region, inverse_axes
 
 _SAMPLES = 128
@@ -64,7 +66,8 @@ class SpiralModel:
         inputs, data = SX.sym("z", SLOW + 4), SX.sym("data", 2)
         clock = ca.dot(inputs[7:], data)
         point = ca.vertcat(state_of(clock, _osculating(inputs[:6])), inputs[6], clock)
-        self.port = ca.Function("port", [inputs, data], [point])
+        self.port = ca.Function("port", [inputs, data], [point, SX(0, 1)])
+        self.phase = Phase(view.problem, view)
         self.to_state = Evaluator.of([free], [state_of(SX(0), _osculating(free))])
 
         momenta = (np.cross(states[:, :3], states[:, 3:]) ** 2).sum(axis=1)
@@ -102,8 +105,14 @@ class SpiralLeg:
     path: MeanPath
     settings: Settings
 
-    def block(self, smoothing: float) -> Block:
-        settings, path = replace(self.settings, smoothing=smoothing, anchoring=smoothing), self.path
+    def with_shadows(self) -> SpiralLeg:
+        """Itself, since averaging finds them anew at every point."""
+        return self
+
+    def block(self, penalty: float, barrier: float, solve: SolveSettings) -> Block[SpiralLeg]:
+        """The averaged NLP, with its times and at an arrival its first mass set free."""
+        settings = replace(self.settings, smoothing=penalty, anchoring=penalty, barrier=barrier)
+        path = self.path
         transcription = Transcription(self.model.elements, path, settings)
         nlp = transcription.nlp
         timing, masses = nlp.groups["timing"], nlp.groups["nodes"][[0, -1], MASS]
@@ -121,10 +130,11 @@ class SpiralLeg:
         for side in range(2):
             clock = np.append(np.zeros(SLOW + 2), [path.duration, side * path.duration])
             columns = np.concatenate([junction, masses[side, None], timing])
-            ports.append(Port(columns, clock[-2:], clock))
+            ports.append(Port(self.model.port, columns, clock, data=clock[-2:]))
         return Block(
-            nlp,
-            transcription.cost_unit,
-            (ports[0], ports[1]),
-            lambda x: replace(self, path=transcription.path_at(x), settings=settings),
+            nlp=nlp,
+            settings=solve,
+            cost_unit=transcription.cost_unit,
+            ports=(ports[0], ports[1]),
+            read=lambda result, _: SpiralLeg(self.model, transcription.path_at(result.x), settings),
         )

@@ -10,15 +10,20 @@ from casadi import SX
 
 from ....engine import Evaluator, Flights, OdeSystem, make_flow
 from ....support.arrays import Array
-from ..mean_path import DEGREE, shares_of
-from .arc import INTERVAL, Arc
-from .arc_model import MASS, POINT, TIME, ArcModel
+from ...gauss import DEGREE, points_between
+from ...node_schemes import Arc
+from ...node_schemes.model import MASS, POINT, TIME, ArcModel
 
 LAW = 9
 """A law is how much it rounds the orbit, a vector that tilts it, its goals of a distance and of
 one over the semi-major axis, and a fixed vector toward which the thrust leans."""
 
-_TOLERANCE, _STEPS_A_RADIAN, _LEAST_INTERVALS = 1e-7, 30, 8
+# A guess needs no more accuracy, and a flight that takes more steps is falling into a body.
+_TOLERANCE = 1e-7
+_STEPS_A_RADIAN = 30
+# In radians. Gauss collocation is then good to about the error of the averaged spiral beside it.
+_INTERVAL = 0.7
+_LEAST_INTERVALS = 8
 
 
 class Steered:
@@ -61,9 +66,9 @@ class Steered:
         """Forward in time, with its span held."""
         path = self._flow.trace(point, law, 0.0, self._most).states
         span = float(path.breaks[-1])
-        count = max(math.ceil(span / INTERVAL), _LEAST_INTERVALS)
+        count = max(math.ceil(span / _INTERVAL), _LEAST_INTERVALS)
         breaks = np.linspace(0, span, count + 1)[:: self._sense]
-        nodes, points = path(breaks), path(shares_of(breaks)).reshape(count, DEGREE, POINT)
+        nodes, points = path(breaks), path(points_between(breaks)).reshape(count, DEGREE, POINT)
         directions = self._direction(nodes, law)[0]
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         ones = np.ones(count)

@@ -1,0 +1,100 @@
+"""The nearest point that meets an NLP's constraints, by least-norm Newton steps."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Array
+from ..support.stopping import wait_for
+from .nlp import Equations, Nlp
+
+# A variable or a row that is this close to its bound is left there.
+ACTIVE = 1e-6
+# Each step gains several digits where the constraints are nearly linear. The rest are for where
+# the NLP is only a rough model of the true errors.
+_MOST_STEPS = 30
+_MOST_STEPS_WITHOUT_GAIN = 4
+# Under this error, one step that fails to halve it shows that only rounding is left.
+_NEAR_ROUNDING = 1e-11
+# Over this error the steps are long enough to change the Jacobian.
+_NONLINEAR = 1e-6
+
+
+class TrueErrors(NamedTuple):
+    """How much each of some `rows` is too large, as a truer model than the NLP's own shows it.
+
+    `largest` is the worst of those errors, in the units in which success is judged.
+    """
+
+    rows: Array
+    excesses: Array
+    largest: float
+
+
+def corrected(
+    nlp: Nlp, x: Array, true_errors: Callable[[Array], TrueErrors]
+) -> tuple[Array, float]:
+    """The point, and the largest error that is left. Active bounds and rows stay active."""
+    values = nlp.equations.residuals(x)
+    wanted = np.clip(values, nlp.least, nlp.most)
+    is_held = np.minimum(values - nlp.least, nlp.most - values) < ACTIVE
+    best_x, best_error, steps_without_gain = x, math.inf, 0
+    step_for = None
+    for _ in range(_MOST_STEPS):
+        values, truth = nlp.equations.residuals(x), true_errors(x)
+        was_held = is_held
+        is_broken = ~is_held & ((values < nlp.least) | (values > nlp.most))
+        wanted[is_broken] = np.clip(values, nlp.least, nlp.most)[is_broken]
+        is_held = is_held | is_broken
+        is_held[truth.rows] = True
+        misses = np.where(is_held, values - wanted, 0.0)
+        misses[truth.rows] = 0.0
+        error = float(np.max([np.abs(misses).max(initial=0.0), truth.largest]))
+        wanted[truth.rows] = values[truth.rows] - truth.excesses
+
+        is_slow = not error < best_error / 10
+        steps_without_gain = 0 if error < best_error / 2 else steps_without_gain + 1
+        if error < best_error:
+            best_x, best_error = x, error
+        patience = 1 if best_error < _NEAR_ROUNDING else _MOST_STEPS_WITHOUT_GAIN
+        if steps_without_gain >= patience or not 0 < error < math.inf:
+            break
+        is_stale = error > _NONLINEAR or (is_slow and error > 10 * _NEAR_ROUNDING)
+        if step_for is None or is_stale or (is_held != was_held).any():
+            if not np.isfinite(nlp.equations.jacobian(x)).all():
+                break
+            loose = np.flatnonzero(np.minimum(x - nlp.lower, nlp.upper - x) > ACTIVE)
+            step_for = _least_change(nlp.equations, x, is_held, loose)
+        x = np.clip(x + step_for((wanted - values)[is_held]), nlp.lower, nlp.upper)
+    return best_x, best_error
+
+
+def _least_change(
+    equations: Equations, x: Array, is_held: Array, loose: Array
+) -> Callable[[Array], Array]:
+    """From changes in the rows that are held to the shortest step of the `loose` variables, to
+    first order about `x`. The factors are kept, so further steps are cheap."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    shape = equations.constraints, equations.variables
+    jacobian = sparse.csr_array((equations.jacobian(x), equations.jacobian_places), shape)
+    jacobian = jacobian[is_held][:, loose]
+    # The small diagonal lets rows that repeat one another be factored.
+    blocks = [
+        [sparse.eye_array(len(loose)), jacobian.T],
+        [jacobian, -1e-14 * sparse.eye_array(jacobian.shape[0])],
+    ]
+    factors = wait_for(functools.partial(splu, sparse.block_array(blocks, format="csc")))
+
+    def step_for(changes: Array) -> Array:
+        step = np.zeros(len(x))
+        step[loose] = factors.solve(np.append(np.zeros(len(loose)), changes))[: len(loose)]
+        return step
+
+    return step_for

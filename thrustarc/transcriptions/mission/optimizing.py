@@ -1,0 +1,99 @@
+"""The schemes of a mission's phases, and the optimizer in a form that other processes can run."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models import Ocp
+from ...models.phases import PhasedProblem
+from ...models.problem.coordinates import CartesianCoordinates
+from ...solvers import Budget, NlpSolver
+from ..collocation.model import Model
+from ..collocation.scheme import Radau
+from ..method import Attempt
+from ..optimizer import Nodes, Optimizer, Scheme
+from ..primer.scheme import Impulses
+from .guesses import with_seed_impulses
+from .thrusted_leg import mission_coordinates
+
+# A whole mission's impulses, as a fraction of the speed at its departure. It only sets a scale.
+_TYPICAL_DELTA_V = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Rough:
+    """A mission that is optimized but not flown. Its `cost` is infinite if it is not feasible.
+
+    One that `was_cut` ran out of time, and is worth optimizing again.
+    """
+
+    cost: float
+    violation: float
+    legs: list[Nodes]
+    was_cut: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class MissionOptimizer:
+    """With no `scheme`, it is Radau collocation for an engine of limited thrust, or else impulses.
+
+    It can be pickled, and each process builds its functions once.
+    """
+
+    problem: Ocp
+    solver: NlpSolver
+    scheme: type[Scheme] | None = None
+
+    def rough(self, legs: list[Nodes], budget: Budget) -> Rough:
+        """From a candidate of the search, or any other guess."""
+        if budget.spent:
+            return Rough(math.inf, math.inf, legs, was_cut=True)
+        if not self.problem.propulsion.is_limited:
+            events = self.problem.events
+            legs = [with_seed_impulses(leg, events[n : n + 2]) for n, leg in enumerate(legs)]
+        optimizer, schemes = self._built()
+        blocks = [scheme.block(leg) for scheme, leg in zip(schemes, legs, strict=True)]
+        solved = optimizer.rough(blocks, budget)
+        legs = [phase.nodes() for phase in solved.phases]
+        return Rough(solved.cost, solved.violation, legs, was_cut=budget.spent)
+
+    def finish(self, legs: list[Nodes], budget: Budget) -> Attempt:
+        """From near an optimum."""
+        optimizer, schemes = self._built()
+        optimizer.iterations = 0
+        blocks = [scheme.block(leg, True) for scheme, leg in zip(schemes, legs, strict=True)]
+        return optimizer.finish(optimizer.solve(blocks, budget), budget)
+
+    def _built(self) -> tuple[Optimizer, list[Scheme]]:
+        phased, schemes = _schemes_of(self.problem, self.scheme)
+        known = _optimizers.get(phased)
+        if known is None or known.solver != self.solver:
+            _optimizers.clear()
+            known = _optimizers[phased] = Optimizer(phased, self.solver)
+        return known, schemes
+
+
+# Building a mission's functions takes longer than optimizing it once.
+_optimizers: dict[PhasedProblem, Optimizer] = {}
+
+
+@functools.lru_cache(maxsize=1)
+def _schemes_of(problem: Ocp, scheme: type[Scheme] | None) -> tuple[PhasedProblem, list[Scheme]]:
+    phased = PhasedProblem.of(problem)
+    if scheme is not None:
+        return phased, [scheme(phase) for phase in phased.phases]
+    if not problem.propulsion.is_limited:
+        first = problem.events[0].states
+        delta_v = _TYPICAL_DELTA_V * float(np.linalg.norm(first.at(first.start)[3:]))
+        return phased, [Impulses(phase, delta_v) for phase in phased.phases]
+    has_orbits = problem.forces.is_about_one_body
+    system = mission_coordinates(problem) if has_orbits else CartesianCoordinates(problem)
+    thrust = problem.propulsion.rated_thrust
+    return phased, [
+        Radau(phase, Model(system.for_problem(phase.problem), thrust), has_free_dates=has_orbits)
+        for phase in phased.phases
+    ]

@@ -1,0 +1,102 @@
+"""Phases that were flown on the transfer's clock, as one trajectory from its departure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from ...engine import Piecewise
+from ...models.phases import Junction, Link, PhasedProblem
+from ...results import Trajectory
+from ...support.arrays import Array
+from ...support.units import Scales
+
+# A shorter stay is what the optimizer leaves of none, and a smaller relative overrun of a bound on
+# the duration is its tolerance.
+_NO_TIME = 1e-9
+
+
+def assembled(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory:
+    """The phases must form a chain. A mission's path also has its legs, stays and burns."""
+    whole = problem.whole
+    path = _chained(problem, paths) if whole.events else paths[0]
+    start, dates = path.breaks[0], whole.timing.ephemerides
+    breaks = np.maximum.accumulate(path.breaks - start)
+    duration = whole.timing.allowed(breaks[-1])
+    if abs(duration - breaks[-1]) < _NO_TIME * duration:
+        breaks = np.append(np.minimum(breaks[:-1], duration), duration)
+
+    def retimed(function: Piecewise) -> Piecewise:
+        return Piecewise(breaks, function.series)
+
+    count, parameters = len(whole.parameter_ranges), paths[0].parameters
+    return replace(
+        path,
+        states=retimed(path.states),
+        thrust=retimed(path.thrust),
+        costates=path.costates and retimed(path.costates),
+        switching=path.switching and retimed(path.switching),
+        windows=None if path.windows is None else path.windows - start,
+        parameters=parameters[:count] if count and parameters is not None else None,
+        epoch=None if dates is None else dates.et(start),
+    )
+
+
+def _chained(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory:
+    parts, legs, burns = list[Trajectory](), list[tuple[int, int]](), [0.0]
+    ends = [path.states.at_places(np.array([-1.0, 1.0]))[[0, -1], [0, 1]] for path in paths]
+    times = [path.breaks[[0, -1]] for path in paths]
+    mass = ends[0][0, 6]
+    for path, link in zip(paths, problem.links[1:], strict=True):
+        if path.impulses is not None:
+            # Each phase of impulses was flown from a mass of its own.
+            path = _starting_with(path, mass)
+        first = sum(len(part.thrusting) for part in parts)
+        legs.append((first, first + len(path.thrusting)))
+        parts.append(path)
+        junction = problem.junction(link, times, ends)
+        burns.append(_burn(link, junction))
+        mass = path.states.series[-1, :, 6].sum() * problem.whole.propulsion.mass_ratio(burns[-1])
+        if junction.after.time - junction.before.time > _NO_TIME:
+            parts += _stay(link, junction, path.scales, mass)
+
+    def joined(name: str) -> Array | None:
+        arrays = [getattr(part, name) for part in parts]
+        return None if any(array is None for array in arrays) else np.concatenate(arrays)
+
+    return Trajectory(
+        problem.whole.scales,
+        Piecewise.joined([part.states for part in parts]),
+        Piecewise.joined([part.thrust for part in parts]),
+        np.concatenate([part.thrusting for part in parts]),
+        impulses=joined("impulses"),
+        windows=joined("windows"),
+        legs=np.array(legs),
+        event_burns=np.array(burns),
+    )
+
+
+def _burn(link: Link, junction: Junction) -> float:
+    return float(ca.evalf(ca.SX(link.burn(junction))))
+
+
+def _starting_with(path: Trajectory, mass: float) -> Trajectory:
+    first_mass = path.states.at_places(np.array([-1.0]))[0, 0, 6]
+    factors = np.append(np.ones(6), mass / first_mass)
+    return replace(path, states=Piecewise(path.breaks, path.states.series * factors))
+
+
+def _stay(link: Link, junction: Junction, scales: Scales, mass: float) -> list[Trajectory]:
+    """The path while a link lasts, if it has any."""
+    if (coast := link.path_between(junction)) is None:
+        return []
+    count, terms, _ = coast.series.shape
+    masses = np.zeros((count, terms, 1))
+    masses[:, 0] = mass
+    states = Piecewise(coast.breaks, np.concatenate([coast.series, masses], axis=2))
+    thrust = Piecewise(coast.breaks, np.zeros((count, 1, 3)))
+    stay = Trajectory(scales, states, thrust, np.zeros(count, bool))
+    return [replace(stay, impulses=np.zeros((count, 3)), windows=np.zeros((count, 2)))]

@@ -1,0 +1,66 @@
+"""One phase as plain arrays: the guess that every scheme starts from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.piecewise import node_times
+from ...models import Ocp
+from ...results import Trajectory
+from ...support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Non-dimensional rows at `times` on the transfer's clock. They need not obey the dynamics.
+
+    `states` have the position, velocity and mass, just after any of the `impulses`. `thrusts` are
+    forces. Without `parameters`, the user's start from the middle of their bounds.
+    """
+
+    times: Array
+    states: Array
+    thrusts: Array
+    impulses: Array | None = None
+    parameters: Array | None = None
+
+    @classmethod
+    def along(cls, path: Trajectory, pieces: range, start: float, in_impulses: bool) -> Nodes:
+        """Those of some `pieces` of a path that leaves at the time `start`: at its impulses, or
+        else close enough together to follow its thrust."""
+        owners, times = np.array(pieces), path.breaks[pieces]
+        impulses = np.zeros((len(owners), 3)) if path.impulses is None else path.impulses[owners]
+        if not in_impulses:
+            owners = owners[np.diff(path.breaks)[owners] > 0]
+            times = node_times(path.breaks)[owners, :-1:2]
+            owners, times = owners.repeat(times.shape[1]), times.ravel()
+            impulses = np.zeros((len(times), 3))
+        is_kept = np.append(np.diff(times) > 0, True)
+        times, owners, impulses = times[is_kept], owners[is_kept], impulses[is_kept]
+        if times[-1] < (end := path.breaks[pieces.stop]):
+            times, owners = np.append(times, end), np.append(owners, pieces[-1])
+            impulses = np.pad(impulses, ((0, 1), (0, 0)))
+        states, thrusts = path.states.within(owners, times), path.thrust.within(owners, times)
+        return cls(start + times, states, thrusts, impulses, path.parameters)
+
+    @property
+    def jumps(self) -> Array:
+        """The `impulses`, or zeros."""
+        return np.zeros_like(self.thrusts) if self.impulses is None else self.impulses
+
+    @property
+    def ends(self) -> Array:
+        """The states before the first impulse and after the last."""
+        ends = self.states[[0, -1]]
+        ends[0, 3:6] -= self.jumps[0]
+        return np.asarray(ends)
+
+    def parameters_for(self, problem: Ocp) -> Array:
+        """Its own where it has them, and then any more that the problem's forces take."""
+        values = np.array(problem.forces.parameters, dtype=float)
+        count = len(problem.parameter_ranges)
+        if self.parameters is not None and len(self.parameters) >= count:
+            values[:count] = self.parameters[:count]
+        return values

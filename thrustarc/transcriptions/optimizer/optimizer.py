@@ -1,0 +1,192 @@
+"""From a first block of each phase to an attempt: solve, refine, change the burns, and fly."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+from ...models.phases import PhasedProblem
+from ...solvers import Budget, NlpResult, NlpSolver
+from ...solvers.settings import SolveSettings
+from ...support.arrays import Array
+from ..method import Attempt
+from .assembly import assembled
+from .linking import LinkedNlp, Linker
+from .scheme import Block, PhaseSolution
+
+T = TypeVar("T")
+
+# How many times the burns are changed. Each time costs about as much as the first finish did.
+_MOST_CHANGES_OF_BURNS = 5
+# A smaller relative gain is within the solver's tolerance.
+_LEAST_GAIN = 1e-7
+# A solve that ends with a larger violation is lost, and not just short of its constraints.
+_NEARLY_FEASIBLE = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Solved(Generic[T]):
+    """One solve of all the `phases` together. Its `cost` is infinite if it is not feasible."""
+
+    linked: LinkedNlp[T]
+    result: NlpResult
+    phases: list[T]
+    cost: float
+    violation: float
+
+    @property
+    def is_feasible(self) -> bool:
+        return math.isfinite(self.cost)
+
+    def unconverged(self) -> Solved[T]:
+        """The same, but no longer taken for an optimum."""
+        return replace(self, result=replace(self.result, converged=False))
+
+
+class Optimizer:
+    """Optimizes one problem, from any number of starts. It counts the solver's `iterations`."""
+
+    def __init__(self, problem: PhasedProblem, solver: NlpSolver) -> None:
+        self.problem, self.linker, self.solver = problem, Linker(problem), solver
+        self.iterations = 0
+        # Known once single shooting has mended a stall; it is then tried first.
+        self._prefers_single_shooting = False
+
+    def rough(
+        self, blocks: Sequence[Block[PhaseSolution]], budget: Budget
+    ) -> Solved[PhaseSolution]:
+        """Solved just well enough to be ranked against other starts."""
+        return self._refined(self.solve(blocks, budget), lambda phase: phase.can_be_ranked, budget)
+
+    def finish(self, rough: Solved[PhaseSolution], budget: Budget) -> Attempt:
+        return self.attempt(self.with_best_burns(self.refined(rough, budget), budget))
+
+    def solve(self, blocks: Sequence[Block[T]], budget: Budget) -> Solved[T]:
+        return self.solve_linked(self.linker.linked(blocks), budget)
+
+    def solve_linked(self, linked: LinkedNlp[T], budget: Budget) -> Solved[T]:
+        """One NLP, with the settings of the block that asks the most."""
+        settings = min(
+            (block.settings for block in linked.blocks),
+            key=lambda each: (each.tolerance, each.linearization_error),
+        )
+        result = self._result(linked, settings, budget)
+        violation = linked.nlp.violation(result.x)
+        cost = result.cost * linked.cost_unit if violation < settings.feasibility else math.inf
+        return Solved(linked, result, linked.read(result, violation), cost, violation)
+
+    def _result(self, linked: LinkedNlp[T], settings: SolveSettings, budget: Budget) -> NlpResult:
+        """By multiple shooting, or where that stalls and the blocks allow it, by single."""
+        nlp = linked.nlp
+
+        def by_single_shooting(start: Array) -> NlpResult | None:
+            if (condensed := linked.condensed(replace(nlp, start=start))) is None:
+                return None
+            result = settings.solve(condensed.nlp, self.solver, budget)
+            self.iterations += result.iterations or 0
+            return condensed.expanded(result) if result.converged else None
+
+        # Single shooting needs a start whose gaps are small beside its burns.
+        is_first = (
+            self._prefers_single_shooting and nlp.violation(nlp.start) < linked.cost_unit / 10
+        )
+        if is_first and (shot := by_single_shooting(nlp.start)):
+            return shot
+        result = settings.solve(nlp, self.solver, budget)
+        self.iterations += result.iterations or 0
+        has_stalled = not result.converged and nlp.violation(result.x) < _NEARLY_FEASIBLE
+        if (
+            has_stalled
+            and not (is_first or budget.spent)
+            and (shot := by_single_shooting(result.x))
+        ):
+            self._prefers_single_shooting = True
+            return shot
+        return result
+
+    def refined(self, solved: Solved[PhaseSolution], budget: Budget) -> Solved[PhaseSolution]:
+        """With the burns that it has, until every phase is finished or can get no further."""
+        return self._refined(solved, lambda phase: phase.is_finished, budget)
+
+    def _refined(
+        self,
+        solved: Solved[PhaseSolution],
+        is_done: Callable[[PhaseSolution], bool],
+        budget: Budget,
+    ) -> Solved[PhaseSolution]:
+        best = solved
+        while not all(map(is_done, solved.phases)):
+            if (finer := self._first_usable(solved, budget)) is None:
+                break
+            solved = finer
+            pairs = zip(solved.phases, best.phases, strict=True)
+            if all(phase.supersedes(earlier) for phase, earlier in pairs):
+                best = solved
+        return best
+
+    def _first_usable(
+        self, solved: Solved[PhaseSolution], budget: Budget
+    ) -> Solved[PhaseSolution] | None:
+        for blocks in _side_by_side([phase.refinements() for phase in solved.phases]):
+            if budget.spent:
+                break
+            budget.report(f"solving for {sum(len(b.nlp.start) for b in blocks):,} variables")
+            trial = self.solve(blocks, budget)
+            if all(phase.is_usable for phase in trial.phases):
+                return trial
+        return None
+
+    def with_best_burns(self, best: Solved[PhaseSolution], budget: Budget) -> Solved[PhaseSolution]:
+        """With each change of the burns that the primer vector asks for, and that gains."""
+        for _ in range(_MOST_CHANGES_OF_BURNS):
+            if budget.spent or not _is_optimal_for_its_burns(best):
+                break
+            if not any(phase.wants_other_burns for phase in best.phases):
+                break
+            blocks = [phase.with_other_burns() for phase in best.phases]
+            trial = self.refined(self.solve(blocks, budget), budget)
+            gains = trial.cost < best.cost - _LEAST_GAIN * abs(best.cost)
+            if not (gains and _is_optimal_for_its_burns(trial)):
+                break
+            best = trial
+        return best
+
+    def attempt(self, solved: Solved[PhaseSolution]) -> Attempt:
+        """Corrected until it flies, and flown."""
+        x, violation = solved.result.x, solved.violation
+        if violation < _NEARLY_FEASIBLE:
+            x, violation = solved.linked.corrected(x)
+        pairs = zip(solved.phases, solved.linked.parts, strict=True)
+        paths, integrators = zip(*(p.flown(x[part.columns]) for p, part in pairs), strict=True)
+        shortfall = next(filter(None, (phase.shortfall for phase in solved.phases)), "")
+        details = _combined([phase.details for phase in solved.phases])
+        details["iterations"] = self.iterations
+        path = assembled(self.problem, paths)
+        return Attempt(path, integrators[0], not shortfall, violation, shortfall, details)
+
+
+def _is_optimal_for_its_burns(solved: Solved[PhaseSolution]) -> bool:
+    is_finished = all(phase.is_finished for phase in solved.phases)
+    return is_finished and solved.is_feasible and solved.result.converged
+
+
+def _side_by_side(alternatives: list[Iterator[T]]) -> Iterator[list[T]]:
+    """The first of each, then the second of each, and so on. One that runs out repeats its last,
+    and there is nothing if one has none."""
+    last: list[Any] = [None] * len(alternatives)
+    for row in itertools.zip_longest(*alternatives):
+        last = [new or old for new, old in zip(row, last, strict=True)]
+        if None in last:
+            return
+        yield last
+
+
+def _combined(details: list[dict[str, Any]]) -> dict[str, Any]:
+    combined = {}
+    for key, first in details[0].items():
+        values = [each[key] for each in details if key in each]
+        combined[key] = sum(values) if isinstance(first, int) else max(values)
+    return combined

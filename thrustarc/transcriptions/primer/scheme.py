@@ -1,0 +1,262 @@
+"""A few impulses as a scheme: they are moved, merged, dropped, and added where they pay."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...engine.piecewise import node_times
+from ...models import Ocp
+from ...models.problem.bounds import least_delta_v
+from ...results import Trajectory
+from ...solvers import NlpResult
+from ...solvers.settings import SolveSettings
+from ...support.arrays import Array
+from ..impulse_path import fly_impulses
+from ..method import sees_changing_mass
+from ..optimizer import Block, Nodes, PhaseSolution, Scheme
+from .plan import ImpulsePlan
+from .terminal_coasts import longest_primer_on_orbits
+from .transcription import Elements, Transcription
+
+SAME_COST = 1e-6
+"""Plans whose delta-v differs by under this fraction are taken for the same optimum."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One solve. Its mass `leak`, a fraction of the delta-v, rounds off the corner that an
+    impulse's size has at zero, so that one which should vanish can."""
+
+    leak: float
+    settings: SolveSettings
+
+
+def _stage(leak: float, tolerance: float, feasibility: float, is_near: bool) -> Stage:
+    """The cost's curvature in an impulse's size is about the leak, and so is the damping."""
+    settings = SolveSettings(
+        tolerance=tolerance, iterations=100, feasibility=feasibility, damping=10 * leak + 1e-6
+    )
+    near = replace(settings, linearization_error=1e-4, total_gap=1e-3)
+    return Stage(leak, near if is_near else settings)
+
+
+_FIRST = _stage(2e-3, 1e-5, 1e-3, is_near=False)
+_RANKED = _stage(2e-4, 1e-5, 1e-3, is_near=False)
+_FAINT_LEAK = _stage(1e-5, 1e-7, 1e-3, is_near=True)
+_NO_LEAK = _stage(0.0, 0.0, 1e-8, is_near=True)
+# The last resort. A resonant return, for one, needs a burn too faint to keep without a leak.
+_LEAK_KEPT = _stage(_RANKED.leak, 0.0, 1e-8, is_near=False)
+# A solve that ends with a larger violation has lost its way.
+_ASTRAY = 0.03
+# Under a leak, an impulse of this many leaks has a primer vector of 0.995: it should not be there.
+_VANISHING = 10
+# A new impulse, as a fraction of the delta-v.
+_SEED = 3e-3
+# Co-states from multipliers are good to better than this.
+_PRIMER_TOLERANCE = 1e-4
+# Multiple shooting stalls on burns of under this fraction of the orbit's speed: each step that
+# moves one errs by more than the burn itself. Single shooting takes over, up to so many variables.
+_SMALL_BURNS = 0.01
+_MOST_CONDENSED = 400
+# An impulse is taken to last this long, or less between two that are close.
+_WINDOW = 1e-3
+
+
+def obstacle_to_impulses(problem: Ocp) -> str | None:
+    """What this scheme cannot honour, since it follows no mass and has no points along a coast."""
+    mass = SX.sym("mass")
+    moment = problem.forces.inputs(SX.sym("t"), ca.vertcat(SX.sym("x", 6), mass))
+    refusals = {
+        "a least altitude": problem.least_altitude,
+        "eclipses": problem.eclipses.bodies,
+        "a force that ages or depends on the mass": sees_changing_mass(problem)
+        or (problem.events and problem.ages),
+        "constraints along the path": any(each.at == "path" for each in problem.constraints),
+        "constraints on the mass": any(
+            ca.depends_on(each.function(moment), mass) for each in problem.constraints
+        ),
+        "an objective of your own": problem.objective == "terminal",
+        "parameters": problem.parameter_ranges,
+    }
+    what = next((words for words, applies in refusals.items() if applies), None)
+    return what and f"{what} with no thrust limit; add spacecraft.thrust."
+
+
+@dataclass(frozen=True, eq=False)
+class Impulses(Scheme):
+    """Where one phase may need next to no delta-v, a `typical_delta_v` sets its scale."""
+
+    typical_delta_v: float | None = None
+
+    @functools.cached_property
+    def elements(self) -> Elements:
+        return Elements(self.phase.problem)
+
+    @functools.cached_property
+    def lower_bound(self) -> float:
+        """On the delta-v; zero if none is known."""
+        return 0.0 if self.phase.is_linked else least_delta_v(self.phase.problem)
+
+    def block(self, guess: Nodes, is_near: bool = False) -> Block[ImpulsesSolution]:
+        plan = ImpulsePlan.through(guess, self.phase, self.elements.coast)
+        return self.first_block(plan, is_near)
+
+    def first_block(self, plan: ImpulsePlan, is_near: bool = False) -> Block[ImpulsesSolution]:
+        return self.block_at(_RANKED if is_near else _FIRST, plan.with_end_coasts(self.phase))
+
+    def block_at(
+        self, stage: Stage, plan: ImpulsePlan, smooth: ImpulsePlan | None = None
+    ) -> Block[ImpulsesSolution]:
+        """`smooth` is the plan to go back to, which has all its faint impulses still."""
+        unit = self.typical_delta_v or max(plan.delta_v, 1e-9)
+        transcription = Transcription(self.elements, plan, stage.leak * unit, unit)
+        nlp = replace(transcription.nlp, barrier=max(stage.leak / 10, 1e-9))
+        has_small_burns = unit < _SMALL_BURNS and len(nlp.start) <= _MOST_CONDENSED
+
+        def read(result: NlpResult, violation: float) -> ImpulsesSolution:
+            return ImpulsesSolution(result, violation, self, transcription, stage, smooth)
+
+        return Block(
+            nlp=nlp,
+            settings=stage.settings,
+            cost_unit=unit,
+            ports=transcription.ports,
+            read=read,
+            burning=transcription.burning,
+            single_shooting=transcription.single_shooting if has_small_burns else None,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ImpulsesSolution(PhaseSolution):
+    scheme: Impulses
+    transcription: Transcription
+    stage: Stage
+    smooth: ImpulsePlan | None
+
+    @functools.cached_property
+    def plan(self) -> ImpulsePlan:
+        return self.transcription.plan_at(self.result.x)
+
+    @property
+    def is_usable(self) -> bool:
+        if self.stage in (_NO_LEAK, _LEAK_KEPT):
+            return self.result.converged or self.meets_bound
+        return self.violation < _ASTRAY
+
+    @property
+    def can_be_ranked(self) -> bool:
+        return self.stage is not _FIRST
+
+    @property
+    def is_finished(self) -> bool:
+        """Two impulses that have come together are merged first."""
+        is_tidy = len(self.plan.tidied(0.0).times) == len(self.plan.times)
+        return self.stage is _LEAK_KEPT or (self.stage is _NO_LEAK and is_tidy)
+
+    @property
+    def meets_bound(self) -> bool:
+        """That is proof enough, even where orbits that touch leave the multipliers undefined."""
+        is_feasible = self.violation < _NO_LEAK.settings.feasibility
+        return is_feasible and self.plan.delta_v < self.scheme.lower_bound * (1 + SAME_COST)
+
+    def refinements(self) -> Iterator[Block[PhaseSolution]]:
+        """The leak is taken to zero. An impulse that vanishes under one is dropped before the next,
+        since Newton's method overshoots on a size that is nearly a cone."""
+        if not self.is_usable:
+            return
+        scheme, unit = self.scheme, self.transcription.cost_unit
+        tidied = self.plan.tidied(_VANISHING * self.stage.leak * unit)
+        if self.stage is _FIRST:
+            yield scheme.block_at(_RANKED, self.plan)
+        elif self.stage is _RANKED:
+            yield scheme.block_at(_FAINT_LEAK, tidied, self.plan)
+            yield scheme.block_at(_LEAK_KEPT, self.plan)
+        elif self.stage is _FAINT_LEAK:
+            yield scheme.block_at(_NO_LEAK, tidied.without_idle_coasts(scheme.phase))
+            without_faint = tidied.tidied(_VANISHING * _FIRST.leak * unit)
+            if len(without_faint.times) < len(tidied.times) and not scheme.phase.is_linked:
+                yield scheme.block_at(_NO_LEAK, without_faint.without_idle_coasts(scheme.phase))
+            yield scheme.block_at(_LEAK_KEPT, self.smooth or self.plan)
+        else:
+            yield scheme.block_at(self.stage, self.plan.tidied(0.0))
+
+    @property
+    def wants_other_burns(self) -> bool:
+        length = np.linalg.norm(self._longest_primer[1])
+        return not self.meets_bound and bool(length > 1 + _PRIMER_TOLERANCE)
+
+    def with_other_burns(self) -> Block[PhaseSolution]:
+        plan = self.plan
+        if self.wants_other_burns:
+            time, primer = self._longest_primer
+            size = _SEED * self.transcription.cost_unit
+            plan = plan.with_impulse(time, primer * (size / np.linalg.norm(primer)))
+        return self.scheme.first_block(plan, is_near=True)
+
+    @functools.cached_property
+    def _longest_primer(self) -> tuple[float, Array]:
+        """Its time and itself, outside the forced coasts. An impulse pays if it is over one."""
+        path, phase = self.flown(self.result.x)[0], self.scheme.phase
+        assert path.costates is not None
+        times = node_times(path.breaks).ravel()
+        times = np.union1d(times, (times[1:] + times[:-1]) / 2)
+        times = np.clip(times, times[0] + phase.initial_coast, times[-1] - phase.final_coast)
+        primers = np.nan_to_num(-path.costates(times)[:, 3:6] / path.last_state[6])
+        longest = int(np.argmax(np.linalg.norm(primers, axis=1)))
+        return float(times[longest]), primers[longest]
+
+    @property
+    def _is_unproved(self) -> bool:
+        """Whether it has no coast, and the primer along the ends' orbits is no proof either."""
+        problem = self.scheme.phase.problem
+        if self.plan.duration or not problem.timing.longest:
+            return False
+        ends, costate = self.nodes().ends[:, :6], self.transcription.costates(self.result)[-1]
+        longest = longest_primer_on_orbits(problem, ends, self.plan.free, costate)
+        return not longest <= 1 + _PRIMER_TOLERANCE
+
+    @property
+    def shortfall(self) -> str:
+        if self.meets_bound:
+            return ""
+        if not self.result.converged:
+            return f"The solver stopped: {self.result.status.rstrip('.')}."
+        if self.stage not in (_NO_LEAK, _LEAK_KEPT):
+            return "The solver did not converge on the true sizes of the impulses."
+        if self.wants_other_burns:
+            return "The primer vector shows that another impulse would pay."
+        if self._is_unproved:
+            return "One impulse with no coast is not shown to be the best; more may cost less."
+        return ""
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {"largest_coast_primer": float(np.linalg.norm(self._longest_primer[1]))}
+
+    def nodes(self) -> Nodes:
+        times, states, impulses = self.transcription.nodes(self.result.x)
+        mass = self.scheme.phase.problem.ends.departure.mass_at(self.plan.free[0])
+        states = np.column_stack([states, np.full(len(times), mass)])
+        return Nodes(times, states, np.zeros_like(impulses), impulses)
+
+    def flown(self, x: Array) -> tuple[Trajectory, str]:
+        problem, plan = self.scheme.phase.problem, self.transcription.plan_at(x)
+        if (departure := problem.ends.departure).mass_varies:
+            problem = problem.with_ends(
+                departure=departure.with_mass(departure.mass_at(plan.free[0]))
+            )
+        times, states, impulses = self.transcription.nodes(x)
+        width = np.diff(times[impulses.any(axis=1)]).min(initial=2 * _WINDOW) / 2
+        windows = times[:, None] + [-width / 2, width / 2]
+        # Co-states are those of the propellant, of which each unit of delta-v takes this much.
+        final_mass = problem.ends.initial_mass * problem.propulsion.mass_ratio(plan.delta_v)
+        costates = final_mass * self.transcription.costates(self.result)
+        return fly_impulses(problem, times, windows, states, impulses, costates)
