@@ -8,6 +8,8 @@ from .lambert import Lambert
 from .lyapunov import Lyapunov
 from .method import Attempt, Method, Task
 from .mission import Mission
+from .node_schemes import NodeScheme, fly_nodes
+from .optimizer import Nodes, Scheme
 from .primer import Primer
 
 METHODS: dict[str, type[Method]] = {
@@ -26,6 +28,10 @@ __all__ = [
     "Lyapunov",
     "Method",
     "Mission",
+    "NodeScheme",
+    "Nodes",
     "Primer",
+    "Scheme",
     "Task",
+    "fly_nodes",
 ]

@@ -166,7 +166,14 @@ class _Transcription:
         )
         least[rooms], most[rooms] = _ECLIPSE_ROOM, math.inf
         lower, upper = self._bounds()
-        parts = [arc.nodes, arc.points, arc.directions, arc.throttles, np.array(arc.span), arc.parameters]
+        parts = [
+            arc.nodes,
+            arc.points,
+            arc.directions,
+            arc.throttles,
+            np.array(arc.span),
+            arc.parameters,
+        ]
         start = np.concatenate([*map(np.ravel, parts), *(f for f in arc.free if f is not None)])
         equations = Equations(terms, self._columns.count, rows.count)
         start = np.clip(start, lower, upper)

@@ -197,6 +197,8 @@ def fly_nodes(problem: Ocp, *phases: Nodes) -> tuple[Trajectory, str]:
         raise ProblemError(f"nodes are given for {len(phases)} phases; give {len(phased.phases)}.")
     if not problem.propulsion.is_limited:
         raise ProblemError("spacecraft.thrust is missing; add it, or use fly_impulses.")
+    for nodes in phases:
+        nodes.require_well_formed()
     arcs = [
         Gauss(phase).arc_through(nodes, max(len(nodes.times) - 1, _LEAST_INTERVALS))
         for phase, nodes in zip(phased.phases, phases, strict=True)

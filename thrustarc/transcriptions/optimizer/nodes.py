@@ -10,6 +10,7 @@ from ...engine.piecewise import node_times
 from ...models import Ocp
 from ...results import Trajectory
 from ...support.arrays import Array
+from ...support.errors import ProblemError
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,18 @@ class Nodes:
             impulses = np.pad(impulses, ((0, 1), (0, 0)))
         states, thrusts = path.states.within(owners, times), path.thrust.within(owners, times)
         return cls(start + times, states, thrusts, impulses, path.parameters)
+
+    def require_well_formed(self) -> None:
+        """For nodes that come from a user's method."""
+        count = np.size(self.times)
+        for name, shape in (("times", (count,)), ("states", (count, 7)), ("thrusts", (count, 3))):
+            values = getattr(self, name)
+            if np.shape(values) != shape:
+                raise ProblemError(f"nodes.{name} has the shape {np.shape(values)}; give {shape}.")
+            if not np.isfinite(values).all():
+                raise ProblemError(f"nodes.{name} has a value that is not finite; remove it.")
+        if count < 2 or (np.diff(self.times) < 0).any() or self.times[0] == self.times[-1]:
+            raise ProblemError("nodes.times must rise; give two or more, in order.")
 
     @property
     def jumps(self) -> Array:
