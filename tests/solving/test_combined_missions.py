@@ -10,7 +10,6 @@ from scipy.integrate import solve_ivp
 import thrustarc as ta
 from thrustarc.results.loading import verify_folder
 
-MU = 4902.800066 / (398600.435436 + 4902.800066)
 QUICK = ta.Mission(candidates=3, effort=0.1)
 WINDOW = {"min": "2023-07-01", "max": "2023-11-01"}
 BY_VENUS = ta.Transfer(
@@ -138,7 +137,13 @@ def test_a_stop_on_a_halo_orbit_is_a_coast_of_the_cr3bp(tmp_path):
     for seconds, wanted in (((stay.end - stay.start).m_as("s"), left), (14.3 * 86400, reached)):
         span = 0, seconds / scales.time_s
         flown = solve_ivp(
-            cr3bp_rate, span, reached, "DOP853", args=[MU], rtol=1e-12, atol=1e-12
+            cr3bp_rate,
+            span,
+            reached,
+            "DOP853",
+            args=[earth_moon.mass_ratio],
+            rtol=1e-12,
+            atol=1e-12,
         )
         assert flown.y[:, -1] == pytest.approx(wanted, abs=1e-6)
     assert verify_folder(solution.save(tmp_path, figure=False)).exact
