@@ -103,6 +103,10 @@ class Found(NamedTuple):
     cost: float
     violation: float = 0.0
 
+    @property
+    def is_feasible(self):
+        return math.isfinite(self.cost)
+
 
 def test_feasible_answers_come_first_and_repeats_are_dropped():
     lost, far, near = (Found(math.inf, violation) for violation in (math.nan, 1.0, 0.1))

@@ -5,7 +5,9 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -19,7 +21,7 @@ from ..models.spacecraft.propulsion import total_impulse
 from ..support.arrays import Array
 from ..support.units import FORCE, SPEED, TIME, Scales
 
-# An impulse whose acceleration is under this share of the greatest does not show in a plot.
+# An impulse whose acceleration is under this fraction of the greatest does not show in a plot.
 _FAINT = 0.01
 
 
@@ -67,6 +69,50 @@ class Trajectory:
     centres: Array | None = None
     centre_states: Piecewise | None = None
 
+    @classmethod
+    def joined(cls, paths: Sequence[Trajectory]) -> Trajectory:
+        """Paths that follow one another on one clock, as one with no co-states or epoch."""
+
+        def end_to_end(arrays: list[Array | None]) -> Array | None:
+            known = [array for array in arrays if array is not None]
+            return np.concatenate(known) if len(known) == len(arrays) else None
+
+        whole = cls(
+            paths[0].scales,
+            Piecewise.joined([path.states for path in paths]),
+            Piecewise.joined([path.thrust for path in paths]),
+            np.concatenate([path.thrusting for path in paths]),
+            impulses=end_to_end([path.impulses for path in paths]),
+            windows=end_to_end([path.windows for path in paths]),
+        )
+        if all(path.centres is None for path in paths):
+            return whole
+        names, motions = zip(*(path._centres() for path in paths), strict=True)
+        return replace(
+            whole, centres=np.concatenate(names), centre_states=Piecewise.joined(motions)
+        )
+
+    def _centres(self) -> tuple[Array, Piecewise]:
+        """Its `centres` and `centre_states`, even if it is about the transfer's own origin."""
+        if self.centres is not None and self.centre_states is not None:
+            return self.centres, self.centre_states
+        at_rest = Piecewise(self.breaks, np.zeros_like(self.states.series[..., :6]))
+        return np.full(len(self.thrusting), ""), at_rest
+
+    def with_breaks(self, breaks: Array) -> Trajectory:
+        """Each of its functions on other breaks, as many as it has."""
+        functions: dict[str, Any] = {
+            field.name: Piecewise(breaks, value.series)
+            for field in fields(self)
+            if isinstance(value := getattr(self, field.name), Piecewise)
+        }
+        return replace(self, **functions)
+
+    def delayed(self, delay: float) -> Trajectory:
+        """On a clock that reads so much more."""
+        windows = None if self.windows is None else self.windows + delay
+        return replace(self.with_breaks(self.breaks + delay), windows=windows)
+
     @property
     def breaks(self) -> Array:
         return self.states.breaks
@@ -102,7 +148,7 @@ class Trajectory:
     def jumps(self, least_step: float, least_impulse: float = 0.0) -> Array:
         """For each inner break, whether the engine switches, or the thrust or velocity jumps.
 
-        `least_step` is a share of the greatest thrust.
+        `least_step` is a fraction of the greatest thrust.
         """
         thrust = self.thrust.at_places(np.array([-1.0, 1.0]))
         steps = np.linalg.norm(thrust[1:, 0] - thrust[:-1, -1], axis=1)

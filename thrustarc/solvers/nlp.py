@@ -168,7 +168,7 @@ class Equations:
         self.jacobian_places = self._first.rows[~self._in_cost], self._first.columns[~self._in_cost]
         self.hessian_places = self._second.rows, self._second.columns
         self._values = remember_last(self._all_values)
-        self._slopes = remember_last(self._all_slopes)
+        self._derivatives = remember_last(self._all_derivatives)
 
     @classmethod
     def of(cls, variables: SX, cost: SX, constraints: SX) -> Equations:
@@ -186,12 +186,12 @@ class Equations:
 
     def gradient(self, x: Array) -> Array:
         gradient = np.zeros(self.variables)
-        gradient[self._first.columns[self._in_cost]] = self._slopes(x)[self._in_cost]
+        gradient[self._first.columns[self._in_cost]] = self._derivatives(x)[self._in_cost]
         return gradient
 
     def jacobian(self, x: Array) -> Array:
         """The entries at `jacobian_places`."""
-        return self._slopes(x)[~self._in_cost]
+        return self._derivatives(x)[~self._in_cost]
 
     def hessian(self, x: Array, cost_weight: float, multipliers: Array) -> Array:
         """The upper triangle of the Lagrangian's Hessian: the entries at `hessian_places`."""
@@ -205,7 +205,7 @@ class Equations:
         rows = np.concatenate([rows.ravel() for rows in self._rows])
         return np.bincount(rows, np.concatenate(values), self.constraints + 1)
 
-    def _all_slopes(self, x: Array) -> Array:
+    def _all_derivatives(self, x: Array) -> Array:
         return self._first(t.element.jacobians(x[t.columns], t.data) for t in self.terms)
 
 

@@ -8,8 +8,10 @@ from typing import Protocol, TypeVar
 
 
 class Candidate(Protocol):
-    """Anything that a search has found. One that is not feasible has an infinite `cost`, and its
-    `violation` says how far it is from being so."""
+    """Anything that a search has found. If it is not feasible, its `violation` says by how much."""
+
+    @property
+    def is_feasible(self) -> bool: ...
 
     @property
     def cost(self) -> float: ...
@@ -23,7 +25,7 @@ C = TypeVar("C", bound=Candidate)
 
 def rank(candidate: Candidate) -> tuple[bool, float]:
     """A sort key: feasible candidates by their cost, and then the others by their violation."""
-    if math.isfinite(candidate.cost):
+    if candidate.is_feasible:
         return False, candidate.cost
     return True, math.inf if math.isnan(candidate.violation) else candidate.violation
 
@@ -43,6 +45,6 @@ def distinct_optima(candidates: Iterable[C], tolerance: float) -> list[C]:
     optima = list[C]()
     for candidate in candidates:
         known_costs = (each.cost for each in optima)
-        if math.isfinite(candidate.cost) and not is_repeat(candidate.cost, known_costs, tolerance):
+        if candidate.is_feasible and not is_repeat(candidate.cost, known_costs, tolerance):
             optima.append(candidate)
     return sorted(optima, key=rank) or sorted(candidates, key=rank)[:1]

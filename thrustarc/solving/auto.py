@@ -26,7 +26,9 @@ from ..transcriptions.averaged.method import FEW_TURNS, spiral_turns
 from ..transcriptions.collocation.starts import rough_lambert
 from ..transcriptions.guesses.estimate import estimate, has_likely_shape
 
-_NODES_A_RADIAN, _RACED = 10, 16
+# Enough impulses to stand for continuous thrust.
+_NODES_A_RADIAN = 10
+_RACED_STARTS = 16
 # Past so many, to finish a guess by collocation takes minutes, and averaging takes seconds.
 _MOST_TURNS_TO_FINISH = 100
 
@@ -92,7 +94,7 @@ def _starts(problem: Ocp) -> list[Step]:
     # Behind a shaped guess, shooting's search is only a second opinion.
     shooting = Indirect(rounds=2 if has_likely_shape(problem) else None)
     searches = [Step(shooting, unsolved, is_global=True)] * bool(shooting.suits(problem))
-    race = Impulsive(nodes=raced, race=_RACED, end_impulses="half")
+    race = Impulsive(nodes=raced, race=_RACED_STARTS, end_impulses="half")
     is_spiral = Averaged().refusal(problem) is None and spiral_turns(problem) >= FEW_TURNS
     return [
         Step(Primer()),

@@ -15,9 +15,13 @@ from ..support.units import MASS, TIME
 Solve = Callable[[Transfer, Solution | None], list[Solution]]
 """From a transfer, and a guess in place of the user's, to its best solutions."""
 
-_MOST_DURATIONS, _MOST_GROWTH = 14, 3.0
-# Shares of the propellant that may be left, and of the duration that may be in doubt.
-_LEFT, _DOUBT = 2e-5, 1e-5
+# Each duration that is tried costs a whole solve.
+_MOST_DURATIONS = 14
+# Past this many times the least duration, more time saves little fuel.
+_MOST_GROWTH = 3.0
+# The search ends when this fraction of the propellant is left, or of the duration is in doubt.
+_PROPELLANT_TOLERANCE = 2e-5
+_DURATION_TOLERANCE = 1e-5
 
 
 def within_propellant(transfer: Transfer, solve: Solve, budget: Budget) -> list[Solution]:
@@ -39,7 +43,7 @@ def within_propellant(transfer: Transfer, solve: Solve, budget: Budget) -> list[
 
 
 def _spare(transfer: Transfer, solution: Solution) -> float:
-    """The propellant that is left, as a share of the unit of mass."""
+    """The propellant that is left, as a fraction of the unit of mass."""
     return float(solution.trajectory.final_mass(transfer.scaled) - transfer.scaled.dry_mass)
 
 
@@ -66,15 +70,18 @@ def _quickest(
             enough = root, spare
         else:
             short = root, spare
-        if 0 <= spare < _LEFT * carried or enough[0] ** 2 - short[0] ** 2 < _DOUBT:
+        if (
+            0 <= spare < _PROPELLANT_TOLERANCE * carried
+            or enough[0] ** 2 - short[0] ** 2 < _DURATION_TOLERANCE
+        ):
             return best
         if budget.spent or short[0] >= farthest:
             break
         if math.isinf(enough[0]):
             root = min(2 * root, farthest)
         else:
-            share = (_LEFT * carried / 2 - short[1]) / (enough[1] - short[1])
-            root = short[0] + min(max(share, 0.02), 0.98) * (enough[0] - short[0])
+            fraction = (_PROPELLANT_TOLERANCE * carried / 2 - short[1]) / (enough[1] - short[1])
+            root = short[0] + min(max(fraction, 0.02), 0.98) * (enough[0] - short[0])
     run = replace(best.run, message="A shorter duration may do.")
     return replace(best, status=Status.FEASIBLE, run=run) if best.verified else best
 

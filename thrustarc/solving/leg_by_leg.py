@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..astro.epochs import Epoch
-from ..engine import Piecewise
 from ..models import Between, State, Transfer
 from ..models.boundaries.base import Boundary
 from ..models.boundaries.event_keys import EVENT_KEYS
@@ -48,7 +47,7 @@ def leg_by_leg(
         if paths and orbit is not None and np.ptp(event.stay) >= orbit.period:
             wait = (_phase_of(event, path.first_state) - reached) * orbit.period - event.stay[0]
             time += wait % orbit.period
-        paths.append(_delayed(path, time))
+        paths.append(path.delayed(time))
         time, mass = time + path.duration, path.last_state[6]
     return assembled(PhasedProblem.of(problem), paths)
 
@@ -91,9 +90,3 @@ def _leg(
         spacecraft=craft,
         constraints=None,
     )
-
-
-def _delayed(path: Trajectory, delay: float) -> Trajectory:
-    breaks = path.breaks + delay
-    states, thrust = (Piecewise(breaks, part.series) for part in (path.states, path.thrust))
-    return replace(path, states=states, thrust=thrust, costates=None, switching=None)

@@ -22,9 +22,11 @@ from ..transcriptions.collocation.starts import rough_lambert, simplified
 from ..transcriptions.guesses.estimate import estimate
 
 _FAMILIES = 3
-# A least-energy path's thrust is uneven, so full thrust needs less than this share of its peak.
-_MOST_SHARE, _LEAST_SHARE = 1.5, 0.1
-# An averaged spiral's duration is good to about this share.
+# A least-energy path's thrust is uneven, so full thrust needs less than this fraction of its peak.
+_MOST_FRACTION = 1.5
+# Nor can it need much less than its mean.
+_LEAST_FRACTION = 0.1
+# An averaged spiral's duration is good to about this fraction.
 _AVERAGING_ERROR = 3e-3
 
 
@@ -47,9 +49,8 @@ class Remedy:
         newtons = self.thrust * engine.rated_thrust * scales.of(FORCE)
         thrust = f"{_rounded_up(100 * (self.thrust - 1), 3):g}% more thrust"
         text = f"No transfer was found. It needs {thrust}"
-        text += f", which is {_rounded_up(newtons, 4):g} N" * (
-            engine.model is None and not engine.is_sail
-        )
+        if engine.model is None and not engine.is_sail:
+            text += f", which is {_rounded_up(newtons, 4):g} N"
         if math.isfinite(self.duration):
             text += (
                 f"; or a duration of {_rounded_up(self.duration * scales.time_s / DAY_S, 4):g} d"
@@ -112,14 +113,14 @@ def _for_spiral(task: Task) -> Remedy | None:
     quickest = _best(Averaged(exact=False), replace(task, problem=_quickest(problem)))
     if quickest is None or quickest.trajectory.averages is None:
         return None
-    share = quickest.trajectory.duration / problem.timing.longest
-    if abs(share - 1) < _AVERAGING_ERROR:
+    fraction = quickest.trajectory.duration / problem.timing.longest
+    if abs(fraction - 1) < _AVERAGING_ERROR:
         return None
-    return Remedy(problem, share, None, quickest.trajectory.duration)
+    return Remedy(problem, fraction, None, quickest.trajectory.duration)
 
 
 def _by_collocation(task: Task) -> Remedy | None:
-    """The thrust's share becomes a parameter, and the cost. Each family of paths has its own."""
+    """A factor on the thrust becomes a parameter, and the cost. Each family has its own."""
     problem, engine = task.problem, task.problem.propulsion
     is_own = engine.factor is not None or isinstance(engine.model, OwnThruster)
     if problem.parameter_ranges or is_own or problem.ends.latest_start:
@@ -127,19 +128,19 @@ def _by_collocation(task: Task) -> Remedy | None:
     plain = simplified(problem, task.random)
     loose = relaxed(plain, estimate(plain).duration)
     shaped = rough_lambert(loose).attempts_if_able(replace(task, problem=loose, solver=Newton()))
-    shares, found = Formula(["input 8"], [0]), list[Attempt]()
+    fractions, found = Formula(["input 8"], [0]), list[Attempt]()
     for attempt in sorted(shaped, key=lambda each: each.trajectory.cost(loose))[:_FAMILIES]:
         path = attempt.trajectory
         peak = float(path.impulse_thrusts(0.0).max()) / engine.rated_thrust
         mean = path.delta_v / engine.most_delta_v(path.duration, problem.ends.initial_mass)
-        if found and mean > 1.5 * min(_share_of(each) for each in found):
+        if found and mean > 1.5 * min(_fraction_of(each) for each in found):
             continue
         scaled = replace(
             problem,
-            propulsion=replace(engine, factor=shares),
+            propulsion=replace(engine, factor=fractions),
             objective="terminal",
-            terminal_cost=shares,
-            parameter_ranges={"thrust": [_LEAST_SHARE * min(mean, 1.0), _MOST_SHARE * peak]},
+            terminal_cost=fractions,
+            parameter_ranges={"thrust": [_LEAST_FRACTION * min(mean, 1.0), _MOST_FRACTION * peak]},
         ).with_parameters([peak])
         guess = replace(path, parameters=np.array([peak]))
         found += filter(
@@ -147,8 +148,8 @@ def _by_collocation(task: Task) -> Remedy | None:
         )
     if not found:
         return None
-    best = min(found, key=_share_of)
-    remedy = Remedy(problem, _share_of(best), replace(best.trajectory, parameters=None))
+    best = min(found, key=_fraction_of)
+    remedy = Remedy(problem, _fraction_of(best), replace(best.trajectory, parameters=None))
     if remedy.is_needed:
         timed = replace(task, problem=_quickest(problem), guess=remedy.path)
         quickest = _best(Collocation(starts=1), timed)
@@ -164,7 +165,7 @@ def _quickest(problem: Ocp) -> Ocp:
     return replace(problem.with_durations(0.0, problem.timing.last_time), objective="time")
 
 
-def _share_of(attempt: Attempt) -> float:
+def _fraction_of(attempt: Attempt) -> float:
     assert attempt.trajectory.parameters is not None
     return float(attempt.trajectory.parameters[0])
 

@@ -24,7 +24,7 @@ from .runner import FOR_OPTIMUM, Runner
 _FOR_EXACT = 0.05
 # Finishing can take this factor off the cost of a rough answer.
 _ROUGHNESS = 1.3
-# No step but the last may take more than this share of the time that is left.
+# No step but the last may take more than this fraction of the time that is left.
 _MOST_OF_THE_TIME = 0.6
 # What NumPy, SciPy and CasADi raise on meeting a NaN. It ends that step, and not the search.
 _NUMERICAL_ERRORS = (ArithmeticError, LookupError, RuntimeError, ValueError)

@@ -60,11 +60,11 @@ class Coast(Element):
     def algebraic(self, inputs: Array, data: Array) -> ca.Function:
         steps = self._arcs.steps_for(*self._arguments(inputs, data), _ALGEBRAIC_ERROR)
         size, count = self._size, self._clocks
-        symbols, shares = SX.sym("inputs", size + count), SX.sym("shares", 2 * count)
-        time, span = (ca.dot(part, symbols[size:]) for part in ca.vertsplit(shares, count))
+        symbols, factors = SX.sym("inputs", size + count), SX.sym("factors", 2 * count)
+        time, span = (ca.dot(part, symbols[size:]) for part in ca.vertsplit(factors, count))
         start = ca.vertcat(symbols[:size], *[time] * self._is_timed)
         end = self._arcs.fixed_step(steps)(start, span)[:size]
-        return ca.Function("coast", [symbols, shares], [self._sign * end])
+        return ca.Function("coast", [symbols, factors], [self._sign * end])
 
     def flown(self, states: Array, starts: Array, ends: Array) -> Array:
         """The states after coasting between these times, in either direction."""
@@ -87,7 +87,7 @@ class Coast(Element):
 
     def _chain(self, data: Array) -> Array:
         """The derivative of the arcs' arguments in the inputs."""
-        size, shares = self._size, data.reshape(len(data), 2, -1)[:, 1 - int(self._is_timed) :]
-        chain = np.zeros((len(data), size + shares.shape[1], size + self._clocks))
-        chain[:, :size, :size], chain[:, size:, size:] = np.eye(size), shares
+        size, factors = self._size, data.reshape(len(data), 2, -1)[:, 1 - int(self._is_timed) :]
+        chain = np.zeros((len(data), size + factors.shape[1], size + self._clocks))
+        chain[:, :size, :size], chain[:, size:, size:] = np.eye(size), factors
         return chain

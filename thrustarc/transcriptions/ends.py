@@ -80,7 +80,7 @@ def free_variables(end: BoundarySet, fractions: Array) -> Array:
     return np.array(columns).reshape(end.size, len(fractions)).T
 
 
-def shares_at(end: BoundarySet, free: Array) -> Array:
+def fractions_at(end: BoundarySet, free: Array) -> Array:
     """The fractions at which `free_variables` gives the one row `free`."""
     fractions = []
     for variable, value in zip(end.variables, free, strict=True):

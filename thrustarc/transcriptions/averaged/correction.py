@@ -21,27 +21,36 @@ from .orbit import SLOW
 from .schedule import CORRECTIONS
 
 # The unknowns: a flight's settings, its final longitude, and the arrival's free variables.
-_PHASING, _LONGITUDE, _FREE = CORRECTIONS - 1, THROTTLE + 1, THROTTLE + 2
-# The misses: the slow elements, the longitude, and the time as a share of the duration.
-_PHASE_MISS, _TIME_MISS = SLOW, SLOW + 1
+_PHASING = CORRECTIONS - 1
+_LONGITUDE = THROTTLE + 1
+_FREE = THROTTLE + 2
+# The misses: the slow elements, the longitude, and the time as a fraction of the duration.
+_PHASE_MISS = SLOW
+_TIME_MISS = SLOW + 1
+# For each miss: what verification needs, and what the quicker integrator can reach.
 _TOLERANCES = np.array([*[3e-10] * SLOW, 1e-8, 3e-11])
 _SEARCH_TOLERANCES = np.array([*[1e-7] * SLOW, 1e-4, 1e-7])
-_DIFFERENCE, _PLACES_A_TURN = 1e-6, 48
+# The step of the finite differences, well above the noise of the quicker integrator.
+_DIFFERENCE = 1e-6
+_PLACES_A_TURN = 48
 # The greatest steps of a correction, and of the longitude within a turn.
-_MOST_CHANGE, _MOST_ANGLE, _SETTLED = 0.25, 0.5, 0.03
+_MOST_CHANGE = 0.25
+_MOST_ANGLE = 0.5
+# After a correction this small, the count of whole turns will not change.
+_SETTLED = 0.03
 # Beside a correction, the other unknowns cost nothing to change.
 _CHEAP = 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """`misses` at some `unknowns`, with their `slopes` and those of the relative `cost`."""
+    """`misses` at some `unknowns`, their `jacobian`, and a relative `cost` with its gradient."""
 
     unknowns: Array
     misses: Array
-    slopes: Array
+    jacobian: Array
     cost: float
-    cost_slopes: Array
+    cost_gradient: Array
 
     @property
     def settings(self) -> Array:
@@ -53,11 +62,11 @@ class Shot:
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.misses).all() and np.isfinite(self.slopes).all())
+        return bool(np.isfinite(self.misses).all() and np.isfinite(self.jacobian).all())
 
     def step(self, scales: Array, misses: Array | None = None) -> Array:
         """The least, in these `scales`, that removes the misses. An unknown of no scale is held."""
-        scaled = self.slopes * scales
+        scaled = self.jacobian * scales
         sizes = np.linalg.norm(scaled, axis=1) + 1e-300
         wanted = np.where(sizes > 1e-290, self.misses if misses is None else misses, 0.0) / sizes
         return np.asarray(-scales * np.linalg.lstsq(scaled / sizes[:, None], wanted, 1e-11)[0])
@@ -112,8 +121,12 @@ class Corrector:
             return
         is_free = self._arrival.phase is not None or self._is_chased
         by_throttle = not self._needs_phasing
-        ways = [(False, True)] * by_throttle + [(True, False)] * (not (is_free and by_throttle))
-        ways += [(True, True)] * (self._may_throttle and not by_throttle)
+        # Each way says whether the phasing correction is used, and whether the throttle is.
+        ways = [(False, True)] if by_throttle else []
+        if not (is_free and by_throttle):
+            ways.append((True, False))
+        if self._may_throttle and not by_throttle:
+            ways.append((True, True))
         ranked = []
         for phasing, throttle in ways:
             scales = self._scales(unknowns, phasing, throttle, False)
@@ -154,12 +167,12 @@ class Corrector:
                 continue
             before, centre = trial[0], trial[places]
             unknowns, shots = centre.unknowns, [shot for shot in trial if shot.is_finite]
-            slopes, misses = centre.slopes.copy(), centre.misses.copy()
-            slopes[:, _LONGITUDE] = (centre.misses - before.misses) / TURN
-            slopes[_PHASE_MISS] = 0.0
+            jacobian, misses = centre.jacobian.copy(), centre.misses.copy()
+            jacobian[:, _LONGITUDE] = (centre.misses - before.misses) / TURN
+            jacobian[_PHASE_MISS] = 0.0
             if self._arrival.phase is not None:
-                slopes[:, _FREE + self._arrival.phase] = 0.0
-            secular = replace(centre, slopes=np.nan_to_num(slopes), misses=misses)
+                jacobian[:, _FREE + self._arrival.phase] = 0.0
+            secular = replace(centre, jacobian=np.nan_to_num(jacobian), misses=misses)
             step = secular.step(scales)
             change = np.abs(step[:CORRECTIONS]).max()
             if self._budget.spent or (change < _SETTLED and abs(step[_LONGITUDE]) < 0.6 * TURN):
@@ -184,30 +197,30 @@ class Corrector:
         free = self._arrival.turned_to(unknowns[_FREE:], times, longitudes)
         points = np.column_stack([np.tile(settings[0], (len(free), 1)), longitudes, free])
         misses, by_end = self._misses(points, states)
-        slopes = np.zeros((len(free), len(_TOLERANCES), len(unknowns)))
-        slopes[:, :SLOW, :_FREE] = changes[..., :SLOW].transpose(0, 2, 1)
-        slopes[:, 0] /= states[:, :1]
-        slopes[:, _PHASE_MISS, _LONGITUDE] = 1.0
+        jacobian = np.zeros((len(free), len(_TOLERANCES), len(unknowns)))
+        jacobian[:, :SLOW, :_FREE] = changes[..., :SLOW].transpose(0, 2, 1)
+        jacobian[:, 0] /= states[:, :1]
+        jacobian[:, _PHASE_MISS, _LONGITUDE] = 1.0
         delays = changes[:, None, :, TIME]
-        slopes[:, :_TIME_MISS, :_FREE] -= by_end[..., -1:] * delays * self._spiral.duration
-        slopes[:, :_TIME_MISS, _FREE:] = -by_end[..., :-1]
-        slopes[:, _TIME_MISS:, :_FREE] = delays * (self._time is not None)
+        jacobian[:, :_TIME_MISS, :_FREE] -= by_end[..., -1:] * delays * self._spiral.duration
+        jacobian[:, :_TIME_MISS, _FREE:] = -by_end[..., :-1]
+        jacobian[:, _TIME_MISS:, :_FREE] = delays * (self._time is not None)
         costs = np.pad(changes[..., COST], ((0, 0), (0, len(unknowns) - _FREE)))
-        return list(map(Shot, points, misses, slopes, states[:, COST], costs))
+        return list(map(Shot, points, misses, jacobian, states[:, COST], costs))
 
     def _misses(self, points: Array, states: Array) -> tuple[Array, Array]:
-        """And the arrival's slopes."""
+        """The misses of flown `states` at these unknowns, and the Jacobian of the arrival."""
         duration = self._spiral.duration
         times = np.nan_to_num(states[:, TIME]) * duration
-        goals, slopes = self._arrival.with_slopes(points[:, _FREE:], times)
+        goals, jacobian = self._arrival.with_jacobian(points[:, _FREE:], times)
         misses = np.column_stack([np.log(states[:, 0]), states[:, 1:SLOW], points[:, _LONGITUDE]])
         misses -= goals
         misses[:, _PHASE_MISS] = wrapped(misses[:, _PHASE_MISS])
         late = np.zeros(len(times)) if self._time is None else (times - self._time) / duration
-        return np.column_stack([misses, late]), slopes
+        return np.column_stack([misses, late]), jacobian
 
     def _newton(self, unknowns: Array, scales: Array) -> Shot | None:
-        """A step is kept if the next, by the same slopes, would be shorter."""
+        """A step is kept if the next, by the same Jacobian, would be shorter."""
         (shot,) = self._shots(unknowns, unknowns[_LONGITUDE, None])
         if not shot.is_finite:
             return None
@@ -233,7 +246,7 @@ class Corrector:
         return shot
 
     def _polished(self, shot: Shot, scales: Array) -> Shot:
-        """With the precise integrator, and the slopes that are at hand."""
+        """With the precise integrator, and the Jacobian that is at hand."""
         for _ in range(8):
             flown, _ = self._spiral.fly(shot.settings[None], np.array([shot.longitude]), True)
             self.flights += 1
@@ -250,7 +263,9 @@ def _is_within(misses: Array, tolerances: Array) -> bool:
 
 def _merit(shot: Shot, step: Array) -> float:
     """The cost after a step. Thrust that is turned by an angle loses half its square."""
-    return float(shot.cost + shot.cost_slopes @ step + step[:CORRECTIONS] @ step[:CORRECTIONS] / 2)
+    return float(
+        shot.cost + shot.cost_gradient @ step + step[:CORRECTIONS] @ step[:CORRECTIONS] / 2
+    )
 
 
 def _limited(step: Array) -> Array:

@@ -20,11 +20,14 @@ from .model import AveragedModel
 from .orbit import PHASE, SLOW
 from .steering import costate_scales
 
-_SHARES = np.linspace(0, 1, 33)
+_FRACTIONS = np.linspace(0, 1, 33)
 # In the logarithm of the orbit's size.
 _RISES = np.concatenate([-np.geomspace(0.5, 1e-3, 24), [0.0], np.geomspace(1e-3, 0.5, 24)])
-_LEAST_DRIFT, _TINY = 0.3, 1e-6
-# The share of its time for which an engine is taken to run, where there are eclipses.
+# In radians. A lesser drift is left to the steering of the plain guess.
+_LEAST_DRIFT = 0.3
+# An eccentricity or a tilt that is smaller has no angle.
+_TINY = 1e-6
+# The fraction of its time for which an engine is taken to run, where there are eclipses.
 _LIT = 0.7
 
 
@@ -37,8 +40,8 @@ class DriftGuesser:
     ) -> None:
         self._model, self._ends, self._nearest, self._guesser = model, ends, nearest, guesser
         problem = self._problem = model.problem
-        self._push = model.rating / problem.ends.initial_mass
-        self._push *= _LIT if problem.eclipses.bodies else 1.0
+        self._acceleration = model.rating / problem.ends.initial_mass
+        self._acceleration *= _LIT if problem.eclipses.bodies else 1.0
         self._names = [variable.name for variable in ends[0].boundary.variables]
 
     def guess(self, delay: float, floor: float) -> MeanPath | None:
@@ -51,38 +54,40 @@ class DriftGuesser:
         is_fixed = self._fixed_angles(last, delay + likely)
         if not is_fixed.any() or self._ends[1].boundary.moves:
             return None
-        straight = _sizes(first) + np.outer(_SHARES, _sizes(last) - _sizes(first))
-        paths = straight + np.outer(_RISES, 1 - np.abs(2 * _SHARES - 1))[..., None] * [1, 0, 0]
-        spins = _spins(self._model, paths, delay)
-        drifts = spins[:, 1:, :2].mean(axis=1)
+        straight = _sizes(first) + np.outer(_FRACTIONS, _sizes(last) - _sizes(first))
+        paths = straight + np.outer(_RISES, 1 - np.abs(2 * _FRACTIONS - 1))[..., None] * [1, 0, 0]
+        angular_rates = _angular_rates(self._model, paths, delay)
+        drifts = angular_rates[:, 1:, :2].mean(axis=1)
         if np.abs(drifts[len(_RISES) // 2] * is_fixed).max() * likely < _LEAST_DRIFT:
             return None
 
-        levers = _levers(paths)
-        delta_vs = np.linalg.norm(np.diff(paths, axis=1) * levers[:, 1:], axis=2).sum(axis=1)
+        unit_costs = _unit_costs(paths)
+        delta_vs = np.linalg.norm(np.diff(paths, axis=1) * unit_costs[:, 1:], axis=2).sum(axis=1)
         shortest, longest = duration_bounds(self._problem, delay)
         least = shortest if self._problem.objective == "time" else longest
-        durations = np.clip(delta_vs / self._push, least, longest)
+        durations = np.clip(delta_vs / self._acceleration, least, longest)
         arrived = _angles(last) - drifts * durations[:, None]
         starts = np.where(straight[0, 1:] > _TINY, _angles(first), arrived)
         misses = wrapped(arrived - starts) * is_fixed
-        prices = (levers * paths).mean(axis=1)[:, 1:]
+        prices = (unit_costs * paths).mean(axis=1)[:, 1:]
         prices *= [name not in self._names for name in ("argp", "raan")]
         totals = delta_vs + np.linalg.norm(misses * prices, axis=1)
         lowest = (np.exp(paths[..., 0]) / (1 + paths[..., 1])).min(axis=1)
-        is_allowed = ((lowest >= floor) & (delta_vs <= self._push * longest)) | (_RISES == 0)
+        is_allowed = ((lowest >= floor) & (delta_vs <= self._acceleration * longest)) | (
+            _RISES == 0
+        )
         best = int(np.argmin(np.where(is_allowed, totals, np.inf)))
 
-        duration = max(durations[best], min(totals[best] / self._push, longest))
+        duration = max(durations[best], min(totals[best] / self._acceleration, longest))
         free, start, miss = self._departure(starts[best], misses[best], is_fixed, delay)
-        swings = spins[best] * [durations[best], durations[best], duration]
+        swings = angular_rates[best] * [durations[best], durations[best], duration]
         samples = self._samples(
             paths[best], swings, np.append(start, first[SLOW]), miss, totals[best]
         )
         goal = self._guesser.nearest_goal(
             samples.states[-1, :SLOW], nearest.free[1], delay + duration
         )
-        throttle = totals[best] / (self._push * duration)
+        throttle = totals[best] / (self._acceleration * duration)
         return replace(samples, free=(free, goal[0])).on_mesh(
             self._model, delay, duration, throttle
         )
@@ -112,33 +117,33 @@ class DriftGuesser:
         self, path: Array, swings: Array, start: Array, miss: Array, delta_v: float
     ) -> Samples:
         """`swings` and `start` have the angles and the mean longitude. Thrust mends the `miss`."""
-        shares = np.linspace(0, 1, len(_SHARES) + int(4 * np.abs(swings[:, :2]).max()))
+        fractions = np.linspace(0, 1, len(_FRACTIONS) + int(4 * np.abs(swings[:, :2]).max()))
         path, swings = (
-            np.column_stack([np.interp(shares, _SHARES, column) for column in part.T])
+            np.column_stack([np.interp(fractions, _FRACTIONS, column) for column in part.T])
             for part in (path, swings)
         )
         swept = (
-            np.cumsum(np.vstack([np.zeros(3), swings[1:] + swings[:-1]]), axis=0) * shares[1] / 2
+            np.cumsum(np.vstack([np.zeros(3), swings[1:] + swings[:-1]]), axis=0) * fractions[1] / 2
         )
-        angles = (start + swept)[:, :2] + np.outer(shares, miss)
+        angles = (start + swept)[:, :2] + np.outer(fractions, miss)
         masses = self._problem.ends.initial_mass * self._problem.propulsion.mass_ratio(
-            delta_v * shares
+            delta_v * fractions
         )
         states = np.column_stack([_slow(path, angles), masses, start[2] + swept[:, 2]])
-        rates = _slow(np.gradient(path, shares, axis=0), angles)
+        rates = _slow(np.gradient(path, fractions, axis=0), angles)
         rates += _slow(path * [0, *miss], angles + math.pi / 2)
         rates[:, 0] += _TINY**2
         weights = rates * np.column_stack(
             np.broadcast_arrays(*costate_scales(*states[:, 3:SLOW].T))
         )
         turning = np.maximum.accumulate(np.abs(swept[:, :2] * (path[:, 1:] > 1e-3)).max(axis=1))
-        return Samples(shares, states, weights, turning, self._nearest.free)
+        return Samples(fractions, states, weights, turning, self._nearest.free)
 
 
-def _levers(sizes: Array) -> Array:
+def _unit_costs(sizes: Array) -> Array:
     """The delta-v for a unit change of each size."""
-    levers = np.broadcast_arrays(0.5, FOR_SHAPE, 2 * FOR_TILT / (1 + sizes[..., 2] ** 2))
-    return np.asarray(np.stack(levers, axis=-1) * np.exp(-sizes[..., :1] / 2))
+    unit_costs = np.broadcast_arrays(0.5, FOR_SHAPE, 2 * FOR_TILT / (1 + sizes[..., 2] ** 2))
+    return np.asarray(np.stack(unit_costs, axis=-1) * np.exp(-sizes[..., :1] / 2))
 
 
 def _sizes(slow: Array) -> Array:
@@ -154,7 +159,7 @@ def _slow(sizes: Array, angles: Array) -> Array:
     return np.concatenate([sizes[..., :1], pairs.reshape(*pairs.shape[:-2], 4)], axis=-1)
 
 
-def _spins(model: AveragedModel, sizes: Array, time: float) -> Array:
+def _angular_rates(model: AveragedModel, sizes: Array, time: float) -> Array:
     """The natural rates of the periapsis, the node and the mean longitude."""
     rows = sizes.reshape(-1, 3).copy()
     rows[:, 1:] = np.maximum(rows[:, 1:], 1e-3)

@@ -22,7 +22,8 @@ from ..ends import end_coordinates
 from .orbit import slow_elements
 
 # Delta-v over speed, for a unit of eccentricity and for a radian of tilt, on a circle.
-FOR_SHAPE, FOR_TILT = 0.65, math.pi / 2
+FOR_SHAPE = 0.65
+FOR_TILT = math.pi / 2
 # A great change of plane is cheaper far out, so its square saturates.
 _MOST_TURNING = 1.6
 _SHAPE_SAMPLES = 256
@@ -43,30 +44,30 @@ class End:
         coordinates = end_coordinates(system, boundary)(free, time)
         elements = ca.vertcat(slow_elements(coordinates), coordinates[LONGITUDE])
         self.function = ca.Function("end", [free, time], [elements])
-        slopes = ca.jacobian(elements, ca.vertcat(free, time))
-        self._evaluate = Evaluator.of([free, time], [elements, ca.vec(slopes.T)])
+        jacobian = ca.jacobian(elements, ca.vertcat(free, time))
+        self._evaluate = Evaluator.of([free, time], [elements, ca.vec(jacobian.T)])
         self.phase, self._winding = None, 1.0
         if boundary.size and boundary.variables[-1].name in ("true_anomaly", "latitude", "L"):
             self.phase = boundary.size - 1
         elif boundary.has_angle:
             self.phase = max(i for i, each in enumerate(boundary.variables) if each.is_angle)
         if self.phase is not None:
-            slope = self.with_slopes(boundary.start, boundary.time)[1][0, LONGITUDE, self.phase]
+            slope = self.with_jacobian(boundary.start, boundary.time)[1][0, LONGITUDE, self.phase]
             self._winding = math.copysign(1, slope)
 
-    def with_slopes(self, free: Array, times: Array | float) -> tuple[Array, Array]:
-        """A row for each of `free`. The slopes are in the free variables and then the time."""
-        elements, slopes = self._evaluate(np.atleast_2d(free), np.reshape(times, (-1, 1)))
-        return elements, slopes.reshape(len(elements), 6, -1)
+    def with_jacobian(self, free: Array, times: Array | float) -> tuple[Array, Array]:
+        """A row for each of `free`. The Jacobian is in the free variables and then the time."""
+        elements, jacobian = self._evaluate(np.atleast_2d(free), np.reshape(times, (-1, 1)))
+        return elements, jacobian.reshape(len(elements), 6, -1)
 
     def at(self, free: Array, time: float) -> Array:
-        return np.asarray(self.with_slopes(free, time)[0][0])
+        return np.asarray(self.with_jacobian(free, time)[0][0])
 
     def turned_to(self, free: Array, times: Array, longitudes: Array) -> Array:
         """For each of `longitudes`, the free variables with the phase that is there."""
         turned = np.tile(free, (len(longitudes), 1))
         for _ in range(2 * (self.phase is not None)):
-            behind = longitudes - self.with_slopes(turned, times)[0][:, LONGITUDE]
+            behind = longitudes - self.with_jacobian(turned, times)[0][:, LONGITUDE]
             turned[:, self.phase] += self._winding * wrapped(behind)
         return turned
 
@@ -174,11 +175,11 @@ def least_squares(
     # Rounding must not choose among starts that are equally good.
     points = starts[np.argsort(np.round(sizes(starts), 12), kind="stable")[:4]]
     for _ in range(iterations if starts.shape[1] else 0):
-        gaps, slopes = (
+        gaps, jacobian = (
             np.nan_to_num(part, posinf=0, neginf=0) for part in evaluate(points, *given)
         )
-        inverse = np.linalg.pinv(slopes.reshape(*gaps.shape, -1), 1e-7)
-        inverse[np.abs(slopes).max(axis=1) < 1e-9] = 0
+        inverse = np.linalg.pinv(jacobian.reshape(*gaps.shape, -1), 1e-7)
+        inverse[np.abs(jacobian).max(axis=1) < 1e-9] = 0
         steps = -np.einsum("nij,nj->ni", inverse, gaps)
         steps /= np.maximum(1, 2 * np.abs(steps).max(axis=1, keepdims=True))
         trials = np.clip(points + np.multiply.outer([0, 1, 0.3], steps), *bounds)

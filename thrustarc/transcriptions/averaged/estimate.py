@@ -25,9 +25,9 @@ def estimate_of(model: AveragedModel, optimum: Optimum, iterations: int) -> Atte
 
 def _mean_trajectory(model: AveragedModel, path: MeanPath) -> Trajectory:
     """Each Gauss point stands for a piece as long as its weight, so the costs are the optimum's."""
-    problem, shares = model.problem, np.append(0.0, np.cumsum(path.weights))
-    shares[-1] = 1.0
-    breaks, nodes = shares * path.duration, node_times(shares).ravel()
+    problem, fractions = model.problem, np.append(0.0, np.cumsum(path.weights))
+    fractions[-1] = 1.0
+    breaks, nodes = fractions * path.duration, node_times(fractions).ravel()
     means = path.states_at(nodes)
 
     time, mean = SX.sym("t"), SX.sym("mean", STATE)

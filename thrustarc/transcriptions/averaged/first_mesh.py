@@ -13,10 +13,13 @@ from ..gauss import points_between
 from .mean_path import MeanPath
 from .model import AveragedModel
 
-FIRST_WIDTH, FIRST_FADE = 0.1, 0.4
+# The first solve has a throttle that opens gently, and ignores eclipses that only graze.
+FIRST_WIDTH = 0.1
+FIRST_FADE = 0.4
 # In radians of the natural forces' turning.
 _TURN_AN_INTERVAL = 1.1
-_LEAST_INTERVALS, _MOST_INTERVALS = 10, 120
+_LEAST_INTERVALS = 10
+_MOST_INTERVALS = 120
 
 
 def duration_bounds(problem: Ocp, delay: float) -> tuple[float, float]:
@@ -40,14 +43,14 @@ class Samples:
     ) -> MeanPath:
         from scipy.interpolate import make_interp_spline
 
-        shares = self.times / self.times[-1]
+        fractions = self.times / self.times[-1]
         orbit_changes = np.append(0, np.cumsum(np.abs(np.diff(self.states[:, 0]))))
-        measure = _LEAST_INTERVALS * shares + self.turning / _TURN_AN_INTERVAL + orbit_changes
+        measure = _LEAST_INTERVALS * fractions + self.turning / _TURN_AN_INTERVAL + orbit_changes
         marks = np.linspace(0, measure[-1], min(math.ceil(measure[-1]), _MOST_INTERVALS) + 1)
-        breaks = np.interp(marks, measure, shares)
+        breaks = np.interp(marks, measure, fractions)
         points = points_between(breaks)
-        states = make_interp_spline(shares, self.states, min(3, len(shares) - 1))
-        weights = make_interp_spline(shares, self.weights, 1)(points)
+        states = make_interp_spline(fractions, self.states, min(3, len(fractions) - 1))
+        weights = make_interp_spline(fractions, self.weights, 1)(points)
         weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300
         duty = min(max(throttle, 1e-3), 0.95)
         odds = duty / (1 - duty)

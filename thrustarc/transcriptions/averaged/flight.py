@@ -21,12 +21,18 @@ from .schedule import CORRECTIONS, Schedule
 from .steering import RADIAL_LEAN, primer, saturated
 
 # A flown state: the slow elements as `(p, f, g, h, k)`, the mass, and these two over their units.
-TIME, COST = 6, 7
+TIME = 6
+COST = 7
 THROTTLE = CORRECTIONS
 """A flight's settings are its corrections, and then this factor on the thrust."""
 
-_SEARCH_TOLERANCE, _FINAL_TOLERANCE = 1e-10, 1e-16
-_STEPS_A_RADIAN, _STEPS_AT_ONCE = 200, 2000
+# Errors of phase add up over thousands of turns, so the last flights are to rounding.
+_SEARCH_TOLERANCE = 1e-10
+_FINAL_TOLERANCE = 1e-16
+# A flight that takes more steps has met a singularity.
+_STEPS_A_RADIAN = 200
+# A path is stored in batches of so many steps, which bounds the memory.
+_STEPS_AT_ONCE = 2000
 # In planned durations: a flight that is so late has gone astray.
 _LATEST = 3.0
 _GRAIN = 2.0**-44
@@ -115,13 +121,13 @@ class Spiral:
         parameters = np.column_stack([settings, np.full(rows, _LATEST)])
         states, sides, start = [np.tile(self.start, (rows, 1))], [], self.first_longitude
         for end in longitudes:
-            flights = self._propagate(flow, states[-1], parameters, start, start := end)
+            flights = self._propagate(flow, states[-1], parameters, start, end)
+            start = end
             states.append(np.where(flights.finished[:, None], flights.states, np.nan))
             sides.append(flights.sides[0])
         flown = np.array(states[1:])
-        return flown, self._rate(longitudes[:, None], flown[:, 0], parameters[0], np.array(sides))[
-            0
-        ]
+        (rates,) = self._rate(longitudes[:, None], flown[:, 0], parameters[0], np.array(sides))
+        return flown, rates
 
     def as_planned(self, turns: float) -> Array:
         """The six coordinates when the planned duration is over, with no correction; or NaN."""

@@ -19,7 +19,9 @@ from .model import AveragedModel
 from .orbit import MASS, PHASE, SLOW, STATE
 from .steering import costate_scales
 
-_STEPS, _MOST_STEPS = 40, 600
+# The delta-v is flown in so many steps, or in more where the natural forces turn the orbit.
+_STEPS = 40
+_MOST_STEPS = 600
 # In radians of the natural forces' turning.
 _TURN_A_STEP = 0.35
 # Between sizes that are closer than this, Hohmann's transfer saves under 0.2%.
@@ -129,16 +131,16 @@ class Guesser:
         delta_v = (distance - nearest.delta_v) * duration / step
         if not nearest.delta_v < max(delta_v, _SAME_ORBIT):
             return None
-        shares = np.linspace(0, 1, 5)
-        states = np.tile(state, (len(shares), 1))
-        states[:, :SLOW] += np.outer(shares, (last - first)[:SLOW])
-        states[:, MASS] *= problem.propulsion.mass_ratio(shares * max(delta_v, 0.0))
-        states[:, PHASE] += shares * duration * rates[PHASE]
+        fractions = np.linspace(0, 1, 5)
+        states = np.tile(state, (len(fractions), 1))
+        states[:, :SLOW] += np.outer(fractions, (last - first)[:SLOW])
+        states[:, MASS] *= problem.propulsion.mass_ratio(fractions * max(delta_v, 0.0))
+        states[:, PHASE] += fractions * duration * rates[PHASE]
         steering = self._weights.one(free, drifted, now, np.zeros(2))[0]
         steering = steering if np.linalg.norm(steering) > 0.5 else np.eye(SLOW)[0]
-        weights = np.tile(steering, (len(shares), 1))
+        weights = np.tile(steering, (len(fractions), 1))
         throttle = (nearest.delta_v + max(delta_v, 0.0)) * mass / (self._thrust * duration)
-        samples = Samples(shares, states, weights, 0 * shares, nearest.free)
+        samples = Samples(fractions, states, weights, 0 * fractions, nearest.free)
         return samples.on_mesh(model, delay, min(duration, longest), min(throttle, 1.0))
 
     def _fly(self, delay: float, throttle: float, longest: float, by_ellipses: bool) -> Samples:
@@ -203,9 +205,9 @@ class Guesser:
     ) -> tuple[Array, Array]:
         """The thrust's rates are held. Also gives the natural rates at the end."""
         stages = [first]
-        for share in (0.5, 0.5, 1.0):
-            trial = state + share * step * (stages[-1] + thrust)
-            stages.append(self._natural(now + share * step, trial))
+        for fraction in (0.5, 0.5, 1.0):
+            trial = state + fraction * step * (stages[-1] + thrust)
+            stages.append(self._natural(now + fraction * step, trial))
         return state + step * (np.array([1, 2, 2, 1]) @ stages / 6 + thrust), stages[-1]
 
 

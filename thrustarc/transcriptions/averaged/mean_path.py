@@ -16,7 +16,7 @@ from .orbit import PHASE
 
 @dataclass(frozen=True, eq=False)
 class MeanPath:
-    """`breaks` are shares of the duration. `nodes` has the mean state at each of them, and
+    """`breaks` are fractions of the duration. `nodes` has the mean state at each of them, and
     `states`, `controls` and `widths` have a row for each point between.
 
     `free` holds the free variables of each end. `widths` and `fade` are as in `Datum`.
@@ -33,7 +33,7 @@ class MeanPath:
     free: tuple[Array, Array]
 
     @functools.cached_property
-    def shares(self) -> Array:
+    def fractions(self) -> Array:
         return points_between(self.breaks)
 
     @property
@@ -45,29 +45,33 @@ class MeanPath:
     def turns(self) -> float:
         return float(self.nodes[-1, PHASE] - self.nodes[0, PHASE]) / TURN
 
-    def states_at(self, shares: Array, order: int = 0) -> Array:
-        """Or their derivative in the share."""
+    def states_at(self, fractions: Array, order: int = 0) -> Array:
+        """Or their derivative in the fraction."""
         steps = np.diff(self.breaks)
-        owners = np.clip(np.searchsorted(self.breaks, shares, "right") - 1, 0, len(steps) - 1)
+        owners = np.clip(np.searchsorted(self.breaks, fractions, "right") - 1, 0, len(steps) - 1)
         known = np.hstack([self.nodes[:-1, None], self.states.reshape(len(steps), DEGREE, -1)])
-        blend = basis((shares - self.breaks[owners]) / steps[owners], order)
+        blend = basis((fractions - self.breaks[owners]) / steps[owners], order)
         return np.einsum("nj,njc->nc", blend, known[owners]) / steps[owners, None] ** order
 
-    def controls_at(self, shares: Array) -> Array:
+    def controls_at(self, fractions: Array) -> Array:
         from scipy.interpolate import CubicSpline
 
-        weights = CubicSpline(self.shares, self.controls[:, :-1], bc_type="natural")(shares)
+        weights = CubicSpline(self.fractions, self.controls[:, :-1], bc_type="natural")(fractions)
         weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-        return np.column_stack([weights, np.interp(shares, self.shares, self.controls[:, -1])])
+        return np.column_stack(
+            [weights, np.interp(fractions, self.fractions, self.controls[:, -1])]
+        )
 
-    def arguments(self, model: AveragedModel, shares: Array | None = None) -> tuple[Array, Array]:
+    def arguments(
+        self, model: AveragedModel, fractions: Array | None = None
+    ) -> tuple[Array, Array]:
         """Those of the model, by default at the points."""
-        shares = self.shares if shares is None else shares
+        fractions = self.fractions if fractions is None else fractions
         return model.arguments(
-            self.delay + self.duration * shares,
-            self.states_at(shares),
-            self.controls_at(shares),
-            np.interp(shares, self.shares, self.widths),
+            self.delay + self.duration * fractions,
+            self.states_at(fractions),
+            self.controls_at(fractions),
+            np.interp(fractions, self.fractions, self.widths),
             self.fade,
         )
 
@@ -75,12 +79,12 @@ class MeanPath:
         return float(self.weights @ model.rates(*self.arguments(model))[:, -1]) * self.duration
 
     def on(self, breaks: Array) -> MeanPath:
-        shares = points_between(breaks)
+        fractions = points_between(breaks)
         return replace(
             self,
             breaks=breaks,
             nodes=self.states_at(breaks),
-            states=self.states_at(shares),
-            controls=self.controls_at(shares),
-            widths=np.interp(shares, self.shares, self.widths),
+            states=self.states_at(fractions),
+            controls=self.controls_at(fractions),
+            widths=np.interp(fractions, self.fractions, self.widths),
         )

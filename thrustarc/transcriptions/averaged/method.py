@@ -18,8 +18,11 @@ from .legs import Flown, LegSolver, Split
 from .spiral import Exact, SpiralSolver
 
 # Averaging is no use under a few turns, and is the best method from many.
-FEW_TURNS, MANY_TURNS, MOST_TURNS = 3, 15, 20_000
-# An exact spiral counts as an optimum if it costs at most this share more than the averaged one.
+FEW_TURNS = 3
+MANY_TURNS = 15
+# The time and the memory of an exact spiral grow with its turns.
+MOST_TURNS = 20_000
+# An exact spiral counts as an optimum if it costs at most this fraction more than the averaged one.
 _MOST_LOSS = 3e-3
 # `Osculating` nudges a circle's eccentricity by about this much.
 _PERIAPSIS_ROUNDING = 3e-6
@@ -72,10 +75,8 @@ class Averaged(Method):
         if split is None and not math.isfinite(nearest.delta_v):
             return "two ends that are both too far out for averaging; choose another method."
         if (self.exact or split) and (turns := spiral_turns(problem)) > MOST_TURNS:
-            return (
-                f"about {turns:,.0f} revolutions; its limit is {MOST_TURNS:,}. "
-                + "For an estimate, which has none, set method.exact = false." * (split is None)
-            )
+            advice = "" if split else "For an estimate, which has none, set method.exact = false."
+            return f"about {turns:,.0f} revolutions; its limit is {MOST_TURNS:,}. {advice}"
         return None
 
     def require_fit(self, problem: Ocp, solver: Solver) -> None:
@@ -151,7 +152,7 @@ def _obstacle_to_estimate(problem: Ocp) -> str | None:
 
 
 def spiral_turns(problem: Ocp) -> float:
-    """Roughly, for a problem that has a spiral in it."""
+    """A rough count of the revolutions, whether or not the spiral is split."""
     split = Split.of(problem)
     return Nearest.of(problem).turns(problem) if split is None else float(split.turns)
 
@@ -160,7 +161,7 @@ def _attempt(
     flown: Exact | Flown, is_optimum: bool, loss: float, details: dict[str, float]
 ) -> Attempt:
     message = ""
-    if not flown.is_met:
+    if not flown.is_feasible:
         message = "The spiral could not be corrected to meet its arrival and its limits."
     elif not is_optimum:
         message = "The averaged problem was not solved to an optimum."

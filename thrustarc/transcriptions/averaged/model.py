@@ -23,15 +23,21 @@ from .shadows import ShadowEdges
 from .steering import primer, smooth_control
 
 # The inputs at one time: the slow elements and mass, the control, and the start and duration.
-WEIGHTS, LEVEL, CONTROL, DELAY, DURATION, INPUTS = slice(6, 11), 11, slice(6, 12), 12, 13, 14
+WEIGHTS = slice(6, 11)
+LEVEL = 11
+DELAY = 12
+DURATION = 13
+INPUTS = 14
+# Natural forces are smooth round the orbit, so they need fewer longitudes than the thrust.
 _NATURAL_POINTS = 32
 
 
 class Datum(enum.IntEnum):
-    """The time is `TIME_UNIT * (delay + SHARE * duration)`, and rates are per `STEP` of share."""
+    """The time is `TIME_UNIT * (delay + FRACTION * duration)`, and rates are per `STEP` of that
+    fraction."""
 
     TIME_UNIT = 0
-    SHARE = 1
+    FRACTION = 1
     STEP = 2
     COST_FACTOR = 3
     PHASE_FACTOR = 4
@@ -50,7 +56,9 @@ class AveragedModel:
         self.system, self.problem, self.rating, self.points = system, system.problem, rating, points
         self._inputs, self._data = SX.sym("z", INPUTS), SX.sym("data", len(Datum))
         inputs, data = self._inputs, self._data
-        self._time = data[Datum.TIME_UNIT] * (inputs[DELAY] + data[Datum.SHARE] * inputs[DURATION])
+        self._time = data[Datum.TIME_UNIT] * (
+            inputs[DELAY] + data[Datum.FRACTION] * inputs[DURATION]
+        )
         point = SX.sym("point", 2)
         longitude, weight = ca.vertsplit(point)
         here = self._at(longitude)
@@ -124,7 +132,7 @@ class AveragedModel:
 
         @remember_last
         def found(inputs: Array, data: Array) -> Array:
-            times = inputs[:, DELAY] + data[:, Datum.SHARE] * inputs[:, DURATION]
+            times = inputs[:, DELAY] + data[:, Datum.FRACTION] * inputs[:, DURATION]
             return np.column_stack(edges.find(data[:, Datum.TIME_UNIT] * times, inputs[:, :SLOW]))
 
         def rule(inputs: Array, data: Array) -> tuple[Array, Array]:
@@ -147,7 +155,7 @@ class AveragedModel:
         """The inputs and data with which `parts` give plain rates in time."""
         inputs = np.column_stack([states[:, : MASS + 1], controls, times, np.ones(len(times))])
         data = np.ones((len(times), len(Datum)))
-        data[:, Datum.SHARE], data[:, Datum.SHADOW_FADE] = 0.0, fade
+        data[:, Datum.FRACTION], data[:, Datum.SHADOW_FADE] = 0.0, fade
         data[:, Datum.THROTTLE_WIDTH], data[:, Datum.IS_PENALIZED] = widths, 0.0
         return inputs, data
 
@@ -166,7 +174,7 @@ class AveragedModel:
         """
         inputs, data, point = SX.sym("z", 9), self._data, SX.sym("point", 2)
         slow, longitude = inputs[:SLOW], inputs[SLOW]
-        time = data[Datum.TIME_UNIT] * (inputs[7] + data[Datum.SHARE] * inputs[8])
+        time = data[Datum.TIME_UNIT] * (inputs[7] + data[Datum.FRACTION] * inputs[8])
         there = OrbitPoint(self.system, time, slow, inputs[6], longitude + TURN * point[0])
         kernel = _sawtooth(slow, longitude, point[0]) * there.dwell
         mean = slow - there.natural[:SLOW] * (kernel * data[Datum.STEP])
@@ -187,9 +195,9 @@ class AveragedModel:
         return Quadrature(inputs, data, point, outputs, same_points(gauss_points(self.points)))
 
 
-def _sawtooth(slow: SX, longitude: SX, share: SX) -> SX:
-    """At a `share` of a turn ahead, the weight that turns the mean of a rate into the part of its
-    integral that is periodic."""
-    ahead = longitude + TURN * share
+def _sawtooth(slow: SX, longitude: SX, fraction: SX) -> SX:
+    """At a `fraction` of a turn ahead, the weight that turns the mean of a rate into the part of
+    its integral that is periodic."""
+    ahead = longitude + TURN * fraction
     here, later = (at - equation_of_centre(slow[1], slow[2], at) for at in (longitude, ahead))
     return (later - here - math.pi) / mean_motion(slow)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers import Budget, NlpSolver
+from ...solvers.ranking import rank
 from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
 from ...support.units import TURN
@@ -18,15 +19,25 @@ from .orbit import MASS, PHASE, SLOW
 from .refinement import FADE, LEAST_WIDTH, MIDDLE_WIDTH, refined, sharpened
 from .transcription import Elements, Settings, Transcription
 
-_ROUGH, _FINE, _FEASIBLE = 1e-5, 1e-6, 1e-5
+# Averaging is only good to a part in a thousand, so tighter solves would gain nothing.
+_ROUGH_TOLERANCE = 1e-5
+_FINE_TOLERANCE = 1e-6
+_FEASIBLE = 1e-5
 # As a fraction of the delta-v: the most that the defects of a step may add up to.
 _TOTAL_GAP = 0.3
-_MOST_ITERATIONS, _NEAR_ITERATIONS = 250, 60
-_MOST_ROUNDS, _ON_ITS_WAY = 5, 1e-2
+# From a guess, and from near an optimum.
+_MOST_ITERATIONS = 250
+_NEAR_ITERATIONS = 60
+# A solve that runs out of iterations is resumed so many times, while its violation is under this.
+_MOST_RESUMPTIONS = 5
+_NEARLY_FEASIBLE = 1e-2
 _MOST_SHARPENINGS = 4
 # A further step gains about a third as much as the last.
 _WORTH_SHARPENING = 5e-3
-_FIRM, _NEGLIGIBLE = 1e-2, 1e-3
+# The cost of moving a free variable, where it must not wander.
+_FIRM_ANCHORING = 1e-2
+# A relative change of the cost that is within the error of averaging.
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +55,10 @@ class Optimum:
     def is_feasible(self) -> bool:
         return self.violation < _FEASIBLE
 
-    @property
-    def rank(self) -> tuple[bool, float]:
-        return not self.is_feasible, self.cost if self.is_feasible else self.violation
 
+class MeanOptimizer:
+    """Solves a spiral's averaged NLPs, and counts `iterations`. `delta_v` is an estimate."""
 
-class Optimizer:
     def __init__(
         self, elements: Elements, solver: NlpSolver, budget: Budget, delta_v: float
     ) -> None:
@@ -61,23 +70,22 @@ class Optimizer:
     def solve(self, path: MeanPath, settings: Settings) -> Optimum:
         """From near an optimum. A free angle that hardly matters can lead Newton's steps far
         astray, so a second try holds the ends closer to where they are."""
-        first = self._solve(path, settings, _FINE, _NEAR_ITERATIONS)
+        first = self._solve(path, settings, _FINE_TOLERANCE, _NEAR_ITERATIONS)
         if first.converged or self._budget.spent:
             return first
-        held = replace(settings, anchoring=_FIRM, smoothing=10 * settings.smoothing)
+        held = replace(settings, anchoring=_FIRM_ANCHORING, smoothing=10 * settings.smoothing)
         second = self._solve(
-            first.path if first.is_feasible else path, held, _ROUGH, _NEAR_ITERATIONS
+            first.path if first.is_feasible else path, held, _ROUGH_TOLERANCE, _NEAR_ITERATIONS
         )
-        return second if second.converged else min(first, second, key=lambda each: each.rank)
+        return second if second.converged else min(first, second, key=rank)
 
     def _solve(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
         """Past `most` iterations it goes on only while it is on its way to a cheaper optimum."""
         before = path.cost(self._model)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_RESUMPTIONS):
             found = self._iterate(path, settings, tolerance, most)
-            is_gaining = found.violation < _ON_ITS_WAY and found.cost < before * (
-                1 - _NEGLIGIBLE / 2
-            )
+            is_cheaper = found.cost < before * (1 - _NEGLIGIBLE / 2)
+            is_gaining = is_cheaper and found.violation < _NEARLY_FEASIBLE
             if found.converged or not is_gaining or self._budget.spent:
                 break
             path, before, most = found.path, found.cost, _NEAR_ITERATIONS
@@ -107,15 +115,17 @@ class Optimizer:
 
     def rough(self, guess: MeanPath, settings: Settings) -> Optimum:
         loose = replace(settings, smoothing=1e-4, anchoring=1e-4, barrier=1e-3)
-        return self._solve(guess, loose, _ROUGH, _MOST_ITERATIONS)
+        return self._solve(guess, loose, _ROUGH_TOLERANCE, _MOST_ITERATIONS)
 
     def finished(self, rough: Optimum) -> Optimum:
-        """A stage that fails is passed over."""
-        best, is_fuel = rough, self._model.throttle_law == "fuel"
+        """With short-period terms, a finer mesh, sharp throttles and the phase at arrival. A
+        stage that fails is passed over."""
+        best = rough
+        is_fuel = self._model.throttle_law == "fuel"
         settings = replace(rough.settings, smoothing=1e-6, anchoring=1e-5, barrier=1e-6)
         if is_fuel:
             path = sharpened(rough.path, self._model, MIDDLE_WIDTH)
-            best = _better(self._solve(path, settings, _ROUGH, _NEAR_ITERATIONS), best)
+            best = _better(self._solve(path, settings, _ROUGH_TOLERANCE, _NEAR_ITERATIONS), best)
         settings = replace(settings, short_period=not self._problem.forces.is_keplerian)
         path = replace(self._with_best_phases(best), fade=FADE)
         best = replace(best, converged=False)
@@ -133,7 +143,9 @@ class Optimizer:
         """
         for width in LEAST_WIDTH / 3 ** np.arange(_MOST_SHARPENINGS):
             before, path = best.cost, sharpened(best.path, self._model, width)
-            best = _better(self._solve(path, best.settings, _ROUGH, _NEAR_ITERATIONS // 2), best)
+            best = _better(
+                self._solve(path, best.settings, _ROUGH_TOLERANCE, _NEAR_ITERATIONS // 2), best
+            )
             if best.cost > before * (1 - _WORTH_SHARPENING) or self._budget.spent:
                 break
         return best
@@ -148,8 +160,8 @@ class Optimizer:
     def _phased(self, free: Optimum) -> Optimum:
         """From the optimum that ignores the phase. That is a bound, so one as cheap is optimal."""
         links = self._phase_links(free)
-        linked = [self._solve(free.path, each, _FINE, _NEAR_ITERATIONS) for each in links]
-        best = min(linked, key=lambda each: each.rank, default=free)
+        linked = [self._solve(free.path, each, _FINE_TOLERANCE, _NEAR_ITERATIONS) for each in links]
+        best = min(linked, key=rank, default=free)
         is_as_cheap = free.converged and best.cost < free.cost * (1 + _NEGLIGIBLE)
         best = replace(best, converged=best.converged or is_as_cheap)
         # A phase that is free can also be met in flight, which beats a dear plan that is unsolved.
@@ -166,7 +178,7 @@ class Optimizer:
             trials = np.tile(path.free[side], (1 if end.phase is None else 24, 1))
             if end.phase is not None:
                 trials[:, end.phase] += np.linspace(-math.pi, math.pi, len(trials), endpoint=False)
-            osculating = end.with_slopes(trials, path.delay + side * path.duration)[0]
+            osculating = end.with_jacobian(trials, path.delay + side * path.duration)[0]
             changes = self._mean_of(osculating, path, side)[:, :SLOW] - path.nodes[-side, :SLOW]
             # A change of the slow elements costs in second order too, whatever its sign.
             size = np.abs(optimum.end_costs[side]).max()

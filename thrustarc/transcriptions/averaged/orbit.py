@@ -15,7 +15,11 @@ from ...models.dynamics.base import AboutOneBody
 from ...models.problem.coordinates import EquinoctialCoordinates
 from ...support.arrays import Array
 
-SLOW, MASS, PHASE, STATE = 5, 5, 6, 7
+# The count of the slow elements, the places of the two other values, and the count of all.
+SLOW = 5
+MASS = 5
+PHASE = 6
+STATE = 7
 
 
 def coordinates_for(problem: Ocp, first: Array, last: Array) -> EquinoctialCoordinates:

@@ -13,10 +13,13 @@ from .model import AveragedModel
 from .orbit import SLOW
 from .steering import fuel_throttles, level_for, primer_lengths
 
-FADE, MIDDLE_WIDTH, LEAST_WIDTH = 0.15, 0.03, 0.01
-# A logistic throttle that opens over this share of the quadrature's spacing is summed to 1e-3.
+# After the first solve, shadows fade less, and the throttle is sharpened in two steps.
+FADE = 0.15
+MIDDLE_WIDTH = 0.03
+LEAST_WIDTH = 0.01
+# A logistic throttle that opens over this fraction of the quadrature's spacing is summed to 1e-3.
 _SPACINGS_TO_OPEN = 0.35
-# The mesh is refined where the defect between points exceeds this share of the whole delta-v.
+# The mesh is refined where the defect between points exceeds this fraction of the whole delta-v.
 _MESH_TOLERANCE = 1e-3
 _MOST_INTERVALS = 200
 
@@ -41,14 +44,14 @@ def sharpened(path: MeanPath, model: AveragedModel, least: float) -> MeanPath:
 
 
 def refined(path: MeanPath, model: AveragedModel) -> MeanPath:
-    """With each interval halved whose polynomials stray from the equations."""
+    """With each interval halved whose polynomials depart from the equations."""
     steps = np.diff(path.breaks)
-    shares = points_between(path.breaks, np.array([0.3, 0.7]))
-    arguments = path.arguments(model, shares)
+    fractions = points_between(path.breaks, np.array([0.3, 0.7]))
+    arguments = path.arguments(model, fractions)
     rates = model.rates(*arguments)[:, :SLOW] * path.duration
     powered = model.powered_rates(*arguments)[:, :SLOW]
     whole = np.linalg.norm(powered, axis=1).reshape(-1, 2).mean(axis=1) @ steps * path.duration
-    defects = np.linalg.norm(rates - path.states_at(shares, 1)[:, :SLOW], axis=1)
+    defects = np.linalg.norm(rates - path.states_at(fractions, 1)[:, :SLOW], axis=1)
     errors = np.nan_to_num(defects.reshape(-1, 2).mean(axis=1) * steps / whole)
     worst = np.argsort(-errors)[: max(min(_MOST_INTERVALS - len(steps), len(steps) // 2), 0)]
     split = worst[errors[worst] > _MESH_TOLERANCE]

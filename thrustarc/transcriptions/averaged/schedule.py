@@ -40,20 +40,20 @@ class Steering:
 
 class Schedule:
     def __init__(self, model: AveragedModel, path: MeanPath, is_cautious: bool) -> None:
-        shares = np.linspace(0, 1, _RECORDS_A_POINT * len(path.shares) + 1)
-        controls, shapes = path.controls_at(shares), path.states_at(shares)[:, 1:SLOW]
+        fractions = np.linspace(0, 1, _RECORDS_A_POINT * len(path.fractions) + 1)
+        controls, shapes = path.controls_at(fractions), path.states_at(fractions)[:, 1:SLOW]
         throttles = np.column_stack(
-            [np.maximum(controls[:, SLOW], 0.0), np.zeros((len(shares), 2))]
+            [np.maximum(controls[:, SLOW], 0.0), np.zeros((len(fractions), 2))]
         )
         if model.throttle_law == "fuel":
-            throttles = sharp_throttles(path, shares, shapes, controls[:, :SLOW], is_cautious)
-        corrections = _corrections(model, path, shares).reshape(len(shares), -1)
+            throttles = sharp_throttles(path, fractions, shapes, controls[:, :SLOW], is_cautious)
+        corrections = _corrections(model, path, fractions).reshape(len(fractions), -1)
         rows = np.column_stack([controls[:, :SLOW], throttles, shapes, corrections])
-        self._table = Table.linear(0.0, float(shares[1]), rows)
+        self._table = Table.linear(0.0, float(fractions[1]), rows)
 
-    def at(self, share: SX) -> Steering:
+    def at(self, fraction: SX) -> Steering:
         """Past the end it holds."""
-        row = self._table.at(share, 0.0, 1.0)
+        row = self._table.at(fraction, 0.0, 1.0)
         weights, throttle, shape, corrections = ca.vertsplit(row, [0, 5, 8, 12, row.numel()])
         level, ramp, depth = ca.vertsplit(throttle)
         return Steering(
@@ -61,29 +61,29 @@ class Schedule:
         )
 
 
-def _corrections(model: AveragedModel, path: MeanPath, shares: Array) -> Array:
-    """`(shares, corrections, weights)`, orthonormal over time.
+def _corrections(model: AveragedModel, path: MeanPath, fractions: Array) -> Array:
+    """`(fractions, corrections, weights)`, orthonormal over time.
 
     The cheapest way to move an end is to add that end's adjoint to the co-states. These are the
     adjoints under the natural forces, so they turn as the orbit does.
     """
     from scipy.linalg import expm
 
-    middles = (shares[1:] + shares[:-1]) / 2
-    slopes = np.zeros((len(middles), STATE + 1, INPUTS))
-    slopes[:, *model.natural.jacobian_pattern] = model.natural.jacobians(
+    middles = (fractions[1:] + fractions[:-1]) / 2
+    jacobians = np.zeros((len(middles), STATE + 1, INPUTS))
+    jacobians[:, *model.natural.jacobian_pattern] = model.natural.jacobians(
         *path.arguments(model, middles)
     )
-    slopes[:, :, MASS:] = 0.0
-    steps = expm(slopes[:, :STATE, :STATE] * (shares[1] * path.duration))
+    jacobians[:, :, MASS:] = 0.0
+    steps = expm(jacobians[:, :STATE, :STATE] * (fractions[1] * path.duration))
     adjoints = [np.eye(STATE)[[*range(SLOW), PHASE]]]
     for step in steps[::-1]:
         adjoints.append(adjoints[-1] @ step)
-    states = path.states_at(shares)
+    states = path.states_at(fractions)
     scales = np.column_stack(np.broadcast_arrays(*costate_scales(states[:, 3], states[:, 4])))
     ease = np.exp(states[:, :1] / 2) / states[:, MASS, None]
     changes = np.array(adjoints[::-1])[..., :SLOW] * (ease / scales)[:, None]
     columns = np.linalg.qr(changes.transpose(0, 2, 1).reshape(-1, CORRECTIONS))[0]
     return np.asarray(
-        columns.reshape(-1, SLOW, CORRECTIONS).transpose(0, 2, 1) * len(shares) ** 0.5
+        columns.reshape(-1, SLOW, CORRECTIONS).transpose(0, 2, 1) * len(fractions) ** 0.5
     )

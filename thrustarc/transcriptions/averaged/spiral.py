@@ -14,6 +14,7 @@ from ...results import Trajectory
 from ...results.verification.eclipses import longest_over_limit
 from ...results.verification.geometry import lowest_altitudes
 from ...solvers import Budget, NlpSolver
+from ...solvers.ranking import rank
 from ...support.arrays import Array
 from .correction import Corrector
 from .drift_guess import DriftGuesser
@@ -22,22 +23,26 @@ from .flight import Spiral
 from .guess import Guesser
 from .mean_path import MeanPath
 from .model import AveragedModel
-from .optimum import Optimizer, Optimum
+from .optimum import MeanOptimizer, Optimum
 from .orbit import SLOW, coordinates_for
 from .refinement import MIDDLE_WIDTH, sharpened
 from .schedule import Schedule
 from .transcription import Elements, Settings
 
-# Averaging is trusted while the thrust is under this share of gravity at apoapsis.
+# Averaging is trusted while the thrust is under this fraction of gravity at apoapsis.
 MOST_THRUST_RATIO = 0.05
-_MOST_PLANS, _WORTH_PLANNING = 5, 2e-3
-_MOST_DATES, _DATES_A_YEAR_S = 6, 8 / 31_557_600
+# A flight that costs this fraction more than its plan is planned again, up to so many times.
+_WORTH_PLANNING = 2e-3
+_MOST_PLANS = 5
+# Eclipses have two seasons a year, so a window of departure is tried at eight dates a year.
+_DATES_A_SECOND = 8 / 31_557_600
+_MOST_DATES = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Exact:
-    """`is_met` says whether it arrives, and keeps its limits. It falls under its altitude by `dip`,
-    and an eclipse that is too long is `darkness` times that allowed.
+    """`is_feasible` says whether it arrives, and keeps its limits. It falls under its altitude by
+    `dip`, and an eclipse that is too long is `eclipse_ratio` times that allowed.
 
     With no correction, its `plan` would have `reached` these coordinates.
     """
@@ -45,20 +50,16 @@ class Exact:
     trajectory: Trajectory
     integrator: str
     cost: float
-    is_met: bool
+    is_feasible: bool
     violation: float
     dip: float
-    darkness: float
+    eclipse_ratio: float
     plan: Optimum
     reached: Array
 
     @property
     def loss(self) -> float:
         return float(self.cost / self.plan.cost - 1)
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        return not self.is_met, self.cost if self.is_met else self.violation
 
 
 class SpiralSolver:
@@ -71,7 +72,7 @@ class SpiralSolver:
             End(system, problem.ends.arrival, nearest.free[1]),
         )
         self.model = AveragedModel(system, nearest.rating(problem), points)
-        self.optimizer = Optimizer(
+        self.optimizer = MeanOptimizer(
             Elements(self.model, self._ends), solver, budget, nearest.delta_v
         )
         self.flights = 0
@@ -82,7 +83,7 @@ class SpiralSolver:
         problem, settings = self._problem, self._limits()
         guesser = Guesser(self.model, self._ends, self._nearest, settings.floor)
         window = problem.ends.latest_start
-        dates = min(math.ceil(window * problem.scales.time_s * _DATES_A_YEAR_S), _MOST_DATES) or 1
+        dates = min(math.ceil(window * problem.scales.time_s * _DATES_A_SECOND), _MOST_DATES) or 1
         drifting = DriftGuesser(self.model, self._ends, self._nearest, guesser)
         roughs: list[Optimum] = []
 
@@ -123,25 +124,25 @@ class SpiralSolver:
     def exact(self, optimum: Optimum) -> tuple[Optimum, Exact | None]:
         """The best spiral and its plan. Averaging is right to first order only, and a mean
         periapsis is not the lowest point; so a flight that costs or dips is planned again."""
-        best = found = self._flown(optimum, is_cautious := False)
-        is_calibrated = False
+        is_cautious = is_calibrated = False
+        best = found = self._flown(optimum, is_cautious)
         for _ in range(_MOST_PLANS):
             if best is None or found is None or self._budget.spent:
                 break
             if found.dip > 0:
                 plan = self._higher(found)
-            elif found.darkness > 1:
-                room = found.plan.settings.eclipse_room + 2 * math.log(1.01 * found.darkness)
+            elif found.eclipse_ratio > 1:
+                room = found.plan.settings.eclipse_room + 2 * math.log(1.01 * found.eclipse_ratio)
                 settings = replace(found.plan.settings, eclipse_room=room)
                 plan = self.optimizer.solve(found.plan.path, settings)
-            elif is_calibrated or (found.is_met and found.loss < _WORTH_PLANNING):
+            elif is_calibrated or (found.is_feasible and found.loss < _WORTH_PLANNING):
                 break
             elif self.model.throttle_law == "fuel" and not is_cautious:
                 plan, is_cautious = found.plan, True
             else:
                 plan, is_calibrated = self.optimizer.calibrated(found.plan, found.reached), True
             found = self._flown(plan, is_cautious) if plan.is_feasible else None
-            best = found if found is not None and found.rank < best.rank else best
+            best = found if found is not None and rank(found) < rank(best) else best
         return optimum if best is None else best.plan, best
 
     def _higher(self, found: Exact) -> Optimum:
@@ -175,16 +176,18 @@ class SpiralSolver:
         trajectory = spiral.trajectory(shot.settings, shot.longitude)
         height = lowest_altitudes(problem.forces, trajectory)[0]
         dip = float(problem.least_altitude - 1e-9 - height) if arrives else 0.0
-        darkness = longest_over_limit(problem, trajectory) / (problem.eclipses.longest or 1e-12)
+        eclipse_ratio = longest_over_limit(problem, trajectory) / (
+            problem.eclipses.longest or 1e-12
+        )
         miss = float(np.nan_to_num(np.abs(shot.misses[:SLOW]).max(), nan=np.inf))
         return Exact(
             trajectory,
             spiral.flow.integrator,
             cost=shot.cost * optimum.cost,
-            is_met=arrives and dip <= 0 and darkness <= 1,
-            violation=max(miss, dip, darkness - 1),
+            is_feasible=arrives and dip <= 0 and eclipse_ratio <= 1,
+            violation=max(miss, dip, eclipse_ratio - 1),
             dip=dip,
-            darkness=darkness,
+            eclipse_ratio=eclipse_ratio,
             plan=optimum,
             reached=reached,
         )

@@ -59,7 +59,7 @@ def smooth_control(
 ) -> tuple[SX, SX, SX]:
     """The control, smooth enough for a fixed quadrature; its size; and a penalty on that size.
 
-    A fuel-optimal throttle opens as the primer grows by the share `width`. The penalty is that
+    A fuel-optimal throttle opens as the primer grows by the fraction `width`. The penalty is that
     for which this is optimal. Without it an optimizer would bend the weights to sharpen it.
     """
     square = ca.sumsqr(vector) + _CORNER**2

@@ -14,15 +14,17 @@ from .steering import fuel_throttles, level_for, primer_lengths
 
 _LONGITUDES = 256
 _RAMPS = np.geomspace(2e-3, 0.5, 9)
-# As shares of the mean duty and of an orbit: a burn or a coast that is shorter is left out.
-_LEAST_BURN, _LEAST_COAST = 0.02, 0.003
+# As fractions of the mean duty and of an orbit: a burn or a coast that is shorter is left out.
+_LEAST_BURN = 0.02
+_LEAST_COAST = 0.003
+# The most by which a steeper ramp may move the thrust round the orbit, relative to its mean.
 _MOST_SHIFT = 0.05
 
 
 def sharp_throttles(
-    path: MeanPath, shares: Array, shapes: Array, weights: Array, is_cautious: bool
+    path: MeanPath, fractions: Array, shapes: Array, weights: Array, is_cautious: bool
 ) -> Array:
-    """At each of `shares`, a level, a ramp and a depth, with which it burns as long as planned.
+    """At each of `fractions`, a level, a ramp and a depth, with which it burns as long as planned.
 
     The throttle opens as the primer grows from a ramp under the level to a ramp over it. Lowering
     the level by the depth lengthens the burns by a good part. Unless it `is_cautious`, the ramp is
@@ -31,11 +33,11 @@ def sharp_throttles(
     lengths, dwells = primer_lengths(path.states[:, 1:SLOW], path.controls[:, :SLOW], _LONGITUDES)
     planned = fuel_throttles(lengths, path.controls[:, SLOW], path.widths)
     ramps = _ramps(lengths, dwells, planned) if is_cautious else np.full(len(planned), _RAMPS[0])
-    ramps = np.exp(np.interp(shares, path.shares, np.log(ramps)))
+    ramps = np.exp(np.interp(fractions, path.fractions, np.log(ramps)))
     # Each point stands for its weight in time, so the total is kept.
     duties = (planned * dwells).mean(axis=1)
     cells, burnt = (np.append(0.0, np.cumsum(path.weights * each)) for each in (1.0, duties))
-    before, after = (np.clip(shares + way / len(cells), 0, 1) for way in (-0.25, 0.25))
+    before, after = (np.clip(fractions + way / len(cells), 0, 1) for way in (-0.25, 0.25))
     duties = (np.interp(after, cells, burnt) - np.interp(before, cells, burnt)) / (after - before)
     is_off, is_on = duties < _LEAST_BURN * burnt[-1], duties > 1 - _LEAST_COAST
 

@@ -20,7 +20,10 @@ from .model import AveragedModel, Datum
 from .orbit import MASS, PHASE, SLOW, STATE
 from .shadows import ShadowEdges, eclipse_room
 
-_MOST_ECCENTRICITY, _ECLIPSE_SAMPLES = 0.985, 128
+# The averages are singular for a parabola.
+_MOST_ECCENTRICITY = 0.985
+_ECLIPSE_SAMPLES = 128
+# For each law of the throttle, the bounds on its level.
 _LEVELS = {"time": (0.0, 0.0), "fuel": (0.01, 200.0), "energy": (0.0, math.inf)}
 
 
@@ -35,7 +38,7 @@ class Settings:
     `offset` is how far a real flight ends from the plan, in slow elements and mean longitude.
     `smoothing` is the cost of a control that changes, which also settles it where it has no effect.
     `anchoring` is that of moving a free variable of the ends. `eclipse_room` is kept in hand
-    against the longest eclipse, as twice a share of it.
+    against the longest eclipse, as twice a fraction of it.
     """
 
     floor: float
@@ -87,7 +90,7 @@ class Transcription:
         self._angle = TURN * max(abs(path.turns), 1.0)
         self._units = np.append(np.ones(PHASE), self._angle)
         self.cost_unit = abs(path.cost(self._model)) or 1.0
-        points, variables = len(path.shares), Numbering()
+        points, variables = len(path.fractions), Numbering()
         self._nodes = variables.take("nodes", len(path.breaks), STATE)
         self._states = variables.take("states", points, STATE)
         self._controls = variables.take("controls", points, SLOW + 1)
@@ -115,9 +118,9 @@ class Transcription:
     def _linear(self, rows: Array, columns: Array, factors: Array | float) -> None:
         self._terms.append(linear(rows, columns, factors))
 
-    def _data(self, shares: Array) -> Array:
-        data = np.zeros((len(shares), len(Datum)))
-        data[:, Datum.TIME_UNIT], data[:, Datum.SHARE] = self._path.duration, shares
+    def _data(self, fractions: Array) -> Array:
+        data = np.zeros((len(fractions), len(Datum)))
+        data[:, Datum.TIME_UNIT], data[:, Datum.FRACTION] = self._path.duration, fractions
         data[:, Datum.PHASE_FACTOR], data[:, Datum.IS_PENALIZED] = 1 / self._angle, 1.0
         return data
 
@@ -129,7 +132,7 @@ class Transcription:
         self._linear(defects[:, :, None], known[:, None], -basis(PLACES, 1)[..., None])
         self._linear(joins[:, None], known, basis(np.ones(1))[0, :, None])
         self._linear(joins, self._nodes[1:], -1.0)
-        data = self._data(path.shares)
+        data = self._data(path.fractions)
         data[:, Datum.STEP] = np.repeat(np.diff(path.breaks), DEGREE)
         data[:, Datum.COST_FACTOR] = np.tile(WEIGHTS, intervals) / self.cost_unit
         data[:, Datum.THROTTLE_WIDTH], data[:, Datum.SHADOW_FADE] = path.widths, path.fade
@@ -160,20 +163,20 @@ class Transcription:
     def _add_eclipse_limit(self, room: Expression) -> None:
         """A season of eclipses can fit between two points of the mesh, so it has samples too."""
         path = self._path
-        shares = (np.arange(_ECLIPSE_SAMPLES) + 0.5) / _ECLIPSE_SAMPLES
-        owners = np.searchsorted(path.breaks, shares) - 1
-        blend = basis((shares - path.breaks[owners]) / np.diff(path.breaks)[owners])
+        fractions = (np.arange(_ECLIPSE_SAMPLES) + 0.5) / _ECLIPSE_SAMPLES
+        owners = np.searchsorted(path.breaks, fractions) - 1
+        blend = basis((fractions - path.breaks[owners]) / np.diff(path.breaks)[owners])
         known = np.hstack([self._nodes[:-1, None], self._states.reshape(-1, DEGREE, STATE)])
-        slow = known[owners, :, :SLOW].reshape(len(shares), -1)
-        columns = np.hstack([slow, np.tile(self._timing, (len(shares), 1))])
-        data = np.column_stack([np.full(len(shares), path.duration), shares, blend])
-        rows = self._rows.take("eclipses", len(shares), 1)
+        slow = known[owners, :, :SLOW].reshape(len(fractions), -1)
+        columns = np.hstack([slow, np.tile(self._timing, (len(fractions), 1))])
+        data = np.column_stack([np.full(len(fractions), path.duration), fractions, blend])
+        rows = self._rows.take("eclipses", len(fractions), 1)
         self._terms.append(Term(room, columns, rows, data))
         self._ranges.append((rows, self._settings.eclipse_room, math.inf))
 
     def _add_smoothing(self) -> None:
         path, settings = self._path, self._settings
-        self._terms.append(smoothing(self._controls, settings.smoothing / np.diff(path.shares)))
+        self._terms.append(smoothing(self._controls, settings.smoothing / np.diff(path.fractions)))
         # A free variable that changes nothing, as the phase on a conic, stays where it is.
         loose = np.concatenate([*self._free, self._timing[:1]])
         starts = np.concatenate([*path.free, [path.delay / path.duration]])

@@ -21,7 +21,9 @@ from ..ends import end_coordinates
 from .mesh import MOST_DEGREE
 
 # A state is six coordinates, the mass and the time.
-MASS, TIME, STATES = 6, 7, 8
+MASS = 6
+TIME = 7
+STATES = 8
 # A control is a vector and its size, as fractions of the thrust.
 CONTROLS = 4
 # A switch of the thrusters is spread over this fraction of the power, for each radius over which

@@ -13,72 +13,75 @@ from ...engine import Evaluator, OdeSystem, make_flow
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..optimizer import Nodes
-from .sampling import OWN, Crossing, axes_of
+from .sampling import FOR_LEG_MODEL, TrialLeg, orbit_axes
 
 # Thrust that is spread out makes up an error of velocity at about this many times its size.
-_FOR_THRUST, _SAMPLES_A_TURN = 2.0, 40
+_FOR_THRUST = 2.0
+# Enough for a collocation scheme to interpolate its guess.
+_SAMPLES_A_TURN = 40
 
 
 class BallisticLeg:
-    """`reach` gives the node at its end, from rows of nodes and of shares."""
+    """`reach` gives the node at its end, from rows of nodes and of fractions."""
 
-    def __init__(self, crossing: Crossing, has_burn: bool) -> None:
-        (first, last), (start, end), own = crossing.bodies, crossing.times, crossing.shares[OWN]
-        self._has_thrust = crossing.problem.propulsion.is_limited
-        pole, middle, burnt = axes_of(first)[:, 2], first, start
+    def __init__(self, trial: TrialLeg, has_burn: bool) -> None:
+        first, last = trial.bodies
+        start, end = trial.times
+        turns, branch, burn_place, later_turns = ca.vertsplit(trial.fractions[FOR_LEG_MODEL])
+        self._has_thrust = trial.problem.propulsion.is_limited
+        pole = orbit_axes(first)[:, 2]
         leaving, reaching = lambert_velocities(
-            first[:3], last[:3], crossing.span, pole, _turns(own[0]), own[1] > 0.5
+            first[:3], last[:3], trial.span, pole, _turns(turns), branch > 0.5
         )
+        middle, burn_time = first, start
+        outgoing, impulse = leaving - first[3:], SX.zeros(3)
         if has_burn:
-            outgoing = crossing.leaving_like(leaving - first[3:])
-            coasts = crossing.events[0].coast_after, crossing.events[1].coast_before
-            wait = coasts[0] + own[2] * (crossing.span - sum(coasts))
+            outgoing = trial.leaving_like(outgoing)
+            coasts = trial.events[0].coast_after, trial.events[1].coast_before
+            wait = coasts[0] + burn_place * (trial.span - sum(coasts))
             middle, waited = _coasted(first + ca.vertcat(SX(3, 1), outgoing), wait)
-            burnt = start + waited
+            burn_time = start + waited
+            # The second binary digit of the same fraction picks this arc's branch.
+            later_branch = (2 * branch - ca.floor(2 * branch)) > 0.5
             leaving, reaching = lambert_velocities(
-                middle[:3],
-                last[:3],
-                end - burnt,
-                pole,
-                _turns(own[3]),
-                (2 * own[1] - ca.floor(2 * own[1])) > 0.5,
+                middle[:3], last[:3], end - burn_time, pole, _turns(later_turns), later_branch
             )
-        impulse = leaving - middle[3:] if has_burn else SX.zeros(3)
-        outgoing, incoming = outgoing if has_burn else leaving - first[3:], reaching - last[3:]
-        (mass, launch), away = crossing.mass(outgoing), crossing.burns_to_leave(outgoing)
-        there = crossing.burns_to_arrive(incoming)
-        made_up = away[1] + there[1] + ca.norm_2(impulse)
+            impulse = leaving - middle[3:]
+        incoming = reaching - last[3:]
+        mass, launch = trial.mass(outgoing)
+        flyby_burn, lack_at_start = trial.burns_to_leave(outgoing)
+        capture_burn, lack_at_end = trial.burns_to_arrive(incoming)
+        made_up = lack_at_start + lack_at_end + ca.norm_2(impulse)
         penalty = launch + made_up * (_FOR_THRUST - 1) * self._has_thrust
-        node = crossing.reached(incoming, mass, away[0] + there[0] + made_up, penalty)
-        inputs = [crossing.node, crossing.shares]
+        node = trial.reached(incoming, mass, flyby_burn + capture_burn + made_up, penalty)
+        inputs = [trial.node, trial.fractions]
         self.reach = Evaluator.of(inputs, [node])
         states = [first + ca.vertcat(SX(3, 1), outgoing), ca.vertcat(middle[:3], leaving)]
         states.append(ca.vertcat(last[:3], reaching))
-        outputs = [ca.vertcat(start, burnt, end), ca.horzcat(*states).T, impulse, mass]
+        outputs = [ca.vertcat(start, burn_time, end), ca.horzcat(*states).T, impulse, mass]
         self._described = Evaluator.of(inputs, outputs)
         self._has_burn = has_burn
 
-    def guess(self, node: Array, shares: Array) -> Nodes:
-        times, states, impulse, mass = self._described.one(node, shares)
+    def guess(self, node: Array, fractions: Array) -> Nodes:
+        times, states, impulse, mass = self._described.one(node, fractions)
         impulses = np.array([np.zeros(3), impulse, np.zeros(3)])
         if not self._has_burn:
-            turns = (
-                (times[2] - times[0]) / np.linalg.norm(states[:, :3], axis=1).min() ** 1.5 / TURN
-            )
+            least_radius = np.linalg.norm(states[:, :3], axis=1).min()
+            turns = (times[2] - times[0]) / least_radius**1.5 / TURN
             count = 2 * int(_SAMPLES_A_TURN * (turns + 1) / 2) + 1 if self._has_thrust else 3
-            times, state = np.linspace(times[0], times[2], count), SX.sym("x", 6)
+            times = np.linspace(times[0], times[2], count)
+            state = SX.sym("x", 6)
             rate = ca.vertcat(state[3:], -state[:3] * ca.sumsqr(state[:3]) ** -1.5)
             flow = make_flow(OdeSystem(state, rate), 1e-12)
-            states, impulses = (
-                flow.propagate(states[0], [], times[0], times).states,
-                np.zeros((count, 3)),
-            )
+            states = flow.propagate(states[0], [], times[0], times).states
+            impulses = np.zeros((count, 3))
         states = np.column_stack([states, np.full(len(times), mass)])
         return Nodes(times, states, np.zeros_like(impulses), impulses)
 
 
-def _turns(share: SX) -> Callable[[SX], SX]:
-    return lambda most: ca.floor(0.999999 * share * (most + 1))
+def _turns(fraction: SX) -> Callable[[SX], SX]:
+    """Picks a count of whole revolutions, given the most that the time allows."""
+    return lambda most: ca.floor(0.999999 * fraction * (most + 1))
 
 
 def _coasted(state: SX, time: SX) -> tuple[SX, SX]:

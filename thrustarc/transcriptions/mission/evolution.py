@@ -12,7 +12,7 @@ import numpy as np
 
 from ...solvers import Budget
 from ...support.arrays import Array
-from .sampling import COST, NODE
+from .sampling import COST, NODE_SIZE
 from .search import Candidate, LegModel, SequenceSearch
 
 # What a chain of legs is charged for each that it does not reach.
@@ -22,13 +22,13 @@ _BROKEN = 1e3
 def evolved(
     search: SequenceSearch, generations: int, random: np.random.Generator, budget: Budget
 ) -> Candidate | None:
-    """The best of one run. A gene after each leg's shares picks one of the search's models."""
+    """The best of one run. A gene after each leg's fractions picks one of the search's models."""
     from scipy.optimize import differential_evolution
 
-    edges = np.cumsum([0, *(each.shares.numel() + 1 for each in search.crossings)])
+    edges = np.cumsum([0, *(each.fractions.numel() + 1 for each in search.trial_legs)])
 
     def stages(genes: Array) -> Iterator[tuple[LegModel, Array, Array, Array]]:
-        nodes = np.zeros((len(genes), NODE))
+        nodes = np.zeros((len(genes), NODE_SIZE))
         for leg, own in enumerate(np.split(genes, edges[1:-1], axis=1)):
             models = search.models[leg]
             kinds = np.minimum(own[:, -1] * len(models), len(models) - 1).astype(int)

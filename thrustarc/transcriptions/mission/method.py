@@ -116,8 +116,8 @@ class Mission(Method):
             waiting = waiting or self._candidates(search, task.random, budget)
             budget.report(f"optimizing {len(waiting)} candidates")
             calls = (functools.partial(optimizer.rough, each.legs) for each in waiting)
-            share = 1.0 if finisher.has_answer else _FOR_OPTIMIZING
-            roughs = results(calls, budget.part(share))
+            fraction = 1.0 if finisher.has_answer else _FOR_OPTIMIZING
+            roughs = results(calls, budget.part(fraction))
             waiting = [each for each, rough in zip(waiting, roughs, strict=True) if rough.was_cut]
             optimized += len(roughs) - len(waiting)
             for attempt in finisher.attempts(roughs):
@@ -132,7 +132,7 @@ class Mission(Method):
     ) -> list[Candidate]:
         """Those that are worth optimizing, cheapest first."""
         found = search.candidates(self.candidates, budget.part(_FOR_SEARCHING))
-        for _ in range(_EVOLUTIONS if len(search.crossings) > 1 else 0):
+        for _ in range(_EVOLUTIONS if len(search.trial_legs) > 1 else 0):
             budget.report("searching all legs at once")
             generations = math.ceil(_GENERATIONS * self.effort)
             found += filter(
@@ -175,4 +175,4 @@ class _Finisher:
 
     def _could_be_kept(self, rough: Rough) -> bool:
         is_beaten = rough.cost > self._best_cost + _CLOSE * abs(self._best_cost)
-        return math.isfinite(rough.cost) and (self._task.find_all or not is_beaten)
+        return rough.is_feasible and (self._task.find_all or not is_beaten)

@@ -36,6 +36,10 @@ class Rough:
     legs: list[Nodes]
     was_cut: bool = False
 
+    @property
+    def is_feasible(self) -> bool:
+        return math.isfinite(self.cost)
+
 
 @dataclass(frozen=True, eq=False)
 class MissionOptimizer:

@@ -1,4 +1,7 @@
-"""What the search knows at an event, and how a row of shares picks a way to go on from it."""
+"""What the search knows at an event, and how a row of fractions picks a leg that goes on from it.
+
+Every choice of the search is a fraction from zero to one, so that any row is a valid trial.
+"""
 
 from __future__ import annotations
 
@@ -13,22 +16,36 @@ from ...models import Ocp
 from ...models.problem.events import Event, Range
 from ...support.units import TURN
 
-# A node: when an event is reached and when the mission began, the cost so far, the mass, a number
-# that tells families of dates apart, v-infinity, and that in the axes of the body's own motion.
-TIME, BEGAN, COST, MASS, FAMILY = range(5)
-V_INFINITY, OWN_AXES, NODE = slice(5, 8), slice(8, 11), 11
-# Shares: of the date of leaving and of the leg's time, for v-infinity out, for the leg's own model,
-# and then for the free variables of the two ends.
-WAIT, SPAN, OUT, OWN, SHARES = 0, 1, slice(2, 5), slice(5, 9), 9
-# Of the body's own speed: the greatest v-infinity that is tried where nothing bounds it.
-_FASTEST = 0.55
+# The columns of a node of the search, which is one way to reach an event.
+TIME = 0
+LAUNCH_TIME = 1
+COST = 2
+MASS = 3
+FAMILY = 4  # A hash of the dates so far, which tells their families apart.
+V_INFINITY = slice(5, 8)
+V_INFINITY_IN_ORBIT_AXES = slice(8, 11)  # As a fraction of the body's speed.
+NODE_SIZE = 11
+
+# The columns of a trial's fractions. Those for the free variables of the two ends follow.
+_DEPARTURE_DATE = 0
+_FLIGHT_TIME = 1
+_OUTGOING = slice(2, 5)
+FOR_LEG_MODEL = slice(5, 9)
+_FIXED_COLUMNS = 9
+
+# As a fraction of the body's speed: the greatest v-infinity that is tried where nothing bounds it.
+_MOST_V_INFINITY = 0.55
+# For least time the delta-v still counts this much, so that hopeless legs are ranked last.
+_DELTA_V_WEIGHT = 0.05
+# Sums of its powers seldom coincide, which makes a cheap hash.
+_GOLDEN_RATIO = 1.618034
 FAMILY_WIDTH = 0.08
-"""Dates that differ by this share of a body's period lead to different optima."""
+"""Dates that differ by this fraction of a body's period lead to different optima."""
 
 
 @dataclass(frozen=True, eq=False)
-class Crossing:
-    """The times and the bodies' states at the two ends of a leg, from a `node` and `shares`.
+class TrialLeg:
+    """The times and the bodies' states at the two ends of a leg, from a `node` and `fractions`.
 
     It begins at the event of number `leg`.
     """
@@ -36,27 +53,31 @@ class Crossing:
     problem: Ocp
     leg: int
     node: SX
-    shares: SX
+    fractions: SX
     times: tuple[SX, SX]
     bodies: tuple[SX, SX]
-    began: SX
+    launch_time: SX
 
     @classmethod
-    def of(cls, problem: Ocp, leg: int) -> Crossing:
+    def of(cls, problem: Ocp, leg: int) -> TrialLeg:
         events = problem.events[leg : leg + 2]
-        sizes = np.cumsum([0, SHARES, *(event.states.size for event in events)]).tolist()
-        node, all_shares = SX.sym("node", NODE), SX.sym("shares", sizes[-1])
-        shares, *frees = ca.vertsplit(all_shares, sizes)
-        stay = [(node[TIME], events[0].stay)] * bool(leg)
-        start = _within(shares[WAIT], [(0, events[0].leaves), *stay])
-        began = node[BEGAN] if leg else start
-        ranges = [(0, events[1].states.window), (start, events[1].leg), (began, events[1].elapsed)]
-        times = start, _within(shares[SPAN], ranges)
+        sizes = np.cumsum([0, _FIXED_COLUMNS, *(event.states.size for event in events)]).tolist()
+        node, all_fractions = SX.sym("node", NODE_SIZE), SX.sym("fractions", sizes[-1])
+        fractions, *frees = ca.vertsplit(all_fractions, sizes)
+        stay = [(node[TIME], events[0].stay)] if leg else []
+        start = _within(fractions[_DEPARTURE_DATE], [(0, events[0].leaves), *stay])
+        launch_time = node[LAUNCH_TIME] if leg else start
+        ranges = [
+            (0, events[1].states.window),
+            (start, events[1].leg),
+            (launch_time, events[1].elapsed),
+        ]
+        times = start, _within(fractions[_FLIGHT_TIME], ranges)
         first, last = (
             event.states.state(_free_variables(event, free), time)
             for event, free, time in zip(events, frees, times, strict=True)
         )
-        return cls(problem, leg, node, all_shares, times, (first, last), began)
+        return cls(problem, leg, node, all_fractions, times, (first, last), launch_time)
 
     @property
     def events(self) -> tuple[Event, Event]:
@@ -69,11 +90,16 @@ class Crossing:
     def leaving_like(self, ballistic: SX) -> SX:
         """A v-infinity that the event can give, with about the period and the tilt of the one that
         needs no burn. A burn far from the body then makes up the rest cheaply, by leverage."""
-        event, body, offsets = self.events[0], self.bodies[0], 2 * self.shares[OUT] - 1
-        axes, speed, incoming = axes_of(body), ca.norm_2(body[3:]), self.node[V_INFINITY]
-        wanted, size = axes.T @ ballistic, ca.norm_2(incoming)
+        event, body = self.events[0], self.bodies[0]
+        offsets = 2 * self.fractions[_OUTGOING] - 1
+        axes, speed = orbit_axes(body), ca.norm_2(body[3:])
+        wanted = axes.T @ ballistic
+        incoming = self.node[V_INFINITY]
+        size = ca.norm_2(incoming)
         if event.kind != "flyby":
-            size = ca.norm_2(ballistic) * (0.01 + 1.1 * (1 - self.shares[OUT][2] ** 2))
+            size = ca.norm_2(ballistic) * (0.01 + 1.1 * (1 - self.fractions[_OUTGOING][2] ** 2))
+        # The pump angle sets the period, and the crank angle the tilt. Odd powers of the offsets
+        # keep most trials near those that are wanted.
         along = wanted[0] + (ca.sumsqr(wanted) - size**2) / (2 * speed)
         cosine = along / size + 0.1 * offsets[0] + offsets[0] ** 5
         cosine = ca.fmin(ca.fmax(cosine, -0.9999), 0.9999)
@@ -90,31 +116,35 @@ class Crossing:
 
     def leaving(self) -> SX:
         """Any v-infinity that costs nothing."""
-        event, (size, around, across) = self.events[0], ca.vertsplit(self.shares[OUT])
+        event = self.events[0]
+        size, around, across = ca.vertsplit(self.fractions[_OUTGOING])
         if event.kind != "flyby":
-            return self.in_range(self.shares[OUT], 0)
+            return self.in_range(self.fractions[_OUTGOING], 0)
         incoming = self.node[V_INFINITY]
         square = ca.sumsqr(incoming)
         angle = event.turn((square, square), event.least_periapsis) * ca.fmin(1.3 * size, 1)
-        side = ca.cross(axes_of(self.bodies[0])[:, 2], incoming)
+        side = ca.cross(orbit_axes(self.bodies[0])[:, 2], incoming)
         side *= ca.sqrt(square / ca.sumsqr(side))
         # Most turns that help are near the plane of the body's orbit.
         roll = TURN * around - 0.45 * across * ca.sin(2 * TURN * around)
         aside = side * ca.cos(roll) + ca.cross(incoming, side) * (ca.sin(roll) / ca.sqrt(square))
         return incoming * ca.cos(angle) + aside * ca.sin(angle)
 
-    def in_range(self, shares: SX, side: int) -> SX:
+    def in_range(self, fractions: SX, side: int) -> SX:
         """A v-infinity at one end. It is often the greatest allowed, and near the orbit's plane."""
-        body, (low, high) = self.bodies[side], self.events[side].speeds or (0.0, 0.0)
-        reach = _FASTEST * ca.norm_2(body[3:])
+        body = self.bodies[side]
+        low, high = self.events[side].speeds or (0.0, 0.0)
+        reach = _MOST_V_INFINITY * ca.norm_2(body[3:])
         if math.isinf(high):
-            size = low + reach * shares[0] * (1 + shares[0]) / 2
+            size = low + reach * fractions[0] * (1 + fractions[0]) / 2
         else:
-            size = low + ca.fmin(high - low, reach) * ca.fmin(1.25 * shares[0], 1)
-        rise = 2 * shares[2] - 1
+            size = low + ca.fmin(high - low, reach) * ca.fmin(1.25 * fractions[0], 1)
+        rise = 2 * fractions[2] - 1
         rise *= (1 + 3 * rise**2) / 4
-        level, angle = ca.sqrt(1 - rise**2), TURN * shares[1]
-        return size * axes_of(body) @ ca.vertcat(level * ca.cos(angle), level * ca.sin(angle), rise)
+        level, angle = ca.sqrt(1 - rise**2), TURN * fractions[1]
+        return (
+            size * orbit_axes(body) @ ca.vertcat(level * ca.cos(angle), level * ca.sin(angle), rise)
+        )
 
     def burns_to_leave(self, outgoing: SX) -> tuple[SX, SX]:
         """The delta-v that the event itself may give, and that which the leg must make up."""
@@ -133,7 +163,7 @@ class Crossing:
         return ca.fabs(event.speed_gain(squares, ca.fmax(periapsis, event.least_periapsis))), swing
 
     def burns_to_arrive(self, incoming: SX) -> tuple[SX, SX]:
-        """Likewise."""
+        """The burn of any capture, and the delta-v by which the event refuses this v-infinity."""
         event = self.events[1]
         burn = SX(0) if event.capture is None else event.capture_burn(ca.sumsqr(incoming))
         return burn, _excess(event, incoming)
@@ -155,44 +185,42 @@ class Crossing:
         problem, node = self.problem, self.node
         cost = delta_v + penalty
         if problem.objective == "time":
-            worth = problem.propulsion.rated_thrust
-            cost = (
-                0.05 * delta_v
-                + penalty
-                + worth * (self.times[1] - (node[TIME] if self.leg else self.began))
-            )
+            elapsed = self.times[1] - (node[TIME] if self.leg else self.launch_time)
+            cost = _DELTA_V_WEIGHT * delta_v + penalty + problem.propulsion.rated_thrust * elapsed
         family = node[FAMILY]
         for time, event in zip(self.times, self.events, strict=True):
-            family = 1.618034 * family + ca.floor(time / (FAMILY_WIDTH * event.period))
+            family = _GOLDEN_RATIO * family + ca.floor(time / (FAMILY_WIDTH * event.period))
         mass *= problem.propulsion.mass_ratio(delta_v)
-        own = axes_of(self.bodies[1]).T @ incoming / ca.norm_2(self.bodies[1][3:])
-        return ca.vertcat(self.times[1], self.began, node[COST] + cost, mass, family, incoming, own)
+        own = orbit_axes(self.bodies[1]).T @ incoming / ca.norm_2(self.bodies[1][3:])
+        return ca.vertcat(
+            self.times[1], self.launch_time, node[COST] + cost, mass, family, incoming, own
+        )
 
 
-def axes_of(state: SX) -> SX:
+def orbit_axes(state: SX) -> SX:
     """Columns: along the velocity, across it in the orbit's plane, and the pole."""
     along, pole = state[3:6] / ca.norm_2(state[3:6]), ca.cross(state[:3], state[3:6])
     pole /= ca.norm_2(pole)
     return ca.horzcat(along, ca.cross(pole, along), pole)
 
 
-def _within(share: SX, ranges: list[tuple[SX | float, Range]]) -> SX:
+def _within(fraction: SX, ranges: list[tuple[SX | float, Range]]) -> SX:
     """Each range is counted from its origin. NaN if they have nothing in common."""
     low, high = (ca.vertcat(*(origin + pair[side] for origin, pair in ranges)) for side in (0, 1))
     low, high = ca.mmax(SX(low)), ca.mmin(SX(high))
-    return ca.if_else(low <= high + 1e-9, low + share * (high - low), math.nan)
+    return ca.if_else(low <= high + 1e-9, low + fraction * (high - low), math.nan)
 
 
-def _free_variables(event: Event, shares: SX) -> SX:
+def _free_variables(event: Event, fractions: SX) -> SX:
     ranges = np.reshape([each.search_range(0.5) for each in event.states.variables], (-1, 2))
-    return ranges[:, 0] + shares * (ranges[:, 1] - ranges[:, 0]) if len(ranges) else SX(0, 1)
+    return ranges[:, 0] + fractions * (ranges[:, 1] - ranges[:, 0]) if len(ranges) else SX(0, 1)
 
 
 def _excess(event: Event, v_infinity: SX) -> SX:
     """How far it is from one that the event allows."""
-    (low, high), speed = event.speeds or (0.0, 0.0), ca.sqrt(ca.sumsqr(v_infinity) + 1e-30)
+    low, high = event.speeds or (0.0, 0.0)
+    speed = ca.sqrt(ca.sumsqr(v_infinity) + 1e-30)
     allowed = ca.fmin(ca.fmax(speed, low), high)
     sine = v_infinity[2] / speed
-    return ca.fabs(speed - allowed) + allowed * ca.fabs(
-        sine - ca.fmin(ca.fmax(sine, event.sines[0]), event.sines[1])
-    )
+    allowed_sine = ca.fmin(ca.fmax(sine, event.sines[0]), event.sines[1])
+    return ca.fabs(speed - allowed) + allowed * ca.fabs(sine - allowed_sine)

@@ -21,27 +21,35 @@ from ...support.arrays import Array
 from ...support.units import TURN
 from ..averaged.orbit import OrbitPoint, equation_of_centre
 from ..optimizer import Nodes
-from .sampling import OWN, Crossing
+from .sampling import FOR_LEG_MODEL, TrialLeg
 
-_POINTS_A_TURN, _LEAST_POINTS, _MOST_POINTS, _SAMPLES_A_TURN = 5, 20, 80, 40
-# With thrust to spare, burns save this share of the least-energy delta-v.
+# The Gramian's quadrature must resolve twice the orbit's frequency, and stay cheap.
+_POINTS_A_TURN = 5
+_LEAST_POINTS = 20
+_MOST_POINTS = 80
+# Enough for a collocation scheme to interpolate its guess.
+_SAMPLES_A_TURN = 40
+# With thrust to spare, burns save this fraction of the least-energy delta-v.
 _SAVING = 0.2
-# Past this share of the engine, each further share costs so many times the delta-v.
-_MOST_USE, _FOR_OVERUSE = 0.9, 2.0
+# Past this fraction of the engine, each further fraction costs so many times the delta-v.
+_MOST_USE = 0.9
+_FOR_OVERUSE = 2.0
 
 
 @functools.lru_cache(maxsize=2)
 def _point(system: EquinoctialCoordinates) -> ca.Function:
-    """From a share of the leg, its times, the mass, both orbits and the phase to make up.
+    """From a fraction of the leg, its times, the mass, both orbits and the phase to make up.
 
     It gives the state, the axes of the control, `M`, `a` and the price of the thrust.
     """
-    share, times, mass = SX.sym("share"), SX.sym("times", 2), SX.sym("mass")
+    fraction, times, mass = SX.sym("fraction"), SX.sym("times", 2), SX.sym("mass")
     first, last, lag = SX.sym("first", 6), SX.sym("last", 6), SX.sym("lag")
-    speed, f, g, h, k = ca.vertsplit((first + share * (last - first))[:5])
-    span, time = times[1] - times[0], times[0] + share * (times[1] - times[0])
+    speed, f, g, h, k = ca.vertsplit((first + fraction * (last - first))[:5])
+    span, time = times[1] - times[0], times[0] + fraction * (times[1] - times[0])
     mean = (
-        first[5] + share * span * _mean_motion(first[0], speed) + lag * share**2 * (3 - 2 * share)
+        first[5]
+        + fraction * span * _mean_motion(first[0], speed)
+        + lag * fraction**2 * (3 - 2 * fraction)
     )
     anomaly = mean + f * ca.sin(mean) - g * ca.cos(mean)
     cos, sin = ca.cos(anomaly), ca.sin(anomaly)
@@ -53,20 +61,20 @@ def _point(system: EquinoctialCoordinates) -> ca.Function:
     slow = ca.vertcat(ca.log(square / speed**2), f, g, h, k)
     here = OrbitPoint(system, time, slow, mass, longitude)
     rows = here.steering
-    slowing = -speed * (rows[0, :] / 2 + (f * rows[1, :] + g * rows[2, :]) / square)
-    lever = (1 - share) * span * (speed**2 + speed * last[0] + last[0] ** 2)
-    effect = ca.vertcat(slowing, rows[1:5, :], lever * slowing + rows[5, :])
+    speed_change = -speed * (rows[0, :] / 2 + (f * rows[1, :] + g * rows[2, :]) / square)
+    lever = (1 - fraction) * span * (speed**2 + speed * last[0] + last[0] ** 2)
+    effect = ca.vertcat(speed_change, rows[1:5, :], lever * speed_change + rows[5, :])
     propulsion = system.problem.propulsion
     engine = propulsion.softened(0.1).at(time, here.state)
-    push = engine.thrust / mass * (TYPICAL_SHARE if propulsion.is_sail else 1.0)
+    acceleration = engine.thrust / mass * (TYPICAL_SHARE if propulsion.is_sail else 1.0)
     outputs = [
         here.state,
         here.axes,
         effect,
-        push + 1e-3 * propulsion.rated_thrust,
+        acceleration + 1e-3 * propulsion.rated_thrust,
         SX(engine.price),
     ]
-    return ca.Function("point", [share, times, mass, first, last, lag], outputs, {"cse": True})
+    return ca.Function("point", [fraction, times, mass, first, last, lag], outputs, {"cse": True})
 
 
 def _mean_motion(first: SX, last: SX) -> SX:
@@ -86,66 +94,74 @@ def mission_coordinates(problem: Ocp) -> EquinoctialCoordinates:
 
 
 class ThrustedLeg:
-    """`reach` gives the node at its end, from rows of nodes and of shares."""
+    """`reach` gives the node at its end, from rows of nodes and of fractions."""
 
-    def __init__(self, crossing: Crossing, system: EquinoctialCoordinates) -> None:
-        events, own, span = crossing.events, crossing.shares[OWN], crossing.span
-        self._engine = crossing.problem.propulsion
-        v_infinities = crossing.leaving(), crossing.in_range(own[:3], 1)
+    def __init__(self, trial: TrialLeg, system: EquinoctialCoordinates) -> None:
+        events, span = trial.events, trial.span
+        own = trial.fractions[FOR_LEG_MODEL]
+        self._engine = trial.problem.propulsion
+        v_infinities = trial.leaving(), trial.in_range(own[:3], 1)
         first, last = (
             _elements(system, time, body + ca.vertcat(SX(3, 1), v_infinity))
-            for time, body, v_infinity in zip(
-                crossing.times, crossing.bodies, v_infinities, strict=True
-            )
+            for time, body, v_infinity in zip(trial.times, trial.bodies, v_infinities, strict=True)
         )
-        (mass, launch), self._point = crossing.mass(v_infinities[0]), _point(system)
+        mass, launch = trial.mass(v_infinities[0])
+        self._point = _point(system)
         lag = last[5] - first[5] - span * _mean_motion(first[0], last[0])
+        # Most trials take the nearest count of turns, and some one more or fewer.
         lag -= TURN * ca.floor(lag / TURN + 0.5 + 1.2 * (2 * own[3] - 1) ** 3)
         mean_lever = span * (first[0] ** 2 + 2 * first[0] * last[0] + 3 * last[0] ** 2) / 4
         change = ca.vertcat((last - first)[:5], lag + (last[0] - first[0]) * mean_lever)
-        given = [ca.vertcat(*crossing.times), 0.95 * mass, first, last, lag]
+        given = [ca.vertcat(*trial.times), 0.95 * mass, first, last, lag]
 
         turns = events[1].leg[1] / min(event.period for event in events)
         count = int(np.clip(_POINTS_A_TURN * turns, _LEAST_POINTS, _MOST_POINTS))
         opens, closes = events[0].coast_after / span, 1 - events[1].coast_before / span
         # Uneven steps keep the points from falling in step with the orbit.
-        places = (
-            np.arange(count)
-            + 0.5
-            + 0.6 * ((np.arange(count) * 0.618034) % 1 - 0.5) * (turns > count / 4)
-        ) / count
+        jitter = 0.6 * ((np.arange(count) * 0.618034) % 1 - 0.5) * (turns > count / 4)
+        places = (np.arange(count) + 0.5 + jitter) / count
         points = [self._point(opens + (closes - opens) * place, *given)[2:] for place in places]
         step = ca.fmax(span * (closes - opens), 1e-6) / count
-        gramian = sum((effect * push) @ (effect * push).T for effect, push, _ in points) * step
+        gramian = (
+            sum(
+                (effect * acceleration) @ (effect * acceleration).T
+                for effect, acceleration, _ in points
+            )
+            * step
+        )
         multipliers = ca.ldl_solve(change, *ca.ldl(gramian, False))
         # With next to no time for thrust, the system is singular and its solution is rounding.
         is_solved = ca.norm_2(gramian @ multipliers - change) < 1e-6 * ca.norm_2(change) + 1e-12
         multipliers *= ca.if_else(is_solved, 1, math.nan)
         throttles = ca.vertcat(
-            *(push * ca.norm_2(effect.T @ multipliers) for effect, push, _ in points)
+            *(
+                acceleration * ca.norm_2(effect.T @ multipliers)
+                for effect, acceleration, _ in points
+            )
         )
-        worths = ca.vertcat(*(push * price for _, push, price in points)) * step
-        # No control could make the change with a lesser share of the engine.
+        full_delta_vs = (
+            ca.vertcat(*(acceleration * price for _, acceleration, price in points)) * step
+        )
+        # No control could make the change with a lesser fraction of the engine.
         use = ca.sumsqr(throttles) / (ca.sum1(throttles) + 1e-12)
-        delta_v = ca.dot(worths, throttles) * (1 - _SAVING * ca.fmax(1 - use, 0))
-        away, there = (
-            crossing.burns_to_leave(v_infinities[0]),
-            crossing.burns_to_arrive(v_infinities[1]),
-        )
-        penalty = _FOR_OVERUSE * (delta_v * ca.fmax(use - _MOST_USE, 0) + away[1] + there[1])
-        node = crossing.reached(v_infinities[1], mass, delta_v + there[0], launch + penalty)
-        inputs = [crossing.node, crossing.shares]
+        delta_v = ca.dot(full_delta_vs, throttles) * (1 - _SAVING * ca.fmax(1 - use, 0))
+        _, lack_at_start = trial.burns_to_leave(v_infinities[0])
+        capture_burn, lack_at_end = trial.burns_to_arrive(v_infinities[1])
+        overuse = delta_v * ca.fmax(use - _MOST_USE, 0)
+        penalty = _FOR_OVERUSE * (overuse + lack_at_start + lack_at_end)
+        node = trial.reached(v_infinities[1], mass, delta_v + capture_burn, launch + penalty)
+        inputs = [trial.node, trial.fractions]
         self.reach = Evaluator.of(inputs, [node])
         self._described = Evaluator.of(inputs, [*given, multipliers, ca.vertcat(mass, node[3])])
 
-    def guess(self, node: Array, shares: Array) -> Nodes:
-        *given, multipliers, masses = self._described.one(node, shares)
+    def guess(self, node: Array, fractions: Array) -> Nodes:
+        *given, multipliers, masses = self._described.one(node, fractions)
         times, fastest = given[0], max(given[2][0], given[3][0])
         count = math.ceil(_SAMPLES_A_TURN * (1 + (times[1] - times[0]) * fastest**3 / TURN))
         places = np.linspace(0, 1, count)
-        states, axes, effects, pushes, _ = self._sampled(places[:, None], *given)
+        states, axes, effects, accelerations, _ = self._sampled(places[:, None], *given)
         states[:, 6] = np.interp(places, [0, 1], masses)
-        controls = pushes * np.einsum("nij,nkj,k->ni", axes, effects, multipliers)
+        controls = accelerations * np.einsum("nij,nkj,k->ni", axes, effects, multipliers)
         times = np.interp(places, [0, 1], times)
         available = self._engine.softened().available_thrusts(times, states)
         return Nodes(

@@ -16,7 +16,9 @@ from ...solvers.nlp import Expression
 
 # A point is a position, a velocity, and these. Rates add that of the cost, and a flight adds the
 # fraction of it that was in sunlight.
-MASS, TIME, POINT = 6, 7, 8
+MASS = 6
+TIME = 7
+POINT = 8
 
 Rates: TypeAlias = Callable[[SX, float], SX]
 

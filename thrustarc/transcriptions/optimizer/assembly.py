@@ -11,7 +11,6 @@ import numpy as np
 from ...engine import Piecewise
 from ...models.phases import Junction, Link, PhasedProblem
 from ...results import Trajectory
-from ...support.arrays import Array
 from ...support.units import Scales
 
 # A shorter stay is what the optimizer leaves of none, and a smaller relative overrun of a bound on
@@ -24,22 +23,14 @@ def assembled(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory
     whole = problem.whole
     path = _chained(problem, paths) if whole.events else paths[0]
     start, dates = path.breaks[0], whole.timing.ephemerides
-    breaks = np.maximum.accumulate(path.breaks - start)
+    path = path.delayed(-start)
+    breaks = np.maximum.accumulate(path.breaks)
     duration = whole.timing.allowed(breaks[-1])
     if abs(duration - breaks[-1]) < _NO_TIME * duration:
         breaks = np.append(np.minimum(breaks[:-1], duration), duration)
-
-    def retimed(function: Piecewise) -> Piecewise:
-        return Piecewise(breaks, function.series)
-
     count, parameters = len(whole.parameter_ranges), paths[0].parameters
     return replace(
-        path,
-        states=retimed(path.states),
-        thrust=retimed(path.thrust),
-        costates=path.costates and retimed(path.costates),
-        switching=path.switching and retimed(path.switching),
-        windows=None if path.windows is None else path.windows - start,
+        path.with_breaks(breaks),
         parameters=parameters[:count] if count and parameters is not None else None,
         epoch=None if dates is None else dates.et(start),
     )
@@ -62,21 +53,7 @@ def _chained(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory:
         mass = path.states.series[-1, :, 6].sum() * problem.whole.propulsion.mass_ratio(burns[-1])
         if junction.after.time - junction.before.time > _NO_TIME:
             parts += _stay(link, junction, path.scales, mass)
-
-    def joined(name: str) -> Array | None:
-        arrays = [getattr(part, name) for part in parts]
-        return None if any(array is None for array in arrays) else np.concatenate(arrays)
-
-    return Trajectory(
-        problem.whole.scales,
-        Piecewise.joined([part.states for part in parts]),
-        Piecewise.joined([part.thrust for part in parts]),
-        np.concatenate([part.thrusting for part in parts]),
-        impulses=joined("impulses"),
-        windows=joined("windows"),
-        legs=np.array(legs),
-        event_burns=np.array(burns),
-    )
+    return replace(Trajectory.joined(parts), legs=np.array(legs), event_burns=np.array(burns))
 
 
 def _burn(link: Link, junction: Junction) -> float:

@@ -54,7 +54,7 @@ _NO_LEAK = _stage(0.0, 0.0, 1e-8, is_near=True)
 # The last resort. A resonant return, for one, needs a burn too faint to keep without a leak.
 _LEAK_KEPT = _stage(_RANKED.leak, 0.0, 1e-8, is_near=False)
 # A solve that ends with a larger violation has lost its way.
-_ASTRAY = 0.03
+_NEARLY_FEASIBLE = 0.03
 # Under a leak, an impulse of this many leaks has a primer vector of 0.995: it should not be there.
 _VANISHING = 10
 # A new impulse, as a fraction of the delta-v.
@@ -149,7 +149,7 @@ class ImpulsesSolution(PhaseSolution):
     def is_usable(self) -> bool:
         if self.stage in (_NO_LEAK, _LEAK_KEPT):
             return self.result.converged or self.meets_bound
-        return self.violation < _ASTRAY
+        return self.violation < _NEARLY_FEASIBLE
 
     @property
     def can_be_ranked(self) -> bool:

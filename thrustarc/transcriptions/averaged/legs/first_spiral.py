@@ -18,7 +18,7 @@ from ....solvers import Budget
 from ....support.arrays import Array
 from ..correction import Corrector
 from ..ends import End, wrapped
-from ..flight import TIME as SHARE
+from ..flight import TIME as ELAPSED
 from ..flight import Spiral
 from ..orbit import MASS, PHASE, SLOW, equation_of_centre, mean_motion
 from ..schedule import CORRECTIONS, Schedule
@@ -28,7 +28,9 @@ from .spiral_leg import SpiralLeg
 
 _MOST_FLIGHTS = 7
 # In radians, the error of phase that is aimed for, and the most that the arc is left to take up.
-_IN_PHASE, _MOST_LAG = 0.03, 0.1
+_IN_PHASE = 0.03
+_MOST_LAG = 0.1
+# The most that the arc is left to take up in the slow elements.
 _MOST_MISS = 0.01
 
 
@@ -78,11 +80,11 @@ class FirstSpiral:
     @property
     def lag(self) -> float:
         """How much later than its aim it is at the junction, in radians of mean longitude."""
-        return self._angle((self._state[SHARE] - 1) * self.spiral.duration) - self.aim
+        return self._angle((self._state[ELAPSED] - 1) * self.spiral.duration) - self.aim
 
     @functools.cached_property
     def forbidden_eclipse(self) -> float:
-        """The length of one that is too long, likewise in radians; or zero."""
+        """The length of one that is too long, in radians of mean longitude; or zero."""
         return self._angle(longest_over_limit(self.view.whole, self.trajectory) / self.view.time)
 
     def _angle(self, time: float) -> float:
@@ -100,7 +102,7 @@ class FirstSpiral:
     @property
     def end(self) -> Array:
         """The last point, in the scales and on the clock of the plan's problem."""
-        time = self.leg.path.delay + self._state[SHARE] * self.spiral.duration
+        time = self.leg.path.delay + self._state[ELAPSED] * self.spiral.duration
         state = self.leg.model.to_state(self._elements)[0]
         return np.asarray(np.append(state, [self._state[MASS], time]) * self.view.units)
 

@@ -1,4 +1,4 @@
-"""Legs that were flown in their own views, as one trajectory of the whole transfer."""
+"""Legs that were flown in their own views, in the origin and scales of the whole transfer."""
 
 from __future__ import annotations
 
@@ -45,29 +45,3 @@ def _states_in_whole(view: Centred, breaks: Array, at_nodes: Array) -> Piecewise
     points = np.concatenate([at_nodes, times], axis=2).reshape(-1, TIME + 1)
     states = view.points_in_whole(points)[:, :TIME]
     return Piecewise.through(view.start + view.time * breaks, states)
-
-
-def earlier(leg: Trajectory, delay: float) -> Trajectory:
-    breaks = leg.breaks - delay
-    states, thrust = (Piecewise(breaks, part.series) for part in (leg.states, leg.thrust))
-    centre_states = leg.centre_states and Piecewise(breaks, leg.centre_states.series)
-    return replace(leg, states=states, thrust=thrust, centre_states=centre_states)
-
-
-def joined(legs: list[Trajectory], epoch: float | None) -> Trajectory:
-    states = Piecewise.joined([leg.states for leg in legs])
-    thrust = Piecewise.joined([leg.thrust for leg in legs])
-    thrusting = np.concatenate([leg.thrusting for leg in legs])
-    path = Trajectory(legs[0].scales, states, thrust, thrusting, epoch=epoch)
-    if all(leg.centres is None for leg in legs):
-        return path
-    names, motions = zip(*map(_centre_of, legs), strict=True)
-    return replace(path, centres=np.concatenate(names), centre_states=Piecewise.joined(motions))
-
-
-def _centre_of(leg: Trajectory) -> tuple[Array, Piecewise]:
-    """Its `centres` and `centre_states`, even if it is about the whole's own origin."""
-    if leg.centres is not None and leg.centre_states is not None:
-        return leg.centres, leg.centre_states
-    at_rest = Piecewise(leg.breaks, np.zeros_like(leg.states.series[..., :6]))
-    return np.full(len(leg.thrusting), ""), at_rest

@@ -18,7 +18,7 @@ from ....solvers import Budget
 from ....solvers.evolution import Evolution
 from ....support.arrays import Array
 from ....support.units import TURN
-from ...ends import free_variables, shares_at
+from ...ends import fractions_at, free_variables
 from ...node_schemes import Arc, Gauss
 from ...node_schemes.model import TIME
 from ..ends import distance_parts
@@ -28,21 +28,34 @@ from .split import Split, inverse_axes
 from .steered import Steered
 from .tangential import TangentialSpirals
 
-# A trial is a row of shares: these, the outer end's free variables, and any lean of the thrust.
-_DATE, _ROUNDING, _TILT, _DISTANCE, _FREE = 0, 1, slice(2, 5), 5, 6
+# A trial is a row of fractions: these, the outer end's free variables, and any lean of the thrust.
+_DATE = 0
+_ROUNDING = 1
+_TILT = slice(2, 5)
+_DISTANCE = 5
+_FREE = 6
 _EVOLUTION = Evolution(first=768, children=256, spreads=(0.12, 0.08, 0.05, 0.03, 0.02))
 _WIDE_EVOLUTION = Evolution(first=2048, children=384, spreads=(0.12, 0.09, 0.06, 0.04, 0.03, 0.02))
-# Dates are tried over these shares of a rough duration, and each stretch keeps its own best.
-_EARLIEST, _LATEST, _STRETCHES = 0.7, 1.5, 6
-# A share of the duration, for each unit by which a spiral breaks the limit on eclipses.
-_FOR_ECLIPSES, _ECLIPSE_DATES = 0.1, 100
-_ROOM, _FAR, _SEEDS, _MOST_LEAN = (0.3, 2.5), 1e6, 8, 5.0
+# Dates are tried over these fractions of a rough duration, and each stretch keeps its own best.
+_EARLIEST = 0.7
+_LATEST = 1.5
+_STRETCHES = 6
+# A fraction of the duration, for each unit by which a spiral breaks the limit on eclipses.
+_FOR_ECLIPSES = 0.1
+_ECLIPSE_DATES = 100
+# The factors by which the optimizer may shrink and stretch the outer arc.
+_ROOM = (0.3, 2.5)
+# A goal that no flight reaches, and so is switched off.
+_FAR = 1e6
+_SEEDS = 8
+# Beside the velocity's one: enough for the thrust to point nearly anywhere.
+_MOST_LEAN = 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Trials:
-    """`starts` has the first point of each flight in turn. `costs` are times at full thrust, and
-    `gaps` the part of them that takes the inner spiral number `spirals` to the junction."""
+    """`starts` has the first point of each flight in turn. `costs` are times at full thrust, with
+    the inner spiral of the number in `spirals`."""
 
     free: Array
     laws: list[Array]
@@ -57,12 +70,13 @@ class ArcSearch:
     def __init__(self, split: Split, points: int) -> None:
         self._split, self._problem = split, (problem := split.problem)
         inner, outer = split.inner, split.outer
-        self._sense, regions = 1 - 2 * outer.side, [outer, inner][not split.changes_body :]
+        # From an arrival, flights go backward in time.
+        self._sense = -1 if outer.side else 1
+        regions = [outer, inner] if split.changes_body else [inner]
         self._views = [Centred(problem, each.body, each.junction) for each in regions]
         self._models = [Gauss(Phase(view.problem, view)).model for view in self._views]
-        self._most = most = TURN * (
-            3 * (split.arc_turns + outer.turns * (not split.has_outer_spiral)) + 6
-        )
+        turns = split.arc_turns + (0.0 if split.has_outer_spiral else outer.turns)
+        self._most = most = TURN * (3 * turns + 6)
         self._flights = [
             Steered(model, self._sense, region is not inner, most)
             for model, region in zip(self._models, regions, strict=True)
@@ -109,28 +123,26 @@ class ArcSearch:
         before = (self._split.delta_v - self._outer_gain) * self._split.outer.side
         return self._burn_time(self._outer_gain, before)
 
-    def _dates(self, shares: Array) -> Array:
+    def _dates(self, fractions: Array) -> Array:
         """Those at the outer end."""
         problem, split, timing = self._problem, self._split, self._problem.timing
         if not self._is_timed:
-            return np.full(len(shares), (self._start, self._finish)[split.outer.side])
+            return np.full(len(fractions), (self._start, self._finish)[split.outer.side])
         if not split.outer.side:
-            return shares * problem.ends.latest_start
+            return fractions * problem.ends.latest_start
         first, last = (
-            timing.allowed(split.duration * (share if problem.objective == "time" else 1.0))
-            for share in (_EARLIEST, _LATEST)
+            timing.allowed(split.duration * (fraction if problem.objective == "time" else 1.0))
+            for fraction in (_EARLIEST, _LATEST)
         )
         earliest, latest = problem.ends.arrival.window
         bounds = [first, last + problem.ends.latest_start]
         first, last = np.clip(bounds, earliest, min(latest, timing.last_time))
-        return np.asarray(first + shares * (last - first))
+        return np.asarray(first + fractions * (last - first))
 
-    def _flown(self, shares: Array) -> _Trials:
-        split, view, count = self._split, self._views[0], len(shares)
-        free, dates = (
-            free_variables(self._end, shares[:, _FREE : _FREE + self._end.size]),
-            self._dates(shares[:, _DATE]),
-        )
+    def _flown(self, fractions: Array) -> _Trials:
+        split, view, count = self._split, self._views[0], len(fractions)
+        free = free_variables(self._end, fractions[:, _FREE : _FREE + self._end.size])
+        dates = self._dates(fractions[:, _DATE])
         states = self._end.at(free, dates / view.time)
         if self._outer is not None:
             growth = inverse_axes(states)[:, None]
@@ -139,11 +151,11 @@ class ArcSearch:
         times = (dates + self._sense * self._outer_time) / view.time
         starts = [np.column_stack([states, np.full(count, self._mass_after(spent)), times])]
         laws = [np.tile([0, 0, 0, 0, _FAR, goal, 0, 0, 0], (count, 1)) for goal in (-_FAR, 1.0)]
-        laws = laws[not split.changes_body :]
-        rounding, tilt = 2 * shares[:, _ROUNDING] - 1, 2 * shares[:, _TILT] - 1
+        laws = laws if split.changes_body else laws[1:]
+        rounding, tilt = 2 * fractions[:, _ROUNDING] - 1, 2 * fractions[:, _TILT] - 1
         laws[-1][:, 0], laws[-1][:, 1:4] = 0.9 * rounding, tilt * np.abs(tilt)
         if self._leans:
-            laws[0][:, 6:] = _MOST_LEAN * (2 * shares[:, -3:] - 1) ** 3
+            laws[0][:, 6:] = _MOST_LEAN * (2 * fractions[:, -3:] - 1) ** 3
         if split.changes_body:
             # About where the two bodies' tides are equal.
             heavy = self._models[0].problem.forces.attractors()
@@ -151,13 +163,18 @@ class ArcSearch:
                 b for b in heavy if b.name == self._models[1].problem.forces.attractors()[0].name
             )
             reach = float(ca.evalf(ca.norm_2(other.position))) / other.gm ** (1 / 3)
-            distances = reach * (0.4 + 0.8 * shares[:, _DISTANCE])
+            distances = reach * (0.4 + 0.8 * fractions[:, _DISTANCE])
             laws[0][:, 4] = np.maximum(distances, 1.05 * np.linalg.norm(states[:, :3], axis=1))
             left = view.points_in_whole(self._flights[0].ends(starts[0], laws[0]))
             starts.append(self._views[1].points_from_whole(left))
         reached = self._flights[-1].ends(starts[-1], laws[-1])
+        return _Trials(free, laws, starts, *self._nearest_spirals(reached, dates))
 
-        known = len(self._junctions)
+    def _nearest_spirals(self, reached: Array, dates: Array) -> tuple[Array, Array]:
+        """For flights that left the outer end on these `dates`, the inner spiral that each joins
+        most cheaply, and the whole cost."""
+        split = self._split
+        count, known = len(reached), len(self._junctions)
         pairs = np.repeat(reached[:, :6], known, axis=0), np.tile(self._junctions, (count, 1))
         distances = self._distance(*pairs)[0].reshape(count, known) * split.inner.junction_speed
         fall = split.inner.speed - split.inner.junction_speed
@@ -175,8 +192,7 @@ class ArcSearch:
         costs = totals.min(axis=1) + np.abs(reached[:, TIME] * self._views[-1].time - dates)
         if self._is_timed:
             costs += self._lateness(dates + self._sense * costs)
-        costs = np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
-        return _Trials(free, laws, starts, spirals, costs)
+        return spirals, np.nan_to_num(costs, nan=np.inf, posinf=np.inf)
 
     def _lateness(self, dates: Array) -> Array:
         """What it costs that the inner end would be met on these dates."""
@@ -199,27 +215,29 @@ class ArcSearch:
         outward = Steered(model, -self._sense, True, self._most)
         for state in outward.ends(points, np.array([0, 0, 0, 0, _FAR, energy, 0, 0, 0])):
             if np.isfinite(state).all():
-                yield np.append(np.full(_FREE, 0.5), shares_at(self._end, self._end.nearest(state)))
+                yield np.append(
+                    np.full(_FREE, 0.5), fractions_at(self._end, self._end.nearest(state))
+                )
 
     def guesses(self, random: np.random.Generator, budget: Budget) -> Iterator[list[Leg]]:
         """The best of each stretch of dates, by an evolution strategy; the best of all first."""
         budget.report("searching for the arcs")
         evolution = _WIDE_EVOLUTION if self._leans else _EVOLUTION
-        shares = random.random((evolution.first, _FREE + self._end.size + 3 * self._leans))
+        fractions = random.random((evolution.first, _FREE + self._end.size + 3 * self._leans))
         # With one date, a free variable serves.
         is_dated = np.ptp(self._dates(np.arange(2.0))) > 0
-        column = _DATE if is_dated else min(_FREE, shares.shape[1] - 1)
+        column = _DATE if is_dated else min(_FREE, fractions.shape[1] - 1)
         best = evolution.best_of_niches(
             lambda rows: self._flown(rows).costs,
-            np.vstack([shares, *self._seeds()]),
+            np.vstack([fractions, *self._seeds()]),
             lambda rows: (rows[:, column] * _STRETCHES).astype(int),
             random,
             budget,
         )
         return map(self._legs, best)
 
-    def _legs(self, shares: Array) -> list[Leg]:
-        split, sense, trial = self._split, self._sense, self._flown(shares[None])
+    def _legs(self, fractions: Array) -> list[Leg]:
+        split, sense, trial = self._split, self._sense, self._flown(fractions[None])
         side, row = split.outer.side, int(trial.spirals[0])
         flights = zip(self._flights, trial.starts, trial.laws, strict=True)
         arcs = [flight.arc(start[0], law[0]) for flight, start, law in flights]

@@ -18,7 +18,7 @@ from ....solvers.ranking import rank
 from ...node_schemes import Arc
 from ..spiral import SpiralSolver
 from .first_spiral import first_spiral
-from .joining import earlier, in_whole, joined, leaving_after
+from .joining import in_whole, leaving_after
 from .planning import Plan, Planner, frame_of
 from .search import ArcSearch
 from .spiral_leg import SpiralLeg
@@ -31,7 +31,7 @@ _EXACT = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Flown:
-    """`is_met` says whether it arrives with no eclipse too long, and `converged` whether each
+    """`is_feasible` says whether it arrives with no eclipse too long, and `converged` whether each
     stage found its optimum.
 
     `planned` is the cost that was expected.
@@ -39,13 +39,13 @@ class Flown:
 
     trajectory: Trajectory
     integrator: str
-    is_met: bool
+    is_feasible: bool
     converged: bool
     violation: float
     planned: float
 
     def loss(self, problem: Ocp) -> float:
-        """The share by which it costs more than planned."""
+        """The fraction by which it costs more than planned."""
         path, engine = self.trajectory, problem.propulsion
         cost = path.duration
         if problem.objective == "fuel":
@@ -73,7 +73,7 @@ class LegSolver:
         for rough in self._plans(random):
             if (flown := self._flown(self.planner.finished(rough))) is not None:
                 yield flown
-            if self._budget.spent or (flown is not None and flown.is_met):
+            if self._budget.spent or (flown is not None and flown.is_feasible):
                 return
 
     def _plans(self, random: np.random.Generator) -> Iterator[Plan]:
@@ -110,18 +110,18 @@ class LegSolver:
         if not parts:
             departure = max(float(arcs[0].nodes[0, -1] * frame_of(arcs[0]).time), 0.0)
             problem = leaving_after(problem, departure)
-        parts += [earlier(in_whole(frame_of(arc), arc.trajectory()), departure) for arc in arcs]
+        parts += [in_whole(frame_of(arc), arc.trajectory()).delayed(-departure) for arc in arcs]
         integrator = arcs[0].model.flow.integrator
         flown = Flown(parts[-1], integrator, error < _EXACT, converged, error, planned)
-        if isinstance(last := legs[-1], SpiralLeg) and flown.is_met:
+        if isinstance(last := legs[-1], SpiralLeg) and flown.is_feasible:
             if (last_flown := self._last_spiral(problem, last.model.view, parts[-1])) is None:
                 return None
             parts.append(last_flown.trajectory)
             converged = last_flown.converged and converged
             flown = replace(last_flown, converged=converged, planned=planned)
-        path = joined(parts, problem.timing.epoch)
-        is_met = flown.is_met and not longest_over_limit(problem, path)
-        return replace(flown, trajectory=path, is_met=is_met)
+        path = replace(Trajectory.joined(parts), epoch=problem.timing.epoch)
+        is_feasible = flown.is_feasible and not longest_over_limit(problem, path)
+        return replace(flown, trajectory=path, is_feasible=is_feasible)
 
     def _last_spiral(self, problem: Ocp, about: Centred, before: Trajectory) -> Flown | None:
         view = Centred(problem, about.body, about.length, before.duration)
@@ -141,5 +141,5 @@ class LegSolver:
         flown = in_whole(replace(view, whole=whole), exact.trajectory)
         planned = optimum.cost * view.cost_unit
         return Flown(
-            flown, exact.integrator, exact.is_met, optimum.converged, exact.violation, planned
+            flown, exact.integrator, exact.is_feasible, optimum.converged, exact.violation, planned
         )

@@ -28,8 +28,10 @@ from ..transcription import Elements, Settings, Transcription
 from .split import Region, inverse_axes
 
 _SAMPLES = 128
-# A mean periapsis is not the lowest point. A junction's apoapsis may pass its first guess.
-_ROOM_BELOW, _ROOM_ABOVE = 1.02, 3.0
+# A mean periapsis is not the lowest point.
+_ROOM_BELOW = 1.02
+# A junction's apoapsis may pass its first guess.
+_ROOM_ABOVE = 3.0
 
 
 class SpiralModel:
@@ -41,10 +43,12 @@ class SpiralModel:
         self.view = view = Centred(whole, region.body, region.gm / region.speed**2)
         self.side, self.junction = region.side, region.junction / view.length
         stated = list(view.problem.ends)[self.side]
-        shares = qmc.Halton(max(stated.size, 1), scramble=False).random(_SAMPLES + 1)[1:]
+        fractions = qmc.Halton(max(stated.size, 1), scramble=False).random(_SAMPLES + 1)[1:]
         # Variables that are not angles stay where they are, for the optimizer to move.
         is_angle = [variable.is_angle for variable in stated.variables]
-        spread = np.where(is_angle, free_variables(stated, shares[:, : stated.size]), stated.start)
+        spread = np.where(
+            is_angle, free_variables(stated, fractions[:, : stated.size]), stated.start
+        )
         self.samples = np.unique(np.vstack([stated.start, spread]), axis=0)
         states = stated.at(self.samples)
         frame = coordinates_for(view.problem, *[_amid(states)] * 2).frame

@@ -18,7 +18,8 @@ from ..ends import Nearest
 
 # At a junction's semi-major axis: thrust and tides over gravity, and another body's mean motion
 # over the orbit's. The apoapsis may be twice as far.
-_JUNCTION_FORCE, _JUNCTION_MOTION = 0.01, 0.15
+_JUNCTION_FORCE = 0.01
+_JUNCTION_MOTION = 0.15
 # A shorter spiral at the outer end is left to the arc.
 _LEAST_TURNS = 4
 
@@ -145,7 +146,7 @@ class Split:
 
     @property
     def delta_v(self) -> float:
-        """Rough, and with no change of plane."""
+        """An estimate for the whole transfer, from the speeds on circles and no change of plane."""
         inner, outer = self.inner, self.outer
         if not self.changes_body:
             return inner.speed - outer.speed
@@ -155,7 +156,7 @@ class Split:
 
     @property
     def duration(self) -> float:
-        """Rough."""
+        """An estimate for the whole transfer: all the time allowed, or else that of the burn."""
         timing, (_, latest) = self.problem.timing, self.problem.ends.arrival.window
         if self.problem.objective != "time" and math.isfinite(timing.longest):
             return min(timing.longest, latest)
@@ -177,5 +178,5 @@ class Split:
 
     @property
     def arc_turns(self) -> float:
-        regions = [self.inner, self.outer][: 1 + self.changes_body]
+        regions = [self.inner, self.outer] if self.changes_body else [self.inner]
         return sum(each.turns_from(min(each.speed, each.junction_speed)) for each in regions)

@@ -14,7 +14,9 @@ from ..shadows import eclipse_room
 from ..steering import costate_scales
 from .spiral_leg import SpiralModel
 
-_ROWS, _ROWS_A_SAMPLE = 400, 8
+# Each spiral is tabulated in so many rows, and its eclipses are checked on every few of them.
+_ROWS = 400
+_ROWS_A_SAMPLE = 8
 
 
 class TangentialSpirals:
@@ -29,7 +31,7 @@ class TangentialSpirals:
         from scipy.integrate import solve_ivp
 
         self._model, self._throttle, self.free = model, throttle, free
-        elements = model.end.with_slopes(free, time)[0]
+        elements = model.end.with_jacobian(free, time)[0]
         masses, times = np.full((2, len(free)), [[mass], [time]])
         starts = np.column_stack([elements[:, :SLOW], masses, elements[:, SLOW], times])
         self._falls = _speeds(starts) - model.junction**-0.5
@@ -47,7 +49,7 @@ class TangentialSpirals:
         return np.column_stack([states, last[:, MASS], np.maximum(last[:, STATE], 0.0)])
 
     def eclipse_excesses(self, times: Array) -> Array:
-        """For each spiral, were it at the junction at each of `times`, about twice the share by
+        """For each spiral, were it at the junction at each of `times`, about twice the fraction by
         which its worst eclipse would be too long: `(times, spirals)`."""
         system, flown = self._model.system, self._flown[::_ROWS_A_SAMPLE]
         time, slow = SX.sym("t"), SX.sym("slow", SLOW)
@@ -60,13 +62,16 @@ class TangentialSpirals:
         return np.array(excesses)
 
     def _weights(self, states: Array) -> Array:
-        slopes = np.zeros((len(states), SLOW))
-        slopes[:, 0], slopes[:, 1:3] = 1 - (states[:, 1:3] ** 2).sum(axis=1), 2 * states[:, 1:3]
-        weights = slopes / costate_scales(0.0, 0.0) * (1 - 2 * self._model.side)
+        gradients = np.zeros((len(states), SLOW))
+        gradients[:, 0], gradients[:, 1:3] = (
+            1 - (states[:, 1:3] ** 2).sum(axis=1),
+            2 * states[:, 1:3],
+        )
+        weights = gradients / costate_scales(0.0, 0.0) * (1 - 2 * self._model.side)
         return np.asarray(weights / np.linalg.norm(weights, axis=1, keepdims=True))
 
     def _rates(self, _: float, flat: Array) -> Array:
-        """Against the share of the fall in speed."""
+        """Against the fraction of the fall in speed."""
         model, states = self._model.averaged, flat.reshape(-1, STATE + 1)
         level, scale = (0.5, 2.0) if model.throttle_law == "energy" else (1e-6, 1.0)
         controls = np.column_stack([self._weights(states), np.full(len(states), level)])
