@@ -811,8 +811,20 @@ def _hours(answer):
     return np.linspace(0, 24 * m.days(answer), len(m.states(answer)))
 
 
+# The engine may run only near Venus, where a burn at periapsis does more than one outside.
 _SHORT_LEG = changed(
-    p.BY_VENUS, {"via.0.leg": "166 d", "arrival.leg": "130 d", "departure.c3.max": "12 km^2/s^2"}
+    p.BY_VENUS,
+    {
+        "departure.c3.max": "60 km^2/s^2",
+        "spacecraft.thrust": "3 N",
+        "departure.coast_after": "161 d",
+        "via.0.leg": "166 d",
+        "via.0.coast_before": "1 d",
+        "via.0.coast_after": "1 d",
+        "arrival.leg": "130 d",
+        "arrival.coast_before": "125 d",
+        "arrival.v_infinity.max": "20 km/s",
+    },
 )
 MISSIONS = [
     Row("END.c3", p.LAUNCH, {"departure.c3.max": "1 km^2/s^2"}, is_at_most(m.speed_out, 1, 1e-6)),

@@ -126,7 +126,7 @@ class _LinkFunction:
 
     def gradient_sizes(self, inputs: Array, data: Array) -> Array:
         """That of each output, or one where it has none."""
-        entries = np.nan_to_num(self.expression.jacobians(inputs, data)[0])
+        entries = np.nan_to_num(self.expression.jacobians(inputs, data)[0], posinf=0, neginf=0)
         outputs = self.expression.jacobian_pattern[0]
         sizes = np.sqrt(np.bincount(outputs, entries**2, len(self.conditions) + 2))
         return np.where(sizes > 1e-12, sizes, 1.0)

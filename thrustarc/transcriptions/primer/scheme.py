@@ -57,6 +57,8 @@ _LEAK_KEPT = _stage(_RANKED.leak, 0.0, 1e-8, is_near=False)
 _NEARLY_FEASIBLE = 0.03
 # Under a leak, an impulse of this many leaks has a primer vector of 0.995: it should not be there.
 _VANISHING = 10
+# One that has shrunk by this factor, as the leak was lowered, is vanishing with the leak.
+_SHRINKING = 4
 # A new impulse, as a fraction of the delta-v.
 _SEED = 3e-3
 # Co-states from multipliers are good to better than this.
@@ -173,13 +175,14 @@ class ImpulsesSolution(PhaseSolution):
         if not self.is_usable:
             return
         scheme, unit = self.scheme, self.transcription.cost_unit
-        tidied = self.plan.tidied(_VANISHING * self.stage.leak * unit)
+        least_impulse = _VANISHING * _RANKED.leak * unit
         if self.stage is _FIRST:
             yield scheme.block_at(_RANKED, self.plan)
         elif self.stage is _RANKED:
-            yield scheme.block_at(_FAINT_LEAK, tidied, self.plan)
+            yield scheme.block_at(_FAINT_LEAK, self.plan.tidied(least_impulse), self.plan)
             yield scheme.block_at(_LEAK_KEPT, self.plan)
         elif self.stage is _FAINT_LEAK:
+            tidied = self.plan.tidied(least_impulse / _SHRINKING)
             yield scheme.block_at(_NO_LEAK, tidied.without_idle_coasts(scheme.phase))
             without_faint = tidied.tidied(_VANISHING * _FIRST.leak * unit)
             if len(without_faint.times) < len(tidied.times) and not scheme.phase.is_linked:
