@@ -25,7 +25,7 @@ from timing import machine
 import thrustarc as ta
 from thrustarc.engine import using_threads
 from thrustarc.solvers import Budget
-from thrustarc.solvers.budget import Phase
+from thrustarc.solvers.budget import TimeSlot
 from thrustarc.support.processes import ONE_BLAS_THREAD
 from thrustarc.transcriptions import Task
 from thrustarc.transcriptions.averaged.ends import Nearest
@@ -79,7 +79,7 @@ def q_law_cost(transfer: ta.Transfer) -> float:
     problem, budget = transfer.scaled, Budget.within(Q_LAW_LIMIT_S)
     swarm = ta.ParticleSwarm(particles=16, max_iterations=8)
     task, costs = Task(problem, swarm, np.random.default_rng(0), budget), [math.inf]
-    with using_threads(1), budget.until_end_of(Phase.VERIFY):
+    with using_threads(1), budget.until_end_of(TimeSlot.VERIFY):
         for attempt in ta.Lyapunov(function="q-law", stages=1, rounds=1).attempts(task):
             path = attempt.trajectory
             reached = type(problem.ends.departure).point(path.last_state[:6])

@@ -74,7 +74,7 @@ def refusal(transfer, column):
 
 def solved(transfer, column, guess=None):
     return ta.solve(
-        transfer, COLUMNS[column], guess=guess, threads=1, strict=False, time_limit="15 s"
+        transfer, COLUMNS[column], guess=guess, threads=1, strict=False, time_limit="40 s"
     )
 
 

@@ -100,6 +100,13 @@ def test_impulses_refuse_what_they_cannot_follow():
         ta.solve(replace(BY_VENUS, spacecraft=craft, constraints=[limit]))
 
 
+def test_launch_energy_is_refused_in_the_cr3bp():
+    transfer = ta.example("halo-to-halo").transfer
+    launch = replace(transfer.departure, c3={"max": "1 km^2/s^2"})
+    with pytest.raises(ta.ProblemError, match=r"departure\.c3 has no meaning in the cr3bp"):
+        ta.solve(replace(transfer, departure=launch))
+
+
 def cr3bp_rate(_, state, mu):
     position, velocity = state[:3], state[3:]
     pull = np.array([position[0] + 2 * velocity[1], position[1] - 2 * velocity[0], 0])

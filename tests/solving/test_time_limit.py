@@ -136,7 +136,7 @@ def test_ctrl_c_after_a_long_search_leaves_time_to_finish(clock):
     budget = budgets.Budget()
     clock.now = 600.0
     budget.interrupted = True
-    assert [budget.left_for(phase) for phase in budgets.Phase][:3] == [0, 60, 100]
+    assert [budget.left_for(phase) for phase in budgets.TimeSlot][:3] == [0, 60, 100]
 
 
 def test_a_second_ctrl_c_aborts(clock, ctrl_c):

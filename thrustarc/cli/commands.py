@@ -92,7 +92,7 @@ def solve(
     from ..results.output.plots.overview import overview_of
     from ..results.output.schema import FIGURE
     from ..results.output.storage import require_result_folder
-    from ..solvers.budget import Budget, Phase
+    from ..solvers.budget import Budget, TimeSlot
     from ..solving import driver, problem_file
     from ..solving.guessing.conversion import opened
     from ..solving.runner import saving_seconds
@@ -143,7 +143,7 @@ def solve(
         for place, solution in saved.items():
             # A figure takes about as long as saving, and its library a second to load.
             needed_s = saving_seconds(solution.trajectory) + 1
-            if budget.interrupted or budget.left_for(Phase.SAVE) <= needed_s:
+            if budget.interrupted or budget.left_for(TimeSlot.SAVE) <= needed_s:
                 log(f"no time for a figure; draw it with: thrustarc export {place} --to FILE.png")
             else:
                 drawing.save(overview_of(solution), place / FIGURE)

@@ -11,8 +11,8 @@ from ..astro.epochs import Epoch
 from ..drawing.digits import shown
 from ..models import ScaledTransfer, Transfer
 from ..support.units import LENGTH, MASS, SPEED, TIME, Quantity
+from .passages import has_legs_for, passages
 from .trajectory import Trajectory
-from .verification.mission import has_legs_for, passages
 
 HEADINGS = (
     *("event", "body", "date", "day", "mass [kg]", "burn [m/s]"),

@@ -16,7 +16,7 @@ from ..support.stopping import Stopped, stopping_when
 _SHORT_RUN_S = 15.0
 
 
-class Phase(enum.Enum):
+class TimeSlot(enum.Enum):
     """When each part of a solve must end: at a fraction of the time limit plus some seconds, or
     some seconds after Ctrl-C."""
 
@@ -48,7 +48,7 @@ class Budget:
     @classmethod
     def within(cls, time_limit_s: float, progress: Callable[[str], None] | None = None) -> Budget:
         """One that holds back part of a time limit, to finish and verify what the search finds."""
-        return cls(Phase.SEARCH.fraction * time_limit_s, progress)
+        return cls(TimeSlot.SEARCH.fraction * time_limit_s, progress)
 
     def part(self, share: float) -> Budget:
         """A budget of this fraction of the time that is left, and interrupted with this one."""
@@ -61,7 +61,7 @@ class Budget:
 
         It is for a search that has an answer in hand, and so knows how long finishing takes.
         """
-        overtime = Budget(self.left_for(Phase.FINISH) - finishing_s, self._progress)
+        overtime = Budget(self.left_for(TimeSlot.FINISH) - finishing_s, self._progress)
         overtime._whole = self._whole
         return overtime
 
@@ -104,18 +104,18 @@ class Budget:
         if self._progress is not None:
             self._progress(message)
 
-    def left_for(self, phase: Phase) -> float:
+    def left_for(self, phase: TimeSlot) -> float:
         """A part has its own time to search, but all share the time to finish and verify."""
-        if phase is Phase.SEARCH:
+        if phase is TimeSlot.SEARCH:
             return 0.0 if self.spent else self.remaining
         whole = self._whole
-        end = whole._seconds / Phase.SEARCH.fraction * phase.fraction + phase.extra_s
+        end = whole._seconds / TimeSlot.SEARCH.fraction * phase.fraction + phase.extra_s
         pressed = whole._interrupted_at
         allowed = phase.after_ctrl_c_s * max(1.0, pressed / _SHORT_RUN_S)
         return min(end, pressed + allowed) - whole.elapsed
 
     @contextlib.contextmanager
-    def until_end_of(self, phase: Phase, saving_s: float = 0.0) -> Iterator[None]:
+    def until_end_of(self, phase: TimeSlot, saving_s: float = 0.0) -> Iterator[None]:
         """Leave the block when the phase ends, even from inside a flight, compile or solver.
 
         Leave it sooner if that is needed to keep `saving_s` for saving.
@@ -123,7 +123,7 @@ class Budget:
 
         def remaining() -> float:
             left = self.left_for(phase)
-            return min(left, self.left_for(Phase.SAVE) - saving_s) if saving_s else left
+            return min(left, self.left_for(TimeSlot.SAVE) - saving_s) if saving_s else left
 
         try:
             with stopping_when(remaining):

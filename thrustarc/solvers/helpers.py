@@ -20,7 +20,7 @@ from ..engine import using_threads
 from ..engine.threads import thread_count
 from ..support.processes import let_go, received, start_process
 from ..support.stopping import check
-from .budget import Budget, Phase
+from .budget import Budget, TimeSlot
 
 T = TypeVar("T")
 Shared = Callable[[], Sequence[object]]
@@ -155,7 +155,7 @@ def serve() -> None:
     for message in messages:
         call, budget = _loads(message, objects)
         values = []
-        with using_threads(1), budget.until_end_of(Phase.VERIFY):
+        with using_threads(1), budget.until_end_of(TimeSlot.VERIFY):
             values.append(call(budget))
         reply(_dumps((values, budget.was_cut_short), objects))
 

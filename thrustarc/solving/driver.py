@@ -16,7 +16,7 @@ from ..models.problem.conflicts import refuse_conflicts
 from ..results import Solution, Status, Trajectory
 from ..results.run import INTERRUPTED, OUT_OF_TIME, tells_of_cut
 from ..solvers import SOLVERS, Budget, Nlp, Solver
-from ..solvers.budget import Phase, stop_on_ctrl_c
+from ..solvers.budget import TimeSlot, stop_on_ctrl_c
 from ..solvers.helpers import using_helpers
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
@@ -195,7 +195,7 @@ def _search(
 
     with using_helpers(run.shared):
         idle, unreachable = unflown(problem), why_unreachable(problem)
-        with budget.until_end_of(Phase.FINISH):
+        with budget.until_end_of(TimeSlot.FINISH):
             # An estimate has no time to fly every revolution of a coast.
             if not (is_estimate and problem.timing.shortest):
                 idle = coast(problem.leaving_at(problem.timing.epoch))
@@ -268,7 +268,7 @@ def _guess_for(problem: Ocp, guess: AnyGuess | None, budget: Budget) -> Trajecto
     found = opened(guess)
     if isinstance(found, Solution) and found.is_estimate:
         exact = Averaged(**found.run.method_options | {"exact": True})
-        seconds = max(budget.left_for(Phase.SEARCH) / 2, 1e-6)
+        seconds = max(budget.left_for(TimeSlot.SEARCH) / 2, 1e-6)
         limit = f"{seconds} s" if math.isfinite(seconds) else None
         found = solve(found.transfer, exact, time_limit=limit, strict=False)
     return as_trajectory(found, problem)

@@ -12,7 +12,7 @@ from ..models import Transfer
 from ..results import Run, Solution, Status, Trajectory, verify
 from ..results.verification.measurements import ESTIMATED, not_flown
 from ..solvers import Budget, Solver
-from ..solvers.budget import Phase
+from ..solvers.budget import TimeSlot
 from ..support.record import changed_options
 from ..transcriptions import Attempt, Method, Task
 from ..transcriptions.dates import over_dates
@@ -52,7 +52,7 @@ class Runner:
         is_open = problem.ends.latest_start and not method.tunes_date
         tunes = only_guess or not self.is_finished_later
         attempts: list[Attempt] = []
-        with budget.until_end_of(Phase.FINISH):
+        with budget.until_end_of(TimeSlot.FINISH):
             for attempt in over_dates(method, task, tunes) if is_open else method.attempts(task):
                 attempts.append(attempt)
         budget.report("verifying")
@@ -100,7 +100,7 @@ def judged(
     if trajectory.epoch is None:
         trajectory = dataclasses.replace(trajectory, epoch=transfer.scaled.timing.epoch)
     verification = _UNCHECKED if trajectory.averages is None else ESTIMATED
-    with (budget or Budget()).until_end_of(Phase.VERIFY, saving_seconds(trajectory)):
+    with (budget or Budget()).until_end_of(TimeSlot.VERIFY, saving_seconds(trajectory)):
         verification = verify(transfer.scaled, trajectory, attempt.integrator, run.asked_tolerance)
     status = Status.judge(attempt.converged, verification)
     run = dataclasses.replace(

@@ -11,7 +11,7 @@ from functools import partial
 from ..models.problem.bounds import NEAR_BOUND, least_delta_v
 from ..results import Solution, Status, Trajectory
 from ..solvers import Budget
-from ..solvers.budget import Phase
+from ..solvers.budget import TimeSlot
 from ..solvers.helpers import Job, submit
 from ..support.errors import ProblemError, UnsupportedError
 from ..support.units import SPEED, formatted
@@ -91,7 +91,7 @@ class DefaultSearch:
         leader, budget = self._leader, self._budget
         if leader is not None and (self._meets_bound(leader) or budget.spent):
             return True
-        return budget.left_for(Phase.FINISH) <= 0
+        return budget.left_for(TimeSlot.FINISH) <= 0
 
     def _meets_bound(self, solution: Solution) -> bool:
         return solution.exact and solution.trajectory.delta_v < self._bound * (1 + NEAR_BOUND)
@@ -151,7 +151,7 @@ class DefaultSearch:
         if is_spiral and overpowering_force(self._problem):
             return True
         budget = self._budget.part(_MOST_OF_THE_TIME / 2)
-        with budget.until_end_of(Phase.FINISH), contextlib.suppress(*_NUMERICAL_ERRORS):
+        with budget.until_end_of(TimeSlot.FINISH), contextlib.suppress(*_NUMERICAL_ERRORS):
             self.remedy = remedy_for(self._problem, is_spiral, self._run.seed, budget)
         if self.remedy is None:
             return False

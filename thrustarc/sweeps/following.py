@@ -16,7 +16,7 @@ from ..models.problem.reading import read_part
 from ..models.problem.scaling import scale
 from ..results import Solution
 from ..solvers import Budget, Continuation, Newton
-from ..solvers.budget import Phase, stop_on_ctrl_c
+from ..solvers.budget import TimeSlot, stop_on_ctrl_c
 from ..solving.runner import judged
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, suggest
@@ -111,7 +111,7 @@ def follow(
     solutions: list[Solution] = []
     shares: list[float] = []
     why_short = ""
-    with stop_on_ctrl_c(budget), budget.until_end_of(Phase.FINISH):
+    with stop_on_ctrl_c(budget), budget.until_end_of(TimeSlot.FINISH):
         refiner = Refiner(Task(problem, Newton(), np.random.default_rng(0), budget), method)
         start = refiner.root_near(solution.trajectory)
         if start is None or not refiner.is_sharp(start := refiner.sharpened(start)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..models import Ocp
 from ..solvers import Newton
-from ..solvers.budget import Phase
+from ..solvers.budget import TimeSlot
 from ..support.arrays import Array
 from ..support.units import DAY_S
 from .collocation.starts import rough_lambert, simplified
@@ -35,7 +35,7 @@ def over_dates(method: Method, task: Task, tunes: bool = True) -> Iterator[Attem
     """The best of a grid of dates, or the date of a guess that is to be refined. If it `tunes`,
     Brent's method then goes on from there."""
     dates = _Dates(method, task)
-    with task.budget.until_end_of(Phase.FINISH):
+    with task.budget.until_end_of(TimeSlot.FINISH):
         if task.only_guess and task.guess is not None and task.guess.epoch is not None:
             dates.cost(dates.delay_of(task.guess.epoch))
         else:

@@ -77,14 +77,18 @@ class Condition:
         """One that the optimizer holds at its starting value, because any value would do."""
         return cls(value, math.nan, math.nan)
 
+    @property
+    def is_arbitrary(self) -> bool:
+        return math.isnan(self.least)
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
     """Joins the end of the phase of number `before` to the start of that of number `after`.
 
     The departure has no phase before it, and an arrival none after it. This class asks nothing of
-    them; a new kind of link overrides what it needs. Its `conditions` then bind every scheme, and
-    verification checks them.
+    them; a new kind of link overrides what it needs. Its `conditions` then bind every scheme.
+    Verification checks those of the links that `PhasedProblem.of` gives.
     """
 
     before: int | None

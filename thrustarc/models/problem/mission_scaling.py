@@ -110,6 +110,10 @@ def events_of(
 
 def _require_a_place(transfer: Statement, end: Boundary) -> None:
     """An event must be at something that the spacecraft can pass, or stay with."""
+    if isinstance(transfer.dynamics, CR3BP):
+        for key in ("c3", "v_infinity", "launcher", "declination", "capture"):
+            if getattr(end, key) is not None:
+                raise ProblemError(f"{key} has no meaning in the cr3bp model; remove the key.")
     if end.event is None:
         return
     if not isinstance(transfer.dynamics, CR3BP):

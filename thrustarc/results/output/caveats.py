@@ -9,9 +9,9 @@ import numpy as np
 
 from ...astro.osculating import Osculating
 from ...support.units import DAY_S, SPEED
+from ..passages import passages
 from ..result import Result
 from ..verification.misses import ends_of
-from ..verification.mission import passages
 from ..verification.verdict import stands_for_burns, unflyable_event_burns
 
 

@@ -119,6 +119,8 @@ class FlownPhases:
         junction = Junction(before, after, SX(flown.own), flown.departure_time, parameters)
         variables = ca.vertcat(*symbols)
         for condition in self.problem.conditions(link, junction):
+            if condition.is_arbitrary:
+                continue
             scale = condition.scale
             if scale is None:
                 scale = ca.norm_2(ca.gradient(condition.value, variables))
@@ -141,7 +143,7 @@ class FlownPhases:
             return
         stored = path.states.at_nodes()[own].reshape(-1, 7)
         gaps = stored[:, :6] - coast(node_times(path.breaks)[own].ravel())
-        largest = np.abs(np.append(gaps, stored[:, 6] - junction.before.mass)).max()
+        largest = np.abs(np.append(gaps, stored[:, 6] - junction.after.mass)).max()
         if not largest <= PATH_TOLERANCE or path.thrust.series[own].any():
             yield "the path leaves the body during the stay"
 

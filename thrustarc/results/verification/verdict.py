@@ -9,6 +9,7 @@ import numpy as np
 from ...models import Ocp
 from ...models.phases import PhasedProblem
 from ...support.units import DAY_S, SPEED
+from ..passages import has_legs_for
 from ..trajectory import Trajectory
 from . import gauss, geometry
 from .compliance import broken_limits, lack_of_propellant, throttles
@@ -27,7 +28,6 @@ from .measurements import (
     not_flown,
 )
 from .misses import burn_misses, ends_of, flown_misses, sizes
-from .mission import has_legs_for
 from .phases import FlownPhases
 from .propagation import Propagator
 

@@ -15,7 +15,7 @@ from ...models import Ocp
 from ...models.boundaries.targets import Target
 from ...models.problem.estimates import burn_time, is_near_third_body
 from ...solvers import ParticleSwarm
-from ...solvers.budget import Phase
+from ...solvers.budget import TimeSlot
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.units import ANGLE, DAY_S, TURN
@@ -140,7 +140,9 @@ class Lyapunov(Method):
             is_stuck = number > _LEAST_ROUNDS and best >= BREAKS_A_LIMIT
             search = GainSearch(task, dated, feasible_at, spreads_apses=is_stuck)
             task.budget.report(f"search round {number}")
-            with task.budget.until_end_of(Phase.SEARCH if best < BREAKS_A_LIMIT else Phase.FINISH):
+            with task.budget.until_end_of(
+                TimeSlot.SEARCH if best < BREAKS_A_LIMIT else TimeSlot.FINISH
+            ):
                 if is_staged:
                     effort = _FIRST_EFFORT if number == 1 and self.rounds != 1 else 1.0
                     found.append(search.staged(stage_span, effort, best))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers import BoxProblem, ParticleSwarm
-from ...solvers.budget import Phase
+from ...solvers.budget import TimeSlot
 from ...support.arrays import Array
 from ...support.units import DAY_S
 from ..method import Task
@@ -137,7 +137,7 @@ class GainSearch:
         if not is_default:
             return best
         centre, least = stage.leader
-        with self.task.budget.until_end_of(Phase.SEARCH):
+        with self.task.budget.until_end_of(TimeSlot.SEARCH):
             for shrinking in range(2, 2 + _SHRINKINGS):
                 reach = np.outer(np.diff(bounds), [-1, 1]) * 0.5**shrinking
                 near = np.clip(centre[:, None] + reach, bounds[:, :1], bounds[:, 1:])
@@ -159,7 +159,7 @@ class GainSearch:
         bounds = self._first_bounds()
         swarm = self._sized(bounds, effort * scale, 3)
         stage = self._tune(swarm, self._first, bounds, _LOOKAHEAD * span)
-        with budget.until_end_of(Phase.SEARCH):
+        with budget.until_end_of(TimeSlot.SEARCH):
             while True:
                 points, costs, arrives = stage.ranked()
                 if arrives.any():
@@ -235,7 +235,7 @@ class GainSearch:
         def cost(points: Array) -> Array:
             if not stage.costs:
                 return stage(points)
-            with budget.until_end_of(Phase.SEARCH):
+            with budget.until_end_of(TimeSlot.SEARCH):
                 return stage(points)
             return np.full(len(points), math.inf)
 
@@ -249,7 +249,7 @@ class GainSearch:
         leaders = stage.start((points if among is None else points[among])[:_FINALISTS])
         flow = self.simulator.law.final_flow
         flown = None
-        with self.task.budget.until_end_of(Phase.SEARCH):
+        with self.task.budget.until_end_of(TimeSlot.SEARCH):
             flown = self.simulator.fly(flow, leaders)
         if flown is None:
             # Time is short, so the others are flown only if the leader fails.

@@ -54,7 +54,7 @@ class Mission(Method):
     optimized as one problem, and the best are made exact.
 
     Args:
-        candidates: The most families that are optimized.
+        candidates: How many families of dates are optimized, besides two that evolution finds.
         effort: Multiplies the search's trials.
         scheme: In Python, a `Scheme` class to discretize each leg, in place of Radau collocation.
 
@@ -64,7 +64,7 @@ class Mission(Method):
 
     name = "mission"
     solvers = (Ipopt, Cyipopt)
-    takes = frozenset(FEATURES) - {"a longest eclipse"}
+    takes = frozenset(FEATURES)
     tunes_date = True
 
     candidates: int = 24
@@ -83,6 +83,8 @@ class Mission(Method):
             return "a transfer with no launch energy or event; choose another method."
         if problem.objective == "energy":
             return 'the objective "energy"; choose "fuel" or "time".'
+        if problem.eclipses.is_limited:
+            return "a longest eclipse; remove eclipses.longest. No method limits it in a mission."
         if problem.ends.revolutions is not None:
             return "a count of revolutions; remove the key."
         if problem.propulsion.is_limited:

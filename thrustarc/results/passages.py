@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models import Ocp
-from ...models.problem.events import Event
-from ...support.arrays import Array
-from ..trajectory import Trajectory
+from ..models import Ocp
+from ..models.problem.events import Event
+from ..support.arrays import Array
+from .trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)
 class Passage:
     """One `event`, non-dimensional. The path has the state `before` when it is `reached`, and
-    `after` when it is `left`. `bodies` has the body's own states at those two times."""
+    `after` when it is `left`. `bodies` has the body's own states at those two times, and `burn`
+    is the delta-v of its link."""
 
     event: Event
     reached: float
@@ -23,6 +24,7 @@ class Passage:
     before: Array
     after: Array
     bodies: Array
+    burn: float
 
     @property
     def incoming(self) -> Array:
@@ -31,10 +33,6 @@ class Passage:
     @property
     def outgoing(self) -> Array:
         return np.asarray(self.after[3:6] - self.bodies[1, 3:])
-
-    @property
-    def burn(self) -> float:
-        return self.event.burn(self.incoming, self.outgoing)
 
     @property
     def periapsis(self) -> float | None:
@@ -57,14 +55,17 @@ def has_legs_for(problem: Ocp, path: Trajectory) -> bool:
 def passages(problem: Ocp, path: Trajectory) -> list[Passage]:
     """`problem` must leave at the path's epoch."""
     assert path.legs is not None
+    assert path.event_burns is not None
     ends, found = path.states.at_places(np.array([-1.0, 1.0])), []
     edges = np.concatenate([[0], path.legs.ravel(), [len(path.thrusting)]]).reshape(-1, 2)
-    for event, (ended, resumed) in zip(problem.events, edges, strict=True):
+    for event, (ended, resumed), burn in zip(problem.events, edges, path.event_burns, strict=True):
         before = ends[ended - 1, 1] if ended else ends[0, 0]
         after = ends[resumed, 0] if resumed < len(ends) else before
         times, bodies = path.breaks[[ended, resumed]], []
         for time, state in zip(times, (before, after), strict=True):
             own = event.states.when(time)
             bodies.append(own.at(own.nearest(np.nan_to_num(state[:6]))))
-        found.append(Passage(event, times[0], times[1], before, after, np.array(bodies)))
+        found.append(
+            Passage(event, times[0], times[1], before, after, np.array(bodies), float(burn))
+        )
     return found
