@@ -6,7 +6,7 @@ INSTALLED := .venv/installed-$(EXTRAS)
 LOWEST ?= .venv-lowest
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: install demo docs test test-slow test-matrix test-install install-lowest test-lowest lint
+.PHONY: install demo docs test test-slow test-long test-matrix test-install install-lowest test-lowest lint
 
 install: $(INSTALLED)
 
@@ -27,10 +27,13 @@ test: install
 	$(PYTEST) -m 'not slow and not install'
 
 test-slow: install
-	$(PYTEST) -m slow
+	$(PYTEST) -m 'slow and not long'
+
+test-long: install
+	$(PYTEST) -m long
 
 test-matrix: install
-	THRUSTARC_WHOLE_MATRIX=1 $(PYTEST) tests/matrix
+	THRUSTARC_WHOLE_MATRIX=1 $(PYTEST) -m 'not long' tests/matrix
 
 test-install: install
 	$(BIN)/pytest -m install $(ONLY)

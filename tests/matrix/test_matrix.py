@@ -1,7 +1,8 @@
 """Each key, with each method: it changes the answer as it should, or is refused by name.
 
-Most keys only set a number in the optimal control problem, which every method reads alike. The
-slow tests solve those by one method, and `make test-matrix` solves every cell.
+The slow tests check every refusal, and solve each row by one method. Most keys only set a number in
+the optimal control problem, which every method reads alike. The long tests solve the other rows by
+every method, and `make test-matrix` solves every cell.
 
 Whether a search converges can turn on the processor's rounding. So a method that gives up, and says
 so, does not fail its row, unless most of them do.
@@ -127,8 +128,16 @@ def files(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: row.name)
-def test_a_key_changes_the_answer_or_is_refused(row, files, monkeypatch):
+@pytest.mark.parametrize(
+    ("row", "by_every_method"),
+    [pytest.param(row, IS_WHOLE, id=row.name) for row in ROWS]
+    + [
+        pytest.param(row, True, id=f"{row.name}-by-every-method", marks=pytest.mark.long)
+        for row in ROWS
+        if row.name in FOR_EVERY_METHOD
+    ],
+)
+def test_a_key_changes_the_answer_or_is_refused(row, by_every_method, files, monkeypatch):
     monkeypatch.chdir(files)
     takers = {}
     for column in COLUMNS:
@@ -144,7 +153,7 @@ def test_a_key_changes_the_answer_or_is_refused(row, files, monkeypatch):
     for column in columns:
         print("solving by", column)
         outcomes[column] = is_honoured(row, column, *takers[column])
-        if outcomes[column] and not (IS_WHOLE or row.name in FOR_EVERY_METHOD):
+        if outcomes[column] and not by_every_method:
             return
     assert 2 * sum(outcomes.values()) >= len(outcomes) > 0, outcomes
 
