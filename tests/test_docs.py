@@ -31,6 +31,7 @@ def test_the_code_in_the_docs_runs(name, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_tutorials_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = (ROOT / "docs/tutorial.md").read_text("utf-8")
@@ -57,6 +58,7 @@ def command(line):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("number", range(len(blocks_of("docs/gallery.md", "sh"))))
 def test_each_job_of_the_gallery_gives_its_result(number, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
@@ -73,6 +75,7 @@ def test_each_job_of_the_gallery_gives_its_result(number, tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_commands_and_problems_of_the_other_pages_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")

@@ -70,6 +70,7 @@ def test_a_fitted_track_follows_spice(tmp_path, frame):
     assert transfer.warnings == ()
 
 
+@pytest.mark.slow
 def test_a_window_across_a_manoeuvre_is_refused(tmp_path):
     file = tmp_path / "a.bsp"
     write_spk(file, ET + SECONDS[:11], flight(SECONDS[:11]))

@@ -24,6 +24,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_print_an_example_then_solve_and_verify_it(tmp_path):
     assert run("--version").stdout == f"thrustarc {ta.__version__}\n"
     assert "earth-mars" in run("examples").stdout
@@ -105,6 +106,7 @@ def test_verify_notices_an_edited_table(mars_folder, tmp_path):
     assert "trajectory.csv does not match" in result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_keeps_the_best_so_far():
     command = [sys.executable, "-m", "thrustarc", "solve", "earth-mars", "--out", "out"]

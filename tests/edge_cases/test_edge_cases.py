@@ -104,6 +104,7 @@ def test_their_relatives_are_refused_too(name, settings, words):
         solved(name, settings)
 
 
+@pytest.mark.slow
 def test_a_launcher_may_leave_an_orbit_that_stands_for_the_earths():
     circle = {"a": "1 au", "e": 0, "i": "0 deg"}
     settings = {"departure": {"elements": circle, "launcher": "Atlas V 401"}}
@@ -116,6 +117,7 @@ def test_a_c3_that_is_relative_to_a_parking_orbit_gets_a_warning():
     assert "not the energy about Earth" in problem("launcher-gto", settings).transfer.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_capture_with_no_power_is_not_exact(command):
     printed, solution = command("capture-no-power")
     assert (solution.status, solution.verified, solution.exact) == ("solved", True, False)
@@ -175,6 +177,7 @@ def least_delta_v_against_drag():
     return brentq(surplus, 1e4, 3e5, xtol=1) * 5e-4 / 10
 
 
+@pytest.mark.slow
 def test_drag_is_made_up_between_ends_that_match(command):
     solution = command("drag-make-up")[1]
     assert (solution.status, solution.exact) == ("solved", True)
@@ -183,6 +186,7 @@ def test_drag_is_made_up_between_ends_that_match(command):
     assert solution.at("5 d").throttle == pytest.approx(0, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_ends_that_match_need_no_thrust_in_an_estimate():
     solution = solved(
         "drag-make-up",
@@ -222,6 +226,7 @@ def test_an_estimate_keeps_a_free_periapsis_over_the_surface():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_freezing_an_orbit_takes_two_small_burns(command):
     solution = command("freeze-orbit")[1]
     assert (solution.status, solution.exact, len(solution.impulses)) == ("solved", True, 2)
@@ -256,6 +261,7 @@ def test_a_sail_that_falls_toward_the_sun_starts_from_about_its_own_turns():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_each_optimum_of_a_mission_is_listed_once():
     found = ta.solve_all(problem("psyche").transfer, ta.Mission(effort=2))
     kg = [each.propellant.m_as("kg") for each in found]
@@ -263,6 +269,7 @@ def test_each_optimum_of_a_mission_is_listed_once():
     assert np.diff(kg).min() > 0.01
 
 
+@pytest.mark.slow
 def test_a_mission_goes_on_with_the_candidates_that_it_had_no_time_for(monkeypatch):
     """The first share of the time for optimizing runs out after one candidate."""
     stated, calls, rough = problem("heavy", {"spacecraft.mass": None}), [], MissionOptimizer.rough
@@ -291,6 +298,7 @@ def tour(count):
     )
 
 
+@pytest.mark.slow
 def test_many_events_share_the_fits_of_their_bodies():
     events = tour(100).scaled.events
     assert len({id(event.states.state) for event in events}) <= 5
@@ -323,6 +331,7 @@ def test_a_count_of_revolutions_that_is_only_a_guess_is_not_dropped_in_silence()
     assert "revolutions is 5, but this answer makes 0" in solution.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", [ta.Lambert(starts=1), ta.Impulsive(nodes=40, starts=1)], ids=str
 )

@@ -115,6 +115,7 @@ def test_earth_to_mars_by_date(dated_mars, de440, tmp_path):
     assert loaded.summary()["departure_epoch"] == "2028-11-01T00:00:00 UTC"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["time", "fuel"])
 def test_a_moving_arrival_is_met_at_the_best_time(dated_mars, de440, objective):
     transfer = replace(dated_mars.transfer, objective=objective, duration=ta.Between(max="500 d"))
@@ -127,6 +128,7 @@ def test_a_moving_arrival_is_met_at_the_best_time(dated_mars, de440, objective):
     assert getattr(exact, figure) < getattr(dated_mars, figure)
 
 
+@pytest.mark.slow
 def test_a_window_does_better_than_a_date_in_it(dated_mars, de440):
     earth = ta.Body("Earth", epoch=ta.Window("2028-10-15", "2028-11-20"))
     solution = ta.solve(replace(dated_mars.transfer, departure=earth), "indirect", guess=dated_mars)

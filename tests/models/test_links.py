@@ -78,6 +78,7 @@ def straight_line(phase, times):
     return Nodes(np.linspace(*times, 9), np.linspace(first, last, 9), np.full((9, 3), 1e-3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stated", "kinds"),
     [
@@ -121,6 +122,7 @@ class Join(Link):
         return [Condition(gaps[row]) for row in range(8)]
 
 
+@pytest.mark.slow
 def test_two_phases_can_branch_from_one():
     """From rest to rest for least energy, where both branches count in the cost."""
     plain = rest_to_rest("energy")

@@ -37,6 +37,7 @@ def as_kind(kind, state):
     return kind(position=state.position, velocity=state.velocity)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", ["indirect", "collocation", ta.Impulsive(nodes=20, starts=1), ta.Lambert(segments=40)]
 )
@@ -66,6 +67,7 @@ def test_guidance_starts_with_the_departures_mass():
     assert found == pytest.approx(wanted, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_launch_mass_is_traded_against_launch_speed():
     """To end at speed V, (1 - v^2) exp((v - V) / c) is greatest at v = sqrt(c^2 + 1) - c."""
     base = rest_to_rest(**CRAFT)
@@ -88,6 +90,7 @@ def drag(now):
     return -0.2 * now.velocity / now.mass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_whole_model", [False, True])
 def test_shooting_and_collocation_agree_under_drag_that_sees_the_mass(is_whole_model):
     model = ta.CustomDynamics(drag, length="1 m", time="1 s")

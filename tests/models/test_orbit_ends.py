@@ -116,6 +116,7 @@ def test_a_satellite_is_followed_over_a_window(tmp_path):
         assert_near(moving.when(time).at(np.zeros(0)), state(end, ET + time, EARTH), 1e-4, 1e-7)
 
 
+@pytest.mark.slow
 def test_apophis_meets_its_reference(tmp_path):
     solution = ta.solve(ta.example("apophis").transfer)
     # The reference is by a separate multiple shooting. With the arrival from SPICE's conics as a

@@ -17,6 +17,7 @@ from thrustarc.models.dynamics.gravity import Attractor
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 def test_bryson_and_ho(tmp_path):
     solution = runpy.run_path(str(EXAMPLES / "bryson_ho.py"))["solution"]
     assert -solution.objective_value == pytest.approx(1.5252777, abs=1e-7)
@@ -52,6 +53,7 @@ def test_whole_dynamics_and_a_force_in_every_method(method, tmp_path):
     assert ta.load(solution.save(tmp_path / "result", figure=False)).verify().verified
 
 
+@pytest.mark.slow
 def test_a_parameter_in_a_force_is_optimized():
     """A steady push does best when it gives all of the change in speed."""
     arrival = ta.State(position=[2, 0, 0, "m"], velocity=[0.6, 0, 0, "m/s"])
@@ -83,6 +85,7 @@ def test_zonal_harmonics_are_the_gradient_of_their_potential():
     )
 
 
+@pytest.mark.slow
 def test_a_solar_electric_engine_from_a_file():
     engine = {"falloff": 2, "cap": 0.9, "duty_cycle": 0.8}
     changes = {"spacecraft.thrust": "1.3 N", "spacecraft.solar_electric": engine}
@@ -120,6 +123,7 @@ def test_bad_functions_get_a_clear_message(changes, words):
         replace(rest_to_rest(), **changes)
 
 
+@pytest.mark.slow
 def test_a_free_arrival_may_lie_half_a_turn_from_the_x_axis():
     def farthest(degrees):
         transfer = ta.Transfer(

@@ -112,6 +112,7 @@ def test_verification_holds_a_path_to_the_shadows(shaded):
     assert "in an eclipse" in failures[0]
 
 
+@pytest.mark.slow
 def test_figures_and_a_saved_folder(shaded, tmp_path):
     loaded = ta.load(shaded.save(tmp_path / "result", figure=False))
     assert loaded.verify().verification == shaded.verification

@@ -56,6 +56,7 @@ def once(function, argument):
     return lambda _: waiting and function(waiting.pop())
 
 
+@pytest.mark.slow
 def test_every_view_of_a_sweep(tmp_path):
     file, folder = tmp_path / "sweep.toml", tmp_path / "out"
     file.write_text('problem = "earth-mars"\nfigures = false\ntime_limit = "1 ms"\ngrid.seed = [0]')

@@ -100,6 +100,7 @@ def test_too_many_revolutions_are_refused_with_the_way_out():
             ta.solve(leo_to_geo("1e-6 m/s^2"), method)
 
 
+@pytest.mark.slow
 def test_the_command_exits_with_zero_but_verify_does_not(tmp_path):
     (file := tmp_path / "raise.toml").write_text(tomli_w.dumps(raising().to_table()))
     folder, run = str(tmp_path / "result"), CliRunner().invoke
@@ -120,6 +121,7 @@ def test_with_eclipses_it_is_close_to_the_exact_spiral(spiral):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_is_a_guess_for_another_method():
     transfer = replace(raising("10 N"), arrival=ta.Elements(a="8000 km", e=0, i="20 deg"))
     estimate = ta.solve(transfer, ESTIMATE)

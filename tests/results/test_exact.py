@@ -58,6 +58,7 @@ def test_with_no_thrust_limit_impulses_are_exact():
     assert solution.exact
 
 
+@pytest.mark.slow
 def test_burns_are_counted_as_a_plot_shows_them(mars):
     assert len(ta.solve(mars.transfer, ta.Lambert(starts=1)).thrust_arcs) == len(mars.thrust_arcs)
 
@@ -75,6 +76,7 @@ def test_a_loose_tolerance_gives_its_answer_and_leads_with_the_true_miss(shaded)
     assert not shaded.exact
 
 
+@pytest.mark.slow
 def test_warnings_are_in_the_summary_and_on_standard_error(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(ta.State, "warnings", lambda *_: ["position looks odd."])
     arguments = ["solve", "earth-mars", "--json", "--out", str(tmp_path / "out")]

@@ -88,6 +88,7 @@ def test_an_old_result_that_cannot_be_migrated_is_damaged(old_result):
         ta.load(old_result)
 
 
+@pytest.mark.slow
 def test_an_old_sweep_opens_and_a_rerun_keeps_its_cases(old_sweep):
     def cases(folder):
         found = ta.load_sweep(folder)

@@ -101,6 +101,7 @@ def test_foreign_arrays_get_one_message(mars_folder, tmp_path, arrays):
         ta.load(tmp_path / "copy")
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(0, 2**32), st.sets(st.sampled_from(["costates", "guidance", "impulses"])), st.text()

@@ -206,6 +206,7 @@ def test_one_second_of_thrust_in_one_of_many_shadows_fails(spiral):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_spiral_too_unstable_for_one_flight_passes_in_several_unless_it_is_spoiled():
     solution = ta.solve(leo_to_geo("9e-5 m/s^2"), ta.Averaged())
     assert solution.exact

@@ -69,6 +69,7 @@ def test_a_result_serves_as_a_guess():
     assert len(again.run.details["tried"]) == 1
 
 
+@pytest.mark.slow
 def test_a_sweep_opens_and_its_file_finds_it_done(tmp_path):
     folder = shutil.copytree(FORMAT_1 / "sweep", tmp_path / "sweep")
     result = ta.load_sweep(folder)

@@ -53,6 +53,7 @@ ROWS = {
 }
 
 
+@pytest.mark.slow
 def test_the_table_of_methods_in_the_docs_is_true():
     text = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
     table = dict(re.findall(r"^\| ([^|]+) \|((?: (?:yes|no) \|)+)$", text, re.M))
@@ -97,6 +98,7 @@ def test_it_says_what_it_tried(mars):
     assert "tried" in str(mars)
 
 
+@pytest.mark.slow
 def test_it_falls_back_when_a_link_fails(mars, monkeypatch):
     monkeypatch.setattr(ta.Indirect, "attempts", lambda self, task: iter(()))
     solution = ta.solve(mars.transfer)
@@ -116,6 +118,7 @@ def test_a_problem_that_no_method_takes_is_refused_by_name():
         ta.solve(transfer)
 
 
+@pytest.mark.slow
 def test_the_search_stops_at_the_lower_bound():
     graveyard = ta.Transfer(
         dynamics=ta.TwoBody("Earth"),
@@ -142,6 +145,7 @@ def test_impulses_between_periodic_orbits_become_real_burns(dro):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "most_kg"), [("halo-to-nrho", 13.684), ("mars-window", 262.47)])
 def test_it_does_as_well_as_a_long_search(name, most_kg):
     solution = ta.solve(ta.example(name).transfer)
@@ -150,6 +154,7 @@ def test_it_does_as_well_as_a_long_search(name, most_kg):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_least_time_about_the_moon_beats_a_known_flight():
     system = ta.CR3BP("Earth-Moon")
     (km, seconds), mu = system.natural_units(), system.mass_ratio
@@ -174,6 +179,7 @@ def test_least_time_about_the_moon_beats_a_known_flight():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_race_gives_one_answer_on_any_number_of_threads():
     transfer = ta.example("dro-to-dro", {"revolutions": None}).transfer
     alone, helped = (

@@ -37,6 +37,7 @@ def least_radius_au(solution):
     return np.linalg.norm(solution.at(times).position.m_as("km"), axis=1).min() / AU_KM
 
 
+@pytest.mark.slow
 def test_a_constraint_holds_along_every_leg(plain, tmp_path):
     limit = ta.Constraint(lambda now: now.radius, min="0.63 au", at="path")
     transfer = replace(BY_VENUS, constraints=[limit])
@@ -117,6 +118,7 @@ def cr3bp_rate(_, state, mu):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_stop_on_a_halo_orbit_is_a_coast_of_the_cr3bp(tmp_path):
     def halo(days, **keys):
         return ta.Periodic(family="halo", point="L2", branch="south", period=f"{days} d", **keys)

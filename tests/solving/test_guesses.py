@@ -79,6 +79,7 @@ def test_the_command_starts_from_a_file(mars, mars_folder, name, tmp_path):
     assert only_finished(solution)
 
 
+@pytest.mark.slow
 def test_an_ephemeris_of_a_mission_is_cut_at_its_flyby(tmp_path):
     stored = ta.load(STORED_MISSION)
     solution = ta.solve(stored.transfer, guess=stored.export(tmp_path / "tour.oem"))
@@ -140,6 +141,7 @@ def about_the_moon(dynamics, **keys):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_solution_is_a_guess_in_another_frame_and_about_another_body():
     system = ta.CR3BP("Earth-Moon")
     rotating = ta.solve(about_the_moon(system, i="0 deg"))
@@ -179,6 +181,7 @@ def test_the_rest_of_a_solution_is_an_optimum_of_its_own(mars, tmp_path):
         mars.after(mars.duration)
 
 
+@pytest.mark.slow
 def test_the_rest_keeps_the_age_of_the_array_and_of_a_force():
     power = ta.Power(at_1au="2 kW", decay=0.3)
     transfer = ta.Transfer(

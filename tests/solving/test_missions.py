@@ -85,6 +85,7 @@ def test_verification_fails_a_path_that_breaks_an_event(tour, part, changes, fai
     assert any(failure in each for each in checked.verification.failures)
 
 
+@pytest.mark.slow
 def test_a_mission_is_saved_exported_and_taken_as_a_guess(tour, tmp_path):
     folder = tour.save(tmp_path / "tour")
     assert json.loads((folder / "summary.json").read_text())["format"] == 4
@@ -115,6 +116,7 @@ def test_a_mission_is_saved_exported_and_taken_as_a_guess(tour, tmp_path):
     assert warm.delta_v.m <= tour.delta_v.m * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_a_launch_to_venus_does_as_well_as_the_best_lambert_arc():
     window = {"min": "2029-06-01", "max": "2030-03-01"}
     orbiter = ta.Transfer(
@@ -188,6 +190,7 @@ def test_the_porkchop_agrees_with_lambert_and_finds_the_window_of_2020(tmp_path)
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_sweep_tries_each_flyby_body(tmp_path):
     problem = ta.Problem(BY_VENUS, QUICK)
     found = ta.Sweep(problem, {"via[0].body": ["Venus", "Earth"]}).run(tmp_path, workers=1)
@@ -196,6 +199,7 @@ def test_a_sweep_tries_each_flyby_body(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_runners_up_are_distinct_and_threads_change_nothing():
     method = ta.Mission(candidates=4, effort=0.1)
     wide = changed(BY_VENUS, "departure", epoch={"min": "2021-01-01", "max": "2024-01-01"})
@@ -206,6 +210,7 @@ def test_the_runners_up_are_distinct_and_threads_change_nothing():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "kg"), [("vesta-and-ceres", 804.0), ("bennu-return", 2172.0)])
 def test_low_thrust_missions_meet_emtg(name, kg):
     solution = ta.solve(ta.example(name).transfer)

@@ -36,6 +36,7 @@ def speeds_on_every_arc(date, days):
     ]
 
 
+@pytest.mark.slow
 def test_each_choice_keeps_its_own_arc():
     ranges = [dict(zip(("min", "max"), each, strict=True)) for each in (WINDOW, DURATION)]
     grids = {

@@ -64,12 +64,14 @@ def test_other_methods_refuse_a_real_thruster_by_name():
         ta.solve(through_every_switch()[0], "lambert")
 
 
+@pytest.mark.slow
 def test_dawns_last_leg_meets_emtgs_figure():
     solution = ta.solve(ta.example("vesta-to-ceres").transfer)
     assert solution.exact
     assert solution.final_mass.m_as("kg") == pytest.approx(804.48, rel=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["collocation", "indirect"])
 def test_a_sail_reaches_the_orbit_of_mars(method):
     solution = ta.solve(ta.example("sail-to-mars").transfer, method)
@@ -125,6 +127,7 @@ def test_a_function_that_is_a_constant_engine_gives_that_engines_answer(mars):
     assert ta.Transfer.from_table(own.transfer.to_table()) == own.transfer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heights", "goal"),
     [((300, 340), {"objective": "time"}), ((300, 240), {"duration": "2 d"})],

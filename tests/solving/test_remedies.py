@@ -19,6 +19,7 @@ def advice(transfer):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_thrust_or_the_duration_that_is_advised_will_do():
     weak = ta.example("earth-mars", {"spacecraft.thrust": "0.3 N"}).transfer
     newtons, days = advice(weak)
@@ -30,6 +31,7 @@ def test_the_thrust_or_the_duration_that_is_advised_will_do():
         assert burning > 0.9 * solution.duration
 
 
+@pytest.mark.slow
 def test_a_spiral_is_advised_as_edelbaum_would():
     spiral = ta.Transfer(
         dynamics=ta.TwoBody("Earth"),

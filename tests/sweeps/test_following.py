@@ -45,6 +45,7 @@ def dated():
     return ta.solve(ta.example("earth-mars-2028").transfer, ta.Indirect(rounds=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "to", "most"),
     [
@@ -91,6 +92,7 @@ def test_smoothing_leads_back_to_least_energy(mars):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_where_a_branch_ends_the_next_count_of_revolutions_takes_over():
     orbit = {"p": "42165 km", "f": 0, "g": 0, "h": 0, "k": 0, "L": "0 deg"}
     changes = {"spacecraft.thrust": "20 N", "arrival.equinoctial": orbit}

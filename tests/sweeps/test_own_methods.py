@@ -83,6 +83,7 @@ def messages(folder):
     return [run.message for run in runs]
 
 
+@pytest.mark.slow
 def test_a_scripts_method_runs_and_resumes(tmp_path):
     assert run_script(tmp_path, workers=1) == 2
     assert messages(tmp_path) == ["first a 1", "first a 2"]
@@ -90,6 +91,7 @@ def test_a_scripts_method_runs_and_resumes(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_runs_code_that_it_cannot_import_and_again_once_that_changes(tmp_path):
     pytest.importorskip("distributed")
     loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -50,6 +50,7 @@ def folder(original, tmp_path):
     return shutil.copytree(original, tmp_path / "moved")
 
 
+@pytest.mark.slow
 def test_rows_are_in_grid_order_and_a_worker_answers_as_this_process_does(original):
     table, result = rows(original / "out"), ta.load_sweep(original / "out")
     thrusts = [row["spacecraft.thrust"] for row in table]
@@ -63,6 +64,7 @@ def test_rows_are_in_grid_order_and_a_worker_answers_as_this_process_does(origin
     assert ta.load(original / "out" / table[-1]["folder"]).verified
 
 
+@pytest.mark.slow
 def test_a_rerun_skips_what_is_done_and_notices_a_changed_problem(folder):
     before, problem = rows(folder / "out"), folder / "problems/mars.toml"
     (folder / "mars.toml").write_text(MARS.replace('"-1 N", ', "").replace(', "380 d"', ""))
@@ -106,6 +108,7 @@ def test_a_longer_time_limit_takes_up_the_cases_that_were_cut_short(tmp_path):
     assert run("5 min") == ("solved", "1")
 
 
+@pytest.mark.slow
 def test_a_warm_start_that_cannot_be_used_is_retried_cold(tmp_path):
     still = {"dynamics": ta.CR3BP("Earth-Moon"), "departure": ta.State([0.5, 0, 0, 0, 0.9, 0])}
     cases = [{"name": "=1+1"}, {"name": "@A1", **still, "arrival": ta.Anywhere()}]

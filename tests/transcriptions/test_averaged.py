@@ -139,6 +139,7 @@ def test_least_energy_with_no_limit_is_a_steady_push():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_time_to_coast_takes_a_spiral_part_of_the_way_to_hohmanns_cost():
     duration = f"{3 * edelbaum_days(8000, 40000, 0, 1)} d"
     stated = transfer(circle(8000), circle(40000), "1 N", objective="fuel", duration=duration)
@@ -158,6 +159,7 @@ def test_the_exact_spiral_is_near_the_extremal_that_shooting_finds_from_it():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_least_fuel_burns_in_arcs_and_never_in_shadow():
     stated = transfer(GTO, GEO, "2 N", j2=True, objective="fuel", duration="40 d", **SHADED)
     solution = ta.solve(stated)

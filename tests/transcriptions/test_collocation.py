@@ -43,6 +43,7 @@ def test_least_energy_meets_its_closed_form():
     assert solution.energy.m == pytest.approx(12 / 27, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_coarse_mesh_still_flies_and_refinement_improves_it():
     transfer = ta.example("halo-to-halo").transfer
     coarse = ta.solve(transfer, replace(ONCE, degree=3, tolerance=1e-4))
@@ -77,6 +78,7 @@ def test_shooting_with_jumps_at_shadows_agrees_with_collocation(changes):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_every_method_hands_over_to_every_other():
     transfer = raising()
     methods = [
@@ -104,6 +106,7 @@ def test_guidance_starts_where_a_guess_does():
     assert guided.at("0 s").position.m == pytest.approx(guess.at("0 s").position.m, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_least_altitude_holds_between_the_points():
     ends = {
         "departure": ta.State(position=[8000, 0, 0, "km"], velocity=[-0.8, 6.9, 0, "km/s"]),
@@ -122,6 +125,7 @@ def test_a_least_altitude_holds_between_the_points():
     )
 
 
+@pytest.mark.slow
 def test_a_burn_that_was_missed_is_added(monkeypatch):
     shot = ta.solve(ta.example("earth-dionysus").transfer)
     burns_of = structure.burns_of

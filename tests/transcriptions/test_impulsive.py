@@ -93,11 +93,13 @@ def test_verification_rejects_impulses_that_are_too_large_or_share_their_time(dr
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_vertical_to_planar_meets_the_paper():
     problem = ta.example("vertical-to-planar", {"method.nodes": 100})
     assert ta.solve(problem.transfer, problem.method).delta_v.m_as("m/s") <= 72.33
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ends", "order"), [("half", 2), ("full", 1)])
 def test_order_of_convergence_to_the_indirect_answer(mars, ends, order):
     counts, errors, guess = np.array([40, 80, 160, 320]), [], None
@@ -113,6 +115,7 @@ def test_multipliers_approach_the_costates(mars):
     assert direct.at("150 d").costate == pytest.approx(mars.at("150 d").costate, abs=0.01)
 
 
+@pytest.mark.slow
 def test_back_ends_and_shooting_directions_agree(mars, back_end):
     method = ta.Impulsive(nodes=12, starts=1)
     reference = ta.solve(mars.transfer, replace(method, shooting="forward-backward"))
@@ -122,6 +125,7 @@ def test_back_ends_and_shooting_directions_agree(mars, back_end):
     assert solution.at("99 d").costate == pytest.approx(reference.at("99 d").costate, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_user_can_take_and_extend_the_pyomo_model(mars):
     pyo = pytest.importorskip("pyomo.environ")
     method = ta.Impulsive(nodes=12, starts=1)

@@ -54,6 +54,7 @@ def test_throttle_is_bang_bang_and_switches_where_the_switching_function_is_zero
     assert [mars.at(switch, side).throttle for side in ("left", "right")] == pytest.approx([1, 0])
 
 
+@pytest.mark.slow
 def test_the_papers_fixed_schedule_and_a_swarm_run_to_its_stall_reach_the_same_optimum(mars):
     swarm = ta.ParticleSwarm(particles=40, stall_iterations=10, stall_tolerance=1e-2)
     again = ta.solve(mars.transfer, ta.Indirect(homotopy_steps=25, rounds=1), solver=swarm)
@@ -189,6 +190,7 @@ def test_what_the_method_cannot_honour_is_refused_by_name(mars):
             ta.solve(endless, method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_hecht_and_bottas_method_leaves_a_guess_whose_engine_is_always_on(seed):
     transfer, swarm = ta.example("halo-to-halo").transfer, ta.ParticleSwarm(max_iterations=300)

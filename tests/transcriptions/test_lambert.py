@@ -18,6 +18,7 @@ def spiral(turns, **changes):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_paper_sized_spiral_meets_edelbaum():
     problem = ta.example("spiral")
     solution = ta.solve(problem.transfer, problem.method)
@@ -40,6 +41,7 @@ def test_fuel_nears_two_impulses_from_above_and_a_blend_lies_between():
     assert fuel.energy > blend.energy > energy.energy
 
 
+@pytest.mark.slow
 def test_a_thrust_limit_is_honoured_and_agrees_with_other_methods(mars):
     solution = ta.solve(mars.transfer, ta.Lambert(starts=1))
     impulsive = ta.solve(mars.transfer, ta.Impulsive(nodes=100), guess=solution)
@@ -54,6 +56,7 @@ def test_a_thrust_limit_is_honoured_and_agrees_with_other_methods(mars):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -72,11 +75,13 @@ def test_objectives_with_mass_loss_agree_with_shooting(changes):
     assert costs[0] == pytest.approx(costs[1], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_three_body_arcs_by_shooting():
     solution = ta.solve(ta.example("halo-to-halo").transfer, ta.Lambert(starts=1))
     assert solution.propellant.m == pytest.approx(35.34, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_node_regresses_under_j2_at_the_textbook_rate():
     """A transfer to where J2 takes the orbit anyway is nearly free; without J2 it is not."""
     rate = -1.5 * 1.08263e-3 * (6378.137 / 8000) ** 2 * math.sqrt(398600.4418 / 8000**3)
@@ -100,6 +105,7 @@ def test_the_node_regresses_under_j2_at_the_textbook_rate():
     assert costs[0] < 0.03 * costs[1]
 
 
+@pytest.mark.slow
 def test_an_eccentric_orbit_needs_steps_in_anomaly():
     gto = {"periapsis_altitude": "350 km", "apoapsis_altitude": "35786 km", "i": "7 deg"}
     changes = {
@@ -131,6 +137,7 @@ def test_fixed_states_keep_their_revolutions():
         assert math.degrees(np.unwrap(np.arctan2(y, x))[-1]) == pytest.approx(360 * turns + 100)
 
 
+@pytest.mark.slow
 def test_rest_to_rest_meets_its_closed_form():
     solution = ta.solve(rest_to_rest(), ta.Lambert(smoothing=1e-5))
     assert solution.delta_v.m == pytest.approx(0.763932023, rel=1e-4)

@@ -58,6 +58,7 @@ def test_an_escape_is_a_little_quicker_than_thrust_along_the_velocity(escape):
     assert 0.99 < escape.duration.m_as("d") / tangential_days(0.0) < 1
 
 
+@pytest.mark.slow
 def test_a_capture_is_an_escape_flown_backward(escape):
     capture = ta.solve(least_time(PARABOLA, LOW))
     assert capture.exact
@@ -72,6 +73,7 @@ def test_a_hyperbola_is_reached_by_its_energy_alone():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_time_to_spare_makes_an_escape_cheaper(escape):
     slower = {"objective": "fuel", "duration": f"{1.5 * escape.duration.m_as('d')} d"}
     solution = ta.solve(ta.Transfer.from_table(escape.transfer.to_table() | slower), "averaged")
@@ -81,6 +83,7 @@ def test_time_to_spare_makes_an_escape_cheaper(escape):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_lunar_orbit_is_reached_from_the_gto():
     pytest.importorskip("spiceypy")
     solution = ta.solve(ta.example("gto-to-lunar-orbit").transfer)
@@ -111,6 +114,7 @@ def test_a_spiral_about_the_moon_costs_the_change_of_speed():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_escape_past_a_solar_eclipse_keeps_the_moons_shadow_short():
     solution = ta.solve(
         ta.Transfer(

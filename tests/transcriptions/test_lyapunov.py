@@ -65,6 +65,7 @@ def test_q_law_comes_near_edelbaum_and_states_its_tolerance(quickest):
     )
 
 
+@pytest.mark.slow
 def test_stages_do_no_worse_and_one_seed_gives_one_answer(quickest):
     method = ta.Lyapunov(function="q-law", stages=4, rounds=1)
     first, second = (ta.solve(raising(), method, seed=3, threads=n) for n in (1, 2))
@@ -72,6 +73,7 @@ def test_stages_do_no_worse_and_one_seed_gives_one_answer(quickest):
     assert len(first.run.details["gains"]) > 2
 
 
+@pytest.mark.slow
 def test_later_rounds_fan_out_and_still_converge(quickest, monkeypatch):
     monkeypatch.setattr("thrustarc.transcriptions.lyapunov.method._LEAST_ROUNDS", 0)
     solution = ta.solve(raising(), ta.Lyapunov(function="q-law", stages=3, rounds=1))
@@ -89,6 +91,7 @@ def test_backward_with_mass_loss_starts_at_the_true_mass(quickest):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_coasting_saves_fuel_and_a_fixed_duration_is_kept(quickest):
     solution = ta.solve(raising(objective="fuel", duration="4 d"), QUICK)
     assert solution.duration.m == pytest.approx(4, rel=1e-12)

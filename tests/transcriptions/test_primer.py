@@ -56,6 +56,7 @@ def test_the_summary_lists_the_burns_and_the_bound(hohmann, tmp_path):
     assert all(words in str(loaded) for words in ("burn 1", "burn 2", "this is 0.00% more"))
 
 
+@pytest.mark.slow
 def test_a_third_impulse_is_added_where_it_pays():
     low, high, far = 6700, 120000, 300000
     seconds = sum(math.pi * math.sqrt(((r + far) / 2) ** 3 / GM) for r in (low, high))
@@ -66,6 +67,7 @@ def test_a_third_impulse_is_added_where_it_pays():
     assert bielliptic * 0.999 < sum(found) <= bielliptic * (1 + 1e-7)
 
 
+@pytest.mark.slow
 def test_the_change_of_plane_is_shared_between_the_burns():
     low, high, tilt = 6700, 42164, math.radians(28.5)
     best = minimize_scalar(
@@ -88,6 +90,7 @@ def test_orbits_that_touch_take_one_burn():
     assert sizes(solution) == pytest.approx([expected], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_many_impulses_are_gathered_into_few(hohmann):
     transfer = replace(hohmann.transfer, duration=1.2 * hohmann.duration)
     many = ta.solve(transfer, ta.Impulsive(nodes=30, starts=1))

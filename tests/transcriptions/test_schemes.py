@@ -105,6 +105,7 @@ def test_nodes_that_do_not_suit_the_problem_are_refused():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_manuals_scheme_flies_by_venus_as_radau_collocation_does():
     assert len(HERMITE_SIMPSON.splitlines()) < 60
     names = {}

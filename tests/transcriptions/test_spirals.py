@@ -91,6 +91,7 @@ def test_exact_jacobian_over_several_legs_with_free_end_and_duration(geo):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_gto_to_halo_reaches_the_best_published_extremal():
     solution = ta.solve(ta.example("gto-to-halo").transfer, ONE_ROUND)
     assert solution.propellant.m_as("kg") == pytest.approx(134.4, abs=0.05)
@@ -102,6 +103,7 @@ def test_gto_to_halo_reaches_the_best_published_extremal():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_thrust_ladder_beats_zhangs_least_time_at_2_newtons():
     transfer = ta.example("gto-to-halo-fastest", {"spacecraft.thrust": "2 N"}).transfer
     assert ta.solve(transfer).duration.m_as("d") <= 29.1512
@@ -126,6 +128,7 @@ def test_a_free_element_takes_its_best_value():
     assert released.energy.magnitude == pytest.approx(direct.energy.magnitude, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "days"), [(("300 d", "340 d"), 340), (("300 d", "520 d"), None)]
 )
@@ -142,11 +145,13 @@ def test_a_bounded_duration_ends_on_its_bound_or_where_the_cost_is_level(mars, b
         assert near.propellant > solution.propellant
 
 
+@pytest.mark.slow
 def test_least_time_below_its_lower_bound_is_the_bound():
     solution = ta.solve(circles(objective="time", duration=ta.Between(min="20 h")), ONE_ROUND)
     assert solution.duration.m_as("h") == pytest.approx(20)
 
 
+@pytest.mark.slow
 def test_an_impulsive_solution_becomes_the_exact_bang_bang_extremal(dro):
     exact = ta.solve(dro.transfer, "indirect", guess=dro)
     assert (exact.status, exact.impulses) == ("solved", [])
@@ -162,6 +167,7 @@ def test_an_endless_gain_from_waiting_is_not_called_an_optimum():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_spiral_goes_round_a_long_eclipse():
     def solved(longest):
         return ta.solve(
