@@ -287,10 +287,7 @@ class FineSolution(RadauSolution):
             return
         history = replace(old, meshes=old.meshes + 1, moves=old.moves + self._has_moving_pass)
         if self._needs_a_new_mesh:
-            is_whole = old.mode == Mode.FREE or self.model.is_steady
-            burns = None if is_whole else structure.burns_of(self.iterate)
-            shadows = structure.with_earlier(self._shadows, old.shadows)
-            blocks = scheme.laid_blocks(self.as_guess(), burns, replace(history, shadows=shadows))
+            blocks = self._laid_anew(history)
             if not old.may_drop_arcs:
                 yield from blocks
                 return
@@ -298,6 +295,15 @@ class FineSolution(RadauSolution):
             yield from replace(self, history=replace(history, may_drop_arcs=False)).refinements()
         elif mesh.firsts[-1] <= _MOST_POINTS:
             yield from scheme.fine_blocks(self.as_guess(), mesh.refined(self._excess), history)
+            if self._has_moving_pass:
+                # A split frees the pass to move far, and a new mesh lets it move only a little.
+                yield next(self._laid_anew(replace(history, may_drop_arcs=True)))
+
+    def _laid_anew(self, history: History) -> Iterator[Block[FineSolution]]:
+        is_whole = history.mode == Mode.FREE or self.model.is_steady
+        burns = None if is_whole else structure.burns_of(self.iterate)
+        shadows = structure.with_earlier(self._shadows, history.shadows)
+        return self.scheme.laid_blocks(self.as_guess(), burns, replace(history, shadows=shadows))
 
     def supersedes(self, earlier: PhaseSolution) -> bool:
         if not (isinstance(earlier, FineSolution) and self._needs_a_new_mesh):
