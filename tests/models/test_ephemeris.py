@@ -67,6 +67,7 @@ def test_a_coast_agrees_with_scipy_calling_spice(cislunar, de440, engine, direct
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_kernels_can_be_used_again_and_again_and_are_left_unloaded():
     for _ in range(6000):
         earth = spice.states("Earth", "Sun", np.zeros(1), ())[0, :3]

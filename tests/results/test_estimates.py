@@ -112,6 +112,7 @@ def test_the_command_exits_with_zero_but_verify_does_not(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_with_eclipses_it_is_close_to_the_exact_spiral(spiral):
     estimate = ta.solve(long_raise(), ESTIMATE)
     assert estimate.departure_epoch == spiral.departure_epoch

@@ -111,6 +111,7 @@ def test_too_little_propellant_says_how_much_is_needed():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_quickest_transfer_with_little_propellant_uses_all_of_it():
     craft = ta.Spacecraft(mass="1000 kg", thrust="0.4 N", isp="3000 s", dry_mass="815 kg")
     solution = ta.solve(ta.Transfer(spacecraft=craft, objective="time", **CIRCLES))

@@ -76,6 +76,7 @@ def test_an_earlier_summary_leaves_the_free_mass_to_its_problem(
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_strongest_launcher_is_the_best(tmp_path):
     file, folder, report = tmp_path / "launchers.toml", tmp_path / "out", tmp_path / "out.html"
     file.write_text(LAUNCHERS)

@@ -33,6 +33,7 @@ def test_a_family_that_cannot_go_on_says_so(slide):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_family_stops_at_the_least_time_and_says_why(slide):
     family = ta.follow(slide, "duration", "1 s")
     assert not family.reached

@@ -27,6 +27,7 @@ def test_a_finished_mission_is_not_solved_again(number, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_mission_starts_from_its_neighbour_and_resumes(tmp_path):
     file, lines = STORED / "format-4" / "mission" / "problem.toml", []
     sweep = ta.Sweep(file, {"spacecraft.isp": ["450 s", "440 s"]}, warm_start=True, figures=False)

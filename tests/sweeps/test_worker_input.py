@@ -16,7 +16,6 @@ serving.serve(sys.argv[1], 1)
 """
 
 
-@pytest.mark.slow
 def test_no_library_can_load_while_a_thread_waits_on_standard_input(tmp_path):
     """On Windows that would be a deadlock."""
     command = [sys.executable, "-c", PROBE, tmp_path]

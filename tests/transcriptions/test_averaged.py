@@ -149,6 +149,7 @@ def test_time_to_coast_takes_a_spiral_part_of_the_way_to_hohmanns_cost():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_exact_spiral_is_near_the_extremal_that_shooting_finds_from_it():
     stated = transfer(GTO, GEO, "2.5 N")
     spiral = ta.solve(stated, "averaged")
@@ -230,6 +231,7 @@ def test_a_window_of_dates_is_used_to_avoid_eclipses():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_node_is_moved_by_waiting_at_another_height():
     first, last = (circle(7000, 53, raan=f"{node} deg") for node in (0, 200))
     small = {"mass": "300 kg", "thrust": "40 mN", "isp": "1500 s"}

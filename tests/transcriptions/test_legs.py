@@ -96,6 +96,7 @@ def test_a_lunar_orbit_is_reached_from_the_gto():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_spiral_about_the_moon_costs_the_change_of_speed():
     pytest.importorskip("spiceypy")
     polar = {"center": "Moon", "frame": "body"}

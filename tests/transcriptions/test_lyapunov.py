@@ -81,6 +81,7 @@ def test_later_rounds_fan_out_and_still_converge(quickest, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_backward_with_mass_loss_starts_at_the_true_mass(quickest):
     ends = {"departure": ta.Elements(**LOW), "arrival": ta.Elements(**HIGH, **PLACE)}
     solution = ta.solve(raising(**ends), QUICK)

@@ -73,6 +73,16 @@ class Event:
         periapsis, e = self.capture
         return ca.sqrt(square + 2 * self.gm / periapsis) - math.sqrt(self.gm * (1 + e) / periapsis)
 
+    def burn(self, incoming: np.ndarray, outgoing: np.ndarray) -> float:
+        """The size of the one at periapsis, for these v-infinities. Users' programs may call it;
+        the package asks the event's link."""
+        if self.capture is not None:
+            return float(self.capture_burn(incoming @ incoming))
+        if not self.is_powered:
+            return 0.0
+        squares = incoming @ incoming, outgoing @ outgoing
+        return abs(float(self.speed_gain(squares, self.periapsis_for(incoming, outgoing))))
+
     def periapsis_for(self, incoming: np.ndarray, outgoing: np.ndarray) -> float:
         """That at which a flyby turns the one v-infinity into the direction of the other."""
         wanted = math.atan2(np.linalg.norm(np.cross(incoming, outgoing)), incoming @ outgoing)
