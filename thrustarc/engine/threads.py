@@ -5,11 +5,15 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
+from typing import TypeVar
 
-from ..support.stopping import result_of, stopping_helpers
+from ..support.stopping import current_deadline, result_of, stopping_helpers, stopping_when
+
+T = TypeVar("T")
 
 _THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -46,6 +50,35 @@ def run_on_threads(
     queue = iter(items)
     each = functools.partial(work, queue)
     in_parallel(each, [each] * (min(thread_count(), len(items) // least_each) - 1))
+
+
+def in_order(jobs: Iterator[Callable[[], T]], ahead: int) -> Generator[T, None, None]:
+    """The result of each job. Each is drawn once that `ahead` places before it has been used, so
+    a job may depend on earlier results and still be the same on any number of threads.
+
+    Close the generator to stop the jobs that are under way.
+    """
+    threads = min(thread_count(), ahead)
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="thrustarc") if threads > 1 else None
+    is_wanted, outer = True, current_deadline()
+
+    def run(job: Callable[[], T]) -> T:
+        with stopping_when(lambda: outer.remaining if is_wanted else 0.0):
+            return job()
+
+    pending = deque[Callable[[], T]]()
+    try:
+        for job in jobs:
+            future = pool and pool.submit(copy_context().run, run, job)
+            pending.append(functools.partial(result_of, future) if future else job)
+            if len(pending) == ahead:
+                yield pending.popleft()()
+        while pending:
+            yield pending.popleft()()
+    finally:
+        is_wanted = False
+        if pool:
+            pool.shutdown(cancel_futures=True)
 
 
 def in_parallel(own: Callable[[], None], others: Sequence[Callable[[], None]]) -> None:

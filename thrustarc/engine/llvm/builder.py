@@ -232,8 +232,9 @@ class Builder:
         return self.at(self.address(array, index), self.vector)
 
     def call(self, address: Value, *arguments: Value) -> Value:
-        """A C function of doubles."""
-        signature = ir.FunctionType(DOUBLE, [DOUBLE] * len(arguments))
+        """A C function whose result is of the same type as its arguments."""
+        kind = arguments[0].raw.type
+        signature = ir.FunctionType(kind, [kind] * len(arguments))
         function = _Callee(self.code.inttoptr(address.raw, POINTER), signature)
         return Value(self.code, self.code.call(function, [a.raw for a in arguments]))
 

@@ -17,7 +17,7 @@ def _one_if(condition: Value) -> Value:
 
 
 # Nothing is fused or reordered, so that the results are CasADi's own to the last bit.
-_VECTOR_OPERATIONS: dict[int, Callable[[Value, Value], Value]] = {
+VECTOR_OPERATIONS: dict[int, Callable[[Value, Value], Value]] = {
     Operation.MUL: lambda a, b: a * b,
     Operation.ADD: lambda a, b: a + b,
     Operation.SUB: lambda a, b: a - b,
@@ -51,9 +51,9 @@ def emit_interpreter(module: ir.Module, width: int) -> ir.Function:
         operation = b.int32(instruction, 0)
         result, first, second = (b.address(work, b.int32(instruction, i)) for i in (1, 2, 3))
         for case in b.cases(operation, Operation.LIBRARY + 1):
-            if case in _VECTOR_OPERATIONS:
+            if case in VECTOR_OPERATIONS:
                 operands = (b.slot(address, 0).value for address in (first, second))
-                b.slot(result, 0).value = _VECTOR_OPERATIONS[case](*operands)
+                b.slot(result, 0).value = VECTOR_OPERATIONS[case](*operands)
                 continue
             with b.loop(0, width) as lane:
                 x, y, z = (b.double(address, lane) for address in (first, second, result))

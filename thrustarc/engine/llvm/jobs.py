@@ -117,3 +117,32 @@ class FlightQueue(Generic[T]):
     sides: T
     outcomes: T
     max_steps: T
+
+
+@dataclass
+class RoutineInstruction(Generic[T]):
+    """Calls the `function` of a step. With none, it goes `back` to an earlier instruction if the
+    shared entry `condition` is positive in any lane."""
+
+    function: T
+    constants: T
+    tables: T
+    condition: T
+    back: T
+
+
+@dataclass(frozen=True)
+class ScanCode:
+    """All that decides the machine code of one step of a scan. Constants are data, and are not.
+
+    The first slots are the `inputs`: the shared values, and then those of each record in view.
+    `stores` pairs an input with the slot that is put there. A gather's last operand is its column.
+    """
+
+    order: str
+    width: int
+    shared_size: int
+    record_size: int
+    inputs: int
+    instructions: tuple[tuple[int, ...], ...]
+    stores: tuple[tuple[int, int], ...]

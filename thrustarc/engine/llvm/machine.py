@@ -16,53 +16,71 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.cache import cache_path, cached_bytes
-from .jobs import LIBRARY_FUNCTIONS
+from .jobs import LIBRARY_FUNCTIONS, ScanCode
 
-Kind: TypeAlias = Literal["stepper", "map"]
+Kind: TypeAlias = Literal["stepper", "map", "routine"]
 Entry: TypeAlias = Callable[[int, int, int, int, int], int]
 
 # ctypes releases the GIL during a call of this type.
 _SIGNATURE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)
 _LOCK = threading.Lock()
 _LOADED: dict[tuple[Kind, int], tuple[Entry, Any]] = {}
+_LOADED_SCANS: dict[Path, tuple[int, Any]] = {}
 
 
 def entry_point(kind: Kind, width: int) -> Entry:
     if (kind, width) not in _LOADED:
         with _LOCK:
             if (kind, width) not in _LOADED:
-                _LOADED[kind, width] = _load(kind, width)
+                make = functools.partial(build, kind, width)
+                address, owner = _load(code_path(kind, width), make)
+                _LOADED[kind, width] = _SIGNATURE(address), owner
     return _LOADED[kind, width][0]
 
 
-def _load(kind: Kind, width: int) -> tuple[Entry, Any]:
-    """The function, and the object that owns its memory."""
+def scan_address(scan: ScanCode) -> int:
+    """That of the function that runs one step of a scan."""
+    path = cache_path("scan", [*_toolchain(), repr(scan)])
+    with _LOCK:
+        if path not in _LOADED_SCANS:
+            _LOADED_SCANS[path] = _load(path, functools.partial(build, scan, scan.width))
+    return _LOADED_SCANS[path][0]
+
+
+def _load(path: Path, make: Callable[[llvm.TargetMachine], llvm.ModuleRef]) -> tuple[int, Any]:
+    """The address of the function, and the object that owns its memory."""
     machine = target_machine(*host())
-    code = cached_bytes(
-        code_path(kind, width), lambda: machine.emit_object(build(kind, width, machine))
-    )
+    code = cached_bytes(path, lambda: machine.emit_object(make(machine)))
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     if not (address := engine.get_function_address("entry")):
         raise RuntimeError("the compiled code has no entry point")
-    return _SIGNATURE(address), engine
+    return address, engine
 
 
 def code_path(kind: Kind, width: int) -> Path:
+    return cache_path(f"{kind}-{width}", _toolchain())
+
+
+def _toolchain() -> list[str | bytes]:
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return cache_path(f"{kind}-{width}", [llvmlite.__version__, *host(), *sources])
+    return [llvmlite.__version__, *host(), *sources]
 
 
-def build(kind: Kind, width: int, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+def build(kind: Kind | ScanCode, width: int, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     from llvmlite import ir
 
     from .interpreter import emit_map
+    from .scans import emit_routine, emit_scan
     from .stepper import emit_stepper
 
     source = ir.Module()
     source.triple, source.data_layout = machine.triple, str(machine.target_data)
-    (emit_map if kind == "map" else emit_stepper)(source, width)
+    if isinstance(kind, ScanCode):
+        emit_scan(source, kind)
+    else:
+        {"map": emit_map, "stepper": emit_stepper, "routine": emit_routine}[kind](source, width)
     module = llvm.parse_assembly(str(source))
     module.verify()
     # The code is written as it should run, so LLVM's full pipeline would only cost time.

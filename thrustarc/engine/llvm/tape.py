@@ -42,6 +42,10 @@ class Tape:
             self._constants[place] = number
         return place
 
+    def number(self, value: int) -> float | None:
+        """`None` unless it is a constant."""
+        return self._constants.get(value)
+
     def apply(self, name: str, a: int, b: int | None = None) -> int:
         return self._record(_CODES[name], a, b)
 

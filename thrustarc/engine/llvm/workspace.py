@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +22,14 @@ def address(array: Array) -> int:
 def extent(array: Array) -> tuple[int, int]:
     start = address(array)
     return start, start + array.nbytes
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """They start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    raw = np.zeros(size + _CACHE_LINE)
+    skip = -address(raw) % _CACHE_LINE // raw.itemsize
+    return raw[skip : skip + size].reshape(shape)
 
 
 def packed(job: Any) -> Array:
@@ -41,10 +50,7 @@ class Workspaces:
         try:
             work = idle.pop()
         except IndexError:
-            size = self._initial.size * width
-            raw = np.empty(size + _CACHE_LINE)
-            skip = -address(raw) % _CACHE_LINE // raw.itemsize
-            work = raw[skip : skip + size].reshape(-1, width)
+            work = aligned_zeros((self._initial.size, width))
             work[:] = self._initial[:, None]
         yield work
         # After an exception it may hold flights that are under way, and is dropped.
