@@ -46,6 +46,7 @@ from .solvers import (
     RootProblem,
 )
 from .solving.driver import solve, solve_all, transcribe
+from .solving.families import plot_families
 from .solving.guessing.guess import Guess
 from .solving.porkchop import Porkchop, porkchop
 from .solving.problem_file import Problem, example, read_problem
@@ -59,6 +60,7 @@ from .sweeps.sweep_file import read_sweep
 from .transcriptions import (
     Averaged,
     Collocation,
+    Convex,
     Impulsive,
     Indirect,
     Lambert,
@@ -80,6 +82,7 @@ __all__ = [
     "Collocation",
     "Constraint",
     "Continuation",
+    "Convex",
     "CurveProblem",
     "CustomDynamics",
     "Cyipopt",
@@ -137,6 +140,7 @@ __all__ = [
     "lambert",
     "load",
     "load_sweep",
+    "plot_families",
     "porkchop",
     "propagate",
     "read_problem",

@@ -237,7 +237,7 @@ def test_freezing_an_orbit_takes_two_small_burns(command):
 
 def test_one_impulse_with_no_coast_is_an_optimum_only_if_the_primer_shows_it(monkeypatch):
     monkeypatch.setattr("thrustarc.transcriptions.primer.method.ConicSearch.plans", lambda *_: [])
-    monkeypatch.setattr(ImpulsePlan, "with_end_coasts", lambda plan, _: plan)
+    monkeypatch.setattr(ImpulsePlan, "with_end_coasts", lambda plan, *_: plan)
     radial = solved("freeze-orbit", {"method": "primer"})
     assert (radial.status, radial.duration.m) == ("feasible", 0)
     assert "no coast" in radial.run.message

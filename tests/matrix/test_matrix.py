@@ -35,6 +35,7 @@ COLUMNS = {
     "impulsive": ta.Impulsive(nodes=40, starts=1),
     "lyapunov": ta.Lyapunov(function="q-law", stages=1, rounds=1),
     "primer": ta.Primer(starts=2),
+    "convex": ta.Convex(patience=64),
     "mission": QUICK_MISSION,
     "mission-in-impulses": QUICK_MISSION,
     "auto": None,

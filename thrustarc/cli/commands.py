@@ -147,6 +147,13 @@ def solve(
                 log(f"no time for a figure; draw it with: thrustarc export {place} --to FILE.png")
             else:
                 drawing.save(overview_of(solution), place / FIGURE)
+        if others and not budget.interrupted and budget.left_for(TimeSlot.SAVE) > 2:
+            from ..drawing.figures import default_style
+            from ..solving.families import plot_families
+
+            with default_style():
+                plot_families([best, *others], elsewhere / "families.png")
+            log(f"drew them all in {elsewhere / 'families.png'}")
     raise typer.Exit(0 if best.is_answer else 1)
 
 

@@ -40,7 +40,6 @@ class Job(Generic[T]):
         self.claim = threading.Lock()
         self.returned = threading.Event()
         self.values: list[T] = []
-        self.helper: subprocess.Popen[bytes] | None = None
 
     def run_if_free(self) -> None:
         if self.claim.acquire(blocking=False):
@@ -51,10 +50,6 @@ class Job(Generic[T]):
         while not (self.values or self.returned.wait(_POLL_S) or self.budget().interrupted):
             check()
         return self.values[0] if self.values else self.call(self.budget())
-
-    def cancel(self) -> None:
-        if not self.claim.acquire(blocking=False) and (helper := self.helper):
-            helper.kill()
 
 
 class _Pool:
@@ -91,11 +86,9 @@ class _Pool:
         with contextlib.suppress(Exception):
             _exchange(process, self._shared)
             while job := self._next():
-                job.helper = process
                 try:
                     self._delegate(job, process)
                 finally:
-                    job.helper = None
                     job.returned.set()
         let_go(process)
 

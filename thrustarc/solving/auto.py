@@ -12,6 +12,7 @@ from ..support.errors import UnsupportedError
 from ..transcriptions import (
     Averaged,
     Collocation,
+    Convex,
     Impulsive,
     Indirect,
     Lambert,
@@ -28,7 +29,6 @@ from ..transcriptions.guesses.estimate import estimate, has_likely_shape
 
 # Enough impulses to stand for continuous thrust.
 _NODES_A_RADIAN = 10
-_RACED_STARTS = 16
 # Past so many, to finish a guess by collocation takes minutes, and averaging takes seconds.
 _MOST_TURNS_TO_FINISH = 100
 
@@ -43,14 +43,12 @@ class When(enum.Enum):
 
 @dataclass(frozen=True)
 class Step:
-    """The answer of one that `is_rough` is only a guess, and is never called an optimum. One
-    that `is_race` gives several, too far from any extremal to be shot from. One that
+    """The answer of one that `is_rough` is only a guess, and is never called an optimum. One that
     `is_global` searches among families of paths, so it may better an optimum of another."""
 
     method: Method
     when: When = When.ALWAYS
     is_rough: bool = False
-    is_race: bool = False
     is_global: bool = False
 
 
@@ -89,20 +87,18 @@ def plan(problem: Ocp, has_guess: bool) -> Plan:
 def _starts(problem: Ocp) -> list[Step]:
     """Every start, the quickest first, with when it is worth running as a reserve."""
     span, unsolved = math.ceil(estimate(problem).duration), When.UNSOLVED
-    raced = min(max(_NODES_A_RADIAN * span // 2, 60), 400) + 1
     nodes = max(100, 33 * (problem.ends.revolutions or 0), _NODES_A_RADIAN * span)
     # Behind a shaped guess, shooting's search is only a second opinion.
     shooting = Indirect(rounds=2 if has_likely_shape(problem) else None)
     searches = [Step(shooting, unsolved, is_global=True)] * bool(shooting.suits(problem))
-    race = Impulsive(nodes=raced, race=_RACED_STARTS, end_impulses="half")
     is_spiral = Averaged().refusal(problem) is None and spiral_turns(problem) >= FEW_TURNS
     return [
+        Step(Convex(), unsolved),
         Step(Primer()),
         *[Step(Averaged(), When.INEXACT)] * is_spiral,
         Step(rough_lambert(problem), When.INEXACT, is_rough=True),
         Step(Collocation(), unsolved),
         *searches,
-        Step(race, unsolved, is_rough=True, is_race=True, is_global=True),
         Step(Impulsive(nodes=min(nodes, 2000)), unsolved, is_global=True),
         Step(Lambert(), unsolved),
         *[Step(Indirect(), unsolved)] * bool(shooting.rounds or not searches),
@@ -114,7 +110,7 @@ def _is_unrivalled(method: Method, problem: Ocp) -> bool:
     """Whether no other start could better an exact answer of this one in a useful time."""
     if isinstance(method, Averaged):
         return Split.of(problem) is not None or spiral_turns(problem) > Indirect.most_turns(problem)
-    return isinstance(method, Primer | Lyapunov)
+    return isinstance(method, Convex | Primer | Lyapunov)
 
 
 def _finishes(problem: Ocp, leader: Method, has_guess: bool) -> list[Method]:

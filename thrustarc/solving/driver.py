@@ -21,7 +21,7 @@ from ..solvers.helpers import using_helpers
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from ..support.numpy_settings import with_numpy_defaults
-from ..transcriptions import METHODS, Averaged, Method, Task
+from ..transcriptions import METHODS, Averaged, Convex, Method, Task
 from ..transcriptions.coast import coast, unflown
 from ..transcriptions.mission.guesses import needs_a_guess
 from . import auto
@@ -259,6 +259,8 @@ def _suited(problem: Ocp, solver: Solver | None) -> Method:
     if problem.ends.has_periodic_orbit:
         # Between periodic orbits, shooting would only refine what the impulsive method finds.
         methods.sort(key=lambda method: method.name != "impulsive")
+    if not problem.events and Convex().suits(problem.leaving_at(problem.timing.epoch)):
+        methods.sort(key=lambda method: method.name != "convex")
     return next((method for method in methods if method.refusal(problem) is None), methods[0])
 
 

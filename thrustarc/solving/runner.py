@@ -19,7 +19,6 @@ from ..transcriptions.dates import over_dates
 from .auto import Step
 
 _SAVING_S_A_PIECE = 2e-4
-_MOST_FROM_A_RACE = 3
 _FEASIBLE = 1e-8
 FOR_OPTIMUM = 2e-3
 """An optimum is preferred to an answer that is this fraction cheaper, but not known to be one."""
@@ -57,9 +56,6 @@ class Runner:
                 attempts.append(attempt)
         budget.report("verifying")
         run = run_of(method, solver, self.seed)
-        if step.is_race:
-            ranked = sorted(attempts, key=lambda attempt: attempt.violation)[:_MOST_FROM_A_RACE]
-            return [judged(self.transfer, attempt, run, budget) for attempt in ranked]
         return self._verified_in_order(attempts, run, budget)
 
     def _verified_in_order(

@@ -15,7 +15,7 @@ from ..solvers.budget import TimeSlot
 from ..solvers.helpers import Job, submit
 from ..support.errors import ProblemError, UnsupportedError
 from ..support.units import SPEED, formatted
-from ..transcriptions import Averaged, Indirect, Method
+from ..transcriptions import Averaged, Method
 from .auto import Plan, Step, When
 from .remedies import Remedy, overpowering_force, remedy_for
 from .runner import FOR_OPTIMUM, Runner
@@ -36,7 +36,7 @@ class DefaultSearch:
     def __init__(self, plan: Plan, run: Runner, budget: Budget) -> None:
         self._problem = problem = run.transfer.scaled
         self._plan, self._run, self._budget = plan, run, budget
-        self._ahead: dict[tuple[Step, int], Job[list[Solution]]] = {}
+        self._ahead: dict[Step, Job[list[Solution]]] = {}
         self._found, self._tried = list[Solution](), list[str]()
         self._bound = least_delta_v(problem) if problem.objective == "fuel" else 0.0
         self.remedy: Remedy | None = None
@@ -47,7 +47,7 @@ class DefaultSearch:
         is_diagnosed = False
         for step in self._plan.starts[1:]:
             if step.when is When.ALWAYS:
-                self._run_ahead(step, None)
+                self._run_ahead(step)
         for step in self._plan.starts:
             if self._is_over or not self._is_due(step.when):
                 continue
@@ -59,24 +59,13 @@ class DefaultSearch:
         return self._leader and self._annotated(self._leader)
 
     def _start(self, step: Step) -> None:
-        """A race's runners-up are finished only while there is no exact answer."""
-        leader = self._leader
-        found = self._try(step, None)
-        answers = [each for each in found if self._is_worth_finishing(each, leader, step.is_rough)]
-        direct = [method for method in self._plan.finishes if not isinstance(method, Indirect)]
-        spares = [self._run_ahead(Step(m), a.trajectory) for a in answers[1:] for m in direct[:1]]
-        for answer in answers:
-            self._finish(answer.trajectory, answer, step.is_race)
-            if self._leader and self._leader.exact:
-                break
-        for job in spares:
-            job.cancel()
+        leader, answer = self._leader, self._try(step, None)
+        if answer and self._is_worth_finishing(answer, leader, step.is_rough):
+            self._finish(answer.trajectory, answer)
 
-    def _run_ahead(self, step: Step, start: Trajectory | None) -> Job[list[Solution]]:
+    def _run_ahead(self, step: Step) -> None:
         """Steps are still taken in order, so the answer is that of one thread."""
-        job = submit(partial(self._run, step, start), partial(self._budget_for, step))
-        self._ahead[step, id(start)] = job
-        return job
+        self._ahead[step] = submit(partial(self._run, step, None), partial(self._budget_for, step))
 
     def _budget_for(self, step: Step) -> Budget:
         is_last = step is self._plan.starts[-1] and not self._plan.finishes
@@ -108,26 +97,23 @@ class DefaultSearch:
             return True
         return answer.verified and _cost(answer) < _cost(leader) * (_ROUGHNESS if is_rough else 1)
 
-    def _finish(
-        self, path: Trajectory, answer: Solution | None = None, is_far: bool = False
-    ) -> None:
+    def _finish(self, path: Trajectory, answer: Solution | None = None) -> None:
         """Each finishing method in turn, from the best that has come of this path, until one
         gives an exact optimum. That of averaged equations can still be bettered."""
-        done: set[tuple[Method, int]] = {(Indirect(), id(path))} if is_far else set()
+        done = set[tuple[Method, int]]()
         for method in self._plan.finishes:
             is_final = answer and _is_final(answer) and answer.run.method != Averaged.name
             if self._is_over or is_final:
                 return
             if (method, id(path)) not in done:
                 done.add((method, id(path)))
-                found = next(iter(self._try(Step(method), path)), None)
+                found = self._try(Step(method), path)
                 if found and found.verified and (found.exact or not (answer and answer.exact)):
                     answer, path = found, found.trajectory
 
-    def _try(self, step: Step, start: Trajectory | None) -> list[Solution]:
-        """Its answer, and after a race the runners-up."""
+    def _try(self, step: Step, start: Trajectory | None) -> Solution | None:
         self._budget.report(f"trying the {step.method.name} method")
-        job = self._ahead.pop((step, id(start)), None)
+        job = self._ahead.pop(step, None) if start is None else None
         label = f"{step.method.name}{' from that' * (start is not None)}"
         try:
             answers = job.result() if job else self._run(step, start, self._budget_for(step))
@@ -138,13 +124,13 @@ class DefaultSearch:
         except _NUMERICAL_ERRORS as error:
             logging.getLogger("thrustarc").debug("%s failed", label, exc_info=True)
             self._tried.append(f"{label}: failed ({type(error).__name__})")
-            return []
+            return None
         if answers and step.is_rough and answers[0].status is Status.SOLVED:
             run = replace(answers[0].run, message="Only a rough solve was finished.")
             answers[0] = replace(answers[0], status=Status.FEASIBLE, run=run)
         self._tried.append(f"{label}: {_outcome(answers[0]) if answers else 'nothing'}")
         self._found += answers
-        return answers
+        return answers[0] if answers else None
 
     def _is_hopeless(self, is_spiral: bool) -> bool:
         """Whether more thrust is needed. If not, the path of least thrust is a good start."""

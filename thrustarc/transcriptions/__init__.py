@@ -2,6 +2,7 @@
 
 from .averaged import Averaged
 from .collocation import Collocation
+from .convex import Convex
 from .impulsive import Impulsive
 from .indirect import Indirect
 from .lambert import Lambert
@@ -14,7 +15,17 @@ from .primer import Primer
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
-    for method in (Indirect, Impulsive, Lambert, Lyapunov, Collocation, Averaged, Primer, Mission)
+    for method in (
+        Indirect,
+        Impulsive,
+        Lambert,
+        Lyapunov,
+        Collocation,
+        Averaged,
+        Primer,
+        Mission,
+        Convex,
+    )
 }
 
 __all__ = [
@@ -22,6 +33,7 @@ __all__ = [
     "Attempt",
     "Averaged",
     "Collocation",
+    "Convex",
     "Impulsive",
     "Indirect",
     "Lambert",

@@ -168,6 +168,15 @@ def _event_lines(solution: Result) -> list[str]:
     return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
 
 
+def _search(details: dict[str, Any]) -> str:
+    if not details.get("starts") or "starts_reaching_best" not in details:
+        return ""
+    return (
+        f"{details['starts']:,} starts, of which {details['starts_reaching_best']:,} reached the "
+        f"best; {details['families']:,} families"
+    )
+
+
 def formatted_figures(solution: Result) -> dict[str, str]:
     run, checked = solution.run, solution.verification
     miss = "miss" if checked.meets_ends else "flight error"
@@ -195,6 +204,7 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         miss: checked.pieces and f"{gaps} ({checked.integrator}, {checked.flights})",
         "failed checks": "; ".join(f for f in checked.failures if f not in ESTIMATED.failures),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
+        "search": _search(run.details),
         "tried": "; ".join(run.details.get("tried", ())),
         "note": run.message,
     }

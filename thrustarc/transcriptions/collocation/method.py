@@ -133,17 +133,21 @@ class Collocation(Method):
                 break
         return origins
 
-    def _prepare(self, task: Task, phase: Phase) -> tuple[Radau, Iterator[NamedGuess]]:
-        """The scheme in the coordinates that suit the problem, and its guesses."""
-        problem = task.problem
-        parameter_sets = starts.parameter_sets(problem, self.starts + 1, task.random)
-        plain = starts.simplified(problem, task.random)
+    def model_for(self, problem: Ocp, plain: Ocp) -> Model:
+        """In the coordinates that suit the problem, whose simplified form is `plain`."""
         likely = estimate(plain, self.coordinates)
         thrust = problem.propulsion.rated_thrust if problem.propulsion.is_limited else likely.thrust
         coordinate_system: Coordinates = likely.coordinate_system.for_problem(problem)
         if self.coordinates == "auto" and problem.forces.is_about_one_body and likely.turns:
             coordinate_system = EquinoctialCoordinates(problem, EquinoctialCoordinates(plain).frame)
-        model = Model(coordinate_system, thrust)
+        return Model(coordinate_system, thrust)
+
+    def _prepare(self, task: Task, phase: Phase) -> tuple[Radau, Iterator[NamedGuess]]:
+        """The scheme in the coordinates that suit the problem, and its guesses."""
+        problem = task.problem
+        parameter_sets = starts.parameter_sets(problem, self.starts + 1, task.random)
+        plain = starts.simplified(problem, task.random)
+        model = self.model_for(problem, plain)
         guesses = (
             (initial_guess.origin, guess)
             for initial_guess, values in starts.in_turn(task, plain, parameter_sets, self.starts)

@@ -15,18 +15,19 @@ from ...models.dynamics.force_model import CLOSE_PASS
 from ...models.problem.estimates import is_planar
 from ...solvers import Ipopt, Nlp, NlpSolver
 from ...support import checks
+from ..convex import Convex
 from ..guesses import InitialGuess, first_guesses
 from ..guesses.estimate import estimate
-from ..guesses.matched import matched_flights
 from ..method import Attempt, Method, Task
 from .descent import seeded
-from .halving import successive_halving
 from .impulses import LeakingImpulse, RegularizedImpulse
 from .search import MultiStart
 from .shaping import least_energy, sample, with_leak
 from .transcription import Transcription
 
 _MOST_NODES = 100_000
+# A start of the convex search costs far less than one of this method.
+_STARTS_A_RACER = 16
 # With fewer, a coast would near half a revolution.
 _LEAST_NODES_A_TURN = 3
 
@@ -44,8 +45,8 @@ class Impulsive(Method):
             exact regularization.
         end_impulses: The first and last node get "half" a step of thrust, which keeps it all inside
             the duration; or a "full" one, as in the paper. "auto" is full on a periodic orbit only.
-        race: How many more guesses to draw from a wide search. Successive halving then takes the
-            best of all to a rough answer.
+        race: If positive, the best families of the convex method's search are first guesses too.
+            That search has a patience of 16 starts for each.
 
     Raises:
         ProblemError: An option is out of range.
@@ -82,27 +83,14 @@ class Impulsive(Method):
         return None
 
     def suits(self, problem: Ocp) -> bool:
-        ends = problem.ends
-        if not self.race:
-            return ends.has_periodic_orbit and not _has_close_pass(problem)
-        # Successive halving keeps to no count of revolutions.
-        if problem.forces.is_about_one_body or ends.revolutions is not None:
-            return False
-        if ends.has_periodic_orbit:
-            return True
-        return not estimate(problem).turns and problem.objective != "time"
+        return problem.ends.has_periodic_orbit and not _has_close_pass(problem)
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         transcribe = functools.partial(self._transcribe, task.problem)
-        if self.race:
-            guesses = itertools.chain(
-                itertools.islice(first_guesses(task.problem), self.starts),
-                itertools.islice(matched_flights(task.problem, task.random), self.race),
-            )
-            yield from successive_halving(guesses, transcribe, task.budget)
-            return
         search = MultiStart(task, transcribe)
         given = [] if task.guess is None else [InitialGuess.of(task.guess, task.problem)]
+        if self.race:
+            given += Convex(patience=_STARTS_A_RACER * self.race).first_guesses(task)
         for initial_guess in given:
             yield from search.refine(initial_guess)
         if task.find_all or not search.has_optimum:

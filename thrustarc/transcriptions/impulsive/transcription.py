@@ -18,8 +18,6 @@ from ...support.arrays import Array
 from ..coasts import Coast, components
 from .impulses import LeakingImpulse, RegularizedImpulse
 
-# In radians of an orbit there: how far a burn may reach, and still count as at its node.
-_NEAR_ANGLE = 1.0
 # A search makes many transcriptions of one problem, which share their integrators.
 coast_of = functools.lru_cache(maxsize=4)(Coast)
 
@@ -46,8 +44,7 @@ class Transcription:
     That is half a step at an end, unless `overhangs` gives that end a whole one. The variable
     `spent` carries the delta-v so far, which keeps the thrust limit sparse. `energy_scale` is a
     typical thrust, which brings the energy cost to the size of a delta-v. The nodes are at equal
-    steps in time, unless `uneven_fractions` of the duration are given. A node then gives no more
-    than the engine could while near there, or the optimizer would put a long burn at a periapsis.
+    steps in time.
     """
 
     problem: Ocp
@@ -57,13 +54,11 @@ class Transcription:
     meets_midway: bool = False
     overhangs: tuple[bool, bool] = (False, False)
     energy_scale: float = 1.0
-    uneven_fractions: Array | None = None
 
     def __post_init__(self) -> None:
         problem, count, impulse = self.problem, self.count, self.impulse
         is_planar, meets_midway = self.is_planar, self.meets_midway
-        uneven = self.uneven_fractions
-        self.fractions = np.linspace(0, 1, count) if uneven is None else uneven
+        self.fractions = np.linspace(0, 1, count)
         padded = np.pad(self.fractions, 1, "reflect", reflect_type="odd")
         edges = (padded[1:] + padded[:-1]) / 2
         self.edges = np.clip(edges, -int(self.overhangs[0]), 1 + self.overhangs[1])
@@ -161,9 +156,7 @@ class Transcription:
         """Each node's impulse, its part of the cost and of the delta-v, and its thrust limit."""
         problem, propulsion = self.problem, self.problem.propulsion
         root, spent, duration = SX.sym("root", self._width), SX.sym("spent"), SX.sym("duration")
-        width, fraction = SX.sym("width"), SX.sym("fraction")
-        is_uneven = self.uneven_fractions is not None
-        position = SX.sym("r", self._width if is_uneven else 0)
+        width = SX.sym("width")
         size = self.impulse.size(root)
         window = width * duration
         # Thrust times window, by the rocket equation, so that the limit holds exactly.
@@ -177,19 +170,14 @@ class Transcription:
         outputs = [self.impulse.delta_v(root), size - spent, costs[problem.objective]]
         rows = [self._kicks, self._sums, np.full(self.count, COST)]
         if self._limits.size:
-            if is_uneven:
-                place = ca.vertcat(position, SX(3 - self._width, 1))
-                squared_rate = problem.forces.squared_pace(fraction * duration, place)
-                window *= (1 + (window**2 * squared_rate / _NEAR_ANGLE**2) ** 2) ** -0.25
             outputs.append(burnt - propulsion.rated_thrust * window)
             rows.append(self._limits)
-        inputs = ca.vertcat(root, spent, position, duration)
-        places = self.positions[:, : position.numel()]
+        inputs = ca.vertcat(root, spent, duration)
         return Term(
-            Expression(inputs, ca.vertcat(*outputs), ca.vertcat(width, fraction)),
-            self._with_duration(np.column_stack([self._impulses, self._spent, places])),
+            Expression(inputs, ca.vertcat(*outputs), width),
+            self._with_duration(np.column_stack([self._impulses, self._spent])),
             np.column_stack(rows),
-            np.column_stack([np.diff(self.edges), self.fractions]),
+            np.diff(self.edges)[:, None],
         )
 
     def _joining_terms(self, is_planar: bool, meets_midway: bool) -> list[Term]:

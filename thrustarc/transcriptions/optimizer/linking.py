@@ -15,6 +15,7 @@ from ...solvers import Nlp, NlpResult
 from ...solvers.condensing import Condensed
 from ...solvers.correction import TrueErrors, corrected
 from ...solvers.nlp import COST, Expression, Term
+from ...solvers.rescaling import Rescaled, Sizes
 from ...solvers.stacking import Part, Stack
 from ...support.arrays import Array
 from .scheme import NO_COLUMNS, Block, Port
@@ -72,6 +73,16 @@ class LinkedNlp(Generic[T]):
             return TrueErrors(np.concatenate(rows), np.concatenate(excesses), np.max(largest))
 
         return corrected(self.nlp, x, flight_errors)
+
+    def rescaled(self) -> Rescaled | None:
+        """In the blocks' natural units, if any block gives them."""
+        if not any(block.sizes for block in self.blocks):
+            return None
+        sizes = Sizes(np.ones(len(self.nlp.start)), np.ones(len(self.nlp.least)))
+        for block, part in zip(self.blocks, self.parts, strict=True):
+            if block.sizes:
+                sizes.variables[part.columns], sizes.rows[part.rows] = block.sizes
+        return Rescaled(self.nlp, sizes)
 
     def condensed(self, nlp: Nlp) -> Condensed | None:
         """`nlp`, which is this one from any start, by single shooting; if each block offers it."""

@@ -47,9 +47,15 @@ class Solved(Generic[T]):
 
 
 class Optimizer:
-    """Optimizes one problem, from any number of starts. It counts the solver's `iterations`."""
+    """Optimizes one problem, from any number of starts. It counts the solver's `iterations`.
 
-    def __init__(self, problem: PhasedProblem, solver: NlpSolver) -> None:
+    It changes the burns of one start up to `most_changes` times.
+    """
+
+    def __init__(
+        self, problem: PhasedProblem, solver: NlpSolver, most_changes: int = _MOST_CHANGES_OF_BURNS
+    ) -> None:
+        self._most_changes = most_changes
         self.problem, self.linker, self.solver = problem, Linker(problem), solver
         self.iterations = 0
         # Known once single shooting has mended a stall; it is then tried first.
@@ -95,7 +101,9 @@ class Optimizer:
         )
         if is_first and (shot := by_single_shooting(nlp.start)):
             return shot
-        result = settings.solve(nlp, self.solver, budget)
+        rescaled = linked.rescaled()
+        result = settings.solve(rescaled.nlp if rescaled else nlp, self.solver, budget)
+        result = rescaled.restored(result) if rescaled else result
         self.iterations += result.iterations or 0
         has_stalled = not result.converged and nlp.violation(result.x) < _NEARLY_FEASIBLE
         if (
@@ -141,7 +149,7 @@ class Optimizer:
 
     def with_best_burns(self, best: Solved[PhaseSolution], budget: Budget) -> Solved[PhaseSolution]:
         """With each change of the burns that the primer vector asks for, and that gains."""
-        for _ in range(_MOST_CHANGES_OF_BURNS):
+        for _ in range(self._most_changes):
             if budget.spent or not _is_optimal_for_its_burns(best):
                 break
             if not any(phase.wants_other_burns for phase in best.phases):

@@ -14,6 +14,7 @@ from ...models.phases import Phase
 from ...results import Trajectory
 from ...solvers import Nlp, NlpResult
 from ...solvers.correction import TrueErrors
+from ...solvers.rescaling import Sizes
 from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
 from .nodes import Nodes
@@ -59,6 +60,7 @@ class Block(Generic[T_co]):
         flight_errors: What the defects and margins really are, when the controls are flown.
         throttles: Columns that are put on their bounds before that, if they are nearly there.
         single_shooting: Another form of it, to try if the solver stalls.
+        sizes: The natural units of its variables and rows, where those differ greatly.
     """
 
     nlp: Nlp
@@ -71,6 +73,7 @@ class Block(Generic[T_co]):
     flight_errors: Callable[[Array], TrueErrors] | None = None
     throttles: Array = field(default_factory=NO_COLUMNS.copy)
     single_shooting: SingleShooting | None = None
+    sizes: Sizes | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,10 +61,8 @@ class Primer(Method):
         problem, budget, horizon = task.problem, task.budget, _horizon(task.problem)
         phased = PhasedProblem.of(problem)
         phase = replace(phased.phases[0], duration=(problem.timing.shortest, horizon))
-        optimizer, scheme = (
-            Optimizer(replace(phased, phases=(phase,)), task.solver),
-            Impulses(phase),
-        )
+        optimizer = Optimizer(replace(phased, phases=(phase,)), task.solver)
+        scheme = Impulses(phase, is_paced=not problem.forces.is_about_one_body)
         origins = dict[Solved[PhaseSolution], str]()
         for origin, plan in self._plans(task, scheme):
             budget.report(f"optimizing {origin}")

@@ -126,9 +126,9 @@ class ImpulsePlan:
         )
         return replace(self, times=times, impulses=impulses).tidied(0.0)
 
-    def with_end_coasts(self, phase: Phase) -> ImpulsePlan:
-        """With a coast of no length outside the first and last impulse, where that may pay."""
-        lead, tail = may_coast_at_ends(phase)
+    def with_end_coasts(self, phase: Phase, pays: tuple[bool, bool]) -> ImpulsePlan:
+        """With a coast of no length outside the first and last impulse, where one `pays`."""
+        lead, tail = pays
         tail |= 0 < phase.problem.timing.shortest >= self.duration * (1 - 1e-6)
         counts = np.ones(len(self.times), dtype=int)
         lead, tail = lead and self.impulses[0].any(), tail and self.impulses[-1].any()
@@ -137,16 +137,14 @@ class ImpulsePlan:
         impulses = np.pad(self.impulses, ((int(lead), int(tail)), (0, 0)))
         return replace(self, times=np.repeat(self.times, counts), impulses=impulses)
 
-    def without_idle_coasts(self, phase: Phase) -> ImpulsePlan:
+    def without_idle_coasts(self, phase: Phase, pays: tuple[bool, bool]) -> ImpulsePlan:
         """A coast along an end's own orbit is cut, as far as the least duration allows."""
         if phase.is_linked:
             return self
         problem, times, free = phase.problem, self.times.copy(), list(self.free)
-        for side, (end, pays) in enumerate(
-            zip(problem.ends, may_coast_at_ends(phase), strict=True)
-        ):
+        for side, end in enumerate(problem.ends):
             inner = (1, -2)[side]
-            if pays or len(times) < 2 or self.impulses[-side].any():
+            if pays[side] or len(times) < 2 or self.impulses[-side].any():
                 continue
             spare = times[-1] - times[0] - problem.timing.shortest
             cut = min(abs(times[inner] - times[-side]), max(spare, 0.0))
@@ -160,11 +158,12 @@ class ImpulsePlan:
 
 
 @functools.lru_cache(maxsize=2)
-def may_coast_at_ends(phase: Phase) -> tuple[bool, bool]:
+def may_coast_at_ends(phase: Phase, delta_v: float | None = None) -> tuple[bool, bool]:
     """Whether a coast may pay before the first impulse, and after the last.
 
     It cannot along an end that is a whole orbit, or that is met on a free date. A mean orbit is
     whole only to first order in J2, which is not enough where the ends are close together.
+    Given the `delta_v`, an end is taken for whole if its drift in a radian is negligible beside it.
     """
     problem = phase.problem
     departure, arrival = problem.ends
@@ -173,9 +172,12 @@ def may_coast_at_ends(phase: Phase) -> tuple[bool, bool]:
         lead, tail = (not end.moves and (end.has_angle or not end.size) for end in problem.ends)
         return lead, tail
     gap = math.dist(*problem.ends.nearest())
-    drift = float(np.clip(_NEGLIGIBLE_DRIFT * gap, 1e-10, 1e-6))
+    drifts = np.full(2, np.clip(_NEGLIGIBLE_DRIFT * gap, 1e-10, 1e-6))
+    if delta_v is not None:
+        paces = problem.forces.paces(np.array([0, arrival.time]), problem.ends.nearest()[:, :3])
+        drifts = np.maximum(drifts, _NEGLIGIBLE_DRIFT * delta_v * paces)
     leaves_whole_orbit, reaches_whole_orbit = (
-        is_whole_orbit(problem, end, drift) for end in problem.ends
+        is_whole_orbit(problem, end, drift) for end, drift in zip(problem.ends, drifts, strict=True)
     )
     return (
         not (problem.ends.latest_start if departure.moves else leaves_whole_orbit),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +22,8 @@ from ...support.arrays import Array
 from ..impulse_path import fly_impulses
 from ..method import sees_changing_mass
 from ..optimizer import Block, Nodes, PhaseSolution, Scheme
-from .plan import ImpulsePlan
+from .paced import PacedTranscription
+from .plan import ImpulsePlan, may_coast_at_ends
 from .terminal_coasts import longest_primer_on_orbits
 from .transcription import Elements, Transcription
 
@@ -45,6 +47,18 @@ def _stage(leak: float, tolerance: float, feasibility: float, is_near: bool) -> 
     )
     near = replace(settings, linearization_error=1e-4, total_gap=1e-3)
     return Stage(leak, near if is_near else settings)
+
+
+def _in_local_units(settings: SolveSettings) -> SolveSettings:
+    """A paced plan starts near its optimum, and takes short steps. Rounding in a close pass
+    limits its tolerance."""
+    return replace(
+        settings,
+        tolerance=max(settings.tolerance, 1e-8),
+        iterations=2 * settings.iterations,
+        linearization_error=2e-3,
+        total_gap=0.05,
+    )
 
 
 _FIRST = _stage(2e-3, 1e-5, 1e-3, is_near=False)
@@ -93,9 +107,16 @@ def obstacle_to_impulses(problem: Ocp) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Impulses(Scheme):
-    """Where one phase may need next to no delta-v, a `typical_delta_v` sets its scale."""
+    """Where one phase may need next to no delta-v, a `typical_delta_v` sets its scale.
+
+    If it `is_paced`, its nodes crowd into close passes, and it keeps those over the surface. If it
+    `holds_times`, an impulse moves only by the adding of one and the vanishing of another. That
+    suits trims, where a step in time errs by more than the whole burn.
+    """
 
     typical_delta_v: float | None = None
+    is_paced: bool = False
+    holds_times: bool = False
 
     @functools.cached_property
     def elements(self) -> Elements:
@@ -111,27 +132,43 @@ class Impulses(Scheme):
         return self.first_block(plan, is_near)
 
     def first_block(self, plan: ImpulsePlan, is_near: bool = False) -> Block[ImpulsesSolution]:
-        return self.block_at(_RANKED if is_near else _FIRST, plan.with_end_coasts(self.phase))
+        if self.is_paced:
+            plan = self.without_idle_coasts(plan)
+        plan = plan.with_end_coasts(self.phase, self._end_coasts_pay(plan))
+        return self.block_at(_RANKED if is_near else _FIRST, plan)
+
+    def without_idle_coasts(self, plan: ImpulsePlan) -> ImpulsePlan:
+        return plan.without_idle_coasts(self.phase, self._end_coasts_pay(plan))
+
+    def _end_coasts_pay(self, plan: ImpulsePlan) -> tuple[bool, bool]:
+        # Rounded, so that the answer is worked out once.
+        delta_v = 2.0 ** round(math.log2(plan.delta_v + 1e-300))
+        return may_coast_at_ends(self.phase, delta_v if self.is_paced else None)
 
     def block_at(
         self, stage: Stage, plan: ImpulsePlan, smooth: ImpulsePlan | None = None
     ) -> Block[ImpulsesSolution]:
         """`smooth` is the plan to go back to, which has all its faint impulses still."""
         unit = self.typical_delta_v or max(plan.delta_v, 1e-9)
-        transcription = Transcription(self.elements, plan, stage.leak * unit, unit)
+        kind = PacedTranscription if self.is_paced else Transcription
+        transcription = kind(self.elements, plan, stage.leak * unit, unit)
         nlp = replace(transcription.nlp, barrier=max(stage.leak / 10, 1e-9))
+        if self.holds_times:
+            nlp = transcription.with_times_held(nlp)
         has_small_burns = unit < _SMALL_BURNS and len(nlp.start) <= _MOST_CONDENSED
+        has_small_burns &= not self.is_paced
 
         def read(result: NlpResult, violation: float) -> ImpulsesSolution:
             return ImpulsesSolution(result, violation, self, transcription, stage, smooth)
 
         return Block(
             nlp=nlp,
-            settings=stage.settings,
+            settings=_in_local_units(stage.settings) if self.is_paced else stage.settings,
             cost_unit=unit,
             ports=transcription.ports,
             read=read,
             burning=transcription.burning,
+            sizes=transcription.sizes,
             single_shooting=transcription.single_shooting if has_small_burns else None,
         )
 
@@ -183,10 +220,10 @@ class ImpulsesSolution(PhaseSolution):
             yield scheme.block_at(_LEAK_KEPT, self.plan)
         elif self.stage is _FAINT_LEAK:
             tidied = self.plan.tidied(least_impulse / _SHRINKING)
-            yield scheme.block_at(_NO_LEAK, tidied.without_idle_coasts(scheme.phase))
+            yield scheme.block_at(_NO_LEAK, scheme.without_idle_coasts(tidied))
             without_faint = tidied.tidied(_VANISHING * _FIRST.leak * unit)
             if len(without_faint.times) < len(tidied.times) and not scheme.phase.is_linked:
-                yield scheme.block_at(_NO_LEAK, without_faint.without_idle_coasts(scheme.phase))
+                yield scheme.block_at(_NO_LEAK, scheme.without_idle_coasts(without_faint))
             yield scheme.block_at(_LEAK_KEPT, self.smooth or self.plan)
         else:
             yield scheme.block_at(self.stage, self.plan.tidied(0.0))

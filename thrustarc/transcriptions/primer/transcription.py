@@ -14,6 +14,7 @@ from ...models import Ocp
 from ...models.dynamics.force_model import ForceModel
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Numbering, Term, linear
+from ...solvers.rescaling import Sizes
 from ...support.arrays import Array
 from ..coasts import Coast
 from ..optimizer import Port
@@ -70,17 +71,19 @@ class Transcription:
     The cost is the delta-v in `cost_unit`, with a mass `leak` in each impulse's size.
     """
 
+    sizes: Sizes | None = None
+
     def __init__(
         self, elements: Elements, plan: ImpulsePlan, leak: float, cost_unit: float
     ) -> None:
         self._elements, self._plan, self.cost_unit = elements, plan, cost_unit
-        counts = [elements.arcs_for(plan, *pair) for pair in itertools.pairwise(plan.times)]
+        counts = self._arc_counts()
         # The node at each of the plan's times, and whether it has an impulse.
         self._knots = np.append(0, np.cumsum(counts)).astype(int)
         self._fires = plan.sizes > 0
         columns, rows = Numbering(), Numbering()
         self._states = columns.take("state", sum(counts) + 1, 6)
-        self._times = columns.take("time", len(plan.times))
+        self._times = self._take_times(columns)
         self._impulses = columns.take("impulse", int(self._fires.sum()), 3)
         self._free = [columns.take(f"end{i}", len(free)) for i, free in enumerate(plan.free)]
         self._joins = rows.take("joins", sum(counts) + 2, 6)
@@ -108,7 +111,21 @@ class Transcription:
         most[spans] = np.inf
         equations = Equations([t for t in terms if len(t.columns)], columns.count, rows.count)
         start = np.clip(self._start(columns.count), lower, upper)
-        self.nlp = Nlp(equations, start, lower, upper, least, most, columns.groups)
+        self.nlp = self._completed(Nlp(equations, start, lower, upper, least, most, columns.groups))
+
+    def _arc_counts(self) -> list[int]:
+        plan = self._plan
+        return [self._elements.arcs_for(plan, *pair) for pair in itertools.pairwise(plan.times)]
+
+    def _take_times(self, columns: Numbering) -> Array:
+        """The columns of the plan's times."""
+        return columns.take("time", len(self._plan.times))
+
+    def _start_times(self, x: Array) -> None:
+        x[self._times] = self._plan.times
+
+    def _completed(self, nlp: Nlp) -> Nlp:
+        return nlp
 
     def _arcs_term(self, counts: list[int]) -> Term:
         """Each arc starts, and lasts, fixed fractions of the way from one time to the next."""
@@ -120,7 +137,8 @@ class Transcription:
 
     def _start(self, count: int) -> Array:
         plan, x = self._plan, np.zeros(count)
-        x[self._times], x[self._impulses] = plan.times, plan.impulses[self._fires]
+        self._start_times(x)
+        x[self._impulses] = plan.impulses[self._fires]
         x[self._free[0]], x[self._free[1]] = plan.free
         x[self._states] = plan.states(self._node_times(x))
         # Where a coast has no length, its start comes before the impulse at its end.
@@ -142,6 +160,12 @@ class Transcription:
         """The columns of the times of the first impulse and of the last, if any."""
         fired = self._times[self._fires]
         return fired[[0, -1]] if len(fired) else fired
+
+    def with_times_held(self, nlp: Nlp) -> Nlp:
+        """Those of the impulses, but not those of the ends."""
+        held, lower, upper = self._times[1:-1], nlp.lower.copy(), nlp.upper.copy()
+        lower[held] = upper[held] = nlp.start[held]
+        return replace(nlp, lower=lower, upper=upper)
 
     @property
     def single_shooting(self) -> SingleShooting:

@@ -1,0 +1,5 @@
+"""Successive convexification from thousands of starts."""
+
+from .method import Convex
+
+__all__ = ["Convex"]

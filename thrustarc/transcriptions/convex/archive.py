@@ -1,0 +1,62 @@
+"""The best path of each family that a search has met."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.arrays import Array
+from .model import STEP, TIME, Model
+from .paths import Path
+
+_MOST_FAMILIES = 200
+# Paths whose merits differ by under this fraction are one optimum, or its mirror image.
+_SAME_MERIT = 1e-3
+# Paths are of one family if their burns are spread alike: to within so many radians of Sundman's
+# variable, this fraction of the longest duration, and this fraction of the path's size.
+_SAME_RADIANS, _SAME_TIMES, _SAME_PLACES = 1.0, 0.03, 0.1
+
+
+@dataclass(eq=False)
+class Family:
+    """`visits` counts the starts that have ended in it, and `uses` those bred from it."""
+
+    path: Path
+    signature: Array
+    visits: int = 1
+    uses: int = 0
+
+
+class Archive:
+    """Its `families` are in order of merit."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.families = list[Family]()
+
+    def add(self, path: Path) -> None:
+        family = Family(path, self._signature(path))
+        signatures = np.array([each.signature for each in self.families]).reshape(-1, 5)
+        merits = np.array([each.path.merit for each in self.families])
+        gaps = signatures - family.signature
+        gaps[:, 2:] /= _SAME_PLACES * path.nodes[:, :3].std(axis=0).max() + 1e-300
+        is_same = (np.linalg.norm(gaps, axis=1) < 1) | (abs(merits / path.merit - 1) < _SAME_MERIT)
+        if is_same.any():
+            known = self.families[int(is_same.argmax())]
+            known.visits += 1
+            if known.path.merit <= path.merit:
+                return
+            family.visits, family.uses = known.visits, known.uses
+        others = [each for each, same in zip(self.families, is_same, strict=True) if not same]
+        self.families = sorted([*others, family], key=lambda each: each.path.merit)[:_MOST_FAMILIES]
+
+    def _signature(self, path: Path) -> Array:
+        """How far its delta-v is spread in angle and in time, and where its centre lies. A coast
+        along the orbit at either end changes none of these."""
+        weights = path.delta_vs + 1e-300
+        weights /= weights.sum()
+        radians = np.arange(path.stages) * path.nodes[0, STEP] / _SAME_RADIANS
+        times = path.nodes[:-1, TIME] / (_SAME_TIMES * self._model.horizon)
+        spreads = [np.sqrt(weights @ (each - weights @ each) ** 2) for each in (radians, times)]
+        return np.concatenate([spreads, weights @ path.nodes[:-1, :3]])

@@ -1,0 +1,188 @@
+"""Arcs that are flown from one end with random burns: the halves of which starts are made."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...engine import Evaluator
+from ...engine.scan import LANES, Chains, Fields, Layout, Routine
+from ...support.arrays import Array
+from .ends import End
+from .model import STEP, TIME, Model
+
+MOST_STAGES = 600
+"""In one arc: about 19 turns."""
+_BURNS = 3
+# With an engine that is stronger than the local pull, a burn has from the one to the other power
+# of ten of that pull.
+_BURN_DECADES = -5, -1
+# An end is deep in a well, or high over one, if its distance from the body and its goal's differ
+# by this factor. Most of its arcs then begin with a burn to an orbit that reaches so far.
+_DEEP = 4.0
+_SHARE_OF_KICKS = 0.85
+# Such a burn is corrected over so many stages, once the engine can finish it.
+_KICK_STAGES = 3
+# An arc ends where it is so far past a limit, in that limit's margin.
+_CRASH_DEPTH = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """In order of time, whichever way it was flown. `variables` are those of its one end.
+
+    One that `is_bred` comes from an optimized path.
+    """
+
+    nodes: Array
+    accelerations: Array
+    variables: Array
+    is_bred: bool = False
+
+
+class Arcs:
+    """Flies random arcs from one end: forward from the departure, or back from the arrival."""
+
+    def __init__(self, end: End) -> None:
+        self._end, self._model, self.is_arrival = end, end.model, end.is_arrival
+        self._way = -1 if end.is_arrival else 1
+        self._well = Well(end.model, end.is_arrival)
+        shared = Fields(
+            variables=end.size,
+            start=1,
+            burns=ca.Sparsity.dense(6, _BURNS),
+            kick_energy=1,
+            kick_stages=1,
+            is_flying=1,
+            stages=1,
+        )
+        self._layout = Layout(shared, Fields(state=self._model.size, acceleration=3))
+        self._routine = self._flight()
+
+    def _flight(self) -> Routine:
+        model, layout, shared = self._model, self._layout, self._layout.shared
+        first = self._end.node(shared.variables)
+        start = layout.once(first={"state": first}, shared={"start": first[TIME], "is_flying": 1})
+
+        node, mass = layout.here.state, SX(model.problem.ends.initial_mass)
+        most = model.engine(node, mass)[0]
+        elapsed = ca.fabs(node[TIME] - shared.start)
+        heading = node[3:6] / (ca.norm_2(node[3:6]) + 1e-12)
+        acceleration = SX.zeros(3)
+        for burn in ca.horzsplit(shared.burns):
+            is_on = ca.logic_and(burn[0] <= elapsed, elapsed < burn[1])
+            acceleration = ca.if_else(is_on, burn[2] * heading + burn[3:], acceleration)
+        kick = self._well.kick(node, shared.kick_energy) * self._way
+        acceleration = ca.if_else(shared.kick_stages > 0, kick, acceleration)
+        throttled = ca.fmin(1, most / (ca.norm_2(acceleration) + 1e-300))
+        acceleration *= throttled
+
+        reached = model.stage(node, acceleration, mass, self._way)
+        is_flying = shared.is_flying * (model.intrusion(node, mass)[0] < _CRASH_DEPTH)
+        is_flying *= ca.fabs(reached[TIME] - shared.start) < model.horizon
+        fly = layout.forward(
+            here={"acceleration": acceleration},
+            after={"state": ca.if_else(is_flying, reached, node)},
+            shared={
+                "kick_stages": shared.kick_stages - (throttled == 1),
+                "is_flying": is_flying,
+                "stages": shared.stages + is_flying,
+            },
+        )
+        return Routine(layout, [start, fly])
+
+    def drawn(self, count: int, random: np.random.Generator) -> list[Arc]:
+        """The first is a coast."""
+        count = LANES * math.ceil(count / LANES)
+        variables, burns = self._end.drawn(count, random), self._burns(count, random)
+        energies = self._well.energies(count, random)
+        kicks = self._well.is_deep & (random.random(count) < _SHARE_OF_KICKS)
+        burns[kicks], burns[0], kicks[0] = 0.0, 0.0, False
+        arcs, chains = [], Chains(self._layout, MOST_STAGES)
+        for first in range(0, count, LANES):
+            lanes = slice(first, first + LANES)
+            chains.shared("variables")[:] = variables[lanes]
+            chains.shared("burns")[:] = burns[lanes].reshape(LANES, -1)
+            chains.shared("kick_energy")[:, 0] = energies[lanes]
+            chains.shared("kick_stages")[:, 0] = _KICK_STAGES * kicks[lanes]
+            chains.shared("stages")[:] = 0
+            self._routine(chains)
+            nodes, accelerations = chains.nodes("state"), chains.nodes("acceleration")
+            for i, stages in enumerate(chains.shared("stages")[:, 0].astype(int).tolist()):
+                flown = nodes[i, : stages + 1][:: self._way].copy()
+                pushes = np.zeros((stages + 1, 3))
+                pushes[:-1] = accelerations[i, :stages][:: self._way]
+                arcs.append(Arc(flown, pushes, variables[first + i]))
+        return arcs
+
+    def _burns(self, count: int, random: np.random.Generator) -> Array:
+        """For each arc and burn: its start, its end, and its acceleration along the velocity and
+        in a fixed direction. Strong, long burns find families that weak ones never do."""
+        model, shape = self._model, (count, _BURNS)
+        starts = np.sort(random.random(shape), axis=1) * random.random((count, 1)) ** 2
+        brevity = random.uniform(0.5, 3, (count, 1))
+        ends = starts + 0.01 + random.random(shape) ** brevity
+        levels = random.uniform(0.2, 1, shape) ** (brevity / 2)
+        levels *= np.arange(_BURNS) <= random.integers(_BURNS, size=(count, 1))
+        engine, pull = model.rated_acceleration, self._well.pull
+        levels *= (
+            engine if engine < pull else pull * 10 ** random.uniform(*_BURN_DECADES, (count, 1))
+        )
+        aims = random.normal(size=(*shape, 3)) * [1, 1, 0.5]
+        aims /= np.linalg.norm(aims, axis=2, keepdims=True)
+        follows = random.random(shape) < 0.5
+        along = levels * follows * random.choice([-1, 1], shape)
+        timing = np.stack([starts * model.horizon, ends * model.horizon, along], axis=2)
+        return np.concatenate([timing, (levels * ~follows)[..., None] * aims], axis=2)
+
+
+class Well:
+    """The body whose tide is the strongest at an end, and how far from it a path must go.
+
+    `pace` and `pull` are those at the end, and `outer_pace` is that out of the well.
+    """
+
+    def __init__(self, model: Model, is_arrival: bool) -> None:
+        self._model = model
+        node = SX.sym("node", model.size)
+        bodies = model.bodies(node)
+        distances = ca.vertcat(SX(0, 1), *(ca.norm_2(node[:3] - b.position) for b in bodies))
+        nodes = model.end_nodes[[int(is_arrival), int(not is_arrival)]]
+        scales, found = Evaluator.of([node], [model.local_scales(node), distances])(nodes)
+        length, speed = scales[0].tolist()
+        self.pace, self.pull = speed / length, speed**2 / length
+        self.is_deep, self.outer_pace = False, self.pace
+        self._body, self._least_energy, self._most_energy = 0, 0.0, 0.0
+        if not bodies:
+            return
+        gms, (own, other) = np.array([body.gm for body in bodies]), found
+        self._body = i = int(np.argmax(gms / own**3))
+        is_heavier = gms > gms[i]
+        # A heavier body takes over at about the radius of Hill's sphere.
+        reach = (own * np.cbrt(gms[i] / gms))[is_heavier].min(initial=other[i])
+        self.is_deep = not 1 / _DEEP < reach / own[i] < _DEEP
+        if self.is_deep:
+            self.outer_pace = min(self.pace, math.sqrt(gms[i] / reach**3))
+        self._least_energy = -1.25 * gms[i] / (own[i] + reach)
+        self._most_energy = 0.75 * (gms / own)[is_heavier].max(initial=gms[i] / reach)
+
+    def energies(self, count: int, random: np.random.Generator) -> Array:
+        """Two-body energies, from that of an ellipse which just gets there to a brisk escape's."""
+        return random.uniform(self._least_energy, self._most_energy * random.random(count))
+
+    def kick(self, node: SX, energy: SX) -> SX:
+        """The acceleration along the velocity that would give this energy in one stage."""
+        model, time = self._model, SX.sym("t")
+        bodies = [body for body in model.problem.forces.attractors(time) if body.gm]
+        if not bodies:
+            return SX.zeros(3)
+        body = bodies[self._body]
+        motion = ca.vertcat(body.position, ca.jacobian(body.position, time))
+        relative = node[:6] - ca.substitute(motion, time, model.clock(node))
+        wanted = ca.sqrt(ca.fmax(2 * (energy + body.gm / ca.norm_2(relative[:3])), 0))
+        gain = wanted / (ca.norm_2(relative[3:]) + 1e-12) - 1
+        return relative[3:] * (gain * model.pace(node) / node[STEP])

@@ -1,0 +1,149 @@
+"""A plan of impulses as an NLP whose nodes are spaced in Sundman's variable, not in time.
+
+Each node then keeps its place in a close pass, however the time of that pass changes.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ...engine import Evaluator
+from ...models import Ocp
+from ...solvers import Equations, Nlp
+from ...solvers.nlp import Expression, Numbering, Term, linear
+from ...solvers.rescaling import Sizes
+from ...support.arrays import Array
+from .plan import ImpulsePlan
+from .transcription import Elements, Transcription
+
+# An arc this short is nearly linear in its first state, even in a close pass.
+_RADIANS_AN_ARC = 0.7
+# A coast is sampled until no step is longer than this many radians, or it has so many samples.
+_RADIANS_A_SAMPLE, _MOST_SAMPLES = 0.3, 4000
+# A pass is held over the surface if it starts under this many radii.
+_LOW_PASS = 3.0
+# That is done through the periapsis of the conic at the nearest node, which may err by this share.
+_CLEARANCE = 1e-4
+
+
+class Pacing:
+    """The small functions that a phase's paced NLPs share."""
+
+    def __init__(self, problem: Ocp) -> None:
+        forces, state, time = problem.forces, SX.sym("x", 6), SX.sym("t")
+        node, bodies = ca.vertcat(state, time), [b for b in forces.attractors(time) if b.gm]
+        # With no body near, a path still turns at about the model's unit rate.
+        pace = ca.sqrt(forces.squared_pace(time, state[:3]) + (forces.spin**2 or 1e-4))
+        distances = ca.vertcat(SX(0, 1), *(ca.norm_2(state[:3] - b.position) for b in bodies))
+        tides = [body.gm / distances[i] ** 3 for i, body in enumerate(bodies)]
+        nearness = sum((tide / distances[i] for i, tide in enumerate(tides)), pace**2 - sum(tides))
+        self.local = Evaluator.of([state, time], [pace, pace**2 / nearness, distances])
+
+        step, share = SX.sym("step"), SX.sym("share")
+        self.half_span = Expression(ca.vertcat(node, step), -share * step / (2 * pace), share)
+        self.floors = np.array([body.radius + problem.least_altitude for body in bodies])
+        self.periapses = []
+        for body in bodies:
+            offset = state[:3] - body.position
+            velocity = state[3:] - ca.jacobian(body.position, time)
+            velocity += forces.spin * ca.vertcat(-offset[1], offset[0], 0)
+            latus = ca.sumsqr(ca.cross(offset, velocity)) / body.gm
+            energy = ca.sumsqr(velocity) / body.gm - 2 / ca.norm_2(offset)
+            eccentricity = ca.sqrt(1 + latus * energy + 1e-12)
+            self.periapses.append(Expression(node, ca.log(latus / (1 + eccentricity))))
+
+
+@functools.lru_cache(maxsize=4)
+def _pacing(problem: Ocp) -> Pacing:
+    return Pacing(problem)
+
+
+class PacedTranscription(Transcription):
+    """Each node's time is a variable. The arcs of one coast share a step in Sundman's variable."""
+
+    def __init__(
+        self, elements: Elements, plan: ImpulsePlan, leak: float, cost_unit: float
+    ) -> None:
+        self._pacing = _pacing(elements.problem)
+        self._first_times = [self._paced(plan, *pair) for pair in itertools.pairwise(plan.times)]
+        super().__init__(elements, plan, leak, cost_unit)
+
+    def _paced(self, plan: ImpulsePlan, start: float, end: float) -> Array:
+        """The times of one coast's nodes, but for the last."""
+        times = np.linspace(start, end, 9)
+        while True:
+            paces = np.nan_to_num(self._pacing.local(plan.states(times), times[:, None])[0][:, 0])
+            radians = np.diff(times) * (paces[1:] + paces[:-1]) / 2
+            is_long = radians > _RADIANS_A_SAMPLE
+            if not is_long.any() or len(times) > _MOST_SAMPLES:
+                break
+            times = np.sort(np.append(times, (times[1:] + times[:-1])[is_long] / 2))
+        swept = np.append(0, np.cumsum(radians))
+        count = int(np.clip(math.ceil(swept[-1] / _RADIANS_AN_ARC), 1, _MOST_SAMPLES))
+        return np.interp(np.arange(count) * swept[-1] / count, swept, times)
+
+    def _arc_counts(self) -> list[int]:
+        return [len(times) for times in self._first_times]
+
+    def _take_times(self, columns: Numbering) -> Array:
+        self._all_times = columns.take("time", len(self._states))
+        self._steps = columns.take("step", len(self._first_times))
+        return np.asarray(self._all_times[self._knots])
+
+    def _arcs_term(self, counts: list[int]) -> Term:
+        columns = np.column_stack([self._states[:-1], self._all_times[:-1], self._all_times[1:]])
+        data = np.tile([1.0, 0.0, -1.0, 1.0], (len(columns), 1))
+        return Term(self._elements.coast, columns, self._joins[1:-1], data)
+
+    def _start_times(self, x: Array) -> None:
+        x[self._all_times] = np.concatenate([*self._first_times, self._plan.times[-1:]])
+
+    def _node_times(self, x: Array) -> Array:
+        return np.maximum.accumulate(x[self._all_times])
+
+    def _completed(self, nlp: Nlp) -> Nlp:
+        """With the rows that space the nodes, and those that keep low passes off the surface."""
+        x, times, rows = nlp.start.copy(), self._all_times, Numbering()
+        rows.count = len(nlp.least)
+        nodes = np.column_stack([self._states, times])
+        paces, lengths, distances = self._pacing.local(x[self._states], x[times, None])
+        paces, coasts = paces[:, 0], np.repeat(np.arange(len(self._steps)), np.diff(self._knots))
+
+        radians = np.diff(x[times]) * 2 / (1 / paces[1:] + 1 / paces[:-1])
+        x[self._steps] = np.bincount(coasts, radians, len(self._steps)) / np.diff(self._knots)
+        means = x[self._steps][coasts]
+        shares = np.divide(radians, means, out=np.ones_like(means), where=means > 0)[:, None]
+        spacing, steps = rows.take("spacing", len(coasts), 1), self._steps[coasts]
+        terms = [
+            linear(spacing, np.column_stack([times[:-1], times[1:]]), np.array([-1.0, 1.0])),
+            Term(self._pacing.half_span, np.column_stack([nodes[:-1], steps]), spacing, shares),
+            Term(self._pacing.half_span, np.column_stack([nodes[1:], steps]), spacing, shares),
+        ]
+        least = [nlp.least, np.zeros(len(coasts))]
+        for periapsis, floor, own in zip(
+            self._pacing.periapses, self._pacing.floors, distances.T, strict=True
+        ):
+            is_pass = (own[1:-1] < np.minimum(own[:-2], own[2:])) & (own[1:-1] < _LOW_PASS * floor)
+            # The conic says little of a path that is bound to the body, or that burns there.
+            passes = np.setdiff1d(np.flatnonzero(is_pass) + 1, self._knots)
+            terms.append(Term(periapsis, nodes[passes], rows.take("pass", len(passes), 1)))
+            least.append(np.full(len(passes), math.log(floor or 1.0) + _CLEARANCE))
+        most = np.full(rows.count, np.inf)
+        most[: len(nlp.most)], most[spacing] = nlp.most, 0.0
+
+        self.sizes = Sizes(np.ones(len(x)), np.ones(rows.count))
+        local = np.repeat(np.column_stack([lengths, lengths[:, 0] * paces]), 3, axis=1)
+        self.sizes.variables[self._states] = local
+        self.sizes.variables[self._impulses] = self.cost_unit
+        self.sizes.rows[self._joins] = np.vstack([local, local[-1:]])
+        self.sizes.rows[spacing[:, 0]] = 1 / paces[1:]
+        used = [*nlp.equations.terms, *(term for term in terms if len(term.columns))]
+        equations = Equations(used, len(x), rows.count)
+        return replace(nlp, equations=equations, start=x, least=np.concatenate(least), most=most)
