@@ -259,7 +259,9 @@ def _suited(problem: Ocp, solver: Solver | None) -> Method:
     if problem.ends.has_periodic_orbit:
         # Between periodic orbits, shooting would only refine what the impulsive method finds.
         methods.sort(key=lambda method: method.name != "impulsive")
-    if not problem.events and Convex().suits(problem.leaving_at(problem.timing.epoch)):
+    # Between fixed states, shooting lists the dearer extremals too, which no descent keeps.
+    is_wide = any(end.has_angle for end in problem.ends) or not problem.propulsion.is_limited
+    if is_wide and not problem.events and Convex().suits(problem.leaving_at(problem.timing.epoch)):
         methods.sort(key=lambda method: method.name != "convex")
     return next((method for method in methods if method.refusal(problem) is None), methods[0])
 

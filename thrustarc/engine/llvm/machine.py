@@ -32,8 +32,7 @@ def entry_point(kind: Kind, width: int) -> Entry:
     if (kind, width) not in _LOADED:
         with _LOCK:
             if (kind, width) not in _LOADED:
-                make = functools.partial(build, kind, width)
-                address, owner = _load(code_path(kind, width), make)
+                address, owner = _load(code_path(kind, width), kind, width)
                 _LOADED[kind, width] = _SIGNATURE(address), owner
     return _LOADED[kind, width][0]
 
@@ -43,14 +42,14 @@ def scan_address(scan: ScanCode) -> int:
     path = cache_path("scan", [*_toolchain(), repr(scan)])
     with _LOCK:
         if path not in _LOADED_SCANS:
-            _LOADED_SCANS[path] = _load(path, functools.partial(build, scan, scan.width))
+            _LOADED_SCANS[path] = _load(path, scan, scan.width)
     return _LOADED_SCANS[path][0]
 
 
-def _load(path: Path, make: Callable[[llvm.TargetMachine], llvm.ModuleRef]) -> tuple[int, Any]:
+def _load(path: Path, kind: Kind | ScanCode, width: int) -> tuple[int, Any]:
     """The address of the function, and the object that owns its memory."""
     machine = target_machine(*host())
-    code = cached_bytes(path, lambda: machine.emit_object(make(machine)))
+    code = cached_bytes(path, lambda: machine.emit_object(build(kind, width, machine)))
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
