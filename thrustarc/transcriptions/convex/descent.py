@@ -85,12 +85,12 @@ def _linearization_steps(chain: Chain) -> list[Step]:
     here, after = layout.here, layout.after
 
     placed, nodes = dict[str, SX](), list[SX]()
-    for name, end in zip(("departure", "arrival"), chain.ends, strict=True):
-        variables = getattr(shared, name)
-        moved = variables + shared.change * getattr(shared, f"{name}_move")
+    for end in chain.ends:
+        variables, move, _, _ = chain.end_fields(end)
+        moved = variables + shared.change * move
         node = end.node(variables)
         node, slopes = ca.substitute([node, ca.jacobian(node, variables)], [variables], [moved])
-        placed |= {name: moved, f"{name}_slopes": slopes}
+        placed |= {end.name: moved, f"{end.name}_slopes": slopes}
         nodes.append(node)
     cost_of_time = model.time_weight * nodes[1][TIME]
     sums = {"cost": cost_of_time, "lagrangian": 0, "delta_v": 0, "total_defect": 0, "error": 0}

@@ -31,6 +31,10 @@ class End:
     is_arrival: bool
 
     @property
+    def name(self) -> str:
+        return "arrival" if self.is_arrival else "departure"
+
+    @property
     def boundary(self) -> BoundarySet:
         ends = self.model.problem.ends
         return ends.arrival if self.is_arrival else ends.departure

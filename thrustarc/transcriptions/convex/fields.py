@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import casadi as ca
 import numpy as np
 from casadi import SX
 
 from ...engine.scan import Fields, Layout, Symbols
 from .ends import End
-from .model import TIME, Model
+from .model import STEP, TIME, Model
 
 # A defect in time or in the step could hide a whole stage, so these are this much less soft.
 _SOFTNESS_OF_TIME = 1e-2
+
+
+class EndFields(NamedTuple):
+    """An end's variables, their move, which a bound holds, and its node's derivative in them."""
+
+    variables: SX
+    move: SX
+    is_held: SX
+    slopes: SX
 
 
 class Chain:
@@ -62,14 +73,8 @@ class Chain:
         """
         shared = Fields(
             **dict.fromkeys(scalars.split(), 1),
-            departure=departure.size,
-            departure_move=departure.size,
-            departure_variances=departure.size,
-            departure_slopes=_slopes_sparsity(departure),
-            arrival=arrival.size,
-            arrival_move=arrival.size,
-            arrival_variances=arrival.size,
-            arrival_slopes=_slopes_sparsity(arrival),
+            **_end_shapes(departure),
+            **_end_shapes(arrival),
             last_move=size,
             covariance=lower,
             carried=size,
@@ -82,6 +87,10 @@ class Chain:
     def is_alive(self) -> SX:
         return self.layout.shared.is_lost == 0
 
+    def end_fields(self, end: End) -> EndFields:
+        names = [end.name, *(f"{end.name}_{part}" for part in EndFields._fields[1:])]
+        return EndFields(*(getattr(self.layout.shared, name) for name in names))
+
     def transition(self, stage: Symbols) -> SX:
         """The derivative of the node that a stage reaches, in the node that it starts from."""
         return stage.transition + SX.eye(self.model.size)
@@ -92,10 +101,12 @@ class Chain:
     def softness(self, node: Symbols) -> SX:
         """The defect that each unit of a co-state leaves, in the stage that ends at this node."""
         shares = np.where(np.arange(self.model.size) < TIME, 1.0, _SOFTNESS_OF_TIME)
-        unit = self.layout.shared.softness * node.state[TIME + 1] / node.scales[1]
+        unit = self.layout.shared.softness * node.state[STEP] / node.scales[1]
         return unit * shares * self.sizes(node) ** 2
 
 
-def _slopes_sparsity(end: End) -> ca.Sparsity:
+def _end_shapes(end: End) -> dict[str, int | ca.Sparsity]:
     variables = SX.sym("variables", end.size)
-    return ca.jacobian(end.node(variables), variables).sparsity()
+    slopes = ca.jacobian(end.node(variables), variables).sparsity()
+    shapes = {f"{end.name}_{part}": end.size for part in ("move", "is_held", "variances")}
+    return {end.name: end.size, **shapes, f"{end.name}_slopes": slopes}

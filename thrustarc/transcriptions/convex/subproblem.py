@@ -10,6 +10,7 @@ import casadi as ca
 from casadi import SX
 
 from ...engine.scan import Repeat, Step, Symbols
+from .ends import End
 from .fields import Chain
 from .model import STEP, TIME
 
@@ -20,6 +21,7 @@ _MOST_CUTS = 12
 _DEEPEST_CUT = 0.2
 # Times and steps change the path only through the stages, so they may move this many times as far.
 LOOSENESS = 10.0
+_ON_A_BOUND = 1e-9
 # A pivot is at least this fraction of its diagonal entry, which rounding may have cancelled.
 _LEAST_PIVOT = 1e-13
 
@@ -33,14 +35,16 @@ def subproblem_steps(chain: Chain) -> list[Step | Repeat]:
     # Along the line the slope rises from `first_slope`, which is negative, through zero.
     overshoots = ca.logic_and(slope > -first_slope / 2, shared.cuts < _MOST_CUTS)
     cut = ca.fmax(_DEEPEST_CUT, first_slope / (first_slope - slope))
-    change = ca.if_else(ca.logic_and(overshoots, chain.is_alive), shared.length * (cut - 1), 0)
     is_unsolved = ca.logic_and(shared.miss > shared.allowed**2, chain.is_alive)
+    change = ca.if_else(ca.logic_and(overshoots, is_unsolved), shared.length * (cut - 1), 0)
+    holds, has_new_hold = _new_holds(chain, is_due=change == 0)
     judge = layout.once(
-        shared={
+        shared=holds
+        | {
             "change": change,
             "length": shared.length + change,
-            "cuts": shared.cuts + 1,
-            "cuts_again": change < 0,
+            "cuts": ca.if_else(has_new_hold, _MOST_CUTS, shared.cuts + 1),
+            "cuts_again": ca.logic_or(change < 0, has_new_hold),
             "solves_again": ca.logic_and(is_unsolved, shared.newton_steps < _MOST_NEWTON_STEPS),
         }
     )
@@ -62,19 +66,12 @@ def _residual_steps(chain: Chain) -> list[Step]:
     first_pull = chain.transition(first).T @ moved(first) - first.gradient
     last_pull = -moved(layout.before_last)
     last_pull[TIME] -= chain.model.time_weight
-    departure = _end_move(chain, False, first, first_pull)
-    arrival = _end_move(chain, True, layout.last, last_pull)
+    moves = _end_move(chain, chain.ends[0], first, first_pull)
+    moves |= _end_move(chain, chain.ends[1], layout.last, last_pull)
+    last_move = shared.arrival_slopes @ moves["arrival_move"]
     at_ends = layout.once(
-        first={"costate": moved(first), "move": shared.departure_slopes @ departure[0]},
-        shared={
-            "departure_move": departure[0],
-            "departure_variances": departure[1],
-            "arrival_move": arrival[0],
-            "arrival_variances": arrival[1],
-            "last_move": shared.arrival_slopes @ arrival[0],
-            "slope": 0,
-            "miss": 0,
-        },
+        first={"costate": moved(first), "move": shared.departure_slopes @ moves["departure_move"]},
+        shared=moves | {"last_move": last_move, "slope": 0, "miss": 0},
     )
 
     pull = chain.transition(after).T @ moved(after) - after.gradient - here.costate
@@ -130,16 +127,41 @@ def _moved_by(chain: Chain, node: Symbols, pull: SX) -> SX:
     return variances * pull - held * ca.dot(held, pull)
 
 
-def _end_move(chain: Chain, is_arrival: bool, node: Symbols, pull: SX) -> tuple[SX, SX]:
-    """The move of an end's variables, and their variances: zero where a bound holds them."""
-    shared = chain.layout.shared
-    variables = shared.arrival if is_arrival else shared.departure
-    slopes = shared.arrival_slopes if is_arrival else shared.departure_slopes
-    variances = 1 / ((slopes * slopes).T @ (1 / _variances(chain, node)) + 1e-12)
-    wanted = variances * (slopes.T @ pull)
-    lower, upper = (bound - variables for bound in chain.ends[is_arrival].bounds(variables))
-    is_free = ca.logic_and(lower < wanted, wanted < upper)
-    return ca.fmin(ca.fmax(wanted, lower), upper), variances * is_free
+def _end_move(chain: Chain, end: End, node: Symbols, pull: SX) -> dict[str, SX]:
+    """The move of an end's variables, which of them a bound holds, and the others' variances.
+
+    One that is on a bound is held there if the last co-states say so. No hold is released within
+    a subproblem, since Newton's method would stall at the kink.
+    """
+    own = chain.end_fields(end)
+    variances = 1 / ((own.slopes * own.slopes).T @ (1 / _variances(chain, node)) + 1e-12)
+    wanted = variances * (own.slopes.T @ pull)
+    lower, upper = (bound - own.variables for bound in end.bounds(own.variables))
+    is_first = chain.layout.shared.newton_steps == 0
+    is_pressed = (wanted <= lower) * (lower > -_ON_A_BOUND) + (wanted >= upper) * (
+        upper < _ON_A_BOUND
+    )
+    is_held = ca.if_else(is_first, is_pressed > 0, own.is_held)
+    held_move = ca.if_else(is_first, ca.fmin(ca.fmax(wanted, lower), upper), own.move)
+    return {
+        f"{end.name}_move": is_held * held_move + (1 - is_held) * wanted,
+        f"{end.name}_is_held": is_held,
+        f"{end.name}_variances": (1 - is_held) * variances,
+    }
+
+
+def _new_holds(chain: Chain, is_due: SX) -> tuple[dict[str, SX], SX]:
+    """Variables of the ends that would cross a bound are held on it; and whether any are."""
+    holds, crossings = dict[str, SX](), SX(0)
+    for end in chain.ends:
+        own = chain.end_fields(end)
+        lower, upper = (bound - own.variables for bound in end.bounds(own.variables))
+        crosses = ((own.move < lower) + (own.move > upper)) * (1 - own.is_held) * is_due
+        clipped = ca.fmin(ca.fmax(own.move, lower), upper)
+        holds[f"{end.name}_move"] = crosses * clipped + (1 - crosses) * own.move
+        holds[f"{end.name}_is_held"] = own.is_held + crosses
+        crossings += ca.sum1(crosses)
+    return holds, ca.logic_and(crossings > 0, chain.is_alive)
 
 
 def _direction_steps(chain: Chain) -> list[Step]:
