@@ -20,11 +20,10 @@ _SAME_RADIANS, _SAME_TIMES, _SAME_PLACES = 1.0, 0.03, 0.1
 
 @dataclass(eq=False)
 class Family:
-    """`visits` counts the starts that have ended in it, and `uses` those bred from it."""
+    """`uses` counts the batches that have been bred from it."""
 
     path: Path
     signature: Array
-    visits: int = 1
     uses: int = 0
 
 
@@ -44,10 +43,9 @@ class Archive:
         is_same = (np.linalg.norm(gaps, axis=1) < 1) | (abs(merits / path.merit - 1) < _SAME_MERIT)
         if is_same.any():
             known = self.families[int(is_same.argmax())]
-            known.visits += 1
             if known.path.merit <= path.merit:
                 return
-            family.visits, family.uses = known.visits, known.uses
+            family.uses = known.uses
         others = [each for each, same in zip(self.families, is_same, strict=True) if not same]
         self.families = sorted([*others, family], key=lambda each: each.path.merit)[:_MOST_FAMILIES]
 

@@ -15,7 +15,7 @@ ROUGH_ITERATIONS = 60
 _SMOOTHING = 0.4, 0.05
 _SOFTNESS = 1e-2, 3e-6
 # The error of the linear model that a step aims at, in local scales.
-_ALLOWED_ERROR = 3e-2, 1.5e-4
+_ALLOWED_ERROR = 0.1, 3e-4
 # They go on falling until this many times the rough iterations, and the error by a tenth in each.
 _LAST_PROGRESS = 2.3
 _LATE_ERROR_FALL = 0.1

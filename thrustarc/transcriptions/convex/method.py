@@ -58,7 +58,7 @@ class Convex(Method):
     takes = frozenset(FEATURES) - _REFUSED
     tunes_date = True
 
-    patience: int = 2000
+    patience: int = 4000
     families: int = 8
 
     def __post_init__(self) -> None:
@@ -102,7 +102,7 @@ class Convex(Method):
             search.run(task.random, budget.part(_SEARCH_SHARE), self.patience)
         details = {
             "starts": search.starts,
-            "starts_reaching_best": search.reaching_best(),
+            "starts_reaching_best": search.starts_reaching_best,
             "families": len(search.archive.families),
         }
         count, best = self.families if task.find_all else _MOST_FINISHED, math.inf

@@ -12,7 +12,7 @@ from ...engine.scan import LANES, Chains, Fields, Layout, Routine
 from ...support.arrays import Array
 from .descent import descent_routine
 from .fields import Chain
-from .model import NOMINAL_STEP, STEP, TIME, Model
+from .model import STEP, TIME, Model
 
 # In the merit, each unit of the summed defects counts as so much delta-v. Early defects are mostly
 # noise, and the Lagrangian already has what it would cost to close them.
@@ -35,7 +35,7 @@ class Path:
     departure: Array
     arrival: Array
     effort: float
-    damping: float = 1.0
+    damping: float = 0.2
     merit: float = math.inf
     total_defect: float = math.inf
     is_bred: bool = False
@@ -74,9 +74,7 @@ class Descent:
         blend = self._between.forward(here={"before": forward + node.share * (backward - forward)})
         self._interpolate = Routine(self._between, [blend])
 
-    def __call__(
-        self, paths: Sequence[Path], iterations: range, step: float = NOMINAL_STEP
-    ) -> list[Path]:
+    def __call__(self, paths: Sequence[Path], iterations: range, step: float) -> list[Path]:
         """Those that are not lost, best first. Each has about this `step`, or a shorter one."""
         paths = sorted(paths, key=lambda path: path.radians)
         found = []

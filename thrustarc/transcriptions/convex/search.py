@@ -6,7 +6,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,28 +19,37 @@ from .model import Model
 from .paths import Descent, Path
 from .starts import Pool, halves_of, start_from
 
+
+class _Round(NamedTuple):
+    """It takes the best `paths` of the round before. Early ones only sort out the hopeless, for
+    which a long `step` is enough."""
+
+    paths: int
+    iterations: range
+    step: float
+
+
 BATCH = 64
-# Successive halving: the iteration at which each round ends, and how many paths it takes.
-_ROUNDS = (9, BATCH), (21, 32), (36, 16), (ROUGH_ITERATIONS, 8)
+_ROUNDS = (
+    _Round(BATCH, range(9), 0.4),
+    _Round(BATCH // 2, range(9, 21), 0.4),
+    _Round(BATCH // 4, range(21, 36), 0.3),
+    _Round(BATCH // 8, range(36, ROUGH_ITERATIONS), 0.25),
+)
 # So many batches may run at once. Each is bred from what those before them found.
-_AHEAD = 3
-_PARENTS = 16
-_BRED = 0.5
-_USE = 0.0
-_SHARE = 0.5
-_STEP = 0.2
+_AHEAD = 4
+# The share of the starts that are bred from one of the parents, and of those the share that are
+# bred from two. More would crowd out the fresh starts, which find most new families.
+_PARENTS, _BRED, _CROSSED = 16, 0.35, 0.3
+# A parent is cut within a random window of this share of it, or it would be joined where it
+# already leads.
+_WINDOW = 0.25
+# Each batch that a family breeds counts against it as this fraction of its merit.
+_WEAR = 0.005
 # A gain of under this fraction is not a better family.
 _NEAR_BEST = 0.005
-# The search ends once so many starts that owe nothing to each other have reached the best.
+# The search ends once so many fresh starts have reached the best.
 _CONFIRMATIONS = 12
-
-
-@dataclass(frozen=True)
-class Batch:
-    """The paths that went all the way down, of so many `starts`."""
-
-    paths: list[Path]
-    starts: int
 
 
 class WideSearch:
@@ -50,70 +59,82 @@ class WideSearch:
         self.model, self.descent, self.archive = model, Descent(model), Archive(model)
         self._arcs = [Arcs(end) for end in self.descent.chain.ends]
         self.starts = 0
-        self._merits = list[tuple[float, bool]]()
+        self._merits, self._fresh_merits = list[float](), list[float]()
 
     @property
     def best_merit(self) -> float:
-        return min((merit for merit, _ in self._merits), default=math.inf)
+        return min(self._merits, default=math.inf)
 
-    def reaching_best(self, only_fresh: bool = False) -> int:
-        """How many starts have ended near the best. A fresh one has no part of an earlier path."""
+    @property
+    def starts_reaching_best(self) -> int:
+        return self._near_best(self._merits)
+
+    def _near_best(self, merits: list[float]) -> int:
         limit = self.best_merit * (1 + _NEAR_BEST)
-        return sum(
-            merit <= limit and not (only_fresh and is_bred) for merit, is_bred in self._merits
-        )
+        return sum(merit <= limit for merit in merits)
 
     def add(self, start: Path) -> None:
         """One that is already near an optimum, and so skips the first iterations."""
-        for path in self.descent([start], range(ROUGH_ITERATIONS // 2, ROUGH_ITERATIONS)):
+        iterations = range(ROUGH_ITERATIONS // 2, ROUGH_ITERATIONS)
+        for path in self.descent([start], iterations, _ROUNDS[-1].step):
             self.archive.add(path)
 
     def run(self, random: np.random.Generator, budget: Budget, patience: int) -> None:
         """Until the best has been confirmed, or `patience` starts in a row have not bettered it."""
-        mark, starts_at_mark = math.inf, 0
+        mark, batches_since_mark = math.inf, 0
         with contextlib.closing(in_order(self._jobs(random), _AHEAD)) as batches:
-            for batch in batches:
-                self.starts += batch.starts
-                for path in batch.paths:
+            for starts, paths in batches:
+                self.starts += starts
+                for path in paths:
                     self.archive.add(path)
-                    self._merits.append((path.merit, path.is_bred))
+                self._merits += [path.merit for path in paths]
+                self._fresh_merits += [path.merit for path in paths if not path.is_bred]
+                batches_since_mark += 1
                 if self.best_merit < mark * (1 - _NEAR_BEST):
-                    mark, starts_at_mark = self.best_merit, self.starts
+                    mark, batches_since_mark = self.best_merit, 0
                 budget.report(f"{self.starts:,} starts, {len(self.archive.families)} families")
-                is_confirmed = self.reaching_best(only_fresh=True) >= _CONFIRMATIONS
-                if is_confirmed or self.starts - starts_at_mark >= patience or budget.spent:
+                is_confirmed = self._near_best(self._fresh_merits) >= _CONFIRMATIONS
+                if is_confirmed or batches_since_mark * BATCH >= patience or budget.spent:
                     return
 
-    def _jobs(self, random: np.random.Generator) -> Iterator[Callable[[], Batch]]:
+    def _jobs(self, random: np.random.Generator) -> Iterator[Callable[[], tuple[int, list[Path]]]]:
         while True:
             own = np.random.default_rng(random.integers(2**63))
-            yield functools.partial(self.batch, own, self._parents())
+            yield functools.partial(self._batch, own, self._parents())
 
     def _parents(self) -> list[Path]:
         """The best families, but those that have often been bred from give way to others."""
         families = self.archive.families
-        chosen = sorted(families, key=lambda each: each.path.merit * (1 + _USE * each.uses))
+        chosen = sorted(families, key=lambda each: each.path.merit * (1 + _WEAR * each.uses))
         for family in chosen[:_PARENTS]:
             family.uses += 1
         return [family.path for family in chosen[:_PARENTS]]
 
-    def batch(self, random: np.random.Generator, parents: Sequence[Path]) -> Batch:
-        paths, first = self._starts(random, parents), 0
-        for last, count in _ROUNDS:
-            paths, first = self.descent(paths[:count], range(first, last), _STEP), last
-        return Batch(paths, BATCH)
+    def _batch(
+        self, random: np.random.Generator, parents: Sequence[Path]
+    ) -> tuple[int, list[Path]]:
+        """The count of its starts, and the paths that outlast the rest."""
+        paths = starts = self._starts(random, parents)
+        for each in _ROUNDS:
+            paths = self.descent(paths[: each.paths], each.iterations, each.step)
+        return len(starts), paths
 
     def _starts(self, random: np.random.Generator, parents: Sequence[Path]) -> list[Path]:
-        """Some are fresh, and the others keep the beginning or the end of a parent."""
-        model, starts = self.model, list[Path]()
+        """First the coasts from both ends, joined. Then some that are fresh, and others that keep
+        the beginning or the end of a parent."""
+        model = self.model
         fresh = [Pool(arcs.drawn(BATCH, random), arcs.is_arrival) for arcs in self._arcs]
         halves = zip(*map(halves_of, parents), strict=True)
         bred = [Pool(arcs, bool(side)) for side, arcs in enumerate(halves)]
-        for k in range(4 * BATCH):
+        coast = start_from(model, fresh[0], 0, Pool(fresh[1].arcs[:1], True), random, 1.0)
+        starts = [coast] if coast else []
+        # Many pairs of arcs have no join of a fitting duration.
+        for k in range(1, 4 * BATCH):
             side = k % 2
             if bred and random.random() < _BRED:
+                others = (bred if random.random() < _CROSSED else fresh)[1 - side]
                 index = int(random.integers(len(parents)))
-                start = start_from(model, bred[side], index, fresh[1 - side], random, _SHARE)
+                start = start_from(model, bred[side], index, others, random, _WINDOW)
             else:
                 start = start_from(model, fresh[side], k % BATCH, fresh[1 - side], random, 1.0)
             starts += [start] if start else []

@@ -83,6 +83,9 @@ def start_from(
     is_unfit = (durations < least) | (durations > (1 + _STRETCH / 2) * model.horizon)
     if not model.is_timeless:
         is_unfit |= np.abs(own.clocks[rows, None] - others.clocks[rivals]) > _STRETCH * durations
+    if own.arcs[index].is_bred:
+        # A parent joined to itself, in the same place, would be no new start.
+        is_unfit |= distances < 1e-9
     distances[is_unfit] = np.inf
     i, j = divmod(int(distances.argmin()), distances.shape[1])
     if not distances[i, j] < np.inf:
