@@ -23,7 +23,7 @@ from ..guesses.estimate import estimate
 TIME, STEP, DELAY = 6, 7, 8
 
 NOMINAL_STEP = 0.2
-"""That of a start, in radians of a circular orbit. One Runge-Kutta step then errs by a few millionths."""
+"""That of a start, in radians of a circular orbit. A stage then errs by a few millionths."""
 
 # Far from every body, the longest duration still spans so many radians, and so has 20 stages.
 _LEAST_RADIANS = 4
