@@ -21,7 +21,9 @@ _LAST_PROGRESS = 2.3
 _LATE_ERROR_FALL = 0.1
 # A step is cut, so many times at most, if it errs by this many times what is allowed.
 _MOST_CUTS, _CUT, _ERROR_TO_CUT = 3, 0.4, 4
-# If the subproblem is left further from solved than this many allowed errors, the step is shorter.
+# A subproblem is solved to that error too, or where the whole delta-v is small, to this share of it
+# at first. If it is left unsolved by more than so many times that, the step is shorter.
+_MISS_OF_EFFORT = 0.3
 _TRUSTED_MISS = 10
 # No node moves by more than this fraction of its local scales at once.
 _LONGEST_MOVE = 0.5
@@ -53,6 +55,7 @@ def descent_routine(chain: Chain) -> Routine:
     )
     iteration = [
         _schedule_step(chain),
+        _growth_step(chain),
         *subproblem_steps(chain),
         *_length_steps(chain),
         Repeat([*linearize, judge], "cuts_again"),
@@ -68,15 +71,30 @@ def _schedule_step(chain: Chain) -> Step:
         return values[0] * (values[1] / values[0]) ** progress
 
     late_fall = _LATE_ERROR_FALL ** ca.fmax(progress - 1, 0)
-    return chain.layout.once(
+    allowed = falling(_ALLOWED_ERROR, ca.fmin(progress, 1)) * late_fall
+    layout, shared = chain.layout, chain.layout.shared
+    speed = ca.fmin(layout.first.scales[1], layout.last.scales[1])
+    effort = (shared.delta_v + shared.total_defect) / speed
+    return layout.once(
         shared={
             "smoothing": falling(_SMOOTHING, progress),
             "softness": falling(_SOFTNESS, progress),
-            "allowed": falling(_ALLOWED_ERROR, ca.fmin(progress, 1)) * late_fall,
+            "allowed": allowed,
+            "tolerance": ca.fmin(
+                allowed, _MISS_OF_EFFORT * effort * (allowed / _ALLOWED_ERROR[0]) ** 0.5
+            ),
             "change": 0,
             "newton_steps": 0,
         }
     )
+
+
+def _growth_step(chain: Chain) -> Step:
+    """Where the whole path costs little, burns grow by little, or smoothing would waste more."""
+    here, shared = chain.layout.here, chain.layout.shared
+    growth = (shared.delta_v + shared.total_defect) * chain.model.fuel_weight / here.price
+    most = ca.fmin(here.most, 2 * ca.norm_2(here.acceleration) + growth)
+    return chain.layout.forward(here={"most": most})
 
 
 def _linearization_steps(chain: Chain) -> list[Step]:
@@ -125,9 +143,8 @@ def _linearization_steps(chain: Chain) -> list[Step]:
     if model.problem.objective == "energy":
         cost_rate = (mass * size) ** 2 / (2 * model.typical_acceleration)
     burnt = model.problem.propulsion.consumption * price * size * duration
-    # Where the whole path costs little, burns grow by little, or smoothing would waste more.
     length, speed = ca.vertsplit(here.scales)
-    growth = ca.fmin(_GROWTH_OF_BURNS * speed**2 / length, shared.effort / duration)
+    growth = _GROWTH_OF_BURNS * speed**2 / length
 
     depth, normal = model.intrusion(state, mass)
     weight = _LIMIT_WEIGHT * speed
@@ -162,7 +179,7 @@ def _length_steps(chain: Chain) -> list[Step]:
     in the defect that a whole step should bring."""
     layout, shared = chain.layout, chain.layout.shared
     here, after = layout.here, layout.after
-    trusted = ca.fmin(1, _TRUSTED_MISS * shared.allowed / ca.sqrt(shared.miss + 1e-300))
+    trusted = ca.fmin(1, _TRUSTED_MISS * shared.tolerance / ca.sqrt(shared.miss + 1e-300))
     start = layout.once(
         shared={"length": trusted, "cuts": 0, "agreement": 0, "move_size": 0, "earlier_size": 0}
     )
@@ -201,7 +218,6 @@ def _damping_step(chain: Chain) -> Step:
     return layout.once(
         shared={
             "damping": ca.fmin(ca.fmax(damping, _DAMPING_RANGE[0]), _DAMPING_RANGE[1]),
-            "effort": shared.delta_v + shared.total_defect,
             "is_lost": 1 - is_sound,
             "iteration": shared.iteration + 1,
             "iterates_again": is_sound * (shared.iteration + 1 < shared.last_iteration),

@@ -67,7 +67,7 @@ class Chain:
         departure, arrival = self.ends
         scalars = """
             iteration last_iteration iterates_again is_lost damping smoothing softness allowed
-            cost delta_v total_defect lagrangian effort error
+            tolerance            cost delta_v total_defect lagrangian error
             newton_steps solves_again miss slope first_slope length change cuts cuts_again
             agreement move_size earlier_size
         """

@@ -24,12 +24,14 @@ from ..method import Attempt, Task
 from ..optimizer import Block, Nodes, Optimizer, PhaseSolution, Solved
 from ..primer.scheme import Impulses
 from .archive import Archive
-from .model import DELAY, NOMINAL_STEP, TIME
+from .model import DELAY, NOMINAL_STEP, TIME, Model
 from .paths import Descent, Path
 
 # Each round of sharpening: its iterations, over which the smoothing goes on falling, its step,
 # and how many paths it takes for each that is wanted.
 _SHARPENING = (range(50, 100), NOMINAL_STEP / 2, 2.5), (range(90, 160), NOMINAL_STEP / 4, 1)
+# Sharpening that raises the best merit by this factor has diverged, and is undone.
+_DIVERGED = 3
 # A stage is part of a burn if it has this share of the engine's thrust, or of the delta-v.
 _FAINT_THROTTLE, _FAINT_STAGE = 0.03, 1e-3
 # A burn with under this share of the delta-v is one of nothing.
@@ -52,7 +54,9 @@ def sharpened(descent: Descent, paths: Sequence[Path], count: int, budget: Budge
             archive, wanted = Archive(descent.model), LANES * math.ceil(surplus * count / LANES)
             for path in descent(paths[:wanted], iterations, step):
                 archive.add(path)
-            paths = [family.path for family in archive.families] or paths
+            sharper = [family.path for family in archive.families]
+            if sharper and sharper[0].merit < _DIVERGED * paths[0].merit + paths[0].total_defect:
+                paths = sharper
     return list(paths[:count])
 
 
@@ -99,10 +103,10 @@ def _in_impulses(descent: Descent, path: Path, task: Task) -> Attempt:
     )
     optimizer = Optimizer(replace(phased, phases=(phase,)), task.solver, _MOST_CHANGES_OF_IMPULSES)
     speed = np.linalg.norm(path.nodes[:, 3:6], axis=1).mean()
-    scheme = Impulses(phase, is_paced=True, holds_times=bool(path.effort < _TRIM * speed))
+    scheme = Impulses(phase, is_paced=True, holds_times=bool(path.merit < _TRIM * speed))
     nodes = _with_impulses(descent, path)
     blocks = (scheme.block(nodes, is_near) for is_near in (True, False))
-    return _first_of_its_family(optimizer, blocks, path, task)
+    return _first_of_its_family(optimizer, blocks, path, descent.model, task)
 
 
 def _with_impulses(descent: Descent, path: Path) -> Nodes:
@@ -149,7 +153,7 @@ def _collocated(descent: Descent, path: Path, task: Task) -> Attempt:
                 yield next(scheme.laid_blocks(guess, places, History(Mode.FULL, np.zeros((0, 3)))))
         yield scheme.second_block(guess)
 
-    return _first_of_its_family(optimizer, blocks(), path, task)
+    return _first_of_its_family(optimizer, blocks(), path, descent.model, task)
 
 
 def _full_burns(path: Path, most: Array) -> Array:
@@ -166,7 +170,11 @@ def _full_burns(path: Path, most: Array) -> Array:
 
 
 def _first_of_its_family(
-    optimizer: Optimizer, blocks: Iterator[Block[PhaseSolution]], path: Path, task: Task
+    optimizer: Optimizer,
+    blocks: Iterator[Block[PhaseSolution]],
+    path: Path,
+    model: Model,
+    task: Task,
 ) -> Attempt:
     """From each first block in turn, until one converges to about the cost of the path."""
     attempts = list[Attempt]()
@@ -174,9 +182,7 @@ def _first_of_its_family(
         solved: Solved[PhaseSolution] = optimizer.solve([block], task.budget)
         attempt = optimizer.finish(solved, task.budget)
         attempts.append(attempt)
-        is_kept = task.problem.objective != "fuel" or (
-            attempt.trajectory.delta_v < _LOST_FAMILY * path.effort
-        )
+        is_kept = model.merit_of(attempt.trajectory) < _LOST_FAMILY * path.merit
         if task.budget.spent or (attempt.converged and is_kept):
             break
 

@@ -44,9 +44,7 @@ def path_along(model: Model, guess: Trajectory) -> Path:
         np.append(end.when(delay + own[TIME]).nearest(own[:6]), own[TIME:])
         for end, own in zip(problem.ends, nodes[[0, -1]], strict=True)
     )
-    # A guess with no thrust must still let burns grow.
-    effort = guess.delta_v or model.typical_acceleration * duration
-    return Path(nodes, accelerations, np.zeros_like(nodes), departure, arrival, effort)
+    return Path(nodes, accelerations, np.zeros_like(nodes), departure, arrival)
 
 
 def as_initial_guess(path: Path) -> InitialGuess:

@@ -24,9 +24,8 @@ LEAST_STAGES = 12
 class Path:
     """Nodes, and for each an acceleration and a co-state: those of the stage that starts there.
 
-    `departure` and `arrival` are the variables of its ends. `effort` is its delta-v and its
-    defects together. The `merit` estimates its cost once the defects have been closed. One that
-    `is_bred` began with a part of another optimized path.
+    `departure` and `arrival` are the variables of its ends. The `merit` estimates its cost once
+    its defects have been closed. One that `is_bred` began with a part of another optimized path.
     """
 
     nodes: Array
@@ -34,7 +33,6 @@ class Path:
     costates: Array
     departure: Array
     arrival: Array
-    effort: float
     damping: float = 0.2
     merit: float = math.inf
     total_defect: float = math.inf
@@ -138,8 +136,7 @@ class Descent:
         for name, node in (("departure", nodes[:, 0]), ("arrival", nodes[:, -1])):
             chains.shared(name)[:] = [getattr(path, name) for path in paths]
             chains.shared(name)[:, STEP - self.model.size] = node[:, STEP]
-        for name in ("effort", "damping"):
-            chains.shared(name)[:, 0] = [getattr(path, name) for path in paths]
+        chains.shared("damping")[:, 0] = [path.damping for path in paths]
         return chains
 
     def _paths(self, chains: Chains, starts: Sequence[Path]) -> list[Path]:
@@ -147,13 +144,13 @@ class Descent:
             chains.nodes(name).copy() for name in ("state", "acceleration", "costate")
         )
         departures, arrivals = (chains.shared(name).copy() for name in ("departure", "arrival"))
-        names = "is_lost", "effort", "damping", "cost", "lagrangian", "total_defect"
+        names = "is_lost", "damping", "cost", "lagrangian", "total_defect"
         scalars = np.hstack([chains.shared(name) for name in names]).tolist()
         paths = []
         for i, start in enumerate(starts):
-            is_lost, effort, damping, cost, to_close, defect = scalars[i]
+            is_lost, damping, cost, to_close, defect = scalars[i]
             merit = cost + max(to_close, 0.0) + _DEFECT_WEIGHT * self.model.fuel_weight * defect
             if not is_lost and math.isfinite(merit):
                 arrays = nodes[i], accelerations[i], costates[i], departures[i], arrivals[i]
-                paths.append(Path(*arrays, effort, damping, merit, defect, start.is_bred))
+                paths.append(Path(*arrays, damping, merit, defect, start.is_bred))
         return paths

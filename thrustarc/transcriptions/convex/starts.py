@@ -95,12 +95,11 @@ def start_from(
         for pool, row in ((own, rows.start + i), (others, rivals.start + j))
     ]
     head, tail = halves[::-1] if own.is_arrival else halves
-    return joined(model, *head, *tail, gap=float(np.sqrt(abs(distances[i, j]))))
+    return joined(model, *head, *tail)
 
 
-def joined(model: Model, head: Arc, leaves: int, tail: Arc, joins: int, gap: float) -> Path:
-    """The `head` until the node where it `leaves` it, and the `tail` from where it `joins` that.
-    The `gap` between the two is a speed."""
+def joined(model: Model, head: Arc, leaves: int, tail: Arc, joins: int) -> Path:
+    """The `head` until the node where it `leaves` it, and the `tail` from where it `joins` it."""
     nodes = np.concatenate([head.nodes[:leaves], tail.nodes[joins:]])
     accelerations = np.concatenate([head.accelerations[:leaves], tail.accelerations[joins:]])
     nodes[leaves:, TIME] += head.nodes[leaves, TIME] - tail.nodes[joins, TIME]
@@ -113,6 +112,5 @@ def joined(model: Model, head: Arc, leaves: int, tail: Arc, joins: int, gap: flo
     nodes[:, DELAY:] = nodes[0, DELAY:]
     departure, arrival = head.variables.copy(), tail.variables.copy()
     departure[TIME - model.size :], arrival[TIME - model.size :] = nodes[[0, -1], TIME:]
-    delta_v = np.sqrt((accelerations[:-1] ** 2).sum(axis=1)) @ np.diff(nodes[:, TIME])
     arrays = nodes, accelerations, np.zeros_like(nodes), departure, arrival
-    return Path(*arrays, effort=delta_v + gap, is_bred=head.is_bred or tail.is_bred)
+    return Path(*arrays, is_bred=head.is_bred or tail.is_bred)

@@ -35,7 +35,7 @@ def subproblem_steps(chain: Chain) -> list[Step | Repeat]:
     # Along the line the slope rises from `first_slope`, which is negative, through zero.
     overshoots = ca.logic_and(slope > -first_slope / 2, shared.cuts < _MOST_CUTS)
     cut = ca.fmax(_DEEPEST_CUT, first_slope / (first_slope - slope))
-    is_unsolved = ca.logic_and(shared.miss > shared.allowed**2, chain.is_alive)
+    is_unsolved = ca.logic_and(shared.miss > shared.tolerance**2, chain.is_alive)
     change = ca.if_else(ca.logic_and(overshoots, is_unsolved), shared.length * (cut - 1), 0)
     holds, has_new_hold = _new_holds(chain, is_due=change == 0)
     judge = layout.once(
