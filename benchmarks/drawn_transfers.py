@@ -1,4 +1,4 @@
-"""Seeded transfers of ten kinds. All but those between periodic orbits are feasible by
+"""Seeded transfers of twelve kinds. All but those between periodic orbits are feasible by
 construction: SciPy flies a random throttle and steering history, and its end is the arrival."""
 
 import math
@@ -21,6 +21,8 @@ KINDS = {
     "close lunar passes": ("lunar",),
     "periodic ends": (),
     "free phases and duration": REGIMES[:2],
+    "impulses from low orbits": (),
+    "other mass ratios": ("moon",),
 }
 MU = ta.CR3BP("Earth-Moon").mass_ratio
 SUN, EARTH, EARTH_KM, J2 = 132712440041.279419, 398600.4418, 6378.137, 1.08262668e-3
@@ -81,6 +83,19 @@ def setting(regime: str, random):
             speed * random.uniform(0.05, 0.3),
         )
         return model, model.natural_units(), start, duration, bodies, reach
+    if regime == "moon":
+        mu = 10 ** random.uniform(-7, -1)
+        hill = (mu / 3) ** (1 / 3)
+        radius, surface = hill * random.uniform(0.2, 0.6), 0.05 * hill
+        radii = ["20000 km", f"{0.9 * surface * 4e5} km"]
+        model = ta.CR3BP(mu=mu, length="400000 km", time="1 d", radii=radii)
+        speed = math.sqrt(mu / radius)
+        state = on_conic(random, random.uniform(0, 0.3), math.pi - random.uniform(0, 1))
+        start = state * np.repeat([radius, speed], 3)
+        start += [1 - mu, 0, 0, start[1], -start[0], 0]
+        duration = math.tau * random.uniform(0.5, 6) * radius / speed
+        bodies = [(1 - mu, -mu, 0.06), (mu, 1 - mu, surface)]
+        return model, (4e5, 86400.0), start, duration, bodies, speed * random.uniform(0.05, 0.3)
     if regime == "heliocentric":
         model, km, gm = ta.TwoBody("Sun"), 1.496e8 * random.uniform(0.7, 1.6), SUN
         e, tilt, most, radius = random.uniform(0, 0.25), random.uniform(0, 0.2), 6, 0.2
@@ -176,10 +191,55 @@ def between_periodic_orbits(random) -> ta.Transfer:
     return ta.Transfer.from_table(table)
 
 
+def from_a_low_orbit(random) -> tuple[ta.Transfer, float] | None:
+    """A burn to near the speed of escape, and two more on the way; and their propellant."""
+    model = ta.CR3BP("Earth-Moon")
+    (km, seconds), is_lunar = model.natural_units(), bool(random.integers(2))
+    gm, centre, radius_km = (MU, 1 - MU, 1738.0) if is_lunar else (1 - MU, -MU, EARTH_KM)
+    radius = (radius_km + random.uniform(100, 1000)) / km
+    speed = math.sqrt(gm / radius)
+    state = on_conic(random, 0.0, random.uniform(0, math.pi)) * np.repeat([radius, speed], 3)
+    burns = [state[3:] * random.uniform(0.36, 0.44 if is_lunar else 0.405)]
+    burns += [random.normal(size=3) * random.uniform(0.01, 0.1) for _ in range(2)]
+    start = state = state + np.array([centre, 0, 0, state[1], -state[0], 0])
+
+    def rate(_, x):
+        pull = np.array([x[0] + 2 * x[4], x[1] - 2 * x[3], 0])
+        for share, place in ((1 - MU, -MU), (MU, 1 - MU)):
+            offset = x[:3] - [place, 0, 0]
+            pull -= share * offset / (offset @ offset) ** 1.5
+        return [*x[3:], *pull]
+
+    spans = random.uniform(0.3, 1.5, 2)
+    for burn, span in zip(burns, spans, strict=False):
+        kicked = state + np.pad(burn, (3, 0))
+        path = solve_ivp(rate, (0, span), kicked, "DOP853", rtol=1e-10, atol=1e-12).y.T
+        for place, surface_km in ((-MU, EARTH_KM), (1 - MU, 1738.0)):
+            if np.linalg.norm(path[:, :3] - [place, 0, 0], axis=1).min() * km < surface_km + 90:
+                return None
+        state = path[-1]
+    departure, arrival = (
+        {"position": [*(x[:3] * km), "km"], "velocity": [*(x[3:] * km / seconds), "km/s"]}
+        for x in (start, state + np.pad(burns[2], (3, 0)))
+    )
+    table = {
+        "dynamics": model.to_table(),
+        "spacecraft": {"mass": "1000 kg", "exhaust_velocity": "3 km/s"},
+        "departure": departure,
+        "arrival": arrival,
+        "duration": f"{spans.sum() * seconds} s",
+    }
+    delta_v = np.linalg.norm(burns, axis=1).sum() * km / seconds
+    return ta.Transfer.from_table(table), -1000 * math.expm1(-delta_v / 3)
+
+
 def draw(seed: int) -> Drawn:
     kind, random = list(KINDS)[seed % len(KINDS)], np.random.default_rng(seed)
     if kind == "periodic ends":
         return Drawn(kind, between_periodic_orbits(random), math.inf)
+    while kind == "impulses from low orbits":
+        if found := from_a_low_orbit(random):
+            return Drawn(kind, *found)
     regime, state = str(random.choice(KINDS[kind])), None
     while state is None:
         model, (km, seconds), start, duration, bodies, reach = setting(regime, random)

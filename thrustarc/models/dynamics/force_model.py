@@ -24,6 +24,8 @@ from .gravity import Attractor
 
 CLOSE_PASS = 8.0
 """A path has a close pass if its `paces` differ by this many times."""
+# Keeps Sundman's variable running where no body pulls.
+_LEAST_PACE = 0.01
 
 
 class SurfaceForce(Protocol):
@@ -134,6 +136,32 @@ class ForceModel:
         time, position = SX.sym("t"), SX.sym("r", 3)
         evaluate = Evaluator.of([time, position], [ca.sqrt(self.squared_pace(time, position))])
         return evaluate(times[:, None], positions)[0][:, 0]
+
+    def local_scales(
+        self, time: SX, position: SX, least_pace: float = _LEAST_PACE
+    ) -> tuple[SX, SX]:
+        """The length over which the forces change here, and the rate of Sundman's variable in time.
+
+        The length is the harmonic mean of the distances to the bodies, weighted by their tides.
+        Far from all of them it is the model's unit.
+        """
+        tides = nearness = SX(self.spin**2 + least_pace**2)
+        for body in self.attractors(time):
+            if body.gm:
+                square = ca.sumsqr(position - body.position)
+                tide = body.gm * square**-1.5
+                tides, nearness = tides + tide, nearness + tide * square**-0.5
+        return tides / nearness, ca.sqrt(tides)
+
+    def state_sizes(self, times: Array, positions: Array) -> Array:
+        """At each row, the local length three times and then the local speed three times."""
+        return np.repeat(self._length_and_speed(times[:, None], positions)[0], 3, axis=1)
+
+    @functools.cached_property
+    def _length_and_speed(self) -> Evaluator:
+        time, position = SX.sym("t"), SX.sym("r", 3)
+        length, pace = self.local_scales(time, position)
+        return Evaluator.of([time, position], [ca.vertcat(length, length * pace)])
 
     def coast(self) -> OdeSystem:
         """Position and velocity, until a surface is met."""

@@ -63,6 +63,7 @@ class Radau(Scheme):
 
     With `has_free_dates`, the ends slide along the bodies' orbits. There are then many starts to
     rank, on a coarser mesh, and the cost has long curved valleys, in which every solve is damped.
+    Cartesian states may be solved for `in_local_units`, which suits close passes.
     """
 
     model: Model
@@ -70,6 +71,7 @@ class Radau(Scheme):
     degree: int = 5
     tolerance: float = 1e-6
     has_free_dates: bool = False
+    in_local_units: bool = False
 
     def block(self, guess: Nodes, is_near: bool = False) -> Block[RoughSolution]:
         start = CollocationGuess.through(self.model, guess)
@@ -179,6 +181,7 @@ class Radau(Scheme):
             read=read,
             burning=transcription.burning,
             parameters=transcription.parameters,
+            sizes=transcription.local_sizes() if self.in_local_units else None,
             flight_errors=functools.partial(flight_errors, transcription),
         )
 

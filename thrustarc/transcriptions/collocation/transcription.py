@@ -11,6 +11,7 @@ from ...models.phases.phased_problem import LEAST_MASS
 from ...models.problem.coordinates import LONGITUDE
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Numbering, Term, linear
+from ...solvers.rescaling import Sizes
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..optimizer import Port
@@ -84,6 +85,14 @@ class Transcription:
     def nlp(self, barrier: float) -> Nlp:
         bounds = *self._variable_bounds(), *self._bounds_of_rows()
         return Nlp(self.equations, self._pack(self._start), *bounds, self._columns.groups, barrier)
+
+    def local_sizes(self) -> Sizes:
+        """For Cartesian coordinates: those of the positions and velocities follow the nearest body."""
+        sizes = Sizes(np.ones(self.equations.variables), np.ones(self.equations.constraints))
+        states = self._start.states
+        local = self.model.problem.forces.state_sizes(states[:, TIME], states[:, :3])
+        sizes.variables[self.states[:, :6]], sizes.rows[self.motion[:, :6]] = local, local[:-1]
+        return sizes
 
     @property
     def ports(self) -> tuple[Port, Port]:

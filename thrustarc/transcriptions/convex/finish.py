@@ -130,7 +130,8 @@ def _collocated(descent: Descent, path: Path, task: Task) -> Attempt:
     assert isinstance(task.solver, NlpSolver)
     problem, phased = task.problem, PhasedProblem.of(task.problem)
     model = Collocation().model_for(problem, problem.with_likely_arrival())
-    optimizer, scheme = Optimizer(phased, task.solver), Radau(phased.phases[0], model)
+    optimizer = Optimizer(phased, task.solver)
+    scheme = Radau(phased.phases[0], model, in_local_units=model.independent == COLLOCATION_TIME)
 
     # Straight lines between these nodes are close enough to the path.
     nodes, accelerations = descent.resampled(path, 4 * path.stages)

@@ -115,25 +115,18 @@ class Model:
     def bodies(self, node: SX) -> list[Attractor]:
         return [body for body in self.problem.forces.attractors(self.clock(node)) if body.gm]
 
-    def _tides(self, node: SX) -> list[tuple[SX, SX]]:
-        """For the frame and each body, a squared angular rate and the inverse of a distance."""
-        background = self.problem.forces.spin**2 + (_LEAST_RADIANS / self.horizon) ** 2
-        tides = [(SX(background), SX(1))]
-        for body in self.bodies(node):
-            square = ca.sumsqr(node[:3] - body.position)
-            tides.append((body.gm * square**-1.5, square**-0.5))
-        return tides
+    def _length_and_pace(self, node: SX) -> tuple[SX, SX]:
+        least_pace = _LEAST_RADIANS / self.horizon
+        return self.problem.forces.local_scales(self.clock(node), node[:3], least_pace)
 
     def pace(self, node: SX) -> SX:
         """The rate of Sundman's variable in time."""
-        return ca.sqrt(sum(tide for tide, _ in self._tides(node)))
+        return self._length_and_pace(node)[1]
 
     def local_scales(self, node: SX) -> SX:
-        """A length and a speed over which the forces change. The length is the harmonic mean of
-        the distances to the bodies, weighted by their tides."""
-        tides = self._tides(node)
-        length = sum(tide for tide, _ in tides) / sum(tide * inverse for tide, inverse in tides)
-        return ca.vertcat(length, length * self.pace(node))
+        """A length and a speed over which the forces change."""
+        length, pace = self._length_and_pace(node)
+        return ca.vertcat(length, length * pace)
 
     def sizes(self, node: SX, scales: SX) -> SX:
         """The natural size of a change in each entry of a node."""

@@ -39,12 +39,9 @@ class Pacing:
     def __init__(self, problem: Ocp) -> None:
         forces, state, time = problem.forces, SX.sym("x", 6), SX.sym("t")
         node, bodies = ca.vertcat(state, time), [b for b in forces.attractors(time) if b.gm]
-        # With no body near, a path still turns at about the model's unit rate.
-        pace = ca.sqrt(forces.squared_pace(time, state[:3]) + (forces.spin**2 or 1e-4))
+        pace = forces.local_scales(time, state[:3])[1]
         distances = ca.vertcat(SX(0, 1), *(ca.norm_2(state[:3] - b.position) for b in bodies))
-        tides = [body.gm / distances[i] ** 3 for i, body in enumerate(bodies)]
-        nearness = sum((tide / distances[i] for i, tide in enumerate(tides)), pace**2 - sum(tides))
-        self.local = Evaluator.of([state, time], [pace, pace**2 / nearness, distances])
+        self.local = Evaluator.of([state, time], [pace, distances])
 
         step, share = SX.sym("step"), SX.sym("share")
         self.half_span = Expression(ca.vertcat(node, step), -share * step / (2 * pace), share)
@@ -113,7 +110,7 @@ class PacedTranscription(Transcription):
         x, times, rows = nlp.start.copy(), self._all_times, Numbering()
         rows.count = len(nlp.least)
         nodes = np.column_stack([self._states, times])
-        paces, lengths, distances = self._pacing.local(x[self._states], x[times, None])
+        paces, distances = self._pacing.local(x[self._states], x[times, None])
         paces, coasts = paces[:, 0], np.repeat(np.arange(len(self._steps)), np.diff(self._knots))
 
         radians = np.diff(x[times]) * 2 / (1 / paces[1:] + 1 / paces[:-1])
@@ -139,7 +136,7 @@ class PacedTranscription(Transcription):
         most[: len(nlp.most)], most[spacing] = nlp.most, 0.0
 
         self.sizes = Sizes(np.ones(len(x)), np.ones(rows.count))
-        local = np.repeat(np.column_stack([lengths, lengths[:, 0] * paces]), 3, axis=1)
+        local = self._elements.problem.forces.state_sizes(x[times], x[self._states[:, :3]])
         self.sizes.variables[self._states] = local
         self.sizes.variables[self._impulses] = self.cost_unit
         self.sizes.rows[self._joins] = np.vstack([local, local[-1:]])

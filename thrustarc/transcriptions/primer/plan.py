@@ -20,6 +20,8 @@ from ..optimizer import Nodes
 
 # Impulses within this fraction of the duration of each other are merged.
 _SAME_TIME = 1e-4
+# In radians of the orbit there.
+_SAME_ANGLE = 2e-3
 # A path's thrust is sampled so many times to find its humps. No more than the largest few become
 # impulses, and none under this fraction of the delta-v.
 _SAMPLES = 400
@@ -34,12 +36,16 @@ _NEGLIGIBLE_DRIFT = 1e-4
 @dataclass(frozen=True, eq=False)
 class ImpulsePlan:
     """The first and last of the `times` are the ends, whose `free` variables it has. Only those
-    two may have no impulse. `states` need not obey the dynamics, and follows each impulse."""
+    two may have no impulse. `states` need not obey the dynamics, and follows each impulse.
+
+    With `paces` at times and positions, impulses in a close pass must be nearer to be merged.
+    """
 
     times: Array
     impulses: Array
     states: Callable[[Array], Array]
     free: tuple[Array, Array]
+    paces: Callable[[Array, Array], Array] | None = None
 
     @classmethod
     def of(cls, path: Trajectory, problem: Ocp) -> ImpulsePlan:
@@ -109,7 +115,11 @@ class ImpulsePlan:
 
     def tidied(self, least: float) -> ImpulsePlan:
         """Impulses at nearly one time are merged, and then those under `least` are dropped."""
-        is_apart = np.diff(self.times) > _SAME_TIME * max(self.duration, 1.0)
+        spans = np.diff(self.times)
+        is_apart = spans > _SAME_TIME * max(self.duration, 1.0)
+        if self.paces is not None and len(spans):
+            starts = self.times[:-1]
+            is_apart |= spans * self.paces(starts, self.states(starts)[:, :3]) > _SAME_ANGLE
         groups = list(itertools.pairwise([0, *np.flatnonzero(is_apart) + 1, len(self.times)]))
         times = np.array([self.times[last - 1] for _, last in groups])
         impulses = np.array([self.impulses[first:last].sum(axis=0) for first, last in groups])

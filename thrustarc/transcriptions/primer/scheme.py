@@ -133,7 +133,7 @@ class Impulses(Scheme):
 
     def first_block(self, plan: ImpulsePlan, is_near: bool = False) -> Block[ImpulsesSolution]:
         if self.is_paced:
-            plan = self.without_idle_coasts(plan)
+            plan = self.without_idle_coasts(replace(plan, paces=self.phase.problem.forces.paces))
         plan = plan.with_end_coasts(self.phase, self._end_coasts_pay(plan))
         return self.block_at(_RANKED if is_near else _FIRST, plan)
 
@@ -188,7 +188,15 @@ class ImpulsesSolution(PhaseSolution):
     def is_usable(self) -> bool:
         if self.stage in (_NO_LEAK, _LEAK_KEPT):
             return self.result.converged or self.meets_bound
-        return self.violation < _NEARLY_FEASIBLE
+        return self.violation < _NEARLY_FEASIBLE and not self._lost_an_impulse
+
+    @property
+    def _lost_an_impulse(self) -> bool:
+        """Whether a faint one that was dropped from a paced plan did pay."""
+        if not self.scheme.is_paced or self.smooth is None:
+            return False
+        has_fewer = np.count_nonzero(self.plan.sizes) < np.count_nonzero(self.smooth.sizes)
+        return has_fewer and self.plan.delta_v > self.smooth.delta_v * (1 + 10 * SAME_COST)
 
     @property
     def can_be_ranked(self) -> bool:
@@ -217,6 +225,10 @@ class ImpulsesSolution(PhaseSolution):
             yield scheme.block_at(_RANKED, self.plan)
         elif self.stage is _RANKED:
             yield scheme.block_at(_FAINT_LEAK, self.plan.tidied(least_impulse), self.plan)
+            if scheme.is_paced:
+                yield scheme.block_at(
+                    _FAINT_LEAK, self.plan.tidied(least_impulse / _SHRINKING), self.plan
+                )
             yield scheme.block_at(_LEAK_KEPT, self.plan)
         elif self.stage is _FAINT_LEAK:
             tidied = self.plan.tidied(least_impulse / _SHRINKING)
