@@ -15,7 +15,7 @@ from ..solvers.budget import TimeSlot
 from ..solvers.helpers import Job, submit
 from ..support.errors import ProblemError, UnsupportedError
 from ..support.units import SPEED, formatted
-from ..transcriptions import Averaged, Method
+from ..transcriptions import Averaged, Convex, Method
 from .auto import Plan, Step, When
 from .remedies import Remedy, overpowering_force, remedy_for
 from .runner import FOR_OPTIMUM, Runner
@@ -149,6 +149,9 @@ class DefaultSearch:
 
     def _annotated(self, solution: Solution) -> Solution:
         details = solution.run.details | {"tried": self._tried}
+        for found in self._found:
+            # The counts of a wide search still hold when another method has finished its answer.
+            details |= {k: v for k, v in found.run.details.items() if k in Convex.counts}
         if self._bound:
             details["least_delta_v_m_s"] = self._bound * 1000 * self._problem.scales.of(SPEED)
         run = replace(solution.run, details=details)

@@ -87,7 +87,7 @@ class Transcription:
         return Nlp(self.equations, self._pack(self._start), *bounds, self._columns.groups, barrier)
 
     def local_sizes(self) -> Sizes:
-        """For Cartesian coordinates: those of the positions and velocities follow the nearest body."""
+        """For Cartesian coordinates. Those of position and velocity follow the nearest body."""
         sizes = Sizes(np.ones(self.equations.variables), np.ones(self.equations.constraints))
         states = self._start.states
         local = self.model.problem.forces.state_sizes(states[:, TIME], states[:, :3])

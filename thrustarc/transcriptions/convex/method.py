@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from ...engine.scan import scans_are_compiled
 from ...models import Ocp
@@ -57,6 +58,7 @@ class Convex(Method):
     solvers = (Ipopt, Cyipopt)
     takes = frozenset(FEATURES) - _REFUSED
     tunes_date = True
+    counts: ClassVar = ("starts", "starts_reaching_best", "families")
 
     patience: int = 4000
     families: int = 8
@@ -100,11 +102,8 @@ class Convex(Method):
             search.add(path_along(search.model, task.guess))
         if not (task.only_guess and search.archive.families):
             search.run(task.random, budget.part(_SEARCH_SHARE), self.patience)
-        details = {
-            "starts": search.starts,
-            "starts_reaching_best": search.starts_reaching_best,
-            "families": len(search.archive.families),
-        }
+        counts = search.starts, search.starts_reaching_best, len(search.archive.families)
+        details = dict(zip(self.counts, counts, strict=True))
         count, best = self.families if task.find_all else _MOST_FINISHED, math.inf
         rough = [family.path for family in search.archive.families]
         for path in sharpened(search.descent, rough, count, budget):
