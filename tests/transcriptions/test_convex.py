@@ -9,10 +9,10 @@ import pytest
 import thrustarc as ta
 from thrustarc.engine.scan import scans_are_compiled
 from thrustarc.solvers import Budget
-from thrustarc.transcriptions.convex import subproblem
-from thrustarc.transcriptions.convex.finish import sharpened
-from thrustarc.transcriptions.convex.model import Model
-from thrustarc.transcriptions.convex.search import WideSearch
+from thrustarc.transcriptions.wide_search import subproblem
+from thrustarc.transcriptions.wide_search.model import Model
+from thrustarc.transcriptions.wide_search.search import WideSearch
+from thrustarc.transcriptions.wide_search.sharpening import sharpened
 
 pytestmark = pytest.mark.skipif(not scans_are_compiled(), reason="no compiled engine")
 

@@ -1,4 +1,4 @@
-"""Successive convexification from thousands of starts."""
+"""The convex method: the wide search, and the finishing of its best families."""
 
 from .method import Convex
 

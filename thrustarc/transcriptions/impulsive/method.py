@@ -15,10 +15,14 @@ from ...models.dynamics.force_model import CLOSE_PASS
 from ...models.problem.estimates import is_planar
 from ...solvers import Ipopt, Nlp, NlpSolver
 from ...support import checks
-from ..convex import Convex
 from ..guesses import InitialGuess, first_guesses
 from ..guesses.estimate import estimate
 from ..method import Attempt, Method, Task
+from ..wide_search.guesses import as_initial_guess
+from ..wide_search.limits import obstacle_to_search
+from ..wide_search.model import Model
+from ..wide_search.search import SEARCH_SHARE, WideSearch
+from ..wide_search.sharpening import sharpened
 from .descent import seeded
 from .impulses import LeakingImpulse, RegularizedImpulse
 from .search import MultiStart
@@ -28,6 +32,7 @@ from .transcription import Transcription
 _MOST_NODES = 100_000
 # A start of the convex search costs far less than one of this method.
 _STARTS_A_RACER = 16
+_RACED_FAMILIES = 3
 # With fewer, a coast would near half a revolution.
 _LEAST_NODES_A_TURN = 3
 
@@ -89,8 +94,7 @@ class Impulsive(Method):
         transcribe = functools.partial(self._transcribe, task.problem)
         search = MultiStart(task, transcribe)
         given = [] if task.guess is None else [InitialGuess.of(task.guess, task.problem)]
-        if self.race:
-            given += Convex(patience=_STARTS_A_RACER * self.race).first_guesses(task)
+        given += self._raced(task)
         for initial_guess in given:
             yield from search.refine(initial_guess)
         if task.find_all or not search.has_optimum:
@@ -99,6 +103,15 @@ class Impulsive(Method):
             )
             if self.starts > 1 and self.mass_leak is None and task.problem.objective == "fuel":
                 yield from search.slide_nodes(self.nodes)
+
+    def _raced(self, task: Task) -> list[InitialGuess]:
+        if not self.race or obstacle_to_search(task.problem) is not None:
+            return []
+        search = WideSearch(Model(task.problem))
+        search.run(task.random, task.budget.part(SEARCH_SHARE), _STARTS_A_RACER * self.race)
+        rough = [family.path for family in search.archive.families]
+        sharp = sharpened(search.descent, rough, _RACED_FAMILIES, task.budget)
+        return [as_initial_guess(path) for path in sharp]
 
     def nlp(self, task: Task) -> Nlp:
         problem, guess = task.problem, task.guess

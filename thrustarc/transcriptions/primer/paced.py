@@ -29,8 +29,10 @@ _RADIANS_AN_ARC = 0.7
 _RADIANS_A_SAMPLE, _MOST_SAMPLES = 0.3, 4000
 # A pass is held over the surface if it starts under this many radii.
 _LOW_PASS = 3.0
-# That is done through the periapsis of the conic at the nearest node, which may err by this share.
-_CLEARANCE = 1e-4
+# So is an arc that ends within this fraction of its periapsis, which it may come to include.
+_NEAR_PERIAPSIS = 0.01
+# A pass keeps this fraction of its radius clear, which covers the error of sampling it.
+_CLEARANCE, _SAMPLES_AN_ARC = 1e-4, 65
 
 
 class Pacing:
@@ -124,14 +126,10 @@ class PacedTranscription(Transcription):
             Term(self._pacing.half_span, np.column_stack([nodes[1:], steps]), spacing, shares),
         ]
         least = [nlp.least, np.zeros(len(coasts))]
-        for periapsis, floor, own in zip(
-            self._pacing.periapses, self._pacing.floors, distances.T, strict=True
-        ):
-            is_pass = (own[1:-1] < np.minimum(own[:-2], own[2:])) & (own[1:-1] < _LOW_PASS * floor)
-            # The conic says little of a path that is bound to the body, or that burns there.
-            passes = np.setdiff1d(np.flatnonzero(is_pass) + 1, self._knots)
-            terms.append(Term(periapsis, nodes[passes], rows.take("pass", len(passes), 1)))
-            least.append(np.full(len(passes), math.log(floor or 1.0) + _CLEARANCE))
+        for body, periapsis in enumerate(self._pacing.periapses):
+            arcs, bounds = self._low_passes(body, x, nodes, distances[:, body])
+            terms.append(Term(periapsis, nodes[arcs], rows.take("pass", len(arcs), 1)))
+            least.append(bounds)
         most = np.full(rows.count, np.inf)
         most[: len(nlp.most)], most[spacing] = nlp.most, 0.0
 
@@ -144,3 +142,26 @@ class PacedTranscription(Transcription):
         used = [*nlp.equations.terms, *(term for term in terms if len(term.columns))]
         equations = Equations(used, len(x), rows.count)
         return replace(nlp, equations=equations, start=x, least=np.concatenate(least), most=most)
+
+    def _low_passes(
+        self, body: int, x: Array, nodes: Array, distances: Array
+    ) -> tuple[Array, Array]:
+        """The arcs that have a low periapsis, or come close to one; and for each, the least that
+        the logarithm of its conic's periapsis may be."""
+        floor, times = self._pacing.floors[body], x[nodes[:, 6]]
+        is_low = np.minimum(distances[:-1], distances[1:]) < _LOW_PASS * floor
+        arcs = np.flatnonzero(is_low & (np.diff(times) > 0))
+        if not len(arcs):
+            return arcs, np.zeros(0)
+        starts, shares = np.repeat(arcs, _SAMPLES_AN_ARC), np.linspace(0, 1, _SAMPLES_AN_ARC)
+        samples = (times[arcs, None] + np.diff(times)[arcs, None] * shares).ravel()
+        states = self._elements.coast.flown(x[self._states[starts]], times[starts], samples)
+        flown = self._pacing.local(states, samples[:, None])[1][:, body].reshape(len(arcs), -1)
+        conic = self._pacing.periapses[body].values(x[nodes[arcs]], np.zeros((len(arcs), 0)))[:, 0]
+        # Other bodies bend the arc from its conic. That is measured anew for each solve.
+        bends = np.log(flown.min(axis=1)) - conic
+        is_inside = flown.min(axis=1) < flown[:, [0, -1]].min(axis=1)
+        is_pass = is_inside | (np.abs(bends) < _NEAR_PERIAPSIS)
+        # An end may lie on the limit, and cannot be moved off it.
+        least = min(math.log(floor) + _CLEARANCE, math.log(distances[[0, -1]].min()) - 1e-9)
+        return arcs[is_pass], least - bends[is_pass]

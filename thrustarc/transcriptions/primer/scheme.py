@@ -196,7 +196,7 @@ class ImpulsesSolution(PhaseSolution):
         if not self.scheme.is_paced or self.smooth is None:
             return False
         has_fewer = np.count_nonzero(self.plan.sizes) < np.count_nonzero(self.smooth.sizes)
-        return has_fewer and self.plan.delta_v > self.smooth.delta_v * (1 + 10 * SAME_COST)
+        return bool(has_fewer) and self.plan.delta_v > self.smooth.delta_v * (1 + 10 * SAME_COST)
 
     @property
     def can_be_ranked(self) -> bool:

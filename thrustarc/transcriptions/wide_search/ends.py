@@ -75,14 +75,15 @@ class End:
         count = model.size - TIME
         return ca.vertcat(lower, *least[:count]), ca.vertcat(upper, *most[:count])
 
-    def drawn(self, count: int, random: np.random.Generator) -> Array:
-        """Rows of variables, at random."""
+    def drawn(self, count: int, span: float, random: np.random.Generator) -> Array:
+        """Rows of variables, at random, for paths that last at most `span`."""
         model, ends = self.model, self.model.problem.ends
         free = free_variables(self.boundary, random.random((count, self.boundary.size)))
         delays, times = ends.latest_start * random.random(count), np.zeros(count)
         if self.is_arrival:
             least = np.maximum(model.problem.timing.shortest, ends.arrival.window[0] - delays)
-            most = np.minimum(model.horizon, ends.arrival.window[1] - delays)
-            times = most - np.maximum(most - least, 0) * random.random(count) ** 1.5
+            most = np.minimum(span, ends.arrival.window[1] - delays)
+            most = np.maximum(most, least)
+            times = most - (most - least) * random.random(count) ** 1.5
         rest = np.column_stack([times, np.full(count, NOMINAL_STEP), delays])
         return np.hstack([free, rest[:, : model.size - TIME]])

@@ -53,16 +53,27 @@ class Model:
 
     @functools.cached_property
     def longest(self) -> float:
-        """The longest duration that a path may have."""
+        """The longest duration that a path may have. With no bound, a longer one often costs less
+        for ever, so only least time may pass the `horizon`."""
+        return self._stated_longest if self.problem.objective == "time" else self.horizon
+
+    @property
+    def _stated_longest(self) -> float:
         timing = self.problem.timing
         return min(timing.longest, timing.last_time, self.problem.ends.arrival.window[1])
+
+    @property
+    def limits_duration(self) -> bool:
+        """Whether `longest` is less than the problem allows."""
+        return self.longest < self._stated_longest
 
     @functools.cached_property
     def horizon(self) -> float:
         """The longest duration that a start may have."""
-        if math.isfinite(self.problem.timing.longest) and self.problem.objective != "time":
-            return self.longest
-        return min(self.longest, _OPEN_HORIZON * estimate(self.dated).duration)
+        is_bounded = math.isfinite(self._stated_longest) and self.problem.objective != "time"
+        if is_bounded and self._stated_longest < self.problem.timing.last_time:
+            return self._stated_longest
+        return min(self._stated_longest, _OPEN_HORIZON * estimate(self.dated).duration)
 
     @property
     def time_scale(self) -> float:

@@ -50,10 +50,11 @@ class Arcs:
     def __init__(self, end: End) -> None:
         self._end, self._model, self.is_arrival = end, end.model, end.is_arrival
         self._way = -1 if end.is_arrival else 1
-        self._well = Well(end.model, end.is_arrival)
+        self.well = Well(end.model, end.is_arrival)
         shared = Fields(
             variables=end.size,
             start=1,
+            span=1,
             burns=ca.Sparsity.dense(6, _BURNS),
             kick_energy=1,
             kick_stages=1,
@@ -76,14 +77,14 @@ class Arcs:
         for burn in ca.horzsplit(shared.burns):
             is_on = ca.logic_and(burn[0] <= elapsed, elapsed < burn[1])
             acceleration = ca.if_else(is_on, burn[2] * heading + burn[3:], acceleration)
-        kick = self._well.kick(node, shared.kick_energy) * self._way
+        kick = self.well.kick(node, shared.kick_energy) * self._way
         acceleration = ca.if_else(shared.kick_stages > 0, kick, acceleration)
         throttled = ca.fmin(1, most / (ca.norm_2(acceleration) + 1e-300))
         acceleration *= throttled
 
         reached = model.stage(node, acceleration, mass, self._way)
         is_flying = shared.is_flying * (model.intrusion(node, mass)[0] < _CRASH_DEPTH)
-        is_flying *= ca.fabs(reached[TIME] - shared.start) < model.horizon
+        is_flying *= ca.fabs(reached[TIME] - shared.start) < shared.span
         fly = layout.forward(
             here={"acceleration": acceleration},
             after={"state": ca.if_else(is_flying, reached, node)},
@@ -95,14 +96,15 @@ class Arcs:
         )
         return Routine(layout, [start, fly])
 
-    def drawn(self, count: int, random: np.random.Generator) -> list[Arc]:
-        """The first is a coast."""
+    def drawn(self, count: int, span: float, random: np.random.Generator) -> list[Arc]:
+        """Each lasts at most `span`. The first is a coast."""
         count = LANES * math.ceil(count / LANES)
-        variables, burns = self._end.drawn(count, random), self._burns(count, random)
-        energies = self._well.energies(count, random)
-        kicks = self._well.is_deep & (random.random(count) < _SHARE_OF_KICKS)
+        variables, burns = self._end.drawn(count, span, random), self._burns(count, span, random)
+        energies = self.well.energies(count, random)
+        kicks = self.well.is_deep & (random.random(count) < _SHARE_OF_KICKS)
         burns[kicks], burns[0], kicks[0] = 0.0, 0.0, False
         arcs, chains = [], Chains(self._layout, MOST_STAGES)
+        chains.shared("span")[:] = span
         for first in range(0, count, LANES):
             lanes = slice(first, first + LANES)
             chains.shared("variables")[:] = variables[lanes]
@@ -119,7 +121,7 @@ class Arcs:
                 arcs.append(Arc(flown, pushes, variables[first + i]))
         return arcs
 
-    def _burns(self, count: int, random: np.random.Generator) -> Array:
+    def _burns(self, count: int, span: float, random: np.random.Generator) -> Array:
         """For each arc and burn: its start, its end, and its acceleration along the velocity and
         in a fixed direction. Strong, long burns find families that weak ones never do."""
         model, shape = self._model, (count, _BURNS)
@@ -128,7 +130,7 @@ class Arcs:
         ends = starts + 0.01 + random.random(shape) ** brevity
         levels = random.uniform(0.2, 1, shape) ** (brevity / 2)
         levels *= np.arange(_BURNS) <= random.integers(_BURNS, size=(count, 1))
-        engine, pull = model.rated_acceleration, self._well.pull
+        engine, pull = model.rated_acceleration, self.well.pull
         levels *= (
             engine if engine < pull else pull * 10 ** random.uniform(*_BURN_DECADES, (count, 1))
         )
@@ -136,7 +138,7 @@ class Arcs:
         aims /= np.linalg.norm(aims, axis=2, keepdims=True)
         follows = random.random(shape) < 0.5
         along = levels * follows * random.choice([-1, 1], shape)
-        timing = np.stack([starts * model.horizon, ends * model.horizon, along], axis=2)
+        timing = np.stack([starts * span, ends * span, along], axis=2)
         return np.concatenate([timing, (levels * ~follows)[..., None] * aims], axis=2)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -13,9 +14,9 @@ import numpy as np
 from ...engine.threads import in_order
 from ...solvers import Budget
 from .archive import Archive
-from .arcs import Arcs
+from .arcs import MOST_STAGES, Arcs
 from .descent import ROUGH_ITERATIONS
-from .model import Model
+from .model import NOMINAL_STEP, Model
 from .paths import Descent, Path
 from .starts import Pool, halves_of, start_from
 
@@ -28,6 +29,9 @@ class _Round(NamedTuple):
     iterations: range
     step: float
 
+
+SEARCH_SHARE = 0.8
+"""Of a method's time. The rest is for finishing."""
 
 BATCH = 64
 _ROUNDS = (
@@ -46,6 +50,8 @@ _PARENTS, _BRED, _CROSSED = 16, 0.35, 0.3
 _WINDOW = 0.25
 # Each batch that a family breeds counts against it as this fraction of its merit.
 _WEAR = 0.005
+# In least time: the ratio of the first batches' durations, and the later ones' over the best.
+_SPAN_RATIO, _SPANS_OF_BEST = 3.0, (1.2, 0.6, 1.0, 0.8)
 # A gain of under this fraction is not a better family.
 _NEAR_BEST = 0.005
 # The search ends once so many fresh starts have reached the best.
@@ -58,6 +64,8 @@ class WideSearch:
     def __init__(self, model: Model) -> None:
         self.model, self.descent, self.archive = model, Descent(model), Archive(model)
         self._arcs = [Arcs(end) for end in self.descent.chain.ends]
+        pace = min(arcs.well.outer_pace for arcs in self._arcs)
+        self._longest_arc = MOST_STAGES * NOMINAL_STEP / pace
         self.starts = 0
         self._merits, self._fresh_merits = list[float](), list[float]()
 
@@ -94,13 +102,27 @@ class WideSearch:
                     mark, batches_since_mark = self.best_merit, 0
                 budget.report(f"{self.starts:,} starts, {len(self.archive.families)} families")
                 is_confirmed = self._near_best(self._fresh_merits) >= _CONFIRMATIONS
+                is_confirmed &= (
+                    self.model.problem.objective != "time" or batches_since_mark > _AHEAD
+                )
                 if is_confirmed or batches_since_mark * BATCH >= patience or budget.spent:
                     return
 
     def _jobs(self, random: np.random.Generator) -> Iterator[Callable[[], tuple[int, list[Path]]]]:
-        while True:
+        for number in itertools.count():
             own = np.random.default_rng(random.integers(2**63))
-            yield functools.partial(self._batch, own, self._parents())
+            yield functools.partial(self._batch, own, self._parents(), self._span(number))
+
+    def _span(self, number: int) -> float:
+        """The longest duration of this batch's starts. The least time may be far under its
+        estimate, so the first batches try several, and the rest stay under the best so far."""
+        model = self.model
+        if model.problem.objective != "time":
+            return model.horizon
+        span = min(model.horizon, self._longest_arc) / _SPAN_RATIO ** (number % _AHEAD)
+        if self.archive.families:
+            span = self.archive.families[0].path.duration * _SPANS_OF_BEST[number % _AHEAD]
+        return max(span, model.problem.timing.shortest)
 
     def _parents(self) -> list[Path]:
         """The best families, but those that have often been bred from give way to others."""
@@ -111,22 +133,26 @@ class WideSearch:
         return [family.path for family in chosen[:_PARENTS]]
 
     def _batch(
-        self, random: np.random.Generator, parents: Sequence[Path]
+        self, random: np.random.Generator, parents: Sequence[Path], span: float
     ) -> tuple[int, list[Path]]:
         """The count of its starts, and the paths that outlast the rest."""
-        paths = starts = self._starts(random, parents)
+        paths = starts = self._starts(random, parents, span)
         for each in _ROUNDS:
             paths = self.descent(paths[: each.paths], each.iterations, each.step)
         return len(starts), paths
 
-    def _starts(self, random: np.random.Generator, parents: Sequence[Path]) -> list[Path]:
+    def _starts(
+        self, random: np.random.Generator, parents: Sequence[Path], span: float
+    ) -> list[Path]:
         """First the coasts from both ends, joined. Then some that are fresh, and others that keep
         the beginning or the end of a parent."""
         model = self.model
-        fresh = [Pool(arcs.drawn(BATCH, random), arcs.is_arrival) for arcs in self._arcs]
+        fresh = [
+            Pool(arcs.drawn(BATCH, span, random), arcs.is_arrival, span) for arcs in self._arcs
+        ]
         halves = zip(*map(halves_of, parents), strict=True)
-        bred = [Pool(arcs, bool(side)) for side, arcs in enumerate(halves)]
-        coast = start_from(model, fresh[0], 0, Pool(fresh[1].arcs[:1], True), random, 1.0)
+        bred = [Pool(arcs, bool(side), span) for side, arcs in enumerate(halves)]
+        coast = start_from(model, fresh[0], 0, Pool(fresh[1].arcs[:1], True, span), random, 1.0)
         starts = [coast] if coast else []
         # Many pairs of arcs have no join of a fitting duration.
         for k in range(1, 4 * BATCH):

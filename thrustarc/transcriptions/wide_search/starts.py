@@ -20,10 +20,10 @@ _STRIDE = 2
 
 
 class Pool:
-    """Arcs from one end, with their nodes in one table."""
+    """Arcs from one end, with their nodes in one table. Starts from them last at most `span`."""
 
-    def __init__(self, arcs: Sequence[Arc], is_arrival: bool) -> None:
-        self.arcs, self.is_arrival = arcs, is_arrival
+    def __init__(self, arcs: Sequence[Arc], is_arrival: bool, span: float) -> None:
+        self.arcs, self.is_arrival, self.span = arcs, is_arrival, span
         places = [np.arange(_STRIDE, len(arc.nodes) - 1, _STRIDE) for arc in arcs]
         counts = [len(each) for each in places]
         self.firsts = np.cumsum([0, *counts])
@@ -79,8 +79,8 @@ def start_from(
 
     durations = own.elapsed[rows, None] + others.elapsed[rivals]
     shortest = model.problem.timing.shortest
-    least = max((1 - _STRETCH) * shortest, 0.9 * model.horizon * random.random())
-    is_unfit = (durations < least) | (durations > (1 + _STRETCH / 2) * model.horizon)
+    least = max((1 - _STRETCH) * shortest, 0.9 * own.span * random.random())
+    is_unfit = (durations < least) | (durations > (1 + _STRETCH / 2) * own.span)
     if not model.is_timeless:
         is_unfit |= np.abs(own.clocks[rows, None] - others.clocks[rivals]) > _STRETCH * durations
     if own.arcs[index].is_bred:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,6 +57,11 @@ class Path:
         sizes = np.sqrt((self.accelerations[:-1] ** 2).sum(axis=1))
         return np.asarray(sizes * np.abs(np.diff(self.nodes[:, TIME])))
 
+    @property
+    def delta_v_so_far(self) -> Array:
+        """At each node."""
+        return np.append(0, np.cumsum(self.delta_vs))
+
 
 class Descent:
     """Optimizes paths of one problem. Threads may share it."""
@@ -90,10 +95,9 @@ class Descent:
         self._routine(chains)
         return self._paths(chains, paths)
 
-    def resampled(self, path: Path, stages: int) -> tuple[Array, Array]:
-        """Its nodes and accelerations on so many stages, with no descent."""
-        chains = self._chains([path], stages)
-        return chains.nodes("state")[0], chains.nodes("acceleration")[0]
+    def resampled(self, path: Path, stages: int) -> Path:
+        """On so many stages, with no descent."""
+        return replace(self._paths(self._chains([path], stages), [path])[0], merit=path.merit)
 
     def _chains(self, paths: Sequence[Path], stages: int) -> Chains:
         paths = [*paths, *[paths[-1]] * (LANES - len(paths))]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from casadi import SX
 
-from ...engine import Evaluator
+from ...engine import Evaluator, Piecewise
 from ...engine.piecewise import node_times
 from ...results import Trajectory
 from ...support.arrays import Array
@@ -58,3 +58,26 @@ def as_initial_guess(path: Path) -> InitialGuess:
     primers = np.vstack([path.costates[:1], path.costates[:-1]])[:, 3:6]
     curves = through(path.nodes[:, :6]), through(gained), through(primers)
     return InitialGuess("a wide search", path.duration, *curves)
+
+
+def as_trajectory(model: Model, path: Path) -> Trajectory:
+    """Splines through a sharp path of least fuel, with its co-states, from which to shoot."""
+    from scipy.interpolate import CubicSpline
+
+    problem, times = model.problem, path.nodes[:, TIME]
+    masses = problem.ends.initial_mass * problem.propulsion.mass_ratio(path.delta_v_so_far)
+    # These are the co-states of the delta-v, with the opposite sign; shooting's are of the impulse.
+    costates = -masses[-1] * np.vstack([path.costates[:1], path.costates[:-1]])[:, :6]
+    costates[0] = 2 * costates[1] - costates[2]
+    consumption = problem.propulsion.consumption
+    of_mass = (1 - masses[-1] / masses) / consumption if consumption else np.zeros_like(masses)
+    breaks = np.append(times[:-1:4], times[-1])
+    states, thrust, costates = (
+        Piecewise.through(breaks, CubicSpline(times, rows)(node_times(breaks).ravel()))
+        for rows in (
+            np.column_stack([path.nodes[:, :6], masses]),
+            path.accelerations * masses[:, None],
+            np.column_stack([costates, of_mass]),
+        )
+    )
+    return Trajectory(problem.scales, states, thrust, np.ones(len(breaks) - 1, bool), costates)

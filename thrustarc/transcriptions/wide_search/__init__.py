@@ -1,0 +1,1 @@
+"""Successive convexification from thousands of starts. A method finishes its paths."""
