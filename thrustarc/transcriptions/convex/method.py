@@ -13,12 +13,12 @@ from ...solvers import Cyipopt, Ipopt
 from ...support import checks
 from ..guesses.estimate import estimate
 from ..method import Attempt, Method, Task
-from ..wide_search.arcs import Well
 from ..wide_search.guesses import path_along
 from ..wide_search.limits import TAKES, obstacle_to_search
 from ..wide_search.model import Model
 from ..wide_search.search import SEARCH_SHARE, WideSearch
 from ..wide_search.sharpening import sharpened
+from ..wide_search.wells import Well
 from .finish import finished
 
 # A sharpened path's merit is within this fraction of its exact cost.

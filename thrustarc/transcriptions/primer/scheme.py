@@ -54,7 +54,8 @@ def _in_local_units(settings: SolveSettings) -> SolveSettings:
     limits its tolerance."""
     return replace(
         settings,
-        tolerance=max(settings.tolerance, 1e-8),
+        tolerance=max(settings.tolerance, _PRIMER_TOLERANCE / 100),
+        options=settings.options | {"constr_viol_tol": settings.feasibility / 10},
         iterations=2 * settings.iterations,
         linearization_error=2e-3,
         total_gap=0.05,

@@ -9,11 +9,11 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...engine import Evaluator
 from ...engine.scan import LANES, Chains, Fields, Layout, Routine
 from ...support.arrays import Array
 from .ends import End
-from .model import STEP, TIME, Model
+from .model import TIME
+from .wells import Well
 
 MOST_STAGES = 600
 """In one arc: about 19 turns."""
@@ -21,9 +21,8 @@ _BURNS = 3
 # With an engine that is stronger than the local pull, a burn has from the one to the other power
 # of ten of that pull.
 _BURN_DECADES = -5, -1
-# An end is deep in a well, or high over one, if its distance from the body and its goal's differ
-# by this factor. Most of its arcs then begin with a burn to an orbit that reaches so far.
-_DEEP = 4.0
+# Most arcs from an end that is deep in a well, or high over one, begin with a burn that reaches
+# the other end.
 _SHARE_OF_KICKS = 0.85
 # Such a burn is corrected over so many stages, once the engine can finish it.
 _KICK_STAGES = 3
@@ -140,51 +139,3 @@ class Arcs:
         along = levels * follows * random.choice([-1, 1], shape)
         timing = np.stack([starts * span, ends * span, along], axis=2)
         return np.concatenate([timing, (levels * ~follows)[..., None] * aims], axis=2)
-
-
-class Well:
-    """The body whose tide is the strongest at an end, and how far from it a path must go.
-
-    `pace` and `pull` are those at the end, and `outer_pace` is that out of the well.
-    """
-
-    def __init__(self, model: Model, is_arrival: bool) -> None:
-        self._model = model
-        node = SX.sym("node", model.size)
-        bodies = model.bodies(node)
-        distances = ca.vertcat(SX(0, 1), *(ca.norm_2(node[:3] - b.position) for b in bodies))
-        nodes = model.end_nodes[[int(is_arrival), int(not is_arrival)]]
-        scales, found = Evaluator.of([node], [model.local_scales(node), distances])(nodes)
-        length, speed = scales[0].tolist()
-        self.pace, self.pull = speed / length, speed**2 / length
-        self.is_deep, self.outer_pace = False, self.pace
-        self._body, self._least_energy, self._most_energy = 0, 0.0, 0.0
-        if not bodies:
-            return
-        gms, (own, other) = np.array([body.gm for body in bodies]), found
-        self._body = i = int(np.argmax(gms / own**3))
-        is_heavier = gms > gms[i]
-        # A heavier body takes over at about the radius of Hill's sphere.
-        reach = (own * np.cbrt(gms[i] / gms))[is_heavier].min(initial=other[i])
-        self.is_deep = not 1 / _DEEP < reach / own[i] < _DEEP
-        if self.is_deep:
-            self.outer_pace = min(self.pace, math.sqrt(gms[i] / reach**3))
-        self._least_energy = -1.25 * gms[i] / (own[i] + reach)
-        self._most_energy = 0.75 * (gms / own)[is_heavier].max(initial=gms[i] / reach)
-
-    def energies(self, count: int, random: np.random.Generator) -> Array:
-        """Two-body energies, from that of an ellipse which just gets there to a brisk escape's."""
-        return random.uniform(self._least_energy, self._most_energy * random.random(count))
-
-    def kick(self, node: SX, energy: SX) -> SX:
-        """The acceleration along the velocity that would give this energy in one stage."""
-        model, time = self._model, SX.sym("t")
-        bodies = [body for body in model.problem.forces.attractors(time) if body.gm]
-        if not bodies:
-            return SX.zeros(3)
-        body = bodies[self._body]
-        motion = ca.vertcat(body.position, ca.jacobian(body.position, time))
-        relative = node[:6] - ca.substitute(motion, time, model.clock(node))
-        wanted = ca.sqrt(ca.fmax(2 * (energy + body.gm / ca.norm_2(relative[:3])), 0))
-        gain = wanted / (ca.norm_2(relative[3:]) + 1e-12) - 1
-        return relative[3:] * (gain * model.pace(node) / node[STEP])

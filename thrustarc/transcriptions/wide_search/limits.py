@@ -10,8 +10,8 @@ from ...support.units import TURN
 from ..guesses.estimate import estimate
 from ..method import EVENTS, FEATURES
 from ..primer.scheme import obstacle_to_impulses
-from .arcs import Well
 from .model import Model
+from .wells import Well
 
 # A start is two arcs of limited length, and a longer spiral is better averaged.
 _MOST_TURNS = 25

@@ -110,11 +110,12 @@ class Descent:
         places = np.arange(stages + 1) * counts / stages
         owners = np.minimum(places.astype(int), counts - 1)
         rows, shares = firsts + owners, (places - owners)[..., None]
+        before, own_accelerations = (each.take(rows, axis=0) for each in (old_nodes, accelerations))
 
         between = Chains(self._between, stages + 1)
-        between.nodes("before")[:, :-1] = old_nodes[rows]
-        between.nodes("after")[:, :-1] = old_nodes[rows + 1]
-        between.nodes("acceleration")[:, :-1] = accelerations[rows]
+        between.nodes("before")[:, :-1] = before
+        between.nodes("after")[:, :-1] = old_nodes.take(rows + 1, axis=0)
+        between.nodes("acceleration")[:, :-1] = own_accelerations
         between.nodes("share")[:, :-1] = shares
         self._interpolate(between)
         nodes = between.nodes("before")[:, :-1]
@@ -123,13 +124,13 @@ class Descent:
         # Each new stage gains the velocity that the old path gained over the same time.
         durations = np.diff(old_nodes[:, TIME], append=0.0)[:, None]
         gained = np.cumsum(accelerations * durations, axis=0) - accelerations * durations
-        elapsed = nodes[..., TIME, None] - old_nodes[rows, TIME, None]
-        gains = np.diff(gained[rows] + accelerations[rows] * elapsed, axis=1)
+        elapsed = nodes[..., TIME, None] - before[..., TIME, None]
+        gains = np.diff(gained.take(rows, axis=0) + own_accelerations * elapsed, axis=1)
         new_durations = np.maximum(np.diff(nodes[..., TIME, None], axis=1), 1e-12)
 
         # A stage's co-state belongs to the node at its end.
-        earlier = costates[np.maximum(rows - 1, firsts)]
-        new_costates = (earlier + shares * (costates[rows] - earlier))[:, 1:]
+        earlier = costates.take(np.maximum(rows - 1, firsts), axis=0)
+        new_costates = (earlier + shares * (costates.take(rows, axis=0) - earlier))[:, 1:]
         new_costates[..., STEP] *= stages / counts
 
         chains = Chains(self.chain.layout, stages)

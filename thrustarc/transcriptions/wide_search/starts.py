@@ -16,7 +16,7 @@ _MOST_RIVALS = 20
 # A start is stretched in time by up to about this fraction, to last as long as it must.
 _STRETCH = 0.1
 # Only one node in so many is a place to join.
-_STRIDE = 2
+_STRIDE = 3
 
 
 class Pool:
