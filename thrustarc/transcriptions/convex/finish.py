@@ -25,6 +25,7 @@ from ..wide_search.guesses import as_trajectory
 from ..wide_search.limits import is_in_impulses
 from ..wide_search.model import DELAY, TIME
 from ..wide_search.paths import Descent, Path
+from ..wide_search.wells import has_brief_burns
 from .burns import full_burns, with_impulses
 
 # A finished path that costs this many times the sharp one has left its family.
@@ -126,7 +127,10 @@ class _Finish:
 
     @functools.cached_property
     def _radau(self) -> Radau:
-        model = Collocation().model_for(self._problem, self._problem.with_likely_arrival())
+        # Elements are no help where a burn changes them faster than the orbit turns.
+        coordinates = "cartesian" if has_brief_burns(self._descent.model) else "auto"
+        plain = self._problem.with_likely_arrival()
+        model = Collocation(coordinates=coordinates).model_for(self._problem, plain)
         if model.independent != COLLOCATION_TIME:
             return Radau(self._phased.phases[0], model)
         intervals = max(round(_INTERVALS_A_RADIAN * self._path.radians), _LEAST_INTERVALS)

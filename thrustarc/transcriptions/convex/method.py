@@ -18,7 +18,7 @@ from ..wide_search.limits import TAKES, obstacle_to_search
 from ..wide_search.model import Model
 from ..wide_search.search import SEARCH_SHARE, WideSearch
 from ..wide_search.sharpening import sharpened
-from ..wide_search.wells import Well
+from ..wide_search.wells import has_brief_burns
 from .finish import finished
 
 # A sharpened path's merit is within this fraction of its exact cost.
@@ -62,9 +62,7 @@ class Convex(Method):
             return True
         if not problem.forces.is_about_one_body:
             return not (estimate(problem).turns and problem.propulsion.is_limited)
-        model = Model(problem)
-        pull = max(Well(model, is_arrival).pull for is_arrival in (False, True))
-        return problem.objective == "fuel" and pull < model.rated_acceleration < math.inf
+        return problem.objective == "fuel" and has_brief_burns(Model(problem))
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         search, budget = WideSearch(Model(task.problem)), task.budget

@@ -12,7 +12,7 @@ from .paths import Descent, Path
 
 # Each round's iterations, over which the smoothing goes on falling; its step; and how many paths it
 # takes for each that is wanted, since rough merits err by several per cent.
-_ROUNDS = (range(50, 100), 0.1, 2.5), (range(90, 160), 0.05, 1)
+_ROUNDS = (range(50, 100), 0.12, 8), (range(90, 160), 0.05, 2.5)
 # A round that raises the best merit by this factor has diverged, and is undone.
 _DIVERGED = 3
 

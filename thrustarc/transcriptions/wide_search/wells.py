@@ -67,6 +67,12 @@ class Well:
         return relative[3:] * (gain * model.pace(node) / node[STEP])
 
 
+def has_brief_burns(model: Model) -> bool:
+    """Whether the engine has a limit, but is stronger than gravity at both ends."""
+    pull = max(Well(model, is_arrival).pull for is_arrival in (False, True))
+    return pull < model.rated_acceleration < math.inf
+
+
 def _nodes_of(model: Model, is_arrival: bool) -> Array:
     """Some that are spread over an end."""
     end = model.dated.ends.arrival if is_arrival else model.dated.ends.departure

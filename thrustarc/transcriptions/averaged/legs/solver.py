@@ -26,6 +26,8 @@ from .split import Split
 
 # Near another body there are many optima, so this many guesses are solved before one is flown.
 _GUESSES_TO_COMPARE = 3
+# No more are compared once the time that is left is under this many times that used.
+_TIME_TO_KEEP = 1.5
 _EXACT = 1e-10
 
 
@@ -85,7 +87,11 @@ class LegSolver:
                 roughs = sorted([*roughs, rough], key=rank)
             if self._budget.spent:
                 break
-            if roughs and tried >= wanted:
+            # Finishing and flying a plan take nearly as long as finding the first did.
+            is_short_of_time = self._budget.remaining < _TIME_TO_KEEP * self._budget.elapsed
+            if roughs and tried < wanted and is_short_of_time:
+                self._budget.cut_short()
+            if roughs and (tried >= wanted or is_short_of_time):
                 yield roughs.pop(0)
         yield from roughs
 
