@@ -9,6 +9,7 @@ for as long. It needs a C compiler.
 import argparse
 import os
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -67,7 +68,9 @@ def main() -> None:
     parser.add_argument("--prototype", type=Path)
     options = parser.parse_args()
     model = Model(ta.example(options.problem).transfer.scaled)
-    (alone, one_s), (helped, two_s) = (searched(model, options.batches, n) for n in (1, 2))
+    runs = [searched(model, options.batches, threads) for threads in (1, 2) * 3]
+    (alone, _), (helped, _) = runs[:2]
+    one_s, two_s = (statistics.median(seconds for _, seconds in runs[i::2]) for i in (0, 1))
     print(machine())
     print(f"One thread: {alone.starts / one_s:.0f} starts a second")
     if options.prototype:

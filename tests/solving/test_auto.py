@@ -146,7 +146,7 @@ def test_impulses_between_periodic_orbits_become_real_burns(dro):
 
 @pytest.mark.slow
 @pytest.mark.long
-@pytest.mark.parametrize(("name", "most_kg"), [("halo-to-nrho", 13.684), ("mars-window", 262.47)])
+@pytest.mark.parametrize(("name", "most_kg"), [("halo-to-nrho", 7.16), ("mars-window", 262.47)])
 def test_it_does_as_well_as_a_long_search(name, most_kg):
     solution = ta.solve(ta.example(name).transfer)
     assert (solution.status, solution.exact) == ("solved", True)

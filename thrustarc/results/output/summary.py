@@ -173,7 +173,7 @@ def _search(details: dict[str, Any]) -> str:
         return ""
     return (
         f"{details['starts']:,} starts, of which {details['starts_reaching_best']:,} reached the "
-        f"best; {details['families']:,} families"
+        f"best; families found: {details['families']:,}"
     )
 
 

@@ -73,7 +73,7 @@ class Convex(Method):
         counts = search.starts, search.starts_reaching_best, len(search.archive.families)
         details = dict(zip(self.counts, counts, strict=True))
         count, best = self.families if task.find_all else _MOST_FINISHED, math.inf
-        rough = [family.path for family in search.archive.families]
+        rough = search.archive.most_distinct(2 * count) if task.find_all else search.archive.paths()
         for path in sharpened(search.descent, rough, count, budget):
             if path.merit > best * (1 - _MERIT_ERROR) and not task.find_all:
                 return

@@ -109,8 +109,7 @@ class Impulsive(Method):
             return []
         search = WideSearch(Model(task.problem))
         search.run(task.random, task.budget.part(SEARCH_SHARE), _STARTS_A_RACER * self.race)
-        rough = [family.path for family in search.archive.families]
-        sharp = sharpened(search.descent, rough, _RACED_FAMILIES, task.budget)
+        sharp = sharpened(search.descent, search.archive.paths(), _RACED_FAMILIES, task.budget)
         return [as_initial_guess(path) for path in sharp]
 
     def nlp(self, task: Task) -> Nlp:

@@ -25,7 +25,7 @@ def sharpened(descent: Descent, paths: Sequence[Path], count: int, budget: Budge
         archive, wanted = Archive(descent.model), LANES * math.ceil(surplus * count / LANES)
         for path in descent(paths[:wanted], iterations, step):
             archive.add(path)
-        sharper = [family.path for family in archive.families]
+        sharper = archive.paths()
         if sharper and sharper[0].merit < _DIVERGED * paths[0].merit + paths[0].total_defect:
             paths = sharper
     return list(paths[:count])
