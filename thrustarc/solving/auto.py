@@ -77,6 +77,9 @@ def plan(problem: Ocp, has_guess: bool) -> Plan:
     is_alone = _is_unrivalled(suited[0].method, dated)
     has_rivals = has_many and not isinstance(suited[0].method, Averaged) and not is_alone
     leading = suited[:1] + [step for step in suited[1:] if step.is_global and has_rivals]
+    if has_rivals and dated.objective == "time" and not any(end.has_angle for end in problem.ends):
+        # Between states, each count of turns has a least time of its own, and a guess picks one.
+        leading += [step for step in fitting if isinstance(step.method, Convex)]
     ordered = dict.fromkeys(sorted(suited, key=lambda step: not step.is_global) + fitting)
     reserve = [step for step in ordered if step not in leading]
     steps = [replace(step, when=When.UNSOLVED if has_guess else When.ALWAYS) for step in leading]

@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ...support.arrays import Array
+from ...support.stopping import wait_for
 from ..listing import Listing, Operations
 from .jobs import Operation, RoutineInstruction, ScanCode
 from .machine import entry_point, library_addresses, scan_address
@@ -74,7 +75,7 @@ def _compiled(step: Any, shared_size: int, record_size: int, width: int) -> _Com
         stores=tuple(zip(step.targets, assembly.results[0].tolist(), strict=True)),
     )
     constants = np.append(library_addresses(), assembly.initial[inputs:].view(np.int64))
-    return _CompiledStep(scan_address(scan), constants, assembly.tables)
+    return _CompiledStep(wait_for(lambda: scan_address(scan)), constants, assembly.tables)
 
 
 def _quick_operations(tape: Tape) -> Operations:

@@ -19,11 +19,14 @@ _FAINT_BURN = 3e-4
 _DIP = 0.8
 
 
-def _humps(delta_vs: Array, throttles: Array) -> list[slice]:
-    """The stages of each burn."""
-    is_off = (throttles < _FAINT_THROTTLE) & (delta_vs < _FAINT_STAGE * delta_vs.sum())
-    padded = np.pad(delta_vs, 1)
-    is_dip = (throttles < _DIP) & (delta_vs <= padded[:-2]) & (delta_vs < padded[2:])
+def _humps(delta_vs: Array, throttles: Array | None = None) -> list[slice]:
+    """The stages of each burn. With no limit to the thrust there are no `throttles`, and a hump
+    counts however thinly it is spread."""
+    padded, is_off = np.pad(delta_vs, 1), np.zeros(len(delta_vs), dtype=bool)
+    is_dip = (delta_vs <= padded[:-2]) & (delta_vs < padded[2:])
+    if throttles is not None:
+        is_off = (throttles < _FAINT_THROTTLE) & (delta_vs < _FAINT_STAGE * delta_vs.sum())
+        is_dip &= throttles < _DIP
     cuts = np.unique([0, *np.flatnonzero(is_dip), len(delta_vs)])
     humps = []
     for first, last in itertools.pairwise(cuts.tolist()):
@@ -38,7 +41,7 @@ def with_impulses(path: Path, mass: float) -> Nodes:
     times = path.nodes[:, TIME] + path.nodes[:, DELAY:].sum(axis=1)
     gains, delta_vs = path.accelerations[:-1] * np.diff(times)[:, None], path.delta_vs
     states, impulses = path.nodes[:, :6].copy(), np.zeros((len(times), 3))
-    for hump in _humps(delta_vs, np.zeros_like(delta_vs)):
+    for hump in _humps(delta_vs):
         middles = np.arange(hump.start, hump.stop) + 0.5
         node = round(float(np.average(middles, weights=delta_vs[hump])))
         node = 0 if node <= 1 else path.stages if node >= path.stages - 1 else node

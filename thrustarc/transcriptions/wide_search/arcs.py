@@ -13,7 +13,7 @@ from ...engine.scan import LANES, Chains, Fields, Layout, Routine
 from ...support.arrays import Array
 from .ends import End
 from .model import TIME
-from .wells import Well
+from .wells import wells_of
 
 MOST_STAGES = 600
 """In one arc: about 19 turns."""
@@ -49,7 +49,7 @@ class Arcs:
     def __init__(self, end: End) -> None:
         self._end, self._model, self.is_arrival = end, end.model, end.is_arrival
         self._way = -1 if end.is_arrival else 1
-        self.well = Well(end.model, end.is_arrival)
+        self.well = wells_of(end.model)[end.is_arrival]
         shared = Fields(
             variables=end.size,
             start=1,

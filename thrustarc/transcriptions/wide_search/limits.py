@@ -11,7 +11,7 @@ from ..guesses.estimate import estimate
 from ..method import EVENTS, FEATURES
 from ..primer.scheme import obstacle_to_impulses
 from .model import Model
-from .wells import Well
+from .wells import wells_of
 
 # A start is two arcs of limited length, and a longer spiral is better averaged.
 _MOST_TURNS = 25
@@ -53,7 +53,7 @@ def obstacle_to_search(problem: Ocp) -> str | None:
 
 def _likely_turns(model: Model) -> float:
     """Those at the slowest pace on the way, and those of a spiral out of each deep well."""
-    wells = [Well(model, is_arrival) for is_arrival in (False, True)]
+    wells = wells_of(model)
     duration = min(estimate(model.dated).duration, model.horizon)
     radians = min(well.outer_pace for well in wells) * duration
     for well in wells:

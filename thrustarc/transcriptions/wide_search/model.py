@@ -29,6 +29,8 @@ NOMINAL_STEP = 0.2
 _LEAST_RADIANS = 4
 # With no bound, durations are searched up to this many times the likely one.
 _OPEN_HORIZON = 3
+# Ends that meet have a likely duration of zero.
+_LEAST_HORIZON = 1e-6
 # A path keeps this fraction of a body's radius above it, so that it is clear between nodes too.
 _CLEARANCE = 0.02
 # A point mass is kept clear of as if it were about as dense as a planet in the Earth-Moon system.
@@ -37,8 +39,10 @@ _RADIUS_OF_UNIT_MASS = 0.015
 _FUEL_WEIGHT_IN_LEAST_TIME = 0.05
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Model:
+    """Two are equal if they have the very same problem."""
+
     problem: Ocp
 
     @property
@@ -73,7 +77,9 @@ class Model:
         is_bounded = math.isfinite(self._stated_longest) and self.problem.objective != "time"
         if is_bounded and self._stated_longest < self.problem.timing.last_time:
             return self._stated_longest
-        return min(self._stated_longest, _OPEN_HORIZON * estimate(self.dated).duration)
+        return min(
+            self._stated_longest, _OPEN_HORIZON * estimate(self.dated).duration + _LEAST_HORIZON
+        )
 
     @property
     def time_scale(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import casadi as ca
@@ -67,9 +68,16 @@ class Well:
         return relative[3:] * (gain * model.pace(node) / node[STEP])
 
 
+# The default method's plan asks several times of every problem.
+@functools.lru_cache(maxsize=2)
+def wells_of(model: Model) -> tuple[Well, Well]:
+    """Those of the departure and of the arrival."""
+    return Well(model, False), Well(model, True)
+
+
 def has_brief_burns(model: Model) -> bool:
     """Whether the engine has a limit, but is stronger than gravity at both ends."""
-    pull = max(Well(model, is_arrival).pull for is_arrival in (False, True))
+    pull = max(well.pull for well in wells_of(model))
     return pull < model.rated_acceleration < math.inf
 
 
