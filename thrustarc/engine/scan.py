@@ -160,10 +160,6 @@ class Routine:
             except UnsupportedError:
                 self._compiled = None
 
-    @property
-    def is_compiled(self) -> bool:
-        return self._compiled is not None
-
     def __call__(self, chains: Chains) -> None:
         check()
         if self._compiled is None:

@@ -19,9 +19,6 @@ from ..transcriptions.dates import over_dates
 from .auto import Step
 
 _SAVING_S_A_PIECE = 2e-4
-_FEASIBLE = 1e-8
-FOR_OPTIMUM = 2e-3
-"""An optimum is preferred to an answer that is this fraction cheaper, but not known to be one."""
 # One optimum, found on two meshes, differs in cost by about a tenth of this fraction.
 _SAME_COST = 1e-5
 _UNCHECKED = not_flown("no time was left to verify it; run verify on the result")
@@ -66,15 +63,8 @@ class Runner:
         Starts that end on the same optimum give it once.
         """
         problem = self.transfer.scaled
-
-        def rank(attempt: Attempt) -> tuple[bool, float]:
-            if not (attempt.converged or attempt.violation < _FEASIBLE):
-                return True, attempt.violation
-            cost = attempt.trajectory.cost(problem)
-            return False, cost + FOR_OPTIMUM * abs(cost) * (not attempt.converged)
-
         solutions: list[Solution] = []
-        for attempt in sorted(attempts, key=rank):
+        for attempt in sorted(attempts, key=lambda each: each.rank(problem)):
             if any(s.verified for s in solutions) and not (self.find_all and attempt.converged):
                 continue
             cost = attempt.trajectory.cost(problem)

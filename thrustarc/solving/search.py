@@ -16,9 +16,10 @@ from ..solvers.helpers import Job, submit
 from ..support.errors import ProblemError, UnsupportedError
 from ..support.units import SPEED, formatted
 from ..transcriptions import Averaged, Convex, Method
+from ..transcriptions.method import FOR_OPTIMUM
 from .auto import Plan, Step, When
 from .remedies import Remedy, overpowering_force, remedy_for
-from .runner import FOR_OPTIMUM, Runner
+from .runner import Runner
 
 # Impulses and guidance understate the cost, so an exact answer is preferred by this fraction.
 _FOR_EXACT = 0.05

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,12 @@ from ..models import Ocp
 from ..results import Trajectory
 from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..support.errors import UnsupportedError
+
+FOR_OPTIMUM = 2e-3
+"""An optimum is preferred to an answer that is this fraction cheaper, but not known to be one."""
+_FEASIBLE = 1e-8
+# A duration within this fraction of a bound is on it.
+_ON_THE_BOUND = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,20 @@ class Attempt:
     violation: float = 0.0
     message: str = ""
     details: dict[str, Any] = field(default_factory=dict)
+
+    def rank(self, problem: Ocp) -> tuple[bool, float]:
+        """A sort key: those that fly by their cost, and then the others by their violation."""
+        if not (self.converged or self.violation < _FEASIBLE):
+            return True, self.violation
+        cost = self.trajectory.cost(problem)
+        return False, cost + FOR_OPTIMUM * abs(cost) * (not self.converged)
+
+    def unless_held_at(self, horizon: float) -> Attempt:
+        """It is no optimum if it lasts as long as a bound that the user did not state."""
+        if self.converged and self.trajectory.duration > horizon * (1 - _ON_THE_BOUND):
+            message = "The cost still falls as the duration grows; bound it."
+            return replace(self, converged=False, message=message)
+        return self
 
 
 MASS_DEPENDENT_FORCE = "a force that depends on the mass"

@@ -30,8 +30,6 @@ from .burns import full_burns, with_impulses
 
 # A finished path that costs this many times the sharp one has left its family.
 _LOST_FAMILY = 1.005
-# An attempt with a smaller violation flies. If it has not converged, it must be this much cheaper.
-_FLIES, _FOR_OPTIMUM = 1e-8, 2e-3
 # Burns of under this fraction of the mean speed are trims, whose times are held. They then move by
 # one change of the impulses at a time.
 _TRIM, _MOST_CHANGES_OF_IMPULSES = 1e-3, 15
@@ -46,11 +44,7 @@ def finished(descent: Descent, path: Path, task: Task) -> Attempt:
     if not model.limits_duration:
         return _on_its_date(descent, path, task)
     bounded = task.problem.with_durations(task.problem.timing.shortest, model.longest)
-    attempt = _on_its_date(descent, path, replace(task, problem=bounded))
-    if attempt.converged and attempt.trajectory.duration > model.longest * (1 - 1e-6):
-        message = "The cost still falls as the duration grows; bound it."
-        return replace(attempt, converged=False, message=message)
-    return attempt
+    return _on_its_date(descent, path, replace(task, problem=bounded)).unless_held_at(model.longest)
 
 
 def _on_its_date(descent: Descent, path: Path, task: Task) -> Attempt:
@@ -83,13 +77,7 @@ class _Finish:
             attempts.append(attempt)
             if self._task.budget.spent:
                 break
-        return min(attempts, key=self._rank)
-
-    def _rank(self, attempt: Attempt) -> tuple[bool, float]:
-        if not (attempt.converged or attempt.violation < _FLIES):
-            return True, attempt.violation
-        doubt = 0.0 if attempt.converged else _FOR_OPTIMUM
-        return False, attempt.trajectory.cost(self._problem) * (1 + doubt)
+        return min(attempts, key=lambda each: each.rank(self._problem))
 
     def _in_impulses(self) -> Iterator[Attempt]:
         path, budget, solver = self._path, self._task.budget, self._task.solver

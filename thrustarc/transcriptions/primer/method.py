@@ -77,11 +77,7 @@ class Primer(Method):
         for found in distinct_optima(sorted(origins, key=_complexity), SAME_COST):
             attempt = optimizer.attempt(found)
             attempt = replace(attempt, details={"first_guess": origins[found]} | attempt.details)
-            is_at_horizon = attempt.trajectory.duration > horizon * (1 - SAME_COST)
-            if is_at_horizon and horizon < problem.timing.longest and attempt.converged:
-                message = "The cost still falls as the duration grows; bound it."
-                attempt = replace(attempt, converged=False, message=message)
-            yield attempt
+            yield attempt.unless_held_at(horizon) if horizon < problem.timing.longest else attempt
 
     def _plans(self, task: Task, scheme: Impulses) -> Iterator[tuple[str, ImpulsePlan]]:
         """First plans, each with its name."""

@@ -142,9 +142,11 @@ class Impulses(Scheme):
         return plan.without_idle_coasts(self.phase, self._end_coasts_pay(plan))
 
     def _end_coasts_pay(self, plan: ImpulsePlan) -> tuple[bool, bool]:
+        if not self.is_paced:
+            return may_coast_at_ends(self.phase)
         # Rounded, so that the answer is worked out once.
         delta_v = 2.0 ** round(math.log2(plan.delta_v + 1e-300))
-        return may_coast_at_ends(self.phase, delta_v if self.is_paced else None)
+        return may_coast_at_ends(self.phase, delta_v)
 
     def block_at(
         self, stage: Stage, plan: ImpulsePlan, smooth: ImpulsePlan | None = None

@@ -35,7 +35,6 @@ class Chain:
         reached = model.stage(node, acceleration, mass)
         # Entries of the transition matrix that are always one are not stored.
         departure_from_identity = ca.jacobian(reached, node) - SX.eye(size)
-        self._stored = ca.sparsify(departure_from_identity).sparsity()
         record = Fields(
             # The path.
             state=size,
@@ -47,7 +46,7 @@ class Chain:
             mass=1,
             scales=2,
             defect=size,
-            transition=self._stored,
+            transition=ca.sparsify(departure_from_identity).sparsity(),
             steering=ca.jacobian(reached, acceleration).sparsity(),
             gradient=size,
             price=1,
@@ -67,7 +66,7 @@ class Chain:
         departure, arrival = self.ends
         scalars = """
             iteration last_iteration iterates_again is_lost damping smoothing softness allowed
-            tolerance            cost delta_v total_defect lagrangian error
+            tolerance cost delta_v total_defect lagrangian error
             newton_steps solves_again miss slope first_slope length change cuts cuts_again
             agreement move_size earlier_size
         """

@@ -74,8 +74,8 @@ class Model:
     @functools.cached_property
     def horizon(self) -> float:
         """The longest duration that a start may have."""
-        is_bounded = math.isfinite(self._stated_longest) and self.problem.objective != "time"
-        if is_bounded and self._stated_longest < self.problem.timing.last_time:
+        is_bounded = self._stated_longest < self.problem.timing.last_time
+        if is_bounded and self.problem.objective != "time":
             return self._stated_longest
         return min(
             self._stated_longest, _OPEN_HORIZON * estimate(self.dated).duration + _LEAST_HORIZON

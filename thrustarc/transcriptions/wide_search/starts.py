@@ -32,7 +32,6 @@ class Pool:
         ends = np.array([arc.nodes[-1 if is_arrival else 0] for arc in arcs])[self.owners]
         self.elapsed = np.abs(nodes[:, TIME] - ends[:, TIME])
         self.clocks = nodes[:, TIME] + nodes[:, DELAY:].sum(axis=1)
-        self.end_clocks = ends[:, TIME] + ends[:, DELAY:].sum(axis=1)
 
         # The squared distance between two nodes is the product of one's weights and the other's
         # features. A gap in position counts as the speed that would close it in a radian.
