@@ -16,6 +16,7 @@ from ..support.errors import ProblemError
 from ..support.optional import require_extra
 from ..support.units import DAY_S
 from . import time_scales
+from .earth_rotation import SPIN_RAD_S
 
 _SPELLINGS = {
     "J2000": r"J2000|EME2000|EMEJ2000|ICRF\d?|GCRF\d?",
@@ -25,9 +26,8 @@ _SPELLINGS = {
     "ITRF": r"ITRF\d*|ITRS|ECEF|GRC|TDR|GTOD|EFG",
 }
 _JD_AT_J2000 = 2451545.0
-_SPIN = 2 * math.pi * 1.00273781191135448 / DAY_S
 # UT1 stays within 0.9 s of UTC, and the pole within 0.7 arcseconds of its reference.
-_FIXED_ERROR_RAD = math.hypot(0.9 * _SPIN, math.radians(0.7 / 3600))
+_FIXED_ERROR_RAD = math.hypot(0.9 * SPIN_RAD_S, math.radians(0.7 / 3600))
 
 
 def frame_named(name: str) -> str:
@@ -49,7 +49,7 @@ def to_j2000(frame: str, states: Array, ets: Array, *, axes_et: float | None = N
     if frame == "J2000":
         return states
     if frame == "ITRF" and axes_et is None:
-        states[:, 3:] += np.cross([0, 0, _SPIN], states[:, :3])
+        states[:, 3:] += np.cross([0, 0, SPIN_RAD_S], states[:, :3])
     dates = np.asarray(ets, dtype=float) if axes_et is None else np.array([axes_et])
     return np.asarray(states.reshape(-1, 2, 3) @ _from_j2000(frame, dates)).reshape(-1, 6)
 

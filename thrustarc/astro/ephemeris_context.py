@@ -58,6 +58,12 @@ class EphemerisContext:
         table = _positions(body, self._center, self.kernels, versions, *records, unit)
         return table.at(time, self.epoch, self.scales.time_s)
 
+    def state(self, body: str, time: SX) -> SX:
+        """Its `position`, and the rate of that."""
+        clock = SX.sym("t")
+        position = self.position(body, clock)
+        return ca.substitute(ca.vertcat(position, ca.jacobian(position, clock)), clock, SX(time))
+
     def state_set(self, states: Callable[[Array], Array]) -> StateSet:
         """The one that has these `states`, in km and km/s, at each ET."""
         return self.fit(states)[0]

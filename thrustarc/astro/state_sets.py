@@ -19,13 +19,17 @@ from ..support.units import TURN
 
 @dataclass(frozen=True)
 class FreeVariable:
-    """One that picks a state of a set. An angle has a period of one turn and no bounds."""
+    """One that picks a state of a set. An angle has a period of one turn and no bounds.
+
+    The bounds of one that `is_range` are the user's, and an optimum often lies on them.
+    """
 
     name: str
     start: float = 0.0
     lower: float = -math.inf
     upper: float = math.inf
     is_angle: bool = False
+    is_range: bool = False
 
     def search_range(self, reach: float) -> Array:
         """A whole turn, or else within `reach` of the start."""

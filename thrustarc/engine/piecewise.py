@@ -96,6 +96,13 @@ class Piecewise:
                 series[piece, 0] += values[0]
         return Piecewise(breaks, series)
 
+    def plus(self, other: Piecewise) -> Piecewise:
+        """With a function on the same breaks added to its first components."""
+        _, terms, width = other.series.shape
+        series = np.pad(self.series, ((0, 0), (0, max(terms - self.series.shape[1], 0)), (0, 0)))
+        series[:, :terms, :width] += other.series
+        return Piecewise(self.breaks, series)
+
     def components(self, which: slice) -> Piecewise:
         return Piecewise(self.breaks, self.series[..., which])
 

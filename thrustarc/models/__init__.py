@@ -7,6 +7,7 @@ from .boundaries.event_keys import Capture
 from .boundaries.orbits import Orbit
 from .boundaries.periodic import Periodic
 from .boundaries.sets import BoundarySet
+from .boundaries.slots import Slot
 from .boundaries.states import Anywhere, State
 from .boundaries.tracks import Body, Track
 from .dynamics.base import Dynamics
@@ -16,12 +17,14 @@ from .dynamics.ephemeris import Ephemeris
 from .dynamics.periodic import OrbitFamily, PeriodicOrbit
 from .dynamics.shadows import Eclipses
 from .dynamics.two_body import TwoBody
-from .problem.constraints import Constraint
+from .problem.constraints import Constraint, Integral
 from .problem.ocp import Ocp
 from .problem.scaled_transfer import ScaledTransfer
 from .problem.statement import Between
 from .problem.transfer import Transfer
+from .spacecraft.chemical import Chemical
 from .spacecraft.launchers import Launcher
+from .spacecraft.pointing import Pointing
 from .spacecraft.power import Power
 from .spacecraft.sails import Sail
 from .spacecraft.solar_electric import SolarElectric
@@ -37,6 +40,7 @@ __all__ = [
     "Boundary",
     "BoundarySet",
     "Capture",
+    "Chemical",
     "Constraint",
     "CustomDynamics",
     "Drag",
@@ -46,16 +50,19 @@ __all__ = [
     "Ephemeris",
     "Epoch",
     "Equinoctial",
+    "Integral",
     "Launcher",
     "Ocp",
     "Orbit",
     "OrbitFamily",
     "Periodic",
     "PeriodicOrbit",
+    "Pointing",
     "Power",
     "Radiation",
     "Sail",
     "ScaledTransfer",
+    "Slot",
     "SolarElectric",
     "Spacecraft",
     "State",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from .trajectory import Trajectory
 class Passage:
     """One `event`, non-dimensional. The path has the state `before` when it is `reached`, and
     `after` when it is `left`. `bodies` has the body's own states at those two times, and `burn`
-    is the delta-v of its link."""
+    is the delta-v of its link. `local_after` is `after` from the centre of the next leg."""
 
     event: Event
     reached: float
@@ -25,6 +26,7 @@ class Passage:
     after: Array
     bodies: Array
     burn: float
+    local_after: Array
 
     @property
     def incoming(self) -> Array:
@@ -36,9 +38,40 @@ class Passage:
 
     @property
     def periapsis(self) -> float | None:
-        if self.event.kind == "flyby":
-            return self.event.periapsis_for(self.incoming, self.outgoing)
-        return None if self.event.capture is None else self.event.capture[0]
+        """That of its hyperbola, at a flyby of a body with a mass or at a capture."""
+        event = self.event
+        if event.kind == "flyby":
+            return event.periapsis_for(self.incoming, self.outgoing) if event.gm else None
+        if event.kind == "capture":
+            return float(np.linalg.norm(self.local_after[:3]))
+        if event.capture is None:
+            return None
+        return float(event.cheapest_capture(self.incoming @ self.incoming)[0])
+
+    @property
+    def periapsis_rate(self) -> float:
+        """The angular rate at that periapsis, before any burn."""
+        periapsis = self.periapsis
+        assert periapsis is not None
+        return math.sqrt(self.incoming @ self.incoming + 2 * self.event.gm / periapsis) / periapsis
+
+    @property
+    def b_plane(self) -> Array | None:
+        """B.T and B.R, with T in the body's equator. A capture at the arrival leaves them free."""
+        event, periapsis, speed = self.event, self.periapsis, np.linalg.norm(self.incoming)
+        if periapsis is None or event.kind == "arrival" or not speed:
+            return None
+        asymptote = self.incoming / speed
+        # The aim point is on the side of the periapsis, away from which the path bends.
+        side = self.local_after[:3] if event.kind == "capture" else -self.outgoing
+        side = side - (side @ asymptote) * asymptote
+        across = np.cross(asymptote, event.equator[:, 2])
+        if not np.linalg.norm(side) * np.linalg.norm(across) > 0:
+            return None
+        across /= np.linalg.norm(across)
+        reach = periapsis * math.sqrt(1 + 2 * event.gm / (periapsis * speed**2))
+        axes = np.array([across, np.cross(asymptote, across)])
+        return np.asarray(reach * axes @ side / np.linalg.norm(side))
 
 
 def has_legs_for(problem: Ocp, path: Trajectory) -> bool:
@@ -57,6 +90,7 @@ def passages(problem: Ocp, path: Trajectory) -> list[Passage]:
     assert path.legs is not None
     assert path.event_burns is not None
     ends, found = path.states.at_places(np.array([-1.0, 1.0])), []
+    starts = (path.local_states or path.states).at_places(np.array([-1.0]))[:, 0]
     edges = np.concatenate([[0], path.legs.ravel(), [len(path.thrusting)]]).reshape(-1, 2)
     for event, (ended, resumed), burn in zip(problem.events, edges, path.event_burns, strict=True):
         before = ends[ended - 1, 1] if ended else ends[0, 0]
@@ -65,7 +99,8 @@ def passages(problem: Ocp, path: Trajectory) -> list[Passage]:
         for time, state in zip(times, (before, after), strict=True):
             own = event.states.when(time)
             bodies.append(own.at(own.nearest(np.nan_to_num(state[:6]))))
+        local = starts[min(resumed, len(ends) - 1)]
         found.append(
-            Passage(event, times[0], times[1], before, after, np.array(bodies), float(burn))
+            Passage(event, times[0], times[1], before, after, np.array(bodies), float(burn), local)
         )
     return found

@@ -56,13 +56,13 @@ class PhasePath:
             raise ProblemError(f"time is {shown}; this phase runs from {start} to {end}.")
         pieces = np.clip(np.searchsorted(path.breaks, times, side) - 1, first, last - 1)
         point = self._whole._point(pieces, times)
-        if path.centre_states is None:
+        if path.local_states is None:
             return point
-        centre = path.centre_states.within(pieces, times)
+        local = path.local_states.within(pieces, times)
         return replace(
             point,
-            position=point.position - path.scales.dress(centre[..., :3], LENGTH),
-            velocity=point.velocity - path.scales.dress(centre[..., 3:], SPEED),
+            position=path.scales.dress(local[..., :3], LENGTH),
+            velocity=path.scales.dress(local[..., 3:], SPEED),
         )
 
     def as_data(self) -> dict[str, Any]:

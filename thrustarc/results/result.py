@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..support.arrays import Array
 from ..support.errors import ProblemError
 from ..support.units import FORCE, LENGTH, MASS, SPEED, TIME, Quantity, formatted
 from .events import MissionEvent, events_of
+from .legs import FlownLeg, chemical_propellant, legs_of
 from .operation import Operation, operation_of
 from .run import Run, Status
 from .trajectory import Trajectory
@@ -143,10 +144,12 @@ class Result:
 
     @functools.cached_property
     def revolutions(self) -> int:
-        """Whole turns about the central body; in the CR3BP, about the primary that has the most."""
+        """Whole turns about each leg's centre; in the CR3BP, about the primary with the most."""
         if (averages := self.trajectory.averages) is not None:
             return math.floor(averages(self.trajectory.duration)[0])
-        return geometry.revolutions(self.problem.forces, self.trajectory)
+        if not any(leg.frame for leg in self.flown_legs):
+            return geometry.revolutions(self.problem.forces, self.trajectory)
+        return sum(geometry.revolutions(leg.problem.forces, leg.path) for leg in self.flown_legs)
 
     @functools.cached_property
     def problem(self) -> ScaledTransfer:
@@ -184,14 +187,26 @@ class Result:
 
     @property
     def events(self) -> list[MissionEvent]:
-        """The departure, each flyby and stop, and the arrival."""
-        return events_of(self.transfer, self.problem, self.trajectory)
+        """The departure, each event on the way, and the arrival."""
+        return events_of(self.transfer, self.problem, self.trajectory, self.flown_legs)
 
     @functools.cached_property
     def eclipse_intervals(self) -> list[EclipseInterval]:
         """`eclipses`, in the trajectory's own units."""
         self.require_flown("eclipses")
-        return find_eclipses(self.problem, self.trajectory)
+        shadows, found = self.problem.eclipses, []
+        for leg in self.flown_legs if shadows.bodies else ():
+            # A shadow is listed though it does not bind the engine of this leg.
+            own = replace(leg.problem, eclipses=leg.shadows)
+            for each in find_eclipses(own, leg.path):
+                start, end = (leg.start + leg.time_unit * time for time in (each.start, each.end))
+                found.append(EclipseInterval(start, end, each.bodies))
+        return found
+
+    @functools.cached_property
+    def flown_legs(self) -> list[FlownLeg]:
+        """Each leg in its own frame and scales, with the problem that it flies."""
+        return legs_of(self.problem, self.trajectory)
 
     @property
     def eclipses(self) -> list[Eclipse]:
@@ -224,7 +239,9 @@ class Result:
         """`None` when the spacecraft has no mass."""
         if not self.transfer.has_mass:
             return None
-        return self.trajectory.scales.dress(float(self.trajectory.first_state[6]), MASS)
+        return self.trajectory.scales.dress(
+            self.trajectory.initial_mass(self.transfer.scaled), MASS
+        )
 
     @property
     def final_mass(self) -> Quantity | None:
@@ -235,12 +252,20 @@ class Result:
 
     @property
     def propellant(self) -> Quantity | None:
-        """`None` when the mass is constant."""
-        if not self.transfer.scaled.propulsion.burns_propellant:
+        """That of both engines, without what is dropped. `None` when none is burnt."""
+        problem = self.transfer.scaled
+        if not problem.burn_engine.burns_propellant:
             return None
-        return self.trajectory.scales.dress(
-            self.trajectory.first_state[6] - self.trajectory.final_mass(self.transfer.scaled), MASS
-        )
+        return self.trajectory.scales.dress(self.trajectory.propellant(problem), MASS)
+
+    @property
+    def propellant_by_engine(self) -> dict[str, Quantity]:
+        """Under "main", and with a second engine "chemical". Empty when none is burnt."""
+        if (total := self.propellant) is None or self.transfer.spacecraft.chemical is None:
+            return {} if total is None else {"main": total}
+        used = chemical_propellant(self.problem, self.trajectory, self.flown_legs)
+        chemical = self.trajectory.scales.dress(used, MASS)
+        return {"main": total - chemical, "chemical": chemical}
 
     @property
     def thrust_arcs(self) -> list[ThrustArc]:
@@ -258,7 +283,7 @@ class Result:
         path, dress = self.trajectory, self.trajectory.scales.dress
         if path.impulses is None:
             return []
-        thrusts = path.impulse_thrusts(self.transfer.scaled.propulsion.consumption)
+        thrusts = path.impulse_thrusts(self.transfer.scaled.burn_engine.consumption)
         return [
             Impulse(
                 dress(path.breaks[piece], TIME, "d"),
@@ -281,18 +306,36 @@ class Result:
         path, scales = self.trajectory, self.trajectory.scales
         state, thrust = path.states.within(pieces, times), path.thrust.within(pieces, times)
         switching = None if path.switching is None else path.switching.within(pieces, times)
-        limit = self.transfer.scaled.propulsion.rated_thrust
+        limit = self.thrust_limits[pieces]
         return Point(
             time=scales.dress(times[()], TIME, "d"),
             position=scales.dress(state[..., :3], LENGTH),
             velocity=scales.dress(state[..., 3:6], SPEED),
             mass=scales.dress(state[..., 6][()], MASS),
             thrust=scales.dress(thrust, FORCE),
-            throttle=np.linalg.norm(thrust, axis=-1) / limit if math.isfinite(limit) else None,
+            throttle=np.linalg.norm(thrust, axis=-1) / limit
+            if np.isfinite(self.thrust_limits).any()
+            else None,
             costate=None if path.costates is None else path.costates.within(pieces, times),
             switching=None if switching is None else switching[..., 0][()],
             **self._operation_at(pieces, times),
         )
+
+    @functools.cached_property
+    def thrust_limits(self) -> Array:
+        """For each piece of the trajectory, the rated thrust of its engine."""
+        problem, path = self.transfer.scaled, self.trajectory
+        limits = np.full(len(path.thrusting), problem.propulsion.rated_thrust)
+        limits[self._is_chemical] = problem.burn_engine.rated_thrust
+        return limits
+
+    @property
+    def _is_chemical(self) -> Array:
+        """For each piece, whether it is on a leg that only the chemical engine flies."""
+        is_chemical = np.zeros(len(self.trajectory.thrusting), dtype=bool)
+        for leg in self.flown_legs if self.transfer.scaled.chemical else ():
+            is_chemical[leg.pieces] = leg.engine == "chemical"
+        return is_chemical
 
     def _on_path(self, time: Quantity) -> Array:
         """A time since departure, or several, in the trajectory's own units."""
@@ -305,7 +348,11 @@ class Result:
 
     def operation(self, pieces: Array, times: Array) -> Operation | None:
         """At non-dimensional times of the trajectory's pieces."""
-        return operation_of(self.transfer.spacecraft, self.problem, self.trajectory, pieces, times)
+        path = self.trajectory
+        if self.transfer.scaled.chemical is not None:
+            is_main = path.thrusting & ~self._is_chemical
+            path = replace(path, thrusting=is_main, impulses=None)
+        return operation_of(self.transfer.spacecraft, self.problem, path, pieces, times)
 
     def _operation_at(self, pieces: Array, times: Array) -> dict[str, Any]:
         if (found := self.operation(np.ravel(pieces), np.ravel(times))) is None:

@@ -13,9 +13,10 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ..engine import Piecewise
+from ..engine import Evaluator, Piecewise
 from ..engine.piecewise import node_times
 from ..models import Ocp
+from ..models.dynamics.formulas import Formula
 from ..models.problem.limits import terminal_cost
 from ..models.spacecraft.propulsion import total_impulse
 from ..support.arrays import Array
@@ -23,6 +24,8 @@ from ..support.units import FORCE, SPEED, TIME, Scales
 
 # An impulse whose acceleration is under this fraction of the greatest does not show in a plot.
 _FAINT = 0.01
+SAMPLES = 24
+"""So many in each piece show how near it comes to a limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,9 @@ class Trajectory:
     legs follow a body during a stop. `event_burns` has the delta-v at each event's periapsis.
 
     `states` are always about the transfer's own origin. If some pieces were solved about another
-    body, `centres` has that body's name for each of them, and `centre_states` its position and
-    velocity. The other pieces have an empty name and zeros.
+    body, `centres` has that body's name for each of them, and an empty name for the others.
+    `local_states` then has the position and velocity from each piece's centre, without the
+    rounding that the distance to the origin brings.
     """
 
     scales: Scales
@@ -67,37 +71,64 @@ class Trajectory:
     legs: Array | None = None
     event_burns: Array | None = None
     centres: Array | None = None
-    centre_states: Piecewise | None = None
+    local_states: Piecewise | None = None
 
     @classmethod
     def joined(cls, paths: Sequence[Trajectory]) -> Trajectory:
         """Paths that follow one another on one clock, as one with no co-states or epoch."""
-
-        def end_to_end(arrays: list[Array | None]) -> Array | None:
-            known = [array for array in arrays if array is not None]
-            return np.concatenate(known) if len(known) == len(arrays) else None
 
         whole = cls(
             paths[0].scales,
             Piecewise.joined([path.states for path in paths]),
             Piecewise.joined([path.thrust for path in paths]),
             np.concatenate([path.thrusting for path in paths]),
-            impulses=end_to_end([path.impulses for path in paths]),
-            windows=end_to_end([path.windows for path in paths]),
         )
+        if any(path.impulses is not None for path in paths):
+            impulses, windows = zip(*(path._impulses() for path in paths), strict=True)
+            whole = replace(whole, impulses=np.vstack(impulses), windows=np.vstack(windows))
         if all(path.centres is None for path in paths):
             return whole
         names, motions = zip(*(path._centres() for path in paths), strict=True)
-        return replace(
-            whole, centres=np.concatenate(names), centre_states=Piecewise.joined(motions)
-        )
+        return replace(whole, centres=np.concatenate(names), local_states=Piecewise.joined(motions))
+
+    def _impulses(self) -> tuple[Array, Array]:
+        """Its `impulses` and `windows`, even if it has none."""
+        if self.impulses is not None and self.windows is not None:
+            return self.impulses, self.windows
+        return np.zeros((len(self.thrusting), 3)), np.zeros((len(self.thrusting), 2))
 
     def _centres(self) -> tuple[Array, Piecewise]:
-        """Its `centres` and `centre_states`, even if it is about the transfer's own origin."""
-        if self.centres is not None and self.centre_states is not None:
-            return self.centres, self.centre_states
-        at_rest = Piecewise(self.breaks, np.zeros_like(self.states.series[..., :6]))
-        return np.full(len(self.thrusting), ""), at_rest
+        """Its `centres` and `local_states`, even if it is about the transfer's own origin."""
+        if self.centres is not None and self.local_states is not None:
+            return self.centres, self.local_states
+        return np.full(len(self.thrusting), ""), self.states.components(slice(6))
+
+    def part(self, first: int, last: int) -> Trajectory:
+        """The pieces from `first` and before `last`, on the same clock, as a path with no legs."""
+        own = slice(first, last)
+        is_plain = self.centres is None or not any(self.centres[own])
+        impulses = None if self.impulses is None or not self.impulses[own].any() else self.impulses
+        return Trajectory(
+            self.scales,
+            self.states.part(first, last),
+            self.thrust.part(first, last),
+            self.thrusting[own],
+            impulses=None if impulses is None else impulses[own],
+            windows=None if impulses is None or self.windows is None else self.windows[own],
+            centres=None if is_plain or self.centres is None else self.centres[own],
+            local_states=None
+            if is_plain
+            else self.local_states and self.local_states.part(first, last),
+        )
+
+    def samples(self, pieces: Array | slice = slice(None)) -> tuple[Array, Array, Array]:
+        """The times, states and thrusts at `SAMPLES` even steps through each of these pieces."""
+        times = np.linspace(self.breaks[:-1][pieces], self.breaks[1:][pieces], SAMPLES, axis=1)
+        states, thrusts = (
+            Piecewise(self.breaks, each.series[pieces]).at_places(np.linspace(-1, 1, SAMPLES))
+            for each in (self.states, self.thrust)
+        )
+        return times.ravel(), states.reshape(-1, 7), thrusts.reshape(-1, 3)
 
     def with_breaks(self, breaks: Array) -> Trajectory:
         """Each of its functions on other breaks, as many as it has."""
@@ -180,7 +211,32 @@ class Trajectory:
     def final_mass(self, problem: Ocp) -> float:
         """After any burn of capture."""
         burn = 0.0 if self.event_burns is None else self.event_burns[-1]
-        return float(self.last_state[6] * problem.propulsion.mass_ratio(burn))
+        return float(self.last_state[6] * problem.burn_engine.mass_ratio(burn))
+
+    def initial_mass(self, problem: Ocp) -> float:
+        """Before anything is dropped at the departure."""
+        return float(self.first_state[6] + sum(event.drop for event in problem.events[:1]))
+
+    def propellant(self, problem: Ocp) -> float:
+        """That of all its engines."""
+        return float(self.first_state[6] - self.final_mass(problem) - problem.dropped_mass)
+
+    def integral(self, problem: Ocp, formula: Formula) -> tuple[float, float]:
+        """That of a user's function over the seconds of its legs, and that of the function's size.
+
+        `problem` must have this path's time zero and parameters.
+        """
+        time, state, thrust = SX.sym("t"), SX.sym("x", 7), SX.sym("thrust", 3)
+        value = problem.forces.evaluate(formula, time, state, thrust)
+        nodes = [
+            each.at_nodes().reshape(-1, each.series.shape[2]) for each in (self.states, self.thrust)
+        ]
+        evaluate = Evaluator.of([time, state, thrust], [value])
+        values = evaluate(node_times(self.breaks).reshape(-1, 1), *nodes)[0] * self.scales.time_s
+        parts = self._integrate(values)
+        if self.legs is not None:
+            parts = np.concatenate([parts[first:last] for first, last in self.legs])
+        return float(parts.sum()), float(np.abs(parts).sum())
 
     def energy(self, consumption: float) -> float:
         """The integral of thrust squared."""
@@ -194,12 +250,17 @@ class Trajectory:
     def cost(self, problem: Ocp) -> float:
         """A number that ranks trajectories by the problem's objective; less is better."""
         if problem.objective == "terminal":
-            chosen = problem.with_parameters(self.parameters)
+            formula = problem.running_cost or problem.terminal_cost
+            is_dated = formula is not None and bool(formula.vectors)
+            chosen = problem.leaving_at(self.epoch) if is_dated else problem
+            chosen = chosen.with_parameters(self.parameters)
+            if problem.running_cost is not None:
+                return self.integral(chosen, problem.running_cost)[0]
             state = np.append(self.last_state[:6], self.final_mass(problem))
             return float(ca.evalf(terminal_cost(chosen, SX(self.duration), SX(state))))
         if problem.objective == "energy":
             return self.energy(problem.propulsion.consumption)
-        if problem.objective == "fuel" and (problem.propulsion.model or problem.has_free_mass):
+        if problem.objective == "fuel" and problem.is_ranked_by_mass:
             # The delta-v that takes the unit of mass to the final one, at the rated Isp.
             return -math.log(max(self.final_mass(problem), 1e-9)) / problem.propulsion.consumption
         return self.delta_v if problem.objective == "fuel" else self.duration
@@ -210,7 +271,8 @@ class Trajectory:
         active = self.thrusting
         if self.windows is not None:
             pushes = self.impulse_sizes / np.maximum(np.diff(self.windows)[:, 0], 1e-100)
-            spans, active = self.windows, pushes > _FAINT * pushes.max()
+            spans = np.where(active[:, None], spans, self.windows)
+            active = active | (pushes > _FAINT * pushes.max())
         spans, gains = spans[active], self.piece_delta_v[active]
         firsts = np.flatnonzero(spans[:, 0] > np.append(-np.inf, spans[:-1, 1]))
         return [
@@ -220,7 +282,7 @@ class Trajectory:
 
     def velocity_gain(self, times: Array) -> Array:
         """The vector sum of what the engine has given by each time, impulses spread out."""
-        if self.impulses is not None and self.windows is not None:
+        if self.impulses is not None and self.windows is not None and not self.thrusting.any():
             fired = self.impulse_sizes > 0
             total = np.cumsum(self.impulses[fired], axis=0)
             grid = np.append(-self.duration, self.windows[fired])
@@ -272,7 +334,7 @@ class Trajectory:
             legs=legs,
             event_burns=burns,
             centres=None if self.centres is None else self.centres[own],
-            centre_states=self.centre_states and cut(self.centre_states),
+            local_states=self.local_states and cut(self.local_states),
         )
 
     def rescaled(self, scales: Scales, objective: str) -> Trajectory:
@@ -300,7 +362,7 @@ class Trajectory:
             impulses=None if self.impulses is None else self.impulses * speed,
             windows=None if self.windows is None else self.windows * time,
             event_burns=None if self.event_burns is None else self.event_burns * speed,
-            centre_states=self.centre_states and times(self.centre_states, state[:6]),
+            local_states=self.local_states and times(self.local_states, state[:6]),
         )
 
     def _integrate(self, at_nodes: Array) -> Array:

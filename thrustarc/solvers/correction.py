@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,13 @@ class TrueErrors(NamedTuple):
     rows: Array
     excesses: Array
     largest: float
+
+    @classmethod
+    def together(cls, parts: Iterable[TrueErrors]) -> TrueErrors:
+        rows, excesses, largest = zip(
+            cls(np.zeros(0, dtype=int), np.zeros(0), 0.0), *parts, strict=True
+        )
+        return cls(np.concatenate(rows), np.concatenate(excesses), float(np.max(largest)))
 
 
 def corrected(

@@ -26,11 +26,11 @@ class _Damped(Equations):
     err from the linearized constraints. The cost is nearly flat along turns of a whole arc, and
     undamped, a line search takes turns of many radians, from which it seldom finds its way back."""
 
-    def __init__(self, nlp: Nlp, spared: Array, first: float, allowed_error: float) -> None:
+    def __init__(self, nlp: Nlp, weights: Array, first: float, allowed_error: float) -> None:
         self._plain = plain = nlp.equations
         vars(self).update({key: value for key, value in vars(plain).items() if key[0] != "_"})
         self._is_equation = nlp.least == nlp.most
-        self._diagonal = np.equal(*self.hessian_places) & ~np.isin(self.hessian_places[0], spared)
+        self._diagonal = np.equal(*self.hessian_places) * weights[self.hessian_places[0]]
         self._damping, self._allowed_error = first, allowed_error
         self._linearized_at: tuple[Array, Array, Array] | None = None
         self._trial_errors: set[float] = set()
@@ -69,11 +69,10 @@ class _Damped(Equations):
         return np.asarray(self._plain.hessian(x, cost_weight, multipliers) + damping)
 
 
-def damped(nlp: Nlp, first: float, allowed_error: float = 0.02, spared: Array | None = None) -> Nlp:
-    """For one solve, and all but the `spared` variables. The damping starts at `first`, and adapts
+def damped(nlp: Nlp, first: float, allowed_error: float, weights: Array) -> Nlp:
+    """For one solve, with a weight for each variable. The damping starts at `first`, and adapts
     so that a full step errs from the linear model of the constraints by about `allowed_error`."""
-    spared = np.zeros(0) if spared is None else spared
-    return replace(nlp, equations=_Damped(nlp, spared, first, allowed_error))
+    return replace(nlp, equations=_Damped(nlp, weights, first, allowed_error))
 
 
 def gaps(nlp: Nlp, x: Array) -> Array:

@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from ..support.arrays import Array
 from .budget import Budget
 from .damping import damped, staying_near
 from .nlp import Nlp, NlpResult
@@ -32,8 +35,10 @@ class SolveSettings:
     total_gap: float | None = None
     options: dict[str, Any] = field(default_factory=KEEP_MULTIPLIERS.copy)
 
-    def solve(self, nlp: Nlp, solver: NlpSolver, budget: Budget) -> NlpResult:
-        """Variables in the NLP's group "undamped" are spared the damping."""
+    def solve(
+        self, nlp: Nlp, solver: NlpSolver, budget: Budget, weights: Array | float = 1.0
+    ) -> NlpResult:
+        """Each variable's damping has one of the `weights`, but none in the group "undamped"."""
         near = {} if self.total_gap is None else staying_near(nlp, self.total_gap)
         solver = replace(
             solver,
@@ -42,5 +47,7 @@ class SolveSettings:
             options=self.options | near | solver.options,
         )
         if self.damping is not None:
-            nlp = damped(nlp, self.damping, self.linearization_error, nlp.groups.get("undamped"))
+            weights = np.full(len(nlp.start), weights)
+            weights[nlp.groups.get("undamped", [])] = 0.0
+            nlp = damped(nlp, self.damping, self.linearization_error, weights)
         return solver.solve(nlp, budget)

@@ -23,11 +23,9 @@ from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedE
 from ..support.numpy_settings import with_numpy_defaults
 from ..transcriptions import METHODS, Averaged, Convex, Method, Task
 from ..transcriptions.coast import coast, unflown
-from ..transcriptions.mission.guesses import needs_a_guess
 from . import auto
-from .dry_mass import within_propellant
+from .dry_mass import needs_search_for_mass, within_propellant
 from .guessing.conversion import AnyGuess, as_trajectory, opened
-from .leg_by_leg import leg_by_leg
 from .remedies import overpowering_force
 from .runner import Runner, judged, run_of
 from .search import DefaultSearch
@@ -147,7 +145,7 @@ def _solve(
         return _search(stated, method, solver, start or guess, seed, budget, find_all)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
-        has_limit = transfer.scaled.dry_mass and not why_unreachable(transfer.scaled)
+        has_limit = needs_search_for_mass(transfer.scaled) and not why_unreachable(transfer.scaled)
         found = within_propellant(transfer, search, budget) if has_limit else search(transfer, None)
     best, *others = (_as_ended(each, budget) for each in found)
     if budget.interrupted:
@@ -183,12 +181,6 @@ def _search(
     is_auto = _is_auto(method) and solver is None and not find_all
     plan = auto.plan(problem, start is not None) if is_auto else None
     method, solver = _choose(problem, plan.starts[0].method if plan else method, solver)
-
-    if problem.events and needs_a_guess(problem, start):
-        start = leg_by_leg(
-            transfer, lambda leg, part: _search(leg, None, None, None, seed, part, False)[0], budget
-        )
-        plan = plan and auto.plan(problem, has_guess=True)
 
     own_solver, is_finished_later = None if is_auto else solver, bool(plan and plan.finishes)
     run = Runner(transfer, seed, own_solver, find_all, is_finished_later)

@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..models import Constraint, Transfer
+from ..models import Constraint, Ocp, Transfer
 from ..results import Solution, Status
-from ..results.verification.compliance import lack_of_propellant
+from ..results.verification.compliance import lack_of_propellant, spare_propellant
 from ..solvers import Budget
 from ..support.units import MASS, TIME
 
@@ -24,9 +24,17 @@ _PROPELLANT_TOLERANCE = 2e-5
 _DURATION_TOLERANCE = 1e-5
 
 
+def needs_search_for_mass(problem: Ocp) -> bool:
+    """Whether a dry mass is kept here. A mission with two engines keeps it itself, unless fuel is
+    the objective: with no limit, its chemical engine would burn nearly all the mass."""
+    return bool(problem.dry_mass) and (problem.chemical is None or problem.objective == "fuel")
+
+
 def within_propellant(transfer: Transfer, solve: Solve, budget: Budget) -> list[Solution]:
     """An optimum that leaves propellant is still one. Only otherwise does the dry mass count."""
-    free = replace(transfer, spacecraft=replace(transfer.spacecraft, dry_mass=None))
+    free = replace(
+        transfer, spacecraft=replace(transfer.spacecraft, dry_mass=None, propellant_margin=None)
+    )
     found = solve(free, None)
     if not (found[0].is_answer and _spare(transfer, found[0]) < 0):
         return [_restated(transfer, each) for each in found if _spare(transfer, each) >= 0] or [
@@ -36,7 +44,9 @@ def within_propellant(transfer: Transfer, solve: Solve, budget: Budget) -> list[
     if transfer.objective == "time":
         best = _quickest(transfer, free, best, solve, budget)
     elif transfer.objective != "fuel":
-        kept = Constraint(lambda end: end.mass, min=transfer.spacecraft.dry_mass)
+        problem = transfer.scaled
+        least = problem.scales.dress(problem.least_final_mass(problem.ends.initial_mass), MASS)
+        kept = Constraint(lambda end: end.mass, min=least)
         held = solve(replace(free, constraints=[*(free.constraints or ()), kept]), best)[0]
         best = held if held.verified else solve(replace(free, objective="fuel"), None)[0]
     return [_restated(transfer, best)]
@@ -44,7 +54,7 @@ def within_propellant(transfer: Transfer, solve: Solve, budget: Budget) -> list[
 
 def _spare(transfer: Transfer, solution: Solution) -> float:
     """The propellant that is left, as a fraction of the unit of mass."""
-    return float(solution.trajectory.final_mass(transfer.scaled) - transfer.scaled.dry_mass)
+    return spare_propellant(transfer.scaled, solution.trajectory)
 
 
 def _quickest(
@@ -54,7 +64,7 @@ def _quickest(
     goes about as the root of that time, so the search is in that root."""
     problem, least = transfer.scaled, fastest.trajectory.duration
     farthest = math.sqrt(min(problem.timing.longest / least, _MOST_GROWTH) - 1 + 1e-12)
-    carried = fastest.trajectory.first_state[6] - problem.dry_mass
+    carried = fastest.trajectory.first_state[6] - problem.dropped_mass - problem.dry_mass
     short, enough = (0.0, _spare(transfer, fastest)), (math.inf, 0.0)
     best, nearest, root = fastest, None, min(0.25, farthest)
     for _ in range(_MOST_DURATIONS):

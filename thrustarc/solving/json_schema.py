@@ -16,6 +16,7 @@ from ..models import (
     Anywhere,
     Body,
     Capture,
+    Chemical,
     Constraint,
     CustomDynamics,
     Drag,
@@ -26,9 +27,11 @@ from ..models import (
     Launcher,
     Orbit,
     Periodic,
+    Pointing,
     Power,
     Radiation,
     Sail,
+    Slot,
     SolarElectric,
     Spacecraft,
     State,
@@ -37,6 +40,7 @@ from ..models import (
     Transfer,
     TwoBody,
 )
+from ..models.boundaries.event_keys import ENGINES, EVENTS
 from ..models.boundaries.orbits import OrbitTable
 from ..models.spacecraft.launchers import LAUNCHERS
 from ..models.spacecraft.throttle_levels import ThrottleLevel
@@ -48,13 +52,13 @@ from ..transcriptions import METHODS
 
 Schema: TypeAlias = dict[str, Any]
 
-_TEXT, _LIST, _TABLE = ({"type": name} for name in ("string", "array", "object"))
+_TEXT, _LIST, _TABLE, _NUMBER = ({"type": n} for n in ("string", "array", "object", "number"))
 _QUANTITY: Schema = {"type": ["string", "array"], "pattern": r"\d.*[^\d.\s]"}
 _BY_ANNOTATION = {
     "Quantity": _QUANTITY,
     "str": _TEXT,
     "int": {"type": "integer"},
-    "float": {"type": "number"},
+    "float": _NUMBER,
     "bool": {"type": "boolean"},
 }
 
@@ -111,6 +115,17 @@ def _variants(word: str, kinds: dict[str, type[Any]], others: list[str], **forms
     return {"type": "object", "properties": {word: _one_of([*others, *kinds])}, "allOf": cases}
 
 
+def _dynamics(*kinds: type[Any]) -> Schema:
+    names = {"body": _such_as(BODIES), "center": _such_as(BODIES), "system": _such_as(SYSTEMS)}
+    models = {kind.model: kind for kind in kinds}
+    return _variants("model", models, [], **names) | {"required": ["model"]}
+
+
+def _element_ranges() -> dict[str, Schema]:
+    own = (each.name for each in fields(Elements) if each.name not in Elements.beside)
+    return {key: _range(_NUMBER if key == "e" else _QUANTITY) for key in own}
+
+
 def _end() -> Schema:
     # TOML's own dates reach a validator as text, or as no type of JSON.
     forms = {
@@ -118,14 +133,16 @@ def _end() -> Schema:
         "frame": _one_of(FRAMES),
         "center": _such_as(BODIES),
         "body": _either(_such_as(BODIES), {"type": "integer"}),
-        "event": _one_of(["flyby", "stop"]),
-        "capture": _table(Capture),
+        "event": _one_of(EVENTS),
+        "engine": _one_of(ENGINES),
+        "dynamics": _dynamics(TwoBody, Ephemeris),
+        "capture": _table(Capture, periapsis=_range(_QUANTITY), e=_range(_NUMBER)),
         "launcher": _either(_one_of(LAUNCHERS), _table(Launcher, mass_kg=_LIST)),
     } | dict.fromkeys(("v_infinity", "c3", "declination", "leg", "stay"), _range(_QUANTITY))
     forms["orbit"] = _either(_TEXT, _table(OrbitTable, frame=forms["frame"]))
     keys = {k: v for kind in (Body, Track, Orbit, State) for k, v in _keys(kind, **forms).items()}
-    for nested in (Elements, Equinoctial, Periodic, Anywhere):
-        own = _table(nested, **forms)
+    for nested in (Elements, Equinoctial, Periodic, Slot, Anywhere):
+        own = _table(nested, **forms, **(_element_ranges() if nested is Elements else {}))
         # What stands beside the table may stand in it too.
         for key in nested.beside:
             own["properties"][key] = {"$ref": f"#/definitions/end/properties/{key}"}
@@ -142,6 +159,8 @@ def _spacecraft() -> Schema:
         thruster=_either(_one_of(THRUSTERS), thruster, formula),
         solar_electric=_table(SolarElectric),
         power=_table(Power),
+        chemical=_table(Chemical),
+        pointing=_table(Pointing, **dict.fromkeys(("sun", "velocity", "nadir"), _range(_QUANTITY))),
         sail=_table(Sail),
         drag=_table(Drag),
         radiation=_table(Radiation),
@@ -150,13 +169,12 @@ def _spacecraft() -> Schema:
 
 def problem_schema() -> Schema:
     end = {"allOf": [{"$ref": "#/definitions/end"}]}
-    models = {kind.model: kind for kind in (TwoBody, Ephemeris, CR3BP, CustomDynamics)}
-    names = {"body": _such_as(BODIES), "center": _such_as(BODIES), "system": _such_as(SYSTEMS)}
     keys = _keys(
         Transfer,
         objective=_either(_one_of(["fuel", "time", "energy"]), _TABLE),
         duration=_range(_QUANTITY),
-        dynamics=_variants("model", models, [], **names) | {"required": ["model"]},
+        sun_distance=_range(_QUANTITY),
+        dynamics=_dynamics(TwoBody, Ephemeris, CR3BP, CustomDynamics),
         spacecraft=_spacecraft(),
         departure=end,
         arrival=end,

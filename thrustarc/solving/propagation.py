@@ -128,7 +128,7 @@ def _equations(problem: Ocp, law: Formula | None) -> tuple[OdeSystem, SX]:
     switches, sides = engine.switches(time, state), SX.sym("sides", engine.switch_count)
     force, flow = SX.zeros(3), SX(0)
     if law is not None:
-        force = law(forces.inputs(time, state)) / problem.scales.of(FORCE)
+        force = forces.evaluate(law, time, state) / problem.scales.of(FORCE)
         size = ca.sqrt(ca.sumsqr(force) + 1e-40)
         flow = engine.at(time, state, sides=sides).mass_flow(size)
     coast = forces.coast_rate(time, state, state[6])

@@ -36,6 +36,26 @@ def number(value: Any, key: str, least: float = -math.inf, most: float = math.in
     return float(value)
 
 
+def number_range(value: Any, key: str, least: float, most: float) -> Any:
+    """A number, or a table of `min` and `max` of which either may be left out."""
+    if not isinstance(value, Mapping):
+        number(value, key, least, most)
+        return value
+    with located(f"{key}."):
+        known_keys(value, ("min", "max"))
+        found = {name: number(each, name, least, most) for name, each in value.items()}
+        if found.get("min", least) > found.get("max", most):
+            raise ProblemError(f"min is {found['min']}, above max, {found['max']}; swap them.")
+    return found
+
+
+def number_extent(given: Any, least: float, most: float) -> tuple[float, float]:
+    """The two ends of what `number_range` has read."""
+    if isinstance(given, Mapping):
+        return given.get("min", least), given.get("max", most)
+    return float(given), float(given)
+
+
 def whole(value: Any, key: str, least: int = 0, most: float = math.inf) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool):
         raise ProblemError(f"{key} is {shown(value)}; a whole number is needed.")

@@ -48,9 +48,11 @@ ANGLE = Kind("an angle", "rad", "28.5 deg")
 POWER = Kind("a power", "kW", "10 kW")
 AREA = Kind("an area", "m^2", "2 m^2")
 MASS_FLOW = Kind("a mass flow", "mg/s", "20 mg/s")
+ANGULAR_RATE = Kind("an angle over a time", "rad/s", "60 deg/h")
+SPECIFIC_IMPULSE = Kind("a time", TIME.unit, "3000 s")
 SPEED_SQUARED = Kind("a speed squared", "km^2/s^2", "9 km^2/s^2")
 _MECHANICAL = (LENGTH, TIME, MASS, SPEED, ACCELERATION, FORCE, GM, ANGLE)
-ALL_KINDS = (*_MECHANICAL, SPEED_SQUARED, POWER, AREA, MASS_FLOW)
+ALL_KINDS = (*_MECHANICAL, SPEED_SQUARED, ANGULAR_RATE, POWER, AREA, MASS_FLOW)
 
 
 def quantity(value: object, kind: Kind, key: str, sign: Sign = "any") -> Quantity:
@@ -87,6 +89,15 @@ def bounds(value: object, kind: Kind, key: str, sign: Sign = "any") -> dict[str,
             low, high = written(found["min"]), written(found["max"])
             raise ProblemError(f'min is "{low}", above max, "{high}"; swap them.')
     return found
+
+
+def extent(
+    given: object, unit: str, least: float = 0.0, most: float = math.inf
+) -> tuple[float, float]:
+    """The two ends of a range that `bounds` has read, in `unit`. One quantity is both."""
+    pair: Mapping[str, Any] = given if isinstance(given, Mapping) else {"min": given, "max": given}
+    low, high = pair.get("min"), pair.get("max")
+    return least if low is None else low.m_as(unit), most if high is None else high.m_as(unit)
 
 
 def vector(value: Any, kind: Kind, key: str, size: int = 3, sign: Sign = "any") -> Quantity:
@@ -144,10 +155,10 @@ def as_number(value: Any) -> Any:
 
 
 def in_base_units(value: object, key: str) -> float:
-    """A bare number as it is, or a quantity of any known kind in km, s, kg and radians."""
+    """A bare number as it is, or a quantity of any known kind in km, s, kg, N and radians."""
     if is_number(value):
         return number(value, key)
-    kinds = [kind for kind in ALL_KINDS if kind not in (FORCE, POWER, AREA, MASS_FLOW)]
+    kinds = [kind for kind in ALL_KINDS if kind not in (POWER, AREA, MASS_FLOW)]
     given = any_quantity(value, key, kinds)
     return float(given.m_as(kind_of(given).unit))
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models import Transfer
-from ..models.problem.reading import require_file_form
+from ..models.dynamics.reading import require_file_form
 from ..solving.problem_file import Problem, problem_table
 from ..support import checks, units
 from ..support.errors import ProblemError

@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..models import Ocp
+from ..models.problem.constraints import SunDistance
+from ..models.problem.limits import path_constraints
 from ..results import Trajectory
 from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..support.errors import UnsupportedError
@@ -65,6 +67,10 @@ class Attempt:
 
 MASS_DEPENDENT_FORCE = "a force that depends on the mass"
 EVENTS = "a mission's events"
+INTEGRAL = "an integral"
+ON_THRUST = "constraints on the thrust"
+POINTING = "limits on pointing"
+SUN_DISTANCE = "a limit on sun_distance"
 VARYING_THRUST = ("a solar sail", "an Isp that varies, as on solar power", "a thrust that varies")
 
 
@@ -84,7 +90,11 @@ FEATURES: dict[str, Callable[[Ocp], bool]] = {
     MASS_DEPENDENT_FORCE: sees_changing_mass,
     "an end that decides the mass": lambda problem: problem.ends.constrains_mass,
     "a least altitude": lambda problem: bool(problem.least_altitude),
-    "constraints": lambda problem: bool(problem.constraints),
+    POINTING: lambda problem: problem.propulsion.pointing is not None,
+    SUN_DISTANCE: lambda problem: any(isinstance(c, SunDistance) for c in problem.constraints),
+    "constraints": lambda problem: any(type(c) is not SunDistance for c in problem.constraints),
+    ON_THRUST: lambda problem: bool(path_constraints(problem, on_thrust=True)),
+    INTEGRAL: lambda problem: bool(problem.integrands),
     "an objective of your own": lambda problem: problem.objective == "terminal",
     "parameters": lambda problem: bool(problem.parameter_ranges),
 }

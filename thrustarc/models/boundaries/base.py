@@ -26,15 +26,19 @@ class Boundary(EventKeys, ABC):
 
     Args:
         epoch: The date at which it is met, or a `Window` of dates.
+        name: What tables and figures call it.
     """
 
     key: ClassVar[str | None] = None
-    beside: ClassVar[tuple[str, ...]] = ("epoch", *EVENT_KEYS)
+    beside: ClassVar[tuple[str, ...]] = ("epoch", "name", *EVENT_KEYS)
 
     epoch: Any = field(default=None, kw_only=True)
+    name: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         checks.settle(self, epoch=read_epoch(self.epoch))
+        if self.name is not None and not isinstance(self.name, str):
+            raise ProblemError(f"name is {checks.shown(self.name)}; put it in quotes.")
         super().__post_init__()
 
     @property

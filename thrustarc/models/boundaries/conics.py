@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 from casadi import SX
@@ -15,9 +16,13 @@ from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.units import ANGLE, LENGTH, Quantity
 from .conic_base import Conic, FreeVariables
+from .element_ranges import Extent, angle_within, in_order, read_element, typical, within
 from .targets import Target
 
 _SHAPE = ("a", "p", "e", "periapsis_altitude", "apoapsis_altitude")
+_ANGLES = ("i", "raan", "argp", "true_anomaly")
+# A range of eccentricity holds ellipses only, and stops short of the parabola.
+_MOST_IN_RANGE = 0.999
 _SIGNS: dict[str, units.Sign] = {
     "a": "any",
     "p": "positive",
@@ -104,6 +109,8 @@ class Elements(Conic):
     Any two of `a`, `p`, `e` and the two altitudes fix the shape. Where two angles mean the same
     thing, as `raan` and `argp` do on an equatorial orbit, they add up.
 
+    Any but `mean_anomaly` may be a range: a dict of `min` and `max`. The orbit is then an ellipse.
+
     Args:
         a: The semi-major axis: a length, negative for a hyperbola.
         p: The semi-latus rectum: a length.
@@ -123,28 +130,31 @@ class Elements(Conic):
 
     key = "elements"
 
-    a: Quantity = None
-    p: Quantity = None
-    e: float | None = None
-    periapsis_altitude: Quantity = None
-    apoapsis_altitude: Quantity = None
-    i: Quantity = None
-    raan: Quantity = None
-    argp: Quantity = None
-    true_anomaly: Quantity = None
+    a: Any = None
+    p: Any = None
+    e: Any = None
+    periapsis_altitude: Any = None
+    apoapsis_altitude: Any = None
+    i: Any = None
+    raan: Any = None
+    argp: Any = None
+    true_anomaly: Any = None
     mean_anomaly: Quantity = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for key, sign in _SIGNS.items():
-            checks.settle(self, **{key: units.optional(getattr(self, key), LENGTH, key, sign)})
-        for key in ("i", "raan", "argp", "true_anomaly", "mean_anomaly"):
-            checks.settle(self, **{key: units.optional(getattr(self, key), ANGLE, key)})
+            checks.settle(self, **{key: read_element(getattr(self, key), LENGTH, key, sign)})
+        for key in _ANGLES:
+            checks.settle(self, **{key: read_element(getattr(self, key), ANGLE, key)})
+        checks.settle(self, mean_anomaly=units.optional(self.mean_anomaly, ANGLE, "mean_anomaly"))
         if self.e is not None:
-            checks.number(self.e, "e", 0)
-        if self.i is not None and not 0 <= self.i.m_as("deg") <= 180 + 1e-12:
-            raise ProblemError(f'i is "{units.written(self.i)}"; it must be from 0 to 180 deg.')
-        if self.a is not None and self.a.magnitude == 0:
+            most = _MOST_IN_RANGE if isinstance(self.e, dict) else math.inf
+            checks.settle(self, e=checks.number_range(self.e, "e", 0, most))
+        for tilt in self.i.values() if isinstance(self.i, dict) else checks.listed(self.i):
+            if not 0 <= tilt.m_as("deg") <= 180 + 1e-12:
+                raise ProblemError(f'i is "{units.written(tilt)}"; it must be from 0 to 180 deg.')
+        if units.extent(self.a, "km") == (0, 0):
             raise ProblemError("a is zero; give the semi-major axis.")
         shape = [key for key in _SHAPE if getattr(self, key) is not None]
         if len(shape) > 2:
@@ -153,10 +163,15 @@ class Elements(Conic):
             raise ProblemError("mean_anomaly is given beside true_anomaly; keep one of them.")
         if self.mean_anomaly is not None and self.e is None and len(shape) < 2:
             raise ProblemError("mean_anomaly needs the eccentricity; add e, or give true_anomaly.")
+        if self.mean_anomaly is not None and self._has_range_in(_SHAPE):
+            raise ProblemError("mean_anomaly needs a shape with no range; give true_anomaly.")
+
+    def _has_range_in(self, keys: tuple[str, ...]) -> bool:
+        return any(isinstance(getattr(self, key), dict) for key in keys)
 
     def _size_km(self, radius_km: float) -> float | None:
-        lengths = self._lengths_km(radius_km)
-        return sum(map(abs, lengths.values())) / len(lengths) if lengths else None
+        lengths = [abs(typical(each)) for each in self._lengths_km(radius_km).values()]
+        return sum(lengths) / len(lengths) if lengths else None
 
     def _may_mean_other_axes(self, body: str) -> bool:
         return self.i is not None or self.raan is not None
@@ -164,17 +179,26 @@ class Elements(Conic):
     def _conic(
         self, free: FreeVariables, radius_km: float, unit_km: float
     ) -> tuple[SX, Target | None]:
-        lengths = {key: km / unit_km for key, km in self._lengths_km(radius_km).items()}
+        extents = self._lengths_km(radius_km)
+        lengths = {
+            key: within(free, key, (low / unit_km, high / unit_km))
+            for key, (low, high) in extents.items()
+        }
         e = self.e if len(lengths) < 2 else _eccentricity(lengths)
+        if isinstance(e, dict):
+            e = within(free, "e", checks.number_extent(e, 0.0, _MOST_IN_RANGE))
+        is_fixed_shape = checks.is_number(e)
+        is_round = is_fixed_shape and e == 0
         raan, argp, anomaly = self.raan, self.argp, self.true_anomaly
         if self.mean_anomaly is not None and e is not None:
             radians = kepler.true_anomaly(self.mean_anomaly.m_as("rad"), e)
             anomaly = units.with_unit(float(radians), "rad")
         zero = units.with_unit(0.0, "rad")
-        if e == 0 and argp is None and anomaly is None:
+        if is_round and argp is None and anomaly is None:
             argp = zero
-        turns_in_plane = self.argp is None or (e == 0 and anomaly is None)
-        if self.i is not None and math.sin(self.i.m_as("rad")) < 1e-12 and turns_in_plane:
+        turns_in_plane = self.argp is None or (is_round and anomaly is None)
+        is_level = units.is_quantity(self.i) and math.sin(self.i.m_as("rad")) < 1e-12
+        if is_level and turns_in_plane:
             raan = zero if raan is None else raan
 
         # Pairs such as (h, k) and (f, g) are used where they can be: they are regular at zero.
@@ -182,13 +206,16 @@ class Elements(Conic):
             axes = orbit_axes(free.number("h", None), free.number("k", None))
         else:
             tilt = FreeVariable("i", 0.1, 0.0, math.pi)
-            i = free.free(tilt) if self.i is None else SX(self.i.m_as("rad"))
-            axes = node_axes(i, free.angle("raan", raan))
-        is_open = lengths.get("a", 1.0) < 0
+            i = free.free(tilt) if self.i is None else angle_within(free, "i", self.i)
+            axes = node_axes(i, angle_within(free, "raan", raan))
+        is_open = "a" in extents and extents["a"][0] < 0
         is_loose = e is None and argp is None and anomaly is None
         if is_loose and not is_open and set(lengths) <= {"p", "a"}:
             f, g = free.number("f", None), free.number("g", None)
-            p = lengths.get("p") or (lengths["a"] * (1 - f**2 - g**2) if lengths else free.size())
+            if "a" in lengths:
+                p = lengths["a"] * (1 - f**2 - g**2)
+            else:
+                p = lengths["p"] if lengths else free.size()
             angle = free.angle("latitude", None)
         else:
             if e is not None:
@@ -202,16 +229,17 @@ class Elements(Conic):
                 raise ProblemError(
                     f"elements.{next(iter(lengths))} does not fit e = {e:g}; check both."
                 )
-            periapsis = free.angle("argp", argp)
-            limit = 0.99 * math.acos(-1 / e) if e is not None and e >= 1 else math.inf
+            periapsis = angle_within(free, "argp", argp)
+            limit = 0.99 * math.acos(-1 / e) if is_fixed_shape and e >= 1 else math.inf
             if e is None and is_open and anomaly is None:
                 # The asymptotes move with the eccentricity.
                 along = ca.acos(-1 / size) * ca.tanh(free.number("true_anomaly", None))
             else:
-                along = free.angle("true_anomaly", anomaly, limit)
+                along = angle_within(free, "true_anomaly", anomaly, limit)
             _require_on_conic("elements.true_anomaly", 1 + size * ca.cos(along))
             f, g, angle = size * ca.cos(periapsis), size * ca.sin(periapsis), periapsis + along
-        target = self._target(lengths, e) if anomaly is None else None
+        is_whole_orbit = anomaly is None and not self._has_range_in((*_SHAPE, *_ANGLES))
+        target = self._target(lengths, e) if is_whole_orbit else None
         return state_on_conic(axes, SX(p), f, g, angle), target
 
     def _target(self, lengths: dict[str, float], e: float | None) -> Target:
@@ -221,7 +249,7 @@ class Elements(Conic):
             size = known if e is None else ("p", float(_latus(key, length, SX(e))))
         return Target(size, e, _radians(self.i), _radians(self.raan), _radians(self.argp))
 
-    def _lengths_km(self, radius_km: float) -> dict[str, float]:
+    def _lengths_km(self, radius_km: float) -> dict[str, Extent]:
         """The lengths that were given, with altitudes made distances from the centre."""
         lengths = {}
         for key in _SHAPE:
@@ -229,24 +257,32 @@ class Elements(Conic):
                 is_altitude = key.endswith("altitude")
                 if is_altitude and not radius_km:
                     raise ProblemError(f"elements.{key} needs a surface; add dynamics.radius.")
-                lengths[key] = value.m_as("km") + is_altitude * radius_km
-        return lengths
+                low, high = units.extent(value, "km", least=0.0 if is_altitude else radius_km)
+                lengths[key] = low + is_altitude * radius_km, high + is_altitude * radius_km
+                if low > high:
+                    raise ProblemError(f"elements.{key} is under the surface; check its unit.")
+        return in_order(lengths)
 
 
-def _latus(key: str, length: float, e: SX) -> SX:
+def _latus(key: str, length: SX | float, e: SX) -> SX:
     ratios = {"a": 1 - e**2, "p": SX(1), "periapsis_altitude": 1 + e, "apoapsis_altitude": 1 - e}
     return length * ratios[key]
 
 
-def _eccentricity(lengths: dict[str, float]) -> float:
+def _eccentricity(lengths: dict[str, Any]) -> Any:
+    """From two lengths: a number, or an expression if either is one."""
     (first_key, first), (second_key, second) = lengths.items()
     if first_key == "periapsis_altitude":
         e = (second - first) / (second + first)
     elif second_key == "p":
-        e = math.copysign(abs(1 - second / first) ** 0.5, 1 - second / first)
+        square = 1 - second / first
+        is_symbol = isinstance(square, SX)
+        e = ca.sqrt(square + 1e-16) if is_symbol else math.copysign(abs(square) ** 0.5, square)
     else:
         ratio = second / first if first_key == "a" else first / second
         e = 1 - ratio if (first_key == "a") == (second_key == "periapsis_altitude") else ratio - 1
+    if isinstance(e, SX):
+        return e
     if e < -1e-7:
         raise ProblemError(f"elements.{second_key} does not fit {first_key}; check both.")
     return e if e > 1e-14 else 0.0

@@ -1,4 +1,5 @@
-"""What any end may state about the event there: a launch, a flyby, a stop or a capture."""
+"""What any end may state about the event there: such as a launch or a flyby, and about the leg
+that reaches it."""
 
 from __future__ import annotations
 
@@ -9,41 +10,51 @@ from typing import Any
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.record import Record
-from ...support.units import ANGLE, LENGTH, SPEED, SPEED_SQUARED, TIME, Quantity
+from ...support.units import ANGLE, LENGTH, MASS, SPEED, SPEED_SQUARED, TIME, Quantity
+from ..dynamics.base import AboutOneBody, Dynamics
+from ..dynamics.reading import read_dynamics
 from ..spacecraft.launchers import LAUNCHERS, Launcher
 
 _RANGES = {"v_infinity": SPEED, "c3": SPEED_SQUARED, "leg": TIME, "stay": TIME}
+EVENTS = ("flyby", "stop", "capture", "escape", "handover")
+ENGINES = ("main", "chemical", "both", "none")
+_OF_THE_LEG = ("leg", "coast_before", "engine", "dynamics", "impulses")
+_OF_ANY_VIA = (*_OF_THE_LEG, "event", "coast_after", "drop")
+_OF_AN_ASYMPTOTE = ("v_infinity", "c3", "declination")
 _ALLOWED = {
-    "departure": ("v_infinity", "c3", "declination", "launcher", "coast_after"),
-    "arrival": ("v_infinity", "c3", "capture", "coast_before", "leg"),
-    "flyby": (
-        *("event", "v_infinity", "c3", "coast_before", "coast_after", "leg"),
-        *("least_altitude", "powered"),
-    ),
-    "stop": ("event", "coast_before", "coast_after", "leg", "stay"),
+    "departure": (*_OF_AN_ASYMPTOTE, "launcher", "coast_after", "drop"),
+    "arrival": (*_OF_THE_LEG, *_OF_AN_ASYMPTOTE, "capture"),
+    "flyby": (*_OF_ANY_VIA, "v_infinity", "c3", "least_altitude", "powered"),
+    "stop": (*_OF_ANY_VIA, "stay"),
+    "capture": (*_OF_ANY_VIA, *_OF_AN_ASYMPTOTE, "capture"),
+    "escape": (*_OF_ANY_VIA, *_OF_AN_ASYMPTOTE),
+    "handover": _OF_ANY_VIA,
 }
+_MOST_IMPULSES = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Capture(Record):
-    """The orbit that one burn at periapsis ends on.
+    """The orbit that one burn at periapsis ends on. Where a value is a range, it is optimized.
 
     Args:
-        periapsis: A length, from the body's centre.
-        e: The eccentricity, from 0 to 1.
+        periapsis: A length from the body's centre, or a dict of `min` and `max`.
+        e: The eccentricity, from 0 to 1, or a dict of `min` and `max`.
 
     Raises:
         ProblemError: A value is missing, out of range or of the wrong kind.
     """
 
-    periapsis: Quantity
-    e: float
+    periapsis: Any
+    e: Any
 
     def __post_init__(self) -> None:
+        read = units.bounds if isinstance(self.periapsis, dict) else units.quantity
         checks.settle(
-            self, periapsis=units.quantity(self.periapsis, LENGTH, "periapsis", "positive")
+            self,
+            periapsis=read(self.periapsis, LENGTH, "periapsis", "positive"),
+            e=checks.number_range(self.e, "e", 0, 1),
         )
-        checks.number(self.e, "e", 0, 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,16 +67,21 @@ class EventKeys(Record):
         v_infinity: The speed relative to the body that costs nothing: a range, such as "3 km/s".
             Without it, the end is a rendezvous.
         c3: The square of that, in its place: a range, such as "9 km^2/s^2".
-        declination: The `min` and `max` angle of the departure's asymptote from the J2000 equator.
+        declination: The `min` and `max` angle of the asymptote from an equator: J2000's at the
+            departure, and elsewhere the body's.
         launcher: A name from `thrustarc hardware`, or a `Launcher`. It bounds the initial mass.
-        capture: A `Capture`: the arrival ends with one burn at periapsis.
+        capture: A `Capture`: one burn at periapsis ends the arrival, or makes a "capture".
         coast_before: A time before the event with no thrust.
         coast_after: A time after the event with no thrust.
         leg: The time since the event before: a range.
-        event: In `via`: "flyby" or "stop".
+        event: In `via`: "flyby", "stop", "capture", "escape" or "handover".
         least_altitude: Of a flyby: a length over the body's radius.
         powered: Whether a flyby may burn at periapsis.
         stay: The time spent at a stop: a range.
+        engine: That of the leg that ends here: "main", "chemical", "both" or "none".
+        dynamics: A `TwoBody` or an `Ephemeris` for that leg, in place of the transfer's.
+        impulses: The most on that leg, counting those at its ends but not a capture's.
+        drop: A mass that is left behind on leaving here.
     """
 
     v_infinity: Any = None
@@ -80,6 +96,10 @@ class EventKeys(Record):
     least_altitude: Quantity = None
     powered: bool | None = None
     stay: Any = None
+    engine: str | None = None
+    dynamics: Any = None
+    impulses: int | None = None
+    drop: Quantity = None
 
     def __post_init__(self) -> None:
         for key in self.event_keys:
@@ -95,21 +115,23 @@ class EventKeys(Record):
     def require_role(self, role: str) -> None:
         """`role` is "departure", "arrival" or "via"."""
         if role == "via" and self.event is None:
-            raise ProblemError('event is missing; choose "flyby" or "stop".')
+            raise ProblemError(f"event is missing; choose from {', '.join(EVENTS)}.")
         kind = str(self.event) if role == "via" else role
         for key in self.event_keys:
             if key not in _ALLOWED[kind]:
+                if key in _OF_THE_LEG:
+                    raise ProblemError(
+                        f"{key} has no meaning at the departure; it describes the leg that reaches "
+                        "an end, so put it at the next one."
+                    )
                 takers = " or ".join(name for name, keys in _ALLOWED.items() if key in keys)
                 raise ProblemError(f"{key} has no meaning at the {kind}; it is for a {takers}.")
+        if kind == "capture" and self.capture is None:
+            raise ProblemError("capture is missing; add the orbit's periapsis and e.")
 
     def range_of(self, key: str, unit: str, least: float = 0.0) -> tuple[float, float]:
         """The least and the most that a key allows, in `unit`."""
-        given = getattr(self, key)
-        pair = given if isinstance(given, dict) else dict.fromkeys(("min", "max"), given)
-        low, high = (pair.get(side) for side in ("min", "max"))
-        return least if low is None else low.m_as(unit), math.inf if high is None else high.m_as(
-            unit
-        )
+        return units.extent(getattr(self, key), unit, least)
 
     @property
     def speed_range_km_s(self) -> tuple[float, float] | None:
@@ -118,7 +140,7 @@ class EventKeys(Record):
         if self.c3 is not None:
             low, high = map(math.sqrt, self.range_of("c3", SPEED_SQUARED.unit))
         elif self.v_infinity is None and not (
-            self.launcher or self.capture or self.event == "flyby"
+            self.launcher or self.capture or self.event in ("flyby", "escape")
         ):
             return None
         if (launcher := self.fitted_launcher) is not None:
@@ -153,8 +175,24 @@ def _checked(key: str, value: Any) -> Any:
         return checks.choice(value, key, LAUNCHERS)
     if kind := {"launcher": Launcher, "capture": Capture}.get(key):
         return value if isinstance(value, kind) else checks.build(kind, value, key)
-    if key == "event":
-        return checks.choice(value, key, ("flyby", "stop"))
+    if choices := {"event": EVENTS, "engine": ENGINES}.get(key):
+        return checks.choice(value, key, choices)
+    if key == "dynamics":
+        return _leg_dynamics(value)
+    if key == "impulses":
+        return checks.whole(value, key, 0, _MOST_IMPULSES)
     if key == "powered":
         return checks.flag(value, key)
-    return units.quantity(value, LENGTH if key == "least_altitude" else TIME, key, "not negative")
+    dimension = {"least_altitude": LENGTH, "drop": MASS}.get(key, TIME)
+    return units.quantity(value, dimension, key, "not negative")
+
+
+def _leg_dynamics(given: Any) -> AboutOneBody:
+    dynamics = given if isinstance(given, Dynamics) else read_dynamics(given)
+    if not isinstance(dynamics, AboutOneBody):
+        raise ProblemError(
+            f"dynamics of a leg cannot be the {dynamics.model} model; choose two-body or ephemeris."
+        )
+    if getattr(dynamics, "kernels", None):
+        raise ProblemError("dynamics.kernels serve every leg; put them in the transfer's dynamics.")
+    return dynamics

@@ -61,7 +61,7 @@ class Periodic(Boundary):
             raise ProblemError("state is missing; give state and period, or a family.")
         if self.state is not None:
             checks.settle(self, state=bare_state(self.state))
-            if others := sorted(self.entries().keys() - {"state", "period", "epoch"}):
+            if others := sorted(self.entries().keys() - {"state", "period", *self.beside}):
                 raise ProblemError(f"{others[0]} is given beside state; keep one of them.")
             if self.period is None:
                 raise ProblemError("period is missing; add it beside state.")

@@ -89,7 +89,7 @@ class State(Framed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Anywhere(Boundary):
-    """Any state at all: an arrival that only the objective and the constraints decide.
+    """Any state at all: a handover, or an arrival that only the objective and constraints decide.
 
     Raises:
         ProblemError: A value is missing, out of range or of the wrong kind.
@@ -100,5 +100,10 @@ class Anywhere(Boundary):
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
     ) -> BoundarySet:
-        state, names = SX.sym("x", 6), ("x", "y", "z", "vx", "vy", "vz")
-        return BoundarySet.of(state, state, tuple(map(FreeVariable, names, (1, 0, 0, 0, 1, 0))))
+        return any_state()
+
+
+def any_state() -> BoundarySet:
+    """The set whose free variables are the position and the velocity themselves."""
+    state, names = SX.sym("x", 6), ("x", "y", "z", "vx", "vy", "vz")
+    return BoundarySet.of(state, state, tuple(map(FreeVariable, names, (1, 0, 0, 0, 1, 0))))

@@ -17,9 +17,9 @@ from ...astro.ephemeris_context import EphemerisContext
 from ...engine import Evaluator, OdeSystem
 from ...support.arrays import Array
 from ...support.errors import ProblemError
-from ...support.units import ACCELERATION, Scales
+from ...support.units import ACCELERATION, FORCE, Scales
 from .base import AboutOneBody, Dynamics
-from .formulas import Formula, formula_inputs
+from .formulas import THRUST, Formula, formula_inputs
 from .gravity import Attractor
 
 CLOSE_PASS = 8.0
@@ -38,7 +38,8 @@ class ForceModel:
     """A `model`, `surface_forces` and the user's `extra` ones, for one value of the `parameters`.
 
     Where a caller has no mass to give, as a first guess has none, forces see the `nominal_mass`.
-    If it `starts_at_parameter`, the last parameter is the time of the departure.
+    If it `starts_at_parameter`, the last parameter is the time of the departure, in `start_unit`.
+    A user's functions see states from the transfer's `origin`, if that is not this model's centre.
     """
 
     model: Dynamics
@@ -49,6 +50,8 @@ class ForceModel:
     nominal_mass: float = 1.0
     surface_forces: tuple[SurfaceForce, ...] = ()
     starts_at_parameter: bool = False
+    start_unit: float = 1.0
+    origin: str | None = None
 
     @property
     def spin(self) -> float:
@@ -76,12 +79,15 @@ class ForceModel:
     def attractors(self, time: SX | float = 0.0) -> list[Attractor]:
         return self.model.attractors(SX(time), self.scales)
 
-    def sun_position(self, time: SX) -> SX | None:
-        """`None` if the model has no Sun, and there are no dates to place one."""
+    def position_of(self, name: str, time: SX) -> SX | None:
+        """`None` if the model has no such body, and there are no dates to place one."""
         for body in self.attractors(time):
-            if body.name == "Sun":
+            if body.name == name:
                 return body.position
-        return None if self.ephemerides is None else self.ephemerides.position("Sun", time)
+        return None if self.ephemerides is None else self.ephemerides.position(name, time)
+
+    def sun_position(self, time: SX) -> SX | None:
+        return self.position_of("Sun", time)
 
     def from_sun(self, time: SX, state: SX, key: str) -> SX:
         """The position from the Sun, for what `key` names."""
@@ -102,10 +108,29 @@ class ForceModel:
 
     def inputs(self, time: SX, state: SX) -> SX:
         """What a `Formula` takes. `state` has the mass."""
+        if self.origin is not None and self.ephemerides is not None:
+            state = ca.vertcat(state[:6] - self.ephemerides.state(self.origin, time), state[6:, 0])
         if self.starts_at_parameter:
             *parameters, started = self.parameters
-            return formula_inputs(self.scales, time - started, state, parameters)
+            return formula_inputs(self.scales, time - started * self.start_unit, state, parameters)
         return formula_inputs(self.scales, time, state, self.parameters)
+
+    def evaluate(
+        self, formula: Formula, time: SX, state: SX, thrust: SX | None = None, **more: SX
+    ) -> SX:
+        """A user's function at this time and state, and with any `more` inputs after those."""
+
+        def vector(name: str) -> SX:
+            if name == THRUST:
+                return SX(3, 1) if thrust is None else thrust * self.scales.of(FORCE)
+            if (position := self.position_of(name, time)) is None:
+                raise ProblemError(
+                    f"a function asks for the vector to {name}, which is not in the model; with a "
+                    "model about one body, add an epoch at either end."
+                )
+            return (position - state[:3]) * self.scales.length_km
+
+        return formula(ca.vertcat(self.inputs(time, state), *more.values()), vector)
 
     def perturbation(self, time: SX, state: SX, mass: SX | None = None) -> SX:
         """The acceleration by all but the central body's point mass."""
@@ -121,8 +146,8 @@ class ForceModel:
     def _for_mass(self, time: SX, state: SX, mass: SX | None) -> tuple[Dynamics, SX]:
         """The model, and the sum of the extra accelerations."""
         mass = SX(self.nominal_mass) if mass is None else mass
-        inputs = self.inputs(time, state := ca.vertcat(state[:6], mass))
-        total = sum((force(inputs) for force in self.extra), SX(3, 1))
+        state = ca.vertcat(state[:6], mass)
+        total = sum((self.evaluate(force, time, state) for force in self.extra), SX(3, 1))
         surface = (each.acceleration(self, time, state) for each in self.surface_forces)
         return self.model.for_mass(mass), sum(surface, total / self.scales.of(ACCELERATION))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from casadi import SX
 
 from ...astro import equinoctial
+from ...astro.bodies import BODIES
 from ...astro.osculating import Osculating
 from ...engine.listing import SX_OPERATIONS, Instruction, Listing
 from ...support import checks
@@ -30,6 +31,8 @@ _OPERATIONS = {
 _NAMES = {code: name for name, (code, _) in _OPERATIONS.items()}
 # The time, position, velocity and mass come before the parameters.
 MASS_INPUT, _STATE_INPUTS = 7, 8
+THRUST = "thrust"
+"""Among a formula's `vectors`, the one that names no body."""
 
 
 class _UnknownParameter(KeyError):
@@ -41,6 +44,14 @@ class _Parameters(dict[str, SX]):
         raise _UnknownParameter(name, list(self))
 
 
+class _Symbols(dict[str, SX]):
+    """A vector for each name that is asked for."""
+
+    def __missing__(self, name: str) -> SX:
+        self[name] = SX.sym(name, 3)
+        return self[name]
+
+
 class Moment:
     """What a function of your own is given: CasADi expressions in km, s and kg.
 
@@ -48,6 +59,9 @@ class Moment:
     `parameters`. About one body it has the `orbit`, whose `a`, `p`, `e`, `i`, `periapsis` and
     `apoapsis` are osculating, and the six `equinoctial` elements. A thruster of your own also has
     its share of the spacecraft's `power`, in kW.
+
+    `sun` and `body(name)` are the vectors from the spacecraft to those. A constraint along the path
+    and an `Integral` also have the vector of the `thrust`, in N.
     """
 
     def __init__(self, inputs: SX, names: Sequence[str], gm: float | None) -> None:
@@ -58,6 +72,18 @@ class Moment:
             {name: inputs[_STATE_INPUTS + i] for i, name in enumerate(names)}
         )
         self._gm, self._power = gm, inputs[_STATE_INPUTS + len(names) :, 0]
+        self._vectors = _Symbols()
+
+    @property
+    def thrust(self) -> SX:
+        return self._vectors[THRUST]
+
+    @property
+    def sun(self) -> SX:
+        return self.body("Sun")
+
+    def body(self, name: str) -> SX:
+        return self._vectors[checks.choice(name, "body", BODIES)]
 
     @property
     def power(self) -> SX:
@@ -81,7 +107,10 @@ class Moment:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Formula(Record):
-    """`steps` are words such as "mul 3 4", which work on the results of earlier steps."""
+    """`steps` are words such as "mul 3 4", which work on the results of earlier steps.
+
+    A step such as "vector Sun 0" takes a part of one of its `vectors`.
+    """
 
     steps: Sequence[str]
     outputs: Sequence[int]
@@ -95,6 +124,7 @@ class Formula(Record):
         names: Sequence[str],
         gm: float | None,
         has_power: bool = False,
+        has_thrust: bool = False,
     ) -> Formula:
         """From a function of a `Moment`, or from what `to_table` wrote."""
         inputs = SX.sym("moment", _STATE_INPUTS + len(names) + has_power)
@@ -102,26 +132,39 @@ class Formula(Record):
             given = checks.build(cls, given, key)
         if not callable(given):
             raise ProblemError(f"{key} is {checks.shown(given)}; give a function of one argument.")
+        moment = Moment(inputs, names, gm)
+        vectors = moment._vectors
         try:
-            result = given(inputs if isinstance(given, cls) else Moment(inputs, names, gm))
+            result = given(inputs, vectors.__getitem__) if isinstance(given, cls) else given(moment)
             result = ca.densify(
                 SX(ca.vertcat(*result) if isinstance(result, list | tuple) else result)
             )
-            function = ca.Function("formula", [inputs], [ca.vec(result)], {"cse": True})
-        except ProblemError:
+            arguments = [inputs, *vectors.values()]
+            function = ca.Function("formula", arguments, [ca.vec(result)], {"cse": True})
+        except ProblemError as error:
+            if str(error).startswith("body is"):
+                raise ProblemError(f"{key}: {error}") from None
             raise
         except Exception as error:
             raise ProblemError(f"{key} {_why_it_failed(error)}") from error
         if result.numel() != size:
             raise ProblemError(f"{key} returns {result.numel()} values; it must return {size}.")
-        return given if isinstance(given, cls) else cls._traced(function, key)
+        if THRUST in vectors and not has_thrust:
+            raise ProblemError(
+                f"{key} asks for the thrust, which only a constraint along the path and an "
+                "Integral have."
+            )
+        return given if isinstance(given, cls) else cls._traced(function, list(vectors), key)
 
     @classmethod
-    def _traced(cls, function: ca.Function, key: str) -> Formula:
+    def _traced(cls, function: ca.Function, vectors: list[str], key: str) -> Formula:
+        """`function` takes the inputs, and then each of the `vectors`."""
         listing, steps = Listing.of(function), []
         for code, operands, literals in listing.instructions:
             if code == ca.OP_INPUT:
-                steps.append(f"input {literals[1]}")
+                argument, place = map(int, literals)
+                source = f"vector {vectors[argument - 1]}" if argument else "input"
+                steps.append(f"{source} {place}")
             elif code == ca.OP_CONST and not np.isnan(literals[0]):
                 steps.append(f"number {literals[0]!r}")
             elif code in _NAMES:
@@ -132,13 +175,28 @@ class Formula(Record):
                 )
         return cls(steps, list(listing.outputs))
 
-    def __call__(self, inputs: SX) -> SX:
-        listing = Listing(tuple(map(self._instruction, self.steps)), tuple(self.outputs))
+    @property
+    def vectors(self) -> list[str]:
+        """The names of the bodies to which it needs a vector, and `THRUST` if it needs that."""
+        return sorted({step.split()[1] for step in self.steps if step.startswith("vector")})
+
+    def __call__(self, inputs: SX, vector: Callable[[str], SX] | None = None) -> SX:
+        """`vector` gives each of its `vectors`."""
+        names = self.vectors
+        if names and vector is None:
+            raise ProblemError(f"function asks for the vector to {names[0]}, which it cannot have.")
+        firsts = {name: inputs.numel() + 3 * number for number, name in enumerate(names)}
+        instructions = tuple(self._instruction(step, firsts) for step in self.steps)
+        inputs = ca.vertcat(inputs, *(vector(name) for name in names if vector))
+        listing = Listing(instructions, tuple(self.outputs))
         return ca.vertcat(*listing.evaluate(SX_OPERATIONS, inputs))
 
     @staticmethod
-    def _instruction(step: str) -> Instruction:
+    def _instruction(step: str, firsts: dict[str, int]) -> Instruction:
+        """`firsts` has the place of each vector among the inputs."""
         name, *words = step.split()
+        if name == "vector":
+            return Instruction(ca.OP_INPUT, literals=(0, firsts[words[0]] + int(words[1])))
         if name == "input":
             return Instruction(ca.OP_INPUT, literals=(0, int(words[0])))
         if name == "number":
@@ -153,9 +211,10 @@ class Formula(Record):
         if not self.uses(0):
             return self
         used = (int(step.split()[1]) for step in self.steps if step.startswith("input"))
-        inputs = SX.sym("moment", max(used) + 1)
-        shifted = self(ca.vertcat(inputs[0] + seconds, inputs[1:, 0]))
-        return self._traced(ca.Function("formula", [inputs], [ca.densify(shifted)]), "function")
+        inputs, vectors = SX.sym("moment", max(used) + 1), _Symbols()
+        shifted = self(ca.vertcat(inputs[0] + seconds, inputs[1:, 0]), vectors.__getitem__)
+        function = ca.Function("formula", [inputs, *vectors.values()], [ca.densify(shifted)])
+        return self._traced(function, list(vectors), "function")
 
     def uses(self, position: int) -> bool:
         return f"input {position}" in self.steps

@@ -1,4 +1,4 @@
-"""The events of a mission as links: a launch, flybys, stops and a capture, in patched conics.
+"""The events of a mission as links: launches, flybys, stops and arrivals, in patched conics.
 
 Each phase's own ends put it at the body. Where the v-infinity may be other than zero, it is three
 more of that end's free variables.
@@ -20,6 +20,7 @@ from ...engine.piecewise import node_times
 from ...support.arrays import Array
 from ...support.units import DAY_S, SPEED, TURN
 from ..problem.events import Event
+from ..problem.frames import Frame
 from ..problem.ocp import Ocp
 from .links import Condition, Junction, Link, Point
 
@@ -31,14 +32,22 @@ _PIECES_A_PERIOD = 24
 
 @dataclass(frozen=True, eq=False)
 class EventLink(Link):
-    """What all events share: bounds on the v-infinity, and on the time spent there."""
+    """What all events share: bounds on the v-infinity, and on the time spent there.
+
+    `frames` are those of the phases before and after it, if they are not the transfer's own.
+    """
 
     event: Event
     problem: Ocp
+    frames: tuple[Frame | None, Frame | None] = (None, None)
+
+    @property
+    def drop(self) -> float:
+        return self.event.drop
 
     @property
     def name(self) -> str:
-        kind, body = self.event.kind, self.event.name
+        kind, body = self.event.kind, self.event.title or self.event.name
         return f"the {kind} at {body}" if body else f"the {kind}"
 
     def v_infinity(self, point: Point) -> Any:
@@ -46,13 +55,28 @@ class EventLink(Link):
         return point.free[first : first + 3]
 
     def conditions(self, junction: Junction) -> list[Condition]:
-        return self._speed_limits(junction) + self._carry_over(junction)
+        return (
+            self._speed_limits(junction) + self._carry_over(junction) + self._declination(junction)
+        )
+
+    def asymptote(self, junction: Junction) -> Any:
+        """The v-infinity that the event's bounds are on."""
+        return self.v_infinity(junction.before)
+
+    def _declination(self, junction: Junction) -> list[Condition]:
+        if self.event.sines == (-1.0, 1.0):
+            return []
+        v_infinity = self.asymptote(junction)
+        speed = ca.sqrt(ca.sumsqr(v_infinity) + 1e-16)
+        sine = ca.dot(v_infinity, ca.sparsify(SX(self.event.equator[:, 2]))) / speed
+        failure = "the declination is outside its bounds"
+        return [Condition(sine, *self.event.sines, failure, scale=1 / speed)]
 
     def _speed_limits(self, junction: Junction) -> list[Condition]:
         if self.event.speeds is None or self.event.speeds == (0.0, math.inf):
             return []
         # The square is smooth where the speed is zero.
-        square = ca.sumsqr(self.v_infinity(junction.before))
+        square = ca.sumsqr(self.asymptote(junction))
         least, most = (bound**2 for bound in self.event.speeds)
         speed = ca.sqrt(square)
         km_s = speed * self.problem.scales.of(SPEED)
@@ -63,16 +87,18 @@ class EventLink(Link):
         """The time and the mass pass from one phase to the next."""
         if self.before is None or self.after is None:
             return []
-        scales, engine = self.problem.scales, self.problem.propulsion
-        stay = junction.after.time - junction.before.time
+        scales, engine = self.problem.scales, self.problem.burn_engine
+        before, after = (1.0 if frame is None else frame.time for frame in self.frames)
+        stay = junction.after.time * after - junction.before.time * before
         days = stay * scales.time_s / DAY_S
         conditions = [
             Condition(stay, *self.event.stay, "the stay lasts {:.10g} d", days, is_time=True)
         ]
-        # Impulses are optimized by their delta-v alone, and so their phases have no masses.
-        if isinstance(junction.after.mass, SX) and junction.after.mass.is_constant():
+        # One engine's impulses are optimized by their delta-v alone, in phases with no masses.
+        if not self.problem.follows_mass and junction.after.mass.is_constant():
             return conditions
-        gap = junction.after.mass - junction.before.mass * engine.mass_ratio(self.burn(junction))
+        left = junction.before.mass * engine.mass_ratio(self.burn(junction)) - self.drop
+        gap = junction.after.mass - left
         failure = "the mass is off by {:.3g} kg"
         return [*conditions, Condition(gap, failure=failure, figure=gap * scales.mass_kg)]
 
@@ -82,18 +108,13 @@ class Launch(EventLink):
 
     def conditions(self, junction: Junction) -> list[Condition]:
         event, conditions = self.event, super().conditions(junction)
-        if event.speeds is None:
-            square = SX(0)
-        else:
-            v_infinity = self.v_infinity(junction.after)
-            square = ca.sumsqr(v_infinity)
-        if event.sines != (-1.0, 1.0):
-            speed = ca.sqrt(square + 1e-16)
-            failure = "the declination is outside its bounds"
-            conditions += [Condition(v_infinity[2] / speed, *event.sines, failure, scale=1 / speed)]
+        square = SX(0) if event.speeds is None else ca.sumsqr(self.asymptote(junction))
         if event.launcher is not None:
             lifted = event.launch_mass(square)
-            spare, kg = lifted - junction.after.mass, lifted * self.problem.scales.mass_kg
+            spare, kg = (
+                lifted - self.drop - junction.after.mass,
+                lifted * self.problem.scales.mass_kg,
+            )
             conditions += [Condition(spare, 0.0, math.inf, "the launcher lifts only {:.6g} kg", kg)]
         return conditions
 
@@ -105,6 +126,17 @@ class Arrival(EventLink):
         if self.event.capture is None:
             return SX(0)
         return self.event.capture_burn(ca.sumsqr(self.v_infinity(junction.before)))
+
+
+class Encounter(EventLink):
+    """A flyby of a body with no mass: the position is met, and nothing turns."""
+
+    def conditions(self, junction: Junction) -> list[Condition]:
+        change = self.v_infinity(junction.after) - self.v_infinity(junction.before)
+        m_s = 1000 * ca.norm_2(change) * self.problem.scales.of(SPEED)
+        failure = "the velocity jumps by {:.3g} m/s"
+        jumps = [Condition(part, failure=failure, figure=m_s) for part in ca.vertsplit(change)]
+        return super().conditions(junction) + jumps
 
 
 class Flyby(EventLink):
@@ -203,13 +235,3 @@ class PeriodicStop(EventLink):
         assert orbit is not None
         phase = float(orbit.phase_at(ca.DM(before.free[0])))
         return orbit.coast(phase, before.time, junction.after.time)
-
-
-def link_for(event: Event, before: int | None, after: int | None, problem: Ocp) -> EventLink:
-    kinds: dict[str, type[EventLink]] = {
-        "departure": Launch,
-        "arrival": Arrival,
-        "flyby": PoweredFlyby if event.is_powered else Flyby,
-        "stop": Stop if event.states.orbit is None else PeriodicStop,
-    }
-    return kinds[event.kind](before, after, event, problem)

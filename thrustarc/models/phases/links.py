@@ -13,7 +13,7 @@ from casadi import SX
 from ...astro.state_sets import FreeVariable
 from ...engine import Piecewise
 from ...support.arrays import Array
-from ..problem.centred import Centred
+from ..problem.frames import Frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,10 @@ class Point:
     @property
     def vector(self) -> SX:
         return ca.vertcat(self.state, self.mass, self.time)
+
+    def in_whole(self, frame: Frame | None) -> Point:
+        """About the transfer's own centre and in its scales, from the `frame` that it is in."""
+        return self if frame is None else Point.of(frame.to_whole(SX(self.vector)), self.free)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +116,11 @@ class Link:
         """The delta-v that is spent here."""
         return SX(0)
 
+    @property
+    def drop(self) -> float:
+        """The mass that is left behind here."""
+        return 0.0
+
     def own_values(self, junction: Junction) -> Array:
         """The values of its `variables` that suit two points of numbers."""
         return np.zeros(0)
@@ -125,7 +134,7 @@ class Link:
 class Continuity(Link):
     """The position, velocity, mass and time carry over, from one of the `frames` to the other."""
 
-    frames: tuple[Centred, Centred]
+    frames: tuple[Frame, Frame]
 
     @property
     def units(self) -> Array:

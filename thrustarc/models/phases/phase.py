@@ -9,8 +9,8 @@ from typing import NamedTuple
 import casadi as ca
 from casadi import SX
 
-from ..problem.centred import Centred
 from ..problem.events import Range
+from ..problem.frames import Frame
 from ..problem.limits import path_margins
 from ..problem.ocp import Ocp
 
@@ -37,17 +37,21 @@ class Phase:
     scales, unless the phase has a `frame`. The times here are always on the transfer's clock.
 
     A phase `is_linked` if more is asked of its ends than to lie in those sets. A scheme may then
-    not cut a coast off it, though that would cost nothing.
+    not cut a coast off it, though that would cost nothing. Its fuel costs `fuel_price` times the
+    main engine's. If it `is_ballistic`, no engine runs.
     """
 
     problem: Ocp
-    frame: Centred | None = None
+    frame: Frame | None = None
     starts: Range = ANY_TIME
     ends: Range = ANY_TIME
     duration: Range = ANY_TIME
     initial_coast: float = 0.0
     final_coast: float = 0.0
     is_linked: bool = True
+    fuel_price: float = 1.0
+    most_impulses: int | None = None
+    is_ballistic: bool = False
 
     @property
     def time_unit(self) -> float:
@@ -57,7 +61,8 @@ class Phase:
     @property
     def cost_unit(self) -> float:
         """That of `problem`, in the transfer's scales."""
-        return 1.0 if self.frame is None else self.frame.cost_unit
+        unit = 1.0 if self.frame is None else self.frame.cost_unit(self.problem.objective)
+        return unit * self.fuel_price
 
     def rates(
         self, time: SX, state: SX, control: SX, throttle: SX, sides: SX | None = None

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -13,10 +15,22 @@ from casadi import SX
 from ...astro.state_sets import FreeVariable
 from ...support.arrays import Array
 from ..boundaries.sets import BoundarySet
-from ..dynamics.formulas import formula_inputs
+from ..boundaries.states import any_state
+from ..dynamics.formulas import Formula
 from ..problem.events import Event, Range
+from ..problem.legs import frame_of, leg_problem
 from ..problem.ocp import Ocp
-from .event_links import link_for
+from .centre_links import Escape, Handover, Insertion
+from .event_links import (
+    Arrival,
+    Encounter,
+    EventLink,
+    Flyby,
+    Launch,
+    PeriodicStop,
+    PoweredFlyby,
+    Stop,
+)
 from .links import Condition, Junction, Link, Point
 from .phase import ANY_TIME, Phase
 
@@ -25,6 +39,14 @@ from .phase import ANY_TIME, Phase
 _TIE_BREAKING_FUEL = 1e-3
 # As a fraction of the initial mass. It keeps the accelerations finite.
 LEAST_MASS = 0.01
+
+
+class Span(NamedTuple):
+    """`bounds` on the time from the start of the `first` phase to the end of the `last`."""
+
+    first: int
+    last: int
+    bounds: Range
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,25 +61,31 @@ class PhasedProblem:
     phases: tuple[Phase, ...]
     links: tuple[Link, ...]
     duration: Range = ANY_TIME
+    spans: tuple[Span, ...] = ()
 
     @classmethod
     def of(cls, problem: Ocp) -> PhasedProblem:
         """With a phase from each event to the next. A plain transfer has one."""
-        if not problem.events:
+        if not (events := problem.events):
             return cls(problem, (_only_phase(problem),), (Link(None, 0), Link(0, None)))
-        phases = tuple(
-            _phase_between(problem, *pair) for pair in itertools.pairwise(problem.events)
-        )
+        phases = tuple(_phase_of_leg(problem, number) for number in range(len(events) - 1))
         numbers = itertools.pairwise([None, *range(len(phases)), None])
+        frames = itertools.pairwise([phases[0].frame, *(p.frame for p in phases), phases[-1].frame])
         links = tuple(
-            link_for(event, before, after, problem)
-            for event, (before, after) in zip(problem.events, numbers, strict=True)
+            _link_kind(event)(*sides, event, problem, own)
+            for event, sides, own in zip(events, numbers, frames, strict=True)
         )
-        return cls(problem, phases, links, problem.events[-1].elapsed)
+        stated = [number for number, event in enumerate(events) if event.is_stated]
+        spans = tuple(
+            Span(first, last - 1, bounds)
+            for first, last in itertools.pairwise(stated)
+            if (bounds := events[last].whole_leg)
+        )
+        return cls(problem, phases, links, events[-1].elapsed, spans)
 
     def junction(self, link: Link, times: Sequence[Array], states: Sequence[Array]) -> Junction:
         """That of a flown path. For each phase, `times` has its first and last time, and `states`
-        the position, velocity and mass at those."""
+        the position, velocity and mass at those, in its own frame."""
 
         def point(number: int, side: int) -> Point:
             time, state = float(times[number][side]), states[number][side]
@@ -65,7 +93,8 @@ class PhasedProblem:
             return Point(state[:6], state[6], time, end.nearest(np.nan_to_num(state)))
 
         points = [point(number, side) for number, side in link.sides]
-        junction = Junction(points[0], points[-1], departure_time=float(times[0][0]))
+        departure = float(times[0][0]) * self.phases[0].time_unit
+        junction = Junction(points[0], points[-1], departure_time=departure)
         return replace(junction, own=link.own_values(junction))
 
     @property
@@ -80,40 +109,78 @@ class PhasedProblem:
         conditions = link.conditions(junction)
         for number, constraint in enumerate(self.whole.constraints):
             if constraint.at == place:
-                value = constraint.function(self._moment(link, junction))
+                value = self._evaluated(constraint.formula, link, junction)
                 least, most = constraint.bounds
                 excess = ca.fabs(value - ca.fmin(ca.fmax(value, least), most))
                 failure = f"constraints[{number}] is broken by {{:.3g}}"
                 conditions.append(Condition(value, least, most, failure, excess, scale=None))
+        if place == "arrival" and self.whole.dry_mass:
+            least = self.whole.least_final_mass(self.whole.ends.initial_mass)
+            conditions.append(Condition(self._mass_after(link, junction), least, math.inf))
         return conditions
 
     def cost(self, link: Link, junction: Junction) -> SX:
         """What is paid at a link, in the unit of the phases' own costs."""
-        engine, burn = self.whole.propulsion, link.burn(junction)
-        # With a thrust limit, that unit is the total impulse. Without one, it is the delta-v.
-        cost = -junction.before.mass * engine.total_impulse(-burn) if engine.is_limited else burn
-        if link is self.links[0] and self.whole.has_free_mass:
+        whole, burn = self.whole, link.burn(junction)
+        # Where phases have masses, that unit is the main engine's total impulse; else delta-v.
+        cost = burn
+        if whole.follows_mass:
+            impulse = -junction.before.mass * whole.burn_engine.total_impulse(-burn)
+            cost = impulse * whole.fuel_price(whole.burn_engine)
+        if link is self.links[0] and whole.has_free_mass:
             mass = junction.after.mass
-            cost -= (mass if engine.is_limited else ca.log(mass)) / engine.consumption
+            cost -= (mass if whole.follows_mass else ca.log(mass)) / whole.propulsion.consumption
         cost *= self.running_cost_weight
-        is_timed_here = self.whole.objective == "time" != self.phases[0].problem.objective
+        is_timed_here = whole.objective == "time" != self.phases[0].problem.objective
         if link is self.links[-1] and is_timed_here:
-            cost += engine.rated_thrust * (junction.before.time - junction.departure_time)
+            elapsed = junction.before.time * self.phases[-1].time_unit - junction.departure_time
+            cost += whole.propulsion.rated_thrust * elapsed
         return cost
+
+    def chemical_use(self, link: Link, junction: Junction) -> SX:
+        """A link's part of a sum that is the chemical engine's propellant, if its tank has a limit.
+
+        That is the link's own burn, and the mass at each end of a chemical leg.
+        """
+        if not (self.whole.events and math.isfinite(self.whole.chemical_tank)):
+            return SX(0)
+        use = junction.before.mass - self._mass_after(link, junction)
+        for number, side in link.sides:
+            if self.whole.events[number + 1].engine == "chemical":
+                use += -junction.before.mass if side else junction.after.mass
+        return use
 
     def own_objective(self, link: Link, junction: Junction) -> SX:
         """The user's, in its own units, if there is one and this link is the arrival."""
         if link is not self.links[-1] or self.whole.terminal_cost is None:
             return SX(0)
-        return self.whole.terminal_cost(self._moment(link, junction))
+        return self._evaluated(self.whole.terminal_cost, link, junction)
 
-    def _moment(self, link: Link, junction: Junction) -> SX:
-        """What a user's function is given at an end. The mass is that after any burn."""
-        point = junction.before
-        mass = point.mass * self.whole.propulsion.mass_ratio(link.burn(junction))
-        elapsed = point.time - junction.departure_time
-        parameters = ca.vertsplit(junction.parameters)
-        return formula_inputs(self.whole.scales, elapsed, ca.vertcat(point.state, mass), parameters)
+    def _mass_after(self, link: Link, junction: Junction) -> SX:
+        """That after any burn, and before any drop."""
+        return junction.before.mass * self.whole.burn_engine.mass_ratio(link.burn(junction))
+
+    def _evaluated(self, formula: Formula, link: Link, junction: Junction) -> SX:
+        """A user's function at an end. The mass is that after any burn."""
+        point = junction.before.in_whole(self.phases[link.sides[0][0]].frame)
+        parameters = (*ca.vertsplit(junction.parameters), junction.departure_time)
+        forces = replace(self.whole.forces, parameters=parameters, starts_at_parameter=True)
+        state = ca.vertcat(point.state, self._mass_after(link, junction))
+        return forces.evaluate(formula, point.time, state)
+
+
+def _link_kind(event: Event) -> type[EventLink]:
+    flyby = PoweredFlyby if event.is_powered else Flyby
+    kinds: dict[str, type[EventLink]] = {
+        "departure": Launch,
+        "arrival": Arrival,
+        "flyby": flyby if event.gm else Encounter,
+        "stop": Stop if event.states.orbit is None else PeriodicStop,
+        "capture": Insertion,
+        "escape": Escape,
+        "handover": Handover,
+    }
+    return kinds[event.kind]
 
 
 def _only_phase(problem: Ocp) -> Phase:
@@ -129,20 +196,46 @@ def _only_phase(problem: Ocp) -> Phase:
     )
 
 
-def _phase_between(problem: Ocp, first: Event, last: Event) -> Phase:
-    departure = problem.events[0]
-    start = replace(_with_v_infinity(first), window=first.leaves).when(first.leaves[0])
-    is_mass_free = problem.has_free_mass if first is departure else problem.propulsion.is_limited
-    start = _with_free_mass(start) if is_mass_free else start.with_mass(1.0)
-    leg = problem.leg_between(start, _with_v_infinity(last), departure.leaves[0])
+def _phase_of_leg(problem: Ocp, number: int) -> Phase:
+    first, last = problem.events[number : number + 2]
+    start, end = end_sets(problem, number)
+    if problem.follows_mass if number else problem.has_free_mass:
+        start = _with_free_mass(start)
+    else:
+        start = start.with_mass(problem.ends.initial_mass)
+    leg = leg_problem(problem, number, start, end, problem.events[0].leaves[0])
+    is_chemical = last.engine == "chemical"
     return Phase(
         replace(leg, objective="fuel", terminal_cost=None),
+        frame=frame_of(problem, last),
         starts=first.leaves,
         ends=last.states.window,
         duration=last.leg,
         initial_coast=first.coast_after,
         final_coast=last.coast_before,
+        fuel_price=problem.fuel_price(problem.burn_engine) if is_chemical else 1.0,
+        most_impulses=last.most_impulses,
+        is_ballistic=last.engine == "none",
     )
+
+
+def end_sets(problem: Ocp, number: int) -> tuple[BoundarySet, BoundarySet]:
+    """The states at which the leg of this number may start and end, in its own frame.
+
+    Where a link decides the state, that end is free.
+    """
+    first, last = problem.events[number : number + 2]
+
+    def within(states: BoundarySet, times: Range) -> BoundarySet:
+        window = times[0] / last.time_unit, times[1] / last.time_unit
+        return replace(states, window=window).when(window[0])
+
+    if first.kind in ("capture", "handover"):
+        start = any_state()
+    else:
+        start = first.own_states or _with_v_infinity(first)
+    end = any_state() if last.kind == "escape" else last.own_states or _with_v_infinity(last)
+    return within(start, first.leaves), within(end, last.states.window)
 
 
 def _with_v_infinity(event: Event) -> BoundarySet:

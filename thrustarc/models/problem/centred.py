@@ -7,69 +7,39 @@ import math
 from dataclasses import dataclass, replace
 
 import casadi as ca
-import numpy as np
 from casadi import SX
 
-from ...engine import Evaluator
-from ...support.arrays import Array
-from ...support.units import FORCE, Scales
+from ...support.units import Scales
 from ..boundaries.sets import BoundarySet
 from ..dynamics.ephemeris import Ephemeris
 from ..dynamics.force_model import ForceModel
 from ..dynamics.gravity import Attractor
 from .ends import Ends
+from .frames import Frame
 from .ocp import Ocp
 from .timing import Timing
 
 
 @dataclass(frozen=True, eq=False)
-class Centred:
-    """The `whole` problem about its attractor number `body`. `length` is the unit, and `start` the
-    time that becomes zero, both in the whole's scales.
+class Centred(Frame):
+    """The `whole` problem about its attractor number `body`.
 
     The origin follows the body's ephemeris, so a path obeys the whole's equations exactly. A model
     that was stated about that body would not: no model gives the body its real acceleration.
     """
 
-    whole: Ocp
     body: int
-    length: float
-    start: float = 0.0
 
     @functools.cached_property
     def time(self) -> float:
         return math.sqrt(self.length**3 / self.whole.forces.attractors()[self.body].gm)
 
     @property
-    def units(self) -> Array:
-        """Those of position, velocity, mass and time, in the whole's scales."""
-        return np.repeat([self.length, self.length / self.time, 1.0, self.time], [3, 3, 1, 1])
+    def centre(self) -> str:
+        return self.whole.forces.attractors()[self.body].name if self.body else ""
 
-    @functools.cached_property
-    def motion(self) -> ca.Function:
-        """From the whole's time, the body's state and its acceleration, in the whole's scales."""
-        time = SX.sym("t")
-        position = self.whole.forces.attractors(time)[self.body].position
-        velocity = ca.jacobian(position, time)
-        outputs = [ca.vertcat(position, velocity), ca.jacobian(velocity, time)]
-        return ca.Function("motion", [time], outputs, {"cse": True})
-
-    def to_whole(self, point: SX) -> SX:
-        """A point is a position, a velocity, a mass and a time."""
-        time = self.start + self.time * point[7]
-        return ca.vertcat(point[:6] * self.units[:6] + self.motion(time)[0], point[6], time)
-
-    def from_whole(self, point: SX) -> SX:
-        shifted = point - ca.vertcat(self.motion(point[7])[0], 0, self.start)
-        return shifted / self.units
-
-    def points_in_whole(self, points: Array) -> Array:
-        point = SX.sym("point", 8)
-        return Evaluator.of([point], [self.to_whole(point)])(points)[0]
-
-    def points_from_whole(self, points: Array) -> Array:
-        point = SX.sym("point", 8)
-        return Evaluator.of([point], [self.from_whole(point)])(points)[0]
+    def _position(self, time: SX) -> SX:
+        return self.whole.forces.attractors(time)[self.body].position
 
     @functools.cached_property
     def problem(self) -> Ocp:
@@ -85,12 +55,7 @@ class Centred:
         return Ocp(
             scales=scales,
             forces=forces,
-            propulsion=replace(
-                engine,
-                environment=forces,
-                rated_thrust=engine.rated_thrust * old.of(FORCE) / scales.of(FORCE),
-                consumption=engine.consumption * self.length / self.time,
-            ),
+            propulsion=engine.in_scales(forces),
             eclipses=replace(
                 whole.eclipses, ephemerides=dates, longest=whole.eclipses.longest / self.time
             ),
@@ -99,12 +64,6 @@ class Centred:
             objective=whole.objective,
             least_altitude=whole.least_altitude / self.length,
         )
-
-    @property
-    def cost_unit(self) -> float:
-        """That of the integral of one, of thrust or of its square, in the whole's scales."""
-        power = {"time": 0, "fuel": 1, "energy": 2}[self.whole.objective]
-        return float(self.time * (self.length / self.time**2) ** power)
 
     def _own_times(self, first: float, last: float) -> tuple[float, float]:
         return (first - self.start) / self.time, (last - self.start) / self.time

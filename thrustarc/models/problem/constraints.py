@@ -3,26 +3,52 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
+
+import casadi as ca
 
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.record import Record
+from ..dynamics.formulas import Formula
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Integral(Record):
+    """The integral over the whole transfer's time, in seconds, of a function of your own.
+
+    It may be the objective, or the function of a `Constraint`. A stay at a stop does not count.
+
+    Args:
+        function: Takes a `Moment`, and gives a value that is smooth.
+    """
+
+    function: Any
+
+    def to_table(self) -> dict[str, Any]:
+        return {"integral": self.entries()["function"]}
+
+    @classmethod
+    def among(cls, given: Any) -> Any:
+        """One from the table that `to_table` wrote. Anything else is returned as it is."""
+        is_table = isinstance(given, Mapping) and given.keys() == {"integral"}
+        return cls(given["integral"]) if is_table else given
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constraint(Record):
     """A condition of your own, at an end or all along the path.
 
-    A bound is a quantity, or a number in km, s and kg.
+    A bound is a quantity, or a number in km, s, kg and N.
 
     Args:
-        function: Takes a `Moment`, and gives the value that is bounded.
+        function: Takes a `Moment`, and gives the value that is bounded. Or it is an `Integral`.
         equals: What the value must be.
         min: Its least.
         max: Its greatest.
-        at: "arrival", "departure" or "path".
+        at: "arrival", "departure" or "path". Of an `Integral` it is always "integral".
 
     Raises:
         ProblemError: A value is missing, out of range or of the wrong kind.
@@ -36,7 +62,11 @@ class Constraint(Record):
     at: str = "arrival"
 
     def __post_init__(self) -> None:
-        checks.settle(self, at=checks.choice(self.at, "at", ("arrival", "departure", "path")))
+        checks.settle(self, function=Integral.among(self.function))
+        if isinstance(self.function, Integral):
+            checks.settle(self, at="integral")
+        else:
+            checks.settle(self, at=checks.choice(self.at, "at", ("arrival", "departure", "path")))
         for key in ("equals", "min", "max"):
             if (value := getattr(self, key)) is not None:
                 checks.settle(self, **{key: units.in_base_units(value, key)})
@@ -50,6 +80,17 @@ class Constraint(Record):
             )
 
     @property
+    def formula(self) -> Formula:
+        """Once a transfer has traced it: the function, or that which an `Integral` integrates."""
+        traced = self.function.function if self.at == "integral" else self.function
+        assert isinstance(traced, Formula)
+        return traced
+
+    def key_at(self, place: int) -> str:
+        """What a message calls it, at this place among a problem's constraints."""
+        return f"constraints[{place}]"
+
+    @property
     def bounds(self) -> tuple[float, float]:
         if self.equals is not None:
             return self.equals, self.equals
@@ -57,6 +98,18 @@ class Constraint(Record):
             -math.inf if self.min is None else self.min,
             math.inf if self.max is None else self.max,
         )
+
+
+class SunDistance(Constraint):
+    """The transfer's `sun_distance`, which methods hold as they do any constraint on the path."""
+
+    @classmethod
+    def within(cls, bounds: dict[str, Any]) -> SunDistance:
+        distance = Formula.read(lambda now: ca.norm_2(now.sun), "sun_distance", 1, (), None)
+        return cls(distance, at="path", **bounds)
+
+    def key_at(self, place: int) -> str:
+        return "sun_distance"
 
 
 def read_parameters(given: object) -> dict[str, list[float]]:

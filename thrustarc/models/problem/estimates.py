@@ -120,6 +120,7 @@ def unconstrained(problem: P) -> P:
         propulsion=problem.propulsion.steady(),
         eclipses=ShadowModel(),
         terminal_cost=None,
+        running_cost=None,
         constraints=(),
         least_altitude=0.0,
         parameter_ranges={},

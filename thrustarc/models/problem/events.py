@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 
+from ...support.arrays import Array
+from ...support.units import Scales
 from ..boundaries.sets import BoundarySet
+from ..dynamics.base import Dynamics
 
 Range: TypeAlias = tuple[float, float]
 _ANY: Range = (0.0, math.inf)
@@ -17,13 +20,22 @@ _ANY: Range = (0.0, math.inf)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Event:
-    """A "departure", "flyby", "stop" or "arrival", at `states` whose window is when it is reached.
+    """A "departure", an "arrival" or one of `via`, at `states` whose window is when it is reached.
 
     It is left within `leaves`. `leg` bounds the time since the event before was left, and
     `elapsed` that since the departure; each is as tight as all the bounds together imply.
     `speeds` bound v-infinity, and are `None` for a rendezvous. `sines` bound those of its
     declination. `launcher` is the greatest mass as a polynomial in C3, and `capture` a periapsis
-    and an eccentricity. `period` is about that of the body's own orbit.
+    and an eccentricity. `period` is about that of the body's own orbit. The columns of `equator`
+    are the axes of the declination. `name` is the body's, `title` the user's, and `key` the file's.
+
+    It also describes the leg that reaches it: its `engine`, its `most_impulses`, any `dynamics` of
+    its own, and about the semi-major axes at its two ends as `orbit_sizes`. A leg about another
+    centre has `own_scales`, whose `time_unit` is in the transfer's. An orbit about that centre is
+    then in `own_states` too. The departure has the first leg's dynamics and scales.
+
+    A handover that is not `is_stated` only divides a leg between two schemes. The event at the end
+    of that leg then has its stated bounds as `whole_leg`.
 
     The methods take numbers or CasADi expressions.
     """
@@ -46,10 +58,26 @@ class Event:
     radius: float = 0.0
     least_periapsis: float = 0.0
     is_powered: bool = False
+    capture_ranges: tuple[Range, Range] | None = None
+    equator: Array = field(default_factory=lambda: np.eye(3))
+    drop: float = 0.0
+    title: str | None = None
+    key: str = ""
+    is_anywhere: bool = False
+    is_stated: bool = True
+    whole_leg: Range | None = None
+    engine: str = "main"
+    most_impulses: int | None = None
+    dynamics: Dynamics | None = None
+    own_scales: Scales | None = None
+    time_unit: float = 1.0
+    own_states: BoundarySet | None = None
+    orbit_sizes: Range = (1.0, 1.0)
 
     def later(self, delay: float) -> Event:
         leaves = self.leaves[0] - delay, self.leaves[1] - delay
-        return replace(self, states=self.states.later(delay), leaves=leaves)
+        own = self.own_states and self.own_states.later(delay / self.time_unit)
+        return replace(self, states=self.states.later(delay), own_states=own, leaves=leaves)
 
     def launch_mass(self, c3: Any) -> Any:
         assert self.launcher is not None
@@ -68,10 +96,19 @@ class Event:
         before, after = (ca.sqrt(square + 2 * self.gm / periapsis) for square in squares)
         return (squares[1] - squares[0]) / (before + after)
 
-    def capture_burn(self, square: Any) -> Any:
+    def cheapest_capture(self, square: Any) -> tuple[Any, float]:
+        """The periapsis and the eccentricity that need the least burn, of those allowed."""
         assert self.capture is not None
         periapsis, e = self.capture
-        return ca.sqrt(square + 2 * self.gm / periapsis) - math.sqrt(self.gm * (1 + e) / periapsis)
+        if self.capture_ranges is None or (highest := self.capture_ranges[0][1]) == periapsis:
+            return periapsis, e
+        best = 2 * self.gm * (1 - e) / ((1 + e) * square + 1e-300)
+        return ca.fmin(ca.fmax(best, periapsis), highest), e
+
+    def capture_burn(self, square: Any) -> Any:
+        """That onto the cheapest orbit."""
+        periapsis, e = self.cheapest_capture(square)
+        return ca.sqrt(square + 2 * self.gm / periapsis) - ca.sqrt(self.gm * (1 + e) / periapsis)
 
     def burn(self, incoming: np.ndarray, outgoing: np.ndarray) -> float:
         """The size of the one at periapsis, for these v-infinities. Users' programs may call it;

@@ -14,7 +14,6 @@ from casadi import SX
 
 from ...support.arrays import Array
 from ...support.units import Scales
-from ..boundaries.sets import BoundarySet
 from ..dynamics.force_model import ForceModel
 from ..dynamics.formulas import Formula
 from ..dynamics.shadows import ShadowModel
@@ -27,11 +26,13 @@ from .timing import Timing
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Ocp:
-    """`objective` is "fuel", "energy", "time", or "terminal" for the user's `terminal_cost`.
+    """`objective` is "fuel", "energy", "time", or "terminal" for the user's own: a
+    `terminal_cost`, or the integral of a `running_cost`.
 
     `parameter_ranges` gives each parameter's name and bounds. No method heeds `dry_mass`:
     `solve` does, and verification. A mission has `events`, from its departure to its arrival, and
-    `has_free_mass` if a launcher decides its initial mass.
+    `has_free_mass` if a launcher decides its initial mass. A `chemical` engine's tank holds
+    `chemical_tank`.
     """
 
     scales: Scales
@@ -48,6 +49,48 @@ class Ocp:
     dry_mass: float = 0.0
     events: tuple[Event, ...] = ()
     has_free_mass: bool = False
+    running_cost: Formula | None = None
+    chemical: Propulsion | None = None
+    chemical_tank: float = math.inf
+    propellant_margin: float = 0.0
+
+    @property
+    def burn_engine(self) -> Propulsion:
+        """That which makes captures and powered flybys, and the impulses of a leg with both."""
+        return self.chemical or self.propulsion
+
+    def fuel_price(self, engine: Propulsion) -> float:
+        """What an engine's total impulse costs, in that of the main engine which burns as much."""
+        reference = self.propulsion.consumption or self.burn_engine.consumption
+        return engine.consumption / reference if engine.consumption else 1.0
+
+    @property
+    def dropped_mass(self) -> float:
+        """All that is left behind on the way, after the departure."""
+        return sum(event.drop for event in self.events[1:])
+
+    @property
+    def is_ranked_by_mass(self) -> bool:
+        """Whether less delta-v need not mean less propellant."""
+        has_two_engines = bool(self.events) and self.chemical is not None
+        is_dropping = bool(self.dropped_mass) and self.propulsion.burns_propellant
+        return bool(self.propulsion.model or self.has_free_mass or has_two_engines or is_dropping)
+
+    @property
+    def follows_mass(self) -> bool:
+        """Whether a mission's phases have masses. One engine's impulses need only their delta-v."""
+        return self.propulsion.is_limited or self.chemical is not None or bool(self.dropped_mass)
+
+    def least_final_mass(self, first_mass: float) -> float:
+        """The dry mass, and the margin on the propellant that is used from this mass on."""
+        margin = self.propellant_margin
+        return (self.dry_mass + margin * (first_mass - self.dropped_mass)) / (1 + margin)
+
+    @property
+    def integrands(self) -> list[Formula]:
+        """Those of each constraint on an integral, and then any running cost."""
+        bounded = [each.formula for each in self.constraints if each.at == "integral"]
+        return bounded + ([] if self.running_cost is None else [self.running_cost])
 
     @property
     def parameter_bounds(self) -> Array:
@@ -85,16 +128,6 @@ class Ocp:
             return self
         return self.with_forces(parameters=tuple(values))
 
-    def leg_between(self, departure: BoundarySet, arrival: BoundarySet, started: float) -> Self:
-        """One leg of a mission, as a problem with no events. The mission `started` at this time
-        on the leg's clock."""
-        leg = replace(self.with_durations(0.0, math.inf), ends=Ends(departure, arrival))
-        leg = replace(leg, events=(), has_free_mass=False, dry_mass=0.0)
-        if not self.ages:
-            return leg
-        parameters = (*self.forces.parameters, started)
-        return leg.with_forces(parameters=parameters, starts_at_parameter=True)
-
     @functools.cached_property
     def ages(self) -> bool:
         """Whether a force, the engine or a path constraint depends on the time since departure."""
@@ -104,9 +137,14 @@ class Ocp:
         )
         point = timed.propulsion.softened().at(SX(0), state, 1.0)
         rates = ca.vertcat(timed.forces.coast_rate(SX(0), state), point.thrust, point.price)
-        moment = timed.forces.inputs(SX(0), state)
-        limits = (each.function(moment) for each in self.constraints if each.at == "path")
+        formulas = [each.formula for each in self.constraints if each.at == "path"]
+        limits = (timed.forces.evaluate(f, SX(0), state) for f in formulas + self.integrands)
         return bool(ca.depends_on(ca.vertcat(rates, *limits), started))
+
+    def leaving_after(self, delay: float) -> Self:
+        """As `leaving_at`, for a time on this problem's clock."""
+        dates = self.timing.ephemerides
+        return self.leaving_at(None if dates is None else dates.et(delay))
 
     def leaving_at(self, epoch: float | None) -> Self:
         """The problem with its departure fixed at this ET, which becomes time zero."""

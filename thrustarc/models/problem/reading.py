@@ -8,25 +8,20 @@ from typing import Any
 
 from ...support import checks
 from ...support.errors import ProblemError, located
+from ...support.spelling import as_word
 from ..boundaries.base import Boundary
 from ..boundaries.conics import Elements, Equinoctial
 from ..boundaries.orbits import Orbit
 from ..boundaries.periodic import Periodic
+from ..boundaries.slots import Slot
 from ..boundaries.states import Anywhere, State
 from ..boundaries.tracks import STAND_IN, Body, Track
-from ..dynamics.base import Dynamics
-from ..dynamics.cr3bp import CR3BP
-from ..dynamics.custom import CustomDynamics
-from ..dynamics.ephemeris import Ephemeris
+from ..dynamics.reading import read_dynamics
 from ..dynamics.shadows import Eclipses
-from ..dynamics.two_body import TwoBody
 from ..spacecraft.spacecraft import Spacecraft
 
-_MODELS: dict[str, type[Dynamics]] = {
-    kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris, CustomDynamics)
-}
 _NESTED: dict[str, type[Boundary]] = {
-    str(k.key): k for k in (Elements, Equinoctial, Periodic, Anywhere)
+    str(k.key): k for k in (Elements, Equinoctial, Periodic, Slot, Anywhere)
 }
 _FLAT: dict[str, type[Boundary]] = {"body": Body, "track": Track, "orbit": Orbit}
 _FILE_KEYS = (
@@ -46,11 +41,7 @@ def read_part(key: str, entries: Any) -> Any:
             for name in [f"via[{place}]"]
         )
     if key == "dynamics":
-        options = checks.table(entries, key)
-        if "model" not in options:
-            raise ProblemError(f"dynamics.model is missing; choose from {', '.join(_MODELS)}.")
-        model = checks.choice(options.pop("model"), "dynamics.model", _MODELS)
-        return checks.build(_MODELS[model], options, key)
+        return read_dynamics(entries)
     kinds = {"spacecraft": Spacecraft, "eclipses": Eclipses}
     return checks.build(kinds[key], entries, key) if key in kinds else entries
 
@@ -80,15 +71,6 @@ def with_files(table: dict[str, Any], rename: Callable[[str], str]) -> dict[str,
     return changed
 
 
-def require_file_form(dynamics: Dynamics) -> None:
-    """A subclass would be written as its parent, and so be read back with other physics."""
-    if type(dynamics) not in _MODELS.values():
-        raise ProblemError(
-            f"dynamics is a {type(dynamics).__name__}, which no file can hold; "
-            "use forces or CustomDynamics."
-        )
-
-
 def _read_boundary(table: dict[str, Any], key: str) -> Boundary:
     with located(f"{key}."):
         kinds: list[type[Boundary]] = [State, *_FLAT.values()]
@@ -96,7 +78,8 @@ def _read_boundary(table: dict[str, Any], key: str) -> Boundary:
         checks.known_keys(table, [*dict.fromkeys(flat), *_NESTED])
     name = next((name for name in (*_NESTED, *_FLAT) if name in table), None)
     if name is None:
-        return checks.build(State, table, key)
+        is_free = as_word(str(table.get("event"))) == "handover" and table.keys() <= {*State.beside}
+        return checks.build(Anywhere if is_free else State, table, key)
     own = (
         {field.name for field in fields(_FLAT[name])}
         if name in _FLAT

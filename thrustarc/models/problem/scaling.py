@@ -14,10 +14,14 @@ from ...support.errors import ProblemError, located
 from ...support.numpy_settings import with_numpy_defaults
 from ...support.units import DAY_S, LENGTH, MASS, TIME, Scales
 from ..boundaries.sets import BoundarySet
+from ..dynamics.base import AboutOneBody
 from ..dynamics.force_model import ForceModel
 from ..dynamics.shadows import ShadowModel
+from .constraints import Integral, SunDistance
 from .ends import Ends
-from .mission_scaling import distances_km, events_of, itinerary_of
+from .itinerary import Itinerary
+from .leg_settings import leg_settings, sizes_km
+from .mission_scaling import events_of
 from .scaled_transfer import ScaledTransfer
 from .schedule import Schedule
 from .statement import Statement
@@ -33,9 +37,13 @@ _KILOMETRES = Scales(1.0, 1.0, 1.0)
 def scale(transfer: Statement, size_km: float | None = None) -> ScaledTransfer:
     """Time zero is the earliest departure. By default the ends give the size that sets units."""
     is_dated = transfer.departure.epoch is not None or transfer.arrival.epoch is not None
-    sizes = [size for size in (_size_km(transfer, key, is_dated) for key in _ENDS) if size]
-    if transfer.is_mission and not sizes:
-        sizes = distances_km(transfer, 1.0)
+    reached = list(transfer.ends.values())[1:]
+    is_elsewhere = [transfer.is_elsewhere(end) for end in reached]
+    found = [] if any(is_elsewhere) else [_size_km(transfer, key, is_dated) for key in _ENDS]
+    sizes = [size for size in found if size]
+    if transfer.is_mission and not sizes and isinstance(transfer.dynamics, AboutOneBody):
+        legs = list(zip(sizes_km(transfer, 1.0), is_elsewhere, strict=True))
+        sizes = [size for pair, is_far in legs for size in pair if not is_far or all(is_elsewhere)]
     size = size_km or (math.prod(sizes) ** (1 / len(sizes)) if sizes else 1.0)
     scales = Scales(*transfer.dynamics.natural_units(size), transfer.mass_unit_kg)
     if transfer.is_mission:
@@ -96,12 +104,17 @@ def _reach_of_data(transfer: Statement, scales: Scales, schedule: Schedule) -> f
 
 
 def _scaled_mission(transfer: Statement, scales: Scales) -> ScaledTransfer:
-    itinerary, periods = itinerary_of(transfer, scales)
-    events = events_of(transfer, scales, itinerary, periods)
+    legs = leg_settings(transfer, scales)
+    itinerary = Itinerary.of(
+        transfer.ends, transfer.duration_bounds_s, [leg.long_s for leg in legs]
+    )
+    events = events_of(transfer, scales, itinerary, legs)
     first, last = itinerary.reached(0)[0], itinerary.reached(len(events) - 1)[1]
     dates = transfer.ephemerides(scales, first, (first, last)) if transfer.is_dated else None
     is_free = transfer.spacecraft.mass is None and events[0].launcher is not None
-    ends = Ends(events[0].states.with_mass(1.0), events[-1].states, transfer.revolutions)
+    ends = Ends(
+        events[0].states.with_mass(1 - events[0].drop), events[-1].states, transfer.revolutions
+    )
     problem = _assembled(transfer, scales, ends, Timing(*events[-1].elapsed, dates))
     return replace(problem, events=events, has_free_mass=is_free)
 
@@ -133,7 +146,13 @@ def _assembled(transfer: Statement, scales: Scales, ends: Ends, timing: Timing) 
     with located("spacecraft."):
         states = np.array([[*end.at(end.start), ends.initial_mass] for end in ends])
         propulsion = craft.propulsion(forces, states)
-    is_named = isinstance(transfer.objective, str)
+    objective, chemical = transfer.objective, craft.chemical if transfer.is_mission else None
+    is_named, is_integral = isinstance(objective, str), isinstance(objective, Integral)
+    constraints = transfer.constraints or ()
+    if transfer.sun_distance is not None:
+        forces.from_sun(SX(0), SX.ones(7), "sun_distance")
+        constraints += (SunDistance.within(transfer.sun_distance),)
+    tank = None if chemical is None else chemical.propellant
     problem = ScaledTransfer(
         scales=scales,
         forces=forces,
@@ -141,9 +160,13 @@ def _assembled(transfer: Statement, scales: Scales, ends: Ends, timing: Timing) 
         eclipses=eclipses,
         timing=timing,
         ends=ends,
-        objective=transfer.objective if is_named else "terminal",
-        terminal_cost=None if is_named else transfer.objective,
-        constraints=transfer.constraints or (),
+        objective=objective if is_named else "terminal",
+        terminal_cost=None if is_named or is_integral else objective,
+        running_cost=objective.function if is_integral else None,
+        constraints=constraints,
+        chemical=None if chemical is None else chemical.propulsion(forces),
+        chemical_tank=math.inf if tank is None else scales.strip(tank, MASS),
+        propellant_margin=craft.propellant_margin or 0.0,
         least_altitude=0.0 if altitude is None else scales.strip(altitude, LENGTH),
         parameter_ranges=ranges,
         dry_mass=0.0 if craft.dry_mass is None else scales.strip(craft.dry_mass, MASS),
@@ -155,6 +178,10 @@ def _assembled(transfer: Statement, scales: Scales, ends: Ends, timing: Timing) 
             force.acceleration(forces, SX(0), SX.ones(7))
     with located("dynamics: "):
         forces.attractors()
+    own = [each.formula for each in constraints] + [*forces.extra, *problem.integrands]
+    for formula in filter(None, [*own, problem.terminal_cost]):
+        if formula.vectors:
+            forces.evaluate(formula, SX(0), SX.ones(7))
     with located("eclipses: "):
         eclipses.sunlight(0.0, np.ones(3))
     return problem.with_likely_arrival()

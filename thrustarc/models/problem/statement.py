@@ -56,6 +56,7 @@ class Statement(Record):
     arrival: Boundary
     eclipses: Eclipses | None = None
     least_altitude: Quantity = None
+    sun_distance: Any = None
     forces: Any = None
     constraints: Any = None
     parameters: Any = None
@@ -71,6 +72,15 @@ class Statement(Record):
     def is_mission(self) -> bool:
         """Whether it has events on the way, or at an end more than a rendezvous."""
         return any(end.event_keys for end in self.ends.values())
+
+    def centre_of(self, end: Boundary) -> str | None:
+        """That of the leg which reaches an end."""
+        dynamics: Dynamics = end.dynamics or self.dynamics
+        return dynamics.central_body
+
+    def is_elsewhere(self, end: Boundary) -> bool:
+        """Whether the leg that reaches an end is about another centre than the transfer's."""
+        return self.centre_of(end) != self.dynamics.central_body
 
     @property
     def is_dated(self) -> bool:
@@ -89,10 +99,17 @@ class Statement(Record):
         return float(launcher.mass_kg[0])
 
     def ephemerides(
-        self, scales: Scales, epoch: float, span: tuple[float, float]
+        self,
+        scales: Scales,
+        epoch: float,
+        span: tuple[float, float],
+        dynamics: Dynamics | None = None,
     ) -> EphemerisContext:
+        """From the centre of `dynamics`, which are by default the transfer's."""
         kernels = getattr(self.dynamics, "kernels", None) or ()
-        return EphemerisContext(self.dynamics.central_body, kernels, scales, epoch, *span)
+        return EphemerisContext(
+            (dynamics or self.dynamics).central_body, kernels, scales, epoch, *span
+        )
 
     @property
     def duration_bounds_s(self) -> tuple[float, float]:

@@ -10,12 +10,12 @@ from ...support import checks, units
 from ...support.errors import ProblemError, located
 from ...support.units import LENGTH, TIME
 from ..boundaries.base import Boundary
-from ..boundaries.tracks import Body
 from ..dynamics.base import Dynamics
 from ..dynamics.formulas import Formula
 from ..dynamics.shadows import Eclipses
 from ..spacecraft.spacecraft import MASS_IS_MISSING, Spacecraft
-from .constraints import Constraint, read_parameters
+from .constraints import Constraint, Integral, read_parameters
+from .leg_checks import require_fitting_legs
 from .limits import require_clear_ends
 from .reading import read_part
 from .scaled_transfer import ScaledTransfer
@@ -42,17 +42,18 @@ class Transfer(Statement):
 
     Args:
         name: A title for summaries and figures.
-        objective: "fuel", "time", "energy" (the integral of thrust squared), or a function of the
-            arrival.
+        objective: "fuel", "time", "energy" (the integral of thrust squared), a function of the
+            arrival, or an `Integral`.
         duration: A time, such as "350 d"; a `Between`; or `None` when it is free.
         revolutions: Whole turns about the central body, which picks the family of solutions.
         dynamics: A `TwoBody`, `Ephemeris`, `CR3BP` or `CustomDynamics`.
         spacecraft: A `Spacecraft`.
         departure: The first end, such as a `State`, `Elements` or `Body`.
         arrival: The last end.
-        via: The flybys and stops between them, such as `Body("Venus", event="flyby")`.
+        via: The events between them, such as `Body("Venus", event="flyby")`.
         eclipses: The `Eclipses` that stop the engine.
         least_altitude: A length to keep over every body, all along the path.
+        sun_distance: A dict of the `min` and `max` length from the Sun, all along the path.
         forces: Functions that each give a further acceleration, in km/s^2.
         constraints: A list of `Constraint`.
         parameters: Maps the name of each constant to be optimized to its two bounds.
@@ -74,6 +75,11 @@ class Transfer(Statement):
         self._trace_functions()
         altitude = units.optional(self.least_altitude, LENGTH, "least_altitude", "not negative")
         checks.settle(self, least_altitude=altitude)
+        if self.sun_distance is not None:
+            distances = units.bounds(self.sun_distance, LENGTH, "sun_distance", "positive")
+            if len(set(units.extent(distances, "km"))) == 1:
+                raise ProblemError("sun_distance leaves no room; give min and max, apart.")
+            checks.settle(self, sun_distance=distances or None)
         if self.revolutions is not None:
             turns = checks.whole(self.revolutions, "revolutions", 0, _MOST_REVOLUTIONS)
             checks.settle(self, revolutions=turns)
@@ -99,13 +105,7 @@ class Transfer(Statement):
         for key, end in self.ends.items():
             with located(f"{key}."):
                 end.require_role(key.partition("[")[0])
-            if isinstance(end, Body) and end.label in self._third_bodies:
-                raise ProblemError(
-                    f"{key} is at {end.label}, which is also in dynamics.third_bodies. An end at a "
-                    "body is at its centre, where that pull is infinite, and launches, flybys and "
-                    f"captures are patched conics. Take {end.label} out of third_bodies, or state "
-                    f'an orbit with center = "{end.label}".'
-                )
+        require_fitting_legs(self)
         craft = self.spacecraft
         if not (self.has_mass or craft.acceleration is not None or craft.sail is not None):
             raise ProblemError(f"spacecraft.{MASS_IS_MISSING}")
@@ -116,10 +116,6 @@ class Transfer(Statement):
                 "an Isp; add spacecraft.mass."
             )
 
-    @property
-    def _third_bodies(self) -> tuple[str, ...]:
-        return getattr(self.dynamics, "third_bodies", None) or ()
-
     def _trace_functions(self) -> None:
         bounds = None if self.parameters is None else read_parameters(self.parameters)
         names, gm = list(bounds or {}), getattr(self.dynamics, "gm_km3_s2", None)
@@ -127,15 +123,24 @@ class Transfer(Statement):
         def scalar(function: Any, key: str) -> Formula:
             return Formula.read(function, key, 1, names, gm)
 
+        def along_path(function: Any, key: str) -> Formula:
+            return Formula.read(function, key, 1, names, gm, has_thrust=True)
+
+        def own(given: Any, key: str) -> Formula | Integral:
+            if isinstance(given := Integral.among(given), Integral):
+                return Integral(along_path(given.function, key))
+            return scalar(given, key)
+
         def constraint(given: Any, key: str) -> Constraint:
             given = given if isinstance(given, Constraint) else checks.build(Constraint, given, key)
-            return replace(given, function=scalar(given.function, f"{key}.function"))
+            read = along_path if given.at == "path" else own
+            return replace(given, function=read(given.function, f"{key}.function"))
 
         forces, constraints = (enumerate(checks.listed(x)) for x in (self.forces, self.constraints))
-        is_own = callable(self.objective) or isinstance(self.objective, dict)
+        is_own = callable(self.objective) or isinstance(self.objective, dict | Integral)
         checks.settle(
             self,
-            objective=scalar(self.objective, "objective")
+            objective=own(self.objective, "objective")
             if is_own
             else checks.choice(self.objective, "objective", OBJECTIVES),
             forces=tuple(Formula.read(f, f"forces[{i}]", 3, names, gm) for i, f in forces) or None,
@@ -147,10 +152,10 @@ class Transfer(Statement):
             checks.settle(self, spacecraft=replace(self.spacecraft, thrust_factor=factor))
         craft = self.spacecraft
         if craft.thruster is not None and craft.fitted_thruster is None:
-            own = Formula.read(
+            thruster = Formula.read(
                 craft.thruster, "spacecraft.thruster", 2, names, gm, bool(craft.power)
             )
-            checks.settle(self, spacecraft=replace(craft, thruster=own))
+            checks.settle(self, spacecraft=replace(craft, thruster=thruster))
 
     @functools.cached_property
     def scaled(self) -> ScaledTransfer:
@@ -162,13 +167,16 @@ class Transfer(Statement):
         """What is taken as stated, but may not be what was meant."""
         problem, thruster = self.scaled, self.spacecraft.fitted_thruster
         found = [f"spacecraft.thruster.{each}" for each in (thruster.warnings if thruster else ())]
-        sets = [event.states for event in problem.events] or list(problem.ends)
+        sets = [event.own_states or event.states for event in problem.events] or list(problem.ends)
         for place, ((key, end), states) in enumerate(zip(self.ends.items(), sets, strict=True)):
             dates = problem.timing.ephemerides
             if problem.events and dates is not None:
                 first, last = states.window[0], problem.events[place].leaves[1]
                 dates = replace(dates, first=dates.et(first), last=dates.et(last))
-            doubts = (*end.warnings(self.dynamics, dates), *states.warnings)
+            is_own = problem.events and end.event != "escape"
+            dynamics = (problem.events[place].dynamics if is_own else None) or self.dynamics
+            dates = dates and replace(dates, center=dynamics.central_body)
+            doubts = (*end.warnings(dynamics, dates), *states.warnings)
             found += [f"{key}.{doubt}" for doubt in doubts]
         return (*found, *self._doubts_about_c3())
 

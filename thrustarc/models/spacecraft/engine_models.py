@@ -130,7 +130,7 @@ class OwnThruster:
         power = SX(0)
         if self.power is not None:
             power = available_power(self.power, environment, time, state) / self.count
-        both = self.count * self.formula(ca.vertcat(environment.inputs(time, state), power))
+        both = self.count * environment.evaluate(self.formula, time, state, power=power)
         return [Setting(self.count, SX(1), both[0], both[1])]
 
 

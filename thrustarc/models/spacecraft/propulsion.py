@@ -14,9 +14,11 @@ from casadi import SX
 from ...astro.bodies import AU_KM
 from ...engine import Evaluator
 from ...support.arrays import Array
+from ...support.units import FORCE, SPEED
 from ..dynamics.force_model import ForceModel
 from ..dynamics.formulas import Formula
 from .engine_models import EngineModel, Setting
+from .pointing import Cone, Pointing
 from .sails import best_push
 from .solar_electric import SolarElectric
 
@@ -30,7 +32,7 @@ class OperatingPoint:
 
     A control is a vector whose size is the throttle. A sail has the direction of the `light`, and
     turns to give the most that it can along the control. `price` is the `consumption` over the
-    rated one, so that the cost in fuel is that times the thrust.
+    rated one, so that the cost in fuel is that times the thrust. It may point only within `cones`.
     """
 
     thrust: SX
@@ -38,6 +40,7 @@ class OperatingPoint:
     mass: SX
     price: SX | float = 1.0
     light: SX | None = None
+    cones: tuple[Cone, ...] = ()
 
     def throttled(self, share: SX) -> OperatingPoint:
         """With a share of the thrust, as a shadow or a duty cycle leaves it."""
@@ -45,7 +48,8 @@ class OperatingPoint:
 
     def in_axes(self, axes: SX) -> OperatingPoint:
         """For controls and forces along these columns."""
-        return self if self.light is None else replace(self, light=axes.T @ self.light)
+        cones = tuple(replace(cone, axis=axes.T @ cone.axis) for cone in self.cones)
+        return replace(self, light=None if self.light is None else axes.T @ self.light, cones=cones)
 
     def push(self, control: SX) -> SX:
         """The force over `thrust`."""
@@ -64,6 +68,8 @@ class OperatingPoint:
     def reach(self, primer: SX) -> SX:
         """The most that `push` can have along the primer vector, times that vector's size."""
         size = ca.sqrt(ca.sumsqr(primer))
+        if self.cones:
+            return size * ca.mmin(ca.vertcat(*(cone.efficiency(primer) for cone in self.cones)))
         return size if self.light is None else ca.dot(primer, self.push(primer)) / size
 
     def gain(self, reach: SX, mass_costate: SX) -> SX:
@@ -90,6 +96,7 @@ class Propulsion:
     model_rating: tuple[float, float] = (1.0, 1.0)
     is_sail: bool = False
     softness: SX | float | None = None
+    pointing: Pointing | None = None
 
     @property
     def is_limited(self) -> bool:
@@ -110,6 +117,26 @@ class Propulsion:
     def _follows_sun(self) -> bool:
         engine = self.solar_electric
         return bool(engine and (engine.falloff or engine.cap))
+
+    @property
+    def has_cones(self) -> bool:
+        return self.pointing is not None and bool(self.pointing.angles)
+
+    @property
+    def most_turn_rate(self) -> float:
+        """That of the thrust's direction, in inertial axes."""
+        scales = self.environment.scales
+        return math.inf if self.pointing is None else self.pointing.most_rate(scales)
+
+    def in_scales(self, environment: ForceModel) -> Propulsion:
+        """The same engine among other forces, whose scales may differ."""
+        old, new = self.environment.scales, environment.scales
+        return replace(
+            self,
+            environment=environment,
+            rated_thrust=self.rated_thrust * old.of(FORCE) / new.of(FORCE),
+            consumption=self.consumption * new.of(SPEED) / old.of(SPEED),
+        )
 
     @property
     def throttle_bounds(self) -> tuple[float, float]:
@@ -153,11 +180,13 @@ class Propulsion:
         if self.is_sail:
             away = self.environment.from_sun(time, state, "sail")
             light = away / ca.norm_2(away)
+        cones = () if self.pointing is None else self.pointing.cones(self.environment, time, state)
         points = []
         for setting in self._settings(time, state, sides):
             share = setting.thrust / self.model_rating[0]
             price = 1.0 if self.model is None else setting.flow / (self.model_rating[1] * share)
-            point = OperatingPoint(thrust * share, self.consumption * price, state[6], price, light)
+            consumption = self.consumption * price
+            point = OperatingPoint(thrust * share, consumption, state[6], price, light, cones)
             points.append((setting.weight, point))
         return points
 
@@ -177,7 +206,7 @@ class Propulsion:
 
     def _share(self, time: SX, state: SX) -> SX:
         environment = self.environment
-        share = SX(1) if self.factor is None else self.factor(environment.inputs(time, state))
+        share = SX(1) if self.factor is None else environment.evaluate(self.factor, time, state)
         if not (self.is_sail or self._follows_sun):
             return share
         away = environment.from_sun(time, state, "sail" if self.is_sail else "solar_electric")

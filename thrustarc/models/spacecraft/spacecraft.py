@@ -14,10 +14,12 @@ from ...support import checks, units
 from ...support.arrays import Array
 from ...support.errors import ProblemError
 from ...support.record import Record
-from ...support.units import ACCELERATION, FORCE, MASS, SPEED, TIME, Quantity, Scales
+from ...support.units import ACCELERATION, FORCE, MASS, SPEED, Quantity, Scales
 from ..dynamics.force_model import ForceModel
 from ..dynamics.formulas import Formula
+from .chemical import Chemical
 from .engine_models import OwnThruster, SolarThrusters
+from .pointing import Pointing
 from .power import Power
 from .propulsion import Propulsion
 from .sails import Sail
@@ -32,11 +34,13 @@ _PARTS = {
     "sail": Sail,
     "drag": Drag,
     "radiation": Radiation,
+    "chemical": Chemical,
+    "pointing": Pointing,
 }
 _KINDS = {
     "mass": MASS,
     "thrust": FORCE,
-    "isp": units.Kind("a time", TIME.unit, "3000 s"),
+    "isp": units.SPECIFIC_IMPULSE,
     "g0": units.Kind("an acceleration", ACCELERATION.unit, "9.80665 m/s^2"),
     "exhaust_velocity": SPEED,
     "acceleration": ACCELERATION,
@@ -53,7 +57,10 @@ _NEEDS = {
     "duty_cycle": _ENGINES,
     "thrusters": ("thruster",),
     "power": ("thruster",),
-    "dry_mass": ("isp", "exhaust_velocity", "thruster"),
+    "dry_mass": ("isp", "exhaust_velocity", "thruster", "chemical"),
+    "chemical": ("isp", "exhaust_velocity", "thruster", "sail"),
+    "pointing": ("thrust", "acceleration", "thruster"),
+    "propellant_margin": ("dry_mass",),
     "drag": ("mass", "isp", "exhaust_velocity", "thruster"),
     "radiation": ("mass", "isp", "exhaust_velocity", "thruster"),
 }
@@ -88,6 +95,10 @@ class Spacecraft(Record):
         sail: A `Sail`, in place of an engine.
         drag: A `Drag`, which adds that force.
         radiation: A `Radiation`, which adds that force.
+        chemical: A `Chemical`: a second engine.
+        pointing: A `Pointing`, which limits the direction of the main engine's thrust.
+        propellant_margin: A fraction of the propellant that is used, which must be left over
+            `dry_mass`.
 
     Raises:
         ProblemError: A value is missing, out of range or of the wrong kind.
@@ -110,6 +121,9 @@ class Spacecraft(Record):
     sail: Sail | None = None
     drag: Drag | None = None
     radiation: Radiation | None = None
+    chemical: Chemical | None = None
+    pointing: Pointing | None = None
+    propellant_margin: float | None = None
 
     def __post_init__(self) -> None:
         given = [key for key in _KINDS if getattr(self, key) is not None]
@@ -126,6 +140,8 @@ class Spacecraft(Record):
             checks.flag(self.always_on, "always_on")
         if self.duty_cycle is not None:
             checks.number(self.duty_cycle, "duty_cycle", 1e-3, 1)
+        if self.propellant_margin is not None:
+            checks.number(self.propellant_margin, "propellant_margin", 0, 1)
         self._check_combination()
 
     def _read_thruster(self) -> None:
@@ -143,7 +159,7 @@ class Spacecraft(Record):
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
         given = {name for name, value in values if value is not None and value is not False}
         # With an engine that burns propellant, a launcher may decide the mass.
-        if not given & {"mass", "acceleration", "sail", *_NEEDS["dry_mass"]}:
+        if not given & {"mass", "acceleration", "sail", "isp", "exhaust_velocity", "thruster"}:
             raise ProblemError(MASS_IS_MISSING)
         for key, others in _EXCLUDES.items():
             if key in given and (other := next(filter(given.__contains__, others), None)):
@@ -153,12 +169,18 @@ class Spacecraft(Record):
                 raise ProblemError(
                     f"{key} is given without {needed[0]}; add {needed[0]} or remove {key}."
                 )
+        if {"sail", "chemical"} <= given and "mass" not in given:
+            raise ProblemError("chemical is given without mass; add mass or remove chemical.")
         if {"mass", "dry_mass"} <= given and self.dry_mass > self.mass:
             raise ProblemError("dry_mass is over mass, which includes the propellant; check them.")
 
     @property
     def mass_kg(self) -> float:
         return 1.0 if self.mass is None else float(self.mass.m_as("kg"))
+
+    @property
+    def has_thrust_limit(self) -> bool:
+        return any(getattr(self, key) is not None for key in _ENGINES)
 
     @functools.cached_property
     def fitted_thruster(self) -> Thruster | None:
@@ -185,6 +207,7 @@ class Spacecraft(Record):
             factor=self.thrust_factor,
             solar_electric=self.solar_electric,
             is_sail=self.sail is not None,
+            pointing=self.pointing,
         )
         if isinstance(self.thruster, Formula):
             own = OwnThruster(self.thruster, count, self.power)

@@ -18,7 +18,7 @@ from ..trajectory import Trajectory
 from . import phase_arrays
 from .schema import (
     CENTRE_NAMES,
-    CENTRE_STATES,
+    LOCAL_STATES,
     PIECE_SHAPES,
     SCALE_ATTRIBUTES,
     SERIES_WIDTHS,
@@ -30,7 +30,7 @@ def to_arrays(solution: Result) -> dict[str, Any]:
     """By phase, unless a format before 4 can hold it."""
     whole = _whole_arrays(solution.trajectory)
     if is_one_plain_phase(solution.trajectory):
-        return {key: whole[key] for key in whole if key not in (CENTRE_NAMES, CENTRE_STATES)}
+        return {key: whole[key] for key in whole if key not in (CENTRE_NAMES, LOCAL_STATES)}
     return phase_arrays.split(whole, solution)
 
 

@@ -14,6 +14,14 @@ from ..result import Result
 from ..verification.misses import ends_of
 from ..verification.verdict import stands_for_burns, unflyable_event_burns
 
+# Without a chemical engine, and with one.
+_ADVICE_ON_BURNS = (
+    "The masses take such a burn as an impulse at the engine's own Isp. For a path that can be "
+    "flown, add spacecraft.chemical, or remove powered from flybys and capture from the arrival.",
+    "The masses take such a burn as an impulse, but one so long would cost more. Raise "
+    "spacecraft.chemical.thrust.",
+)
+
 
 def why_inexact(solution: Result) -> str | None:
     """`None` if it is exact, or has failed verification."""
@@ -29,17 +37,14 @@ def why_inexact(solution: Result) -> str | None:
         reasons.append(_in_impulses(solution))
     if places := unflyable_event_burns(solution.problem, solution.trajectory):
         reasons += [_unflyable_burn(solution, place) for place in places]
-        reasons.append(
-            "The masses take such a burn as an impulse at the engine's own Isp. For a path that "
-            "this engine can fly, remove powered from flybys, and capture from the arrival."
-        )
+        reasons.append(_ADVICE_ON_BURNS[solution.problem.chemical is not None])
     return " ".join(reasons)
 
 
 def _unflyable_burn(solution: Result, place: int) -> str:
     problem, scales = solution.problem, solution.trajectory.scales
     passage = passages(problem, solution.trajectory)[place]
-    event, engine = passage.event, problem.propulsion
+    event, engine = passage.event, problem.burn_engine
     what = "flyby of" if event.capture is None else "capture at"
     burn_m_s = 1000 * passage.burn * scales.of(SPEED)
     text = f"The {what} {event.name} needs {_rounded(burn_m_s)} m/s at once"

@@ -12,6 +12,7 @@ from ..result import Result
 from .schema import (
     CENTRE_NAMES,
     CENTRE_STATES,
+    LOCAL_STATES,
     ORIGIN,
     PHASE_COUNT,
     PHASE_LABELS,
@@ -38,9 +39,10 @@ def _cut(whole: dict[str, Any], pieces: range) -> dict[str, Any]:
     first, last = pieces.start, pieces.stop
     own = {"breaks": whole["breaks"][first : last + 1]}
     own |= {key: whole[key][first:last] for key in PIECE_KEYS if key in whole}
-    names, centre = own.pop(CENTRE_NAMES, [""]), own.pop(CENTRE_STATES, None)
+    names, local = own.pop(CENTRE_NAMES, [""]), own.pop(LOCAL_STATES, None)
     if names[0]:
-        own |= {"states": _shifted(own["states"], -centre), CENTRE_STATES: centre}
+        own[CENTRE_STATES] = own["states"][..., :6] - local
+        own["states"] = np.concatenate([local, own["states"][..., 6:]], axis=-1)
     return own
 
 
@@ -104,14 +106,9 @@ def _about_origin(phase: dict[str, Any]) -> dict[str, Any]:
     """With its states about the transfer's own origin, and its centre named for each piece."""
     states = phase["states"]
     name = str(phase["center"]) if CENTRE_STATES in phase else ""
-    centre = phase.get(CENTRE_STATES, np.zeros_like(states[..., :6]))
+    centre = phase.pop(CENTRE_STATES, np.zeros_like(states[..., :6]))
     return phase | {
-        "states": _shifted(states, centre),
+        "states": np.concatenate([states[..., :6] + centre, states[..., 6:]], axis=-1),
         CENTRE_NAMES: np.full(len(states), name),
-        CENTRE_STATES: centre,
+        LOCAL_STATES: states[..., :6],
     }
-
-
-def _shifted(states: Array, offset: Array) -> Array:
-    """A series of states with `offset` added to position and velocity. The mass stays."""
-    return np.concatenate([states[..., :6] + offset, states[..., 6:]], axis=-1)

@@ -74,7 +74,7 @@ TRAJECTORY_KEYS = {
     "legs": "legs",
     "event_burns": "event_burns",
     "centers": "centres",
-    "center_states": "centre_states",
+    "local_states": "local_states",
 }
 # By stored key: the width of each piecewise series, and the shape that other arrays have per piece.
 SERIES_WIDTHS = {
@@ -84,19 +84,21 @@ SERIES_WIDTHS = {
     "switching": 1,
     "guidance": 2,
     "averages": 2,
-    "center_states": 6,
+    "local_states": 6,
 }
 PIECE_SHAPES = {"thrusting": (), "impulses": (3,), "windows": (2,), "centers": ()}
 
 # From format 4, each phase has its own "breaks", and its own part of these arrays.
-PIECE_KEYS = (*SERIES_WIDTHS, *PIECE_SHAPES)
+PIECE_KEYS = (*SERIES_WIDTHS, *PIECE_SHAPES, "center_states")
 PHASE_COUNT = "phase_count"
 # The name of the transfer's own origin, from which the states of any other centre are counted.
 ORIGIN = "origin"
 # Of `PhasePath`: the names that are stored with each phase.
 PHASE_LABELS = {"kind": "kind", "frame": "frame", "center": "center"}
-# A phase's label takes the place of the first. Only a phase about another centre has the second.
-CENTRE_NAMES, CENTRE_STATES = "centers", "center_states"
+# Neither of these is stored: a phase's label takes the place of one, and its "states" of the other.
+CENTRE_NAMES, LOCAL_STATES = "centers", "local_states"
+# Only a phase about another centre has this.
+CENTRE_STATES = "center_states"
 
 
 def phase_prefix(number: int) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...drawing.digits import shown
-from ..events import event_table
+from ..events import asymptote_table, event_table
 from ..phases import is_one_plain_phase, phases_of
 from ..result import Result
 from ..run import status_text
@@ -77,6 +77,9 @@ def summarize(solution: Result) -> dict[str, Any]:
         "events": [event.as_data() for event in solution.events],
         "cut_short": run.cut_short,
         "has_free_mass": solution.problem.has_free_mass,
+        "propellant_by_engine_kg": {
+            engine: mass.m_as("kg") for engine, mass in solution.propellant_by_engine.items()
+        },
         "phases": [phase.as_data() for phase in phases_of(solution)],
     }
     return dict(_as_json(summary))
@@ -97,7 +100,7 @@ def _arc_count(solution: Result) -> int | None:
 def _burns(solution: Result) -> list[dict[str, Any]] | None:
     """The impulses of an engine with no thrust limit, if they are few."""
     count = np.count_nonzero(solution.trajectory.impulse_sizes)
-    if solution.problem.propulsion.is_limited or not 0 < count <= _MOST_BURNS_LISTED:
+    if solution.problem.burn_engine.is_limited or not 0 < count <= _MOST_BURNS_LISTED:
         return None
     return [
         {
@@ -114,7 +117,9 @@ def _masses(solution: Result) -> dict[str, str]:
     dry, final = solution.transfer.spacecraft.dry_mass, solution.final_mass
     masses, burnt = {}, 0.0
     if solution.propellant is not None:
-        masses = {"propellant": solution.propellant, "final mass": final}
+        by_engine = solution.propellant_by_engine
+        parts = {f"  {name}": mass for name, mass in by_engine.items() if len(by_engine) > 1}
+        masses = {"propellant": solution.propellant, **parts, "final mass": final}
         burnt = solution.propellant.m_as("kg")
     if dry is not None and final is not None:
         masses["left in tanks"] = final - dry
@@ -163,7 +168,14 @@ def describe(solution: Result) -> str:
 def _event_lines(solution: Result) -> list[str]:
     if not solution.transfer.is_mission:
         return []
-    rows = event_table(solution.events)
+    events = solution.events
+    return _lines(event_table(events)) + _lines(asymptote_table(events))
+
+
+def _lines(rows: list[list[str]]) -> list[str]:
+    """A table in columns, after an empty line."""
+    if not rows:
+        return []
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
 

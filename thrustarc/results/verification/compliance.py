@@ -7,26 +7,19 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator
-from ...models import Ocp
-from ...models.problem.limits import conditions
+from ...models import Constraint, Ocp
 from ...support.arrays import Array
-from ..trajectory import Trajectory
+from ..trajectory import SAMPLES, Trajectory
 from .eclipses import EclipseInterval
 from .measurements import MISS_TOLERANCE
+from .pointing import broken_cones
 
 # Of the change that a non-dimensional unit of the state would make.
 CONSTRAINT_TOLERANCE = 1e-7
-_SAMPLES, _INTERPOLATION_ERROR = 24, 5e-8
+_INTERPOLATION_ERROR = 5e-8
 # As a share of the power.
 _AT_A_SWITCH = 1e-9
-_PLACES = np.linspace(-1, 1, _SAMPLES)
-
-
-def _along(trajectory: Trajectory) -> tuple[Array, Array]:
-    """The times and the states of samples that are evenly spread within each piece."""
-    breaks = trajectory.breaks
-    times = np.linspace(breaks[:-1], breaks[1:], _SAMPLES, axis=1)
-    return times.ravel(), trajectory.states.at_places(_PLACES).reshape(-1, 7)
+_PLACES = np.linspace(-1, 1, SAMPLES)
 
 
 def throttles(problem: Ocp, trajectory: Trajectory) -> Array:
@@ -48,7 +41,7 @@ def throttles(problem: Ocp, trajectory: Trajectory) -> Array:
 def _varying_throttles(problem: Ocp, trajectory: Trajectory, thrust: Array, sizes: Array) -> Array:
     """Within rounding of a thruster's switch, either side of it counts. Where there is no power
     and no thrust it is one, since the engine then gives all that it can."""
-    propulsion, (times, states) = problem.propulsion, _along(trajectory)
+    propulsion, (times, states, _) = problem.propulsion, trajectory.samples()
     time, state, level = SX.sym("t"), SX.sym("x", 7), SX.sym("level")
     point = propulsion.at(time, state, sides=propulsion.sides_at(level))
     light = SX.zeros(3) if point.light is None else point.light
@@ -67,25 +60,34 @@ def _varying_throttles(problem: Ocp, trajectory: Trajectory, thrust: Array, size
         return np.where((available == 0) & (sizes == 0), 1.0, sizes / available)
 
 
+def spare_propellant(problem: Ocp, trajectory: Trajectory) -> float:
+    """What is left over the dry mass and the margin, as a fraction of the unit of mass."""
+    return trajectory.final_mass(problem) - problem.least_final_mass(trajectory.first_state[6])
+
+
 def lack_of_propellant(problem: Ocp, trajectory: Trajectory) -> str | None:
-    first, last = trajectory.first_state[6], trajectory.final_mass(problem)
-    if not problem.dry_mass or not last < problem.dry_mass - MISS_TOLERANCE:
+    if not problem.dry_mass or not spare_propellant(problem, trajectory) < -MISS_TOLERANCE:
         return None
+    kg, used = problem.scales.mass_kg, trajectory.propellant(problem)
+    first, last = trajectory.initial_mass(problem), trajectory.final_mass(problem)
+    margin = problem.propellant_margin
+    with_margin = f", with a margin of {margin * used * kg:.5g} kg" * bool(margin)
     if problem.has_free_mass:
-        lifted, left, dry = (problem.scales.mass_kg * m for m in (first, last, problem.dry_mass))
         return (
-            f"the launcher lifts {lifted:.5g} kg on this path, of which {left:.5g} kg arrives, "
-            f"and the dry mass is {dry:.5g} kg"
+            f"the launcher lifts {first * kg:.5g} kg on this path, of which {last * kg:.5g} kg "
+            f"arrives, and the dry mass is {problem.dry_mass * kg:.5g} kg{with_margin}"
         )
-    needed, carried = (problem.scales.mass_kg * (first - each) for each in (last, problem.dry_mass))
-    return f"it needs {needed:.5g} kg of propellant, and carries {carried:.5g} kg"
+    carried = used + last - problem.dry_mass
+    return (
+        f"it needs {used * kg:.5g} kg of propellant{with_margin}, and carries {carried * kg:.5g} kg"
+    )
 
 
 def broken_limits(
     problem: Ocp, trajectory: Trajectory, eclipses: list[EclipseInterval]
 ) -> list[str]:
     """The ways in which it fails what the user has added along the path."""
-    failures, point = [], SX.sym("point", 8)
+    failures = []
     low, high = problem.parameter_bounds
     chosen = problem.forces.parameters[: len(low)]
     if not ((low <= chosen) & (chosen <= high)).all():
@@ -100,18 +102,32 @@ def broken_limits(
             eclipse.end - eclipse.start for eclipse in eclipses
         ) + 1e-3 * trajectory.duration * bool(problem.eclipses.bodies):
             failures.append("the engine is not always on")
-    numbers = [i for i, each in enumerate(problem.constraints) if each.at == "path"]
-    if not numbers:
-        return failures
-    times, states = _along(trajectory)
-    samples = np.column_stack([states, times])
-    values, least, most = conditions(problem, "path", point[7], point[:7])
-    for i, number in enumerate(numbers):
-        found, gradients = Evaluator.of([point], [values[i], ca.gradient(values[i], point)])(
-            samples
-        )
-        excess = np.abs(found - np.clip(found, least[i], most[i])).max()
-        steepest = np.linalg.norm(np.nan_to_num(gradients), axis=1).max()
-        if not excess <= CONSTRAINT_TOLERANCE * steepest:
-            failures.append(f"constraints[{number}] is broken by {excess:.3g}")
+    for number, constraint in enumerate(problem.constraints):
+        if constraint.at == "path" and (excess := path_excess(problem, trajectory, constraint)):
+            failures.append(f"{constraint.key_at(number)} is broken by {excess:.3g}")
+    return failures + broken_cones(problem, trajectory)
+
+
+def path_excess(problem: Ocp, trajectory: Trajectory, constraint: Constraint) -> float:
+    """The most by which it breaks a constraint along the path; zero if that is within tolerance."""
+    point, thrust = SX.sym("point", 8), SX.sym("thrust", 3)
+    value = problem.forces.evaluate(constraint.formula, point[7], point[:7], thrust)
+    slopes = [ca.gradient(value, point), ca.gradient(value, thrust) * trajectory.thrust_sizes.max()]
+    times, states, thrusts = trajectory.samples()
+    evaluate = Evaluator.of([point, thrust], [value, ca.vertcat(*slopes)])
+    found, gradients = evaluate(np.column_stack([states, times]), thrusts)
+    excess = float(np.abs(found - np.clip(found, *constraint.bounds)).max())
+    steepest = np.linalg.norm(np.nan_to_num(gradients, posinf=0, neginf=0), axis=1).max()
+    return 0.0 if excess <= CONSTRAINT_TOLERANCE * steepest else excess
+
+
+def broken_integrals(problem: Ocp, trajectory: Trajectory) -> list[str]:
+    """`trajectory` is the whole path."""
+    failures = []
+    for number, constraint in enumerate(problem.constraints):
+        if constraint.at == "integral":
+            value, size = trajectory.integral(problem, constraint.formula)
+            excess = abs(value - np.clip(value, *constraint.bounds))
+            if not excess <= CONSTRAINT_TOLERANCE * size:
+                failures.append(f"{constraint.key_at(number)} is broken by {excess:.3g}")
     return failures

@@ -61,7 +61,7 @@ def largest_defect(problem: Ocp, trajectory: Trajectory) -> float:
     before = np.vstack([trajectory.first_state, states.sum(axis=1)[:-1]])
     if trajectory.impulses is not None:
         before[:, 3:6] += trajectory.impulses
-        before[:, 6] *= problem.propulsion.mass_ratio(trajectory.impulse_sizes)
+        before[:, 6] *= problem.burn_engine.mass_ratio(trajectory.impulse_sizes)
     defects = []
     for first in range(0, len(states), _PIECES_AT_ONCE):
         part = slice(first, first + _PIECES_AT_ONCE)

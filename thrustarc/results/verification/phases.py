@@ -11,12 +11,13 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...engine import Piecewise
 from ...engine.piecewise import node_times
 from ...models import BoundarySet, Ocp
 from ...models.phases import Junction, Link, PhasedProblem, Point
 from ...support.arrays import Array
 from ...support.units import DAY_S
+from ..frames import in_whole
+from ..legs import FlownLeg, legs_of
 from ..trajectory import Trajectory
 from .measurements import DURATION_TOLERANCE, MISS_TOLERANCE, PATH_TOLERANCE, TIME_TOLERANCE_S
 
@@ -35,10 +36,13 @@ class FlownPhases:
         return np.array([[0, len(self.path.thrusting)]]) if legs is None else legs
 
     @functools.cached_property
+    def legs(self) -> list[FlownLeg]:
+        return legs_of(self.problem.whole, self.path)
+
+    @functools.cached_property
     def _junctions(self) -> dict[Link, Junction]:
-        ends = self.path.states.at_places(np.array([-1.0, 1.0]))
-        states = [np.array([ends[first, 0], ends[last - 1, 1]]) for first, last in self._pieces]
-        times = list(self.path.breaks[self._pieces])
+        pairs = zip(self.path.breaks[self._pieces], self.legs, strict=True)
+        times, states = [own / leg.time_unit for own, leg in pairs], [leg.ends for leg in self.legs]
         return {link: self.problem.junction(link, times, states) for link in self.problem.links}
 
     @property
@@ -56,16 +60,28 @@ class FlownPhases:
             for link, junction in self._junctions.items()
             for side, point in zip(link.sides, _points(link, junction), strict=True)
         }
-        dates = whole.timing.ephemerides
-        for number, phase in enumerate(self.problem.phases):
+        for number, (phase, leg) in enumerate(zip(self.problem.phases, self.legs, strict=True)):
             first, last = points[number, 0], points[number, 1]
             departure, arrival = map(_nearest_state, phase.problem.ends, (first, last))
             departure = replace(departure.with_mass(first.mass), window=(0.0, 0.0))
-            epoch = None if dates is None else dates.et(first.time)
-            leg = whole.leaving_at(epoch).leg_between(departure, arrival, -first.time)
-            yield leg, _part(self.path, self._pieces[number], epoch)
+            yield leg.problem.with_ends(departure=departure, arrival=arrival), leg.path
 
-    def broken_time_limits(self, number: int) -> list[str]:
+    def broken_leg_limits(self, number: int) -> list[str]:
+        """What a mission's phase of this number asks, beside what its own problem does."""
+        phase, leg, failures = self.problem.phases[number], self.legs[number], []
+        count = np.count_nonzero(leg.path.impulse_sizes)
+        if phase.is_ballistic and (count or leg.path.thrust.series.any()):
+            failures.append("an engine runs, though it has none")
+        elif phase.most_impulses is not None and count > phase.most_impulses:
+            failures.append(f"it has {count} impulses, and at most {phase.most_impulses} may be")
+        if leg.frame is not None:
+            stored = self.path.part(leg.pieces.start, leg.pieces.stop).states.at_nodes()
+            placed = in_whole(leg.frame, leg.path.delayed(leg.start / leg.time_unit))
+            if not np.abs(placed.states.at_nodes() - stored).max() <= MISS_TOLERANCE:
+                failures.append("the states about its centre are not those about the origin")
+        return failures + self._broken_time_limits(number)
+
+    def _broken_time_limits(self, number: int) -> list[str]:
         """Those of the phase of this number. A plain transfer's are checked as it is flown."""
         if not self.problem.whole.events:
             return []
@@ -101,7 +117,9 @@ class FlownPhases:
                     found.append("the stored burn is not the one that it needs")
             failures += [f"at {link.name}, {each}" if link.name else each for each in found]
         first_mass = self.path.first_state[6]
-        if whole.events and not (whole.has_free_mass or abs(first_mass - 1) <= MISS_TOLERANCE):
+        if whole.events and not (
+            whole.has_free_mass or abs(first_mass - whole.ends.initial_mass) <= MISS_TOLERANCE
+        ):
             failures.append("at the departure, the mass is not the spacecraft's")
         least, most = self.problem.duration
         if not least - self._time_tolerance <= self.path.duration <= most + self._time_tolerance:
@@ -143,7 +161,7 @@ class FlownPhases:
             return
         stored = path.states.at_nodes()[own].reshape(-1, 7)
         gaps = stored[:, :6] - coast(node_times(path.breaks)[own].ravel())
-        largest = np.abs(np.append(gaps, stored[:, 6] - junction.after.mass)).max()
+        largest = np.abs(np.append(gaps, stored[:, 6] - junction.after.mass - link.drop)).max()
         if not largest <= PATH_TOLERANCE or path.thrust.series[own].any():
             yield "the path leaves the body during the stay"
 
@@ -155,18 +173,3 @@ def _points(link: Link, junction: Junction) -> list[Point]:
 
 def _nearest_state(end: BoundarySet, point: Point) -> BoundarySet:
     return BoundarySet.point(end.when(point.time).at(point.free))
-
-
-def _part(path: Trajectory, pieces: Array, epoch: float | None) -> Trajectory:
-    first, last = pieces
-    start, own = path.breaks[first], slice(first, last)
-    breaks = path.breaks[first : last + 1] - start
-    return Trajectory(
-        path.scales,
-        Piecewise(breaks, path.states.series[own]),
-        Piecewise(breaks, path.thrust.series[own]),
-        path.thrusting[own],
-        impulses=None if path.impulses is None else path.impulses[own],
-        windows=None if path.windows is None else path.windows[own] - start,
-        epoch=epoch,
-    )

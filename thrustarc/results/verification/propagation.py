@@ -19,7 +19,7 @@ class Propagator:
     """Each piece of the thrust is integrated apart. `stored` has the path's state after each."""
 
     def __init__(self, problem: Ocp, trajectory: Trajectory) -> None:
-        self._trajectory, self._propulsion = trajectory, problem.propulsion
+        self._trajectory, self._propulsion = trajectory, problem.burn_engine
         self.stored = trajectory.states.series.sum(axis=1)
         self._integrate = GaussIntegrator(functools.partial(state_rate, problem)).fly
 

@@ -9,10 +9,11 @@ import numpy as np
 from ...models import Ocp
 from ...models.phases import PhasedProblem
 from ...support.units import DAY_S, SPEED
-from ..passages import has_legs_for
+from ..legs import FlownLeg, chemical_propellant
+from ..passages import has_legs_for, passages
 from ..trajectory import Trajectory
 from . import gauss, geometry
-from .compliance import broken_limits, lack_of_propellant, throttles
+from .compliance import broken_integrals, broken_limits, lack_of_propellant, throttles
 from .consistency import largest_defect, malformations
 from .eclipses import find_eclipses, longest_burn_in
 from .estimate import broken_by_estimate
@@ -29,10 +30,13 @@ from .measurements import (
 )
 from .misses import burn_misses, ends_of, flown_misses, sizes
 from .phases import FlownPhases
+from .pointing import broken_turn_rate
 from .propagation import Propagator
 
 # A burn may reach this far into a shadow, whose edge is found by two different searches.
 _BURN_IN_SHADOW_S = 0.05
+# In radians about the body, at periapsis. So long a burn loses a few percent against an impulse.
+_BRIEF_BURN = 1.0
 _LATE = "the dates are outside their window, or past the data"
 
 
@@ -57,18 +61,20 @@ def verify(
         else:
             failures.append("it has the wrong number of parameters")
 
-    flown = FlownPhases(PhasedProblem.of(problem), trajectory)
+    flown = FlownPhases(PhasedProblem.of(replace(problem, dry_mass=0.0)), trajectory)
     phases = [_of_phase(*each, asked_tolerance) for each in flown.as_transfers()]
     in_phases = [
         f"in leg {number + 1}, {failure}" if problem.events else failure
         for number, phase in enumerate(phases)
-        for failure in (*phase.failures, *flown.broken_time_limits(number))
+        for failure in (*phase.failures, *flown.broken_leg_limits(number))
     ]
     failures = [*in_phases, *flown.broken_links(), *failures]
-    failures += filter(None, [lack_of_propellant(problem, trajectory)])
+    failures += _broken_by_the_whole(problem, trajectory, flown.legs)
     eclipses = [each.longest_eclipse_min for each in phases if each.longest_eclipse_min is not None]
     return replace(
-        phases[0],
+        max(phases, key=lambda each: each.burn_miss_km or 0.0),
+        position_tolerance_km=max(each.position_tolerance_km for each in phases),
+        velocity_tolerance_m_s=max(each.velocity_tolerance_m_s for each in phases),
         pieces=sum(each.pieces for each in phases),
         position_miss_km=sum(each.position_miss_km for each in phases),
         velocity_miss_m_s=sum(each.velocity_miss_m_s for each in phases),
@@ -101,11 +107,13 @@ def _of_phase(problem: Ocp, trajectory: Trajectory, asked_tolerance: float) -> V
     height, body = heights.min(), forces.attractors()[int(np.argmin(heights))]
     # A path may graze a surface or end on it, but one that was stopped there has hit it.
     is_clear = height > (-MISS_TOLERANCE if misses.passes and is_in_time else 1e-12)
-    throttle = float(throttles(problem, trajectory).max())
+    # Beside the main engine, impulses are the chemical one's, which none of its limits bind.
+    steady = replace(trajectory, impulses=None, windows=None) if problem.chemical else trajectory
+    throttle = float(throttles(problem, steady).max())
     eclipses = find_eclipses(problem, trajectory)
     darkest = max((eclipse.end - eclipse.start for eclipse in eclipses), default=0.0)
     minutes = darkest * scales.time_s / 60
-    burn_s = longest_burn_in(eclipses, trajectory) * scales.time_s
+    burn_s = longest_burn_in(eclipses, steady) * scales.time_s
 
     # Written so that NaN fails.
     conditions = {
@@ -121,7 +129,7 @@ def _of_phase(problem: Ocp, trajectory: Trajectory, asked_tolerance: float) -> V
         f"the altitude falls to {height * km:.6g} km": (
             not problem.least_altitude or height >= problem.least_altitude - MISS_TOLERANCE
         ),
-        **dict.fromkeys(broken_limits(problem, trajectory, eclipses), False),
+        **dict.fromkeys(broken_limits(problem, steady, eclipses), False),
         f"the duration is {days:.10g} d, outside its bounds": is_in_time,
         **dict.fromkeys(_wrong_revolutions(problem, trajectory), False),
         f"the orbit is missed by {orbit_miss:.3g}": not neared or orbit_miss <= orbit_tolerance,
@@ -168,15 +176,49 @@ def _of_estimate(problem: Ocp, trajectory: Trajectory) -> Verification:
 
 
 def stands_for_burns(problem: Ocp, trajectory: Trajectory) -> bool:
-    """Whether it has impulses that the engine could not give."""
-    return problem.propulsion.is_limited and bool(trajectory.impulse_sizes.any())
+    """Whether it has impulses that their engine could not give."""
+    if not (problem.events and has_legs_for(problem, trajectory)):
+        return problem.burn_engine.is_limited and bool(trajectory.impulse_sizes.any())
+    assert trajectory.legs is not None
+    return any(
+        (problem.propulsion if event.engine == "main" else problem.burn_engine).is_limited
+        for event, pieces in zip(problem.events[1:], trajectory.legs, strict=True)
+        if trajectory.impulse_sizes[slice(*pieces)].any()
+    )
 
 
 def unflyable_event_burns(problem: Ocp, trajectory: Trajectory) -> list[int]:
-    """The events at which it needs an impulse at periapsis, from an engine of limited thrust."""
-    if trajectory.event_burns is None or not problem.propulsion.is_limited:
+    """The events at which it needs an impulse at periapsis that its engine cannot stand for.
+
+    A chemical engine of limited thrust can, if the burn is brief beside the pass.
+    """
+    engine = problem.burn_engine
+    if trajectory.event_burns is None or not engine.is_limited:
         return []
-    return [place for place, burn in enumerate(trajectory.event_burns) if burn > MISS_TOLERANCE]
+    places = [place for place, burn in enumerate(trajectory.event_burns) if burn > MISS_TOLERANCE]
+    if problem.chemical is None or not has_legs_for(problem, trajectory):
+        return places
+    found = passages(problem, trajectory)
+    return [
+        place
+        for place in places
+        if engine.burn_time(found[place].burn, found[place].before[6]) * found[place].periapsis_rate
+        > _BRIEF_BURN
+    ]
+
+
+def _broken_by_the_whole(problem: Ocp, trajectory: Trajectory, legs: list[FlownLeg]) -> list[str]:
+    """The limits that no one leg could be held to."""
+    steered = [piece for leg in legs if leg.has_main_engine for piece in leg.pieces]
+    failures = broken_turn_rate(problem, trajectory, np.array(steered, dtype=int))
+    failures += broken_integrals(problem, trajectory)
+    used, tank = chemical_propellant(problem, trajectory, legs), problem.chemical_tank
+    if not used <= tank + MISS_TOLERANCE:
+        used, tank = (mass * problem.scales.mass_kg for mass in (used, tank))
+        failures.append(
+            f"the chemical engine needs {used:.5g} kg, and its tank holds {tank:.5g} kg"
+        )
+    return failures + list(filter(None, [lack_of_propellant(problem, trajectory)]))
 
 
 def _wrong_revolutions(problem: Ocp, trajectory: Trajectory) -> list[str]:

@@ -64,15 +64,24 @@ class Spiral:
         steering = schedule.at(state[TIME])
         change = steering.corrections @ settings[:CORRECTIONS]
         vector = primer(state[1:SLOW], longitude, steering.weights + change) + RADIAL_LEAN
+        cones = problem.propulsion.softened().at(time, cartesian).in_axes(motion.axes).cones
+        orbit = ca.vertcat(state[1:3], longitude)
+        vector, efficiency = model.steered(vector, orbit, steering.bias, cones, is_flown=True)
         length, throttle = ca.norm_2(vector), settings[THROTTLE]
         switches, sides = SX(0, 1), SX(0, 1)
+        if cones and model.throttle_law != "fuel" and not problem.propulsion.always_on:
+            switches, sides = efficiency, SX.sym("forward")
+            throttle *= sides
         if model.throttle_law == "energy":
-            throttle *= saturated(steering.level * length, problem.propulsion.is_limited)
+            limited = problem.propulsion.is_limited
+            throttle *= saturated(steering.level * length * efficiency, limited)
         elif model.throttle_law == "fuel":
             planned = primer(steering.shape, longitude, steering.weights) + RADIAL_LEAN
+            orbit = ca.vertcat(steering.shape[:2], longitude)
+            planned, efficiency = model.steered(planned, orbit, steering.bias, cones)
             size = ca.norm_2(planned)
             gain = ca.dot(planned, primer(steering.shape, longitude, change)) / size
-            excess = size / ca.norm_2(steering.weights) - steering.level
+            excess = efficiency * size / ca.norm_2(steering.weights) - steering.level
             excess += _GATE_GAIN * steering.depth * gain
             switches, sides = (
                 ca.vertcat(excess + steering.ramp, excess - steering.ramp),

@@ -19,7 +19,8 @@ class MeanPath:
     """`breaks` are fractions of the duration. `nodes` has the mean state at each of them, and
     `states`, `controls` and `widths` have a row for each point between.
 
-    `free` holds the free variables of each end. `widths` and `fade` are as in `Datum`.
+    `free` holds the free variables of each end. `widths` and `fade` are as in `Datum`. Only with a
+    limit on the rate of turn are there `biases`, one for each point.
     """
 
     breaks: Array
@@ -31,6 +32,7 @@ class MeanPath:
     delay: float
     duration: float
     free: tuple[Array, Array]
+    biases: Array | None = None
 
     @functools.cached_property
     def fractions(self) -> Array:
@@ -62,6 +64,13 @@ class MeanPath:
             [weights, np.interp(fractions, self.fractions, self.controls[:, -1])]
         )
 
+    def biases_at(self, fractions: Array) -> Array:
+        from scipy.interpolate import CubicSpline
+
+        if self.biases is None:
+            return np.zeros((len(fractions), 3))
+        return np.asarray(CubicSpline(self.fractions, self.biases, bc_type="natural")(fractions))
+
     def arguments(
         self, model: AveragedModel, fractions: Array | None = None
     ) -> tuple[Array, Array]:
@@ -73,6 +82,7 @@ class MeanPath:
             self.controls_at(fractions),
             np.interp(fractions, self.fractions, self.widths),
             self.fade,
+            self.biases_at(fractions),
         )
 
     def cost(self, model: AveragedModel) -> float:
@@ -86,5 +96,6 @@ class MeanPath:
             nodes=self.states_at(breaks),
             states=self.states_at(fractions),
             controls=self.controls_at(fractions),
+            biases=None if self.biases is None else self.biases_at(fractions),
             widths=np.interp(fractions, self.fractions, self.widths),
         )

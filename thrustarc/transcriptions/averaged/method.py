@@ -2,28 +2,39 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...models import Ocp
 from ...models.problem.bounds import least_delta_v
 from ...solvers import Cyipopt, Ipopt, NlpSolver, Solver
 from ...support import checks
 from ...support.errors import UnsupportedError
-from ..method import MASS_DEPENDENT_FORCE, VARYING_THRUST, Attempt, Method, Task
+from ..method import (
+    INTEGRAL,
+    MASS_DEPENDENT_FORCE,
+    POINTING,
+    SUN_DISTANCE,
+    VARYING_THRUST,
+    Attempt,
+    Method,
+    Task,
+)
 from .ends import Nearest
 from .estimate import estimate_of
 from .legs import Flown, LegSolver, Split
-from .spiral import Exact, SpiralSolver
+from .limits import has_own_limits, obstacle_to_averaging
+from .spiral import Exact, SpiralSolver, why_not_optimal
 
 # Averaging is no use under a few turns, and is the best method from many.
 FEW_TURNS = 3
 MANY_TURNS = 15
+# Collocation holds limits more closely, and is quick enough under so many turns.
+_TURNS_WITH_OWN_LIMITS = 40
 # The time and the memory of an exact spiral grow with its turns.
 MOST_TURNS = 20_000
-# An exact spiral counts as an optimum if it costs at most this fraction more than the averaged one.
-_MOST_LOSS = 3e-3
 # `Osculating` nudges a circle's eccentricity by about this much.
 _PERIAPSIS_ROUNDING = 3e-6
 
@@ -53,6 +64,11 @@ class Averaged(Method):
             "an engine that is always on",
             MASS_DEPENDENT_FORCE,
             "a least altitude",
+            "constraints",
+            "an objective of your own",
+            INTEGRAL,
+            POINTING,
+            SUN_DISTANCE,
         }
     )
     tunes_date = True
@@ -71,9 +87,17 @@ class Averaged(Method):
             return 'this objective with no thrust limit; add spacecraft.thrust or choose "energy".'
         if problem.ends.fixes_turns:
             return "a count of revolutions; remove the key."
+        if (obstacle := obstacle_to_averaging(problem)) is not None:
+            return obstacle
+        problem = _as_averaged(problem)
         split, nearest = Split.of(problem), Nearest.of(problem)
         if split is None and not math.isfinite(nearest.delta_v):
             return "two ends that are both too far out for averaging; choose another method."
+        if split is not None and has_own_limits(problem):
+            return (
+                "limits on pointing, constraints or an integral with an end that is too far out "
+                "for averaging; choose collocation."
+            )
         if (self.exact or split) and (turns := spiral_turns(problem)) > MOST_TURNS:
             advice = "" if split else "For an estimate, which has none, set method.exact = false."
             return f"about {turns:,.0f} revolutions; its limit is {MOST_TURNS:,}. {advice}"
@@ -88,6 +112,8 @@ class Averaged(Method):
 
     def suits(self, problem: Ocp) -> bool:
         turns = spiral_turns(problem)
+        if has_own_limits(problem):
+            return turns >= _TURNS_WITH_OWN_LIMITS
         if turns >= MANY_TURNS or turns < FEW_TURNS or problem.objective != "fuel":
             return turns >= MANY_TURNS
         # Where a spiral costs no more than impulses do, it hardly matters when the engine runs. No
@@ -95,6 +121,7 @@ class Averaged(Method):
         return Nearest.of(problem).delta_v < 1.001 * least_delta_v(problem)
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
+        task = replace(task, problem=_as_averaged(task.problem))
         if (split := Split.of(task.problem)) is not None:
             for attempt in self._in_legs(split, task):
                 yield attempt
@@ -130,6 +157,12 @@ class Averaged(Method):
         yield _attempt(exact, plan.converged, exact.loss, details)
 
 
+@functools.lru_cache(maxsize=2)
+def _as_averaged(problem: Ocp) -> Ocp:
+    """The integral of a function that has no thrust in it is a time, with weights."""
+    return problem if problem.running_cost is None else replace(problem, objective="time")
+
+
 def _obstacle_to_estimate(problem: Ocp) -> str | None:
     """An estimate has whole orbits, and no place on them. Limits that turn on the place need the
     exact path."""
@@ -153,20 +186,14 @@ def _obstacle_to_estimate(problem: Ocp) -> str | None:
 
 def spiral_turns(problem: Ocp) -> float:
     """A rough count of the revolutions, whether or not the spiral is split."""
-    split = Split.of(problem)
+    split = Split.of(problem := _as_averaged(problem))
     return Nearest.of(problem).turns(problem) if split is None else float(split.turns)
 
 
 def _attempt(
     flown: Exact | Flown, is_optimum: bool, loss: float, details: dict[str, float]
 ) -> Attempt:
-    message = ""
-    if not flown.is_feasible:
-        message = "The spiral could not be corrected to meet its arrival and its limits."
-    elif not is_optimum:
-        message = "The averaged problem was not solved to an optimum."
-    elif not loss < _MOST_LOSS:
-        message = f"It costs {loss:.2%} more than the averaged optimum."
+    message = why_not_optimal(flown.is_feasible, is_optimum, loss)
     return Attempt(
         flown.trajectory, flown.integrator, not message, flown.violation, message, details
     )

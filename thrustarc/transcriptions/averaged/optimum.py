@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from .transcription import Elements, Settings, Transcription
 # Averaging is only good to a part in a thousand, so tighter solves would gain nothing.
 _ROUGH_TOLERANCE = 1e-5
 _FINE_TOLERANCE = 1e-6
-_FEASIBLE = 1e-5
 # As a fraction of the delta-v: the most that the defects of a step may add up to.
 _TOTAL_GAP = 0.3
 # From a guess, and from near an optimum.
@@ -42,18 +42,30 @@ _NEGLIGIBLE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """`end_costs` is as `Transcription` gives it."""
+    """`end_costs` is as `Transcription` gives it.
+
+    In a mission, `whole` is the solve of all the phases. `own_cost` is then the spiral's, and
+    `elsewhere` how much more the others cost than they first did, in the same unit.
+    """
+
+    FEASIBLE: ClassVar[float] = 1e-5
 
     path: MeanPath
     settings: Settings
-    cost: float
+    own_cost: float
     converged: bool
     violation: float
     end_costs: Array
+    elsewhere: float = 0.0
+    whole: Any = None
+
+    @property
+    def cost(self) -> float:
+        return self.own_cost + self.elsewhere
 
     @property
     def is_feasible(self) -> bool:
-        return self.violation < _FEASIBLE
+        return self.violation < self.FEASIBLE
 
 
 class MeanOptimizer:
@@ -91,27 +103,40 @@ class MeanOptimizer:
             path, before, most = found.path, found.cost, _NEAR_ITERATIONS
         return found
 
-    def _iterate(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
-        transcription = Transcription(self._elements, path, settings)
-        is_fuel = self._model.throttle_law == "fuel"
-        solve_settings = SolveSettings(
+    def solve_settings(self, settings: Settings, tolerance: float, most: int) -> SolveSettings:
+        return SolveSettings(
             tolerance=tolerance,
             iterations=most,
-            feasibility=_FEASIBLE,
-            damping=100 * settings.barrier if is_fuel else None,
+            feasibility=Optimum.FEASIBLE,
+            damping=100 * settings.barrier if self._model.throttle_law == "fuel" else None,
             # A saturated throttle does not find its way back from far off the dynamics.
             total_gap=_TOTAL_GAP * min(self._delta_v, 1.0),
             options={"theta_min_fact": 1e-8},
         )
-        result = solve_settings.solve(transcription.nlp, self._solver, self._budget)
+
+    def _iterate(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
+        found = self._solved(path, settings, self.solve_settings(settings, tolerance, most))
+        self._budget.report(
+            f"averaged: {found.path.turns:,.1f} revolutions after {self.iterations} iterations"
+        )
+        return found
+
+    def _solved(self, path: MeanPath, settings: Settings, solve: SolveSettings) -> Optimum:
+        transcription = Transcription(self._elements, path, settings)
+        result = solve.solve(transcription.nlp, self._solver, self._budget)
         self.iterations += result.iterations or 0
         found, violation = transcription.path_at(result.x), transcription.nlp.violation(result.x)
         cost = found.cost(self._model) if math.isfinite(violation) else math.inf
         end_costs = transcription.end_costs(result.multipliers)
-        self._budget.report(
-            f"averaged: {found.turns:,.1f} revolutions after {self.iterations} iterations"
-        )
         return Optimum(found, settings, cost, result.converged, violation, end_costs)
+
+    def as_flown(self, optimum: Optimum) -> Optimum:
+        """With its start where a flight of it would really begin."""
+        return optimum
+
+    def with_reserve(self, optimum: Optimum, fraction: float) -> Optimum | None:
+        """A plan that leaves its flight more in hand. Only other phases could make that up."""
+        return None
 
     def rough(self, guess: MeanPath, settings: Settings) -> Optimum:
         loose = replace(settings, smoothing=1e-4, anchoring=1e-4, barrier=1e-3)

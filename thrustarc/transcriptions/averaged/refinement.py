@@ -11,7 +11,7 @@ from ..gauss import points_between
 from .mean_path import MeanPath
 from .model import AveragedModel
 from .orbit import SLOW
-from .steering import fuel_throttles, level_for, primer_lengths
+from .steering import fuel_throttles, level_for
 
 # After the first solve, shadows fade less, and the throttle is sharpened in two steps.
 FADE = 0.15
@@ -26,8 +26,8 @@ _MOST_INTERVALS = 200
 
 def sharpened(path: MeanPath, model: AveragedModel, least: float) -> MeanPath:
     """With each throttle as sharp as the quadrature can sum, and as open as it was."""
-    shapes, weights = path.states[:, 1:SLOW], path.controls[:, :SLOW]
-    lengths, dwells = primer_lengths(shapes, weights, 4 * model.points)
+    weights = path.controls[:, :SLOW]
+    lengths, dwells = model.primer_lengths(path.arguments(model), 4 * model.points)
     changes = np.abs(np.roll(lengths, -1, axis=1) - np.roll(lengths, 1, axis=1)) * 2
 
     before = fuel_throttles(lengths, path.controls[:, SLOW], path.widths)

@@ -36,6 +36,7 @@ class Steering:
     ramp: SX
     depth: SX
     shape: SX
+    bias: SX
 
 
 class Schedule:
@@ -46,18 +47,22 @@ class Schedule:
             [np.maximum(controls[:, SLOW], 0.0), np.zeros((len(fractions), 2))]
         )
         if model.throttle_law == "fuel":
-            throttles = sharp_throttles(path, fractions, shapes, controls[:, :SLOW], is_cautious)
+            throttles = sharp_throttles(model, path, fractions, is_cautious)
         corrections = _corrections(model, path, fractions).reshape(len(fractions), -1)
-        rows = np.column_stack([controls[:, :SLOW], throttles, shapes, corrections])
+        rows = np.column_stack(
+            [controls[:, :SLOW], throttles, shapes, path.biases_at(fractions), corrections]
+        )
         self._table = Table.linear(0.0, float(fractions[1]), rows)
 
     def at(self, fraction: SX) -> Steering:
         """Past the end it holds."""
         row = self._table.at(fraction, 0.0, 1.0)
-        weights, throttle, shape, corrections = ca.vertsplit(row, [0, 5, 8, 12, row.numel()])
+        weights, throttle, shape, bias, corrections = ca.vertsplit(
+            row, [0, 5, 8, 12, 15, row.numel()]
+        )
         level, ramp, depth = ca.vertsplit(throttle)
         return Steering(
-            weights, corrections.reshape((SLOW, CORRECTIONS)), level, ramp, depth, shape
+            weights, corrections.reshape((SLOW, CORRECTIONS)), level, ramp, depth, shape, bias
         )
 
 

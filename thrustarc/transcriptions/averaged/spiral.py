@@ -34,6 +34,14 @@ MOST_THRUST_RATIO = 0.05
 # A flight that costs this fraction more than its plan is planned again, up to so many times.
 _WORTH_PLANNING = 2e-3
 _MOST_PLANS = 5
+# A spiral among other phases that cannot arrive in time is planned with a reserve of this fraction
+# of its cost, and then with so many times more.
+_FIRST_RESERVE = 2e-3
+_MORE_RESERVE = 4
+# A limit that a flight breaks is given this many times as much more room.
+_ROOM_GROWTH = 1.5
+# An exact spiral counts as an optimum if it costs at most this fraction more than the averaged one.
+_MOST_LOSS = 3e-3
 # Eclipses have two seasons a year, so a window of departure is tried at eight dates a year.
 _DATES_A_SECOND = 8 / 31_557_600
 _MOST_DATES = 6
@@ -44,7 +52,8 @@ class Exact:
     """`is_feasible` says whether it arrives, and keeps its limits. It falls under its altitude by
     `dip`, and an eclipse that is too long is `eclipse_ratio` times that allowed.
 
-    With no correction, its `plan` would have `reached` these coordinates.
+    It costs the fraction `loss` more than the averaged optimum. `excesses` are those of
+    `SpiralLimits`. With no correction, its `plan` would have `reached` these coordinates.
     """
 
     trajectory: Trajectory
@@ -56,42 +65,47 @@ class Exact:
     eclipse_ratio: float
     plan: Optimum
     reached: Array
-
-    @property
-    def loss(self) -> float:
-        return float(self.cost / self.plan.cost - 1)
+    excesses: Array
+    loss: float
 
 
 class SpiralSolver:
     def __init__(self, problem: Ocp, points: int, solver: NlpSolver, budget: Budget) -> None:
         self._problem, self._budget = problem, budget
-        self._nearest = nearest = Nearest.of(problem)
-        self._system = system = coordinates_for(problem, *nearest.states)
-        self._ends = (
+        self.nearest = nearest = Nearest.of(problem)
+        system = coordinates_for(problem, *nearest.states)
+        self.ends = (
             End(system, problem.ends.departure, nearest.free[0]),
             End(system, problem.ends.arrival, nearest.free[1]),
         )
         self.model = AveragedModel(system, nearest.rating(problem), points)
-        self.optimizer = MeanOptimizer(
-            Elements(self.model, self._ends), solver, budget, nearest.delta_v
+        elements = Elements(self.model, self.ends)
+        self.optimizer, self.limits = (
+            MeanOptimizer(elements, solver, budget, nearest.delta_v),
+            elements.limits,
         )
         self.flights = 0
 
     def optimum(self) -> Optimum | None:
-        """The best from a few dates of the window, each of which is free to move. It is `None`
-        if no feasible one is found."""
+        """The averaged one; `None` if no feasible one is found."""
+        rough = self.rough()
+        return rough and self.optimizer.finished(rough)
+
+    def rough(self) -> Optimum | None:
+        """The best from a few dates of the window, each of which is free to move."""
         problem, settings = self._problem, self._limits()
-        guesser = Guesser(self.model, self._ends, self._nearest, settings.floor)
-        window = problem.ends.latest_start
+        guesser = Guesser(self.model, self.ends, self.nearest, settings.floor)
+        earliest, latest = problem.ends.departure.window
+        window = latest - earliest
         dates = min(math.ceil(window * problem.scales.time_s * _DATES_A_SECOND), _MOST_DATES) or 1
-        drifting = DriftGuesser(self.model, self._ends, self._nearest, guesser)
+        drifting = DriftGuesser(self.model, self.ends, self.nearest, guesser)
         roughs: list[Optimum] = []
 
         def optimize(guess: MeanPath | None) -> None:
             if guess is not None:
                 roughs.append(self.optimizer.rough(guess, settings))
 
-        for delay in (np.arange(dates) + 0.5) * window / dates:
+        for delay in earliest + (np.arange(dates) + 0.5) * window / dates:
             if roughs and self._budget.spent:
                 break
             optimize(guess := drifting.guess(delay, settings.floor))
@@ -102,15 +116,20 @@ class SpiralSolver:
                 guess = guesser.guess(delay, by_ellipses=True)
                 optimize(guess and sharpened(guess, self.model, MIDDLE_WIDTH))
         feasible = [each for each in roughs if each.is_feasible]
-        if not feasible:
-            return None
-        return self.optimizer.finished(min(feasible, key=lambda each: each.cost))
+        best = min(feasible, key=lambda each: each.cost, default=None)
+        if best is None or self.limits is None or not len(self.limits.first_rooms):
+            return best
+        # Its many rows would only slow the search for the shape of the spiral.
+        held = self.optimizer.rough(
+            best.path, replace(settings, rooms=tuple(self.limits.first_rooms))
+        )
+        return held if held.is_feasible else None
 
     def _limits(self) -> Settings:
         """An end that cannot be inside them widens them."""
         problem = self._problem
-        lowest, highest = self._nearest.apsides
-        periapses = [self._nearest.periapsis_range(problem, side) for side in range(2)]
+        lowest, highest = self.nearest.apsides
+        periapses = [self.nearest.periapsis_range(problem, side) for side in range(2)]
         floor = problem.forces.attractors()[0].radius + problem.least_altitude
         is_limited = problem.propulsion.is_limited
         acceleration = (
@@ -121,10 +140,12 @@ class SpiralSolver:
         may_dip = tuple(side for side, (low, _) in enumerate(periapses) if low < floor)
         return Settings(floor, max(ceiling, 1.5 * highest), floor_at=may_dip)
 
-    def exact(self, optimum: Optimum) -> tuple[Optimum, Exact | None]:
+    def exact(self, optimum: Optimum, is_calibrated: bool = False) -> tuple[Optimum, Exact | None]:
         """The best spiral and its plan. Averaging is right to first order only, and a mean
         periapsis is not the lowest point; so a flight that costs or dips is planned again."""
-        is_cautious = is_calibrated = False
+        is_cautious = False
+        reserve = 0.0
+        plan: Optimum | None
         best = found = self._flown(optimum, is_cautious)
         for _ in range(_MOST_PLANS):
             if best is None or found is None or self._budget.spent:
@@ -135,14 +156,26 @@ class SpiralSolver:
                 room = found.plan.settings.eclipse_room + 2 * math.log(1.01 * found.eclipse_ratio)
                 settings = replace(found.plan.settings, eclipse_room=room)
                 plan = self.optimizer.solve(found.plan.path, settings)
-            elif is_calibrated or (found.is_feasible and found.loss < _WORTH_PLANNING):
+            elif (found.excesses > 0).any():
+                more = _ROOM_GROWTH * np.maximum(found.excesses, 0.0)
+                settings = found.plan.settings
+                settings = replace(settings, rooms=tuple(np.array(settings.rooms) + more))
+                plan = self.optimizer.solve(found.plan.path, settings)
+            elif found.is_feasible and (is_calibrated or found.loss < _WORTH_PLANNING):
                 break
+            elif is_calibrated:
+                reserve = reserve * _MORE_RESERVE or _FIRST_RESERVE
+                plan = self.optimizer.with_reserve(found.plan, reserve)
             elif self.model.throttle_law == "fuel" and not is_cautious:
                 plan, is_cautious = found.plan, True
             else:
                 plan, is_calibrated = self.optimizer.calibrated(found.plan, found.reached), True
-            found = self._flown(plan, is_cautious) if plan.is_feasible else None
-            best = found if found is not None and rank(found) < rank(best) else best
+            found = self._flown(plan, is_cautious) if plan and plan.is_feasible else None
+            if found is not None and rank(found) < rank(best):
+                best = found
+            elif found is not None and found.is_feasible:
+                # The truer plan shows that the earlier flight lost less than it seemed to.
+                best = replace(best, loss=min(best.loss, found.loss))
         return optimum if best is None else best.plan, best
 
     def _higher(self, found: Exact) -> Optimum:
@@ -151,25 +184,46 @@ class SpiralSolver:
         floor += 1.2 * found.dip + 1e-4 * radius
         return self.optimizer.solve(plan.path, replace(plan.settings, floor=floor))
 
-    def _flown(self, optimum: Optimum, is_cautious: bool) -> Exact | None:
-        path, dates = optimum.path, self._problem.timing.ephemerides
-        problem = self._problem.leaving_at(None if dates is None else dates.et(path.delay))
-        system = EquinoctialCoordinates(problem, self._system.frame)
-        start = self._ends[0].at(path.free[0], path.delay)
+    def _problem_to_fly(self, plan: Optimum) -> Ocp:
+        """The one that leaves at time zero, on the plan's date."""
+        return self._problem.leaving_after(plan.path.delay)
+
+    def _may_throttle(self, problem: Ocp) -> bool:
+        return self.model.throttle_law == "time" and not problem.propulsion.always_on
+
+    def calibrated(self, optimum: Optimum) -> Optimum | None:
+        """Planned again from one flight with no correction; `None` if that is lost."""
+        reached = self._spiral(optimum, is_cautious=False).as_planned(optimum.path.turns)
+        return self.optimizer.calibrated(optimum, reached) if np.isfinite(reached).all() else None
+
+    def _spiral(self, plan: Optimum, is_cautious: bool) -> Spiral:
+        path, system = (
+            plan.path,
+            EquinoctialCoordinates(self._problem_to_fly(plan), self.model.system.frame),
+        )
+        start = self.ends[0].at(path.free[0], path.delay)
         start[0] = math.exp(start[0])
+        # The flight counts plain time, as a user's function may not suit the integrator.
+        cost = plan.own_cost if self._problem.running_cost is None else path.duration
         schedule = Schedule(self.model, path, is_cautious)
-        spiral = Spiral(system, self.model, schedule, start, (path.duration, optimum.cost))
-        arrival = End(system, problem.ends.arrival.when(path.duration), path.free[1])
-        may_throttle = self.model.throttle_law == "time" and not problem.propulsion.always_on
+        return Spiral(system, self.model, schedule, start, (path.duration, cost))
+
+    def _flown(self, optimum: Optimum, is_cautious: bool) -> Exact | None:
+        optimum = self.optimizer.as_flown(optimum)
+        path, spiral = optimum.path, self._spiral(optimum, is_cautious)
+        problem, system = (
+            spiral.problem,
+            EquinoctialCoordinates(spiral.problem, self.model.system.frame),
+        )
+        free = path.free[1][: problem.ends.arrival.size]
+        arrival = End(system, problem.ends.arrival.when(path.duration), free)
         timing, time = problem.timing, None
         if problem.objective != "time" or path.duration < timing.shortest * (1 + 1e-6):
             time = timing.allowed(path.duration)
         if not np.isfinite(reached := spiral.as_planned(path.turns)).all():
             return None
-        corrector = Corrector(spiral, arrival, time, may_throttle, self._budget)
-        shot, arrives = corrector.corrected(
-            path.free[1], reached[-1], optimum.settings.short_period
-        )
+        corrector = Corrector(spiral, arrival, time, self._may_throttle(problem), self._budget)
+        shot, arrives = corrector.corrected(free, reached[-1], optimum.settings.short_period)
         self.flights += corrector.flights
         if shot is None:
             return None
@@ -179,18 +233,34 @@ class SpiralSolver:
         eclipse_ratio = longest_over_limit(problem, trajectory) / (
             problem.eclipses.longest or 1e-12
         )
+        excesses = np.zeros(0) if self.limits is None else self.limits.excesses(problem, trajectory)
+        excesses = np.where(arrives, excesses, 0.0)
+        cost = shot.cost * optimum.own_cost
+        if problem.running_cost is not None:
+            cost = trajectory.integral(problem, problem.running_cost)[0] / problem.scales.time_s
         miss = float(np.nan_to_num(np.abs(shot.misses[:SLOW]).max(), nan=np.inf))
         return Exact(
             trajectory,
             spiral.flow.integrator,
-            cost=shot.cost * optimum.cost,
-            is_feasible=arrives and dip <= 0 and eclipse_ratio <= 1,
-            violation=max(miss, dip, eclipse_ratio - 1),
+            cost=cost + optimum.elsewhere,
+            is_feasible=arrives and dip <= 0 and eclipse_ratio <= 1 and not (excesses > 0).any(),
+            violation=max(miss, dip, eclipse_ratio - 1, *excesses),
             dip=dip,
             eclipse_ratio=eclipse_ratio,
             plan=optimum,
             reached=reached,
+            excesses=excesses,
+            loss=float(cost / optimum.own_cost - 1),
         )
+
+
+def why_not_optimal(is_feasible: bool, is_optimum: bool, loss: float) -> str:
+    """Of a flown spiral, as a sentence; empty if it counts as an optimum."""
+    if not is_feasible:
+        return "The spiral could not be corrected to meet its arrival and its limits."
+    if not is_optimum:
+        return "The averaged problem was not solved to an optimum."
+    return "" if loss < _MOST_LOSS else f"It costs {loss:.2%} more than the averaged optimum."
 
 
 def _lowest_periapsis(states: Array) -> float:

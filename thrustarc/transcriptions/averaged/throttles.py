@@ -9,8 +9,9 @@ import numpy as np
 from ...support.arrays import Array
 from ...support.units import TURN
 from .mean_path import MeanPath
+from .model import AveragedModel
 from .orbit import SLOW
-from .steering import fuel_throttles, level_for, primer_lengths
+from .steering import fuel_throttles, level_for
 
 _LONGITUDES = 256
 _RAMPS = np.geomspace(2e-3, 0.5, 9)
@@ -22,7 +23,7 @@ _MOST_SHIFT = 0.05
 
 
 def sharp_throttles(
-    path: MeanPath, fractions: Array, shapes: Array, weights: Array, is_cautious: bool
+    model: AveragedModel, path: MeanPath, fractions: Array, is_cautious: bool
 ) -> Array:
     """At each of `fractions`, a level, a ramp and a depth, with which it burns as long as planned.
 
@@ -30,7 +31,7 @@ def sharp_throttles(
     the level by the depth lengthens the burns by a good part. Unless it `is_cautious`, the ramp is
     steep everywhere.
     """
-    lengths, dwells = primer_lengths(path.states[:, 1:SLOW], path.controls[:, :SLOW], _LONGITUDES)
+    lengths, dwells = model.primer_lengths(path.arguments(model), _LONGITUDES)
     planned = fuel_throttles(lengths, path.controls[:, SLOW], path.widths)
     ramps = _ramps(lengths, dwells, planned) if is_cautious else np.full(len(planned), _RAMPS[0])
     ramps = np.exp(np.interp(fractions, path.fractions, np.log(ramps)))
@@ -41,7 +42,7 @@ def sharp_throttles(
     duties = (np.interp(after, cells, burnt) - np.interp(before, cells, burnt)) / (after - before)
     is_off, is_on = duties < _LEAST_BURN * burnt[-1], duties > 1 - _LEAST_COAST
 
-    lengths, dwells = primer_lengths(shapes, weights, _LONGITUDES)
+    lengths, dwells = model.primer_lengths(path.arguments(model, fractions), _LONGITUDES)
     odds = duties / np.maximum(1 - duties, 1e-9)
     less, levels, more = (
         _levels(lengths, dwells, ramps, changed / (1 + changed))

@@ -15,6 +15,7 @@ from ...support.arrays import Array
 from ...support.units import TURN
 from ..gauss import DEGREE, PLACES, WEIGHTS, basis
 from .ends import End
+from .limits import SpiralLimits, has_own_limits
 from .mean_path import MeanPath
 from .model import AveragedModel, Datum
 from .orbit import MASS, PHASE, SLOW, STATE
@@ -23,6 +24,8 @@ from .shadows import ShadowEdges, eclipse_room
 # The averages are singular for a parabola.
 _MOST_ECCENTRICITY = 0.985
 _ECLIPSE_SAMPLES = 128
+# The cost of the square of a bias, which keeps one that is not needed at zero.
+_FOR_BIAS = 1e-4
 # For each law of the throttle, the bounds on its level.
 _LEVELS = {"time": (0.0, 0.0), "fuel": (0.01, 200.0), "energy": (0.0, math.inf)}
 
@@ -38,7 +41,8 @@ class Settings:
     `offset` is how far a real flight ends from the plan, in slow elements and mean longitude.
     `smoothing` is the cost of a control that changes, which also settles it where it has no effect.
     `anchoring` is that of moving a free variable of the ends. `eclipse_room` is kept in hand
-    against the longest eclipse, as twice a fraction of it.
+    against the longest eclipse, as twice a fraction of it. `rooms` are those of `SpiralLimits`;
+    without them, its limits are not held.
     """
 
     floor: float
@@ -52,6 +56,7 @@ class Settings:
     barrier: float = 1e-3
     eclipse_room: float = 0.04
     floor_at: tuple[int, ...] = ()
+    rooms: tuple[float, ...] | None = None
 
 
 class Elements:
@@ -66,6 +71,7 @@ class Elements:
         margins = ca.vertcat(1 - (1 + e) * limits[0] / p, 1 - e - p / limits[1])
         self.apsides = Expression(shape, margins, limits)
         self.osculating = [self._osculating(end) for end in ends]
+        self.limits = SpiralLimits(model) if has_own_limits(model.problem) else None
         self.eclipse_room: Expression | None = None
         if model.problem.eclipses.is_limited and ShadowEdges.are_in(model.system):
             known, timing = SX.sym("known", SLOW, DEGREE + 1), SX.sym("timing", 2)
@@ -94,6 +100,10 @@ class Transcription:
         self._nodes = variables.take("nodes", len(path.breaks), STATE)
         self._states = variables.take("states", points, STATE)
         self._controls = variables.take("controls", points, SLOW + 1)
+        self._is_biased = self._model.has_bias and settings.rooms is not None
+        # Where there is none, the inputs of a bias read one variable that is held at zero.
+        biases = variables.take("biases", *(points, 3) if self._is_biased else (1,))
+        self._biases = np.broadcast_to(biases, (points, 3))
         self._timing = variables.take("timing", 2)
         self._free = [variables.take(f"free{i}", len(free)) for i, free in enumerate(path.free)]
         self._osculating = variables.take("osculating", 2, SLOW + 1)
@@ -137,9 +147,46 @@ class Transcription:
         data[:, Datum.COST_FACTOR] = np.tile(WEIGHTS, intervals) / self.cost_unit
         data[:, Datum.THROTTLE_WIDTH], data[:, Datum.SHADOW_FADE] = path.widths, path.fade
         timing = np.tile(self._timing, (len(data), 1))
-        columns = np.hstack([self._states[:, : MASS + 1], self._controls, timing])
+        columns = np.hstack([self._states[:, : MASS + 1], self._controls, timing, self._biases])
         rows = np.column_stack([defects.reshape(-1, STATE), np.full(len(data), COST)])
         self._terms += [Term(part, columns, rows, data) for part in self._model.parts]
+        limits, rooms = self._elements.limits, self._settings.rooms
+        if limits is not None and rooms is not None:
+            self._add_margins(limits, np.array(rooms[: limits.margin_count]), columns, data)
+            self._add_integrals(
+                limits, rooms[limits.margin_count :], Term(self._model.natural, columns, rows, data)
+            )
+
+    def _add_margins(self, limits: SpiralLimits, rooms: Array, columns: Array, data: Array) -> None:
+        """At samples round the orbit of each point. Those of one point lie between the next's."""
+        if limits.margins is None:
+            return
+        count = len(limits.anomalies)
+        shifts = limits.anomalies[1] * (np.arange(len(data)) % DEGREE) / DEGREE
+        anomalies = (limits.anomalies + shifts[:, None]).ravel()
+        data = np.column_stack([np.repeat(data, count, axis=0), anomalies])
+        rows = self._rows.take("margins", len(data), len(rooms))
+        self._terms.append(Term(limits.margins, np.repeat(columns, count, axis=0), rows, data))
+        self._ranges.append((rows, rooms, math.inf))
+
+    def _add_integrals(self, limits: SpiralLimits, rooms: tuple[float, ...], points: Term) -> None:
+        """Each is summed as the cost is, but into a row of its own and over its size."""
+        model, path = self._model, self._path
+        for formula, (least, most), room in zip(
+            self._problem.integrands, limits.bounds, rooms, strict=False
+        ):
+            mean, seconds = model.mean_of(formula), self._problem.scales.time_s
+            size = (
+                path.weights @ np.abs(mean.values(*path.arguments(model))[:, -1]) * path.duration
+                or 1.0
+            )
+            row, data, rows = self._rows.take("integral", 1), points.data.copy(), points.rows.copy()
+            data[:, Datum.COST_FACTOR] *= self.cost_unit / size
+            rows[:, -1] = row
+            self._terms.append(Term(mean, points.columns, rows, data))
+            self._ranges.append(
+                (row, least / (size * seconds) + room, most / (size * seconds) - room)
+            )
 
     def _add_limits(self) -> None:
         elements, settings, points = self._elements, self._settings, len(self._states)
@@ -177,6 +224,13 @@ class Transcription:
     def _add_smoothing(self) -> None:
         path, settings = self._path, self._settings
         self._terms.append(smoothing(self._controls, settings.smoothing / np.diff(path.fractions)))
+        if self._is_biased:
+            self._terms.append(
+                smoothing(self._biases, settings.smoothing / np.diff(path.fractions))
+            )
+            self._terms.append(
+                anchoring(self._biases.ravel(), None, _FOR_BIAS * path.weights.repeat(3))
+            )
         # A free variable that changes nothing, as the phase on a conic, stays where it is.
         loose = np.concatenate([*self._free, self._timing[:1]])
         starts = np.concatenate([*path.free, [path.delay / path.duration]])
@@ -217,6 +271,10 @@ class Transcription:
             path.states / self._units,
         )
         start[self._controls], start[self._timing] = path.controls, (path.delay / path.duration, 1)
+        if self._is_biased:
+            start[self._biases] = path.biases_at(path.fractions)
+        else:
+            lower[self._biases] = upper[self._biases] = 0.0
         for side, end in enumerate(self._elements.ends):
             start[self._free[side]] = path.free[side]
             lower[self._free[side]], upper[self._free[side]] = end.boundary.bounds
@@ -234,7 +292,7 @@ class Transcription:
             min(timing.longest, timing.last_time),
         ]
         durations[1] = max(durations)
-        bounds = np.array([[0.0, problem.ends.latest_start], durations]) / path.duration
+        bounds = np.array([problem.ends.departure.window, durations]) / path.duration
         lower[self._timing], upper[self._timing] = bounds.T
         return np.clip(start, lower, upper), lower, upper
 
@@ -245,6 +303,7 @@ class Transcription:
             nodes=x[self._nodes] * self._units,
             states=x[self._states] * self._units,
             controls=x[self._controls],
+            biases=x[self._biases] if self._is_biased else None,
             delay=float(delay),
             duration=self._problem.timing.allowed(float(duration)),
             free=(x[self._free[0]], x[self._free[1]]),

@@ -55,11 +55,29 @@ def flight_errors(transcription: Transcription, x: Array) -> TrueErrors:
     gaps = defects(transcription.model, solved)
     jumps = np.nan_to_num(gaps, posinf=0, neginf=0)[solved.mesh.owners]
     margins, depths = _breaches(transcription, solved)
-    return TrueErrors(
-        np.append(transcription.motion, margins),
-        -np.append(transcription.end_weights()[:, None] * jumps, depths + _CLEAR),
-        float(np.append(np.abs(gaps), depths).max()),
-    )
+    errors = [
+        TrueErrors(
+            np.append(transcription.motion, margins),
+            -np.append(transcription.end_weights()[:, None] * jumps, depths + _CLEAR),
+            float(np.append(np.abs(gaps), depths).max()),
+        )
+    ]
+    if transcription.checks is not None:
+        errors.append(transcription.checks.breaches(solved))
+    is_bounded = any(each.at == "integral" for each in transcription.model.problem.constraints)
+    if is_bounded and np.isfinite(gaps).all():
+        errors.append(_integral_errors(transcription, solved, x[transcription.integrals]))
+    return TrueErrors.together(errors)
+
+
+def _integral_errors(transcription: Transcription, solved: Iterate, planned: Array) -> TrueErrors:
+    """How far the integrals along the flown path are from the quadrature's."""
+    model = transcription.model
+    path = trajectory_of(model, solved, np.ones((len(solved.controls), STATES)))
+    problem = model.problem.with_parameters(solved.parameters)
+    flown = np.array([path.integral(problem, each)[0] for each in problem.integrands])
+    excesses = flown / transcription.integral_units - planned
+    return TrueErrors(transcription.integral_rows, excesses, float(np.abs(excesses).max()))
 
 
 def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Array]:

@@ -42,7 +42,11 @@ class End(NamedTuple):
 
 
 class Model:
-    """`thrust` is the limit, or without one a typical thrust."""
+    """`thrust` is the limit, or without one a typical thrust.
+
+    Its expressions are of its `state`, its `control`, the `level` of the power and the
+    `parameters`, which `with_symbols` has. `rate` is the state's, with the `thruster` in sunlight.
+    """
 
     def __init__(self, coordinate_system: Coordinates, thrust: float) -> None:
         self.coordinate_system, self.thrust = coordinate_system, thrust
@@ -50,28 +54,32 @@ class Model:
         self.independent = (
             LONGITUDE if isinstance(coordinate_system, EquinoctialCoordinates) else TIME
         )
-        self.is_steady = self.problem.propulsion.always_on or self.problem.objective == "time"
+        engine = self.problem.propulsion
+        # Even for least time, it pays to coast where the thrust may not point forward.
+        self.is_steady = engine.always_on or (
+            self.problem.objective == "time" and not engine.has_cones
+        )
         self.state, self.control = SX.sym("y", STATES), SX.sym("u", CONTROLS)
         self.parameters = SX.sym("p", len(self.problem.forces.parameters))
-        problem = self._with_symbols = self.problem.with_parameters(ca.vertsplit(self.parameters))
+        problem = self.with_symbols = self.problem.with_parameters(ca.vertsplit(self.parameters))
         time, coordinates, mass = self.state[TIME], self.state[:6], self.state[MASS]
         motion = coordinate_system.for_problem(problem).motion(time, coordinates, mass)
         self.cartesian = ca.vertcat(coordinate_system.to_state(time, coordinates), mass)
         self.light = problem.eclipses.sunlight(time, self.cartesian[:3])
         self._breadths = problem.eclipses.breadths(time, self.cartesian[:3])
         self.margins = path_margins(problem, time, self.cartesian)
-        self._motion, self._axes, self._level = motion, motion.axes, SX.sym("level")
-        engine, sides = problem.propulsion, problem.propulsion.sides_at(self._level)
+        self._motion, self.axes, self.level = motion, motion.axes, SX.sym("level")
+        engine, sides = problem.propulsion, problem.propulsion.sides_at(self.level)
         self.switches = engine.switches(time, self.cartesian)
-        self._in_light = engine.at(time, self.cartesian, thrust, sides)
-        self._rate, self._running = self._equations(self._in_light)
+        self.thruster = engine.at(time, self.cartesian, thrust, sides)
+        self.rate, self._running = self._equations(self.thruster)
 
         inputs = [self.state, self.parameters]
         typical = engine.softened().at(time, self.cartesian, thrust).thrust + 1e-6 * thrust
         self.in_model = Evaluator.of(inputs, [self.cartesian, motion.axes, typical])
         self.watched = Evaluator.of(inputs, [self.margins, self.light])
         self.switch_values = Evaluator.of(inputs, [self.switches])
-        self.rates = Evaluator.of([*inputs, self.control, self._level], [self._rate, self._running])
+        self.rates = Evaluator.of([*inputs, self.control, self.level], [self.rate, self._running])
 
     @property
     def has_edges(self) -> bool:
@@ -113,6 +121,26 @@ class Model:
         )
 
     @functools.cached_property
+    def integrands(self) -> Expression:
+        """What one point adds to each of the user's integrals, in seconds.
+
+        Inputs are as for `point`. Data are the level of the power, and a weight for each.
+        """
+        width, forces = SX.sym("width"), self.with_symbols.forces
+        force = self.thruster.force(self.axes @ self.control[:3])
+        values = ca.vertcat(
+            *(
+                forces.evaluate(f, self.state[TIME], self.cartesian, force)
+                for f in self.problem.integrands
+            )
+        )
+        weights, seconds = SX.sym("weights", values.numel()), self.rate[TIME] * forces.scales.time_s
+        inputs = ca.vertcat(self.state, self.control, width, self.parameters)
+        return Expression(
+            inputs, weights * values * (width * seconds), ca.vertcat(self.level, weights)
+        )
+
+    @functools.cached_property
     def crossing(self) -> Expression:
         """The switch that its data pick."""
         which = SX.sym("which", self.switches.numel())
@@ -129,11 +157,11 @@ class Model:
         a shadow's edge in radii, with which the thrusters' switches are spread too.
         """
         width, data = SX.sym("width"), SX.sym("data", 3)
-        rate, running = ca.substitute([self._rate, self._running], [self._level], [data[2]])
+        rate, running = ca.substitute([self.rate, self._running], [self.level], [data[2]])
         if has_soft_edges:
             lights = ca.vertsplit(self.light / self._breadths)
             lit = math.prod(((1 + ca.tanh(light / data[2])) / 2 for light in lights), start=SX(1))
-            engine = self._with_symbols.propulsion.softened(_SOFTNESS_AN_EDGE * data[2])
+            engine = self.with_symbols.propulsion.softened(_SOFTNESS_AN_EDGE * data[2])
             thruster = engine.at(self.state[TIME], self.cartesian, self.thrust)
             rate, running = self._equations(thruster.throttled(lit))
         # Newton's method overshoots a norm near zero, but not this form of the same cone.
@@ -178,8 +206,8 @@ class Model:
         factor = settings[2] * (sides[0] / size + 1 - sides[0])
         control = ca.vertcat(wanted, size) * factor
         rate, force = ca.substitute(
-            [self._rate, self._in_light.force(self._axes @ self.control[:3])],
-            [self.control, self._level],
+            [self.rate, self.thruster.force(self.axes @ self.control[:3])],
+            [self.control, self.level],
             [control, settings[3]],
         )
         # The second switch ends the Taylor step where the control passes through zero.

@@ -77,6 +77,17 @@ class Radau(Scheme):
         start = CollocationGuess.through(self.model, guess)
         return self.second_block(start) if is_near else self.first_block(start)
 
+    def block_with_burns(self, guess: Nodes) -> Block[FineSolution]:
+        """From a guess whose engine is already off or at full thrust, and keeping its burns."""
+        start, sizes = (
+            CollocationGuess.through(self.model, guess),
+            np.linalg.norm(guess.thrusts, axis=1),
+        )
+        places = self.model.states_of(guess.times, guess.states)[:, self.model.independent]
+        is_edge = np.diff(sizes[:-1] > 0, prepend=False, append=False)
+        history = History(Mode.FULL, _NO_SHADOWS)
+        return next(self.laid_blocks(start, places[is_edge].reshape(-1, 2), history))
+
     def first_block(self, guess: CollocationGuess, is_retry: bool = False) -> Block[RoughSolution]:
         """With a free throttle, and shadows that have wide edges."""
         mesh = self._free_mesh(guess, is_screening=self.has_free_dates)
@@ -151,6 +162,7 @@ class Radau(Scheme):
         model, phase = self.model, self.phase
         if phase.initial_coast or phase.final_coast:
             burns = np.clip(burns, *guess.places_inside(phase.initial_coast, phase.final_coast))
+        burns = burns[:0] if phase.is_ballistic else burns
         is_long = model.independent == LONGITUDE and guess.last - guess.first > MANY_TURNS * TURN
         pins = np.array([guess.first + TURN, guess.last - TURN] if is_long else [])
         least = _LEAST_INTERVALS // 2 if self.has_free_dates else _LEAST_INTERVALS
@@ -182,6 +194,8 @@ class Radau(Scheme):
             burning=transcription.burning,
             parameters=transcription.parameters,
             sizes=transcription.local_sizes() if self.in_local_units else None,
+            integrals=transcription.integrals,
+            integral_units=transcription.integral_units,
             flight_errors=functools.partial(flight_errors, transcription),
         )
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import math
 from abc import ABC
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...models.dynamics.formulas import THRUST
 from ...models.phases import Phase
 from ...models.problem.coordinates import LONGITUDE
 from ...results import Trajectory
@@ -86,7 +88,7 @@ class RadauSolution(PhaseSolution, ABC):
         """At each point where the engine may run or rest, what thrust gains over what it costs."""
         model, found = self.model, self.iterate
         states, levels = found.states[:-1], self.transcription.levels[found.mesh.owners]
-        if model.problem.objective != "fuel" or model.is_steady:
+        if model.problem.objective != "fuel" or model.is_steady or self._has_hidden_prices:
             return np.zeros(len(states))
         engine = model.problem.with_parameters(found.parameters).propulsion
         times, own = states[:, TIME], model.in_model(states, found.parameters)[0]
@@ -101,12 +103,21 @@ class RadauSolution(PhaseSolution, ABC):
         return np.asarray(np.nan_to_num(gains) * (is_lit & has_power & self._is_unforced))
 
     @property
+    def _has_hidden_prices(self) -> bool:
+        """Whether a limit makes thrust cost more at some times than the co-states show."""
+        problem = self.model.problem
+        has_rate = math.isfinite(problem.propulsion.most_turn_rate)
+        return has_rate or any(THRUST in each.formula.vectors for each in problem.constraints)
+
+    @property
     def _is_unforced(self) -> Array:
         """Whether each point is outside the forced coasts. One that begins a coast is in it."""
         times = self.iterate.states[:, TIME]
         opens = times[0] + self.phase.initial_coast
         closes = times[-1] - self.phase.final_coast * (1 + FEASIBLE)
-        return np.asarray((opens <= times[:-1]) & (times[:-1] < closes))
+        return np.asarray(
+            (opens <= times[:-1]) & (times[:-1] < closes) & (not self.phase.is_ballistic)
+        )
 
     @property
     def coast_primers(self) -> Array:

@@ -15,6 +15,7 @@ from ...solvers.rescaling import Sizes
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..optimizer import Port
+from .control_limits import Columns, ControlChecks, has_control_limits
 from .iterate import Iterate
 from .mesh import Mode, radau
 from .model import CONTROLS, MASS, STATES, TIME, Model
@@ -77,6 +78,17 @@ class Transcription:
             self._end_term(1),
             *self._edge_terms(smoothing),
         ]
+        self.integrals = columns.take("integral", len(problem.integrands))
+        self.integral_rows = rows.take("integrals", len(problem.integrands))
+        self.integral_units = self._first_integrals = np.zeros(0)
+        if problem.integrands:
+            terms += self._integral_terms()
+        self.checks: ControlChecks | None = None
+        if has_control_limits(model):
+            own = Columns(self.states, self._controls, self._widths, self.parameters)
+            self.checks = ControlChecks(model, self.mesh, self.levels, own, columns, rows)
+            terms += [term for term in self.checks.terms if len(term.columns)]
+            self._row_bounds += self.checks.row_bounds
         if problem.objective == "time":
             signs = np.array([-1.0, 1.0]) / self.cost_unit
             terms.append(linear(np.array(COST), self.states[[0, -1], TIME], signs))
@@ -137,6 +149,9 @@ class Transcription:
         x[self.states], x[self._controls] = iterate.states, iterate.controls
         x[self._widths], x[self.parameters] = iterate.mesh.widths, iterate.parameters
         x[self._frees[0]], x[self._frees[1]] = iterate.departure, iterate.arrival
+        x[self.integrals] = self._first_integrals
+        if self.checks is not None:
+            self.checks.fill(x)
         return x
 
     def _variable_bounds(self) -> tuple[Array, Array]:
@@ -169,8 +184,10 @@ class Transcription:
     def _bounds_of_rows(self) -> tuple[Array, Array]:
         least, most = np.zeros((2, self.equations.constraints))
         modes = self.mesh.modes[self.mesh.owners]
-        # A burn gains by full thrust, so it is left the convex cone, unless the engine cannot rest.
-        most[self._cones[(modes != Mode.FULL) | (not self.model.is_steady)]] = np.inf
+        # A burn gains by full thrust, so it is left the convex cone, unless the engine cannot
+        # rest, or a lesser thrust could slip through a limit.
+        is_convex = not (self.model.is_steady or self.checks)
+        most[self._cones[(modes != Mode.FULL) | is_convex]] = np.inf
         least[self._cones[modes == Mode.OFF]] = -1.0
         most[self.margins] = np.inf
         least[self.margins[0]] = _MARGIN_AT_AN_END
@@ -196,6 +213,24 @@ class Transcription:
             np.column_stack([self.motion, self._cones, costs, self.margins]),
             np.column_stack([mesh.weights / self.cost_unit, leaks, edges_or_levels]),
         )
+
+    def _integral_terms(self) -> list[Term]:
+        """Each of the user's integrals is a variable, in a unit of about its size."""
+        mesh, start, count = self.mesh, self._start, len(self.integrals)
+        columns = np.column_stack([self.states[:-1], self._controls, self._widths[mesh.owners]])
+        parameters = np.tile(start.parameters, (len(columns), 1))
+        inputs = np.column_stack(
+            [start.states[:-1], start.controls, mesh.widths[mesh.owners], parameters]
+        )
+        data = np.column_stack([self.levels[mesh.owners], np.tile(mesh.weights[:, None], count)])
+        parts = np.nan_to_num(self.model.integrands.values(inputs, data))
+        sizes = np.abs(parts).sum(axis=0)
+        self.integral_units = np.where(sizes > 0, sizes, 1.0)
+        self._first_integrals = parts.sum(axis=0) / self.integral_units
+        data[:, 1:] /= self.integral_units
+        rows = np.tile(self.integral_rows, (len(columns), 1))
+        sums = Term(self.model.integrands, self._with_parameters(columns), rows, data)
+        return [sums, linear(self.integral_rows, self.integrals, -1.0)]
 
     def _derivatives_term(self) -> Term:
         """The derivatives of the states' polynomials, which the rates must match."""

@@ -28,7 +28,7 @@ class BallisticLeg:
         first, last = trial.bodies
         start, end = trial.times
         turns, branch, burn_place, later_turns = ca.vertsplit(trial.fractions[FOR_LEG_MODEL])
-        self._has_thrust = trial.problem.propulsion.is_limited
+        self._has_thrust = trial.has_thrust
         pole = orbit_axes(first)[:, 2]
         leaving, reaching = lambert_velocities(
             first[:3], last[:3], trial.span, pole, _turns(turns), branch > 0.5
@@ -51,9 +51,11 @@ class BallisticLeg:
         mass, launch = trial.mass(outgoing)
         flyby_burn, lack_at_start = trial.burns_to_leave(outgoing)
         capture_burn, lack_at_end = trial.burns_to_arrive(incoming)
-        made_up = lack_at_start + lack_at_end + ca.norm_2(impulse)
+        on_leg, at_events = trial.prices
+        made_up = (lack_at_start + lack_at_end + ca.norm_2(impulse)) * on_leg
         penalty = launch + made_up * (_FOR_THRUST - 1) * self._has_thrust
-        node = trial.reached(incoming, mass, flyby_burn + capture_burn + made_up, penalty)
+        delta_v = (flyby_burn + capture_burn) * at_events + made_up
+        node = trial.reached(incoming, mass, delta_v, penalty)
         inputs = [trial.node, trial.fractions]
         self.reach = Evaluator.of(inputs, [node])
         states = [first + ca.vertcat(SX(3, 1), outgoing), ca.vertcat(middle[:3], leaving)]
@@ -61,6 +63,10 @@ class BallisticLeg:
         outputs = [ca.vertcat(start, burn_time, end), ca.horzcat(*states).T, impulse, mass]
         self._described = Evaluator.of(inputs, outputs)
         self._has_burn = has_burn
+        # A coast beside thrust is collocated, which needs samples along it.
+        self._is_sampled = (
+            trial.problem.propulsion.is_limited and trial.events[1].engine != "chemical"
+        )
 
     def guess(self, node: Array, fractions: Array) -> Nodes:
         times, states, impulse, mass = self._described.one(node, fractions)
@@ -68,7 +74,7 @@ class BallisticLeg:
         if not self._has_burn:
             least_radius = np.linalg.norm(states[:, :3], axis=1).min()
             turns = (times[2] - times[0]) / least_radius**1.5 / TURN
-            count = 2 * int(_SAMPLES_A_TURN * (turns + 1) / 2) + 1 if self._has_thrust else 3
+            count = 2 * int(_SAMPLES_A_TURN * (turns + 1) / 2) + 1 if self._is_sampled else 3
             times = np.linspace(times[0], times[2], count)
             state = SX.sym("x", 6)
             rate = ca.vertcat(state[3:], -state[:3] * ca.sumsqr(state[:3]) ** -1.5)

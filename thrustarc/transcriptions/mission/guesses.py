@@ -8,8 +8,11 @@ import numpy as np
 
 from ...models import Ocp
 from ...models.problem.events import Event
+from ...models.problem.legs import frame_of
 from ...results import Trajectory
+from ...results.frames import in_frame
 from ..optimizer import Nodes
+from .schemes import is_in_impulses
 
 # A guess whose events are farther than this fraction from their bodies is of another mission.
 _FARTHEST = 0.3
@@ -26,19 +29,19 @@ def guesses_from(path: Trajectory, problem: Ocp) -> list[Nodes] | None:
     start = 0.0
     if dates is not None and path.epoch is not None:
         start = float(np.clip((path.epoch - dates.epoch) / dates.scales.time_s, *events[0].leaves))
-    in_impulses = not problem.propulsion.is_limited
-    legs = [Nodes.along(path, range(*span), start, in_impulses) for span in spans]
-    for leg, event in zip(legs, events[1:], strict=True):
-        body = event.states.when(float(np.clip(leg.times[-1], *event.states.window)))
-        here, there = leg.states[-1, :3], body.at(body.nearest(leg.states[-1, :6]))[:3]
-        if np.linalg.norm(here - there) > _FARTHEST * np.linalg.norm(there):
+    legs = []
+    for number, (span, event) in enumerate(zip(spans, events[1:], strict=True)):
+        own = in_frame(frame_of(problem, event), path.part(*span).delayed(start))
+        in_impulses = is_in_impulses(problem, number)
+        leg = Nodes.along(own, range(len(own.thrusting)), 0.0, in_impulses)
+        leg = replace(leg, parameters=path.parameters)
+        legs.append(leg.with_mass(own.masses[0, 0]) if in_impulses else leg)
+        here = path.states.series[span[1] - 1].sum(axis=0)[:6]
+        body = event.states.when(float(np.clip(start + path.breaks[span[1]], *event.states.window)))
+        there = body.at(body.nearest(here))[:3]
+        if np.linalg.norm(here[:3] - there) > _FARTHEST * np.linalg.norm(there):
             return None
     return legs
-
-
-def needs_a_guess(problem: Ocp, path: Trajectory | None) -> bool:
-    """Whether the search, which is in patched conics, cannot take it, and this is no guess."""
-    return not (problem.forces.is_about_one_body or (path and guesses_from(path, problem)))
 
 
 def with_seed_impulses(leg: Nodes, events: tuple[Event, ...]) -> Nodes:

@@ -17,10 +17,13 @@ from ...support import checks
 from ...support.errors import ProblemError
 from ..method import FEATURES, Attempt, Method, Task
 from ..optimizer import Scheme
-from ..primer.scheme import obstacle_to_impulses
+from .composed import ComposedMission
+from .division import is_composed
 from .evolution import evolved
 from .guesses import guesses_from
+from .obstacles import obstacle_to_legs
 from .optimizing import MissionOptimizer, Rough
+from .schemes import is_in_impulses
 from .search import Candidate, SequenceSearch
 
 # A candidate that the search finds this much dearer than its best is not optimized.
@@ -48,7 +51,7 @@ _FINISHING_MARGIN = 1.5
 
 @dataclass(frozen=True, kw_only=True)
 class Mission(Method):
-    """For launch energy, flybys, stops and capture, in impulses or with low thrust.
+    """For launch energy, events on the way and a second engine, in impulses or with low thrust.
 
     A search over dates and v-infinities, with cheap legs, gives families of missions. Each is
     optimized as one problem, and the best are made exact.
@@ -87,25 +90,42 @@ class Mission(Method):
             return "a longest eclipse; remove eclipses.longest. No method limits it in a mission."
         if problem.ends.revolutions is not None:
             return "a count of revolutions; remove the key."
-        if problem.propulsion.is_limited:
-            return None
-        if self.scheme is not None:
+        if self.scheme is not None and not problem.propulsion.is_limited:
             return "a scheme with no thrust limit; add spacecraft.thrust."
-        return obstacle_to_impulses(problem)
+        if (
+            self.scheme is not None
+            and (problem.chemical or is_composed(problem))
+            and problem.forces.is_about_one_body
+        ):
+            return "a scheme beside a second engine, a handover or a spiral; leave it out."
+        return obstacle_to_legs(problem)
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         assert isinstance(task.solver, NlpSolver)
         problem, budget = task.problem, task.budget
+        if is_composed(problem):
+            search = functools.partial(self._roughs, task)
+            yield from ComposedMission(task, search, self.scheme).attempts()
+            return
         optimizer = MissionOptimizer(problem, task.solver, self.scheme)
         if task.guess is not None and (legs := guesses_from(task.guess, problem)):
             # Impulses need seeds wherever one may now pay, which the rough step gives them.
-            if not problem.propulsion.is_limited:
+            if any(is_in_impulses(problem, number) for number in range(len(legs))):
                 legs = optimizer.rough(legs, budget).legs
             yield (attempt := optimizer.finish(legs, budget))
             if attempt.converged and not task.find_all:
                 return
-        if problem.forces.is_about_one_body and not task.only_guess:
+        if not task.only_guess:
             yield from self._searched(task, optimizer)
+
+    def _roughs(self, task: Task, cruise: Ocp, budget: Budget) -> list[Rough]:
+        """The candidates for one cruise of a larger mission, roughly optimized."""
+        assert isinstance(task.solver, NlpSolver)
+        search = SequenceSearch(cruise, self.effort, task.random)
+        optimizer = MissionOptimizer(cruise, task.solver)
+        candidates = self._candidates(search, task.random, budget)
+        budget.report(f"optimizing {len(candidates)} candidates")
+        return [optimizer.rough(each.legs, budget) for each in candidates]
 
     def _searched(self, task: Task, optimizer: MissionOptimizer) -> Iterator[Attempt]:
         """Search, optimize and finish, each in a part of the time, so that there is an answer

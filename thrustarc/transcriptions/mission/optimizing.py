@@ -6,22 +6,13 @@ import functools
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...models import Ocp
 from ...models.phases import PhasedProblem
-from ...models.problem.coordinates import CartesianCoordinates
 from ...solvers import Budget, NlpSolver
-from ..collocation.model import Model
-from ..collocation.scheme import Radau
 from ..method import Attempt
 from ..optimizer import Nodes, Optimizer, Scheme
-from ..primer.scheme import Impulses
 from .guesses import with_seed_impulses
-from .thrusted_leg import mission_coordinates
-
-# A whole mission's impulses, as a fraction of the speed at its departure. It only sets a scale.
-_TYPICAL_DELTA_V = 0.15
+from .schemes import cruise_scheme, is_in_impulses
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +34,7 @@ class Rough:
 
 @dataclass(frozen=True, eq=False)
 class MissionOptimizer:
-    """With no `scheme`, it is Radau collocation for an engine of limited thrust, or else impulses.
+    """For a mission in patched conics. With no `scheme`, each leg has the one that suits it.
 
     It can be pickled, and each process builds its functions once.
     """
@@ -56,9 +47,11 @@ class MissionOptimizer:
         """From a candidate of the search, or any other guess."""
         if budget.spent:
             return Rough(math.inf, math.inf, legs, was_cut=True)
-        if not self.problem.propulsion.is_limited:
-            events = self.problem.events
-            legs = [with_seed_impulses(leg, events[n : n + 2]) for n, leg in enumerate(legs)]
+        events = self.problem.events
+        legs = [
+            with_seed_impulses(leg, events[n : n + 2]) if is_in_impulses(self.problem, n) else leg
+            for n, leg in enumerate(legs)
+        ]
         optimizer, schemes = self._built()
         blocks = [scheme.block(leg) for scheme, leg in zip(schemes, legs, strict=True)]
         solved = optimizer.rough(blocks, budget)
@@ -90,14 +83,4 @@ def _schemes_of(problem: Ocp, scheme: type[Scheme] | None) -> tuple[PhasedProble
     phased = PhasedProblem.of(problem)
     if scheme is not None:
         return phased, [scheme(phase) for phase in phased.phases]
-    if not problem.propulsion.is_limited:
-        first = problem.events[0].states
-        delta_v = _TYPICAL_DELTA_V * float(np.linalg.norm(first.at(first.start)[3:]))
-        return phased, [Impulses(phase, delta_v) for phase in phased.phases]
-    has_orbits = problem.forces.is_about_one_body
-    system = mission_coordinates(problem) if has_orbits else CartesianCoordinates(problem)
-    thrust = problem.propulsion.rated_thrust
-    return phased, [
-        Radau(phase, Model(system.for_problem(phase.problem), thrust), has_free_dates=has_orbits)
-        for phase in phased.phases
-    ]
+    return phased, [cruise_scheme(phased, number) for number in range(len(phased.phases))]

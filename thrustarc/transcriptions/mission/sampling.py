@@ -37,6 +37,8 @@ _FIXED_COLUMNS = 9
 _MOST_V_INFINITY = 0.55
 # For least time the delta-v still counts this much, so that hopeless legs are ranked last.
 _DELTA_V_WEIGHT = 0.05
+# On a leg with no engine, a burn that the search would need costs this many times as much.
+_WITH_NO_ENGINE = 5.0
 # Sums of its powers seldom coincide, which makes a cheap hash.
 _GOLDEN_RATIO = 1.618034
 FAMILY_WIDTH = 0.08
@@ -82,6 +84,18 @@ class TrialLeg:
     @property
     def events(self) -> tuple[Event, Event]:
         return self.problem.events[self.leg], self.problem.events[self.leg + 1]
+
+    @property
+    def has_thrust(self) -> bool:
+        """Whether the main engine flies it, and has a limit."""
+        return self.events[1].engine == "main" and self.problem.propulsion.is_limited
+
+    @property
+    def prices(self) -> tuple[float, float]:
+        """What a delta-v costs on the leg, and at an event, in that of the main engine."""
+        at_events = self.problem.fuel_price(self.problem.burn_engine)
+        on_leg = {"main": 1.0, "none": _WITH_NO_ENGINE * at_events}
+        return on_leg.get(self.events[1].engine, at_events), at_events
 
     @property
     def span(self) -> SX:
@@ -172,13 +186,14 @@ class TrialLeg:
         """At the start of the leg; and what the launch costs, as a delta-v."""
         event, problem = self.events[0], self.problem
         if self.leg:
-            return self.node[MASS], SX(0)
+            return self.node[MASS] - event.drop, SX(0)
+        stated = SX(problem.ends.initial_mass)
         if event.launcher is None:
-            return SX(1), SX(0)
+            return stated, SX(0)
         most = event.launch_mass(ca.fmin(ca.sumsqr(outgoing), (event.speeds or (0, 0))[1] ** 2))
         if problem.has_free_mass:
-            return most, -ca.log(most) / problem.propulsion.consumption
-        return SX(1), 2 * ca.fmax(1 - most, 0) * ca.norm_2(self.bodies[0][3:])
+            return most - event.drop, -ca.log(most) / problem.propulsion.consumption
+        return stated, 2 * ca.fmax(1 - most, 0) * ca.norm_2(self.bodies[0][3:])
 
     def reached(self, incoming: SX, mass: SX, delta_v: SX, penalty: SX) -> SX:
         """The node at the end of the leg, which began with `mass`."""
@@ -221,6 +236,6 @@ def _excess(event: Event, v_infinity: SX) -> SX:
     low, high = event.speeds or (0.0, 0.0)
     speed = ca.sqrt(ca.sumsqr(v_infinity) + 1e-30)
     allowed = ca.fmin(ca.fmax(speed, low), high)
-    sine = v_infinity[2] / speed
+    sine = ca.dot(v_infinity, ca.sparsify(SX(event.equator[:, 2]))) / speed
     allowed_sine = ca.fmin(ca.fmax(sine, event.sines[0]), event.sines[1])
     return ca.fabs(speed - allowed) + allowed * ca.fabs(sine - allowed_sine)

@@ -216,12 +216,17 @@ def leg_models(trial_legs: list[TrialLeg]) -> list[list[LegModel]]:
     models = list[list[LegModel]]()
     for each in trial_legs:
         check()
-        if system is None:
-            models.append([BallisticLeg(each, False), BallisticLeg(each, True)])
+        if system is not None and each.has_thrust:
+            models.append([ThrustedLeg(each, system)])
+            if all(event.speeds for event in each.events):
+                models[-1].append(BallisticLeg(each, False))
             continue
-        models.append([ThrustedLeg(each, system)])
-        if all(event.speeds for event in each.events):
-            models[-1].append(BallisticLeg(each, False))
+        # A rendezvous at an end takes one of the impulses that the leg may have.
+        most, at_ends = each.events[1].most_impulses, sum(not event.speeds for event in each.events)
+        may_burn = most is None or most > at_ends
+        models.append(
+            [BallisticLeg(each, False), *[BallisticLeg(each, True) for _ in range(may_burn)]]
+        )
     return models
 
 

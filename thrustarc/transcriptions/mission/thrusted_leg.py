@@ -16,6 +16,8 @@ from casadi import SX
 from ...engine import Evaluator
 from ...models import Ocp
 from ...models.problem.coordinates import EquinoctialCoordinates
+from ...models.spacecraft.pointing import Cone
+from ...models.spacecraft.propulsion import Propulsion
 from ...models.spacecraft.sails import TYPICAL_SHARE
 from ...support.arrays import Array
 from ...support.units import TURN
@@ -40,7 +42,8 @@ _FOR_OVERUSE = 2.0
 def _point(system: EquinoctialCoordinates) -> ca.Function:
     """From a fraction of the leg, its times, the mass, both orbits and the phase to make up.
 
-    It gives the state, the axes of the control, `M`, `a` and the price of the thrust.
+    It gives the state, the axes of the control, `M`, `a`, the price of the thrust, and the axis of
+    each cone that limits its pointing.
     """
     fraction, times, mass = SX.sym("fraction"), SX.sym("times", 2), SX.sym("mass")
     first, last, lag = SX.sym("first", 6), SX.sym("last", 6), SX.sym("lag")
@@ -73,6 +76,7 @@ def _point(system: EquinoctialCoordinates) -> ca.Function:
         effect,
         acceleration + 1e-3 * propulsion.rated_thrust,
         SX(engine.price),
+        ca.horzcat(SX(3, 0), *(cone.axis for cone in engine.in_axes(here.axes).cones)),
     ]
     return ca.Function("point", [fraction, times, mass, first, last, lag], outputs, {"cse": True})
 
@@ -82,9 +86,13 @@ def _mean_motion(first: SX, last: SX) -> SX:
     return (first + last) * (first**2 + last**2) / 4
 
 
+@functools.lru_cache(maxsize=2)
 def mission_coordinates(problem: Ocp) -> EquinoctialCoordinates:
     """About the mean of the poles of the events' orbits."""
-    states = np.array([event.states.at(event.states.start) for event in problem.events])
+    states = np.array(
+        [event.states.at(event.states.start) for event in problem.events if not event.is_anywhere]
+        or [np.array([1, 0, 0, 0, 1, 0])]
+    )
     poles = np.cross(states[:, :3], states[:, 3:])
     pole = (poles / np.linalg.norm(poles, axis=1, keepdims=True)).sum(axis=0)
     pole[2] += 1e-9
@@ -120,7 +128,8 @@ class ThrustedLeg:
         # Uneven steps keep the points from falling in step with the orbit.
         jitter = 0.6 * ((np.arange(count) * 0.618034) % 1 - 0.5) * (turns > count / 4)
         places = (np.arange(count) + 0.5 + jitter) / count
-        points = [self._point(opens + (closes - opens) * place, *given)[2:] for place in places]
+        found = [self._point(opens + (closes - opens) * place, *given) for place in places]
+        points = [each[2:5] for each in found]
         step = ca.fmax(span * (closes - opens), 1e-6) / count
         gramian = (
             sum(
@@ -139,6 +148,8 @@ class ThrustedLeg:
                 for effect, acceleration, _ in points
             )
         )
+        if self._engine.has_cones:
+            throttles /= _efficiency(self._engine, found, multipliers, throttles)
         full_delta_vs = (
             ca.vertcat(*(acceleration * price for _, acceleration, price in points)) * step
         )
@@ -149,7 +160,9 @@ class ThrustedLeg:
         capture_burn, lack_at_end = trial.burns_to_arrive(v_infinities[1])
         overuse = delta_v * ca.fmax(use - _MOST_USE, 0)
         penalty = _FOR_OVERUSE * (overuse + lack_at_start + lack_at_end)
-        node = trial.reached(v_infinities[1], mass, delta_v + capture_burn, launch + penalty)
+        node = trial.reached(
+            v_infinities[1], mass, delta_v + capture_burn * trial.prices[1], launch + penalty
+        )
         inputs = [trial.node, trial.fractions]
         self.reach = Evaluator.of(inputs, [node])
         self._described = Evaluator.of(inputs, [*given, multipliers, ca.vertcat(mass, node[3])])
@@ -159,7 +172,7 @@ class ThrustedLeg:
         times, fastest = given[0], max(given[2][0], given[3][0])
         count = math.ceil(_SAMPLES_A_TURN * (1 + (times[1] - times[0]) * fastest**3 / TURN))
         places = np.linspace(0, 1, count)
-        states, axes, effects, accelerations, _ = self._sampled(places[:, None], *given)
+        states, axes, effects, accelerations, *_ = self._sampled(places[:, None], *given)
         states[:, 6] = np.interp(places, [0, 1], masses)
         controls = accelerations * np.einsum("nij,nkj,k->ni", axes, effects, multipliers)
         times = np.interp(places, [0, 1], times)
@@ -170,7 +183,21 @@ class ThrustedLeg:
 
     @functools.cached_property
     def _sampled(self) -> Evaluator:
-        return Evaluator(self._point)
+        inputs = self._point.sx_in()
+        return Evaluator.of(inputs, self._point(*inputs)[:4])
+
+
+def _efficiency(engine: Propulsion, points: list[list[SX]], multipliers: SX, throttles: SX) -> SX:
+    """The mean fraction of the thrust that is left along the wanted direction, once it is turned
+    into its cones. Thrust moves to where that loses least, so the losses are taken by half."""
+    assert engine.pointing is not None
+    cosines = []
+    for _, _, effect, _, _, axes in points:
+        limits = enumerate(engine.pointing.angles.items())
+        cones = (Cone(name, axes[:, number], *angles) for number, (name, angles) in limits)
+        cosines.append(ca.mmin(ca.vertcat(*(c.efficiency(effect.T @ multipliers) for c in cones))))
+    mean = ca.dot(throttles, ca.vertcat(*cosines)) / (ca.sum1(throttles) + 1e-12)
+    return ca.fmax((1 + mean) / 2, 0.1)
 
 
 def _elements(system: EquinoctialCoordinates, time: SX, state: SX) -> SX:

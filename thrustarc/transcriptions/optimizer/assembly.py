@@ -11,6 +11,7 @@ import numpy as np
 from ...engine import Piecewise
 from ...models.phases import Junction, Link, PhasedProblem
 from ...results import Trajectory
+from ...results.frames import in_whole
 from ...support.units import Scales
 
 # A shorter stay is what the optimizer leaves of none, and a smaller relative overrun of a bound on
@@ -37,22 +38,24 @@ def assembled(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory
 
 
 def _chained(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory:
+    """Each of `paths` is in its phase's frame. Those of a divided leg become one leg again."""
     parts, legs, burns = list[Trajectory](), list[tuple[int, int]](), [0.0]
     ends = [path.states.at_places(np.array([-1.0, 1.0]))[[0, -1], [0, 1]] for path in paths]
     times = [path.breaks[[0, -1]] for path in paths]
-    mass = ends[0][0, 6]
-    for path, link in zip(paths, problem.links[1:], strict=True):
-        if path.impulses is not None:
+    whole, mass, first = problem.whole, ends[0][0, 6], 0
+    for number, (path, link) in enumerate(zip(paths, problem.links[1:], strict=True)):
+        if not whole.follows_mass:
             # Each phase of impulses was flown from a mass of its own.
             path = _starting_with(path, mass)
-        first = sum(len(part.thrusting) for part in parts)
-        legs.append((first, first + len(path.thrusting)))
-        parts.append(path)
+        parts.append(in_whole(problem.phases[number].frame, path))
+        if not whole.events[number + 1].is_stated:
+            continue
+        legs.append((first, sum(len(part.thrusting) for part in parts)))
         junction = problem.junction(link, times, ends)
         burns.append(_burn(link, junction))
-        mass = path.states.series[-1, :, 6].sum() * problem.whole.propulsion.mass_ratio(burns[-1])
-        if junction.after.time - junction.before.time > _NO_TIME:
-            parts += _stay(link, junction, path.scales, mass)
+        mass = path.states.series[-1, :, 6].sum() * whole.burn_engine.mass_ratio(burns[-1])
+        parts += _stay(link, junction, whole.scales, mass)
+        first = sum(len(part.thrusting) for part in parts)
     return replace(Trajectory.joined(parts), legs=np.array(legs), event_burns=np.array(burns))
 
 
@@ -68,12 +71,12 @@ def _starting_with(path: Trajectory, mass: float) -> Trajectory:
 
 def _stay(link: Link, junction: Junction, scales: Scales, mass: float) -> list[Trajectory]:
     """The path while a link lasts, if it has any."""
-    if (coast := link.path_between(junction)) is None:
+    is_brief = not junction.after.time - junction.before.time > _NO_TIME
+    if is_brief or (coast := link.path_between(junction)) is None:
         return []
     count, terms, _ = coast.series.shape
     masses = np.zeros((count, terms, 1))
     masses[:, 0] = mass
     states = Piecewise(coast.breaks, np.concatenate([coast.series, masses], axis=2))
     thrust = Piecewise(coast.breaks, np.zeros((count, 1, 3)))
-    stay = Trajectory(scales, states, thrust, np.zeros(count, bool))
-    return [replace(stay, impulses=np.zeros((count, 3)), windows=np.zeros((count, 2)))]
+    return [Trajectory(scales, states, thrust, np.zeros(count, bool))]

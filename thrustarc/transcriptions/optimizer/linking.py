@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import casadi as ca
@@ -14,8 +14,9 @@ from ...models.phases import Condition, Junction, Link, PhasedProblem, Point
 from ...solvers import Nlp, NlpResult
 from ...solvers.condensing import Condensed
 from ...solvers.correction import TrueErrors, corrected
-from ...solvers.nlp import COST, Expression, Term
+from ...solvers.nlp import COST, Expression, Term, linear
 from ...solvers.rescaling import Rescaled, Sizes
+from ...solvers.settings import SolveSettings
 from ...solvers.stacking import Part, Stack
 from ...support.arrays import Array
 from .scheme import NO_COLUMNS, Block, Port
@@ -26,13 +27,19 @@ T = TypeVar("T")
 _NEARLY_ON_A_BOUND = 1e-3
 # A condition on variables that are all fixed is dropped, if it holds to within this.
 _ROUNDING = 1e-9
+# The outputs of a link's function that follow its conditions.
+_SUMS = 3
+# Blocks whose costs count within this factor of each other are treated alike.
+_LIKE_WEIGHTS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class LinkedNlp(Generic[T]):
     """The cost of `nlp` is in `cost_unit`. `link_rows` has the rows of each link's conditions.
 
-    `multiplier_factors` turn its multipliers into those of each block's own NLP.
+    `multiplier_factors` turn its multipliers into those of each block's own NLP. A block whose cost
+    counts far less than another's has one of the `importances` under one. Its damping and its
+    barrier are lowered by that, or they would swamp its cost.
     """
 
     nlp: Nlp
@@ -41,6 +48,7 @@ class LinkedNlp(Generic[T]):
     cost_unit: float
     link_rows: list[Array]
     multiplier_factors: list[float]
+    importances: list[float]
 
     def read(self, result: NlpResult, violation: float) -> list[T]:
         """What each block makes of its own part of a result."""
@@ -49,8 +57,11 @@ class LinkedNlp(Generic[T]):
 
     def read_at(self, x: Array) -> list[T]:
         """The same, for a point that no solver has found."""
+        return self.read(self.result_at(x, converged=False), self.nlp.violation(x))
+
+    def result_at(self, x: Array, converged: bool) -> NlpResult:
         multipliers = np.zeros(len(self.nlp.least)), np.zeros(len(x))
-        return self.read(NlpResult(x, np.nan, *multipliers, False, "", 0), self.nlp.violation(x))
+        return NlpResult(x, self.nlp.equations.cost(x), *multipliers, converged, "", 0)
 
     def corrected(self, x: Array) -> tuple[Array, float]:
         """The nearest point at which the phases, as really flown, join up and keep their limits;
@@ -58,21 +69,58 @@ class LinkedNlp(Generic[T]):
         though how good it is does."""
         placed = list(zip(self.blocks, self.parts, strict=True))
         x = x.copy()
-        throttles = np.concatenate([part.columns[block.throttles] for block, part in placed])
+        throttles = np.concatenate(
+            [NO_COLUMNS, *(part.columns[block.throttles] for block, part in placed)]
+        )
         for bound in (self.nlp.lower[throttles], self.nlp.upper[throttles]):
             is_near = np.abs(x[throttles] - bound) < _NEARLY_ON_A_BOUND
             x[throttles[is_near]] = bound[is_near]
 
         def flight_errors(x: Array) -> TrueErrors:
-            found = [TrueErrors(NO_COLUMNS, np.zeros(0), 0.0)]
+            found = []
             for block, part in placed:
                 if block.flight_errors is not None:
                     own = block.flight_errors(x[part.columns])
                     found.append(own._replace(rows=part.rows[own.rows]))
-            rows, excesses, largest = zip(*found, strict=True)
-            return TrueErrors(np.concatenate(rows), np.concatenate(excesses), np.max(largest))
+            return TrueErrors.together(found)
 
         return corrected(self.nlp, x, flight_errors)
+
+    @property
+    def damping_weights(self) -> Array:
+        weights = np.ones(len(self.nlp.start))
+        for part, importance in zip(self.parts, self.importances, strict=True):
+            weights[part.columns] = importance
+        return weights
+
+    @property
+    def settings(self) -> SolveSettings:
+        """Those of the block that asks the most, among any that are averaged, or else among those
+        whose costs count. No solver could resolve the others' as finely as they ask."""
+        pairs = zip(self.blocks, self.importances, strict=True)
+        leading = [block for block in self.blocks if block.is_averaged]
+        leading = leading or [block for block, importance in pairs if importance == 1]
+        settings = min(
+            (block.settings for block in leading),
+            key=lambda each: (each.tolerance, each.linearization_error),
+        )
+        if len(leading) == len(self.blocks) or leading[0].is_averaged:
+            return settings
+        feasibility = min(block.settings.feasibility for block in self.blocks if block.cost_unit)
+        return replace(
+            settings,
+            iterations=max(block.settings.iterations for block in self.blocks),
+            feasibility=feasibility,
+            options=settings.options | {"constr_viol_tol": feasibility / 10},
+        )
+
+    def until(self, number: int) -> LinkedNlp[T]:
+        """With no equations for the block of this number, or for any after it."""
+        least, most = self.nlp.least.copy(), self.nlp.most.copy()
+        for part in self.parts[number:]:
+            least[part.rows], most[part.rows] = -np.inf, np.inf
+        nlp = replace(self.nlp, least=least, most=most)
+        return replace(self, nlp=nlp, blocks=self.blocks[:number], parts=self.parts[:number])
 
     def rescaled(self) -> Rescaled | None:
         """In the blocks' natural units, if any block gives them."""
@@ -104,7 +152,8 @@ class LinkedNlp(Generic[T]):
 
 @dataclass(frozen=True, eq=False)
 class _LinkFunction:
-    """`expression` gives the values of the `conditions`, the user's objective and the link's cost.
+    """`expression` gives the values of the `conditions`, its part of the chemical engine's
+    propellant, the user's objective and the link's cost.
 
     Its inputs are the variables of the link's ports, the link's own, the time of departure and the
     parameters. Its data are the ports', that time's factor, and a factor for each output.
@@ -126,8 +175,10 @@ class _LinkFunction:
         junction = Junction(points[0], points[-1], own, departure * time_factor, parameters)
 
         conditions = problem.conditions(link, junction)
-        costs = [problem.own_objective(link, junction), problem.cost(link, junction)]
-        outputs = ca.vertcat(*(each.value for each in conditions), *costs)
+        sums = (problem.chemical_use, problem.own_objective, problem.cost)
+        outputs = ca.vertcat(
+            *(each.value for each in conditions), *(f(link, junction) for f in sums)
+        )
         if not conditions and outputs.is_zero():
             return None
         factors = SX.sym("factors", outputs.numel())
@@ -139,7 +190,7 @@ class _LinkFunction:
         """That of each output, or one where it has none."""
         entries = np.nan_to_num(self.expression.jacobians(inputs, data)[0], posinf=0, neginf=0)
         outputs = self.expression.jacobian_pattern[0]
-        sizes = np.sqrt(np.bincount(outputs, entries**2, len(self.conditions) + 2))
+        sizes = np.sqrt(np.bincount(outputs, entries**2, len(self.conditions) + _SUMS))
         return np.where(sizes > 1e-12, sizes, 1.0)
 
 
@@ -167,23 +218,32 @@ class _Linking(Generic[T]):
     def __init__(self, linker: Linker, blocks: Sequence[Block[T]]) -> None:
         self._linker, self._blocks = linker, blocks
         self._problem = problem = linker.problem
-        units = [
+        self._units = units = [
             b.cost_unit * phase.cost_unit for b, phase in zip(blocks, problem.phases, strict=True)
         ]
-        self._cost_unit = max(units)
+        self._cost_unit = max(units) or 1.0
         # A user's objective is in any unit, so it is divided by the size of its gradient.
         self._objective_size = 1.0
         self._stack = Stack()
         self._parts = [
-            self._stack.add_nlp(block.nlp, problem.running_cost_weight * unit / self._cost_unit)
+            self._stack.add_nlp(
+                block.nlp, problem.running_cost_weight * unit / self._cost_unit or 1
+            )
             for block, unit in zip(blocks, units, strict=True)
         ]
 
     def finished(self) -> LinkedNlp[T]:
         self._share_parameters()
         self._limit_times()
+        tank = self._problem.whole.chemical_tank
+        self._tank_row = self._stack.add_rows(-np.inf, tank)[0] if np.isfinite(tank) else COST
         link_rows = [self._add_link(link) for link in self._problem.links]
-        barrier = min(block.nlp.barrier for block in self._blocks)
+        self._add_integrals()
+        units = np.array(self._units) / self._cost_unit
+        importances = np.where(units > 0, np.minimum(_LIKE_WEIGHTS * units, 1.0), 1.0).tolist()
+        barrier = min(
+            b.nlp.barrier * each for b, each in zip(self._blocks, importances, strict=True)
+        )
         nlp = self._stack.nlp(barrier, self._groups())
         factors = [
             (self._objective_size if phase.problem.objective == "terminal" else 1)
@@ -191,7 +251,7 @@ class _Linking(Generic[T]):
             for phase, part in zip(self._problem.phases, self._parts, strict=True)
         ]
         unit = self._cost_unit * self._objective_size
-        return LinkedNlp(nlp, self._blocks, self._parts, unit, link_rows, factors)
+        return LinkedNlp(nlp, self._blocks, self._parts, unit, link_rows, factors, importances)
 
     def _groups(self) -> dict[str, Array]:
         """The blocks' named variables. Those of several blocks are listed one after another."""
@@ -231,7 +291,14 @@ class _Linking(Generic[T]):
         return np.asarray(self._parts[0].columns[self._blocks[0].parameters[:count]])
 
     def _share_parameters(self) -> None:
-        shared = np.append(self._parameters, self._departure[0])
+        (column, factor), stack = self._departure, self._stack
+        is_needed = any(len(block.parameters) > len(self._parameters) for block in self._blocks)
+        if is_needed and factor[0] != 1:
+            # Phases read the time of departure in the transfer's own unit.
+            scaled = stack.add_variables(stack.start[column] * factor, -np.inf, np.inf)
+            stack.require_sum(np.append(column, scaled), np.append(factor, -1.0), 0.0, 0.0)
+            column = scaled
+        shared = np.append(self._parameters, column)
         for block, part in zip(self._blocks, self._parts, strict=True):
             self._stack.share(part, block.parameters, shared[: len(block.parameters)])
 
@@ -246,10 +313,33 @@ class _Linking(Generic[T]):
         # With one phase, the whole duration is that phase's own.
         if len(self._blocks) > 1:
             limits.append((self._departure, self._time(last, "end"), self._problem.duration))
+        for span in self._problem.spans:
+            limits.append(
+                (self._time(span.first, "start"), self._time(span.last, "end"), span.bounds)
+            )
         for since, until, bounds in limits:
             if since is not None and until is not None:
                 columns, factors = np.append(since[0], until[0]), np.append(-since[1], until[1])
                 self._stack.require_sum(columns, factors, *bounds)
+
+    def _add_integrals(self) -> None:
+        """Sums each of the user's over the phases, to bound it or as the cost."""
+        whole = self._problem.whole
+        placed = [
+            (b, p) for b, p in zip(self._blocks, self._parts, strict=True) if len(b.integrals)
+        ]
+        bounds = [each.bounds for each in whole.constraints if each.at == "integral"]
+        for number in range(len(whole.integrands)):
+            columns = np.array([part.columns[block.integrals[number]] for block, part in placed])
+            units = np.array([block.integral_units[number] for block, _ in placed])
+            size = float(units.sum())
+            if number < len(bounds):
+                self._stack.require_sum(columns, units / size, *np.divide(bounds[number], size))
+            else:
+                self._objective_size = size
+                self._stack.add_term(
+                    linear(np.array(COST), columns, units / size / self._cost_unit)
+                )
 
     def _add_link(self, link: Link) -> Array:
         """Returns the rows of its conditions."""
@@ -265,9 +355,9 @@ class _Linking(Generic[T]):
         departure, time_factor = self._departure
         columns = np.concatenate([*port_columns, own, departure, self._parameters])[None]
         count = len(function.conditions)
-        data = np.concatenate([*(port.data for port in ports), time_factor, np.ones(count + 2)])[
-            None
-        ]
+        data = np.concatenate(
+            [*(port.data for port in ports), time_factor, np.ones(count + _SUMS)]
+        )[None]
 
         start = np.clip(stack.start, stack.lower, stack.upper)[columns]
         values = function.expression.values(start, data)[0, :count]
@@ -280,13 +370,12 @@ class _Linking(Generic[T]):
         is_in_own_units = [each.scale is None for each in function.conditions]
         factors = 1 / np.where(is_in_own_units, sizes[:count], 1.0)
         if link is self._problem.links[-1]:
-            self._objective_size = float(sizes[count])
-        cost_factors = np.array([1 / sizes[count], 1.0]) / self._cost_unit
-        data[0, -count - 2 :] = np.append(factors, cost_factors)
+            self._objective_size = float(sizes[count + 1])
+        cost_factors = np.array([1 / sizes[count + 1], 1.0]) / self._cost_unit
+        data[0, -count - _SUMS :] = np.concatenate([factors, [1.0], cost_factors])
         rows = stack.add_rows(*(bounds.T * factors))
-        stack.add_term(
-            Term(function.expression, columns, np.append(rows, [COST, COST])[None], data)
-        )
+        outputs = np.append(rows, [self._tank_row, COST, COST])
+        stack.add_term(Term(function.expression, columns, outputs[None], data))
         return rows
 
     def _add_own_variables(self, link: Link, ports: list[Port], columns: list[Array]) -> Array:

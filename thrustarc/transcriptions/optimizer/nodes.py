@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine.piecewise import node_times
+from ...engine.piecewise import Piecewise, node_times
 from ...models import Ocp
 from ...results import Trajectory
 from ...support.arrays import Array
 from ...support.errors import ProblemError
+from ...support.units import Scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,18 @@ class Nodes:
                 raise ProblemError(f"nodes.{name} has a value that is not finite; remove it.")
         if count < 2 or (np.diff(self.times) < 0).any() or self.times[0] == self.times[-1]:
             raise ProblemError("nodes.times must rise; give two or more, in order.")
+
+    def with_mass(self, mass: float) -> Nodes:
+        return replace(
+            self, states=np.column_stack([self.states[:, :6], np.full(len(self.times), mass)])
+        )
+
+    def sketch(self, scales: Scales) -> Trajectory:
+        """Straight lines from each node to the next, with no thrust. Nothing could fly them."""
+        halves = (self.states[1:] + self.states[:-1]) / 2, np.diff(self.states, axis=0) / 2
+        states, count = Piecewise(self.times, np.stack(halves, axis=1)), len(self.times) - 1
+        thrust = Piecewise(self.times, np.zeros((count, 1, 3)))
+        return Trajectory(scales, states, thrust, np.zeros(count, dtype=bool))
 
     @property
     def jumps(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -74,11 +75,7 @@ class Optimizer:
         return self.solve_linked(self.linker.linked(blocks), budget)
 
     def solve_linked(self, linked: LinkedNlp[T], budget: Budget) -> Solved[T]:
-        """One NLP, with the settings of the block that asks the most."""
-        settings = min(
-            (block.settings for block in linked.blocks),
-            key=lambda each: (each.tolerance, each.linearization_error),
-        )
+        settings = linked.settings
         result = self._result(linked, settings, budget)
         violation = linked.nlp.violation(result.x)
         cost = result.cost * linked.cost_unit if violation < settings.feasibility else math.inf
@@ -87,6 +84,8 @@ class Optimizer:
     def _result(self, linked: LinkedNlp[T], settings: SolveSettings, budget: Budget) -> NlpResult:
         """By multiple shooting, or where that stalls and the blocks allow it, by single."""
         nlp = linked.nlp
+        if (nlp.lower == nlp.upper).all():
+            return linked.result_at(nlp.start, converged=True)
 
         def by_single_shooting(start: Array) -> NlpResult | None:
             if (condensed := linked.condensed(replace(nlp, start=start))) is None:
@@ -102,7 +101,8 @@ class Optimizer:
         if is_first and (shot := by_single_shooting(nlp.start)):
             return shot
         rescaled = linked.rescaled()
-        result = settings.solve(rescaled.nlp if rescaled else nlp, self.solver, budget)
+        scaled = rescaled.nlp if rescaled else nlp
+        result = settings.solve(scaled, self.solver, budget, linked.damping_weights)
         result = rescaled.restored(result) if rescaled else result
         self.iterations += result.iterations or 0
         has_stalled = not result.converged and nlp.violation(result.x) < _NEARLY_FEASIBLE
@@ -157,7 +157,10 @@ class Optimizer:
             blocks = [phase.with_other_burns() for phase in best.phases]
             trial = self.refined(self.solve(blocks, budget), budget)
             gains = trial.cost < best.cost - _LEAST_GAIN * abs(best.cost)
-            if not (gains and _is_optimal_for_its_burns(trial)):
+            # In a phase that costs little beside the others, a true gain may be too small to show.
+            is_proved = not any(phase.wants_other_burns for phase in trial.phases)
+            is_as_good = is_proved and trial.cost < best.cost + _LEAST_GAIN * abs(best.cost)
+            if not ((gains or is_as_good) and _is_optimal_for_its_burns(trial)):
                 break
             best = trial
         return best
@@ -194,7 +197,7 @@ def _side_by_side(alternatives: list[Iterator[T]]) -> Iterator[list[T]]:
 
 def _combined(details: list[dict[str, Any]]) -> dict[str, Any]:
     combined = {}
-    for key, first in details[0].items():
+    for key, first in collections.ChainMap(*reversed(details)).items():
         values = [each[key] for each in details if key in each]
         combined[key] = sum(values) if isinstance(first, int) else max(values)
     return combined

@@ -60,6 +60,8 @@ class Block(Generic[T_co]):
         flight_errors: What the defects and margins really are, when the controls are flown.
         throttles: Columns that are put on their bounds before that, if they are nearly there.
         single_shooting: Another form of it, to try if the solver stalls.
+        integrals: Columns that, times `integral_units`, are those of the problem's `integrands`.
+        is_averaged: Whether it is too rough for tight tolerances, so that its settings must hold.
         sizes: The natural units of its variables and rows, where those differ greatly.
     """
 
@@ -74,6 +76,9 @@ class Block(Generic[T_co]):
     throttles: Array = field(default_factory=NO_COLUMNS.copy)
     single_shooting: SingleShooting | None = None
     sizes: Sizes | None = None
+    integrals: Array = field(default_factory=NO_COLUMNS.copy)
+    integral_units: Array = field(default_factory=lambda: np.zeros(0))
+    is_averaged: bool = False
 
 
 @dataclass(frozen=True, eq=False)

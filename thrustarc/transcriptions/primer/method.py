@@ -14,11 +14,17 @@ from ...solvers.ranking import distinct_optima, is_repeat
 from ...support import checks
 from ..collocation.starts import rough_lambert
 from ..guesses.blends import likely_duration
-from ..method import Attempt, Method, Task
+from ..method import SUN_DISTANCE, Attempt, Method, Task
 from ..optimizer import Optimizer, PhaseSolution, Solved
 from .conic_search import ConicSearch, periods_of_ends
 from .plan import ImpulsePlan
-from .scheme import SAME_COST, Impulses, ImpulsesSolution, obstacle_to_impulses
+from .scheme import (
+    SAME_COST,
+    Impulses,
+    ImpulsesSolution,
+    has_limits_along_coasts,
+    obstacle_to_impulses,
+)
 
 # With no bound, the duration stops at this many of the longer period.
 _MOST_PERIODS = 30
@@ -39,7 +45,7 @@ class Primer(Method):
 
     name = "primer"
     solvers = (Ipopt, Cyipopt)
-    takes = frozenset({"constraints"})
+    takes = frozenset({"constraints", "a least altitude", SUN_DISTANCE})
     tunes_date = True
 
     starts: int = 3
@@ -62,7 +68,8 @@ class Primer(Method):
         phased = PhasedProblem.of(problem)
         phase = replace(phased.phases[0], duration=(problem.timing.shortest, horizon))
         optimizer = Optimizer(replace(phased, phases=(phase,)), task.solver)
-        scheme = Impulses(phase, is_paced=not problem.forces.is_about_one_body)
+        is_paced = has_limits_along_coasts(problem) or not problem.forces.is_about_one_body
+        scheme = Impulses(phase, is_paced=is_paced)
         origins = dict[Solved[PhaseSolution], str]()
         for origin, plan in self._plans(task, scheme):
             budget.report(f"optimizing {origin}")

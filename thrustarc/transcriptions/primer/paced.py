@@ -16,7 +16,9 @@ from casadi import SX
 
 from ...engine import Evaluator
 from ...models import Ocp
+from ...models.problem.limits import constraint_margins
 from ...solvers import Equations, Nlp
+from ...solvers.correction import TrueErrors
 from ...solvers.nlp import Expression, Numbering, Term, linear
 from ...solvers.rescaling import Sizes
 from ...support.arrays import Array
@@ -25,6 +27,10 @@ from .transcription import Elements, Transcription
 
 # An arc this short is nearly linear in its first state, even in a close pass.
 _RADIANS_AN_ARC = 0.7
+# With a constraint along the path, which is held at the nodes, and lifted where it dips between.
+_RADIANS_A_LIMITED_ARC = 0.2
+# A dip is lifted this far clear of its limit, which covers the error of sampling it.
+_CLEAR = 1e-6
 # A coast is sampled until no step is longer than this many radians, or it has so many samples.
 _RADIANS_A_SAMPLE, _MOST_SAMPLES = 0.3, 4000
 # A pass is held over the surface if it starts under this many radii.
@@ -48,6 +54,8 @@ class Pacing:
         step, share = SX.sym("step"), SX.sym("share")
         self.half_span = Expression(ca.vertcat(node, step), -share * step / (2 * pace), share)
         self.floors = np.array([body.radius + problem.least_altitude for body in bodies])
+        margins = constraint_margins(problem, time, ca.vertcat(state, 1.0))
+        self.margins = Expression(node, margins) if margins.numel() else None
         self.periapses = []
         for body in bodies:
             offset = state[:3] - body.position
@@ -85,7 +93,8 @@ class PacedTranscription(Transcription):
                 break
             times = np.sort(np.append(times, (times[1:] + times[:-1])[is_long] / 2))
         swept = np.append(0, np.cumsum(radians))
-        count = int(np.clip(math.ceil(swept[-1] / _RADIANS_AN_ARC), 1, _MOST_SAMPLES))
+        widest = _RADIANS_AN_ARC if self._pacing.margins is None else _RADIANS_A_LIMITED_ARC
+        count = int(np.clip(math.ceil(swept[-1] / widest), 1, _MOST_SAMPLES))
         return np.interp(np.arange(count) * swept[-1] / count, swept, times)
 
     def _arc_counts(self) -> list[int]:
@@ -130,6 +139,14 @@ class PacedTranscription(Transcription):
             arcs, bounds = self._low_passes(body, x, nodes, distances[:, body])
             terms.append(Term(periapsis, nodes[arcs], rows.take("pass", len(arcs), 1)))
             least.append(bounds)
+        if (margins := self._pacing.margins) is not None:
+            width = margins.values(x[nodes[:1]], np.zeros((1, 0))).shape[1]
+            self._margins = rows.take("margins", len(nodes), width)
+            terms.append(Term(margins, nodes, self._margins))
+            # An end may lie on a limit, and cannot be moved off it.
+            least.append(
+                np.repeat([-1e-8, *[_CLEAR] * (len(nodes) - 2), -1e-8][: len(nodes)], width)
+            )
         most = np.full(rows.count, np.inf)
         most[: len(nlp.most)], most[spacing] = nlp.most, 0.0
 
@@ -143,6 +160,28 @@ class PacedTranscription(Transcription):
         equations = Equations(used, len(x), rows.count)
         return replace(nlp, equations=equations, start=x, least=np.concatenate(least), most=most)
 
+    def flight_errors(self, x: Array) -> TrueErrors:
+        """With how far each arc dips under a limit, as errors of the margins at its two nodes."""
+        errors, margins = super().flight_errors(x), self._pacing.margins
+        if margins is None or len(self._states) < 3:
+            return errors
+        samples, states = self._along_arcs(np.arange(len(self._states) - 1), x)
+        found = margins.values(np.column_stack([states, samples]), np.zeros((len(samples), 0)))
+        lowest = found.reshape(-1, _SAMPLES_AN_ARC, found.shape[1])[:, 1:-1].min(axis=1)
+        dips = np.maximum(_CLEAR - np.minimum(lowest[1:], lowest[:-1]), 0.0)
+        is_low = dips > _CLEAR / 2
+        deepest = float(dips[is_low].max(initial=0.0))
+        return TrueErrors.together(
+            [errors, TrueErrors(self._margins[1:-1][is_low], -dips[is_low], deepest)]
+        )
+
+    def _along_arcs(self, arcs: Array, x: Array) -> tuple[Array, Array]:
+        """The times and the states of samples through each of these arcs."""
+        times = x[self._all_times]
+        starts, shares = np.repeat(arcs, _SAMPLES_AN_ARC), np.linspace(0, 1, _SAMPLES_AN_ARC)
+        samples = (times[arcs, None] + np.diff(times)[arcs, None] * shares).ravel()
+        return samples, self._elements.coast.flown(x[self._states[starts]], times[starts], samples)
+
     def _low_passes(
         self, body: int, x: Array, nodes: Array, distances: Array
     ) -> tuple[Array, Array]:
@@ -153,9 +192,7 @@ class PacedTranscription(Transcription):
         arcs = np.flatnonzero(is_low & (np.diff(times) > 0))
         if not len(arcs):
             return arcs, np.zeros(0)
-        starts, shares = np.repeat(arcs, _SAMPLES_AN_ARC), np.linspace(0, 1, _SAMPLES_AN_ARC)
-        samples = (times[arcs, None] + np.diff(times)[arcs, None] * shares).ravel()
-        states = self._elements.coast.flown(x[self._states[starts]], times[starts], samples)
+        samples, states = self._along_arcs(arcs, x)
         flown = self._pacing.local(states, samples[:, None])[1][:, body].reshape(len(arcs), -1)
         conic = self._pacing.periapses[body].values(x[nodes[arcs]], np.zeros((len(arcs), 0)))[:, 0]
         # Other bodies bend the arc from its conic. That is measured anew for each solve.

@@ -39,6 +39,7 @@ class ImpulsePlan:
     two may have no impulse. `states` need not obey the dynamics, and follows each impulse.
 
     With `paces` at times and positions, impulses in a close pass must be nearer to be merged.
+    One that `keeps_both_ends` has a time for each, however brief it is, as links need.
     """
 
     times: Array
@@ -46,6 +47,7 @@ class ImpulsePlan:
     states: Callable[[Array], Array]
     free: tuple[Array, Array]
     paces: Callable[[Array, Array], Array] | None = None
+    keeps_both_ends: bool = False
 
     @classmethod
     def of(cls, path: Trajectory, problem: Ocp) -> ImpulsePlan:
@@ -88,7 +90,8 @@ class ImpulsePlan:
         )
         impulses = np.pad(nodes.jumps[is_fired], ((1, 1), (0, 0)))
         states = coast.through(nodes.times, nodes.states[:, :6])
-        return cls(np.array([start, *fired, end]), impulses, states, (first, last)).tidied(0.0)
+        plan = cls(np.array([start, *fired, end]), impulses, states, (first, last))
+        return replace(plan, keeps_both_ends=phase.is_linked).tidied(0.0)
 
     @classmethod
     def where_ends_meet(cls, problem: Ocp) -> ImpulsePlan | None:
@@ -126,7 +129,20 @@ class ImpulsePlan:
         impulses[np.linalg.norm(impulses, axis=1) < least] = 0.0
         is_kept = np.asarray(impulses.any(axis=1))
         is_kept[[0, -1]] = True
-        return replace(self, times=times[is_kept], impulses=impulses[is_kept])
+        times, impulses = times[is_kept], impulses[is_kept]
+        if self.keeps_both_ends and len(times) == 1:
+            times, impulses = self.times[[0, -1]], np.vstack([np.zeros(3), impulses])
+        elif self.keeps_both_ends and not impulses[0].any():
+            times[0] = self.times[0]
+        return replace(self, times=times, impulses=impulses)
+
+    def with_at_most(self, count: int | None) -> ImpulsePlan:
+        """With only so many of its impulses: the largest."""
+        if count is None or np.count_nonzero(self.sizes) <= count:
+            return self
+        impulses = self.impulses.copy()
+        impulses[np.argsort(-self.sizes, kind="stable")[count:]] = 0.0
+        return replace(self, impulses=impulses).tidied(0.0)
 
     def with_impulse(self, time: float, impulse: Array) -> ImpulsePlan:
         place = int(np.searchsorted(self.times, time))
@@ -139,7 +155,11 @@ class ImpulsePlan:
     def with_end_coasts(self, phase: Phase, pays: tuple[bool, bool]) -> ImpulsePlan:
         """With a coast of no length outside the first and last impulse, where one `pays`."""
         lead, tail = pays
-        tail |= 0 < phase.problem.timing.shortest >= self.duration * (1 - 1e-6)
+        tail |= (
+            0
+            < max(phase.problem.timing.shortest, phase.duration[0] / phase.time_unit)
+            >= self.duration * (1 - 1e-6)
+        )
         counts = np.ones(len(self.times), dtype=int)
         lead, tail = lead and self.impulses[0].any(), tail and self.impulses[-1].any()
         counts[0] += lead
@@ -180,6 +200,11 @@ def may_coast_at_ends(phase: Phase, delta_v: float | None = None) -> tuple[bool,
     if phase.is_linked:
         # Where the v-infinity is free, an impulse at the end is nearly nothing, and would wander.
         lead, tail = (not end.moves and (end.has_angle or not end.size) for end in problem.ends)
+        if problem.forces.spin:
+            # Nothing there depends on the date. So a first coast along a whole orbit is idle, and a
+            # last one does no more than a stay, or than the first coast of the next leg.
+            lead &= phase.starts[1] > 0 or not departure.has_angle
+            tail &= not arrival.has_angle
         return lead, tail
     gap = math.dist(*problem.ends.nearest())
     drifts = np.full(2, np.clip(_NEGLIGIBLE_DRIFT * gap, 1e-10, 1e-6))

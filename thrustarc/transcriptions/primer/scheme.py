@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import casadi as ca
 import numpy as np
-from casadi import SX
 
 from ...engine.piecewise import node_times
 from ...models import Ocp
+from ...models.dynamics.formulas import MASS_INPUT
 from ...models.problem.bounds import least_delta_v
+from ...models.problem.limits import path_constraints
 from ...results import Trajectory
 from ...solvers import NlpResult
 from ...solvers.settings import SolveSettings
@@ -86,20 +86,27 @@ _MOST_CONDENSED = 400
 _WINDOW = 1e-3
 
 
-def obstacle_to_impulses(problem: Ocp) -> str | None:
-    """What this scheme cannot honour, since it follows no mass and has no points along a coast."""
-    mass = SX.sym("mass")
-    moment = problem.forces.inputs(SX.sym("t"), ca.vertcat(SX.sym("x", 6), mass))
+def has_limits_along_coasts(problem: Ocp) -> bool:
+    """Only paced nodes are close enough together to hold those."""
+    return bool(problem.least_altitude or path_constraints(problem, on_thrust=False))
+
+
+def obstacle_to_impulses(problem: Ocp, follows_mass: bool = False) -> str | None:
+    """What this scheme cannot honour. It has no mass along a coast, and only if it `follows_mass`
+    one at its ends."""
+    on_thrust = path_constraints(problem, on_thrust=True)
     refusals = {
-        "a least altitude": problem.least_altitude,
+        "an integral": problem.integrands,
         "eclipses": problem.eclipses.bodies,
         "a force that ages or depends on the mass": sees_changing_mass(problem)
-        or (problem.events and problem.ages),
-        "constraints along the path": any(each.at == "path" for each in problem.constraints),
+        or problem.forces.starts_at_parameter,
+        "constraints on the thrust": on_thrust,
         "constraints on the mass": any(
-            ca.depends_on(each.function(moment), mass) for each in problem.constraints
+            each.formula.uses(MASS_INPUT)
+            for each in problem.constraints
+            if each.at == "path" or not follows_mass
         ),
-        "an objective of your own": problem.objective == "terminal",
+        "an objective of your own": problem.objective == "terminal" and not follows_mass,
         "parameters": problem.parameter_ranges,
     }
     what = next((words for words, applies in refusals.items() if applies), None)
@@ -112,16 +119,18 @@ class Impulses(Scheme):
 
     If it `is_paced`, its nodes crowd into close passes, and it keeps those over the surface. If it
     `holds_times`, an impulse moves only by the adding of one and the vanishing of another. That
-    suits trims, where a step in time errs by more than the whole burn.
+    suits trims, where a step in time errs by more than the whole burn. If it `follows_mass`, its
+    cost is the total impulse and its end has the mass that is left, as beside another engine.
     """
 
     typical_delta_v: float | None = None
     is_paced: bool = False
     holds_times: bool = False
+    follows_mass: bool = False
 
     @functools.cached_property
     def elements(self) -> Elements:
-        return Elements(self.phase.problem)
+        return Elements(self.phase.problem, self.follows_mass)
 
     @functools.cached_property
     def lower_bound(self) -> float:
@@ -133,6 +142,7 @@ class Impulses(Scheme):
         return self.first_block(plan, is_near)
 
     def first_block(self, plan: ImpulsePlan, is_near: bool = False) -> Block[ImpulsesSolution]:
+        plan = plan.with_at_most(self.phase.most_impulses)
         if self.is_paced:
             plan = self.without_idle_coasts(replace(plan, paces=self.phase.problem.forces.paces))
         plan = plan.with_end_coasts(self.phase, self._end_coasts_pay(plan))
@@ -172,6 +182,7 @@ class Impulses(Scheme):
             read=read,
             burning=transcription.burning,
             sizes=transcription.sizes,
+            flight_errors=transcription.flight_errors,
             single_shooting=transcription.single_shooting if has_small_burns else None,
         )
 
@@ -245,6 +256,9 @@ class ImpulsesSolution(PhaseSolution):
 
     @property
     def wants_other_burns(self) -> bool:
+        most = self.scheme.phase.most_impulses
+        if most is not None and np.count_nonzero(self.plan.sizes) >= most:
+            return False
         length = np.linalg.norm(self._longest_primer[1])
         return not self.meets_bound and bool(length > 1 + _PRIMER_TOLERANCE)
 
@@ -272,7 +286,7 @@ class ImpulsesSolution(PhaseSolution):
     def _is_unproved(self) -> bool:
         """Whether it has no coast, and the primer along the ends' orbits is no proof either."""
         problem = self.scheme.phase.problem
-        if self.plan.duration or not problem.timing.longest:
+        if self.plan.duration or not problem.timing.longest or self.scheme.follows_mass:
             return False
         ends, costate = self.nodes().ends[:, :6], self.transcription.costates(self.result)[-1]
         longest = longest_primer_on_orbits(problem, ends, self.plan.free, costate)

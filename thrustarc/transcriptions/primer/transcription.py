@@ -13,6 +13,7 @@ from casadi import SX
 from ...models import Ocp
 from ...models.dynamics.force_model import ForceModel
 from ...solvers import Equations, Nlp, NlpResult
+from ...solvers.correction import TrueErrors
 from ...solvers.nlp import COST, Expression, Numbering, Term, linear
 from ...solvers.rescaling import Sizes
 from ...support.arrays import Array
@@ -25,35 +26,51 @@ from .plan import ImpulsePlan
 _RADIANS_AN_ARC = 2.5
 # Past so many arcs in one coast, each is made longer.
 _MOST_ARCS = 400
+# Where propellant is worth nothing, as with time to gain, the primer vector is not defined.
+_LEAST_PRICE = 1e-9
 
 # Phases under the same forces share one element, so that all their coasts are flown together.
 _coasts: dict[ForceModel, Coast] = {}
+_MOST_COASTS_KEPT = 4
 
 
 def _coast_in(problem: Ocp) -> Coast:
     if problem.forces not in _coasts:
-        _coasts.clear()
+        if len(_coasts) >= _MOST_COASTS_KEPT:
+            _coasts.clear()
         _coasts[problem.forces] = Coast(problem, is_planar=False, clocks=2)
     return _coasts[problem.forces]
 
 
 class Elements:
-    """The small functions that every NLP of one phase shares."""
+    """The small functions that every NLP of one phase shares.
 
-    def __init__(self, problem: Ocp) -> None:
-        self.problem, self.coast = problem, _coast_in(problem)
+    If it `follows_mass`, the cost is the total impulse, and the end has the mass that is left.
+    Otherwise the cost is the delta-v, which does not depend on the mass.
+    """
+
+    def __init__(self, problem: Ocp, follows_mass: bool = False) -> None:
+        self.problem, self.coast, self.follows_mass = problem, _coast_in(problem), follows_mass
         impulse, leak, unit = SX.sym("impulse", 3), SX.sym("leak"), SX.sym("unit")
         size = ca.sqrt(ca.sumsqr(impulse) + leak**2) / unit
         self.size = Expression(impulse, size, ca.vertcat(leak, unit))
         self.ends, self.ports = list[Expression](), list[ca.Function]()
+        departure, engine = problem.ends.departure, problem.propulsion
+        first_free, delta_v = SX.sym("first", departure.size), SX.sym("delta_v")
+        first_mass = departure.mass(first_free) if departure.mass is not None else 1.0
+        spending = ca.vertcat(first_free, delta_v)
+        impulse = -first_mass * engine.total_impulse(-delta_v * unit)
+        self.total_impulse = Expression(spending, impulse / unit, unit)
         for sign, end in zip((1, -1), problem.ends, strict=True):
             free, time = SX.sym("free", end.size), SX.sym("t")
             inputs, state = ca.vertcat(free, time), end.state(free, time)
-            # The delta-v does not depend on the mass, so only a launcher's is followed.
-            mass = end.mass(free) if end.mass is not None and end.mass_varies else 1.0
+            mass = 1.0 if end.mass is None else end.mass(free)
             self.ends.append(Expression(inputs, sign * state))
+            if follows_mass and sign < 0:
+                inputs = ca.vertcat(spending, inputs)
+                mass = first_mass * engine.mass_ratio(delta_v * unit)
             outputs = [ca.vertcat(state, mass, time), free]
-            self.ports.append(ca.Function("port", [inputs, SX(0, 1)], outputs))
+            self.ports.append(ca.Function("port", [inputs, unit], outputs))
 
     def arcs_for(self, plan: ImpulsePlan, start: float, end: float) -> int:
         """How many the coast between these times needs."""
@@ -77,6 +94,7 @@ class Transcription:
         self, elements: Elements, plan: ImpulsePlan, leak: float, cost_unit: float
     ) -> None:
         self._elements, self._plan, self.cost_unit = elements, plan, cost_unit
+        self._leak = leak
         counts = self._arc_counts()
         # The node at each of the plan's times, and whether it has an impulse.
         self._knots = np.append(0, np.cumsum(counts)).astype(int)
@@ -88,22 +106,30 @@ class Transcription:
         self._free = [columns.take(f"end{i}", len(free)) for i, free in enumerate(plan.free)]
         self._joins = rows.take("joins", sum(counts) + 2, 6)
         spans = rows.take("spans", len(counts))
+        # With a mass to follow, the impulses add up to a variable, on which the cost depends.
+        self._delta_v = columns.take("delta_v", int(elements.follows_mass))
+        self._sum = rows.take("delta_v", int(elements.follows_mass))
+        sum_row = self._sum[0] if elements.follows_mass else COST
 
         self._arcs = self._arcs_term(counts)
         sizes = np.tile([leak, cost_unit], (len(self._impulses), 1))
         pairs = np.column_stack([self._times[:-1], self._times[1:]])
         terms = [
             self._arcs,
-            Term(elements.size, self._impulses, np.full((len(sizes), 1), COST), sizes),
+            Term(elements.size, self._impulses, np.full((len(sizes), 1), sum_row), sizes),
             linear(self._joins[:-1], self._states, -1.0),
             linear(self._joins[-1], self._states[-1], 1.0),
             linear(self._joins[self._knots[self._fires], 3:], self._impulses, 1.0),
             linear(spans[:, None], pairs, np.array([-1.0, 1.0])),
             *(
-                Term(elements.ends[side], port.columns[None], self._joins[-side][None])
-                for side, port in enumerate(self.ports)
+                Term(elements.ends[side], self._end_columns(side)[None], self._joins[-side][None])
+                for side in range(2)
             ),
         ]
+        if elements.follows_mass:
+            spending, unit = np.append(self._free[0], self._delta_v)[None], np.array([[cost_unit]])
+            terms.append(linear(self._sum, self._delta_v, -1.0))
+            terms.append(Term(elements.total_impulse, spending, np.array([[COST]]), unit))
         lower, upper = np.full(columns.count, -np.inf), np.full(columns.count, np.inf)
         for own, end in zip(self._free, elements.problem.ends, strict=True):
             lower[own], upper[own] = end.bounds
@@ -140,17 +166,29 @@ class Transcription:
         self._start_times(x)
         x[self._impulses] = plan.impulses[self._fires]
         x[self._free[0]], x[self._free[1]] = plan.free
+        x[self._delta_v] = np.hypot(plan.sizes[self._fires], self._leak).sum() / self.cost_unit
         x[self._states] = plan.states(self._node_times(x))
         # Where a coast has no length, its start comes before the impulse at its end.
         for knot in np.flatnonzero(np.diff(plan.times) <= 0):
             x[self._states[self._knots[knot], 3:]] -= plan.impulses[knot + 1]
         return x
 
+    def _end_columns(self, side: int) -> Array:
+        return np.append(self._free[side], self._times[-side])
+
+    def flight_errors(self, x: Array) -> TrueErrors:
+        """A leak adds to the delta-v, and so takes mass that is not really burnt."""
+        true_sum = np.linalg.norm(x[self._impulses], axis=1).sum() / self.cost_unit
+        excess = true_sum - x[self._delta_v]
+        return TrueErrors(self._sum, excess, float(np.abs(excess).max(initial=0) * self.cost_unit))
+
     @property
     def ports(self) -> tuple[Port, Port]:
-        columns = [np.append(self._free[side], self._times[-side]) for side in (0, 1)]
+        columns = [self._end_columns(side) for side in (0, 1)]
+        if self._elements.follows_mass:
+            columns[1] = np.concatenate([self._free[0], self._delta_v, columns[1]])
         first, last = (
-            Port(function, own, np.eye(len(own))[-1])
+            Port(function, own, np.eye(len(own))[-1], np.array([self.cost_unit]))
             for function, own in zip(self._elements.ports, columns, strict=True)
         )
         return first, last
@@ -202,7 +240,9 @@ class Transcription:
             jacobians = arcs.element.jacobians(result.x[arcs.columns], arcs.data)
             transitions = jacobians.reshape(count, 6, -1)[..., :6]
             gradients[:-1] = np.einsum("ni,nij->nj", joins[1:-1], transitions)
-        return np.asarray(gradients * self.cost_unit)
+        # With a mass to follow, this multiplier is what a unit of delta-v really costs.
+        (price,) = result.multipliers[self._sum] if len(self._sum) else (1.0,)
+        return np.asarray(gradients * self.cost_unit / max(price, _LEAST_PRICE))
 
     def plan_at(self, x: Array) -> ImpulsePlan:
         times, states, impulses = self.nodes(x)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from ...engine.scan import scans_are_compiled
 from ...models import Ocp
 from ...support.units import TURN
 from ..guesses.estimate import estimate
-from ..method import EVENTS, FEATURES
+from ..method import EVENTS, FEATURES, INTEGRAL, ON_THRUST, POINTING
 from ..primer.scheme import obstacle_to_impulses
 from .model import Model
 from .wells import wells_of
@@ -22,6 +20,9 @@ _REFUSED = {
     "an end that decides the mass",
     "an objective of your own",
     "parameters",
+    INTEGRAL,
+    ON_THRUST,
+    POINTING,
 }
 TAKES = frozenset(FEATURES) - _REFUSED
 
@@ -42,9 +43,7 @@ def obstacle_to_search(problem: Ocp) -> str | None:
         return "constraints at an end; choose another method."
     if problem.ends.revolutions is not None:
         return "a count of revolutions; remove the key."
-    if is_in_impulses(problem) and (
-        reason := obstacle_to_impulses(replace(problem, least_altitude=0.0))
-    ):
+    if is_in_impulses(problem) and (reason := obstacle_to_impulses(problem)):
         return reason
     if (turns := _likely_turns(Model(problem))) > _MOST_TURNS:
         return f"about {turns:,.0f} revolutions; its limit is {_MOST_TURNS}."

@@ -13,6 +13,7 @@ from ....models.boundaries.sets import BoundarySet
 from ....models.problem.centred import Centred
 from ....models.problem.coordinates import EquinoctialCoordinates
 from ....results import Trajectory
+from ....results.frames import in_whole
 from ....results.verification.eclipses import longest_over_limit
 from ....solvers import Budget
 from ....support.arrays import Array
@@ -22,7 +23,6 @@ from ..flight import TIME as ELAPSED
 from ..flight import Spiral
 from ..orbit import MASS, PHASE, SLOW, equation_of_centre, mean_motion
 from ..schedule import CORRECTIONS, Schedule
-from .joining import in_whole, leaving_after
 from .planning import FINE, Plan, Planner
 from .spiral_leg import SpiralLeg
 
@@ -53,7 +53,7 @@ class FirstSpiral:
         leg = plan.phases[0]
         assert isinstance(leg, SpiralLeg)
         path, model = leg.path, leg.model
-        whole = leaving_after(model.view.whole, path.delay * model.view.time)
+        whole = model.view.whole.leaving_after(path.delay * model.view.time)
         view = replace(model.view, whole=whole)
         system = EquinoctialCoordinates(view.problem, model.system.frame)
         start = model.end.at(path.free[0], path.delay)

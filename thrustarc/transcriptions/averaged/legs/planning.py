@@ -188,7 +188,7 @@ class Planner:
 
 
 def frame_of(leg: Leg) -> Centred:
-    assert leg.model.phase.frame is not None
+    assert isinstance(leg.model.phase.frame, Centred)
     return leg.model.phase.frame
 
 

@@ -12,13 +12,13 @@ from ....models import Ocp
 from ....models.boundaries.sets import BoundarySet
 from ....models.problem.centred import Centred
 from ....results import Trajectory
+from ....results.frames import in_whole
 from ....results.verification.eclipses import longest_over_limit
 from ....solvers import Budget, NlpSolver
 from ....solvers.ranking import rank
 from ...node_schemes import Arc
 from ..spiral import SpiralSolver
 from .first_spiral import first_spiral
-from .joining import in_whole, leaving_after
 from .planning import Plan, Planner, frame_of
 from .search import ArcSearch
 from .spiral_leg import SpiralLeg
@@ -115,7 +115,7 @@ class LegSolver:
         arcs = [leg for leg in legs if isinstance(leg, Arc)]
         if not parts:
             departure = max(float(arcs[0].nodes[0, -1] * frame_of(arcs[0]).time), 0.0)
-            problem = leaving_after(problem, departure)
+            problem = problem.leaving_after(departure)
         parts += [in_whole(frame_of(arc), arc.trajectory()).delayed(-departure) for arc in arcs]
         integrator = arcs[0].model.flow.integrator
         flown = Flown(parts[-1], integrator, error < _EXACT, converged, error, planned)
@@ -143,9 +143,9 @@ class LegSolver:
         optimum, exact = solver.exact(optimum)
         if exact is None:
             return None
-        whole = leaving_after(view.whole, optimum.path.delay * view.time)
+        whole = view.whole.leaving_after(optimum.path.delay * view.time)
         flown = in_whole(replace(view, whole=whole), exact.trajectory)
-        planned = optimum.cost * view.cost_unit
+        planned = optimum.cost * view.cost_unit(leg.objective)
         return Flown(
             flown, exact.integrator, exact.is_feasible, optimum.converged, exact.violation, planned
         )

@@ -9,10 +9,8 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ....astro.state_sets import FreeVariable
 from ....engine import Evaluator
 from ....models import Ocp
-from ....models.boundaries.sets import BoundarySet
 from ....models.phases import Phase
 from ....models.problem.centred import Centred
 from ....models.problem.coordinates import LONGITUDE, EquinoctialCoordinates
@@ -24,6 +22,7 @@ from ..ends import End
 from ..mean_path import MeanPath
 from ..model import AveragedModel
 from ..orbit import MASS, SLOW, coordinates_for
+from ..phase import any_orbit
 from ..transcription import Elements, Settings, Transcription
 from .split import Region, inverse_axes
 
@@ -53,10 +52,8 @@ class SpiralModel:
         states = stated.at(self.samples)
         frame = coordinates_for(view.problem, *[_amid(states)] * 2).frame
 
-        free, time = SX.sym("free", SLOW + 1), SX.sym("t")
-        state_of = EquinoctialCoordinates(view.problem, frame).to_state
-        variables = (*map(FreeVariable, ["log_p", *"fghk"]), FreeVariable("L", is_angle=True))
-        junction = BoundarySet.of(free, state_of(time, _osculating(free)), variables)
+        free, coordinates = SX.sym("free", SLOW + 1), EquinoctialCoordinates(view.problem, frame)
+        state_of, junction = coordinates.to_state, any_orbit(coordinates)
         ends = [junction.with_mass(whole.ends.initial_mass), junction]
         ends[self.side] = stated
         # The whole transfer's NLP bounds the times.

@@ -1,0 +1,196 @@
+"""Finishes a mission that has spirals.
+
+Each spiral in turn is sharpened, calibrated and flown as one that stands alone would be, but every
+solve on the way moves the other phases too. Once it is flown, it and the phases before it are
+settled, and the rest are optimized again from where it really ended.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...models import BoundarySet, Ocp
+from ...models.problem.legs import leg_problem
+from ...solvers import Budget
+from ...solvers.settings import SolveSettings
+from ..method import Attempt
+from ..optimizer import Optimizer, PhaseSolution, Solved
+from ..optimizer.settled import Settled
+from .mean_path import MeanPath
+from .optimum import MeanOptimizer, Optimum
+from .orbit import MASS
+from .phase import SpiralSolution
+from .spiral import SpiralSolver, why_not_optimal
+from .transcription import Settings
+
+
+def finished(optimizer: Optimizer, solved: Solved[PhaseSolution], budget: Budget) -> Attempt:
+    """As `Optimizer.finish`, for phases of which any may be spirals."""
+    for number in range(len(solved.phases)):
+        if not isinstance(solved.phases[number], SpiralSolution):
+            continue
+        solved = optimizer.with_best_burns(optimizer.refined(solved, budget), budget)
+        settled = _flown_until(number, optimizer, solved, budget) if solved.is_feasible else None
+        if settled is None:
+            attempt = optimizer.attempt(solved)
+            return replace(attempt, converged=False, violation=max(attempt.violation, 1e-3))
+        blocks = [next(phase.refinements(), None) for phase in settled]
+        solved = optimizer.solve([block for block in blocks if block], budget)
+    return optimizer.finish(solved, budget)
+
+
+def _flown_until(
+    number: int, optimizer: Optimizer, solved: Solved[PhaseSolution], budget: Budget
+) -> list[PhaseSolution] | None:
+    """The phases, of which those up to this spiral are settled; `None` if it cannot be flown."""
+    budget.report(f"flying the spiral of phase {number + 1}")
+    joined = _JoinedOptimizer(optimizer, solved, number, budget)
+    solver = _JoinedSpiral(joined, budget)
+    plan = joined.finished(joined.optimum_of(solved))
+    # A spiral that the optimizer has left no time to spare cannot make up the errors of averaging.
+    calibrated = solver.calibrated(plan)
+    if calibrated is not None and calibrated.is_feasible:
+        plan, exact = solver.exact(calibrated, is_calibrated=True)
+    else:
+        plan, exact = solver.exact(plan)
+    if exact is None or not exact.is_feasible:
+        return None
+    whole: Solved[PhaseSolution] = plan.whole
+    phases, settled = optimizer.problem.phases, list[PhaseSolution]()
+    for place, (phase, part) in enumerate(zip(whole.phases, whole.linked.parts, strict=True)):
+        if place < number:
+            path, integrator = phase.flown(whole.result.x[part.columns])
+            # How far they were optimized is judged before the spiral's looser solves.
+            shortfall, details = solved.phases[place].shortfall, phase.details
+        elif place == number:
+            path, integrator = exact.trajectory.delayed(plan.path.delay), exact.integrator
+            shortfall = why_not_optimal(True, plan.converged, exact.loss)
+            details = {"loss_against_averaged": exact.loss, "flights": solver.flights}
+        else:
+            settled.append(phase)
+            continue
+        flown = path, integrator, shortfall, details
+        settled.append(Settled(phase.result, phase.violation, phases[place], *flown))
+    return settled
+
+
+class _JoinedOptimizer(MeanOptimizer):
+    """Solves a spiral's NLPs together with the latest blocks of the other phases."""
+
+    def __init__(
+        self, optimizer: Optimizer, solved: Solved[PhaseSolution], number: int, budget: Budget
+    ) -> None:
+        self.whole_optimizer, self.number, self._latest = optimizer, number, solved
+        own = self._own(solved)
+        self.spiral = own.spiral
+        delta_v = own.spiral.alone.nearest.delta_v
+        super().__init__(own.spiral.elements, optimizer.solver, budget, delta_v)
+        self._first_elsewhere = 0.0
+        self._first_elsewhere = self.optimum_of(solved).elsewhere
+
+    def _own(self, solved: Solved[PhaseSolution]) -> SpiralSolution:
+        own = solved.phases[self.number]
+        assert isinstance(own, SpiralSolution)
+        return own
+
+    def _solved(self, path: MeanPath, settings: Settings, solve: SolveSettings) -> Optimum:
+        blocks = [
+            self.spiral.block(path, settings, solve)
+            if place == self.number
+            else replace(next(phase.refinements()), is_averaged=False)
+            for place, phase in enumerate(self._latest.phases)
+        ]
+        solved = self.whole_optimizer.solve(blocks, self._budget)
+        self.iterations += solved.result.iterations or 0
+        others = (phase for place, phase in enumerate(solved.phases) if place != self.number)
+        if all(next(phase.refinements(), None) for phase in others) and solved.is_feasible:
+            self._latest = solved
+        return self.optimum_of(solved)
+
+    def optimum_of(self, solved: Solved[PhaseSolution]) -> Optimum:
+        own = self._own(solved)
+        cost = own.path.cost(self._model) if math.isfinite(solved.violation) else math.inf
+        whole_cost = solved.result.cost * solved.linked.cost_unit
+        elsewhere = whole_cost / self._worth - cost - self._first_elsewhere if self._worth else 0.0
+        return Optimum(
+            own.path,
+            own.settings,
+            cost,
+            solved.result.converged,
+            solved.violation,
+            own.transcription.end_costs(own.result.multipliers) * self._multiplier_scale,
+            elsewhere=elsewhere if math.isfinite(elsewhere) else 0.0,
+            whole=solved,
+        )
+
+    @property
+    def _worth(self) -> float:
+        """What a unit of the spiral's own cost adds to the mission's; zero if nothing simple."""
+        whole, phase = self.whole_optimizer.problem.whole, self.spiral.phase
+        worths = {"fuel": phase.cost_unit, "time": whole.propulsion.rated_thrust * phase.time_unit}
+        return worths.get(whole.objective, 0.0)
+
+    @property
+    def _multiplier_scale(self) -> float:
+        """A block's multipliers are of its own cost, which may only break ties in the mission's."""
+        return self.whole_optimizer.problem.running_cost_weight
+
+    def as_flown(self, optimum: Optimum) -> Optimum:
+        """With the phases before it corrected until they fly, which moves its start a little."""
+        whole: Solved[PhaseSolution] = optimum.whole
+        x, error = whole.linked.until(self.number).corrected(whole.result.x)
+        columns = whole.linked.parts[self.number].columns
+        path = self._own(whole).transcription.path_at(x[columns])
+        whole = replace(whole, result=replace(whole.result, x=x), violation=error)
+        return replace(optimum, path=path, whole=whole)
+
+    def with_reserve(self, optimum: Optimum, fraction: float) -> Optimum:
+        """Planned to go further than it must, at this fraction of its cost. The other phases make
+        that up, which leaves its flight something in hand."""
+        gradient = optimum.end_costs[1]
+        further = np.append(gradient * fraction / (gradient @ gradient + 1e-300), 0.0)
+        offset = tuple(np.array(optimum.settings.offset) - further)
+        return self.solve(optimum.path, replace(optimum.settings, offset=offset))
+
+
+class _JoinedSpiral(SpiralSolver):
+    """Flies a plan from where the phase before it ends."""
+
+    optimizer: _JoinedOptimizer
+
+    def __init__(self, optimizer: _JoinedOptimizer, budget: Budget) -> None:
+        spiral = optimizer.spiral
+        self._problem, self._budget, self.flights = spiral.model.problem, budget, 0
+        self.model, self.ends, self.optimizer = spiral.model, spiral.ends, optimizer
+        self.limits = spiral.elements.limits
+
+    def _may_throttle(self, problem: Ocp) -> bool:
+        return not problem.propulsion.always_on
+
+    def _problem_to_fly(self, plan: Optimum) -> Ocp:
+        """The leg from its planned start, which becomes time zero."""
+        spiral, path, whole = (
+            self.optimizer.spiral,
+            plan.path,
+            self.optimizer.whole_optimizer.problem,
+        )
+        phase, solved = spiral.phase, plan.whole
+        port = solved.linked.blocks[0].ports[0]
+        departed = solved.result.x[solved.linked.parts[0].columns[port.columns]] @ port.clock
+        started = departed * whole.phases[0].time_unit - path.delay * phase.time_unit
+        first, last = spiral.nodes(path).states
+        arrival = BoundarySet.point(last[:6]) if spiral.is_linked[1] else self.ends[1].boundary
+        leg = leg_problem(
+            whole.whole.leaving_after(path.delay * phase.time_unit),
+            self.optimizer.number,
+            replace(BoundarySet.point(first[:6]).with_mass(path.nodes[0, MASS]), window=(0.0, 0.0)),
+            arrival.later(path.delay),
+            started,
+        )
+        # A duration that a bound holds must be flown as planned, even for least time.
+        shortest = max(phase.duration[0], phase.ends[0] - path.delay * phase.time_unit)
+        leg = leg.with_durations(min(shortest / phase.time_unit, path.duration), math.inf)
+        return replace(leg, objective=self.model.problem.objective)

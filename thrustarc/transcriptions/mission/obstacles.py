@@ -1,0 +1,30 @@
+"""What the scheme of each leg of a mission cannot honour."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...models import Ocp
+from ...models.phases import PhasedProblem
+from ..averaged.limits import obstacle_to_averaging
+from ..primer.scheme import obstacle_to_impulses
+from .division import divided, is_spiral
+from .schemes import is_in_impulses
+
+
+def obstacle_to_legs(whole: Ocp) -> str | None:
+    """The first, with its remedy; `None` if there is none."""
+    if not (whole.follows_mass or whole.ages or any(event.dynamics for event in whole.events)):
+        return obstacle_to_impulses(whole)
+    problem = divided(whole)
+    for number, phase in enumerate(PhasedProblem.of(problem).phases):
+        leg, key = replace(phase.problem, objective=whole.objective), problem.events[number + 1].key
+        if is_spiral(problem, number):
+            found = obstacle_to_averaging(leg, in_mission=True)
+        elif is_in_impulses(problem, number):
+            found = obstacle_to_impulses(leg, problem.follows_mass)
+        else:
+            continue
+        if found is not None:
+            return f"on the leg to {key}, {found}"
+    return None
