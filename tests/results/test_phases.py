@@ -43,7 +43,7 @@ def test_format_4_opens_verifies_and_is_saved_as_it_was(folder, tmp_path):
     before, after = arrays_in(folder), arrays_in(solution.save(tmp_path, figure=False))
     assert list(before) == list(after)
     for key, array in before.items():
-        wanted = pytest.approx(array, rel=0, abs=1e-14) if key.endswith("/states") else array
+        wanted = pytest.approx(array, rel=0, abs=1e-14) if key.endswith("states") else array
         assert np.all(after[key] == wanted), key
 
 

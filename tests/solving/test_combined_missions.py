@@ -95,9 +95,9 @@ def test_a_constraint_at_the_arrival_binds(thrust):
 
 
 def test_impulses_refuse_what_they_cannot_follow():
-    limit = ta.Constraint(lambda now: now.radius, min="0.63 au", at="path")
+    limit = ta.Constraint(lambda now: now.mass, min="100 kg", at="path")
     craft = replace(BY_VENUS.spacecraft, thrust=None)
-    with pytest.raises(ta.UnsupportedError, match="along the path with no thrust limit"):
+    with pytest.raises(ta.UnsupportedError, match="on the mass with no thrust limit"):
         ta.solve(replace(BY_VENUS, spacecraft=craft, constraints=[limit]))
 
 

@@ -149,7 +149,7 @@ def test_any_transfer_has_its_two_events():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"via[0].body": "Pluto"}, r"via\[0\].event is a flyby, but no mass is known"),
+        ({"via[0].body": "Pluto"}, r"via\[0\].powered is given, but no mass is known"),
         ({"via.0.body": "Sun"}, "the centre of the model"),
         ({"via[1].epoch": "1996-01-01"}, "no way to order the dates"),
         ({"duration": "100 d"}, "no way to order the dates"),

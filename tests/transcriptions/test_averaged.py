@@ -90,16 +90,16 @@ def test_the_time_in_shadow_is_that_between_its_edges():
 def test_the_slopes_through_a_shadow_match_differences():
     stated = transfer(circle(9000), circle(10000), "1 N", **SHADED)
     part = solver_of(stated).model.parts[-1]
-    inputs = np.array([[0.1, 0.2, -0.1, 0.1, 0.05, 0.9, 0.7, 0.3, 0.2, 0.5, 0.1, 0, 30, 1]])
+    inputs = np.array([[0.1, 0.2, -0.1, 0.1, 0.05, 0.9, 0.7, 0.3, 0.2, 0.5, 0.1, 0, 30, 1, 0, 0, 0]])
     data, weights = np.array([[1, 0.5, 1, 1, 1, 1, 0.15, 0]]), np.ones((1, 8))
 
     def gradient(at):
-        slopes = np.zeros((8, 14))
+        slopes = np.zeros((8, 17))
         slopes[part.jacobian_pattern] = part.jacobians(at, data)[0]
         return slopes.sum(axis=0)
 
-    steps, hessian = 1e-5 * np.eye(14), np.zeros((14, 14))
-    sums = [part.values(inputs + way * steps, data.repeat(14, 0)).sum(axis=1) for way in (1, -1)]
+    steps, hessian = 1e-5 * np.eye(17), np.zeros((17, 17))
+    sums = [part.values(inputs + way * steps, data.repeat(17, 0)).sum(axis=1) for way in (1, -1)]
     assert gradient(inputs) == pytest.approx((sums[0] - sums[1]) / 2e-5, abs=1e-11)
     hessian[part.hessian_pattern] = part.hessians(inputs, data, weights)[0]
     differences = [(gradient(inputs + step) - gradient(inputs - step)) / 2e-5 for step in steps]

@@ -38,7 +38,7 @@ class Phase:
 
     A phase `is_linked` if more is asked of its ends than to lie in those sets. A scheme may then
     not cut a coast off it, though that would cost nothing. Its fuel costs `fuel_price` times the
-    main engine's. If it `is_ballistic`, no engine runs.
+    main engine's. If it `is_ballistic`, no engine runs. One that `is_first` starts the transfer.
     """
 
     problem: Ocp
@@ -52,6 +52,7 @@ class Phase:
     fuel_price: float = 1.0
     most_impulses: int | None = None
     is_ballistic: bool = False
+    is_first: bool = True
 
     @property
     def time_unit(self) -> float:

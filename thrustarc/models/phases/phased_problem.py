@@ -216,6 +216,7 @@ def _phase_of_leg(problem: Ocp, number: int) -> Phase:
         fuel_price=problem.fuel_price(problem.burn_engine) if is_chemical else 1.0,
         most_impulses=last.most_impulses,
         is_ballistic=last.engine == "none",
+        is_first=not number,
     )
 
 

@@ -23,9 +23,17 @@ class Integral(Record):
 
     Args:
         function: Takes a `Moment`, and gives a value that is smooth.
+
+    Raises:
+        ProblemError: The function is none.
     """
 
     function: Any
+
+    def __post_init__(self) -> None:
+        if not (callable(self.function) or isinstance(self.function, Mapping)):
+            shown = checks.shown(self.function)
+            raise ProblemError(f"Integral is given {shown}; pass a function of a Moment.")
 
     def to_table(self) -> dict[str, Any]:
         return {"integral": self.entries()["function"]}

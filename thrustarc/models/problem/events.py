@@ -35,7 +35,8 @@ class Event:
     then in `own_states` too. The departure has the first leg's dynamics and scales.
 
     A handover that is not `is_stated` only divides a leg between two schemes. The event at the end
-    of that leg then has its stated bounds as `whole_leg`.
+    of that leg then has its stated bounds as `whole_leg`. A method may also choose that a leg
+    `thrusts_throughout`.
 
     The methods take numbers or CasADi expressions.
     """
@@ -65,6 +66,7 @@ class Event:
     key: str = ""
     is_anywhere: bool = False
     is_stated: bool = True
+    thrusts_throughout: bool = False
     whole_leg: Range | None = None
     engine: str = "main"
     most_impulses: int | None = None

@@ -53,18 +53,12 @@ def leg_problem(
     """
     leg = _with_own_forces(whole, whole.events[number + 1])
     leg = replace(leg, eclipses=shadows_on_leg(whole, number))
-    leg = replace(
-        _with_own_engine(leg, whole.events[number + 1].engine),
-        timing=Timing(0.0, math.inf, leg.timing.ephemerides),
-        ends=Ends(departure, arrival),
-        events=(),
-        has_free_mass=False,
-        dry_mass=0.0,
-    )
-    if started is None or not leg.ages:
-        return leg
-    parameters = (*whole.forces.parameters, started)
-    return leg.with_forces(parameters=parameters, starts_at_parameter=True)
+    leg = _with_own_engine(leg, whole.events[number + 1].engine)
+    if whole.events[number + 1].thrusts_throughout:
+        leg = replace(leg, propulsion=replace(leg.propulsion, always_on=True))
+    leg = replace(leg, timing=Timing(0.0, math.inf, leg.timing.ephemerides))
+    alone = leg.leg_between(departure, arrival, started or 0.0)
+    return replace(alone, forces=leg.forces) if started is None else alone
 
 
 def _with_own_forces(whole: Ocp, event: Event) -> Ocp:

@@ -128,6 +128,16 @@ class Ocp:
             return self
         return self.with_forces(parameters=tuple(values))
 
+    def leg_between(self, departure: BoundarySet, arrival: BoundarySet, started: float) -> Self:
+        """One leg of a mission, as a problem with no events. The mission `started` at this time
+        on the leg's clock."""
+        leg = replace(self.with_durations(0.0, math.inf), ends=Ends(departure, arrival))
+        leg = replace(leg, events=(), has_free_mass=False, dry_mass=0.0)
+        if not self.ages:
+            return leg
+        parameters = (*self.forces.parameters, started)
+        return leg.with_forces(parameters=parameters, starts_at_parameter=True)
+
     @functools.cached_property
     def ages(self) -> bool:
         """Whether a force, the engine or a path constraint depends on the time since departure."""

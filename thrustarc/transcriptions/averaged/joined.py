@@ -168,7 +168,7 @@ class _JoinedSpiral(SpiralSolver):
         self.limits = spiral.elements.limits
 
     def _may_throttle(self, problem: Ocp) -> bool:
-        return not problem.propulsion.always_on
+        return not self.optimizer.whole_optimizer.problem.whole.propulsion.always_on
 
     def _problem_to_fly(self, plan: Optimum) -> Ocp:
         """The leg from its planned start, which becomes time zero."""

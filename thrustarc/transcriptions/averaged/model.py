@@ -264,7 +264,7 @@ class AveragedModel:
         slow, longitude = inputs[:SLOW], inputs[SLOW]
         rates = self._thrust_rates(longitude + TURN * point[0])[:SLOW]
         rates = ca.substitute(
-            rates, self.inputs, ca.vertcat(slow, inputs[6], control, inputs[7:], SX(3, 1))
+            rates, self.inputs, ca.vertcat(slow, inputs[6], control, inputs[7:], SX.zeros(3))
         )
         outputs = -point[1] * rates * _sawtooth(slow, longitude, point[0])
         data = ca.vertcat(self.data, control)

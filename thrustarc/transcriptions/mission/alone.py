@@ -73,6 +73,25 @@ def _between_conics(leg: Ocp, random: np.random.Generator, budget: Budget) -> No
     return Nodes(times, states, np.zeros_like(impulses), impulses)
 
 
+def with_largest_impulses(leg: Ocp, nodes: Nodes, count: int) -> Nodes:
+    """Flown again with no more than so many, for a leg that may end anywhere."""
+    sizes = np.linalg.norm(nodes.jumps, axis=1)
+    if np.count_nonzero(sizes) <= count:
+        return nodes
+    kept = np.sort(np.argsort(-sizes)[:count])
+    places = np.union1d([0], kept if count else [len(sizes) - 1]).astype(int)
+    times, jumps = nodes.times[places], nodes.jumps[places] * np.isin(places, kept)[:, None]
+    if times[-1] < (least := max(leg.timing.shortest, _SAME_ANGLE)):
+        times, jumps = np.append(times, least), np.vstack([jumps, np.zeros(3)])
+    states, coast = np.tile(nodes.ends[0], (len(times), 1)), Coast(leg, is_planar=False)
+    for place, jump in enumerate(jumps):
+        if place:
+            before = slice(place - 1, place)
+            states[place, :6] = coast.flown(states[before, :6], times[before], times[[place]])[0]
+        states[place, 3:6] += jump
+    return Nodes(times, states, np.zeros_like(jumps), jumps)
+
+
 def _best_attempt(leg: Ocp, task: Task, budget: Budget) -> Attempt | None:
     """By each method in turn, until one flies."""
     methods: list[Method] = [Primer(starts=2), Collocation(), Convex()]
@@ -101,7 +120,7 @@ def coasted(leg: Ocp, state: np.ndarray, start: float, duration: float) -> Nodes
 def without_own_terms(leg: Ocp) -> Ocp:
     """Without what the user asks of the whole mission: an objective, or end constraints."""
     along = tuple(each for each in leg.constraints if each.at == "path")
-    has_time = leg.objective == "time" or leg.propulsion.is_sail
+    has_time = leg.objective == "time" or leg.propulsion.is_sail or leg.propulsion.always_on
     is_quickest = has_time and leg.propulsion.is_limited and not leg.timing.is_fixed
     objective = "time" if is_quickest else "fuel"
     return replace(

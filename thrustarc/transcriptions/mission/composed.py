@@ -18,7 +18,7 @@ from ..averaged import joined
 from ..method import Attempt, Task
 from ..optimizer import Block, Nodes, Optimizer, PhaseSolution, Scheme
 from .cruises import Cruise, cruises
-from .division import divided, is_spiral
+from .division import is_spiral
 from .guesses import guesses_from, with_seed_impulses
 from .optimizing import Rough
 from .orbit_legs import NoGuess, OrbitLegs, mass_ratio, time_needed
@@ -41,9 +41,13 @@ _PROPELLANT_IN_HAND = 0.01
 
 
 class ComposedMission:
-    def __init__(self, task: Task, search: CruiseSearch, scheme: type[Scheme] | None) -> None:
+    """`problem` is the task's, with its legs divided."""
+
+    def __init__(
+        self, problem: Ocp, task: Task, search: CruiseSearch, scheme: type[Scheme] | None
+    ) -> None:
         assert isinstance(task.solver, NlpSolver)
-        self._task, self._search, self._problem = task, search, divided(task.problem)
+        self._task, self._search, self._problem = task, search, problem
         self._scheme, legs = scheme, range(len(self._problem.events) - 1)
         if self._problem.dry_mass:
             burnt = sum(

@@ -14,7 +14,7 @@ from ...models.problem.events import Event, Range
 from ...support.arrays import Array
 from ..coasts import Coast
 from ..optimizer import Nodes
-from .division import is_spiral
+from .division import is_at_a_body, is_spiral
 
 # As a fraction of the body's speed: the greatest v-infinity of a first guess of a chemical escape.
 _MOST_ESCAPE_SPEED = 0.4
@@ -41,9 +41,8 @@ def cruises(problem: Ocp) -> list[list[range]]:
     found = list[list[range]]()
     for legs in stretches(problem):
         first, last = problem.events[legs.start], problem.events[legs.stop]
-        is_at_a_body = any(event.name or event.speeds for event in (first, last))
-        is_elsewhere = last.own_scales is not None or not problem.forces.is_about_one_body
-        if is_elsewhere or not is_at_a_body or any(is_spiral(problem, n) for n in legs):
+        is_cruise = problem.forces.is_about_one_body and is_at_a_body(first, last)
+        if not is_cruise or any(is_spiral(problem, n) for n in legs):
             continue
         if found and found[-1][-1].stop == legs.start and first.kind in ("flyby", "stop"):
             found[-1].append(legs)

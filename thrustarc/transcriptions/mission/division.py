@@ -18,9 +18,20 @@ from ..averaged.legs.split import Region
 from ..averaged.method import MANY_TURNS
 
 
+# A spiral may be this many times quicker than its estimate.
+_ESTIMATE_MARGIN = 1.15
+
+
+def is_at_a_body(*events: Event) -> bool:
+    """Whether a leg between these is a cruise: about the transfer's centre, from or to a body."""
+    return events[-1].own_scales is None and any(event.name or event.speeds for event in events)
+
+
 def is_composed(problem: Ocp) -> bool:
     """Whether it has a leg that the search in patched conics cannot take."""
     if not problem.forces.is_about_one_body:
+        return True
+    if not is_at_a_body(*problem.events) and any(each.engine != "main" for each in problem.events):
         return True
     return any(
         event.own_scales or event.kind == "handover" or event.engine == "both"
@@ -82,17 +93,36 @@ def junction_size(problem: Ocp, number: int) -> float:
     return Region.of(leg, 0, point).junction
 
 
-def divided(problem: Ocp) -> Ocp:
+def chemical_places(problem: Ocp) -> list[tuple[bool, bool]]:
+    """The ways that are worth trying to use the chemical engine on legs with both: whether it
+    burns before the main one, and whether after. It does the most where the orbit is the faster."""
+    numbers = [n for n, event in enumerate(problem.events[1:]) if event.engine == "both"]
+    if not numbers:
+        return [(False, False)]
+    start, end = problem.events[numbers[0] + 1].orbit_sizes
+    places = [(start <= end, start > end), (start > end, start <= end)]
+    between_orbits = [n for n in numbers if not is_at_a_body(*problem.events[n : n + 2])]
+    is_too_slow = any(
+        likely_burn_time(problem, n) * problem.events[n + 1].time_unit
+        > _ESTIMATE_MARGIN * problem.events[n + 1].leg[1]
+        for n in between_orbits
+    )
+    main_only = [(False, False)] * (problem.objective != "time" and not is_too_slow)
+    return main_only + (places[:1] if between_orbits else [*places, (True, True)])
+
+
+def divided(problem: Ocp, chemical: tuple[bool, bool] = (True, True)) -> Ocp:
     """With a handover, which the user did not state, wherever a leg changes its scheme.
 
-    A leg with both engines burns the chemical one before and after the main one. A spiral begins
-    and ends with any forced coasts, and one that escapes ends with an arc in the full dynamics.
+    A leg with both engines burns the `chemical` one before the main one, after it, or both. A
+    spiral begins and ends with any forced coasts, and one that escapes ends with an arc in the full
+    dynamics.
     """
     events = list(problem.events[:1])
     for number, last in enumerate(problem.events[1:]):
-        parts = _parts_of(problem, number)
+        parts = _parts_of(problem, number, chemical)
         if len(parts) == 1:
-            events.append(last)
+            events.append(parts[0])
             continue
         first, size = events[-1], last.orbit_sizes[0]
         events[-1] = replace(first, coast_after=first.coast_after * (parts[0].engine != "none"))
@@ -102,11 +132,10 @@ def divided(problem: Ocp) -> Ocp:
             size = part.orbit_sizes[1]
         sizes = size, last.orbit_sizes[1]
         events.append(replace(parts[-1], whole_leg=last.leg, orbit_sizes=sizes))
-    is_divided = len(events) > len(problem.events)
-    return replace(problem, events=tuple(events)) if is_divided else problem
+    return problem if tuple(events) == problem.events else replace(problem, events=tuple(events))
 
 
-def _parts_of(problem: Ocp, number: int) -> list[Event]:
+def _parts_of(problem: Ocp, number: int, chemical: tuple[bool, bool]) -> list[Event]:
     """The event at the leg's end, once for each part of the leg and with that part's keys."""
     first, last = problem.events[number : number + 2]
     start_size, end_size = last.orbit_sizes
@@ -121,11 +150,15 @@ def _parts_of(problem: Ocp, number: int) -> list[Event]:
     parts = [part("main", end_size)]
     if (spiral := is_spiral(problem, number)) and last.kind == "escape":
         parts.insert(0, part("main", junction_size(problem, number)))
+        # Given time, ever shorter burns at periapsis would gain a little, with no optimum in reach.
+        must_last = last.leg[0] / last.time_unit > likely_burn_time(problem, number) / 2
+        may_rest = must_last or problem.propulsion.pointing is not None
+        parts = [replace(each, thrusts_throughout=not may_rest) for each in parts]
     if last.engine == "both":
-        most = last.most_impulses
-        # A burn does the most where the orbit is the faster, so an odd one goes there.
-        at_start = None if most is None else (most + (start_size <= end_size)) // 2
-        at_end = None if most is None or at_start is None else most - at_start
+        at_start, at_end = (None if burns else 0 for burns in chemical)
+        if (most := last.most_impulses) is not None:
+            at_start = math.ceil(most / sum(chemical)) if chemical[0] else 0
+            at_end = most - at_start if chemical[1] else 0
         parts = [part("chemical", start_size, most_impulses=at_start)] * (at_start != 0) + parts
         parts += [part("chemical", end_size, most_impulses=at_end)] * (at_end != 0)
     elif last.engine != "main":
@@ -135,7 +168,9 @@ def _parts_of(problem: Ocp, number: int) -> list[Event]:
             parts.insert(0, part("none", start_size, (first.coast_after,) * 2))
         if last.coast_before:
             parts.append(part("none", end_size, (last.coast_before,) * 2))
-    return [replace(each, coast_before=0.0) for each in parts] if len(parts) > 1 else [last]
+    if len(parts) == 1:
+        return [last if last.engine == "main" else replace(last, engine="main", most_impulses=None)]
+    return [replace(each, coast_before=0.0) for each in parts]
 
 
 def _handover(part: Event, window: Range, start_size: float) -> Event:
@@ -152,6 +187,7 @@ def _handover(part: Event, window: Range, start_size: float) -> Event:
         elapsed=(0.0, min(part.elapsed[1], math.inf)),
         is_anywhere=True,
         is_stated=False,
+        thrusts_throughout=part.thrusts_throughout,
         engine=part.engine,
         most_impulses=part.most_impulses,
         dynamics=part.dynamics,

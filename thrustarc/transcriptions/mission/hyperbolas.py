@@ -41,16 +41,16 @@ def captured_states(v_infinity: Array, periapsis: float, e: float) -> BoundarySe
 
 
 def escape_by_impulse(
-    leg: Ocp, start: float, durations: tuple[float, float], v_infinity: Array
+    leg: Ocp, start: float, durations: tuple[float, float], v_infinity: Array, may_wait: bool
 ) -> Nodes:
     """A coast from the leg's departure, and the least one impulse that gives this v-infinity."""
     departure = leg.ends.departure.when(start)
-    orbits = departure.at(departure.spread(_ORBITS))
+    orbits = departure.at(departure.spread(_ORBITS * (1 if may_wait else _PLACES)))
     inverse_axis = 2 / np.linalg.norm(orbits[0, :3]) - orbits[0, 3:] @ orbits[0, 3:]
     period = TURN * max(inverse_axis, 1e-3) ** -1.5
-    longest = min(durations[1], durations[0] + period)
-    waits = np.tile(np.linspace(durations[0], longest, _PLACES), len(orbits))
-    orbits, coast = np.repeat(orbits, _PLACES, axis=0), Coast(leg, is_planar=False)
+    longest = min(durations[1], durations[0] + period * may_wait)
+    waits = np.tile(np.linspace(durations[0], longest, _PLACES if may_wait else 1), len(orbits))
+    orbits, coast = np.repeat(orbits, len(waits) // len(orbits), axis=0), Coast(leg, is_planar=False)
     states = coast.flown(orbits, np.full(len(waits), start), start + waits)
     impulses = _velocities_to_escape(states[:, :3], v_infinity) - states[:, 3:]
     best = int(np.nanargmin(np.linalg.norm(impulses, axis=1)))

@@ -18,7 +18,7 @@ from ...support.errors import ProblemError
 from ..method import FEATURES, Attempt, Method, Task
 from ..optimizer import Scheme
 from .composed import ComposedMission
-from .division import is_composed
+from .division import chemical_places, divided, is_composed
 from .evolution import evolved
 from .guesses import guesses_from
 from .obstacles import obstacle_to_legs
@@ -104,8 +104,7 @@ class Mission(Method):
         assert isinstance(task.solver, NlpSolver)
         problem, budget = task.problem, task.budget
         if is_composed(problem):
-            search = functools.partial(self._roughs, task)
-            yield from ComposedMission(task, search, self.scheme).attempts()
+            yield from self._composed(task)
             return
         optimizer = MissionOptimizer(problem, task.solver, self.scheme)
         if task.guess is not None and (legs := guesses_from(task.guess, problem)):
@@ -117,6 +116,16 @@ class Mission(Method):
                 return
         if not task.only_guess:
             yield from self._searched(task, optimizer)
+
+    def _composed(self, task: Task) -> Iterator[Attempt]:
+        """For each way of sharing a leg between two engines."""
+        search, places = functools.partial(self._roughs, task), chemical_places(task.problem)
+        for number, chemical in enumerate(places):
+            own = replace(task, budget=task.budget.part(min(2 / (len(places) - number), 1.0)))
+            problem = divided(task.problem, chemical)
+            yield from ComposedMission(problem, own, search, self.scheme).attempts()
+            if task.budget.spent:
+                return
 
     def _roughs(self, task: Task, cruise: Ocp, budget: Budget) -> list[Rough]:
         """The candidates for one cruise of a larger mission, roughly optimized."""

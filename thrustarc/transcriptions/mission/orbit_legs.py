@@ -22,8 +22,9 @@ from ..averaged.phase import SpiralPhase
 from ..averaged.spiral import SpiralSolver
 from ..method import Task
 from ..optimizer import Nodes
+from ..primer.plan import has_idle_first_coast
 from . import handovers, hyperbolas
-from .alone import coasted, solved_alone, without_own_terms
+from .alone import coasted, solved_alone, with_largest_impulses, without_own_terms
 from .cruises import first_capture, stretches
 from .division import is_spiral, likely_burn_time, likely_delta_v
 from .schemes import is_in_impulses
@@ -251,6 +252,8 @@ class OrbitLegs:
         nodes = solved_alone(alone, self._task, budget, is_in_impulses(self._whole, number))
         if nodes is None:
             raise NoGuess(last.key)
+        if last.is_anywhere and last.most_impulses is not None:
+            nodes = with_largest_impulses(alone, nodes, last.most_impulses)
         return replace(nodes, times=nodes.times + time)
 
     def _idle(self, number: int, leg: Ocp, time: float) -> Nodes:
@@ -267,10 +270,9 @@ class OrbitLegs:
     def _escape(self, number: int, leg: Ocp, time: float) -> Nodes:
         v_infinity, departure = self._v_infinity(number, number + 1, 0), leg.ends.departure
         if is_in_impulses(self._whole, number):
-            timing = leg.timing
-            return hyperbolas.escape_by_impulse(
-                leg, time, (timing.shortest, timing.longest), v_infinity
-            )
+            durations = leg.timing.shortest, leg.timing.longest
+            may_wait = not has_idle_first_coast(self._phased.phases[number])
+            return hyperbolas.escape_by_impulse(leg, time, durations, v_infinity, may_wait)
         starts = departure.at(departure.spread(_PLACES_TO_ESCAPE_FROM))
         if (spiral := self.spirals.get(number - 1)) is not None:
             # Averaging leaves the place on the last orbit open.

@@ -57,8 +57,11 @@ def orbit_scheme(phased: PhasedProblem, number: int, guess: Nodes) -> Scheme:
 
 
 def first_block(scheme: Scheme, guess: Nodes) -> Block[PhaseSolution]:
-    """For a leg that has been solved by itself. A coarser start would lose its burns."""
+    """For a leg that has been solved by itself. Among several bodies, a coarser start would lose
+    its burns."""
     sizes = np.linalg.norm(guess.thrusts, axis=1)
-    if isinstance(scheme, Radau) and sizes.any() and not sizes.all() and not scheme.model.has_edges:
+    has_burns = sizes.any() and not sizes.all()
+    is_sensitive = not scheme.phase.problem.forces.is_about_one_body
+    if isinstance(scheme, Radau) and has_burns and is_sensitive and not scheme.model.has_edges:
         return scheme.block_with_burns(guess)
     return scheme.block(guess, is_near=True)

@@ -104,7 +104,19 @@ class LinkedNlp(Generic[T]):
             (block.settings for block in leading),
             key=lambda each: (each.tolerance, each.linearization_error),
         )
-        if len(leading) == len(self.blocks) or leading[0].is_averaged:
+        if leading[0].is_averaged:
+            return settings
+        damped = [block.settings for block in self.blocks if block.settings.damping is not None]
+        if settings.damping is None and damped:
+            # One block that needs short steps needs them of the whole.
+            steps = min(damped, key=lambda each: each.linearization_error)
+            settings = replace(
+                settings,
+                damping=steps.damping,
+                linearization_error=steps.linearization_error,
+                total_gap=steps.total_gap or settings.total_gap,
+            )
+        if len(leading) == len(self.blocks):
             return settings
         feasibility = min(block.settings.feasibility for block in self.blocks if block.cost_unit)
         return replace(

@@ -200,12 +200,10 @@ def may_coast_at_ends(phase: Phase, delta_v: float | None = None) -> tuple[bool,
     if phase.is_linked:
         # Where the v-infinity is free, an impulse at the end is nearly nothing, and would wander.
         lead, tail = (not end.moves and (end.has_angle or not end.size) for end in problem.ends)
-        if problem.forces.spin:
-            # Nothing there depends on the date. So a first coast along a whole orbit is idle, and a
-            # last one does no more than a stay, or than the first coast of the next leg.
-            lead &= phase.starts[1] > 0 or not departure.has_angle
-            tail &= not arrival.has_angle
-        return lead, tail
+        # Where nothing depends on the date, a last coast does no more than a stay, or than the
+        # first coast of the next leg.
+        tail &= not (problem.forces.spin and arrival.has_angle)
+        return lead and not has_idle_first_coast(phase), tail
     gap = math.dist(*problem.ends.nearest())
     drifts = np.full(2, np.clip(_NEGLIGIBLE_DRIFT * gap, 1e-10, 1e-6))
     if delta_v is not None:
@@ -218,3 +216,13 @@ def may_coast_at_ends(phase: Phase, delta_v: float | None = None) -> tuple[bool,
         not (problem.ends.latest_start if departure.moves else leaves_whole_orbit),
         not (arrival.moves or reaches_whole_orbit),
     )
+
+
+@functools.lru_cache(maxsize=8)
+def has_idle_first_coast(phase: Phase) -> bool:
+    """Whether a mission leaves a whole orbit here, on a date that is free or does not matter."""
+    problem, departure = phase.problem, phase.problem.ends.departure
+    if not (phase.is_linked and phase.is_first and departure.has_angle):
+        return False
+    is_any_date = bool(problem.forces.spin) or phase.starts[0] < phase.starts[1]
+    return is_any_date and (bool(problem.forces.spin) or is_whole_orbit(problem, departure))

@@ -23,7 +23,7 @@ from ..impulse_path import fly_impulses
 from ..method import sees_changing_mass
 from ..optimizer import Block, Nodes, PhaseSolution, Scheme
 from .paced import PacedTranscription
-from .plan import ImpulsePlan, may_coast_at_ends
+from .plan import ImpulsePlan, has_idle_first_coast, may_coast_at_ends
 from .terminal_coasts import longest_primer_on_orbits
 from .transcription import Elements, Transcription
 
@@ -168,6 +168,9 @@ class Impulses(Scheme):
         nlp = replace(transcription.nlp, barrier=max(stage.leak / 10, 1e-9))
         if self.holds_times:
             nlp = transcription.with_times_held(nlp)
+        if has_idle_first_coast(self.phase):
+            # It could trade places with the departure along the orbit, at no cost and without end.
+            nlp = transcription.with_first_coast_held(nlp)
         has_small_burns = unit < _SMALL_BURNS and len(nlp.start) <= _MOST_CONDENSED
         has_small_burns &= not self.is_paced
 

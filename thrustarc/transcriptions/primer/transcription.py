@@ -105,7 +105,7 @@ class Transcription:
         self._impulses = columns.take("impulse", int(self._fires.sum()), 3)
         self._free = [columns.take(f"end{i}", len(free)) for i, free in enumerate(plan.free)]
         self._joins = rows.take("joins", sum(counts) + 2, 6)
-        spans = rows.take("spans", len(counts))
+        self._spans = spans = rows.take("spans", len(counts))
         # With a mass to follow, the impulses add up to a variable, on which the cost depends.
         self._delta_v = columns.take("delta_v", int(elements.follows_mass))
         self._sum = rows.take("delta_v", int(elements.follows_mass))
@@ -204,6 +204,14 @@ class Transcription:
         held, lower, upper = self._times[1:-1], nlp.lower.copy(), nlp.upper.copy()
         lower[held] = upper[held] = nlp.start[held]
         return replace(nlp, lower=lower, upper=upper)
+
+    def with_first_coast_held(self, nlp: Nlp) -> Nlp:
+        """At its length, if it comes before any impulse."""
+        if self._fires[0] or not len(self._spans):
+            return nlp
+        first, least, most = self._spans[0], nlp.least.copy(), nlp.most.copy()
+        least[first] = most[first] = self._plan.times[1] - self._plan.times[0]
+        return replace(nlp, least=least, most=most)
 
     @property
     def single_shooting(self) -> SingleShooting:
