@@ -90,7 +90,9 @@ def test_the_time_in_shadow_is_that_between_its_edges():
 def test_the_slopes_through_a_shadow_match_differences():
     stated = transfer(circle(9000), circle(10000), "1 N", **SHADED)
     part = solver_of(stated).model.parts[-1]
-    inputs = np.array([[0.1, 0.2, -0.1, 0.1, 0.05, 0.9, 0.7, 0.3, 0.2, 0.5, 0.1, 0, 30, 1, 0, 0, 0]])
+    inputs = np.array(
+        [[0.1, 0.2, -0.1, 0.1, 0.05, 0.9, 0.7, 0.3, 0.2, 0.5, 0.1, 0, 30, 1, 0, 0, 0]]
+    )
     data, weights = np.array([[1, 0.5, 1, 1, 1, 1, 0.15, 0]]), np.ones((1, 8))
 
     def gradient(at):

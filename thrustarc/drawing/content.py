@@ -48,10 +48,14 @@ class Title:
 
 @dataclass(frozen=True, eq=False)
 class Overview:
-    """The standard figure: the path, from the side too unless it is flat, and the controls."""
+    """The standard figure: the path, from the side too unless it is flat, and the controls.
+
+    Parts of the path about other `centres` are shown from there, in place of the side view.
+    """
 
     title: Title
     scene: Scene
     is_flat: bool
     controls: Histories
     thrust_arcs: int
+    centres: dict[str, Scene] = field(default_factory=dict)

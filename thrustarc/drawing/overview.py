@@ -43,7 +43,9 @@ def draw_overview(overview: Overview, figure: Figure) -> None:
     ceiling = 0.92 - _TITLE_LINE * overview.title.text.count("\n")
     left = {"left": 0.075, "right": 0.505, "top": ceiling, "bottom": 0.145, "hspace": 0.27}
     scene = overview.scene
-    if not overview.is_flat:
+    if overview.centres:
+        top = _draw_centres(overview.centres, figure, left)
+    elif not overview.is_flat:
         top, side = figure.subplots(2, 1, height_ratios=[3, 2], gridspec_kw=left)
         draw_scene(side, scene, (0, 2))
     else:
@@ -64,6 +66,16 @@ def draw_overview(overview: Overview, figure: Figure) -> None:
     right = {"left": 0.595, "right": 0.99, "top": ceiling, "bottom": 0.08, "hspace": 0.08}
     _draw_controls(overview, figure, right)
     draw_title(overview.title, figure)
+
+
+def _draw_centres(centres: dict[str, Scene], figure: Figure, margins: dict[str, float]) -> Axes:
+    """In a row, under the panel of the whole path, which is returned."""
+    grid = figure.add_gridspec(2, len(centres), height_ratios=[5, 4], wspace=0.4, **margins)
+    for place, (name, scene) in enumerate(centres.items()):
+        draw_scene(axes := figure.add_subplot(grid[1, place]), scene)
+        words = "\n".join(filter(None, [f"about {name}", textwrap.fill(scene.note, 24)]))
+        axes.text(0.01, 0.98, words, va="top", fontsize=8, transform=axes.transAxes)
+    return figure.add_subplot(grid[0, :])
 
 
 def draw_scene(axes: Axes, scene: Scene, plane: tuple[int, int] = (0, 1)) -> None:

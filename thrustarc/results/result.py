@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from ..astro.epochs import Epoch
+from ..astro.motions import influence_km
 from ..engine.piecewise import Side
 from ..models import ScaledTransfer, Transfer
 from ..support import checks, units
@@ -25,6 +27,9 @@ from .verification import geometry
 from .verification.eclipses import EclipseInterval, find_eclipses
 from .verification.measurements import DURATION_TOLERANCE, Verification
 from .verification.verdict import stands_for_burns, unflyable_event_burns
+
+# In spheres of influence. Low thrust often reaches a parabola only a little beyond one.
+_FAR_ESCAPE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,13 +139,27 @@ class Result:
         asked, problem = self.transfer.revolutions, self.problem
         is_counted = problem.forces.is_about_one_body and self.is_answer
         is_hint = is_counted and not problem.ends.fixes_turns
+        warnings = [*self.transfer.warnings, *self._far_escapes()]
         if asked is None or not is_hint or abs(self.revolutions - asked) <= 1:
-            return list(self.transfer.warnings)
+            return warnings
         return [
-            *self.transfer.warnings,
+            *warnings,
             f"revolutions is {asked}, but this answer makes {self.revolutions}. With a free phase "
             "at an end it is only a first guess; fix both anomalies to hold it.",
         ]
+
+    def _far_escapes(self) -> Iterator[str]:
+        """Where thrust goes on outside the sphere of influence, the patched conic is poor."""
+        if not (self.verified and any(event.kind == "escape" for event in self.problem.events)):
+            return
+        for leg, event in zip(self.flown_legs, self.problem.events[1:], strict=True):
+            if event.kind == "escape" and event.name is not None:
+                km = np.linalg.norm(leg.ends[1, :3]) * leg.path.scales.length_km
+                if (ratio := km / influence_km(event.name)) > _FAR_ESCAPE:
+                    yield (
+                        f"{event.key} ends {ratio:.1f} times as far from {event.name} as its "
+                        "sphere of influence, where the patched conic is poor; bound v_infinity."
+                    )
 
     @functools.cached_property
     def revolutions(self) -> int:
@@ -326,11 +345,11 @@ class Result:
         """For each piece of the trajectory, the rated thrust of its engine."""
         problem, path = self.transfer.scaled, self.trajectory
         limits = np.full(len(path.thrusting), problem.propulsion.rated_thrust)
-        limits[self._is_chemical] = problem.burn_engine.rated_thrust
+        limits[self.is_chemical] = problem.burn_engine.rated_thrust
         return limits
 
     @property
-    def _is_chemical(self) -> Array:
+    def is_chemical(self) -> Array:
         """For each piece, whether it is on a leg that only the chemical engine flies."""
         is_chemical = np.zeros(len(self.trajectory.thrusting), dtype=bool)
         for leg in self.flown_legs if self.transfer.scaled.chemical else ():
@@ -350,7 +369,7 @@ class Result:
         """At non-dimensional times of the trajectory's pieces."""
         path = self.trajectory
         if self.transfer.scaled.chemical is not None:
-            is_main = path.thrusting & ~self._is_chemical
+            is_main = path.thrusting & ~self.is_chemical
             path = replace(path, thrusting=is_main, impulses=None)
         return operation_of(self.transfer.spacecraft, self.problem, path, pieces, times)
 

@@ -21,8 +21,31 @@ _COLUMNS = (
     *("method", "solver", "seed", "name", "format", "start", "message", "folder"),
     *("exact", "revolutions", "initial_mass_kg", "warnings", "cut_short"),
 )
+_EVENT_COLUMNS = {"date": "epoch"} | {
+    key: key for key in ("c3_km2_s2", "declination_deg", "right_ascension_deg")
+}
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@\uff0b\uff0d\uff1d\uff20]")
 _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+(?:[eE][-+]?\d+)?(?: [A-Za-z]+(?:\^\d)?(?:/s(?:\^2)?)?)?")
+
+
+def rows_of(cases: Iterable[Case], keys: list[str]) -> list[dict[str, Any]]:
+    """All with the same columns. Those of a mission's events and engines come last."""
+    rows = [row_of(case, keys) | _of_a_mission(case.summary, keys) for case in cases]
+    columns = dict.fromkeys(column for row in rows for column in row)
+    return [columns | row for row in rows]
+
+
+def _of_a_mission(summary: dict[str, Any], keys: list[str]) -> dict[str, Any]:
+    """Under names such as `via[0].c3_km2_s2`."""
+    events, cells = summary.get("events") or [], dict[str, Any]()
+    names = ["departure", *(f"via[{number}]" for number in range(len(events) - 2)), "arrival"]
+    for name, event in zip(names, events, strict=False):
+        aim = dict(zip(("b_dot_t_km", "b_dot_r_km"), event.get("b_plane_km", ()), strict=False))
+        own = {column: event.get(key) for column, key in _EVENT_COLUMNS.items()} | aim
+        cells |= {f"{name}.{key}": value for key, value in own.items() if value is not None}
+    if len(by_engine := summary.get("propellant_by_engine_kg") or {}) > 1:
+        cells |= {f"{engine}_propellant_kg": mass for engine, mass in by_engine.items()}
+    return {column: value for column, value in cells.items() if column not in keys}
 
 
 def row_of(case: Case, keys: list[str]) -> dict[str, Any]:
@@ -48,9 +71,8 @@ def write_table(folder: Path, cases: Iterable[Case], keys: list[str]) -> None:
         temporary.open("w", encoding="utf-8", errors="replace", newline="") as stream,
     ):
         writer = csv.writer(stream)
-        for case in cases:
-            row = row_of(case, keys)
-            if case.number == 1:
+        for place, row in enumerate(rows_of(cases, keys)):
+            if not place:
                 writer.writerow(map(_cell, row))
             writer.writerow(map(_cell, row.values()))
 
@@ -63,7 +85,7 @@ def _cell(value: Any) -> str:
 
 def to_frame(cases: Iterable[Case], keys: list[str]) -> Any:
     pandas = require_extra("pandas", "pandas", "to_frame")
-    rows = [row_of(case, keys) for case in cases]
+    rows = rows_of(cases, keys)
     frame = pandas.DataFrame(rows).set_index("case")
     for key in keys:
         along = Coordinates.of([row[key] for row in rows])

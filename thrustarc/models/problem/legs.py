@@ -9,7 +9,6 @@ from casadi import SX
 
 from ..boundaries.sets import BoundarySet
 from ..dynamics.shadows import ShadowModel
-from .ends import Ends
 from .events import Event
 from .frames import Frame
 from .ocp import Ocp

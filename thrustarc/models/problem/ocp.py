@@ -14,6 +14,7 @@ from casadi import SX
 
 from ...support.arrays import Array
 from ...support.units import Scales
+from ..boundaries.sets import BoundarySet
 from ..dynamics.force_model import ForceModel
 from ..dynamics.formulas import Formula
 from ..dynamics.shadows import ShadowModel

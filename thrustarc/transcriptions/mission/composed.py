@@ -19,6 +19,7 @@ from ..method import Attempt, Task
 from ..optimizer import Block, Nodes, Optimizer, PhaseSolution, Scheme
 from .cruises import Cruise, cruises
 from .division import is_spiral
+from .finite_burns import with_finite_burns
 from .guesses import guesses_from, with_seed_impulses
 from .optimizing import Rough
 from .orbit_legs import NoGuess, OrbitLegs, mass_ratio, time_needed
@@ -38,6 +39,10 @@ _FOR_OTHER_LEGS = 0.5
 _FEASIBLE = 1e-8
 # A flown spiral may burn this fraction more than its plan, which a dry mass must allow for.
 _PROPELLANT_IN_HAND = 0.01
+_HELD_ON = (
+    "It is an optimum with the engine on all through the escape spiral. A slower escape, by burns "
+    "near periapsis, would save propellant."
+)
 
 
 class ComposedMission:
@@ -72,10 +77,20 @@ class ComposedMission:
             task.budget.report("optimizing all the legs together")
             budget, optimizer = task.budget.overtime(0.0), self._optimizer
             blocks = [self._block(number, legs) for number in range(len(self._phased.phases))]
-            attempt = joined.finished(optimizer, optimizer.rough(blocks, budget), budget)
-            yield attempt
+            rough = with_finite_burns(optimizer, optimizer.rough(blocks, budget), budget)
+            attempt = joined.finished(optimizer, rough, budget)
+            yield self._judged(attempt)
             if task.budget.spent or (attempt.violation < _FEASIBLE and not task.find_all):
                 return
+
+    def _judged(self, attempt: Attempt) -> Attempt:
+        """An engine that was kept running by choice is no optimum, unless time is the cost."""
+        problem = self._problem
+        is_held = any(event.thrusts_throughout for event in problem.events)
+        is_asked = problem.objective == "time" or problem.propulsion.always_on
+        if is_asked or not (is_held and attempt.converged):
+            return attempt
+        return replace(attempt, converged=False, message=_HELD_ON)
 
     def _partial_guesses(self) -> Iterator[dict[int, Nodes]]:
         """Those of the legs that need no solving by themselves, under their numbers."""

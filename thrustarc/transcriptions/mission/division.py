@@ -17,7 +17,6 @@ from ..averaged.ends import Nearest
 from ..averaged.legs.split import Region
 from ..averaged.method import MANY_TURNS
 
-
 # A spiral may be this many times quicker than its estimate.
 _ESTIMATE_MARGIN = 1.15
 
@@ -111,6 +110,20 @@ def chemical_places(problem: Ocp) -> list[tuple[bool, bool]]:
     return main_only + (places[:1] if between_orbits else [*places, (True, True)])
 
 
+def with_time_to_turn(problem: Ocp) -> Ocp:
+    """With a coast after each event between two legs of the main engine, in which its thrust could
+    turn right round. No scheme then needs to know where the leg before it pointed."""
+    if not math.isfinite(rate := problem.propulsion.most_turn_rate):
+        return problem
+    events = list(problem.events)
+    for place, event in enumerate(problem.events[1:-1], 1):
+        if any(each.engine in ("main", "both") for each in events[1 : place + 1]):
+            needed = math.pi / rate - event.coast_before - event.stay[0]
+            is_steered = events[place + 1].engine in ("main", "both")
+            events[place] = replace(event, coast_after=max(event.coast_after, needed * is_steered))
+    return replace(problem, events=tuple(events))
+
+
 def divided(problem: Ocp, chemical: tuple[bool, bool] = (True, True)) -> Ocp:
     """With a handover, which the user did not state, wherever a leg changes its scheme.
 
@@ -151,9 +164,7 @@ def _parts_of(problem: Ocp, number: int, chemical: tuple[bool, bool]) -> list[Ev
     if (spiral := is_spiral(problem, number)) and last.kind == "escape":
         parts.insert(0, part("main", junction_size(problem, number)))
         # Given time, ever shorter burns at periapsis would gain a little, with no optimum in reach.
-        must_last = last.leg[0] / last.time_unit > likely_burn_time(problem, number) / 2
-        may_rest = must_last or problem.propulsion.pointing is not None
-        parts = [replace(each, thrusts_throughout=not may_rest) for each in parts]
+        parts = [replace(each, thrusts_throughout=True) for each in parts]
     if last.engine == "both":
         at_start, at_end = (None if burns else 0 for burns in chemical)
         if (most := last.most_impulses) is not None:

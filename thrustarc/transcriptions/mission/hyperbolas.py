@@ -50,7 +50,10 @@ def escape_by_impulse(
     period = TURN * max(inverse_axis, 1e-3) ** -1.5
     longest = min(durations[1], durations[0] + period * may_wait)
     waits = np.tile(np.linspace(durations[0], longest, _PLACES if may_wait else 1), len(orbits))
-    orbits, coast = np.repeat(orbits, len(waits) // len(orbits), axis=0), Coast(leg, is_planar=False)
+    orbits, coast = (
+        np.repeat(orbits, len(waits) // len(orbits), axis=0),
+        Coast(leg, is_planar=False),
+    )
     states = coast.flown(orbits, np.full(len(waits), start), start + waits)
     impulses = _velocities_to_escape(states[:, :3], v_infinity) - states[:, 3:]
     best = int(np.nanargmin(np.linalg.norm(impulses, axis=1)))

@@ -18,7 +18,7 @@ from ...support.errors import ProblemError
 from ..method import FEATURES, Attempt, Method, Task
 from ..optimizer import Scheme
 from .composed import ComposedMission
-from .division import chemical_places, divided, is_composed
+from .division import chemical_places, divided, is_composed, with_time_to_turn
 from .evolution import evolved
 from .guesses import guesses_from
 from .obstacles import obstacle_to_legs
@@ -101,6 +101,7 @@ class Mission(Method):
         return obstacle_to_legs(problem)
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
+        task = replace(task, problem=with_time_to_turn(task.problem))
         assert isinstance(task.solver, NlpSolver)
         problem, budget = task.problem, task.budget
         if is_composed(problem):

@@ -11,6 +11,7 @@ from ...models.phases import PhasedProblem
 from ...solvers import Budget, NlpSolver
 from ..method import Attempt
 from ..optimizer import Nodes, Optimizer, Scheme
+from .finite_burns import with_finite_burns
 from .guesses import with_seed_impulses
 from .schemes import cruise_scheme, is_in_impulses
 
@@ -63,7 +64,8 @@ class MissionOptimizer:
         optimizer, schemes = self._built()
         optimizer.iterations = 0
         blocks = [scheme.block(leg, True) for scheme, leg in zip(schemes, legs, strict=True)]
-        return optimizer.finish(optimizer.solve(blocks, budget), budget)
+        solved = with_finite_burns(optimizer, optimizer.solve(blocks, budget), budget)
+        return optimizer.finish(solved, budget)
 
     def _built(self) -> tuple[Optimizer, list[Scheme]]:
         phased, schemes = _schemes_of(self.problem, self.scheme)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...astro import equinoctial
 from ...models import Ocp
-from ...models.phases import PhasedProblem
+from ...models.phases import Phase, PhasedProblem
 from ...models.problem.coordinates import CartesianCoordinates, Coordinates, EquinoctialCoordinates
 from ..collocation.model import Model
 from ..collocation.scheme import Radau
@@ -47,13 +49,17 @@ def orbit_scheme(phased: PhasedProblem, number: int, guess: Nodes) -> Scheme:
         delta_v = max(float(np.linalg.norm(guess.jumps, axis=1).sum()), _LEAST_DELTA_V)
         is_paced = has_limits_along_coasts(leg) or not leg.forces.is_about_one_body
         return Impulses(phase, delta_v, is_paced, follows_mass=problem.follows_mass)
+    scheme = thrust_scheme(phase, guess, is_escape or not leg.forces.is_about_one_body)
+    return replace(scheme, intervals=_ESCAPE_INTERVALS) if is_escape else scheme
+
+
+def thrust_scheme(phase: Phase, guess: Nodes, is_cartesian: bool) -> Radau:
+    """In equinoctial elements, unless it `is_cartesian`."""
+    leg = phase.problem
     system: Coordinates = CartesianCoordinates(leg)
-    if leg.forces.is_about_one_body and not is_escape:
+    if not is_cartesian:
         system = EquinoctialCoordinates(leg, equinoctial.frame_between(*guess.ends[:, :6]))
-    model = Model(system, leg.propulsion.rated_thrust)
-    if is_escape:
-        return Radau(phase, model, _ESCAPE_INTERVALS, in_local_units=True)
-    return Radau(phase, model, in_local_units=isinstance(system, CartesianCoordinates))
+    return Radau(phase, Model(system, leg.propulsion.rated_thrust), in_local_units=is_cartesian)
 
 
 def first_block(scheme: Scheme, guess: Nodes) -> Block[PhaseSolution]:

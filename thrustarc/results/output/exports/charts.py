@@ -10,7 +10,7 @@ from plotly import graph_objects as go
 from plotly.offline import get_plotlyjs
 from plotly.subplots import make_subplots
 
-from ....drawing.content import COLOURS, DAYS, NEUTRAL, THRUST, Histories
+from ....drawing.content import COLOURS, DAYS, NEUTRAL, THRUST, Histories, Scene
 from ....support.arrays import Array
 from ...result import Result
 from ..plots.histories import (
@@ -19,7 +19,7 @@ from ..plots.histories import (
     element_histories,
     needs_log_scale,
 )
-from ..plots.scene import scene_of
+from ..plots.scene import scene_of, scenes_of_centres
 
 _CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
 _GREY = "#8c8c8c"
@@ -32,7 +32,17 @@ def library() -> str:
 
 
 def path_chart(solution: Result) -> str:
-    scene, figure = scene_of(solution), go.Figure()
+    return _scene_chart(scene_of(solution), "path")
+
+
+def centre_charts(solution: Result) -> dict[str, str]:
+    """Under its title, one for each other body about which a part of the path was solved."""
+    scenes = scenes_of_centres(solution).items()
+    return {f"Path about {name}": _scene_chart(scene, f"path-{name}") for name, scene in scenes}
+
+
+def _scene_chart(scene: Scene, identifier: str) -> str:
+    figure = go.Figure()
 
     def add(points: Array, name: str | None, mode: str = "lines", **style: Any) -> None:
         x, y, z = np.atleast_2d(points).astype(np.float32).T
@@ -63,7 +73,7 @@ def path_chart(solution: Result) -> str:
     figure.update_layout(
         scene=_equal_aspect(points, scene.unit), title=scene.frame or scene.note or None
     )
-    return _html(figure, "path", 640)
+    return _html(figure, identifier, 640)
 
 
 def _equal_aspect(points: Array, unit: str) -> dict[str, Any]:
@@ -78,7 +88,8 @@ def _equal_aspect(points: Array, unit: str) -> dict[str, Any]:
 
 
 def control_chart(solution: Result) -> str:
-    return _html(_stacked(control_histories(solution), THRUST), "controls", 520)
+    figure = _stacked(control_histories(solution), THRUST)
+    return _html(figure, "controls", max(520, 130 * len(figure.data)))
 
 
 def element_chart(solution: Result) -> str:

@@ -17,6 +17,10 @@ _ENDS = (
     "An end with a v-infinity is a patched conic: the states start or stop at the body's centre. "
     "The hyperbola and any capture burn are not in the states."
 )
+_JOINS = (
+    "Captures and escapes on the way are patched conics: the segments about the body and those "
+    "about what it orbits meet in time and in v-infinity, but not in position."
+)
 # Of the whole delta-v. A smaller burn is what the optimizer leaves of none.
 _LEAST_BURN = 1e-6
 
@@ -29,6 +33,8 @@ def itinerary(solution: Result) -> list[str]:
     paragraphs = [_described(event, _LEAST_BURN * solution.delta_v) for event in events]
     if any(event.event == "flyby" for event in events):
         paragraphs.append(_FLYBYS)
+    if any(event.event in ("capture", "escape") for event in events):
+        paragraphs.append(_JOINS)
     if events[0].v_infinity_out is not None or events[-1].v_infinity_in is not None:
         paragraphs.append(_ENDS)
     return paragraphs
@@ -37,7 +43,7 @@ def itinerary(solution: Result) -> list[str]:
 def _described(event: MissionEvent, least_burn: Quantity) -> str:
     has_periapsis = event.altitude is not None
     kind = "capture" if event.event == "arrival" and has_periapsis else event.event
-    place = f" at {event.body}" if event.body else ""
+    place = f" at {event.label}" if event.label else ""
     when = event.epoch or f"day {shown(event.time.m_as('d'), 4)}"
     burn = event.delta_v if event.delta_v > least_burn else None
     figures = {

@@ -49,7 +49,7 @@ def _lines(segment: Segment, scale: str, frame: str) -> Iterator[str]:
     keys = {
         "OBJECT_NAME": object_name(placed.solution, 200),
         "OBJECT_ID": "UNKNOWN",
-        "CENTER_NAME": (placed.center or "unknown").upper(),
+        "CENTER_NAME": (segment.center or "unknown").upper(),
         "REF_FRAME": frame,
         "TIME_SYSTEM": scale,
         "START_TIME": dates[0],

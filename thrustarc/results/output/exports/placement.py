@@ -25,19 +25,37 @@ _AXES = ("equatorial", "ecliptic")
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The columns of `axes` are the model's axes at the ET `epoch`. `notes` say what is assumed."""
+    """The columns of `axes` are the model's axes at the ET `epoch`. `notes` say what is assumed.
+
+    With `has_own_centres`, a leg about another body than the `center` is given from that body.
+    """
 
     solution: Result
     epoch: float
     center: str | None
     axes: Array
     notes: tuple[str, ...]
+    has_own_centres: bool = False
+
+    def centre_of(self, piece: int) -> str | None:
+        centres = self.solution.trajectory.centres
+        own = str(centres[piece]) if self.has_own_centres and centres is not None else ""
+        return own or self.center
+
+    def units(self, pieces: Array) -> Array:
+        """For each piece, the km and km/s of the scales in which its states were found."""
+        found = np.tile(self.solution.trajectory.scales.state[:6], (len(pieces), 1))
+        for leg in self.solution.flown_legs if self.has_own_centres else ():
+            is_on_leg = (pieces >= leg.pieces.start) & (pieces < leg.pieces.stop)
+            found[is_on_leg] = leg.path.scales.state[:6]
+        return found
 
     def states(self, pieces: Array, seconds: Array) -> Array:
         """From the centre in J2000 axes, in km and km/s, each on one of the trajectory's pieces."""
         path = self.solution.trajectory
         times = seconds / path.scales.time_s
-        return self.inertial(times, path.states.within(pieces, times)[:, :6])
+        states = path.local_states if self.has_own_centres else None
+        return self.inertial(times, (states or path.states).within(pieces, times)[:, :6])
 
     def inertial(self, times: Array, states: Array) -> Array:
         """From non-dimensional states in the model's frame."""
@@ -61,6 +79,9 @@ def place(
     if not solution.trajectory.duration:
         raise ProblemError("the path has no duration, and so no ephemeris; export a report.")
     is_dated, body = et is not None, problem.forces.attractors()[0].name
+    has_own_centres = any(leg.frame for leg in solution.flown_legs)
+    if has_own_centres and center == body:
+        center, has_own_centres = None, False
     fixed = {
         "epoch": (epoch, is_dated, "has its own dates"),
         "center": (center, body in BODIES, f"is about the {body}"),
@@ -81,6 +102,7 @@ def place(
         body if body in BODIES else center and checks.choice(center, "center", BODIES),
         to_j2000(checks.choice(axes or "equatorial", "axes", _AXES)),
         tuple(notes),
+        has_own_centres,
     )
     if problem.forces.spin:
         placed = _align_with_ephemeris(placed)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import tomli_w
 
-from ...events import event_table
+from ...events import asymptote_table, event_table
 from ...result import Result
 from ...verification.measurements import THRUST_TOLERANCE
 from .. import pages
@@ -19,20 +19,22 @@ def write_report(solution: Result, file: Path) -> None:
 
 
 def sections(solution: Result) -> list[str]:
-    from .charts import control_chart, eclipse_chart, element_chart, library, path_chart
+    from . import charts
 
     failures = "; ".join(solution.verification.failures)
     inexact = why_inexact(solution)
     banner = f"NOT VERIFIED: {failures}" if failures else f"NOT EXACT: {inexact}"
     banner = f"ESTIMATE, NOT VERIFIED: {inexact}" if solution.is_estimate else banner
     is_flown = not solution.is_estimate
-    headings, *events = event_table(solution.events)
+    tables = filter(None, (table(solution.events) for table in (event_table, asymptote_table)))
     bodies = {
-        "Events": solution.transfer.is_mission and pages.grid(headings, events),
-        "Path": path_chart(solution),
-        "Thrust and mass": control_chart(solution),
-        "Orbital elements" if is_flown else "Mean elements": element_chart(solution),
-        "Eclipses": is_flown and solution.transfer.eclipses and eclipse_chart(solution),
+        "Events": solution.transfer.is_mission
+        and "".join(pages.grid(headings, rows) for headings, *rows in tables),
+        "Path": charts.path_chart(solution),
+        **charts.centre_charts(solution),
+        "Thrust and mass": charts.control_chart(solution),
+        "Orbital elements" if is_flown else "Mean elements": charts.element_chart(solution),
+        "Eclipses": is_flown and solution.transfer.eclipses and charts.eclipse_chart(solution),
         "Verification": is_flown and _verification(solution),
         "Problem": pages.element("pre", tomli_w.dumps(solution.transfer.to_table())),
     }
@@ -40,7 +42,7 @@ def sections(solution: Result) -> list[str]:
         pages.element("p", banner, 'class="warning"') if failures or inexact else "",
         pages.element("p", CUT_SHORT, 'class="warning"') if solution.run.cut_short else "",
         pages.facts({k: v for k, v in formatted_figures(solution).items() if k != "not exact"}),
-        library(),
+        charts.library(),
         *(pages.element("h2", title) + str(body) for title, body in bodies.items() if body),
     ]
 

@@ -38,6 +38,10 @@ class Segment:
     mass_kg: float
     impulse_m_s: Array
 
+    @property
+    def center(self) -> str | None:
+        return self.placed.centre_of(self.pieces[0])
+
     def states(self, seconds: Array) -> Array:
         """A file rounds its times, and needs the states at the times that it holds."""
         return _states(self.placed, np.array([self.pieces[0], self.pieces[-1]]), seconds)
@@ -93,8 +97,8 @@ def _sample_times(placed: Placement, spans: list[_Span]) -> list[Array]:
 
     The samples of all spans are in one array, and `owners` has the span of each.
     """
-    unit = placed.solution.trajectory.scales.state[:6]
     bounds = np.array([(span.pieces[0], span.pieces[-1]) for span in spans])
+    units = placed.units(bounds[:, 0])
     # The integrator's own steps are the first measure of how fast the path turns.
     counts = [1 + DEGREE * 2 ** max(0, int(np.log2(len(span.pieces) / DEGREE))) for span in spans]
     seconds = np.concatenate(
@@ -103,11 +107,12 @@ def _sample_times(placed: Placement, spans: list[_Span]) -> list[Array]:
     owners = np.repeat(np.arange(len(spans)), counts)
     for _ in range(_MAX_BISECTIONS):
         steps = np.flatnonzero((np.diff(owners) == 0) & (np.diff(seconds) > _SHORTEST_S))
-        samples, is_long = _states(placed, bounds[owners], seconds) / unit, [steps[:0] > 0]
+        samples = _states(placed, bounds[owners], seconds) / units[owners]
+        is_long = [steps[:0] > 0]
         for first in range(0, len(steps), _STEPS_AT_ONCE):
             part = steps[first : first + _STEPS_AT_ONCE]
             middles = (seconds[part] + seconds[part + 1]) / 2
-            wanted = _states(placed, bounds[owners[part]], middles) / unit
+            wanted = _states(placed, bounds[owners[part]], middles) / units[owners[part]]
             errors = np.abs(_interpolate_midpoints(seconds, owners, samples, part) - wanted)
             is_long.append((errors > _TOLERANCE * np.repeat([1, 10], 3)).any(axis=1))
         if not len(long := steps[np.concatenate(is_long)]):

@@ -31,18 +31,21 @@ def write_spk(placed: Placement, file: Path, naif_id: int = -999) -> None:
     if not segments:
         raise ProblemError("the path is too brief for an ephemeris; export a report.")
     with loaded() as spiceypy, by_short_path(file) as path:
-        center = spiceypy.bods2c(placed.center)
-        needs_link, link_note = _link_to_de440(placed, placed.center, center)
+        codes = {str(each.center): spiceypy.bods2c(each.center) for each in segments}
+        links = {body: _link_to_de440(placed, body, center) for body, center in codes.items()}
+        link_notes = [note for _, note in links.values()]
         try:
             handle = spiceypy.spkopn(path, name, 0)
             try:
-                spiceypy.dafac(handle, comments(placed, link_note, *_impulses(segments)))
-                if needs_link:
-                    _write_link(spiceypy, handle, center, segments)
+                spiceypy.dafac(handle, comments(placed, *link_notes, *_impulses(segments)))
+                for body, (needs_link, _) in links.items():
+                    if needs_link:
+                        _write_link(spiceypy, handle, codes[body], segments)
                 for segment in segments:
                     ets = placed.epoch + segment.seconds
                     states = segment.states(ets - placed.epoch)
                     span = ets[0], ets[-1], name, DEGREE, len(ets)
+                    center = codes[str(segment.center)]
                     spiceypy.spkw13(handle, code, center, "J2000", *span, states, ets)
             finally:
                 spiceypy.dafcls(handle)

@@ -19,15 +19,16 @@ from ....support.units import DAY_S, FORCE, SPEED
 from ...result import Result
 from ...trajectory import Trajectory
 from ..table import sample
-from .orbits import envelope, has_many, over_an_orbit
+from .orbits import envelope, has_many, over_an_orbit, turns_of
 
 _SEMI_LATUS_RECTUM, _LYAPUNOV = "semi-latus rectum [km]", "Lyapunov function"
 _POWER = "power [kW]"
+_FEW_TURNS = 10
 
 
 def standard_histories(solution: Result) -> Histories:
     """The controls; or for many revolutions, the elements and what happens in each orbit."""
-    if not has_many(solution):
+    if not has_many(solution) or any(leg.frame for leg in solution.flown_legs):
         return control_histories(solution)
     times = _times(solution.trajectory)
     return _shown(solution, times, _elements(solution, times) | _by_orbit(solution, times))
@@ -40,7 +41,8 @@ def control_histories(solution: Result) -> Histories:
         return _shown(solution, times := _times(path), _by_orbit(solution, times))
     pieces, times = sample(path)
     thrust = np.linalg.norm(path.thrust.within(pieces, times), axis=1)
-    if path.windows is not None:
+    thrust[solution.is_chemical[pieces]] = 0.0
+    if path.windows is not None and problem.chemical is None:
         fired = np.flatnonzero(path.impulse_sizes)
         steps = np.pad(
             np.repeat(path.impulse_thrusts(problem.propulsion.consumption)[fired, None], 2, 1),
@@ -51,7 +53,7 @@ def control_histories(solution: Result) -> Histories:
     curves = _thrust_curve(solution, thrust)
     if path.switching is not None:
         curves[SWITCHING] = path.switching.within(pieces, times)[:, 0]
-    curves |= _thruster_curves(solution, pieces, times)
+    curves |= _thruster_curves(solution, pieces, times) | _chemical_curve(solution, times)
     masses = path.states.components(slice(6, 7)).within(pieces, times)[:, 0]
     return times * path.scales.time_s / DAY_S, curves | _spent_curve(solution, times, masses)
 
@@ -72,6 +74,20 @@ def _thruster_curves(solution: Result, pieces: Array, times: Array) -> dict[str,
     return dict(itertools.compress(curves.items(), is_shown))
 
 
+def _chemical_curve(solution: Result, times: Array) -> dict[str, Array]:
+    """The delta-v that a second engine has given so far."""
+    path = solution.trajectory
+    if solution.problem.chemical is None or path.legs is None or path.event_burns is None:
+        return {}
+    jumps = path.impulse_sizes.copy()
+    np.add.at(jumps, np.minimum(path.legs[:, 1], len(jumps) - 1), path.event_burns[1:])
+    gains = np.where(solution.is_chemical, path.piece_delta_v - path.impulse_sizes, 0.0)
+    totals = np.cumsum(np.column_stack([jumps, gains]).ravel())
+    given = np.interp(times, np.repeat(path.breaks, 2)[1:-1], totals)
+    given[0] = 0.0
+    return {"chemical [m/s]": given * 1000 * path.scales.of(SPEED)}
+
+
 def _spent_curve(solution: Result, times: Array, masses: Array) -> dict[str, Array]:
     path = solution.trajectory
     if solution.problem.propulsion.burns_propellant:
@@ -86,9 +102,7 @@ def _by_orbit(solution: Result, times: Array) -> dict[str, Array]:
     if solution.is_estimate:
         curves = _thrust_curve(solution, path.thrust(times)[:, 0], "mean ")
     else:
-        given = np.append(0.0, np.cumsum(path.piece_delta_v * masses.mean(axis=1)))
-        impulses, periods = over_an_orbit(path, times, path.breaks, given)
-        curves = _thrust_curve(solution, impulses / periods, "mean ")
+        curves = _thrust_curve(solution, _mean_thrusts(solution, times), "mean ")
     if solution.problem.eclipses.bodies and not solution.is_estimate:
         eclipses = solution.eclipse_intervals
         edges = np.array([(0.0, 0.0), *((each.start, each.end) for each in eclipses)])
@@ -100,7 +114,25 @@ def _by_orbit(solution: Result, times: Array) -> dict[str, Array]:
     if _POWER in (running := _thruster_curves(solution, pieces, times)):
         curves[_POWER] = running[_POWER]
     ends = np.append(masses[:, 0], masses[-1, -1])
+    curves |= _chemical_curve(solution, times)
     return curves | _spent_curve(solution, times, np.interp(times, path.breaks, ends))
+
+
+def _mean_thrusts(solution: Result, times: Array) -> Array:
+    """The main engine's, over the orbit about each time; on a leg of few turns, at that time."""
+    path = solution.trajectory
+    thrusts = np.linalg.norm(path.thrust(times), axis=1)
+    for leg in solution.flown_legs:
+        part = path.part(leg.pieces.start, leg.pieces.stop)
+        is_on_leg = (times >= part.breaks[0]) & (times <= part.breaks[-1])
+        if not leg.has_main_engine:
+            thrusts[is_on_leg] = 0.0
+        elif turns_of(part) >= _FEW_TURNS:
+            gains = part.piece_delta_v - part.impulse_sizes * bool(solution.problem.chemical)
+            given = np.append(0.0, np.cumsum(gains * part.masses.mean(axis=1)))
+            impulses, periods = over_an_orbit(part, times[is_on_leg], part.breaks, given)
+            thrusts[is_on_leg] = impulses / periods
+    return np.asarray(thrusts)
 
 
 def element_histories(solution: Result) -> Histories:
@@ -123,14 +155,24 @@ def _shown(solution: Result, times: Array, curves: dict[str, Array]) -> Historie
 
 
 def _elements(solution: Result, times: Array) -> dict[str, Array]:
+    """About the centre of the leg that each time is on."""
     path, state = solution.trajectory, SX.sym("x", 6)
     system = EquinoctialCoordinates(solution.problem, np.eye(3))
     inertial = system.relative(state)
     orbit = Osculating.of(ca.vertcat(inertial[:3], inertial[3:] / math.sqrt(system.gm or 1.0)))
     elements = Evaluator.of([state], [ca.vertcat(orbit.p, orbit.e, orbit.i)])
-    p, e, i = elements(path.states(times)[:, :6])[0].T
+    states, lengths = path.states(times)[:, :6], np.ones(len(times))
+    for leg in solution.flown_legs:
+        if leg.frame is not None:
+            own = (times - leg.start) / leg.time_unit
+            is_on_leg = (own >= 0) & (own <= leg.path.duration * (1 + 1e-12))
+            states[is_on_leg] = leg.path.states(np.minimum(own[is_on_leg], leg.path.duration))[
+                :, :6
+            ]
+            lengths[is_on_leg] = leg.frame.length
+    p, e, i = elements(states)[0].T
     return {
-        _SEMI_LATUS_RECTUM: p * path.scales.length_km,
+        _SEMI_LATUS_RECTUM: p * lengths * path.scales.length_km,
         "eccentricity": e,
         "inclination [deg]": np.degrees(i),
     }

@@ -19,16 +19,23 @@ def has_many(solution: Result) -> bool:
 
 
 def _turns_at_breaks(path: Trajectory) -> Array:
-    ends = path.states.components(slice(3)).at_places(np.array([-1.0, 1.0]))
+    ends = (path.local_states or path.states).components(slice(3)).at_places(np.array([-1.0, 1.0]))
     before, after = ends[:, 0], ends[:, 1]
     angles = np.arctan2(np.linalg.norm(np.cross(before, after), axis=1), (before * after).sum(1))
     return np.append(0.0, np.cumsum(np.nan_to_num(angles))) / TURN
 
 
+def turns_of(path: Trajectory) -> float:
+    """About the centre of each of its pieces."""
+    return float(_turns_at_breaks(path)[-1])
+
+
 def few_orbits(path: Trajectory) -> Array:
     """The pieces of the first and last orbits, and of some that are evenly spread between."""
     turns = _turns_at_breaks(path)
-    starts = np.interp(np.linspace(0, path.duration, _ORBITS_SHOWN), path.breaks, turns)
+    starts = np.interp(
+        np.linspace(path.breaks[0], path.duration, _ORBITS_SHOWN), path.breaks, turns
+    )
     starts = np.minimum(starts, turns[-1] - 1)[:, None]
     return np.flatnonzero(((turns[1:] > starts) & (turns[:-1] < starts + 1)).any(axis=0))
 

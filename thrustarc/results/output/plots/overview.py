@@ -10,7 +10,7 @@ from ....support.numpy_settings import with_numpy_defaults
 from ...result import Result
 from .histories import standard_histories
 from .orbits import has_many
-from .scene import scene_of
+from .scene import scene_of, scenes_of_centres
 
 
 @with_numpy_defaults
@@ -26,6 +26,7 @@ def overview_of(solution: Result, frame: str = "model", every_orbit: bool = Fals
         is_flat=not np.nanmax(np.abs(positions[:, 2])) > least_height,
         controls=standard_histories(solution),
         thrust_arcs=0 if has_many(solution) else len(solution.trajectory.thrust_arcs()),
+        centres=scenes_of_centres(solution, every_orbit),
     )
 
 
