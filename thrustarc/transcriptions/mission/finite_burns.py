@@ -24,24 +24,25 @@ def with_finite_burns(
 ) -> Solved[PhaseSolution]:
     """Optimized again with burns. If that fails the impulses stay, and the answer is not exact."""
     phases = optimizer.problem.phases
-    has_burns = [
-        isinstance(own, ImpulsesSolution)
-        and phase.problem.propulsion.is_limited
-        and bool(own.plan.delta_v)
-        for phase, own in zip(phases, solved.phases, strict=True)
-    ]
-    if not any(has_burns):
+    if not any(map(_stands_for_burns, phases, solved.phases)):
         return solved
     solved = optimizer.with_best_burns(optimizer.refined(solved, budget), budget)
-    if not solved.is_feasible:
+    if not (solved.is_feasible and any(map(_stands_for_burns, phases, solved.phases))):
         return solved
     budget.report("turning impulses into burns")
-    blocks: list[Block[PhaseSolution]] = [
-        _block_of_burns(phase, own.nodes()) if is_changed else own.with_other_burns()
-        for phase, own, is_changed in zip(phases, solved.phases, has_burns, strict=True)
+    blocks = [
+        _block_of_burns(phase, own.nodes())
+        if _stands_for_burns(phase, own)
+        else own.with_other_burns()
+        for phase, own in zip(phases, solved.phases, strict=True)
     ]
     burning = optimizer.refined(optimizer.solve(blocks, budget), budget)
     return burning if burning.is_feasible else solved
+
+
+def _stands_for_burns(phase: Phase, own: PhaseSolution) -> bool:
+    is_limited = phase.problem.propulsion.is_limited
+    return is_limited and isinstance(own, ImpulsesSolution) and bool(own.plan.delta_v)
 
 
 def _block_of_burns(phase: Phase, impulses: Nodes) -> Block[PhaseSolution]:

@@ -62,6 +62,16 @@ def _in_local_units(settings: SolveSettings) -> SolveSettings:
     )
 
 
+def _beside_other_schemes(settings: SolveSettings) -> SolveSettings:
+    """Their refinements move the impulses too, and their scales differ as a close pass's do."""
+    return replace(
+        _in_local_units(settings),
+        iterations=3 * settings.iterations,
+        linearization_error=max(settings.linearization_error, 5e-3),
+        total_gap=0.1,
+    )
+
+
 _FIRST = _stage(2e-3, 1e-5, 1e-3, is_near=False)
 _RANKED = _stage(2e-4, 1e-5, 1e-3, is_near=False)
 _FAINT_LEAK = _stage(1e-5, 1e-7, 1e-3, is_near=True)
@@ -158,6 +168,11 @@ class Impulses(Scheme):
         delta_v = 2.0 ** round(math.log2(plan.delta_v + 1e-300))
         return may_coast_at_ends(self.phase, delta_v)
 
+    def _settings_at(self, stage: Stage) -> SolveSettings:
+        if self.is_paced:
+            return _in_local_units(stage.settings)
+        return _beside_other_schemes(stage.settings) if self.follows_mass else stage.settings
+
     def block_at(
         self, stage: Stage, plan: ImpulsePlan, smooth: ImpulsePlan | None = None
     ) -> Block[ImpulsesSolution]:
@@ -179,7 +194,7 @@ class Impulses(Scheme):
 
         return Block(
             nlp=nlp,
-            settings=_in_local_units(stage.settings) if self.is_paced else stage.settings,
+            settings=self._settings_at(stage),
             cost_unit=unit,
             ports=transcription.ports,
             read=read,

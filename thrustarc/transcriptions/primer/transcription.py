@@ -28,6 +28,8 @@ _RADIANS_AN_ARC = 2.5
 _MOST_ARCS = 400
 # Where propellant is worth nothing, as with time to gain, the primer vector is not defined.
 _LEAST_PRICE = 1e-9
+# In the unit of cost. A leg with no impulse must not lie on the bound of its delta-v.
+_ROOM_BELOW_ZERO = 0.01
 
 # Phases under the same forces share one element, so that all their coasts are flown together.
 _coasts: dict[ForceModel, Coast] = {}
@@ -133,6 +135,8 @@ class Transcription:
         lower, upper = np.full(columns.count, -np.inf), np.full(columns.count, np.inf)
         for own, end in zip(self._free, elements.problem.ends, strict=True):
             lower[own], upper[own] = end.bounds
+        # The total impulse falls without bound as this goes negative, which would lure the solver.
+        lower[self._delta_v] = -_ROOM_BELOW_ZERO
         least, most = np.zeros((2, rows.count))
         most[spans] = np.inf
         equations = Equations([t for t in terms if len(t.columns)], columns.count, rows.count)

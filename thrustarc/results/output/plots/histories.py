@@ -98,7 +98,7 @@ def _spent_curve(solution: Result, times: Array, masses: Array) -> dict[str, Arr
 
 def _by_orbit(solution: Result, times: Array) -> dict[str, Array]:
     """The mean thrust and the time in shadow over the orbit about each time, and what is spent."""
-    path, masses = solution.trajectory, solution.trajectory.masses
+    path = solution.trajectory
     if solution.is_estimate:
         curves = _thrust_curve(solution, path.thrust(times)[:, 0], "mean ")
     else:
@@ -113,9 +113,8 @@ def _by_orbit(solution: Result, times: Array) -> dict[str, Array]:
     pieces = np.clip(np.searchsorted(path.breaks, times) - 1, 0, len(path.thrusting) - 1)
     if _POWER in (running := _thruster_curves(solution, pieces, times)):
         curves[_POWER] = running[_POWER]
-    ends = np.append(masses[:, 0], masses[-1, -1])
-    curves |= _chemical_curve(solution, times)
-    return curves | _spent_curve(solution, times, np.interp(times, path.breaks, ends))
+    masses = path.states.components(slice(6, 7)).within(pieces, times)[:, 0]
+    return curves | _chemical_curve(solution, times) | _spent_curve(solution, times, masses)
 
 
 def _mean_thrusts(solution: Result, times: Array) -> Array:
@@ -146,7 +145,11 @@ def element_histories(solution: Result) -> Histories:
 
 
 def _times(path: Trajectory) -> Array:
-    return node_times(path.breaks)[:, :: 1 if len(path.breaks) < 2000 else 6].ravel()
+    times = node_times(path.breaks)[:, :: 1 if len(path.breaks) < 2000 else 6].ravel()
+    if path.local_states is None:
+        return times
+    # Beside a spiral, the pieces of a cruise are too long to show where its engine switches.
+    return np.union1d(times, np.linspace(0, path.duration, 2000))
 
 
 def _shown(solution: Result, times: Array, curves: dict[str, Array]) -> Histories:
