@@ -77,7 +77,8 @@ class ComposedMission:
             task.budget.report("optimizing all the legs together")
             budget, optimizer = task.budget.overtime(0.0), self._optimizer
             blocks = [self._block(number, legs) for number in range(len(self._phased.phases))]
-            rough = with_finite_burns(optimizer, optimizer.rough(blocks, budget), budget)
+            rough = optimizer.persisted(optimizer.rough(blocks, budget), budget)
+            rough = with_finite_burns(optimizer, rough, budget)
             attempt = joined.finished(optimizer, rough, budget)
             yield self._judged(attempt)
             if task.budget.spent or (attempt.violation < _FEASIBLE and not task.find_all):

@@ -67,9 +67,10 @@ def shares_of_the_way(whole: Ocp, numbers: range, ends: Nearest, time: float, ma
         by_main = 1 + np.log1p(-max(spare, 0.0) / mass) / whole.burn_engine.consumption / delta_v
     elif whole.propulsion.is_limited:
         by_main = _MAIN_ENGINE_USE * whole.propulsion.most_delta_v(time, mass) / delta_v
-    by_main = float(np.clip(by_main, _LEAST_SHARE, 1 - _LEAST_SHARE)) if is_chemical.any() else 1.0
+    is_shared = is_chemical.any() and (by_main < 1 or not is_main.any())
+    by_main = float(np.clip(by_main, _LEAST_SHARE, 1 - _LEAST_SHARE)) if is_shared else 1.0
     shares = is_main * by_main / max(is_main.sum(), 1)
-    if is_chemical.any():
+    if is_shared:
         first, last = np.linalg.norm(np.cross(ends.states[:, :3], ends.states[:, 3:]), axis=1)
         shares[np.flatnonzero(is_chemical)[0 if first <= last else -1]] = 1 - shares.sum()
     return np.asarray(shares)

@@ -26,6 +26,9 @@ _MOST_CHANGES_OF_BURNS = 5
 _LEAST_GAIN = 1e-7
 # A solve that ends with a larger violation is lost, and not just short of its constraints.
 _NEARLY_FEASIBLE = 0.03
+# From a larger violation, to go on is no better than to start again.
+_LOST = 0.3
+_MOST_RESTARTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,16 @@ class Optimizer:
         violation = linked.nlp.violation(result.x)
         cost = result.cost * linked.cost_unit if violation < settings.feasibility else math.inf
         return Solved(linked, result, linked.read(result, violation), cost, violation)
+
+    def persisted(self, solved: Solved[T], budget: Budget) -> Solved[T]:
+        """Solved on from where it stopped, if that was at the limit on iterations. That is for a
+        start with no rivals, which is worth more time than one among many."""
+        for _ in range(_MOST_RESTARTS):
+            if budget.spent or solved.result.converged or not solved.violation < _LOST:
+                break
+            nlp = replace(solved.linked.nlp, start=solved.result.x)
+            solved = self.solve_linked(replace(solved.linked, nlp=nlp), budget)
+        return solved
 
     def _result(self, linked: LinkedNlp[T], settings: SolveSettings, budget: Budget) -> NlpResult:
         """By multiple shooting, or where that stalls and the blocks allow it, by single."""

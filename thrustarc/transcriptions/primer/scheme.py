@@ -342,7 +342,12 @@ class ImpulsesSolution(PhaseSolution):
             )
         times, states, impulses = self.transcription.nodes(x)
         width = np.diff(times[impulses.any(axis=1)]).min(initial=2 * _WINDOW) / 2
-        windows = times[:, None] + [-width / 2, width / 2]
+        widths, engine = np.full(len(times), width), problem.propulsion
+        if engine.is_limited:
+            # They stand for burns, which last at least this long.
+            sizes, mass = np.linalg.norm(impulses, axis=1), problem.ends.initial_mass
+            widths = np.maximum(widths, [engine.burn_time(size, mass) for size in sizes])
+        windows = times[:, None] + np.outer(widths, [-0.5, 0.5])
         # Co-states are those of the propellant, of which each unit of delta-v takes this much.
         final_mass = problem.ends.initial_mass * problem.propulsion.mass_ratio(plan.delta_v)
         costates = final_mass * self.transcription.costates(self.result)
