@@ -1,19 +1,20 @@
 """A row for each key that limits or changes a transfer: a problem, a change that binds, and what
 that change must do to the answer. A key is named by its class, as in `docs/keys.md`."""
 
-from dataclasses import dataclass
-
 import casadi as ca
 import matrix_measures as m
 import matrix_problems as p
 import numpy as np
+from matrix_composed_rows import COMPOSED
 from matrix_measures import differs, is_about, is_at_least, is_at_most, is_scaled
 from matrix_problems import changed
+from matrix_row import Row
 
 import thrustarc as ta
 
 CHANGE_NOTHING = {
     "Transfer.name": "is a title",
+    "END.name": "is a label",
     "Thruster.name": "is a label",
     "Transfer.method": "picks the column",
     "Transfer.solver": "is an option of the column",
@@ -24,36 +25,6 @@ CHANGE_NOTHING = {
         for table in ("dynamics", "spacecraft", "departure", "arrival")
     },
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Row:
-    """`check` takes the answers before and after the `changes`. A method that refuses them must
-    say `refusal`.
-
-    Verification with the changes must reject the answer from before them. If they only `allow`
-    more, it is the other way round; and if they only say what is best, `allow` is `None`.
-    `bounds_estimates` says that mean orbits can show the change too.
-
-    The changed problem starts from the answer before it, unless the row `is_cold`. It serves every
-    column `but` those that it names.
-    """
-
-    keys: str
-    problem: dict
-    changes: dict
-    check: object
-    refusal: str = "no method may refuse this"
-    allow: bool | None = False
-    bounds_estimates: bool = False
-    label: str = ""
-    but: tuple = ()
-    is_cold: bool = False
-    is_infeasible: bool = False
-
-    @property
-    def name(self):
-        return self.label or self.keys.split()[0]
 
 
 def _is_infeasible(before, after):
@@ -911,7 +882,7 @@ MISSIONS = [
     ),
 ]
 
-ROWS = [*TRANSFER, *DYNAMICS, *SPACECRAFT, *ENDS, *ORBITS, *PERIODIC, *MISSIONS]
+ROWS = [*TRANSFER, *DYNAMICS, *SPACECRAFT, *ENDS, *ORBITS, *PERIODIC, *MISSIONS, *COMPOSED]
 
 # Each of these adds a limit or a part that a method could overlook.
 FOR_EVERY_METHOD = {

@@ -1,7 +1,8 @@
 """Limits on the control: cones, a rate of turn, and a user's constraints on the thrust.
 
 They are held at each point and at the end of each interval, with a little room. Where the control's
-polynomial still passes one in between, the final correction lifts the two nearest checks.
+polynomial still passes one in between, the interval is split, and then the room is widened. The
+final correction lifts the two checks nearest to any dip that is left.
 """
 
 from __future__ import annotations
@@ -111,6 +112,7 @@ class ControlChecks:
         own: Columns,
         columns: Numbering,
         rows: Numbering,
+        more_room: float,
     ) -> None:
         self._limits, self._mesh, self._levels, self._own = _limits_of(model), mesh, levels, own
         intervals, points = np.arange(len(mesh.degrees)), np.arange(len(mesh.owners))
@@ -133,7 +135,7 @@ class ControlChecks:
         ]
         inputs.append(np.tile(own.parameters, (len(states), 1)))
         self._rows = rows.take("control_margins", len(states), self._limits.count)
-        data = np.column_stack([levels[self._owners], np.full(len(states), _ROOM)])
+        data = np.column_stack([levels[self._owners], np.full(len(states), _ROOM + more_room)])
         self.terms.append(Term(self._limits.margins, np.column_stack(inputs), self._rows, data))
         least = np.zeros(self._rows.shape)
         least[mesh.modes[self._owners] == Mode.OFF, : self._limits.steering_count] = -1.0
@@ -176,6 +178,12 @@ class ControlChecks:
         """Sets its own variables to what the controls make them."""
         for defined, given, weights in self._defined:
             x[defined] = weights @ x[given]
+
+    def depths(self, solved: Iterate) -> Array:
+        """For each interval, how far the control comes within half the room of a limit."""
+        running, depths = np.flatnonzero(solved.mesh.modes != Mode.OFF), 0.0 * solved.mesh.widths
+        depths[running] = -self._sampled(solved, running).min(axis=(1, 2), initial=0.0)
+        return depths
 
     def breaches(self, solved: Iterate) -> TrueErrors:
         """Where the control as it is flown comes within half the room of a limit."""

@@ -54,6 +54,10 @@ _MOST_POINTS = 40_000
 _MOST_MOVES = 30
 # An error this many times too large has an interval split, which frees a pass that it holds.
 _EXCESS_TO_SPLIT = 1e4
+# A control that passes a limit by more than the first has its interval split. Under the second,
+# the final correction lifts it; in between, it is solved again with more room.
+_DIP_TO_SPLIT = 2e-3
+_DIP_TO_LIFT = 2e-5
 _NO_SHADOWS = np.zeros((0, 3))
 
 
@@ -117,7 +121,8 @@ class Radau(Scheme):
             # Cartesian paths lie in curved valleys of the cost, which only short steps can follow.
             tries = tries[1], replace(tries[1], linearization_error=1e-4)
         start = guess.on(self.model, mesh)
-        block = self._block(start, Smoothing(_FINE_LEAK), _FINE_BARRIER, tries[0], stage)
+        smoothing = Smoothing(_FINE_LEAK, room=history.room)
+        block = self._block(start, smoothing, _FINE_BARRIER, tries[0], stage)
         yield block
         yield replace(block, settings=tries[1])
 
@@ -169,7 +174,8 @@ class Radau(Scheme):
         least = _SCREENING_INTERVALS if is_screening else least
         density = guess.density(model, self.intervals, least)
         degree = _SCREENING_DEGREE if is_screening else self.degree
-        return structure.mesh_for(burns, shadows, steps, pins, density, mode, degree)
+        pace = structure.engine_pace(model)
+        return structure.mesh_for(burns, shadows, steps, pins, density, mode, degree, pace)
 
     def _block(
         self,
@@ -248,7 +254,7 @@ class History:
     given coasts, and how many `meshes` there have been and how many `moves` of a close pass.
 
     It no longer `may_drop_arcs` once that has failed: near an unstable orbit, a burn too short to
-    see may be what sets the path off.
+    see may be what sets the path off. `room` is kept from the limits on the control.
     """
 
     mode: Mode
@@ -256,6 +262,7 @@ class History:
     meshes: int = 1
     moves: int = 0
     may_drop_arcs: bool = True
+    room: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -284,25 +291,36 @@ class FineSolution(RadauSolution):
 
     @property
     def _needs_a_new_mesh(self) -> bool:
-        is_distorted = self._has_moving_pass or structure.has_collapsed(self.iterate.mesh)
+        pace = structure.engine_pace(self.model)
+        is_distorted = self._has_moving_pass or structure.has_collapsed(self.iterate.mesh, pace)
         return self._lacks_a_break or (is_distorted and self.history.may_drop_arcs)
+
+    @functools.cached_property
+    def _dips(self) -> Array:
+        """How far the control passes its limits in each interval."""
+        checks = self.transcription.checks
+        return np.zeros(len(self.errors)) if checks is None else checks.depths(self.iterate)
 
     @functools.cached_property
     def _excess(self) -> Array:
         """How many times too large the error of each interval is."""
         excess = self.errors / self.scheme.tolerance
+        excess[self._dips > _DIP_TO_SPLIT] = _EXCESS_TO_SPLIT
         excess[self.held_intervals] = _EXCESS_TO_SPLIT
         return excess
 
     @property
     def is_finished(self) -> bool:
-        return not self._needs_a_new_mesh and bool(self._excess.max() <= 1)
+        is_fine = self._excess.max() <= 1 and self._dips.max() < _DIP_TO_LIFT
+        return not self._needs_a_new_mesh and bool(is_fine)
 
     def refinements(self) -> Iterator[Block[PhaseSolution]]:
         scheme, old, mesh = self.scheme, self.history, self.iterate.mesh
         if not self.is_usable or old.meshes >= _MOST_MESHES + old.moves:
             return
         history = replace(old, meshes=old.meshes + 1, moves=old.moves + self._has_moving_pass)
+        if self._dips.max() <= _DIP_TO_SPLIT:
+            history = replace(history, room=old.room + 1.5 * self._dips.max())
         if self._needs_a_new_mesh:
             blocks = self._laid_anew(history)
             if not old.may_drop_arcs:

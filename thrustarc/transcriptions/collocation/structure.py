@@ -22,6 +22,8 @@ _STEP_SAMPLES = 400
 _SEED = 0.01
 # In the independent variable: an arc that is shorter has collapsed.
 _SHORTEST = 1e-4
+# In units of gravity. A stronger engine's burns matter though they are briefer than that.
+_STRONG = 3.0
 NEAR_SHADOW = 1e-4
 """A pass this close to a shadow is given a brief coast, since it may yet become an eclipse."""
 # In the independent variable: half of that coast, and how far an eclipse moves and is the same one.
@@ -143,12 +145,19 @@ def burns_by_primer(solved: Iterate, primers: Array) -> Array:
 
 
 def mesh_for(
-    burns: Array, shadows: Array, steps: Array, pins: Array, density: Array, mode: Mode, degree: int
+    burns: Array,
+    shadows: Array,
+    steps: Array,
+    pins: Array,
+    density: Array,
+    mode: Mode,
+    degree: int,
+    pace: float = 1.0,
 ) -> Mesh:
     """The engine is in `mode` during the burns, but off in the shadows and with no power.
 
     An arc also ends at each of the power's `steps`; and at each of the `pins` that has no other end
-    near it, from which it cannot move.
+    near it, from which it cannot move. `pace` is the `engine_pace`.
     """
     first, last = density[0, [0, -1]]
     places = np.array([first, *burns.ravel(), *shadows[:, ::2].ravel(), *steps[:, 0], last])
@@ -158,7 +167,7 @@ def mesh_for(
     is_on &= ~((shadows[:, 0] < middles) & (middles < shadows[:, 2])).any(axis=1)
     stretches = np.maximum(np.searchsorted(steps[:, 0], middles[:, 0]) - 1, 0)
     is_on &= steps[stretches, 1] > 0
-    is_long = np.diff(marks) > _SHORTEST * min(last - first, 1.0)
+    is_long = np.diff(marks) > _SHORTEST * min(last - first, 1 / pace)
     starts, is_on = marks[:-1][is_long], is_on[is_long]
     changes = np.flatnonzero(np.diff(is_on) | (np.diff(stretches[is_long]) > 0)) + 1
     ends, is_on = np.concatenate([[first], starts[changes], [last]]), is_on[np.append(0, changes)]
@@ -193,10 +202,17 @@ def with_earlier(shadows: Array, earlier: Array) -> Array:
     return np.vstack([shadows, np.reshape(kept, (-1, 3))])
 
 
-def has_collapsed(mesh: Mesh) -> bool:
+def engine_pace(model: Model) -> float:
+    """One, or for an engine far stronger than gravity, how many times briefer its burns may be."""
+    problem = model.problem
+    push = problem.propulsion.rated_thrust / problem.ends.initial_mass
+    return max(push / _STRONG, 1.0) if problem.propulsion.is_limited else 1.0
+
+
+def has_collapsed(mesh: Mesh, pace: float = 1.0) -> bool:
     """Whether an arc has shrunk to nothing, so that the path has one switch too many."""
     lengths = np.diff(mesh.breaks[mesh.arc_ends], prepend=mesh.breaks[0])
-    return bool((lengths < _SHORTEST * min(np.ptp(mesh.breaks), 1.0)).any())
+    return bool((lengths < _SHORTEST * min(np.ptp(mesh.breaks), 1 / pace)).any())
 
 
 def lacks_a_coast(mesh: Mesh, shadows: Array) -> bool:

@@ -36,7 +36,9 @@ def with_finite_burns(
         else own.with_other_burns()
         for phase, own in zip(phases, solved.phases, strict=True)
     ]
-    burning = optimizer.refined(optimizer.persisted(optimizer.solve(blocks, budget), budget), budget)
+    burning = optimizer.refined(
+        optimizer.persisted(optimizer.solve(blocks, budget), budget), budget
+    )
     return burning if burning.is_feasible else solved
 
 
