@@ -23,6 +23,12 @@ JOBS = [
         "From 450 km to 1,200 km in least time, with J2, and the engine off in the Earth's shadow.",
     ),
     (
+        "hybrid",
+        "Reach GEO on two engines",
+        "hybrid-geo",
+        "The optimizer chooses the chemical burns, and the orbit at which the spiral takes over.",
+    ),
+    (
         "dispose",
         "Dispose of a satellite",
         "graveyard",

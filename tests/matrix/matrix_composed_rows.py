@@ -1,4 +1,4 @@
-"""The rows of the keys for a second engine, for legs of their own, and for a real craft's limits."""
+"""The rows of the keys for a second engine, legs of their own, and a real craft's limits."""
 
 import erfa
 import matrix_measures as m

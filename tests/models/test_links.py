@@ -1,6 +1,7 @@
 """Each link as the optimizer sees it: its derivatives, and phases that form a tree."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,6 +37,17 @@ def tour():
             constraints=[ta.Constraint(lambda end: end.mass * end.time, min=1e9)],
         ).scaled
     )
+
+
+def three_centres():
+    stored = Path(__file__).parents[1] / "stored/format-4/three-centres/problem.toml"
+    transfer = ta.read_problem(stored).transfer
+    escape, capture = transfer.via
+    handover = ta.Anywhere(event="handover", leg=LEG)
+    asteroid = ta.Body("Pluto", event="flyby", v_infinity={"max": "9 km/s"})
+    via = [replace(escape, engine=None), handover, asteroid, capture]
+    arrival = replace(transfer.arrival, engine=None)
+    return PhasedProblem.of(replace(transfer, via=via, arrival=arrival).scaled)
 
 
 def periodic_stop():
@@ -75,6 +87,8 @@ def straight_line(phase, times):
         np.append(end.when(time).at(end.start), 1.0)
         for end, time in zip(phase.problem.ends, times, strict=True)
     )
+    # Two ends that may be anywhere start from the same state.
+    last[:2] += 0.3 * np.allclose(first, last)
     return Nodes(np.linspace(*times, 9), np.linspace(first, last, 9), np.full((9, 3), 1e-3))
 
 
@@ -83,6 +97,7 @@ def straight_line(phase, times):
     ("stated", "kinds"),
     [
         (tour, "Launch Flyby PoweredFlyby Stop Arrival"),
+        (three_centres, "Launch Escape Handover Encounter Insertion Arrival"),
         (periodic_stop, "Launch PeriodicStop Arrival"),
         (change_of_centre, "Link Continuity Link"),
     ],

@@ -1,4 +1,4 @@
-"""Draws problems that combine an engine, an event, a limit and dynamics, as a file would state them.
+"""Draws problems that combine an engine, an event, a limit and dynamics, as a file's tables.
 
 Each has time to spare, so that it has an answer.
 """

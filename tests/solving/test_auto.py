@@ -46,6 +46,12 @@ ROWS = {
     "a thrust that varies": {"spacecraft": ta.Spacecraft(**ENGINE, solar_electric={})},
     "an engine that is always on": {"spacecraft": ta.Spacecraft(**ENGINE, always_on=True)},
     "a least altitude": {"least_altitude": "500 km"},
+    "limits on pointing": {"spacecraft": ta.Spacecraft(**ENGINE, pointing={"rate": "1 deg/s"})},
+    "a limit on sun_distance": {"sun_distance": {"min": "0.5 au"}},
+    "constraints on the thrust": {
+        "constraints": [ta.Constraint(lambda now: now.thrust[2], max=0.1, at="path")]
+    },
+    "an integral": {"objective": ta.Integral(lambda now: now.speed)},
     "constraints": {"constraints": [ta.Constraint(lambda end: end.speed, max=9)]},
     "an objective of your own": {"objective": lambda end: end.speed},
     "parameters": {"parameters": {"tau": (0, 1)}},

@@ -114,9 +114,15 @@ def csv_agrees(text: str, trajectory: Trajectory) -> bool:
         return False
     times = trajectory.snap(rows[:, 0] / trajectory.scales.time_s)
     unit = _rows(trajectory, np.ones(1), np.ones((1, 7)), np.ones((1, 3)))
+    # Pieces of no length may put several states at one time, as at a capture and an impulse.
+    first, last = (
+        np.clip(np.searchsorted(trajectory.breaks, times, side) - 1, 0, len(trajectory.breaks) - 2)
+        for side in get_args(Side)
+    )
     errors = []
-    for side in get_args(Side):
-        states, thrust = trajectory.states(times, side), trajectory.thrust(times, side)
+    for step in range(int((last - first).max(initial=0)) + 1):
+        pieces = np.minimum(first + step, last)
+        states, thrust = (f.within(pieces, times) for f in (trajectory.states, trajectory.thrust))
         errors.append(np.abs(rows - _rows(trajectory, times, states, thrust)) / unit)
     on_path = np.min(np.max(errors, axis=2), axis=0).max() < 1e-9
     return bool(on_path and times[0] == 0 and times[-1] == trajectory.duration)

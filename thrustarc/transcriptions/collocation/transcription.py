@@ -88,7 +88,9 @@ class Transcription:
         self.checks: ControlChecks | None = None
         if has_control_limits(model):
             own = Columns(self.states, self._controls, self._widths, self.parameters)
-            self.checks = ControlChecks(model, self.mesh, self.levels, own, columns, rows, smoothing.room)
+            self.checks = ControlChecks(
+                model, self.mesh, self.levels, own, columns, rows, smoothing.room
+            )
             terms += [term for term in self.checks.terms if len(term.columns)]
             self._row_bounds += self.checks.row_bounds
         if problem.objective == "time":

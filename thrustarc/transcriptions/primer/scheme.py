@@ -65,7 +65,7 @@ def _in_local_units(settings: SolveSettings) -> SolveSettings:
 def _beside_other_schemes(settings: SolveSettings) -> SolveSettings:
     """Their refinements move the impulses too, and their scales differ as a close pass's do."""
     return replace(
-        _in_local_units(settings),
+        _in_local_units(replace(settings, feasibility=max(settings.feasibility, 1e-7))),
         iterations=3 * settings.iterations,
         linearization_error=max(settings.linearization_error, 5e-3),
         total_gap=0.1,

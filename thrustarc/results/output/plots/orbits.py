@@ -52,6 +52,15 @@ def few_mean_orbits(path: Trajectory) -> Array:
     return np.asarray(directions * (momentum**2).sum(axis=2, keepdims=True) / (1 + leaning))
 
 
+def ellipse_through(state: Array) -> Array | None:
+    """The points of its osculating orbit, unless that is open or nearly so. GM is one."""
+    momentum, outward = np.cross(state[:3], state[3:]), state[:3] / np.linalg.norm(state[:3])
+    apse, angles = np.cross(state[3:], momentum) - outward, np.linspace(0, TURN, 400)
+    ahead = np.cross(momentum, outward) / np.linalg.norm(momentum)
+    rays = np.outer(np.cos(angles), outward) + np.outer(np.sin(angles), ahead)
+    return rays * (momentum @ momentum / (1 + rays @ apse))[:, None] if apse @ apse < 0.9 else None
+
+
 def over_an_orbit(
     path: Trajectory, times: Array, grid: Array, totals: Array
 ) -> tuple[Array, Array]:
