@@ -14,7 +14,13 @@ def transfer(**keys):
     return ta.Transfer(
         dynamics=ta.TwoBody("Earth"),
         spacecraft=ta.Spacecraft(mass="1200 kg", thrust="0.5 N", isp="1800 s"),
-        departure=ta.Elements(periapsis_altitude="350 km", apoapsis_altitude="35786 km", i="7 deg"),
+        departure=ta.Elements(
+            periapsis_altitude="350 km",
+            apoapsis_altitude="35786 km",
+            i="7 deg",
+            raan="0 deg",
+            argp="0 deg",
+        ),
         arrival=ta.Elements(a="42164 km", e=0, i="0 deg"),
         **keys,
     )

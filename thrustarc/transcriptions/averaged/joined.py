@@ -33,7 +33,8 @@ def finished(optimizer: Optimizer, solved: Solved[PhaseSolution], budget: Budget
         if not isinstance(solved.phases[number], SpiralSolution):
             continue
         solved = optimizer.with_best_burns(optimizer.refined(solved, budget), budget)
-        settled = _flown_until(number, optimizer, solved, budget) if solved.is_feasible else None
+        can_go_on = solved.is_feasible and all(next(p.refinements(), None) for p in solved.phases)
+        settled = _flown_until(number, optimizer, solved, budget) if can_go_on else None
         if settled is None:
             attempt = optimizer.attempt(solved)
             return replace(attempt, converged=False, violation=max(attempt.violation, 1e-3))

@@ -31,6 +31,7 @@ _ROUNDING = 1e-9
 _SUMS = 3
 # Blocks whose costs count within this factor of each other are treated alike.
 _LIKE_WEIGHTS = 10
+_BESIDE_AVERAGES = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,11 @@ class LinkedNlp(Generic[T]):
             key=lambda each: (each.tolerance, each.linearization_error),
         )
         if leading[0].is_averaged:
-            return settings
+            # A mesh that is judged by its flown errors must meet its own equations more closely.
+            closely = (
+                {"constr_viol_tol": _BESIDE_AVERAGES} if len(leading) < len(self.blocks) else {}
+            )
+            return replace(settings, options=settings.options | closely)
         damped = [block.settings for block in self.blocks if block.settings.damping is not None]
         if settings.damping is None and damped:
             # One block that needs short steps needs them of the whole.
