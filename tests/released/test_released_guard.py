@@ -51,7 +51,7 @@ def test_a_removed_attribute_and_a_renamed_parameter_are_both_listed(
     owner = next(kind for kind in ta.Solution.__mro__ if "propellant" in vars(kind))
     monkeypatch.delattr(owner, "propellant")
     monkeypatch.setattr(ta.Solution, "at", lambda self, when, side="right": None)
-    renamed, removed = comparing.objects(stored, namespace)
+    renamed, removed, *_ = comparing.objects(stored, namespace)
     assert renamed.startswith("Solution.at lost the parameter time")
     assert removed == "Solution.propellant is gone  [at extremal]"
 

@@ -202,7 +202,7 @@ _QUICK_SEEDS = (8, 10, 19, 22, 23, 27, 31, 33)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", map(_seed, range(40)))
+@pytest.mark.parametrize("seed", [_seed(number) for number in range(40)])
 def test_a_drawn_combination_is_solved_or_refused_for_a_reason_in_the_manual(seed):
     choices, table = drawn(seed)
     try:

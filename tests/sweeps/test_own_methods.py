@@ -13,8 +13,8 @@ import pytest
 from sweeping import started, wait_for_line
 
 import thrustarc as ta
-from thrustarc.sweeps.own_objects import OwnObject, problem_of
-from thrustarc.sweeps.values import as_data
+from thrustarc.solving.workers.own_objects import OwnObject, problem_of
+from thrustarc.solving.workers.values import as_data
 
 MODULE = """
 import functools

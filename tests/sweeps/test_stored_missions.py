@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import thrustarc as ta
-from thrustarc.sweeps.jobs import Outcome
-from thrustarc.sweeps.worker import Worker
+from thrustarc.solving.workers.jobs import Outcome
+from thrustarc.solving.workers.worker import Worker
 
 STORED = Path(__file__).parents[1] / "stored"
 

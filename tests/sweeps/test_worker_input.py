@@ -4,7 +4,7 @@ import sys
 # Stops at the moment that the worker would start to wait for jobs.
 PROBE = """
 import os, sys, threading
-from thrustarc.sweeps import serving
+from thrustarc.solving.workers import serving
 
 def start(thread):
     is_detached = os.path.sameopenfile(0, os.open(os.devnull, os.O_RDONLY))

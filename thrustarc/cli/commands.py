@@ -71,8 +71,11 @@ def solve(
     ] = None,
     threads: Annotated[int | None, typer.Option(min=1, max=256, help="Default: all.")] = None,
     find_all: Annotated[
-        bool, typer.Option("--all", help="Save the other local optima too, in DIR/others.")
+        bool, typer.Option("--all", help="Save the other optima or choices too, in DIR/others.")
     ] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster, for a choice of bodies.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results.")
     ] = None,
@@ -90,7 +93,7 @@ def solve(
     import_pint_without_dask()
     from ..drawing.process import DrawingProcess
     from ..results.output.plots.overview import overview_of
-    from ..results.output.schema import FIGURE
+    from ..results.output.schema import CHOICES_FIGURE, FIGURE
     from ..results.output.storage import require_result_folder
     from ..solvers.budget import Budget, TimeSlot
     from ..solving import driver, problem_file
@@ -128,6 +131,7 @@ def solve(
                     threads=threads,
                     progress=progress,
                     strict=False,
+                    scheduler=scheduler,
                 )
         except Interrupted as interruption:
             found, budget.interrupted = interruption.result, True
@@ -139,6 +143,8 @@ def solve(
             saved[place := other.save(elsewhere / str(rank), figure=False)] = other
             log(f"saved {other!r} in {place}")
     _print(best, as_json)
+    if find_all and best.choices and not as_json:
+        typer.echo(f"\n{best.choices}")
     with reporting_errors(), printing_to_stderr():
         for place, solution in saved.items():
             # A figure takes about as long as saving, and its library a second to load.
@@ -147,13 +153,18 @@ def solve(
                 log(f"no time for a figure; draw it with: thrustarc export {place} --to FILE.png")
             else:
                 drawing.save(overview_of(solution), place / FIGURE)
-        if others and not budget.interrupted and budget.left_for(TimeSlot.SAVE) > 2:
+        has_rivals = find_all and (others or best.choices)
+        if has_rivals and not budget.interrupted and budget.left_for(TimeSlot.SAVE) > 2:
             from ..drawing.figures import default_style
             from ..solving.families import plot_families
 
+            figure = folder / CHOICES_FIGURE if best.choices else elsewhere / "families.png"
             with default_style():
-                plot_families([best, *others], elsewhere / "families.png")
-            log(f"drew them all in {elsewhere / 'families.png'}")
+                if best.choices:
+                    best.choices.plot(figure, best.transfer.name or "Choices")
+                else:
+                    plot_families([best, *others], figure)
+            log(f"drew them all in {figure}")
     raise typer.Exit(0 if best.is_answer else 1)
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import csv
 import os
 from dataclasses import replace
 from pathlib import Path
 
+from ..support.errors import ProblemError
 from ..support.numpy_settings import with_numpy_defaults
-from .output.schema import ARRAYS, TABLE
+from .choices import Choices
+from .output.schema import ARRAYS, CHOICES, TABLE
 from .output.storage import read
 from .output.table import csv_agrees
 from .run import Status
@@ -29,7 +32,12 @@ def load(folder: str | os.PathLike[str]) -> Solution:
 @with_numpy_defaults
 def _load(folder: Path, copies_only: bool) -> Solution:
     saved = read(folder, copies_only=copies_only)
-    return Solution(saved.transfer, saved.trajectory, saved.status, saved.verification, saved.run)
+    parts = saved.transfer, saved.trajectory, saved.status, saved.verification, saved.run
+    try:
+        choices = Choices.read(folder / CHOICES) if (folder / CHOICES).is_file() else None
+    except (OSError, ValueError, TypeError, csv.Error) as error:
+        raise ProblemError(f"{folder / CHOICES} is damaged ({error}); restore or remove it.") from None
+    return Solution(*parts, choices)
 
 
 def verify_folder(folder: Path) -> Solution:

@@ -278,6 +278,11 @@ class Result:
         return self.trajectory.scales.dress(self.trajectory.propellant(problem), MASS)
 
     @property
+    def visits(self) -> int:
+        """The count of flybys and stops on the way."""
+        return sum(end.event in ("flyby", "stop") for end in self.transfer.via or ())
+
+    @property
     def propellant_by_engine(self) -> dict[str, Quantity]:
         """Under "main", and with a second engine "chemical". Empty when none is burnt."""
         if (total := self.propellant) is None or self.transfer.spacecraft.chemical is None:

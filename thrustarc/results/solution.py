@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..support.numpy_settings import with_numpy_defaults
 from ..support.units import TIME, Quantity, formatted, quantity
+from .choices import Choices
 from .output import pages
 from .output.storage import save
 from .output.summary import describe, formatted_figures, headline, summarize
@@ -34,7 +35,10 @@ class Solution(Result):
         status: How far it can be trusted.
         verification: What the second integrator measured.
         run: The method, the solver, the seed and the time taken.
+        choices: If the search chose its bodies, the ranked table of all that it chose among.
     """
+
+    choices: Choices | None = None
 
     @property
     def phases(self) -> list[PhasePath]:
@@ -74,7 +78,7 @@ class Solution(Result):
     @with_numpy_defaults
     def save(self, folder: str | os.PathLike[str], *, figure: bool = True) -> Path:
         """Write a result folder, which `load` reads. Only an earlier result is ever replaced."""
-        return save(self, Path(folder), figure)
+        return save(self, Path(folder), figure, self.choices)
 
     @with_numpy_defaults
     def export(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -21,14 +21,16 @@ from ..solvers.helpers import using_helpers
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from ..support.numpy_settings import with_numpy_defaults
-from ..transcriptions import METHODS, Averaged, Convex, Method, Task
+from ..transcriptions import METHODS, Averaged, Convex, Method, Mission, Task
 from ..transcriptions.coast import coast, unflown
 from . import auto
+from .choosing.rounds import best_choices
 from .dry_mass import needs_search_for_mass, within_propellant
 from .guessing.conversion import AnyGuess, as_trajectory, opened
 from .remedies import overpowering_force
 from .runner import Runner, judged, run_of
 from .search import DefaultSearch
+from .starts import Starts
 
 
 @with_numpy_defaults
@@ -37,12 +39,13 @@ def solve(
     method: Method | str | None = None,
     *,
     solver: Solver | str | None = None,
-    guess: AnyGuess | None = None,
+    guess: AnyGuess | Starts | None = None,
     seed: int = 0,
     time_limit: units.Quantity = None,
     threads: int | None = None,
     progress: Callable[[str], None] | None = None,
     strict: bool = True,
+    scheduler: str | None = None,
 ) -> Solution:
     """The best verified solution of a transfer, or the estimate that was asked for.
 
@@ -58,6 +61,7 @@ def solve(
         threads: By default, one for each core.
         progress: Is called with a line of text now and then.
         strict: If false, the best attempt is returned even when it is not verified.
+        scheduler: The address of a Dask cluster, on which to solve the best of a choice of bodies.
 
     Raises:
         ProblemError: An argument, or the transfer, is not valid.
@@ -65,7 +69,7 @@ def solve(
         SolveError: No verified solution was found, and `strict` is true.
         Interrupted: On Ctrl-C, with the best so far.
     """
-    limits = _Limits(seed, time_limit, threads, progress, strict)
+    limits = _Limits(seed, time_limit, threads, progress, strict, scheduler)
     return _solve(transfer, method, solver, guess, limits, find_all=False)[0]
 
 
@@ -75,12 +79,13 @@ def solve_all(
     method: Method | str | None = None,
     *,
     solver: Solver | str | None = None,
-    guess: AnyGuess | None = None,
+    guess: AnyGuess | Starts | None = None,
     seed: int = 0,
     time_limit: units.Quantity = None,
     threads: int | None = None,
     progress: Callable[[str], None] | None = None,
     strict: bool = True,
+    scheduler: str | None = None,
 ) -> list[Solution]:
     """Every distinct verified local optimum that the search meets, best first.
 
@@ -92,7 +97,7 @@ def solve_all(
         SolveError: No verified solution was found, and `strict` is true.
         Interrupted: On Ctrl-C, with those found so far.
     """
-    limits = _Limits(seed, time_limit, threads, progress, strict)
+    limits = _Limits(seed, time_limit, threads, progress, strict, scheduler)
     return _solve(transfer, method, solver, guess, limits, find_all=True)
 
 
@@ -122,21 +127,23 @@ class _Limits:
     threads: int | None
     progress: Callable[[str], None] | None
     strict: bool
+    scheduler: str | None
 
 
 def _solve(
     transfer: Transfer,
     method: Method | str | None,
     solver: Solver | str | None,
-    guess: AnyGuess | None,
+    guess: AnyGuess | Starts | None,
     limits: _Limits,
     find_all: bool,
 ) -> list[Solution]:
     if not isinstance(transfer, Transfer):
         raise ProblemError(f"transfer is {checks.shown(transfer)}; pass a Transfer, or read one.")
-    refuse_conflicts(transfer, transfer.scaled)
-    for warning in transfer.warnings:
-        logging.getLogger("thrustarc").warning("warning: %s", warning)
+    if limits.scheduler is not None and not transfer.has_choices:
+        raise ProblemError("scheduler serves only a choice of bodies, or a sweep; leave it out.")
+    refuse_conflicts(transfer.first_choice, transfer.first_choice.scaled)
+    _warn(transfer.warnings)
     seed = checks.whole(limits.seed, "seed")
     threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
     budget = Budget.within(units.seconds(limits.time_limit, "time_limit"), limits.progress)
@@ -145,8 +152,12 @@ def _solve(
         return _search(stated, method, solver, start or guess, seed, budget, find_all)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
-        has_limit = needs_search_for_mass(transfer.scaled) and not why_unreachable(transfer.scaled)
-        found = within_propellant(transfer, search, budget) if has_limit else search(transfer, None)
+        if transfer.has_choices:
+            found = _chosen(transfer, method, solver, guess, seed, budget, find_all, limits.scheduler)
+        elif needs_search_for_mass(transfer.scaled) and not why_unreachable(transfer.scaled):
+            found = within_propellant(transfer, search, budget)
+        else:
+            found = search(transfer, None)
     best, *others = (_as_ended(each, budget) for each in found)
     if budget.interrupted:
         raise Interrupted(best)
@@ -154,6 +165,38 @@ def _solve(
         failures = "; ".join(best.verification.failures)
         raise SolveError(f"{best.run.message} In the best attempt, {failures}.".strip(), best)
     return [best, *others]
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logging.getLogger("thrustarc").warning("warning: %s", warning)
+
+
+def _chosen(
+    transfer: Transfer,
+    method: Method | str | None,
+    solver: Solver | str | None,
+    guess: AnyGuess | Starts | None,
+    seed: int,
+    budget: Budget,
+    find_all: bool,
+    scheduler: str | None,
+) -> list[Solution]:
+    """As `_search`, for a transfer that has choices. Each solution's has those that were made."""
+    first = transfer.first_choice
+    if guess is not None:
+        raise ProblemError("guess is given, but the bodies are still to be chosen; leave it out.")
+    method, solver = _choose(first.scaled, Mission() if _is_auto(method) else method, solver)
+    if not isinstance(method, Mission):
+        raise UnsupportedError(f"the {method.name} method cannot choose bodies; choose mission.")
+    found = best_choices(transfer, method, solver, seed, budget, find_all, scheduler)
+    if not found:
+        idle = judged(first, unflown(first.scaled), run_of(method, solver, seed), budget)
+        message = "No choice was found that meets the bounds, so this path has no thrust."
+        found = [dataclasses.replace(idle, run=dataclasses.replace(idle.run, message=message))]
+    _warn((chosen := found[0].transfer).warnings)
+    checks.settle(chosen, warnings=(*transfer.warnings, *chosen.warnings))
+    return found
 
 
 def _as_ended(solution: Solution, budget: Budget) -> Solution:
@@ -169,7 +212,7 @@ def _search(
     transfer: Transfer,
     method: Method | str | None,
     solver: Solver | str | None,
-    guess: AnyGuess | None,
+    guess: AnyGuess | Starts | None,
     seed: int,
     budget: Budget,
     find_all: bool,
@@ -177,13 +220,14 @@ def _search(
     """The best solutions, or else the best attempt."""
     is_estimate = isinstance(method, Averaged) and not method.exact
     problem = transfer.scaled
-    start = None if is_estimate else _guess_for(problem, guess, budget)
+    starts = guess.for_problem(problem) if isinstance(guess, Starts) else []
+    start = None if is_estimate or isinstance(guess, Starts) else _guess_for(problem, guess, budget)
     is_auto = _is_auto(method) and solver is None and not find_all
     plan = auto.plan(problem, start is not None) if is_auto else None
     method, solver = _choose(problem, plan.starts[0].method if plan else method, solver)
 
     own_solver, is_finished_later = None if is_auto else solver, bool(plan and plan.finishes)
-    run = Runner(transfer, seed, own_solver, find_all, is_finished_later)
+    run = Runner(transfer, seed, own_solver, find_all, is_finished_later, starts)
 
     with using_helpers(run.shared):
         idle, unreachable = unflown(problem), why_unreachable(problem)

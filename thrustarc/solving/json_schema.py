@@ -127,12 +127,14 @@ def _element_ranges() -> dict[str, Schema]:
 
 
 def _end() -> Schema:
+    body = _either(_such_as(BODIES), {"type": "integer"})
     # TOML's own dates reach a validator as text, or as no type of JSON.
     forms = {
         "epoch": _range({"not": {"type": ["object", "array", "boolean"]}}),
         "frame": _one_of(FRAMES),
         "center": _such_as(BODIES),
-        "body": _either(_such_as(BODIES), {"type": "integer"}),
+        "body": _either(body, _LIST | {"items": body}),
+        "repeat": _range({"type": "integer"}),
         "event": _one_of(EVENTS),
         "engine": _one_of(ENGINES),
         "dynamics": _dynamics(TwoBody, Ephemeris),
@@ -171,7 +173,7 @@ def problem_schema() -> Schema:
     end = {"allOf": [{"$ref": "#/definitions/end"}]}
     keys = _keys(
         Transfer,
-        objective=_either(_one_of(["fuel", "time", "energy"]), _TABLE),
+        objective=_either(_one_of(["fuel", "time", "energy", "visits"]), _TABLE),
         duration=_range(_QUANTITY),
         sun_distance=_range(_QUANTITY),
         dynamics=_dynamics(TwoBody, Ephemeris, CR3BP, CustomDynamics),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..solvers.budget import TimeSlot
 from ..support.record import changed_options
 from ..transcriptions import Attempt, Method, Task
 from ..transcriptions.dates import over_dates
+from ..transcriptions.nodes import Nodes
 from .auto import Step
 
 _SAVING_S_A_PIECE = 2e-4
@@ -35,6 +37,7 @@ class Runner:
     solver: Solver | None = None
     find_all: bool = False
     is_finished_later: bool = False
+    starts: Sequence[list[Nodes]] = ()
 
     def shared(self) -> list[object]:
         return [self.transfer, self.transfer.scaled]
@@ -44,7 +47,7 @@ class Runner:
         solver = self.solver or method.solvers[0]()
         only_guess = self.solver is None and guess is not None
         random = np.random.default_rng(self.seed)
-        task = Task(problem, solver, random, budget, guess, self.find_all, only_guess)
+        task = Task(problem, solver, random, budget, guess, self.find_all, only_guess, self.starts)
         is_open = problem.ends.latest_start and not method.tunes_date
         tunes = only_guess or not self.is_finished_later
         attempts: list[Attempt] = []

@@ -13,7 +13,7 @@ from ..astro.epochs import Epoch
 from ..support import checks, units
 from ..support.errors import ProblemError, located
 from .coordinates import Coordinates, parse_value
-from .values import as_data
+from ..solving.workers.values import as_data
 
 MAX_CASES = 1_000_000
 

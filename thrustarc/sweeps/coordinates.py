@@ -14,7 +14,7 @@ from ..astro.epochs import Epoch
 from ..support import checks, units
 from ..support.arrays import Array
 from ..support.errors import ProblemError
-from .values import as_text
+from ..solving.workers.values import as_text
 
 
 @dataclass(frozen=True, eq=False)

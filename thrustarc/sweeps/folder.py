@@ -23,7 +23,7 @@ from ..support.writing import (
     write_to_disk,
 )
 from .cases import Cases
-from .jobs import Outcome
+from ..solving.workers.jobs import Outcome
 from .schema import (
     CASES,
     ENTRY,

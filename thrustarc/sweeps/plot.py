@@ -17,7 +17,7 @@ from ..support.arrays import Array
 from ..support.errors import ProblemError
 from .coordinates import Coordinates
 from .trades import Trades
-from .values import as_text
+from ..solving.workers.values import as_text
 
 VIEWS = ("curve", "contour", "pareto")
 _LABELS = {

@@ -16,7 +16,7 @@ from .case import Case
 from .plot import default_view, plot
 from .tables import row_of
 from .trades import Trades
-from .values import as_text
+from ..solving.workers.values import as_text
 
 _MAX_IN_REPORT, _MAX_IN_NOTEBOOK = 10_000, 10
 

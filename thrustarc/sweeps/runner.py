@@ -17,8 +17,8 @@ from ..results.run import status_text
 from ..support.errors import Interrupted
 from .cases import Cases, PlannedCase
 from .folder import SweepFolder
-from .jobs import Job, Outcome
-from .pools import DaskPool, LocalPool, Pool
+from ..solving.workers.jobs import Job, Outcome
+from ..solving.workers.pools import DaskPool, LocalPool, Pool
 from .result import SweepResult
 from .schema import SUPERSEDED
 from .tables import write_table

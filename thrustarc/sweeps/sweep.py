@@ -19,7 +19,7 @@ from .axes import axis_values, is_range, require_size
 from .cases import Cases
 from .result import SweepResult
 from .runner import run
-from .values import as_data
+from ..solving.workers.values import as_data
 
 
 class Sweep:

@@ -13,7 +13,7 @@ from ..support.optional import require_extra
 from ..support.writing import replacing
 from .case import FIGURES, Case
 from .coordinates import Coordinates
-from .values import as_text
+from ..solving.workers.values import as_text
 
 TABLE = "results.csv"
 _COLUMNS = (

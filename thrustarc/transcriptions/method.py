@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -15,6 +15,7 @@ from ..models.problem.limits import path_constraints
 from ..results import Trajectory
 from ..solvers import SOLVERS, Budget, Nlp, Solver
 from ..support.errors import UnsupportedError
+from .nodes import Nodes
 
 FOR_OPTIMUM = 2e-3
 """An optimum is preferred to an answer that is this fraction cheaper, but not known to be one."""
@@ -27,7 +28,8 @@ _ON_THE_BOUND = 1e-6
 class Task:
     """One solve. `guess` is in the problem's scales. `find_all` asks for worse optima too.
 
-    With `only_guess`, a method that fails from the guess does not go on to search.
+    With `only_guess`, a method that fails from the guess does not go on to search. A mission
+    whose search has been done has `starts`, each with a guess of every leg.
     """
 
     problem: Ocp
@@ -37,6 +39,7 @@ class Task:
     guess: Trajectory | None = None
     find_all: bool = False
     only_guess: bool = False
+    starts: Sequence[list[Nodes]] = ()
 
 
 @dataclass(frozen=True, eq=False)

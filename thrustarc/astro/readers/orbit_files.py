@@ -60,19 +60,35 @@ class OrbitFile(NamedTuple):
 def read_orbit(file: str, wanted: str | int | None = None) -> OrbitFile:
     """`wanted` is the object's name or number. Of several orbits of it, the latest is taken."""
     with located(f"{file} "):
-        try:
-            status = os.stat(file)
-        except OSError as error:
-            raise ProblemError(f"cannot be read ({error.strerror}); check the path.") from None
-        return _read(file, wanted, status.st_mtime_ns, status.st_size)
+        return _read(file, wanted, *version_of_file(file))
 
 
-@functools.lru_cache(maxsize=16)
+def version_of_file(file: str) -> tuple[int, int]:
+    try:
+        status = os.stat(file)
+    except OSError as error:
+        raise ProblemError(f"cannot be read ({error.strerror}); check the path.") from None
+    return status.st_mtime_ns, status.st_size
+
+
+def entries_in(file: str, skip: records.Skip) -> Iterable[Entry]:
+    """`skip` is given the error of each row that cannot even be told apart or named."""
+    return _entries(read_verbatim(file, MOST_MPC_BYTES, _REMEDY)[0], skip)
+
+
+# A tour reads each of its objects many times.
+@functools.lru_cache(maxsize=1024)
 def _read(file: str, wanted: str | int | None, *_version: int) -> OrbitFile:
-    found = chosen(_entries(read_verbatim(file, MOST_MPC_BYTES, _REMEDY)[0]), wanted)
+    errors = list[ProblemError]()
+    try:
+        found = chosen(entries_in(file, errors.append), wanted)
+    except ProblemError as error:
+        raise (errors or [error])[0] from None
+    if errors and wanted is None:
+        raise errors[0]
     motions = [entry.read() for entry in found]
     entry, motion = max(zip(found, motions, strict=True), key=lambda pair: pair[1].span[1])
-    doubts = motion.doubts
+    doubts = motion.doubts + tuple(f"is in a file with a bad row, at {e}" for e in errors[:1])
     if len({each.span for each in motions}) > 1:
         doubts += (
             f"has {len(found)} orbits in the file, and the latest is used, of "
@@ -83,7 +99,7 @@ def _read(file: str, wanted: str | int | None, *_version: int) -> OrbitFile:
     return OrbitFile(entry.label, motion, doubts, entry.excerpt())
 
 
-def _entries(verbatim: str) -> Iterable[Entry]:
+def _entries(verbatim: str, skip: records.Skip) -> Iterable[Entry]:
     if "```" in verbatim:
         verbatim = re.sub(r"(?m)^```\w*$", "", verbatim)
     text = plain_marks(verbatim)
@@ -96,7 +112,7 @@ def _entries(verbatim: str) -> Iterable[Entry]:
     if len(text) > MOST_BYTES:
         raise ProblemError(f"is over {MOST_BYTES / 1e6:g} MB; {_REMEDY}")
     if re.match(r"\s*+(//.*\s*+)?[\[{]\s*[\[\]{}\"]", text):
-        return _json_entries(records.parse_json(text))
+        return _json_entries(records.parse_json(text), skip)
     if re.search(r"\$\$SOE", text, re.IGNORECASE):
         return horizons_entries(text)
     opening = "\n".join(top).upper()
@@ -109,14 +125,14 @@ def _entries(verbatim: str) -> Iterable[Entry]:
     if re.search(r"^ *(CCSDS_OMM_VERS|MEAN_MOTION|RA_OF_ASC_NODE) *=", opening, re.MULTILINE):
         return map(omm_entry, records.kvn_fields(text, ("ccsds_omm_vers", "object_name")))
     if any(map(tle.LINE.match, top)):
-        return tle.tle_entries(text)
+        return tle.tle_entries(text, skip)
     table = plain_marks_with_tabs(verbatim)
     lines = itertools.islice(numbered_lines(table), _LINES_SEARCHED)
     # A title may have one of the names too, so the line with most is the heading.
     heading = max((line for _, line in lines), key=_count_known_columns)
     if kind := _kind_of(names := records.csv_header(heading)[0]):
         records.require_columns(names, kind.columns, kind.name)
-        return map(kind.entry, records.csv_fields(table, heading))
+        return map(kind.entry, records.csv_fields(table, heading, skip))
     if "HORIZONS" in opening:
         raise ProblemError(
             "is from Horizons, but has no table after $$SOE; ask for one object's vectors or "
@@ -140,12 +156,12 @@ def _count_known_columns(line: str) -> int:
     return max(len(names & kind.names) for kind in _TABLE_KINDS)
 
 
-def _json_entries(answer: Any) -> Iterable[Entry]:
+def _json_entries(answer: Any, skip: records.Skip) -> Iterable[Entry]:
     if isinstance(answer, dict):
         if isinstance(answer.get("result"), str):
             return horizons_entries(plain_marks(answer["result"]))
         if "orbit" in answer or "fields" in answer:
-            return sbdb_entries(answer)
+            return sbdb_entries(answer, skip)
         if said := answer.get("message") or answer.get("error"):
             raise ProblemError(f"holds no orbit, but the answer {shown(said)}; fetch it again.")
         answer = [answer]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
@@ -15,6 +15,9 @@ from ...support.spelling import as_word
 from .entries import is_number, numbered_lines
 
 _MOST_COLUMNS = 200
+
+Skip = Callable[[ProblemError], None]
+"""Takes the error of a bad row, which is then left out."""
 
 
 class Fields(NamedTuple):
@@ -91,7 +94,7 @@ def require_columns(names: Collection[str], needed: Iterable[Sequence[str]], kin
         )
 
 
-def csv_fields(text: str, header: str) -> Iterator[Fields]:
+def csv_fields(text: str, header: str, skip: Skip) -> Iterator[Fields]:
     """The rows under the line `header`, which may stand again where files were joined."""
     names, mark = csv_header(header)
     lines = numbered_lines(text)
@@ -102,17 +105,26 @@ def csv_fields(text: str, header: str) -> Iterator[Fields]:
     for row, line in lines:
         if line == header or not line.strip(f' "{mark}'):
             continue
-        with located(f"line {row}: "):
-            cells = with_decimal_points(cells_of(line, mark))
-        if any(cells[len(names) :]) or any(names[len(cells) :]):
-            raise ProblemError(
-                f"line {row}: there are {len(cells)} values under {len(names)} names; "
-                "give one for each, with a point for decimals."
-            )
+        try:
+            with located(f"line {row}: "):
+                cells = _cells_under(names, line, mark)
+        except ProblemError as error:
+            skip(error)
+            continue
         is_row_of_units = is_first and not any(map(is_number, cells))
         is_first = False
         if not is_row_of_units:
             yield Fields(dict(zip(names, cells, strict=False)), f"line {row}", {})
+
+
+def _cells_under(names: list[str], line: str, mark: str) -> list[str]:
+    cells = with_decimal_points(cells_of(line, mark))
+    if any(cells[len(names) :]) or any(names[len(cells) :]):
+        raise ProblemError(
+            f"there are {len(cells)} values under {len(names)} names; give one for each, with a "
+            "point for decimals."
+        )
+    return cells
 
 
 def kvn_fields(text: str, openers: Iterable[str]) -> Iterator[Fields]:

@@ -14,7 +14,7 @@ from ...support.checks import shown
 from ...support.errors import ProblemError, located
 from ..motions import AU_KM, SUN_GM, ConicMotion, heliocentric
 from .entries import Entry, julian_seconds, number
-from .records import Fields, column_name, json_fields, require_columns
+from .records import Fields, Skip, column_name, json_fields, require_columns
 
 # Unless asked for all their digits, SBDB gives three or four.
 _FEW_DIGITS = 6
@@ -23,11 +23,12 @@ _JULIAN_DATE_OF_MJD_ZERO = Decimal("2400000.5")
 SBDB_COLUMNS = (("epoch", "epoch_mjd"), ("e",), ("q", "a"), ("i",), ("om",), ("w",), ("tp", "ma"))
 
 
-def sbdb_entries(answer: dict[str, Any]) -> Iterator[Entry]:
+def sbdb_entries(answer: dict[str, Any], skip: Skip) -> Iterator[Entry]:
     try:
         if "fields" in answer:
             names = [column_name(name) for name in answer["fields"]]
-            records = [dict(zip(names, row, strict=True)) for row in answer["data"]]
+            rows = answer["data"]
+            records = [dict(zip(names, r, strict=True)) if len(r) == len(names) else {} for r in rows]
         else:
             # The covariance has elements too, of another epoch.
             orbit, body = answer["orbit"], answer.get("object", {})
@@ -43,7 +44,10 @@ def sbdb_entries(answer: dict[str, Any]) -> Iterator[Entry]:
     if "fields" in answer:
         require_columns(names, SBDB_COLUMNS, "SBDB")
     for count, record in enumerate(records, 1):
-        yield sbdb_entry(json_fields(record, f"record {count}"))
+        if record:
+            yield sbdb_entry(json_fields(record, f"record {count}"))
+        else:
+            skip(ProblemError(f"record {count}: it has not one value for each field; fetch it again."))
 
 
 def sbdb_entry(fields: Fields) -> Entry:

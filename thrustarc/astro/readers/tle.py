@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import functools
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -11,7 +12,7 @@ from ...support.errors import ProblemError
 from ..motions import Sgp4Motion
 from .entries import Entry, numbered_lines
 from .omm import sgp4_motion
-from .records import Fields
+from .records import Fields, Skip
 
 LINE = re.compile(r" *([12]) +([A-HJ-NP-Z]\d{4}|\d{1,5})[A-Z]? .*\d\.\d{4}", re.I | re.ASCII)
 # By their forms and not their columns, which pasting from a page destroys.
@@ -34,32 +35,44 @@ _FORMS = (
 _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
-def tle_entries(text: str) -> Iterator[Entry]:
-    name, lines = "", numbered_lines(text)
-    for row, line in lines:
-        if not (first := LINE.match(line)):
+def tle_entries(text: str, skip: Skip) -> Iterator[Entry]:
+    name, waiting = "", None
+    # The empty line ends any set that is still waiting for its second.
+    for row, line in itertools.chain(numbered_lines(text), [(0, "")]):
+        found = LINE.match(line)
+        is_second = bool(found and found[1] == "2")
+        if waiting and is_second:
+            try:
+                yield _entry(name, dict([waiting, (row, line)]))
+            except ProblemError as error:
+                skip(error)
+        elif waiting:
+            skip(ProblemError(f"line {waiting[0]}: the first line of a TLE has no second; add it."))
+        elif is_second:
+            skip(ProblemError(f"line {row}: the second line of a TLE has no first; add it."))
+        if not found:
             name = line.strip()
-            continue
-        if first[1] == "2":
-            raise ProblemError(f"line {row}: the second line of a TLE has no first; add it.")
-        next_row, next_line = next(lines, (row, ""))
-        if not (second := LINE.match(next_line)) or second[1] != "2":
-            raise ProblemError(f"line {row}: the first line of a TLE has no second; add it.")
-        if (number := _number(first[2])) != _number(second[2]):
-            raise ProblemError(
-                f"line {next_row}: the satellite is {second[2]}, but {first[2]} on the line "
-                "before; pair the lines again."
-            )
-        launch = re.match(r" *\S+ +\S+ +(\d\d)(\d{3}[A-Z]{1,3}) ", line.upper())
-        yield Entry(
-            name.removeprefix("0 "),
-            functools.partial(_motion, {row: line, next_row: next_line}),
-            functools.partial("\n".join, [*filter(None, [name]), line, next_line, ""]),
-            number=number,
-            code=f"{_year(launch[1])}-{launch[2]}" if launch else "",
-            alias=first[2],
+        elif waiting or is_second:
+            name = ""
+        waiting = (row, line) if found and not is_second else None
+
+
+def _entry(name: str, lines: dict[int, str]) -> Entry:
+    first, second = (found[2] for line in lines.values() if (found := LINE.match(line)))
+    if _number(first) != _number(second):
+        raise ProblemError(
+            f"line {max(lines)}: the satellite is {second}, but {first} on the line before; pair "
+            "the lines again."
         )
-        name = ""
+    launch = re.match(r" *\S+ +\S+ +(\d\d)(\d{3}[A-Z]{1,3}) ", lines[min(lines)].upper())
+    return Entry(
+        name.removeprefix("0 "),
+        functools.partial(_motion, lines),
+        functools.partial("\n".join, [*filter(None, [name]), *lines.values(), ""]),
+        number=_number(first),
+        code=f"{_year(launch[1])}-{launch[2]}" if launch else "",
+        alias=first,
+    )
 
 
 def _number(text: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.epochs import read_epoch
@@ -46,6 +46,25 @@ class Boundary(EventKeys, ABC):
         """The name of what it follows; `None` if it is no body, track or orbit."""
         return None
 
+    @property
+    def is_choice(self) -> bool:
+        """Whether the search chooses where it is."""
+        return False
+
+    @property
+    def is_exclusive(self) -> bool:
+        """Whether it may not be at a target that the mission has met before."""
+        return False
+
+    @property
+    def target_count(self) -> int:
+        """How many places there are to choose from."""
+        return 1
+
+    def at_target(self, number: int) -> Self:
+        """One such event, at one of those places."""
+        return self if self.repeat is None else replace(self, repeat=None)
+
     def to_table(self) -> dict[str, Any]:
         entries = self.entries()
         outer = {name: entries.pop(name) for name in self.beside if name in entries}
@@ -74,6 +93,19 @@ class Boundary(EventKeys, ABC):
     ) -> BoundarySet:
         """The released name of `boundary_set`."""
         return self.boundary_set(dynamics, scales, sky)
+
+
+def choices_in(given: object, key: str, read: Callable[[Any, str], Any]) -> Any:
+    """What `read` makes of one name; or a tuple, of those in a list of several."""
+    if not isinstance(given, list | tuple):
+        return read(given, key)
+    names = tuple(read(each, f"{key}[{place}]") for place, each in enumerate(given))
+    if not names:
+        raise ProblemError(f"{key} is an empty list; name at least one.")
+    spelt = [str(name).strip().lower() for name in names]
+    if twice := [name for name, own in zip(names, spelt, strict=True) if spelt.count(own) > 1]:
+        raise ProblemError(f"{key} lists {twice[0]} twice; keep one, and use repeat for a return.")
+    return names
 
 
 def require_dates(ephemerides: EphemerisContext | None, key: str) -> EphemerisContext:

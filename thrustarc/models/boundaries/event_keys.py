@@ -4,6 +4,7 @@ that reaches it."""
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -24,8 +25,8 @@ _OF_AN_ASYMPTOTE = ("v_infinity", "c3", "declination")
 _ALLOWED = {
     "departure": (*_OF_AN_ASYMPTOTE, "launcher", "coast_after", "drop"),
     "arrival": (*_OF_THE_LEG, *_OF_AN_ASYMPTOTE, "capture"),
-    "flyby": (*_OF_ANY_VIA, "v_infinity", "c3", "least_altitude", "powered"),
-    "stop": (*_OF_ANY_VIA, "stay"),
+    "flyby": (*_OF_ANY_VIA, "v_infinity", "c3", "least_altitude", "powered", "repeat"),
+    "stop": (*_OF_ANY_VIA, "stay", "repeat"),
     "capture": (*_OF_ANY_VIA, *_OF_AN_ASYMPTOTE, "capture"),
     "escape": (*_OF_ANY_VIA, *_OF_AN_ASYMPTOTE),
     "handover": _OF_ANY_VIA,
@@ -82,6 +83,8 @@ class EventKeys(Record):
         dynamics: A `TwoBody` or an `Ephemeris` for that leg, in place of the transfer's.
         impulses: The most on that leg, counting those at its ends but not a capture's.
         drop: A mass that is left behind on leaving here.
+        repeat: How many such flybys or stops there are in a row: a whole number, or a dict of `min`
+            and `max` for the search to choose.
     """
 
     v_infinity: Any = None
@@ -100,6 +103,7 @@ class EventKeys(Record):
     dynamics: Any = None
     impulses: int | None = None
     drop: Quantity = None
+    repeat: Any = None
 
     def __post_init__(self) -> None:
         for key in self.event_keys:
@@ -132,6 +136,13 @@ class EventKeys(Record):
     def range_of(self, key: str, unit: str, least: float = 0.0) -> tuple[float, float]:
         """The least and the most that a key allows, in `unit`."""
         return units.extent(getattr(self, key), unit, least)
+
+    @property
+    def repeat_range(self) -> tuple[int, float]:
+        """The fewest and the most such events."""
+        if isinstance(self.repeat, dict):
+            return self.repeat.get("min", 0), self.repeat.get("max", math.inf)
+        return (1, 1) if self.repeat is None else (self.repeat, self.repeat)
 
     @property
     def speed_range_km_s(self) -> tuple[float, float] | None:
@@ -181,10 +192,19 @@ def _checked(key: str, value: Any) -> Any:
         return _leg_dynamics(value)
     if key == "impulses":
         return checks.whole(value, key, 0, _MOST_IMPULSES)
+    if key == "repeat":
+        return _counts(value)
     if key == "powered":
         return checks.flag(value, key)
     dimension = {"least_altitude": LENGTH, "drop": MASS}.get(key, TIME)
     return units.quantity(value, dimension, key, "not negative")
+
+
+def _counts(given: Any) -> int | dict[str, int]:
+    if not isinstance(given, Mapping):
+        return checks.whole(given, "repeat")
+    checks.number_range(given, "repeat", 0, math.inf)
+    return {key: checks.whole(count, f"repeat.{key}") for key, count in given.items()}
 
 
 def _leg_dynamics(given: Any) -> AboutOneBody:

@@ -9,6 +9,7 @@ from ...astro.bodies import BODIES
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.epochs import Epoch
 from ...support import checks
+from ...support.errors import ProblemError
 from ...support.numpy_settings import with_numpy_defaults
 from ...support.units import Scales, with_unit
 from ..dynamics.two_body import TwoBody
@@ -39,6 +40,8 @@ class Moving(Boundary):
         Raises:
             ProblemError: There are no data for it on that date.
         """
+        if self.is_choice:
+            raise ProblemError(f"{self.label} is a choice, and has no one state; name one.")
         epoch = Epoch(date, "date")
         center = self.own_center if center is None else checks.choice(center, "center", BODIES)
         dynamics, et = TwoBody(center, kernels=kernels), epoch.et

@@ -6,8 +6,8 @@ import functools
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from ...astro.conics import Conic
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.epochs import Epoch
 from ...astro.motions import ConicMotion, Motion, influence_km
+from ...astro.readers.catalogues import read_catalogue
 from ...astro.readers.orbit_files import OrbitFile, read_orbit
 from ...support import checks, units
 from ...support.errors import ProblemError, located
 from ...support.record import Record
 from ...support.units import ANGLE, LENGTH, Quantity, Scales
 from ..dynamics.base import AboutOneBody, Dynamics
-from .base import following
+from .base import choices_in, following
 from .moving import Moving
 from .sets import BoundarySet
 from .states import State
@@ -162,6 +163,13 @@ class OrbitTable(Record):
         return conic.at(et, kepler.mean_anomaly(self.true_anomaly.m_as("rad"), self.e))
 
 
+def _object_name(name: Any, key: str) -> str | int:
+    name = int(name) if isinstance(name, np.integer) else name
+    if not isinstance(name, str | int) or isinstance(name, bool) or not str(name).strip(" 0()"):
+        raise ProblemError(f"{key} is {checks.shown(name)}; give a name or a number.")
+    return name
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Orbit(Moving):
     """An end on a body that moves on its own orbit, met wherever it is on the date.
@@ -169,7 +177,8 @@ class Orbit(Moving):
     Args:
         orbit: A file of JPL Horizons, SBDB, MPC, TLE or OMM. Or a dict, with the orbit's own
             `epoch` and `frame`, and a state or elements.
-        object: Picks one of several in a file, by name or number.
+        object: Picks one of several in a file, by name or number. With "any", or a list, the
+            search chooses.
 
     Raises:
         ProblemError: The file cannot be read, or a value is missing or of the wrong kind.
@@ -177,7 +186,7 @@ class Orbit(Moving):
 
     orbit: Any
     _: KW_ONLY
-    object: str | int | None = None
+    object: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -193,13 +202,39 @@ class Orbit(Moving):
             return
         if isinstance(self.orbit, OrbitTable):
             raise ProblemError("object picks from a file, and orbit is a table; remove it.")
-        if isinstance(name, np.integer):
-            checks.settle(self, object=int(name))
-        elif type(name) not in (str, int) or not str(name).strip(" 0()"):
-            raise ProblemError(f"object is {checks.shown(name)}; give a name or a number.")
+        checks.settle(self, object=choices_in(name, "object", _object_name))
+
+    @property
+    def is_any(self) -> bool:
+        """Whether it may be at any object of its file."""
+        return isinstance(self.object, str) and self.object.strip().lower() == "any"
+
+    @property
+    def is_choice(self) -> bool:
+        return self.is_any or isinstance(self.object, tuple)
+
+    @property
+    def is_exclusive(self) -> bool:
+        return self.is_choice
+
+    @property
+    def target_count(self) -> int:
+        return len(self._objects)
+
+    def at_target(self, number: int) -> Self:
+        return replace(self, object=self._objects[number], repeat=None)
+
+    @property
+    def _objects(self) -> list[Any]:
+        if not self.is_any:
+            return checks.listed(self.object) or [None]
+        with located("orbit: "):
+            return read_catalogue(self.orbit).names
 
     @property
     def label(self) -> str:
+        if self.is_choice:
+            return "any object"
         return str(((file := self._file) and file.name) or self.object or "orbit")
 
     @property

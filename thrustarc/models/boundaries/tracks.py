@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from ...astro import spice
 from ...astro.bodies import BODIES, name_of
@@ -19,7 +19,7 @@ from ...support.errors import ProblemError, located
 from ...support.units import Scales
 from ..dynamics import nrho
 from ..dynamics.base import Dynamics
-from .base import following, require_dates
+from .base import choices_in, following, require_dates
 from .moving import Moving
 from .sets import BoundarySet
 
@@ -37,20 +37,33 @@ class Body(Moving):
     """An end with the position and velocity of a planet, or of any object in the model's kernels.
 
     Args:
-        body: Its name, or its NAIF number.
+        body: Its name, or its NAIF number. A list of them lets the search choose one.
 
     Raises:
         ProblemError: A value is missing, out of range or of the wrong kind.
     """
 
-    body: str | int
+    body: Any
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _spice_name(self.body, "body")
+        checks.settle(self, body=choices_in(self.body, "body", _spice_name))
+
+    @property
+    def is_choice(self) -> bool:
+        return isinstance(self.body, tuple)
+
+    @property
+    def target_count(self) -> int:
+        return len(checks.listed(self.body))
+
+    def at_target(self, number: int) -> Self:
+        return replace(self, body=checks.listed(self.body)[number], repeat=None)
 
     @property
     def label(self) -> str:
+        if self.is_choice:
+            return " or ".join(map(str, self.body))
         return name_of(self.body) or str(self.body)
 
     @property

@@ -71,7 +71,7 @@ def events_of(
                 is_anywhere=end.key == "anywhere",
             )
             event = _with_speeds(event, end, scales, zero)
-            events.append(_with_hyperbola(event, end, scales, least_altitude_km))
+            events.append(with_hyperbola(event, end, scales, least_altitude_km))
     return tuple(events)
 
 
@@ -146,7 +146,7 @@ def _with_speeds(event: Event, end: Boundary, scales: Scales, et: float) -> Even
     return replace(event, speeds=(speeds[0] / unit, speeds[1] / unit), sines=(low, high))
 
 
-def _with_hyperbola(event: Event, end: Boundary, scales: Scales, least_altitude_km: float) -> Event:
+def with_hyperbola(event: Event, end: Boundary, scales: Scales, least_altitude_km: float) -> Event:
     """`least_altitude_km` is the transfer's, which holds over every body."""
     if end.event not in ("flyby", "escape") and end.capture is None:
         return event

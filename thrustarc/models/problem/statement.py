@@ -73,6 +73,12 @@ class Statement(Record):
         """Whether it has events on the way, or at an end more than a rendezvous."""
         return any(end.event_keys for end in self.ends.values())
 
+    @property
+    def has_choices(self) -> bool:
+        """Whether the search is to choose any body, or how many there are."""
+        ends = self.ends.values()
+        return self.objective == "visits" or any(e.is_choice or e.repeat is not None for e in ends)
+
     def centre_of(self, end: Boundary) -> str | None:
         """That of the leg which reaches an end."""
         dynamics: Dynamics = end.dynamics or self.dynamics

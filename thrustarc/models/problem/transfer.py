@@ -6,14 +6,17 @@ import functools
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from ...astro.readers.catalogues import read_catalogue
 from ...support import checks, units
 from ...support.errors import ProblemError, located
 from ...support.units import LENGTH, TIME
 from ..boundaries.base import Boundary
+from ..boundaries.orbits import Orbit
 from ..dynamics.base import Dynamics
 from ..dynamics.formulas import Formula
 from ..dynamics.shadows import Eclipses
 from ..spacecraft.spacecraft import MASS_IS_MISSING, Spacecraft
+from .choices import MOST_EVENTS, first_choice, require_sound_choices
 from .constraints import Constraint, Integral, read_parameters
 from .leg_checks import require_fitting_legs
 from .limits import require_clear_ends
@@ -22,16 +25,30 @@ from .scaled_transfer import ScaledTransfer
 from .scaling import scale
 from .statement import Between, Statement
 
-OBJECTIVES = ("fuel", "energy", "time")
+OBJECTIVES = ("fuel", "energy", "time", "visits")
 _MOST_REVOLUTIONS = 100_000
-# Ten times as many as the best tour of the fourth GTOC competition has.
-_MOST_EVENTS = 500
+_MOST_ALIKE = 4
 _PARTS = {
     "dynamics": (Dynamics, "TwoBody"),
     "spacecraft": (Spacecraft, "Spacecraft"),
     "departure": (Boundary, "State"),
     "arrival": (Boundary, "State"),
 }
+
+
+def _without_repeats(warnings: list[str]) -> list[str]:
+    """A tour would have the same one for each of its ends. They are known by their remedies."""
+    alike: dict[str, list[str]] = {}
+    for warning in warnings:
+        alike.setdefault(warning.rpartition(";")[2], []).append(warning)
+    kept = []
+    for warning in warnings:
+        own = alike[warning.rpartition(";")[2]]
+        if len(own) <= _MOST_ALIKE:
+            kept.append(warning)
+        elif warning is own[0]:
+            kept.append(f"{warning} The like holds for {len(own) - 1} more ends.")
+    return kept
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,8 +59,8 @@ class Transfer(Statement):
 
     Args:
         name: A title for summaries and figures.
-        objective: "fuel", "time", "energy" (the integral of thrust squared), a function of the
-            arrival, or an `Integral`.
+        objective: "fuel", "time", "energy" (the integral of thrust squared), "visits" (the most
+            flybys and stops), a function of the arrival, or an `Integral`.
         duration: A time, such as "350 d"; a `Between`; or `None` when it is free.
         revolutions: Whole turns about the central body, which picks the family of solutions.
         dynamics: A `TwoBody`, `Ephemeris`, `CR3BP` or `CustomDynamics`.
@@ -88,6 +105,11 @@ class Transfer(Statement):
         elif not isinstance(self.duration, Between):
             duration = units.optional(self.duration, TIME, "duration", "positive")
             checks.settle(self, duration=duration)
+        if self.has_choices:
+            require_sound_choices(self)
+            # Making it checks all that the choices have in common.
+            _ = self.first_choice
+            return
         if self.objective == "time" and self.scaled.timing.is_fixed:
             raise ProblemError('duration is fixed, but objective is "time"; remove or bound it.')
         if self.objective == "time" and not self.scaled.propulsion.is_limited:
@@ -99,13 +121,14 @@ class Transfer(Statement):
         require_clear_ends(self.scaled)
 
     def _check_events(self) -> None:
-        if (count := len(checks.listed(self.via))) > _MOST_EVENTS:
-            raise ProblemError(f"via has {count:,} events; the limit is {_MOST_EVENTS}.")
+        if (count := len(checks.listed(self.via))) > MOST_EVENTS:
+            raise ProblemError(f"via has {count:,} events; the limit is {MOST_EVENTS}.")
         checks.settle(self, via=read_part("via", self.via) or None)
         for key, end in self.ends.items():
             with located(f"{key}."):
                 end.require_role(key.partition("[")[0])
-        require_fitting_legs(self)
+        if not self.has_choices:
+            require_fitting_legs(self)
         craft = self.spacecraft
         if not (self.has_mass or craft.acceleration is not None or craft.sail is not None):
             raise ProblemError(f"spacecraft.{MASS_IS_MISSING}")
@@ -160,11 +183,23 @@ class Transfer(Statement):
     @functools.cached_property
     def scaled(self) -> ScaledTransfer:
         """The same problem in non-dimensional numbers, as methods take it."""
+        if self.has_choices:
+            raise ProblemError(
+                "the transfer has a choice of bodies, which only solve can make; list them, or use "
+                "the transfer of a solution."
+            )
         return scale(self)
+
+    @functools.cached_property
+    def first_choice(self) -> Transfer:
+        """One with no choices: it has each end once, at the first of its bodies."""
+        return first_choice(self) if self.has_choices else self
 
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
         """What is taken as stated, but may not be what was meant."""
+        if self.has_choices:
+            return self._doubts_about_catalogues()
         problem, thruster = self.scaled, self.spacecraft.fitted_thruster
         found = [f"spacecraft.thruster.{each}" for each in (thruster.warnings if thruster else ())]
         sets = [event.own_states or event.states for event in problem.events] or list(problem.ends)
@@ -178,7 +213,13 @@ class Transfer(Statement):
             dates = dates and replace(dates, center=dynamics.central_body)
             doubts = (*end.warnings(dynamics, dates), *states.warnings)
             found += [f"{key}.{doubt}" for doubt in doubts]
-        return (*found, *self._doubts_about_c3())
+        return (*_without_repeats(found), *self._doubts_about_c3())
+
+    def _doubts_about_catalogues(self) -> tuple[str, ...]:
+        ends = reversed(self.ends.items())
+        keys = {end.orbit: key for key, end in ends if isinstance(end, Orbit) and end.is_any}
+        doubts = ((key, file, read_catalogue(file).warning) for file, key in keys.items())
+        return tuple(f"{key}.orbit: {file} {doubt}" for key, file, doubt in doubts if doubt)
 
     def _doubts_about_c3(self) -> list[str]:
         """About a planet, C3 usually means the energy relative to it, which is not what it is."""

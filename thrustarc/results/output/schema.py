@@ -10,6 +10,8 @@ from ...support.formats import Document, Format
 
 SUMMARY, PROBLEM, ARRAYS = "summary.json", "problem.toml", "solution.npz"
 TABLE, FIGURE = "trajectory.csv", "figure.png"
+# Only where the search chose the bodies.
+CHOICES, CHOICES_FIGURE = "choices.csv", "choices.png"
 # What `load` needs, with the copies that the summary lists under the key DATA_FILES.
 REQUIRED_FILES = (SUMMARY, PROBLEM, ARRAYS)
 DATA_FILES = "data_files"

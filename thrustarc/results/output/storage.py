@@ -21,6 +21,7 @@ from ...support import checks
 from ...support.errors import ProblemError, located
 from ...support.formats import Document, read_json
 from ...support.writing import require_writable, staging_folder
+from ..choices import Choices
 from ..result import Result
 from ..run import Run, Status
 from ..verification.measurements import Verification
@@ -28,6 +29,8 @@ from . import data_files
 from .arrays import from_arrays, to_arrays, write_arrays
 from .schema import (
     ARRAYS,
+    CHOICES,
+    CHOICES_FIGURE,
     FIGURE,
     INEXACT_KEYS,
     OPTION_TABLES,
@@ -57,7 +60,7 @@ def _holds_result(folder: Path) -> bool:
     return {"format", "verified", "solver"} <= read_json(folder / SUMMARY).keys()
 
 
-def save(solution: Result, folder: Path, figure: bool) -> Path:
+def save(solution: Result, folder: Path, figure: bool, choices: Choices | None = None) -> Path:
     require_result_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     run = solution.run
@@ -73,12 +76,15 @@ def save(solution: Result, folder: Path, figure: bool) -> Path:
         (temporary / TABLE).write_text(to_csv(solution), encoding="utf-8")
         (temporary / SUMMARY).write_text(json.dumps(summarize(solution), indent=2) + "\n")
         write_arrays(temporary / ARRAYS, to_arrays(solution))
+        if choices is not None:
+            (temporary / CHOICES).write_text(choices.as_csv(), encoding="utf-8")
         if figure:
             from ...drawing.overview import save_overview
             from .plots.overview import overview_of
 
             save_overview(overview_of(solution), temporary / FIGURE)
-        (folder / FIGURE).unlink(missing_ok=True)
+        for name in (FIGURE, CHOICES, CHOICES_FIGURE):
+            (folder / name).unlink(missing_ok=True)
         for file in list(temporary.iterdir()):
             file.replace(folder / file.name)
     for used in data_files.data_files(solution.transfer):

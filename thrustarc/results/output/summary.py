@@ -30,6 +30,8 @@ from .table import is_thinned
 
 CUT_SHORT = "SEARCH CUT SHORT: more time may find a better answer."
 _MOST_BURNS_LISTED = 12
+# So few are plain to see in the table of events.
+_MOST_VISITS_UNCOUNTED = 5
 
 
 def summarize(solution: Result) -> dict[str, Any]:
@@ -80,6 +82,7 @@ def summarize(solution: Result) -> dict[str, Any]:
         "propellant_by_engine_kg": {
             engine: mass.m_as("kg") for engine, mass in solution.propellant_by_engine.items()
         },
+        "visits": solution.visits,
         "phases": [phase.as_data() for phase in phases_of(solution)],
     }
     return dict(_as_json(summary))
@@ -207,6 +210,7 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         "objective": solution.objective_value is not None and f"{solution.objective_value:.9g}",
         **{name: f"{value:.7g}" for name, value in solution.parameters.items()},
         "revolutions": solution.revolutions,
+        "visits": solution.visits > _MOST_VISITS_UNCOUNTED and solution.visits,
         "thrust arcs": not solution.is_estimate and str(_arc_count(solution)),
         **{
             f"burn {number}": f"{shown(burn['delta_v_m_s'], 3)} m/s at "

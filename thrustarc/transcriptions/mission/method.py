@@ -7,8 +7,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ...models import Ocp
 from ...solvers import Budget, Cyipopt, Ipopt, NlpSolver
 from ...solvers.helpers import results
@@ -19,18 +17,21 @@ from ..method import FEATURES, Attempt, Method, Task
 from ..optimizer import Scheme
 from .composed import ComposedMission
 from .division import chemical_places, divided, is_composed, with_time_to_turn
-from .evolution import evolved
 from .guesses import guesses_from
 from .obstacles import obstacle_to_legs
 from .optimizing import MissionOptimizer, Rough
 from .schemes import is_in_impulses
-from .search import Candidate, SequenceSearch
+from .search import Route, RouteSearch
 
-# A candidate that the search finds this much dearer than its best is not optimized.
-_CONTENDER = 2.0
-# Runs of differential evolution, and the generations of each.
-_EVOLUTIONS = 2
-_GENERATIONS = 80
+# Routes are optimized in batches of this size, whatever the count of threads.
+_BATCH = 2
+# No more are, once the next one's estimate is this many times that of the one that led to the best.
+# The first holds from the start, and the second once so many have not bettered it.
+_CONTENDER = 1.25
+_CLOSE_CONTENDER = 1.03
+_PATIENCE = 3
+# A cruise is only part of its mission, so its own best may not be the best there.
+_FOR_A_CRUISE = 8
 # Finishing changes a rough cost by up to this fraction, so optima this near are all finished.
 _CLOSE = 3e-3
 # Rough costs that differ by under this fraction are taken for the same optimum.
@@ -41,8 +42,7 @@ _MOST_LISTED = 8
 # An attempt whose phases join this well will pass verification.
 _FEASIBLE = 1e-9
 # Each step's fraction of the time that is then left.
-_FOR_SEARCHING = 0.3
-_FOR_EVOLVING = 0.1
+_FOR_SEARCHING = 0.4
 _FOR_OPTIMIZING = 0.7
 _FOR_FINISHING = 0.8
 # A later optimum is allowed this many times as long to finish as the slowest so far took.
@@ -57,7 +57,7 @@ class Mission(Method):
     optimized as one problem, and the best are made exact.
 
     Args:
-        candidates: How many families of dates are optimized, besides two that evolution finds.
+        candidates: The most families of dates that are optimized.
         effort: Multiplies the search's trials.
         scheme: In Python, a `Scheme` class to discretize each leg, in place of Radau collocation.
 
@@ -108,6 +108,10 @@ class Mission(Method):
             yield from self._composed(task)
             return
         optimizer = MissionOptimizer(problem, task.solver, self.scheme)
+        if task.starts:
+            roughs = [optimizer.rough(legs, budget.part(_FOR_OPTIMIZING)) for legs in task.starts]
+            yield from _Finisher(task, optimizer).attempts(roughs)
+            return
         if task.guess is not None and (legs := guesses_from(task.guess, problem)):
             # Impulses need seeds wherever one may now pay, which the rough step gives them.
             if any(is_in_impulses(problem, number) for number in range(len(legs))):
@@ -131,47 +135,65 @@ class Mission(Method):
     def _roughs(self, task: Task, cruise: Ocp, budget: Budget) -> list[Rough]:
         """The candidates for one cruise of a larger mission, roughly optimized."""
         assert isinstance(task.solver, NlpSolver)
-        search = SequenceSearch(cruise, self.effort, task.random)
+        routes = RouteSearch(cruise, task.random).routes(self.effort, budget.part(_FOR_SEARCHING))
         optimizer = MissionOptimizer(cruise, task.solver)
-        candidates = self._candidates(search, task.random, budget)
-        budget.report(f"optimizing {len(candidates)} candidates")
-        return [optimizer.rough(each.legs, budget) for each in candidates]
+        return [optimizer.rough(each.guess(), budget) for each in routes[: min(self.candidates, _FOR_A_CRUISE)]]
 
     def _searched(self, task: Task, optimizer: MissionOptimizer) -> Iterator[Attempt]:
         """Search, optimize and finish, each in a part of the time, so that there is an answer
         early. Whatever that cuts short then goes on in the time that is left."""
-        problem, budget = task.problem, task.budget
-        search = SequenceSearch(problem, self.effort, task.random)
-        finisher = _Finisher(task, optimizer)
-        waiting, optimized = list[Candidate](), 0
+        budget, search = task.budget, RouteSearch(task.problem, task.random)
+        finisher, contest = _Finisher(task, optimizer), _Contest(optimizer, task.find_all)
         while True:
-            waiting = waiting or self._candidates(search, task.random, budget)
-            budget.report(f"optimizing {len(waiting)} candidates")
-            calls = (functools.partial(optimizer.rough, each.legs) for each in waiting)
-            fraction = 1.0 if finisher.has_answer else _FOR_OPTIMIZING
-            roughs = results(calls, budget.part(fraction))
-            waiting = [each for each, rough in zip(waiting, roughs, strict=True) if rough.was_cut]
-            optimized += len(roughs) - len(waiting)
+            if not contest.is_open:
+                routes = search.routes(self.effort, budget.part(_FOR_SEARCHING))
+                contest.waiting = routes[: self.candidates]
+            roughs = contest.roughs(budget.part(1.0 if finisher.has_answer else _FOR_OPTIMIZING))
             for attempt in finisher.attempts(roughs):
-                details = {"trials": search.trials, "candidates": optimized}
+                details = {"trials": search.table.trials, "candidates": contest.optimized}
                 yield replace(attempt, details=attempt.details | details)
             budget = task.budget.overtime(_FINISHING_MARGIN * finisher.longest_s)
-            if not (waiting or search.was_cut_short) or budget.spent:
+            if not (contest.is_open or search.was_cut_short) or budget.spent:
                 return
 
-    def _candidates(
-        self, search: SequenceSearch, random: np.random.Generator, budget: Budget
-    ) -> list[Candidate]:
-        """Those that are worth optimizing, cheapest first."""
-        found = search.candidates(self.candidates, budget.part(_FOR_SEARCHING))
-        for _ in range(_EVOLUTIONS if len(search.trial_legs) > 1 else 0):
-            budget.report("searching all legs at once")
-            generations = math.ceil(_GENERATIONS * self.effort)
-            found += filter(
-                None, [evolved(search, generations, random, budget.part(_FOR_EVOLVING))]
-            )
-        found.sort(key=lambda each: each.cost)
-        return [each for each in found if each.cost <= _CONTENDER * found[0].cost + 1e-3]
+
+class _Contest:
+    """Optimizes the `waiting` routes roughly, best first, for as long as one of them may win."""
+
+    def __init__(self, optimizer: MissionOptimizer, wants_all: bool) -> None:
+        self._optimizer, self._wants_all = optimizer, wants_all
+        self.waiting, self.optimized = list[Route](), 0
+        self._least_cost = self._winning_estimate = math.inf
+        self._losers = 0
+
+    @property
+    def is_open(self) -> bool:
+        factor = _CLOSE_CONTENDER if self._losers >= _PATIENCE else _CONTENDER
+        factor = 2 * _CONTENDER if self._wants_all else factor
+        return bool(self.waiting) and self.waiting[0].cost <= factor * self._winning_estimate + 1e-3
+
+    def roughs(self, budget: Budget) -> list[Rough]:
+        """A route that runs out of time stays waiting."""
+        found = list[Rough]()
+        while self.is_open and not (found and budget.spent):
+            budget.report(f"optimizing candidate {self.optimized + 1}")
+            batch, self.waiting = self.waiting[:_BATCH], self.waiting[_BATCH:]
+            calls = (functools.partial(self._optimizer.rough, each.guess()) for each in batch)
+            for route, rough in zip(batch, results(calls, budget), strict=True):
+                found.append(rough)
+                self._record(route, rough)
+        return found
+
+    def _record(self, route: Route, rough: Rough) -> None:
+        print("   rough", round(route.cost,4), round(rough.cost,5), route.dates.round(1)) if __import__("os").environ.get("V") else None
+        if rough.was_cut:
+            self.waiting.insert(0, route)
+            return
+        self.optimized += 1
+        if rough.cost < self._least_cost - _SAME * abs(rough.cost):
+            self._least_cost, self._winning_estimate, self._losers = rough.cost, route.cost, 0
+        else:
+            self._losers += 1
 
 
 class _Finisher:

@@ -14,7 +14,7 @@ from ..collocation.model import Model
 from ..collocation.scheme import Radau
 from ..optimizer import Block, Nodes, PhaseSolution, Scheme
 from ..primer.scheme import Impulses, has_limits_along_coasts
-from .thrusted_leg import mission_coordinates
+from .search.thrusted_leg import mission_coordinates
 
 # A whole mission's impulses, as a fraction of the speed at its departure. It only sets a scale.
 _TYPICAL_DELTA_V = 0.15

@@ -1,6 +1,6 @@
 """The one optimizer: each phase is discretized by a scheme, and all are solved as one NLP."""
 
-from .nodes import Nodes
+from ..nodes import Nodes
 from .optimizer import Optimizer, Solved
 from .scheme import Block, PhaseSolution, Port, Scheme
 

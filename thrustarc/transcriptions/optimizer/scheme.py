@@ -17,7 +17,7 @@ from ...solvers.correction import TrueErrors
 from ...solvers.rescaling import Sizes
 from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
-from .nodes import Nodes
+from ..nodes import Nodes
 
 T_co = TypeVar("T_co", covariant=True)
 NO_COLUMNS = np.zeros(0, dtype=int)

@@ -17,7 +17,7 @@ from ...solvers import Equations, Nlp
 from ...solvers.nlp import COST, linear
 from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
-from .nodes import Nodes
+from ..nodes import Nodes
 from .scheme import Block, PhaseSolution, Port
 
 # Any other block asks more, and so decides the settings.

@@ -13,15 +13,15 @@ from pathlib import Path
 
 import tomli_w
 
-from ..models.problem.reading import with_files
-from ..results import Solution, Status, load
-from ..results.output.data_files import carried
-from ..results.output.schema import PROBLEM, SUMMARY
-from ..solving.driver import solve
-from ..support import checks, units
-from ..support.errors import ProblemError
-from ..support.formats import read_json
-from ..support.processes import received
+from ...models.problem.reading import with_files
+from ...results import Solution, Status, load
+from ...results.output.data_files import carried
+from ...results.output.schema import PROBLEM, SUMMARY
+from ..driver import solve
+from ...support import checks, units
+from ...support.errors import ProblemError
+from ...support.formats import read_json
+from ...support.processes import received
 from .jobs import Job, Outcome
 from .own_objects import problem_of
 
@@ -51,7 +51,7 @@ def _run_job(job: Job, folder: Path, threads: int) -> Outcome:
             problem.transfer,
             problem.method,
             solver=problem.solver,
-            guess=guess,
+            guess=guess or job.starts,
             seed=seed,
             time_limit=f"{seconds} s" if math.isfinite(seconds) else None,
             threads=threads,

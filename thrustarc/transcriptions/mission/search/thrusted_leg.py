@@ -13,17 +13,18 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...engine import Evaluator
-from ...models import Ocp
-from ...models.problem.coordinates import EquinoctialCoordinates
-from ...models.spacecraft.pointing import Cone
-from ...models.spacecraft.propulsion import Propulsion
-from ...models.spacecraft.sails import TYPICAL_SHARE
-from ...support.arrays import Array
-from ...support.units import TURN
-from ..averaged.orbit import OrbitPoint, equation_of_centre
-from ..optimizer import Nodes
-from .sampling import FOR_LEG_MODEL, TrialLeg
+from ....engine import Evaluator
+from ....models import Ocp
+from ....models.problem.coordinates import EquinoctialCoordinates
+from ....models.spacecraft.pointing import Cone
+from ....models.spacecraft.propulsion import Propulsion
+from ....models.spacecraft.sails import TYPICAL_SHARE
+from ....support.arrays import Array
+from ....support.units import TURN
+from ...averaged.orbit import OrbitPoint, equation_of_centre
+from ...optimizer import Nodes
+from .leg_model import FOR_OVERUSE, Guessed, LegModel, burnt, overuse
+from .trial import FOR_LEG_MODEL, OUTGOING, TrialLeg
 
 # The Gramian's quadrature must resolve twice the orbit's frequency, and stay cheap.
 _POINTS_A_TURN = 5
@@ -31,11 +32,6 @@ _LEAST_POINTS = 20
 _MOST_POINTS = 80
 # Enough for a collocation scheme to interpolate its guess.
 _SAMPLES_A_TURN = 40
-# With thrust to spare, burns save this fraction of the least-energy delta-v.
-_SAVING = 0.2
-# Past this fraction of the engine, each further fraction costs so many times the delta-v.
-_MOST_USE = 0.9
-_FOR_OVERUSE = 2.0
 
 
 @functools.lru_cache(maxsize=2)
@@ -101,12 +97,20 @@ def mission_coordinates(problem: Ocp) -> EquinoctialCoordinates:
     return EquinoctialCoordinates(problem, np.column_stack([across, np.cross(pole, across), pole]))
 
 
-class ThrustedLeg:
-    """`reach` gives the node at its end, from rows of nodes and of fractions."""
+def point_count(turns: float) -> int:
+    """That of the quadrature, for a leg of up to so many turns. It is rounded, so that legs can
+    share a model."""
+    return 10 * math.ceil(np.clip(_POINTS_A_TURN * turns, _LEAST_POINTS, _MOST_POINTS) / 10)
 
-    def __init__(self, trial: TrialLeg, system: EquinoctialCoordinates) -> None:
+
+class ThrustedLeg(LegModel):
+    """Its quadrature has `count` points."""
+
+    tuned = tuple(range(OUTGOING.start, FOR_LEG_MODEL.start + 3))
+
+    def __init__(self, trial: TrialLeg, system: EquinoctialCoordinates, count: int) -> None:
         events, span = trial.events, trial.span
-        own = trial.fractions[FOR_LEG_MODEL]
+        own = trial.draw[FOR_LEG_MODEL]
         self._engine = trial.problem.propulsion
         v_infinities = trial.leaving(), trial.in_range(own[:3], 1)
         first, last = (
@@ -122,12 +126,12 @@ class ThrustedLeg:
         change = ca.vertcat((last - first)[:5], lag + (last[0] - first[0]) * mean_lever)
         given = [ca.vertcat(*trial.times), 0.95 * mass, first, last, lag]
 
-        turns = events[1].leg[1] / min(event.period for event in events)
-        count = int(np.clip(_POINTS_A_TURN * turns, _LEAST_POINTS, _MOST_POINTS))
+        turns = span / ca.fmin(events[0].period, events[1].period)
         opens, closes = events[0].coast_after / span, 1 - events[1].coast_before / span
         # Uneven steps keep the points from falling in step with the orbit.
-        jitter = 0.6 * ((np.arange(count) * 0.618034) % 1 - 0.5) * (turns > count / 4)
-        places = (np.arange(count) + 0.5 + jitter) / count
+        jitter = 0.6 * ((np.arange(count) * 0.618034) % 1 - 0.5)
+        unevenness = ca.fmin(ca.fmax(_POINTS_A_TURN * turns / count - 1, 0), 1)
+        places = ca.vertsplit((np.arange(count) + 0.5 + unevenness * SX(jitter)) / count)
         found = [self._point(opens + (closes - opens) * place, *given) for place in places]
         points = [each[2:5] for each in found]
         step = ca.fmax(span * (closes - opens), 1e-6) / count
@@ -155,20 +159,17 @@ class ThrustedLeg:
         )
         # No control could make the change with a lesser fraction of the engine.
         use = ca.sumsqr(throttles) / (ca.sum1(throttles) + 1e-12)
-        delta_v = ca.dot(full_delta_vs, throttles) * (1 - _SAVING * ca.fmax(1 - use, 0))
+        delta_v = burnt(ca.dot(full_delta_vs, throttles), use)
         _, lack_at_start = trial.burns_to_leave(v_infinities[0])
         capture_burn, lack_at_end = trial.burns_to_arrive(v_infinities[1])
-        overuse = delta_v * ca.fmax(use - _MOST_USE, 0)
-        penalty = _FOR_OVERUSE * (overuse + lack_at_start + lack_at_end)
-        node = trial.reached(
-            v_infinities[1], mass, delta_v + capture_burn * trial.prices[1], launch + penalty
-        )
-        inputs = [trial.node, trial.fractions]
+        penalty = overuse(delta_v, use) + FOR_OVERUSE * (lack_at_start + lack_at_end)
+        delta_v += capture_burn * trial.prices[1]
+        node, inputs = trial.reached(v_infinities[1], mass, delta_v, launch + penalty, use), trial.inputs
         self.reach = Evaluator.of(inputs, [node])
         self._described = Evaluator.of(inputs, [*given, multipliers, ca.vertcat(mass, node[3])])
 
-    def guess(self, node: Array, fractions: Array) -> Nodes:
-        *given, multipliers, masses = self._described.one(node, fractions)
+    def guess(self, inputs: list[Array], after: Guessed | None) -> Guessed:
+        *given, multipliers, masses = self._described.one(*inputs)
         times, fastest = given[0], max(given[2][0], given[3][0])
         count = math.ceil(_SAMPLES_A_TURN * (1 + (times[1] - times[0]) * fastest**3 / TURN))
         places = np.linspace(0, 1, count)
@@ -177,9 +178,8 @@ class ThrustedLeg:
         controls = accelerations * np.einsum("nij,nkj,k->ni", axes, effects, multipliers)
         times = np.interp(places, [0, 1], times)
         available = self._engine.softened().available_thrusts(times, states)
-        return Nodes(
-            times, states, controls * (available + 1e-6 * self._engine.rated_thrust)[:, None]
-        )
+        thrusts = controls * (available + 1e-6 * self._engine.rated_thrust)[:, None]
+        return Guessed(Nodes(times, states, thrusts))
 
     @functools.cached_property
     def _sampled(self) -> Evaluator:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine.piecewise import Piecewise, node_times
-from ...models import Ocp
-from ...results import Trajectory
-from ...support.arrays import Array
-from ...support.errors import ProblemError
-from ...support.units import Scales
+from ..engine.piecewise import Piecewise, node_times
+from ..models import Ocp
+from ..results import Trajectory
+from ..support.arrays import Array
+from ..support.errors import ProblemError
+from ..support.units import Scales
 
 
 @dataclass(frozen=True, eq=False)

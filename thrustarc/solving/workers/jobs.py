@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..starts import Starts
+
 
 @dataclass(frozen=True)
 class Job:
-    """`guess` holds the files of a result folder. `moved` says where the data files now are."""
+    """`guess` holds the files of a result folder, and `starts` are those of a search that has been
+    done. `moved` says where the data files now are."""
 
     problem: dict[str, Any]
     seed: Any
@@ -17,6 +20,7 @@ class Job:
     figure: bool
     guess: dict[str, bytes] | None = None
     moved: dict[str, str] = field(default_factory=dict)
+    starts: Starts | None = None
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,14 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...astro.lambert_symbolic import lambert_velocities
-from ...engine import Evaluator, OdeSystem, make_flow
-from ...support.arrays import Array
-from ...support.units import TURN
-from ..optimizer import Nodes
-from .sampling import FOR_LEG_MODEL, TrialLeg, orbit_axes
+from ....astro.kepler_symbolic import advanced, semi_major_axis
+from ....astro.lambert_symbolic import lambert_velocities
+from ....engine import Evaluator, OdeSystem, make_flow
+from ....support.arrays import Array
+from ....support.units import TURN
+from ...optimizer import Nodes
+from .leg_model import Guessed, LegModel
+from .trial import FOR_LEG_MODEL, OUTGOING, V_INFINITY, TrialLeg, orbit_axes
 
 # Thrust that is spread out makes up an error of velocity at about this many times its size.
 _FOR_THRUST = 2.0
@@ -21,14 +23,11 @@ _FOR_THRUST = 2.0
 _SAMPLES_A_TURN = 40
 
 
-class BallisticLeg:
-    """`reach` gives the node at its end, from rows of nodes and of fractions."""
-
+class BallisticLeg(LegModel):
     def __init__(self, trial: TrialLeg, has_burn: bool) -> None:
         first, last = trial.bodies
         start, end = trial.times
-        turns, branch, burn_place, later_turns = ca.vertsplit(trial.fractions[FOR_LEG_MODEL])
-        self._has_thrust = trial.has_thrust
+        turns, branch, burn_place, later_turns = ca.vertsplit(trial.draw[FOR_LEG_MODEL])
         pole = orbit_axes(first)[:, 2]
         leaving, reaching = lambert_velocities(
             first[:3], last[:3], trial.span, pole, _turns(turns), branch > 0.5
@@ -39,7 +38,10 @@ class BallisticLeg:
             outgoing = trial.leaving_like(outgoing)
             coasts = trial.events[0].coast_after, trial.events[1].coast_before
             wait = coasts[0] + burn_place * (trial.span - sum(coasts))
-            middle, waited = _coasted(first + ca.vertcat(SX(3, 1), outgoing), wait)
+            launched = first + ca.vertcat(SX(3, 1), outgoing)
+            # The mean anomaly stands in for the eccentric one, which needs no iteration.
+            middle, waited = advanced(launched, wait * semi_major_axis(launched) ** -1.5)
+            self.tuned = (*range(OUTGOING.start, OUTGOING.stop), FOR_LEG_MODEL.start + 2)
             burn_time = start + waited
             # The second binary digit of the same fraction picks this arc's branch.
             later_branch = (2 * branch - ca.floor(2 * branch)) > 0.5
@@ -53,23 +55,25 @@ class BallisticLeg:
         capture_burn, lack_at_end = trial.burns_to_arrive(incoming)
         on_leg, at_events = trial.prices
         made_up = (lack_at_start + lack_at_end + ca.norm_2(impulse)) * on_leg
-        penalty = launch + made_up * (_FOR_THRUST - 1) * self._has_thrust
+        penalty = launch + made_up * (_FOR_THRUST - 1) * trial.has_thrust
         delta_v = (flyby_burn + capture_burn) * at_events + made_up
         node = trial.reached(incoming, mass, delta_v, penalty)
-        inputs = [trial.node, trial.fractions]
-        self.reach = Evaluator.of(inputs, [node])
+        self.reach = Evaluator.of(trial.inputs, [node])
         states = [first + ca.vertcat(SX(3, 1), outgoing), ca.vertcat(middle[:3], leaving)]
         states.append(ca.vertcat(last[:3], reaching))
         outputs = [ca.vertcat(start, burn_time, end), ca.horzcat(*states).T, impulse, mass]
-        self._described = Evaluator.of(inputs, outputs)
+        # A body with no mass turns nothing, so an impulse must.
+        is_massless = trial.events[0].gm == 0 if trial.events[0].kind == "flyby" else SX(0)
+        kick = ca.if_else(is_massless, outgoing - trial.node[V_INFINITY], 0)
+        self._described = Evaluator.of(trial.inputs, [*outputs, kick])
         self._has_burn = has_burn
         # A coast beside thrust is collocated, which needs samples along it.
         self._is_sampled = (
             trial.problem.propulsion.is_limited and trial.events[1].engine != "chemical"
         )
 
-    def guess(self, node: Array, fractions: Array) -> Nodes:
-        times, states, impulse, mass = self._described.one(node, fractions)
+    def guess(self, inputs: list[Array], after: Guessed | None) -> Guessed:
+        times, states, impulse, mass, kick = self._described.one(*inputs)
         impulses = np.array([np.zeros(3), impulse, np.zeros(3)])
         if not self._has_burn:
             least_radius = np.linalg.norm(states[:, :3], axis=1).min()
@@ -82,7 +86,8 @@ class BallisticLeg:
             states = flow.propagate(states[0], [], times[0], times).states
             impulses = np.zeros((count, 3))
         states = np.column_stack([states, np.full(len(times), mass)])
-        return Nodes(times, states, np.zeros_like(impulses), impulses)
+        impulses[0] = kick * (not self._is_sampled)
+        return Guessed(Nodes(times, states, np.zeros_like(impulses), impulses))
 
 
 def _turns(fraction: SX) -> Callable[[SX], SX]:
@@ -90,18 +95,3 @@ def _turns(fraction: SX) -> Callable[[SX], SX]:
     return lambda most: ca.floor(0.999999 * fraction * (most + 1))
 
 
-def _coasted(state: SX, time: SX) -> tuple[SX, SX]:
-    """On an ellipse, for about `time`: the state, and the time that it really is.
-
-    The eccentric anomaly is only estimated, and the rest follows from it with no iteration.
-    """
-    position, velocity, radius = state[:3], state[3:], ca.norm_2(state[:3])
-    a = 1 / (2 / radius - ca.sumsqr(velocity))
-    root = ca.sqrt(a)
-    along, across, angle = 1 - radius / a, ca.dot(position, velocity) / root, time / (a * root)
-    cos, sin = ca.cos(angle), ca.sin(angle)
-    time = a * root * (angle - along * sin + across * (1 - cos))
-    distance = a * (1 - along * cos + across * sin)
-    moved = (1 - a / radius * (1 - cos)) * position + (time - a * root * (angle - sin)) * velocity
-    speed = -root * sin / (distance * radius) * position + (1 - a / distance * (1 - cos)) * velocity
-    return ca.vertcat(moved, speed), time

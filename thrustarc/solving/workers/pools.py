@@ -10,10 +10,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..engine.threads import thread_count
-from ..support.errors import ProblemError
-from ..support.optional import require_extra
-from ..support.version import __version__
+from ...engine.threads import thread_count
+from ...support.errors import ProblemError
+from ...support.optional import require_extra
+from ...support.version import __version__
 from .jobs import Job, Outcome
 from .worker import Worker
 

@@ -16,7 +16,7 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..support.processes import start_process
+from ...support.processes import start_process
 from .jobs import Job, Outcome
 
 # Starting is not taken out of a case's time, and can be slow on a shared disk.
@@ -77,7 +77,7 @@ class Worker:
     def _start(self) -> subprocess.Popen[bytes]:
         with (self.folder / "log").open("wb") as log:
             arguments = str(self.folder), self._threads
-            return start_process("thrustarc.sweeps.serving", "serve", *arguments, log=log)
+            return start_process("thrustarc.solving.workers.serving", "serve", *arguments, log=log)
 
     def _last_log_line(self) -> str:
         with contextlib.suppress(OSError, IndexError):

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..astro.epochs import Epoch
-from ..solvers import SOLVERS, Solver
-from ..support import checks, units
-from ..support.errors import ProblemError
-from ..support.record import changed_options, given_options, plain
-from ..transcriptions import METHODS, Method
+from ...astro.epochs import Epoch
+from ...solvers import SOLVERS, Solver
+from ...support import checks, units
+from ...support.errors import ProblemError
+from ...support.record import changed_options, given_options, plain
+from ...transcriptions import METHODS, Method
 from .own_objects import CLASS, OwnObject
 
 # The key of an option of the method or the solver, wherever a sweep states it.

@@ -1,37 +1,47 @@
-"""What the search knows at an event, and how a row of fractions picks a leg that goes on from it.
+"""One trial leg in symbols: what the search knows at an event, and what it draws to go on.
 
-Every choice of the search is a fraction from zero to one, so that any row is a valid trial.
+The dates and the bodies are inputs, so one compiled model serves every pair of bodies. Every other
+choice is a fraction from zero to one, so that any row is a valid trial.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
-import numpy as np
 from casadi import SX
 
-from ...models import Ocp
-from ...models.problem.events import Event, Range
-from ...support.units import TURN
+from ....models import Ocp
+from ....models.problem.events import Event
+from ....models.problem.sites import GM, LEAST_PERIAPSIS, PERIOD
+from ....support.units import TURN
 
 # The columns of a node of the search, which is one way to reach an event.
 TIME = 0
 LAUNCH_TIME = 1
 COST = 2
 MASS = 3
-FAMILY = 4  # A hash of the dates so far, which tells their families apart.
-V_INFINITY = slice(5, 8)
-V_INFINITY_IN_ORBIT_AXES = slice(8, 11)  # As a fraction of the body's speed.
-NODE_SIZE = 11
+FAMILY = 4  # A hash of the dates and the targets so far, which tells their families apart.
+TARGET = 5  # Its number among those of its site.
+VISITS = 6  # The count of flybys and stops so far.
+USE = 7  # The mean throttle that the latest legs need. Over one, they cannot be flown.
+SIDES = 8  # A hash of the quadrant from which each flyby was approached.
+DELTA_V = 9
+V_INFINITY = slice(10, 13)
+V_INFINITY_IN_ORBIT_AXES = slice(13, 16)  # As a fraction of the body's speed.
+NODE_SIZE = 16
 
-# The columns of a trial's fractions. Those for the free variables of the two ends follow.
-_DEPARTURE_DATE = 0
-_FLIGHT_TIME = 1
-_OUTGOING = slice(2, 5)
-FOR_LEG_MODEL = slice(5, 9)
-_FIXED_COLUMNS = 9
+# The columns of a draw, which picks one leg from a node. Those that follow are fractions for the
+# free variables of the two ends.
+LEAVES = 0
+REACHES = 1
+NEXT_TARGET = 2
+MODEL = 3
+OUTGOING = slice(4, 7)
+FOR_LEG_MODEL = slice(7, 11)
+FRACTIONS = slice(4, None)
+DRAW_SIZE = 11
 
 # As a fraction of the body's speed: the greatest v-infinity that is tried where nothing bounds it.
 _MOST_V_INFINITY = 0.55
@@ -39,62 +49,59 @@ _MOST_V_INFINITY = 0.55
 _DELTA_V_WEIGHT = 0.05
 # On a leg with no engine, a burn that the search would need costs this many times as much.
 _WITH_NO_ENGINE = 5.0
-# Sums of its powers seldom coincide, which makes a cheap hash.
-_GOLDEN_RATIO = 1.618034
+# Sums of their powers seldom coincide, which makes a cheap hash. The first keeps it small.
+_HASH_FACTORS = 0.618034, 0.754878
 FAMILY_WIDTH = 0.08
 """Dates that differ by this fraction of a body's period lead to different optima."""
 
 
 @dataclass(frozen=True, eq=False)
 class TrialLeg:
-    """The times and the bodies' states at the two ends of a leg, from a `node` and `fractions`.
+    """From a `node` by a `draw`, between `bodies` that have these states at its two ends.
 
-    It begins at the event of number `leg`.
+    The masses, least periapses and periods in its `events` are the symbols `constants`.
     """
 
     problem: Ocp
-    leg: int
+    events: tuple[Event, Event]
     node: SX
-    fractions: SX
-    times: tuple[SX, SX]
+    draw: SX
     bodies: tuple[SX, SX]
-    launch_time: SX
+    constants: tuple[SX, SX]
 
     @classmethod
-    def of(cls, problem: Ocp, leg: int) -> TrialLeg:
-        events = problem.events[leg : leg + 2]
-        sizes = np.cumsum([0, _FIXED_COLUMNS, *(event.states.size for event in events)]).tolist()
-        node, all_fractions = SX.sym("node", NODE_SIZE), SX.sym("fractions", sizes[-1])
-        fractions, *frees = ca.vertsplit(all_fractions, sizes)
-        stay = [(node[TIME], events[0].stay)] if leg else []
-        start = _within(fractions[_DEPARTURE_DATE], [(0, events[0].leaves), *stay])
-        launch_time = node[LAUNCH_TIME] if leg else start
-        ranges = [
-            (0, events[1].states.window),
-            (start, events[1].leg),
-            (launch_time, events[1].elapsed),
-        ]
-        times = start, _within(fractions[_FLIGHT_TIME], ranges)
+    def of(cls, problem: Ocp, first: Event, last: Event) -> TrialLeg:
+        constants = SX.sym("first_constants", 3), SX.sym("last_constants", 3)
         first, last = (
-            event.states.state(_free_variables(event, free), time)
-            for event, free, time in zip(events, frees, times, strict=True)
+            replace(event, gm=own[GM], least_periapsis=own[LEAST_PERIAPSIS], period=own[PERIOD])
+            for event, own in zip((first, last), constants, strict=True)
         )
-        return cls(problem, leg, node, all_fractions, times, (first, last), launch_time)
+        node, draw = SX.sym("node", NODE_SIZE), SX.sym("draw", DRAW_SIZE)
+        bodies = SX.sym("first", 6), SX.sym("last", 6)
+        return cls(problem, (first, last), node, draw, bodies, constants)
 
     @property
-    def events(self) -> tuple[Event, Event]:
-        return self.problem.events[self.leg], self.problem.events[self.leg + 1]
+    def inputs(self) -> list[SX]:
+        return [self.node, self.draw, *self.bodies, *self.constants]
+
+    @property
+    def is_first(self) -> bool:
+        return self.events[0].kind == "departure"
+
+    @property
+    def times(self) -> tuple[SX, SX]:
+        return self.draw[LEAVES], self.draw[REACHES]
 
     @property
     def has_thrust(self) -> bool:
         """Whether the main engine flies it, and has a limit."""
-        return self.events[1].engine == "main" and self.problem.propulsion.is_limited
+        return self.events[1].engine in ("main", "both") and self.problem.propulsion.is_limited
 
     @property
     def prices(self) -> tuple[float, float]:
         """What a delta-v costs on the leg, and at an event, in that of the main engine."""
         at_events = self.problem.fuel_price(self.problem.burn_engine)
-        on_leg = {"main": 1.0, "none": _WITH_NO_ENGINE * at_events}
+        on_leg = {"main": 1.0, "both": 1.0, "none": _WITH_NO_ENGINE * at_events}
         return on_leg.get(self.events[1].engine, at_events), at_events
 
     @property
@@ -105,13 +112,12 @@ class TrialLeg:
         """A v-infinity that the event can give, with about the period and the tilt of the one that
         needs no burn. A burn far from the body then makes up the rest cheaply, by leverage."""
         event, body = self.events[0], self.bodies[0]
-        offsets = 2 * self.fractions[_OUTGOING] - 1
+        offsets = 2 * self.draw[OUTGOING] - 1
         axes, speed = orbit_axes(body), ca.norm_2(body[3:])
         wanted = axes.T @ ballistic
-        incoming = self.node[V_INFINITY]
-        size = ca.norm_2(incoming)
+        size = ca.norm_2(self.node[V_INFINITY])
         if event.kind != "flyby":
-            size = ca.norm_2(ballistic) * (0.01 + 1.1 * (1 - self.fractions[_OUTGOING][2] ** 2))
+            size = ca.norm_2(ballistic) * (0.01 + 1.1 * (1 - self.draw[OUTGOING][2] ** 2))
         # The pump angle sets the period, and the crank angle the tilt. Odd powers of the offsets
         # keep most trials near those that are wanted.
         along = wanted[0] + (ca.sumsqr(wanted) - size**2) / (2 * speed)
@@ -120,8 +126,20 @@ class TrialLeg:
         crank = ca.atan2(wanted[2], wanted[1]) + math.pi * offsets[1] ** 3
         across = ca.sqrt(1 - cosine**2) * ca.vertcat(ca.cos(crank), ca.sin(crank))
         aim = axes @ ca.vertcat(cosine, across)
-        if event.kind != "flyby":
-            return size * aim
+        return self._turned_toward(aim) if event.kind == "flyby" else size * aim
+
+    def leaving_nearest(self, wanted: SX) -> SX:
+        """The v-infinity that costs nothing and is nearest to this one, but for its declination."""
+        event, size = self.events[0], ca.sqrt(ca.sumsqr(wanted) + 1e-30)
+        if event.kind == "flyby":
+            return self._turned_toward(wanted / size)
+        low, high = event.speeds or (0.0, 0.0)
+        return wanted * (ca.fmin(ca.fmax(size, low), high) / size)
+
+    def _turned_toward(self, aim: SX) -> SX:
+        """The incoming v-infinity, turned as far toward this direction as the flyby can."""
+        event, incoming = self.events[0], self.node[V_INFINITY]
+        size = ca.norm_2(incoming)
         most = event.turn((size**2, size**2), event.least_periapsis)
         ahead = ca.dot(aim, incoming) / size
         aside = aim * size - ahead * incoming
@@ -131,9 +149,9 @@ class TrialLeg:
     def leaving(self) -> SX:
         """Any v-infinity that costs nothing."""
         event = self.events[0]
-        size, around, across = ca.vertsplit(self.fractions[_OUTGOING])
+        size, around, across = ca.vertsplit(self.draw[OUTGOING])
         if event.kind != "flyby":
-            return self.in_range(self.fractions[_OUTGOING], 0)
+            return self.in_range(self.draw[OUTGOING], 0)
         incoming = self.node[V_INFINITY]
         square = ca.sumsqr(incoming)
         angle = event.turn((square, square), event.least_periapsis) * ca.fmin(1.3 * size, 1)
@@ -185,7 +203,7 @@ class TrialLeg:
     def mass(self, outgoing: SX) -> tuple[SX, SX]:
         """At the start of the leg; and what the launch costs, as a delta-v."""
         event, problem = self.events[0], self.problem
-        if self.leg:
+        if not self.is_first:
             return self.node[MASS] - event.drop, SX(0)
         stated = SX(problem.ends.initial_mass)
         if event.launcher is None:
@@ -195,20 +213,29 @@ class TrialLeg:
             return most - event.drop, -ca.log(most) / problem.propulsion.consumption
         return stated, 2 * ca.fmax(1 - most, 0) * ca.norm_2(self.bodies[0][3:])
 
-    def reached(self, incoming: SX, mass: SX, delta_v: SX, penalty: SX) -> SX:
+    def reached(
+        self, incoming: SX, mass: SX, delta_v: SX, penalty: SX, use: SX | float = 0.0
+    ) -> SX:
         """The node at the end of the leg, which began with `mass`."""
-        problem, node = self.problem, self.node
+        problem, node, (start, end) = self.problem, self.node, self.times
+        launch_time = start if self.is_first else node[LAUNCH_TIME]
         cost = delta_v + penalty
         if problem.objective == "time":
-            elapsed = self.times[1] - (node[TIME] if self.leg else self.launch_time)
+            elapsed = end - (launch_time if self.is_first else node[TIME])
             cost = _DELTA_V_WEIGHT * delta_v + penalty + problem.propulsion.rated_thrust * elapsed
-        family = node[FAMILY]
+        family, target = node[FAMILY], self.draw[NEXT_TARGET]
         for time, event in zip(self.times, self.events, strict=True):
-            family = _GOLDEN_RATIO * family + ca.floor(time / (FAMILY_WIDTH * event.period))
+            family = _HASH_FACTORS[0] * family + ca.floor(time / (FAMILY_WIDTH * event.period))
+        family += _HASH_FACTORS[1] * target
         mass *= problem.propulsion.mass_ratio(delta_v)
+        visits = node[VISITS] + (self.events[1].kind != "arrival")
         own = orbit_axes(self.bodies[1]).T @ incoming / ca.norm_2(self.bodies[1][3:])
+        sides = node[SIDES]
+        if self.events[1].kind == "flyby":
+            sides = _HASH_FACTORS[0] * sides + (own[0] > 0) + 2 * (own[1] > 0)
+        cost, family = node[COST] + cost, family + _HASH_FACTORS[1] ** 2 * sides
         return ca.vertcat(
-            self.times[1], self.launch_time, node[COST] + cost, mass, family, incoming, own
+            end, launch_time, cost, mass, family, target, visits, use, sides, node[DELTA_V] + delta_v, incoming, own
         )
 
 
@@ -217,18 +244,6 @@ def orbit_axes(state: SX) -> SX:
     along, pole = state[3:6] / ca.norm_2(state[3:6]), ca.cross(state[:3], state[3:6])
     pole /= ca.norm_2(pole)
     return ca.horzcat(along, ca.cross(pole, along), pole)
-
-
-def _within(fraction: SX, ranges: list[tuple[SX | float, Range]]) -> SX:
-    """Each range is counted from its origin. NaN if they have nothing in common."""
-    low, high = (ca.vertcat(*(origin + pair[side] for origin, pair in ranges)) for side in (0, 1))
-    low, high = ca.mmax(SX(low)), ca.mmin(SX(high))
-    return ca.if_else(low <= high + 1e-9, low + fraction * (high - low), math.nan)
-
-
-def _free_variables(event: Event, fractions: SX) -> SX:
-    ranges = np.reshape([each.search_range(0.5) for each in event.states.variables], (-1, 2))
-    return ranges[:, 0] + fractions * (ranges[:, 1] - ranges[:, 0]) if len(ranges) else SX(0, 1)
 
 
 def _excess(event: Event, v_infinity: SX) -> SX:

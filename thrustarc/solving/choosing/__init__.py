@@ -1,0 +1,1 @@
+"""Transfers that leave the search to choose their bodies."""

@@ -1,0 +1,1 @@
+"""Solves that run in other processes, on this machine or on a Dask cluster."""
