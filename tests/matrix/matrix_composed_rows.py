@@ -42,8 +42,8 @@ def _thrust_samples(answer):
 
 def _angles_from(direction):
     def angles(answer):
-        _, states, units = _thrust_samples(answer)
-        axes = np.broadcast_to(direction(states), units.shape)
+        seconds, states, units = _thrust_samples(answer)
+        axes = direction(states, answer.departure_epoch.et + seconds)
         return np.degrees(np.arccos((units * axes).sum(axis=1) / np.linalg.norm(axes, axis=1)))
 
     return angles
@@ -56,7 +56,6 @@ def _cone(key, direction, **bound):
         f"Pointing.{key}" + " Spacecraft.pointing" * (key == "velocity"),
         _TILTING,
         {f"spacecraft.pointing.{key}.{side}": f"{degrees} deg"},
-        # The Sun moves by a third of a degree meanwhile.
         check(lambda answer: extreme(_angles_from(direction)(answer)), degrees, 0.5),
         _NO_LIMIT,
         but=("estimate",),
@@ -187,9 +186,9 @@ COMPOSED = [
         _NO_ORBIT,
         label="range-of-an-element",
     ),
-    _cone("velocity", lambda states: states[:, 3:], max=62),
-    _cone("nadir", lambda states: -states[:, :3], min=95),
-    _cone("sun", lambda _: np.array([1.0, 0, 0]), min=40),
+    _cone("velocity", lambda states, _: states[:, 3:], max=62),
+    _cone("nadir", lambda states, _: -states[:, :3], min=95),
+    _cone("sun", lambda _, ets: -erfa.epv00(2451545.0, ets / 86400)[0]["p"], min=40),
     Row(
         "Pointing.rate",
         _TILTING,

@@ -24,7 +24,8 @@ from .time_scales import utc_at
 # DE440's records for the Moon, in ET. On these its polynomials are met exactly.
 RECORD_S, _A_BOUNDARY = 4 * DAY_S, -43200.0
 _LEAST_ERROR_KM, _POSITION_ERROR, _STATE_ERROR = 1e-6, 2e-13, 1e-10
-_MOST_RECORDS = 4096
+# A satellite needs several records for each turn. The most bounds the memory, at some years of one.
+_RECORDS_A_RADIAN, _MOST_RECORDS = 1.5, (4096, 2**17)
 _NARROW = "narrow the epoch, or the bounds of the duration."
 
 
@@ -79,7 +80,9 @@ class EphemerisContext:
         distance, speed = sizes = sizes_of(ends)[0]
         share = max(_STATE_ERROR, _jitter_s(breaks) * speed / distance)
         tolerance = share * np.repeat(sizes, 3) / unit
-        table = Table.fit(lambda ets: states(ets) / unit, breaks, tolerance, _MOST_RECORDS)
+        radians = (self.last - self.first) * speed / distance
+        most_records = int(np.clip(_RECORDS_A_RADIAN * radians, *_MOST_RECORDS))
+        table = Table.fit(lambda ets: states(ets) / unit, breaks, tolerance, most_records)
         errors = sizes_of(table.errors * unit, 0.0)
         shares = (errors / sizes_of(ends).max(axis=0)).max(axis=1)
         worst = f"{error_text(errors[shares.argmax()])} near {_worst_date(table, shares)}"

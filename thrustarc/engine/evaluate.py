@@ -17,12 +17,14 @@ from ..support.stopping import check
 from .listing import Listing
 from .llvm.probe import compiles
 from .select import engine_name
+from .tables import numbers_in_tables
 
 # On few rows, binding a call costs more than making it. On many, caching it would hold memory.
 _MOST_CACHED_ROWS = 1000
 # Translating an instruction takes as long as CasADi does to run it on this many rows, and setting
 # a translation up as long as this many instructions. On fewer rows, lanes would stand idle.
 _ROWS_TO_TRANSLATE, _WORK_TO_LOAD, _LEAST_COMPILED_ROWS = 1500, 2_000_000, 6
+_MOST_NUMBERS_TO_WRITE = 10_000
 
 
 class BoundCall:
@@ -67,7 +69,12 @@ class Evaluator:
 
     @classmethod
     def of(cls, inputs: list[ca.SX], outputs: list[ca.SX]) -> Evaluator:
-        return cls(ca.Function("f", inputs, [ca.SX(out) for out in outputs], {"cse": True}))
+        outputs = [ca.SX(out) for out in outputs]
+        plain = ca.Function("f", inputs, outputs)
+        # To find common subexpressions, CasADi would write out all of a table's numbers.
+        if numbers_in_tables(plain) > _MOST_NUMBERS_TO_WRITE:
+            return cls(plain)
+        return cls(ca.Function("f", inputs, outputs, {"cse": True}))
 
     def __call__(self, *arguments: ArrayLike) -> list[Array]:
         check()

@@ -120,6 +120,12 @@ def is_lookup_derivative(function: ca.Function) -> bool:
     return bool(function.name().endswith(f"_{_LOOKUP}"))
 
 
+def numbers_in_tables(function: ca.Function) -> int:
+    """How many are in the tables that it looks up."""
+    lookups = filter(is_lookup, function.find_functions(0))
+    return sum((int(each.default_in(0)) + 1) * each.nnz_out(0) for each in lookups)
+
+
 def records_of(lookup: ca.Function) -> Array:
     """All that a table's `lookup` can give, a row for each index."""
     return _records(_Identity(hash(lookup), lookup))

@@ -14,7 +14,7 @@ from ...support.numpy_settings import with_numpy_defaults
 from ...support.units import TURN
 from ..boundaries.base import Boundary
 from ..boundaries.orbits import Orbit
-from .catalogue_targets import CatalogueTargets
+from .catalogue_targets import catalogue_targets
 from .choices import repeats_of
 from .events import Event, Range
 from .mission_scaling import with_hyperbola
@@ -89,7 +89,7 @@ def _targets(transfer: Statement, problem: Ocp, end: Boundary, event: Event) -> 
     span = zero + event.states.window[0] * scales.time_s, zero + event.leaves[1] * scales.time_s
     dates = transfer.ephemerides(scales, zero, span)
     if isinstance(end, Orbit) and end.is_any:
-        return CatalogueTargets.of(read_catalogue(end.orbit), dates)
+        return catalogue_targets(read_catalogue(end.orbit), dates)
     altitude_km = 0.0 if transfer.least_altitude is None else transfer.least_altitude.m_as("km")
     events = []
     for own in map(end.at_target, range(end.target_count)):

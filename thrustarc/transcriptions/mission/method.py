@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ...models import Ocp
+from ...models.problem.oblateness import Oblateness
 from ...solvers import Budget, Cyipopt, Ipopt, NlpSolver
 from ...solvers.helpers import results
 from ...solvers.ranking import is_repeat, rank
@@ -17,6 +18,7 @@ from ..method import FEATURES, Attempt, Method, Task
 from ..optimizer import Scheme
 from .composed import ComposedMission
 from .division import chemical_places, divided, is_composed, with_time_to_turn
+from .drift_mission import drift_attempt
 from .guesses import guesses_from
 from .obstacles import obstacle_to_legs
 from .optimizing import MissionOptimizer, Rough
@@ -104,6 +106,9 @@ class Mission(Method):
         task = replace(task, problem=with_time_to_turn(task.problem))
         assert isinstance(task.solver, NlpSolver)
         problem, budget = task.problem, task.budget
+        if (body := Oblateness.to_drift_by(problem)) is not None:
+            yield from self._drifting(task, body)
+            return
         if is_composed(problem):
             yield from self._composed(task)
             return
@@ -121,6 +126,18 @@ class Mission(Method):
                 return
         if not task.only_guess:
             yield from self._searched(task, optimizer)
+
+    def _drifting(self, task: Task, body: Oblateness) -> Iterator[Attempt]:
+        """From the best dates, or where those do not fly, from the next."""
+        starts = iter(task.starts)
+        if not task.starts:
+            search = RouteSearch(task.problem, task.random)
+            routes = search.routes(self.effort, task.budget.part(_FOR_SEARCHING))
+            starts = (route.guess() for route in routes[:_MOST_FINISHED])
+        for legs in starts:
+            yield (attempt := drift_attempt(task.problem, body, legs, task.budget))
+            if task.budget.spent or (attempt.violation < _FEASIBLE and not task.find_all):
+                return
 
     def _composed(self, task: Task) -> Iterator[Attempt]:
         """For each way of sharing a leg between two engines."""

@@ -23,7 +23,7 @@ from ....astro.lambert_symbolic import lambert_velocities
 from ....engine import Evaluator
 from ....support.arrays import Array
 from ...optimizer import Nodes
-from .leg_model import FOR_OVERUSE, Guessed, LegModel, burnt, overuse
+from .leg_model import FOR_OVERUSE, Guessed, LegModel, overuse
 from .trial import MASS, TIME, V_INFINITY, TrialLeg, orbit_axes
 
 # Gauss' rule. The arc has under one turn, which these few points resolve.
@@ -33,6 +33,11 @@ _PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
 _LEGS_KEPT = 2
 _POINT_SIZE = 1 + 3 + 18
 HISTORY_SIZE = 21 + _LEGS_KEPT * _POINTS * _POINT_SIZE
+# Burns take this fraction of the smooth control's delta-v. What that control has over full thrust
+# must be given when it does less, and costs this much more. Both are fitted to optimized tours.
+_OF_SMOOTH, _FOR_EXCESS = 0.83, 1.25
+# A leg can do with this many times its own full thrust, as its neighbours take up the rest.
+_WITH_HELP = 1.2
 # Enough for a collocation scheme to interpolate its guess.
 _SAMPLES = 25
 
@@ -159,9 +164,11 @@ def _charges(points: list[_Point]) -> tuple[SX, SX, SX]:
     delta_v = penalty = most_use = SX(0)
     for first in range(0, len(points), _POINTS):
         leg = points[first : first + _POINTS]
-        smooth = sum(point.delta_v * ca.sqrt(ca.sumsqr(point.throttle) + 1e-30) for point in leg)
-        use = smooth / (sum(point.delta_v for point in leg) + 1e-30)
-        delta_v += burnt(smooth, use)
+        full = ca.vertcat(*(point.delta_v for point in leg))
+        throttles = ca.vertcat(*(ca.sqrt(ca.sumsqr(point.throttle) + 1e-30) for point in leg))
+        smooth = ca.dot(full, throttles)
+        use = smooth / (_WITH_HELP * ca.sum1(full) + 1e-30)
+        delta_v += _OF_SMOOTH * smooth + _FOR_EXCESS * ca.dot(full, ca.fmax(throttles - 1, 0))
         penalty += overuse(smooth, use)
         most_use = ca.fmax(most_use, use)
     return delta_v, penalty, most_use

@@ -11,10 +11,12 @@ import numpy as np
 
 from ....models import Ocp
 from ....models.problem.events import Event
+from ....models.problem.oblateness import Oblateness
 from ....models.problem.sites import PERIOD, Site
 from ....support.arrays import Array
 from ....support.stopping import check
 from .ballistic_leg import BallisticLeg
+from .drift_leg import DriftLeg
 from .flyby_leg import HISTORY_SIZE, FlybyLeg
 from .leg_model import Guessed, LegModel
 from .thrusted_leg import ThrustedLeg, mission_coordinates, point_count
@@ -46,12 +48,15 @@ _NOT_IN_MODELS = {
 
 
 class LegTable:
-    """The `Legs` between any two sites, by their numbers. Those that are alike share models."""
+    """The `Legs` between any two sites, by their numbers. Those that are alike share models.
+
+    It has an `oblateness` if the legs steer by the drift of their nodes.
+    """
 
     def __init__(self, problem: Ocp, sites: Sequence[Site]) -> None:
         self.problem, self.sites = problem, sites
         self.free_count = max(site.targets.free_count for site in sites)
-        self.trials = 0
+        self.trials, self.oblateness = 0, Oblateness.to_drift_by(problem)
         self._legs: dict[tuple[int, int], Legs] = {}
         self._models: dict[object, list[LegModel]] = {}
 
@@ -72,6 +77,12 @@ class LegTable:
 
     def _models_for(self, first: Site, last: Site) -> list[LegModel]:
         event = last.event
+        if self.oblateness is not None:
+            key: object = _signature(first.event), _signature(event)
+            if key not in self._models:
+                trial = TrialLeg.of(self.problem, first.event, event)
+                self._models[key] = [DriftLeg(trial, self.oblateness)]
+            return self._models[key]
         count = point_count(event.leg[1] / min(first.period, last.period))
         room = min(np.ptp(event.states.window), np.ptp(event.leg)) / 2
         freedom = None if not last.is_massless_flyby else room if room < event.leg[1] / 4 else math.inf
@@ -122,6 +133,11 @@ class Legs:
     def _is_first(self) -> bool:
         return self.first.event.kind == "departure"
 
+    @property
+    def drifts(self) -> bool:
+        """Whether they last so many turns that the period sets no scale for their dates."""
+        return self.table.oblateness is not None
+
     def leaving_range(self, nodes: Array) -> tuple[Array, Array]:
         event, reached = self.first.event, nodes[:, TIME]
         if self._is_first:
@@ -151,7 +167,7 @@ class Legs:
         hohmann = (np.cbrt(periods[0] ** 2) + np.cbrt(periods[1] ** 2)) ** 1.5 / 2**2.5
         least = np.maximum(shortest, _LEAST_OF_HOHMANN * hohmann)
         most = np.minimum(longest, _MOST_PERIODS * np.maximum(*periods))
-        is_uniform = (random.random(count) < _UNIFORM_SHARE) | (most <= least)
+        is_uniform = (random.random(count) < _UNIFORM_SHARE) | (most <= least) | self.drifts
         uniform = shortest + (longest - shortest) * draws[:, REACHES]
         likely = least * np.maximum(most / least, 1) ** draws[:, REACHES]
         draws[:, REACHES] = leaves + np.where(is_uniform, uniform, likely)
@@ -172,7 +188,8 @@ class Legs:
         """For each column, a change that is large but keeps a leg among its own kind."""
         sizes = np.ones_like(draws)
         span = draws[:, REACHES] - draws[:, LEAVES]
-        sizes[:, LEAVES] = min(np.ptp(self.first.event.leaves), 2 * self.first.period)
+        window = np.ptp(self.first.event.leaves)
+        sizes[:, LEAVES] = np.minimum(window, span if self.drifts else 2 * self.first.period)
         sizes[:, REACHES] = np.minimum(span, np.ptp(self.last.event.leg))
         sizes[:, [NEXT_TARGET, MODEL]] = 0
         return sizes
@@ -215,10 +232,14 @@ class Legs:
         return np.asarray((earliest <= latest + 1e-9) & (low <= high + 1e-9))
 
     def _constants(self, nodes: Array, draws: Array) -> list[Array]:
-        return [
+        constants = [
             site.targets.constants[np.nan_to_num(numbers).astype(int)]
             for site, numbers in ((self.first, nodes[:, TARGET]), (self.last, draws[:, NEXT_TARGET]))
         ]
+        if self.drifts:
+            for each in constants:
+                each[:, PERIOD] = self.table.sites[-1].event.elapsed[1]
+        return constants
 
     def _inputs(self, nodes: Array, draws: Array) -> list[Array]:
         """Those of a `TrialLeg`."""

@@ -6,8 +6,11 @@ would nearly all be wasted.
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -26,12 +29,16 @@ _LEAST_TARGETS = 30
 _FLYBY_STEP, _LONGEST_TO_A_FLYBY = 1 / 45, 0.55
 _RENDEZVOUS_STEP, _LONGEST_TO_A_RENDEZVOUS = 1 / 16, 2.0
 _NEIGHBOURS = 3
-# The farthest that thrust `a` over a time `T` is taken to reach: in `a T^2` for a flyby, which the
-# leg before helps with, and in `a T` for a rendezvous.
-_REACH_OF_A_FLYBY = 1.1
+# Thrust `a` for a time `T` is taken to reach a flyby within `a T^2`. The legs before it add as much
+# to its velocity as thrust for this fraction of a period would.
+_HELP_OF_EARLIER_LEGS = 0.2
+# It is taken to reach a rendezvous within this many times `a T`.
 _REACH_OF_A_RENDEZVOUS = 2.5
-# This bounds the memory.
-_ROWS_AT_ONCE = 20_000
+# These bound the memory.
+_COASTS_AT_ONCE = 50_000
+_MOST_STATES_KEPT = 1_500_000
+# On fewer, to start threads would take longer than the work.
+_ROWS_FOR_THREADS = 2000
 
 
 def has_neighbours(legs: Legs) -> bool:
@@ -39,7 +46,7 @@ def has_neighbours(legs: Legs) -> bool:
     first, last = legs.first, legs.last
     is_known = first.is_massless_flyby or (first.event.kind == "stop")
     is_simple = last.is_massless_flyby or last.event.speeds is None
-    return is_known and is_simple and len(last.targets) >= _LEAST_TARGETS
+    return is_known and is_simple and len(last.targets) >= _LEAST_TARGETS and not legs.drifts
 
 
 def to_neighbours(
@@ -47,7 +54,7 @@ def to_neighbours(
 ) -> tuple[Array, Array, Array]:
     """The nodes of the viable legs, their draws, and the rows of `source` that they leave from."""
     found = []
-    for parents, draws in _in_batches(_Neighbours(legs, source.nodes).draws()):
+    for parents, draws in _draws(legs, source.nodes):
         if legs.last.is_exclusive:
             is_new = legs.are_new(source.met[parents], draws[:, NEXT_TARGET])
             parents, draws = parents[is_new], draws[is_new]
@@ -61,61 +68,74 @@ def to_neighbours(
     return nodes, draws, parents
 
 
-class _Neighbours:
-    """All nodes share one grid of dates, so that one k-d tree of the targets serves each date."""
+class _Grid:
+    """The targets on dates that all nodes share, so that one k-d tree serves each date."""
 
-    def __init__(self, legs: Legs, nodes: Array) -> None:
-        self._legs, self._nodes, self._is_flyby = legs, nodes, legs.last.is_massless_flyby
-        self._leaves = legs.leaving_range(nodes)[0]
-        numbers = nodes[:, TARGET].astype(int)
-        self._states = legs.first.targets.states(numbers, self._leaves, np.zeros((len(nodes), 0)))
-        self._states[:, 3:] += nodes[:, V_INFINITY]
-        self._period = TURN * float(np.median(np.linalg.norm(self._states[:, :3], axis=1))) ** 1.5
-        self._step = self._period * (_FLYBY_STEP if self._is_flyby else _RENDEZVOUS_STEP)
-        longest = self._period * (_LONGEST_TO_A_FLYBY if self._is_flyby else _LONGEST_TO_A_RENDEZVOUS)
-        self._earliest, latest = legs.reaching_range(nodes, self._leaves)
-        self._latest = np.minimum(latest, self._earliest + longest)
-        engine = legs.table.problem.propulsion
-        self._accelerations = engine.rated_thrust / nodes[:, MASS]
+    def __init__(self, legs: Legs) -> None:
+        self.is_flyby, self._targets = legs.last.is_massless_flyby, legs.last.targets
+        # The craft stays on orbits like the one that it set out from.
+        self.period = legs.table.sites[0].period
+        self.step = self.period * (_FLYBY_STEP if self.is_flyby else _RENDEZVOUS_STEP)
+        # For a rendezvous, a gap in position counts as the speed that it would swing with.
+        self.units = np.repeat([1.0 if self.is_flyby else TURN / self.period, 1.0], 3)
+        self._tree = functools.lru_cache(_MOST_STATES_KEPT // len(self._targets) + 1)(self._built)
 
-    def draws(self) -> Iterator[tuple[Array, Array]]:
-        """For each date: the rows of the nodes, and a draw for each."""
+    def _built(self, place: int) -> tuple[Any, Array]:
         from scipy.spatial import KDTree
 
-        targets, step = self._legs.last.targets, self._step
-        numbers, size = np.arange(len(targets)), 3 if self._is_flyby else 6
-        # For a rendezvous, a gap in position counts as the speed that it would swing with.
-        units = np.repeat([1.0 if self._is_flyby else TURN / self._period, 1.0], 3)
-        yield self._drawn(*np.zeros((2, 0), int), np.zeros(0))
-        for place in range(math.floor(self._earliest.min() / step), math.ceil(self._latest.max() / step) + 1):
-            date = place * step
-            rows = np.flatnonzero((self._earliest <= date + step / 2) & (date - step / 2 <= self._latest))
-            spans = date - self._leaves[rows]
-            coasts = coast_on_ellipses()(self._states[rows], spans[:, None])[0] * units
-            is_bound = np.isfinite(coasts[:, 0])
-            if not is_bound.any():
-                continue
-            rows, spans, coasts = rows[is_bound], spans[is_bound], coasts[is_bound]
-            states = targets.states(numbers, np.full(len(numbers), date), np.zeros((len(numbers), 0)))
-            states = np.nan_to_num(states * units, nan=1e9)
-            tree = KDTree(states[:, :size], balanced_tree=False)
-            distances, nearest = tree.query(coasts[:, :size], _NEIGHBOURS, workers=thread_count() if len(rows) > 2000 else 1)
-            own, nearest = np.arange(len(rows)).repeat(_NEIGHBOURS), nearest.ravel()
-            spans, reach = spans[own], self._accelerations[rows[own]]
-            if self._is_flyby:
-                delays, misses = _closest_approach(states[nearest] - coasts[own])
-                is_near = misses <= _REACH_OF_A_FLYBY * reach * (spans + delays) ** 2
-                is_near &= np.abs(delays) <= step / 2
-            else:
-                delays = np.zeros(len(own))
-                is_near = distances.ravel() <= _REACH_OF_A_RENDEZVOUS * reach * spans
-            yield self._drawn(rows[own[is_near]], nearest[is_near], date + delays[is_near])
+        numbers = np.arange(len(self._targets))
+        dates = np.full(len(numbers), place * self.step)
+        states = self._targets.states(numbers, dates, np.zeros((len(numbers), 0))) * self.units
+        states = np.nan_to_num(states, nan=1e9)
+        return KDTree(states[:, : 3 if self.is_flyby else 6], balanced_tree=False), states
 
-    def _drawn(self, rows: Array, targets: Array, dates: Array) -> tuple[Array, Array]:
-        draws = np.full((len(rows), self._legs.draw_size), 0.5)
-        draws[:, LEAVES], draws[:, REACHES] = self._leaves[rows], dates
-        draws[:, NEXT_TARGET], draws[:, MODEL] = targets, 0
-        return rows, self._legs.for_short_legs(draws)
+    def nearest(self, place: int, states: Array) -> tuple[Array, Array]:
+        """For each state, a row of the numbers of its neighbours; and their states less its own."""
+        (tree, targets), states = self._tree(place), states * self.units
+        threads = thread_count() if len(states) > _ROWS_FOR_THREADS else 1
+        numbers = tree.query(states[:, : tree.m], _NEIGHBOURS, workers=threads)[1]
+        return numbers, targets[numbers] - states[:, None]
+
+
+@functools.lru_cache(maxsize=3)
+def _grid_of(legs: Legs) -> _Grid:
+    return _Grid(legs)
+
+
+def _draws(legs: Legs, nodes: Array) -> Iterator[tuple[Array, Array]]:
+    """In batches, of which there is at least one: rows of the `nodes`, and a draw for each."""
+    grid, leaves = _grid_of(legs), legs.leaving_range(nodes)[0]
+    states = legs.first.targets.states(nodes[:, TARGET].astype(int), leaves, nodes[:, :0])
+    states[:, 3:] += nodes[:, V_INFINITY]
+    earliest, latest = legs.reaching_range(nodes, leaves)
+    longest = _LONGEST_TO_A_FLYBY if grid.is_flyby else _LONGEST_TO_A_RENDEZVOUS
+    latest = np.minimum(latest, earliest + longest * grid.period)
+    first_places, last_places = (np.rint(each / grid.step).astype(int) for each in (earliest, latest))
+    counts = np.maximum(last_places - first_places + 1, 0)
+    rows = np.repeat(np.arange(len(nodes)), counts)
+    places = np.arange(len(rows)) + np.repeat(first_places - np.cumsum(counts) + counts, counts)
+    accelerations = legs.table.problem.propulsion.rated_thrust / nodes[:, MASS]
+    for batch in np.array_split(np.argsort(places, kind="stable"), len(rows) // _COASTS_AT_ONCE + 1):
+        own, own_places = rows[batch], places[batch]
+        spans = own_places * grid.step - leaves[own]
+        coasts = np.nan_to_num(coast_on_ellipses()(states[own], spans[:, None])[0], nan=-1e9)
+        targets, gaps = np.zeros((len(own), _NEIGHBOURS), int), np.zeros((len(own), _NEIGHBOURS, 6))
+        edges = np.flatnonzero(np.diff(own_places, prepend=-math.inf, append=math.inf))
+        for start, stop in itertools.pairwise(edges):
+            targets[start:stop], gaps[start:stop] = grid.nearest(own_places[start], coasts[start:stop])
+        own, spans, gaps = own.repeat(_NEIGHBOURS), spans.repeat(_NEIGHBOURS), gaps.reshape(-1, 6)
+        if grid.is_flyby:
+            delays, misses = _closest_approach(gaps)
+            spans += delays
+            is_near = misses <= accelerations[own] * spans * (spans + _HELP_OF_EARLIER_LEGS * grid.period)
+            is_near &= np.abs(delays) <= grid.step / 2
+        else:
+            is_near = np.linalg.norm(gaps, axis=1) <= _REACH_OF_A_RENDEZVOUS * accelerations[own] * spans
+        own = own[is_near]
+        draws = np.full((len(own), legs.draw_size), 0.5)
+        draws[:, LEAVES], draws[:, REACHES] = leaves[own], leaves[own] + spans[is_near]
+        draws[:, NEXT_TARGET], draws[:, MODEL] = targets.ravel()[is_near], 0
+        yield own, legs.for_short_legs(draws)
 
 
 def _closest_approach(relative: Array) -> tuple[Array, Array]:
@@ -123,14 +143,3 @@ def _closest_approach(relative: Array) -> tuple[Array, Array]:
     position, velocity = relative[:, :3], relative[:, 3:]
     delays = -np.einsum("ni,ni->n", position, velocity) / np.einsum("ni,ni->n", velocity, velocity)
     return delays, np.linalg.norm(position + delays[:, None] * velocity, axis=1)
-
-
-def _in_batches(parts: Iterator[tuple[Array, Array]]) -> Iterator[tuple[Array, Array]]:
-    """At least one, which may be empty."""
-    waiting = [next(parts)]
-    for part in parts:
-        if sum(len(rows) for rows, _ in waiting) >= _ROWS_AT_ONCE:
-            yield np.concatenate([rows for rows, _ in waiting]), np.vstack([d for _, d in waiting])
-            waiting = []
-        waiting.append(part)
-    yield np.concatenate([rows for rows, _ in waiting]), np.vstack([d for _, d in waiting])

@@ -109,4 +109,6 @@ def _place(route: Route, picks: Sequence[tuple[int, int]]) -> Array:
     # A slow body's date matters little, and cannot be more uncertain than the leg that reaches it.
     spans = np.diff(route.dates, prepend=-np.inf)
     widths = FAMILY_WIDTH * np.minimum(periods, np.maximum(4 * spans, periods[0]))
+    # Nor can a date be much finer than a leg of very many turns.
+    widths = np.maximum(widths, FAMILY_WIDTH * np.append(spans[1], spans[1:]) / 4)
     return np.append(route.dates / widths, 1e6 * route.end[SIDES])

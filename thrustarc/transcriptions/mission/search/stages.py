@@ -21,6 +21,8 @@ _TIME_NICHES = 12
 # Thrust `a` for a time `T` reaches across `a T^2`, so it meets about `a^2 T^5` targets. So the
 # count of legs that some time and delta-v allow goes as these powers of them.
 _OF_TIME, _OF_DELTA_V = 0.6, 0.4
+# The power of the delta-v falls off so sharply, where propellant lasts longer than the time.
+_SHARPNESS = 8
 # A tour is dropped once a leg needs more than this fraction of the engine.
 MOST_USE = 0.95
 
@@ -129,10 +131,17 @@ class Prospects:
 
     def _legs_left(self, nodes: Array) -> Array:
         """In proportion to how many more there could be."""
-        time, engine = self._time_left(nodes), self.problem.propulsion
-        delta_v = np.maximum(self._delta_v_left(nodes), 0.0)
-        if engine.is_limited:
-            delta_v = np.minimum(delta_v, engine.rated_thrust * time / np.maximum(nodes[:, MASS] - engine.propellant(time), nodes[:, MASS] / 2))
+        time, delta_v = self._time_left(nodes), np.clip(self._delta_v_left(nodes), 0.0, 1e3)
         # Without this, a leg that the engine cannot fly would seem the quickest.
         strain = 1 + np.maximum(nodes[:, USE] - MOST_USE, 0)
-        return np.asarray(time**_OF_TIME * np.minimum(delta_v, 1e3) ** _OF_DELTA_V / strain)
+        return np.asarray(time**_OF_TIME * delta_v ** self._of_delta_v(nodes) / strain)
+
+    def _of_delta_v(self, nodes: Array) -> float:
+        """Where the thrust limits a tour, propellant counts only if it goes as fast as the time."""
+        problem, longest = self.problem, self.sites[-1].event.elapsed[1]
+        if not (problem.propulsion.is_limited and len(nodes)):
+            return _OF_DELTA_V
+        first = problem.ends.initial_mass
+        burnt = np.median(first - nodes[:, MASS]) / (first - problem.dry_mass)
+        pace = burnt / max(1 - np.median(self._time_left(nodes)) / longest, 1e-9)
+        return _OF_DELTA_V * min(float(pace), 1.2) ** _SHARPNESS
