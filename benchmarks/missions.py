@@ -15,13 +15,13 @@ import sys
 import time
 
 import numpy as np
+from thrustarc.transcriptions.mission.evolution import evolved
 from timing import machine, peak_memory_mb
 
 import thrustarc as ta
 from thrustarc.engine import using_threads
 from thrustarc.solvers import Budget
 from thrustarc.support.units import SPEED
-from thrustarc.transcriptions.mission.evolution import evolved
 from thrustarc.transcriptions.mission.optimizing import MissionOptimizer
 from thrustarc.transcriptions.mission.search import SequenceSearch
 

@@ -8,9 +8,9 @@ import pytest
 
 import thrustarc as ta
 from thrustarc.results.output.schema import ARRAYS, PROBLEM, RESULT_FORMAT, SUMMARY
+from thrustarc.solving.workers.jobs import Outcome
 from thrustarc.support.formats import Format, read_json
 from thrustarc.sweeps.folder import SweepFolder
-from thrustarc.solving.workers.jobs import Outcome
 from thrustarc.sweeps.schema import ENTRY, HEADER, INDEX, RECORD, SWEEP_FORMAT
 
 FORMAT_1 = Path(__file__).parents[1] / "stored" / "format-1"

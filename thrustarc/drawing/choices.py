@@ -33,13 +33,23 @@ def draw_choices(
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
         figure.suptitle(title, parse_math=False)
         figure.draw_without_rendering()
-        taken = [Bbox([each - 5, each + 5]) for each in axes.transData.transform([p[:2] for p in points])]
+        taken = [
+            Bbox([each - 5, each + 5]) for each in axes.transData.transform([p[:2] for p in points])
+        ]
         for days, cost, name, _ in points:
             for offset in _OFFSETS:
                 line = {"arrowstyle": "-", "lw": 0.4, "color": COAST} if offset[1] else None
                 text = axes.annotate(
-                    name, (days, cost), offset, "data", "offset points", line,
-                    ha="left" if offset[0] > 0 else "right", va="center", size=8, parse_math=False,
+                    name,
+                    (days, cost),
+                    offset,
+                    "data",
+                    "offset points",
+                    line,
+                    ha="left" if offset[0] > 0 else "right",
+                    va="center",
+                    size=8,
+                    parse_math=False,
                 )
                 text.update_positions(figure.canvas.get_renderer())  # type: ignore[attr-defined]
                 box = super(type(text), text).get_window_extent()

@@ -85,8 +85,9 @@ class Choices:
         with Path(file).open(encoding="utf-8", newline="") as stream:
             for _, bodies, status, visits, *numbers, date, note in list(csv.reader(stream))[1:]:
                 figures: list[Any] = [float(each) if each else None for each in numbers]
+                figures += [date, note]
                 names = tuple(bodies.split(_BETWEEN))
-                rows.append(Choice(names, status, int(visits), *[*figures, date, note]))
+                rows.append(Choice(names, status, int(visits), *figures))
         return cls(tuple(rows))
 
     def plot(self, file: Target = None, title: str = "Choices") -> Figure:
@@ -123,7 +124,11 @@ class Choices:
         table = [["rank", "choice", "status", label, "duration [d]", "departure"]]
         for rank, row in enumerate(self.rows[:_MOST_PRINTED], 1):
             figures = shown(getattr(row, key), 1), shown(row.duration_d, 1)
-            table.append([str(rank), self.label(row), row.status, *figures, row.departure_epoch[:10]])
+            table.append(
+                [str(rank), self.label(row), row.status, *figures, row.departure_epoch[:10]]
+            )
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        return "\n".join(lines + [f"  and {len(self) - _MOST_PRINTED:,} more"] * (len(self) > _MOST_PRINTED))
+        return "\n".join(
+            lines + [f"  and {len(self) - _MOST_PRINTED:,} more"] * (len(self) > _MOST_PRINTED)
+        )

@@ -36,8 +36,10 @@ def _load(folder: Path, copies_only: bool) -> Solution:
     try:
         choices = Choices.read(folder / CHOICES) if (folder / CHOICES).is_file() else None
     except (OSError, ValueError, TypeError, csv.Error) as error:
-        raise ProblemError(f"{folder / CHOICES} is damaged ({error}); restore or remove it.") from None
-    return Solution(*parts, choices)
+        raise ProblemError(
+            f"{folder / CHOICES} is damaged ({error}); restore or remove it."
+        ) from None
+    return Solution(*parts, choices=choices)
 
 
 def verify_folder(folder: Path) -> Solution:

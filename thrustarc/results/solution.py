@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +38,7 @@ class Solution(Result):
         choices: If the search chose its bodies, the ranked table of all that it chose among.
     """
 
-    choices: Choices | None = None
+    choices: Choices | None = field(default=None, kw_only=True)
 
     @property
     def phases(self) -> list[PhasePath]:

@@ -23,6 +23,7 @@ from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedE
 from ..support.numpy_settings import with_numpy_defaults
 from ..transcriptions import METHODS, Averaged, Convex, Method, Mission, Task
 from ..transcriptions.coast import coast, unflown
+from ..transcriptions.mission.division import is_spiral
 from . import auto
 from .choosing.rounds import best_choices
 from .dry_mass import needs_search_for_mass, within_propellant
@@ -153,7 +154,9 @@ def _solve(
 
     with using_threads(threads), stop_on_ctrl_c(budget):
         if transfer.has_choices:
-            found = _chosen(transfer, method, solver, guess, seed, budget, find_all, limits.scheduler)
+            found = _chosen(
+                transfer, method, solver, guess, seed, budget, find_all, limits.scheduler
+            )
         elif needs_search_for_mass(transfer.scaled) and not why_unreachable(transfer.scaled):
             found = within_propellant(transfer, search, budget)
         else:
@@ -189,6 +192,11 @@ def _chosen(
     method, solver = _choose(first.scaled, Mission() if _is_auto(method) else method, solver)
     if not isinstance(method, Mission):
         raise UnsupportedError(f"the {method.name} method cannot choose bodies; choose mission.")
+    if any(is_spiral(first.scaled, number) for number in range(len(first.ends) - 1)):
+        raise UnsupportedError(
+            "the mission method cannot choose bodies for a spiral of many revolutions; choose them "
+            "with impulses, or bound each leg."
+        )
     found = best_choices(transfer, method, solver, seed, budget, find_all, scheduler)
     if not found:
         idle = judged(first, unflown(first.scaled), run_of(method, solver, seed), budget)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..astro.epochs import Epoch
+from ..solving.workers.values import as_data
 from ..support import checks, units
 from ..support.errors import ProblemError, located
 from .coordinates import Coordinates, parse_value
-from ..solving.workers.values import as_data
 
 MAX_CASES = 1_000_000
 

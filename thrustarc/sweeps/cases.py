@@ -17,9 +17,9 @@ import numpy as np
 
 from ..models.problem.reading import with_files
 from ..solving.problem_file import overridden, placed_in, value_at
-from ..support.errors import ProblemError, UnknownKey, located
 from ..solving.workers.own_objects import problem_of
 from ..solving.workers.values import as_text
+from ..support.errors import ProblemError, UnknownKey, located
 
 # A chain of warm starts is cut at this length, so that a long axis still fills many workers.
 _MAX_CHAIN_LENGTH = 10

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..astro.epochs import Epoch
+from ..solving.workers.values import as_text
 from ..support import checks, units
 from ..support.arrays import Array
 from ..support.errors import ProblemError
-from ..solving.workers.values import as_text
 
 
 @dataclass(frozen=True, eq=False)

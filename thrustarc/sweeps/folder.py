@@ -12,6 +12,7 @@ from typing import Any
 
 from ..results.output.data_files import carried
 from ..results.output.schema import FIGURE, REQUIRED_FILES, RESULT_FORMAT, SUMMARY
+from ..solving.workers.jobs import Outcome
 from ..support.errors import ProblemError
 from ..support.formats import Document, MigrationError, read_json
 from ..support.writing import (
@@ -23,7 +24,6 @@ from ..support.writing import (
     write_to_disk,
 )
 from .cases import Cases
-from ..solving.workers.jobs import Outcome
 from .schema import (
     CASES,
     ENTRY,

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 
 from ..drawing.content import COAST, NEUTRAL, THRUST
 from ..drawing.figures import Target, render
+from ..solving.workers.values import as_text
 from ..support import checks
 from ..support.arrays import Array
 from ..support.errors import ProblemError
 from .coordinates import Coordinates
 from .trades import Trades
-from ..solving.workers.values import as_text
 
 VIEWS = ("curve", "contour", "pareto")
 _LABELS = {

@@ -12,11 +12,11 @@ import numpy as np
 from ..results.output import pages
 from ..results.output.exports.report import sections
 from ..results.run import status_text
+from ..solving.workers.values import as_text
 from .case import Case
 from .plot import default_view, plot
 from .tables import row_of
 from .trades import Trades
-from ..solving.workers.values import as_text
 
 _MAX_IN_REPORT, _MAX_IN_NOTEBOOK = 10_000, 10
 

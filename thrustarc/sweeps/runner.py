@@ -14,11 +14,11 @@ from ..engine.select import engine_name
 from ..engine.threads import thread_count
 from ..results import Status
 from ..results.run import status_text
+from ..solving.workers.jobs import Job, Outcome
+from ..solving.workers.pools import DaskPool, LocalPool, Pool
 from ..support.errors import Interrupted
 from .cases import Cases, PlannedCase
 from .folder import SweepFolder
-from ..solving.workers.jobs import Job, Outcome
-from ..solving.workers.pools import DaskPool, LocalPool, Pool
 from .result import SweepResult
 from .schema import SUPERSEDED
 from .tables import write_table

@@ -12,6 +12,7 @@ from typing import Any
 from ..models import Transfer
 from ..models.dynamics.reading import require_file_form
 from ..solving.problem_file import Problem, problem_table
+from ..solving.workers.values import as_data
 from ..support import checks, units
 from ..support.errors import ProblemError
 from ..support.toml_files import key_path, with_plain_keys
@@ -19,7 +20,6 @@ from .axes import axis_values, is_range, require_size
 from .cases import Cases
 from .result import SweepResult
 from .runner import run
-from ..solving.workers.values import as_data
 
 
 class Sweep:

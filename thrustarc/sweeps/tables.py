@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ..results import Status
+from ..solving.workers.values import as_text
 from ..support.optional import require_extra
 from ..support.writing import replacing
 from .case import FIGURES, Case
 from .coordinates import Coordinates
-from ..solving.workers.values import as_text
 
 TABLE = "results.csv"
 _COLUMNS = (

@@ -28,7 +28,9 @@ def sbdb_entries(answer: dict[str, Any], skip: Skip) -> Iterator[Entry]:
         if "fields" in answer:
             names = [column_name(name) for name in answer["fields"]]
             rows = answer["data"]
-            records = [dict(zip(names, r, strict=True)) if len(r) == len(names) else {} for r in rows]
+            records = [
+                dict(zip(names, r, strict=True)) if len(r) == len(names) else {} for r in rows
+            ]
         else:
             # The covariance has elements too, of another epoch.
             orbit, body = answer["orbit"], answer.get("object", {})
@@ -47,7 +49,11 @@ def sbdb_entries(answer: dict[str, Any], skip: Skip) -> Iterator[Entry]:
         if record:
             yield sbdb_entry(json_fields(record, f"record {count}"))
         else:
-            skip(ProblemError(f"record {count}: it has not one value for each field; fetch it again."))
+            skip(
+                ProblemError(
+                    f"record {count}: it has not one value for each field; fetch it again."
+                )
+            )
 
 
 def sbdb_entry(fields: Fields) -> Entry:

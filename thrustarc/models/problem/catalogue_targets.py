@@ -12,14 +12,14 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ...astro.ephemeris_context import EphemerisContext
 from ...astro.bodies import BODIES, J2
+from ...astro.ephemeris_context import EphemerisContext
+from ...astro.frames import equator_axes
 from ...astro.mean_elements import drifted, mean_state_of, osculating_state
 from ...astro.motions import ConicMotion, Sgp4Motion
-from ...astro.frames import equator_axes
+from ...astro.readers.catalogues import Catalogue
 from ...astro.spice import OutOfSpan
 from ...engine import Evaluator
-from ...astro.readers.catalogues import Catalogue
 from ...support.arrays import Array
 from ...support.errors import ProblemError
 from ...support.units import DAY_S, TURN
@@ -48,7 +48,9 @@ def _constants(states: Array) -> Array:
     radii = np.linalg.norm(states[:, :3], axis=1)
     sizes = 1 / np.maximum(2 / radii - (states[:, 3:] ** 2).sum(axis=1), 0.01 / radii)
     # With no mass, nothing turns, whatever the periapsis.
-    return np.column_stack([np.zeros(len(sizes)), np.ones(len(sizes)), TURN * np.nan_to_num(sizes, nan=1.0) ** 1.5])
+    return np.column_stack(
+        [np.zeros(len(sizes)), np.ones(len(sizes)), TURN * np.nan_to_num(sizes, nan=1.0) ** 1.5]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,9 @@ class SatelliteTargets(Targets):
     @classmethod
     def of(cls, catalogue: Catalogue, dates: EphemerisContext) -> SatelliteTargets:
         scales, lost = dates.scales, list[str]()
-        ets = np.linspace(dates.first, dates.last, 2 + int((dates.last - dates.first) / _SAMPLING_S))
+        ets = np.linspace(
+            dates.first, dates.last, 2 + int((dates.last - dates.first) / _SAMPLING_S)
+        )
         states = np.full((len(catalogue.names), len(ets), 6), np.nan)
         for number, motion in enumerate(catalogue.motions):
             try:
@@ -73,20 +77,26 @@ class SatelliteTargets(Targets):
             except OutOfSpan:
                 lost.append(catalogue.names[number])
         if lost:
-            message = "warning: SGP4 cannot follow %d of the objects to the last date, such as %s; they are skipped."
+            message = "warning: %d objects are skipped, such as %s: SGP4 cannot follow them so far."
             logging.getLogger("thrustarc").warning(message, len(lost), lost[0])
         strength = J2["Earth"] * (BODIES["Earth"].radius / scales.length_km) ** 2
         pole = SX(ca.evalf(equator_axes("Earth", SX(dates.first))[:, 2]))
         state, time = SX.sym("x", 6), SX.sym("t")
-        means = Evaluator.of([state], [mean_state_of(state, strength, pole)])(states.reshape(-1, 6))[0]
+        means = Evaluator.of([state], [mean_state_of(state, strength, pole)])(
+            states.reshape(-1, 6)
+        )[0]
         later = osculating_state(drifted(state, time, strength, pole), strength, pole)
         times = (ets - dates.epoch) / scales.time_s
         drift = Evaluator.of([state, time], [later])
-        return cls(catalogue.names, _constants(states[:, 0]), times, means.reshape(states.shape), drift)
+        return cls(
+            catalogue.names, _constants(states[:, 0]), times, means.reshape(states.shape), drift
+        )
 
     def states(self, numbers: Array, times: Array, fractions: Array) -> Array:
         nearest = np.rint(np.interp(times, self.times, np.arange(len(self.times)))).astype(int)
-        return self.drift(self.mean_states[numbers, nearest], (times - self.times[nearest])[:, None])[0]
+        return self.drift(
+            self.mean_states[numbers, nearest], (times - self.times[nearest])[:, None]
+        )[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,7 +56,8 @@ def _for_any_count(transfer: Statement, problem: Ocp, most_legs: int) -> list[Ev
     for end, event in zip(ends[1:], others, strict=True):
         window = _overlap(_window(problem, end), (departure.leaves[0], latest))
         leg, stay = (
-            _overlap(np.divide(end.range_of(key, "s"), unit), (0.0, longest)) for key in ("leg", "stay")
+            (low / unit, min(high / unit, longest))
+            for low, high in (end.range_of(key, "s") for key in ("leg", "stay"))
         )
         stay = stay if end.event == "stop" else (0.0, 0.0)
         events.append(

@@ -78,7 +78,9 @@ def require_sound_choices(transfer: Statement) -> None:
 
 def _require_a_cruise(end: Boundary) -> None:
     if end.event in ("capture", "escape", "handover") or end.dynamics is not None:
-        key = "dynamics" if end.event in (None, "flyby", "stop") else f'event is "{end.event}", which'
+        key = (
+            "dynamics" if end.event in (None, "flyby", "stop") else f'event is "{end.event}", which'
+        )
         raise ProblemError(
             f"{key} cannot be combined with a choice of bodies; choose them with launches, flybys "
             "and stops alone, and then list them."

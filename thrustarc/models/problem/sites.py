@@ -103,10 +103,15 @@ class Site:
         return cls(event, ListedTargets.of([event]))
 
     @property
+    def is_chosen(self) -> bool:
+        """Whether the search chooses its target, or how often it happens."""
+        return len(self.targets) > 1 or self.most > self.fewest
+
+    @functools.cached_property
     def is_massless_flyby(self) -> bool:
         return self.event.kind == "flyby" and not self.targets.constants[:, GM].any()
 
-    @property
+    @functools.cached_property
     def period(self) -> float:
         """That of a typical target."""
         return float(np.median(self.targets.constants[:, PERIOD]))

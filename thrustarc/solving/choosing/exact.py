@@ -60,7 +60,7 @@ class ExactSolves:
         self._fill()
 
     def finish(self) -> None:
-        """Waits for all, or until the time is up. After Ctrl-C, it waits only for a first answer."""
+        """Waits for all, or until the time is up. After Ctrl-C, only for a first answer."""
         budget = self._budget
         while self._running:
             if budget.left_for(TimeSlot.VERIFY) <= 0 or (budget.interrupted and self.verified):

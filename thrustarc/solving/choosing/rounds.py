@@ -77,7 +77,11 @@ def best_choices(
         for batch in _up_to(batches, method.candidates):
             exact.start(batch)
             exact.finish()
-            if _is_settled(exact, batch, counts_visits) or budget.left_for(TimeSlot.FINISH) <= 0 or budget.interrupted:
+            if (
+                _is_settled(exact, batch, counts_visits)
+                or budget.left_for(TimeSlot.FINISH) <= 0
+                or budget.interrupted
+            ):
                 break
     found = exact.verified or exact.solutions[:1]
     if not found:

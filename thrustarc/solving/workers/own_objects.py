@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
-from ..problem_file import Problem
 from ...support import checks
 from ...support.errors import ProblemError
+from ..problem_file import Problem
 from .own_code import packed
 
 CLASS = "class"

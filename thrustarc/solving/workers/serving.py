@@ -17,11 +17,11 @@ from ...models.problem.reading import with_files
 from ...results import Solution, Status, load
 from ...results.output.data_files import carried
 from ...results.output.schema import PROBLEM, SUMMARY
-from ..driver import solve
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.formats import read_json
 from ...support.processes import received
+from ..driver import solve
 from .jobs import Job, Outcome
 from .own_objects import problem_of
 

@@ -79,14 +79,18 @@ def drift_attempt(problem: Ocp, body: Oblateness, legs: list[Nodes], budget: Bud
 class _Rendezvous:
     """Between two states at these `times`. Impulses are in the axes of the orbit at their nodes."""
 
-    def __init__(self, phase: Phase, coast: Coast, body: Oblateness, times: Array, ends: Array) -> None:
+    def __init__(
+        self, phase: Phase, coast: Coast, body: Oblateness, times: Array, ends: Array
+    ) -> None:
         self._phase, self._coast, self._start = phase, coast, ends[0]
         state, axes = SX.sym("x", 6), equinoctial.frame_between(*ends).T
         mean = mean_state_of(state, body.strength, SX(body.pole))
         _, f, g, h, k, longitude = ca.vertsplit(
             equinoctial.from_cartesian(ca.vertcat(axes @ mean[:3], axes @ mean[3:]))
         )
-        elements = ca.vertcat(semi_major_axis(mean), f, g, h, k, longitude - equation_of_centre(f, g, longitude))
+        elements = ca.vertcat(
+            semi_major_axis(mean), f, g, h, k, longitude - equation_of_centre(f, g, longitude)
+        )
         self._elements = Evaluator.of([state], [elements, ca.jacobian(elements, state)])
         self._goal = self._elements.one(ends[1])[0]
         period = TURN * self._goal[0] ** 1.5
@@ -125,7 +129,9 @@ class _Rendezvous:
         width = np.diff(self._times).min() / 2
         windows = self._times[:, None] + [-width, width]
         gradients = -np.einsum("nij,i->nj", slopes, multipliers)
-        path, integrator = fly_impulses(self._phase.problem, self._times, windows, states, jumps, gradients)
+        path, integrator = fly_impulses(
+            self._phase.problem, self._times, windows, states, jumps, gradients
+        )
         return path, integrator, float(np.nan_to_num(np.abs(miss).max(), nan=math.inf))
 
     def _flown(self, impulses: Array) -> tuple[Array, Array]:
@@ -136,7 +142,9 @@ class _Rendezvous:
             states[node] = state
             state = state + np.append(np.zeros(3), _orbit_axes(state[None])[0] @ impulse)
             if node + 1 < len(times):
-                state = self._coast.flown(state[None], times[node : node + 1], times[node + 1 : node + 2])[0]
+                state = self._coast.flown(
+                    state[None], times[node : node + 1], times[node + 1 : node + 2]
+                )[0]
         miss = self._elements.one(state)[0] - self._goal
         miss[5] = wrapped(miss[5])
         return states, miss
@@ -147,7 +155,9 @@ class _Rendezvous:
         up, pole = state[:3], ca.cross(state[:3], state[3:])
         axes = ca.horzcat(*(each / ca.norm_2(each) for each in (up, ca.cross(pole, up), pole)))
         after = state + ca.vertcat(SX(3, 1), axes @ impulse)
-        states, across = Evaluator.of([state, impulse], [after, ca.jacobian(after, state)])(states, impulses)
+        states, across = Evaluator.of([state, impulse], [after, ca.jacobian(after, state)])(
+            states, impulses
+        )
         inputs = np.column_stack([states[:-1], list(itertools.pairwise(self._times))])
         clocks = np.tile([1.0, 0.0, -1.0, 1.0], (len(inputs), 1))
         coasts = self._coast.jacobians(inputs, clocks).reshape(len(inputs), 6, -1)[..., :6]

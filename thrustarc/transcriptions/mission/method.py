@@ -154,7 +154,10 @@ class Mission(Method):
         assert isinstance(task.solver, NlpSolver)
         routes = RouteSearch(cruise, task.random).routes(self.effort, budget.part(_FOR_SEARCHING))
         optimizer = MissionOptimizer(cruise, task.solver)
-        return [optimizer.rough(each.guess(), budget) for each in routes[: min(self.candidates, _FOR_A_CRUISE)]]
+        return [
+            optimizer.rough(each.guess(), budget)
+            for each in routes[: min(self.candidates, _FOR_A_CRUISE)]
+        ]
 
     def _searched(self, task: Task, optimizer: MissionOptimizer) -> Iterator[Attempt]:
         """Search, optimize and finish, each in a part of the time, so that there is an answer
@@ -202,7 +205,6 @@ class _Contest:
         return found
 
     def _record(self, route: Route, rough: Rough) -> None:
-        print("   rough", round(route.cost,4), round(rough.cost,5), route.dates.round(1)) if __import__("os").environ.get("V") else None
         if rough.was_cut:
             self.waiting.insert(0, route)
             return

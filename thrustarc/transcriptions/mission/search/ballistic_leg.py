@@ -30,7 +30,7 @@ class BallisticLeg(LegModel):
         turns, branch, burn_place, later_turns = ca.vertsplit(trial.draw[FOR_LEG_MODEL])
         pole = orbit_axes(first)[:, 2]
         leaving, reaching = lambert_velocities(
-            first[:3], last[:3], trial.span, pole, _turns(turns), branch > 0.5
+            first[:3], last[:3], trial.span, pole, whole_turns(turns), branch > 0.5
         )
         middle, burn_time = first, start
         outgoing, impulse = leaving - first[3:], SX.zeros(3)
@@ -46,7 +46,7 @@ class BallisticLeg(LegModel):
             # The second binary digit of the same fraction picks this arc's branch.
             later_branch = (2 * branch - ca.floor(2 * branch)) > 0.5
             leaving, reaching = lambert_velocities(
-                middle[:3], last[:3], end - burn_time, pole, _turns(later_turns), later_branch
+                middle[:3], last[:3], end - burn_time, pole, whole_turns(later_turns), later_branch
             )
             impulse = leaving - middle[3:]
         incoming = reaching - last[3:]
@@ -57,7 +57,12 @@ class BallisticLeg(LegModel):
         made_up = (lack_at_start + lack_at_end + ca.norm_2(impulse)) * on_leg
         penalty = launch + made_up * (_FOR_THRUST - 1) * trial.has_thrust
         delta_v = (flyby_burn + capture_burn) * at_events + made_up
-        node = trial.reached(incoming, mass, delta_v, penalty)
+        use = SX(0)
+        if trial.has_thrust:
+            use = (
+                _FOR_THRUST * made_up * mass / (trial.problem.propulsion.rated_thrust * trial.span)
+            )
+        node = trial.reached(incoming, mass, delta_v, penalty, use)
         self.reach = Evaluator.of(trial.inputs, [node])
         states = [first + ca.vertcat(SX(3, 1), outgoing), ca.vertcat(middle[:3], leaving)]
         states.append(ca.vertcat(last[:3], reaching))
@@ -90,8 +95,6 @@ class BallisticLeg(LegModel):
         return Guessed(Nodes(times, states, np.zeros_like(impulses), impulses))
 
 
-def _turns(fraction: SX) -> Callable[[SX], SX]:
+def whole_turns(fraction: SX) -> Callable[[SX], SX]:
     """Picks a count of whole revolutions, given the most that the time allows."""
     return lambda most: ca.floor(0.999999 * fraction * (most + 1))
-
-

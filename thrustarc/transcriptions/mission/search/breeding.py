@@ -11,10 +11,12 @@ from ....models.problem.events import Event
 from ....solvers import Budget
 from ....support.arrays import Array
 from .legs import Legs
-from .stages import Prospects, Stage
+from .prospects import WAYS, Prospects
+from .stages import Stage
 from .trial import (
     COST,
     FAMILY,
+    LAST_TARGET,
     LAUNCH_TIME,
     MODEL,
     NEXT_TARGET,
@@ -24,8 +26,10 @@ from .trial import (
     V_INFINITY_IN_ORBIT_AXES,
 )
 
-# Cells are hashed into a table of at most this size, which bounds the memory.
-_MOST_CELLS = 2**18
+# So many cells may be filled, which bounds the memory. Their hashes are ten times as many, so that
+# few fall together.
+_MOST_CELLS = 400_000
+_HASHES_A_CELL = 10
 # Trials come in generations, of a size that bounds the memory. The first are wholly random.
 _LEAST_GENERATIONS = 20
 _MOST_IN_A_GENERATION = 50_000
@@ -47,9 +51,9 @@ _TRIALS_A_TARGET = 1000
 # The chances that a mutant takes a random model of the leg, and that it starts from a nearby date.
 _CHANGE_OF_MODEL = 0.15
 _CHANGE_OF_PARENT = 0.4
-# What the whole duration may be worth, in the unit of speed. Generations take these in turn.
-_TIME_PRICES = (0.0, 0.1, 0.3)
-_HASH_PRIMES = np.array([1, 7919, 104_729, 1_299_709, 15_485_863, 179_424_673])
+_HASH_FACTORS = np.array(
+    [1, 7_919_003, 104_729_007, 1_299_709_011, 15_485_863_013, 179_424_673_029]
+)
 
 
 def trial_count(legs: Legs) -> float:
@@ -72,39 +76,63 @@ def bred(
     """The nodes of the best legs, their draws, and the rows of `source` that they leave from."""
     generations = max(_LEAST_GENERATIONS, math.ceil(trials / _MOST_IN_A_GENERATION))
     count = int(trials / generations) + 1
-    size = min(_MOST_CELLS, 2 ** math.ceil(math.log2(generations * count)))
-    nodes, draws = np.full((size, NODE_SIZE), np.inf), np.zeros((size, legs.draw_size))
-    costs, origins = np.full(size, np.inf), np.zeros(size, int)
+    best = _Cells(min(_MOST_CELLS, generations * count), legs.draw_size)
     by_date = np.lexsort((source.nodes[:, TIME], source.nodes[:, TARGET]))
     places = np.argsort(by_date)
-    orders = [prospects.order(legs.first, source.nodes, price) for price in _TIME_PRICES]
+    orders = [prospects.order(legs.first, source.nodes, way) for way in range(WAYS)]
     for generation in range(generations):
-        filled, turn = np.flatnonzero(costs < np.inf), generation % len(_TIME_PRICES)
-        if len(filled) and budget.spent:
+        (nodes, draws, origins), turn = best.filled, generation % WAYS
+        if len(nodes) and budget.spent:
             break
-        mutants = 4 * count // 5 if len(filled) and generation >= _RANDOM_SHARE * generations else 0
+        mutants = 4 * count // 5 if len(nodes) and generation >= _RANDOM_SHARE * generations else 0
         parents = _best_first(orders[turn], count - mutants, random)
         tried = legs.drawn(source.nodes[parents], random)
         if mutants:
-            ranked = filled[prospects.order(legs.last, nodes[filled], _TIME_PRICES[turn])]
+            ranked = prospects.order(legs.last, nodes, turn)
             chosen = _best_first(ranked, mutants, random)
-            moves = 10 * random.standard_cauchy(mutants) * (random.random(mutants) < _CHANGE_OF_PARENT)
+            moves = (
+                10 * random.standard_cauchy(mutants) * (random.random(mutants) < _CHANGE_OF_PARENT)
+            )
             nearby = np.clip(places[origins[chosen]] + np.rint(moves), 0, len(source) - 1)
             parents = np.append(parents, by_date[nearby.astype(int)])
             tried = np.vstack([tried, _mutated(legs, draws[chosen], random)])
         histories = None if source.histories is None else source.histories[parents]
         reached = legs.reached(source.nodes[parents], tried, histories)
-        rows = np.flatnonzero((np.abs(reached).sum(axis=1) < 1e12) & (reached[:, COST] <= prospects.bound))
+        rows = np.flatnonzero(prospects.are_sound(legs.last, reached))
         if legs.last.is_exclusive:
             rows = rows[legs.are_new(source.met[parents[rows]], tried[rows, NEXT_TARGET])]
-        cells = _cells(legs, prospects, reached[rows]) % size
-        np.minimum.at(costs, cells, reached[rows, COST])
-        wins = reached[rows, COST] == costs[cells]
-        cells, firsts = np.unique(cells[wins], return_index=True)
-        rows = rows[wins][firsts]
-        nodes[cells], draws[cells], origins[cells] = reached[rows], tried[rows], parents[rows]
-    kept = np.flatnonzero(costs < np.inf)
-    return nodes[kept], draws[kept], origins[kept]
+        best.offer(_cells(legs, prospects, reached[rows]), rows, (reached, tried, parents))
+    return best.filled
+
+
+class _Cells:
+    """The cheapest leg into each cell. Once all the room is taken, no new cell is opened."""
+
+    def __init__(self, room: int, draw_size: int) -> None:
+        self._row_of_hash = np.full(_HASHES_A_CELL * room + 1, -1, np.int32)
+        self._costs, self._count = np.full(room, np.inf), 0
+        self._arrays = np.empty((room, NODE_SIZE)), np.empty((room, draw_size)), np.empty(room, int)
+
+    @property
+    def filled(self) -> tuple[Array, Array, Array]:
+        """Their nodes, draws and parents."""
+        nodes, draws, parents = (each[: self._count] for each in self._arrays)
+        return nodes, draws, parents
+
+    def offer(self, cells: Array, rows: Array, arrays: tuple[Array, Array, Array]) -> None:
+        """Some `rows` of such `arrays`, which fall in these `cells`."""
+        hashes = cells % len(self._row_of_hash)
+        new = np.unique(hashes[self._row_of_hash[hashes] < 0])[: len(self._costs) - self._count]
+        self._row_of_hash[new] = self._count + np.arange(len(new))
+        self._count += len(new)
+        places = self._row_of_hash[hashes]
+        places, rows = places[places >= 0], rows[places >= 0]
+        costs = arrays[0][rows, COST]
+        np.minimum.at(self._costs, places, costs)
+        wins = costs == self._costs[places]
+        places, firsts = np.unique(places[wins], return_index=True)
+        for kept, offered in zip(self._arrays, arrays, strict=True):
+            kept[places] = offered[rows[wins][firsts]]
 
 
 def _cells(legs: Legs, prospects: Prospects, nodes: Array) -> Array:
@@ -115,6 +143,8 @@ def _cells(legs: Legs, prospects: Prospects, nodes: Array) -> Array:
     width = max(np.ptp(event.states.window) / _date_count(event, legs.last.period), 1e-9)
     elapsed = (nodes[:, TIME] - nodes[:, LAUNCH_TIME]) / arrival.elapsed[1]
     indices = [nodes[:, TIME] / width, nodes[:, TARGET], _ELAPSED_CELLS * elapsed]
+    if not legs.last.is_exclusive:
+        indices[1] = indices[1] + len(legs.last.targets) * (nodes[:, LAST_TARGET] % 16)
     if event.kind == "flyby":
         along, across, out = nodes[:, V_INFINITY_IN_ORBIT_AXES].T
         speeds = np.sqrt(along**2 + across**2 + out**2)
@@ -123,7 +153,12 @@ def _cells(legs: Legs, prospects: Prospects, nodes: Array) -> Array:
             np.arctan2(across, along) * 6 / np.pi,
             np.clip(out / _TILT_STEP + 0.5, -1, 1),
         ]
-    return np.asarray(_HASH_PRIMES[: len(indices)] @ np.floor(indices).astype(np.int64))
+    return hashed(indices)
+
+
+def hashed(places: list[Array]) -> Array:
+    """A number for each cell of a grid, from the places along each of its axes."""
+    return np.asarray(_HASH_FACTORS[: len(places)] @ np.floor(places).astype(np.int64))
 
 
 def _date_count(event: Event, period: float) -> float:
@@ -132,14 +167,16 @@ def _date_count(event: Event, period: float) -> float:
 
 
 def _best_first(ranked: Array, count: int, random: np.random.Generator) -> Array:
-    """A random draw, of which half is from the first eighth."""
-    return np.asarray(ranked[(len(ranked) * random.random(count) ** 3).astype(int)])
+    """A random draw, of which half is from the first sixteenth."""
+    return np.asarray(ranked[(len(ranked) * random.random(count) ** 4).astype(int)])
 
 
 def _mutated(legs: Legs, draws: Array, random: np.random.Generator) -> Array:
     """Each row has its own size of step, from 0.002 to 0.2, to explore or to refine."""
     spreads = 10 ** random.uniform(-2.7, -0.7, (len(draws), 1))
-    steps = random.standard_normal(draws.shape, np.float32) * (random.random(draws.shape, np.float32) < 0.6)
+    steps = random.standard_normal(draws.shape, np.float32) * (
+        random.random(draws.shape, np.float32) < 0.6
+    )
     draws = draws + spreads * steps * legs.step_sizes(draws)
     # A leg's models read their fractions alike, so one may start from another's best.
     changed = np.flatnonzero(random.random(len(draws)) < _CHANGE_OF_MODEL)

@@ -44,7 +44,9 @@ class DriftLeg(LegModel):
         (cos_i, sin_i, node), (target_cos_i, target_sin_i, target_node) = (
             _plane(orbit.pole, pole) for orbit in (own, target)
         )
-        gap_of_nodes = ca.atan2(ca.dot(ca.cross(node, target_node), pole), ca.dot(node, target_node))
+        gap_of_nodes = ca.atan2(
+            ca.dot(ca.cross(node, target_node), pole), ca.dot(node, target_node)
+        )
         tilt = ca.atan2(target_sin_i, target_cos_i) - ca.atan2(sin_i, cos_i)
         mean_sin_i = ca.sqrt(sin_i * target_sin_i)
         # The delta-v that would change the node, the size and the inclination, each by itself.
@@ -55,9 +57,7 @@ class DriftLeg(LegModel):
         effect[0, 1:] = rate * span * mean_sin_i * ca.horzcat(-7 * cos_i, -sin_i)
         turns = span * speed**3 / TURN
         # Each impulse also does half of the change of shape, and of a quarter turn of phasing.
-        shape = ca.sumsqr(
-            _in_node_axes(target, target_node) - _in_node_axes(own, node)
-        )
+        shape = ca.sumsqr(_in_node_axes(target, target_node) - _in_node_axes(own, node))
         rest = speed**2 * (shape / 16 + (12 * turns) ** -2)
         sizes = [SX(1), SX(1)]
         for _ in range(_ITERATIONS):

@@ -16,12 +16,13 @@ import numpy as np
 from ....solvers import Budget
 from ....support.arrays import Array
 from .routes import Route
-from .trial import COST, DRAW_SIZE, LEAVES, MODEL, REACHES
+from .trial import COST, DRAW_SIZE, FRACTIONS, LEAVES, MODEL, REACHES
 
 _POPULATION = 24
 # Each member moves toward one of so many of the best, as in JADE.
 _LEADERS = 5
 _CROSSOVER = 0.9
+_REDRAWS = 3
 # The members start at steps of these sizes from their route, as fractions of `Legs.step_sizes`.
 _SPREADS = 0.003, 0.1
 
@@ -42,11 +43,13 @@ class _Populations:
 
     def __init__(self, routes: list[Route], random: np.random.Generator) -> None:
         self._routes, self._random = routes, random
-        self._legs = [routes[0].table.between(*pair) for pair in itertools.pairwise(routes[0].sites)]
+        self._legs = [
+            routes[0].table.between(*pair) for pair in itertools.pairwise(routes[0].sites)
+        ]
         self._starts = np.repeat([route.start for route in routes], _POPULATION, axis=0)
 
     def evolved(self, generations: int, budget: Budget) -> list[Route]:
-        members = self._first_members()
+        members = self._first_members(self._redrawn())
         ends = self._flown(members)
         for _ in range(generations):
             if budget.spent:
@@ -62,9 +65,23 @@ class _Populations:
             if np.isfinite(ends[n, own, COST])
         ]
 
-    def _first_members(self) -> Array:
+    def _redrawn(self) -> Array:
+        """The routes' draws, once each leg has been drawn anew on its own dates. That finds the
+        other kinds and branches of a leg, between which no small step leads."""
+        best = np.array([route.draws for route in self._routes])
+        rows = np.arange(len(best))
+        for _, number in itertools.product(range(_REDRAWS), range(len(self._legs))):
+            members = np.repeat(best[:, None], _POPULATION, axis=1)
+            own = members[:, 1:, number]
+            own[..., MODEL] = self._random.integers(
+                len(self._legs[number].models), size=own.shape[:2]
+            )
+            own[..., FRACTIONS] = self._random.random(own[..., FRACTIONS].shape)
+            best = members[rows, self._flown(members)[..., COST].argmin(axis=1)]
+        return best
+
+    def _first_members(self, draws: Array) -> Array:
         """They differ only in what is smooth, so nothing else ever changes."""
-        draws = np.array([route.draws for route in self._routes])
         sizes = np.zeros_like(draws)
         for number, legs in enumerate(self._legs):
             own = legs.step_sizes(draws[:, number])

@@ -35,7 +35,7 @@ _POINT_SIZE = 1 + 3 + 18
 HISTORY_SIZE = 21 + _LEGS_KEPT * _POINTS * _POINT_SIZE
 # Burns take this fraction of the smooth control's delta-v. What that control has over full thrust
 # must be given when it does less, and costs this much more. Both are fitted to optimized tours.
-_OF_SMOOTH, _FOR_EXCESS = 0.83, 1.25
+_OF_SMOOTH, _FOR_EXCESS = 0.88, 2.0
 # A leg can do with this many times its own full thrust, as its neighbours take up the rest.
 _WITH_HELP = 1.2
 # Enough for a collocation scheme to interpolate its guess.

@@ -85,11 +85,15 @@ class LegTable:
             return self._models[key]
         count = point_count(event.leg[1] / min(first.period, last.period))
         room = min(np.ptp(event.states.window), np.ptp(event.leg)) / 2
-        freedom = None if not last.is_massless_flyby else room if room < event.leg[1] / 4 else math.inf
+        freedom = (
+            None if not last.is_massless_flyby else room if room < event.leg[1] / 4 else math.inf
+        )
         key = _signature(first.event), _signature(event), count, freedom
         if key not in self._models:
             check()
-            self._models[key] = _models(TrialLeg.of(self.problem, first.event, event), count, freedom)
+            self._models[key] = _models(
+                TrialLeg.of(self.problem, first.event, event), count, freedom
+            )
         return self._models[key]
 
 
@@ -149,7 +153,9 @@ class Legs:
         event, launch = self.last.event, leaves if self._is_first else nodes[:, LAUNCH_TIME]
         low, high = (
             bound(bound(leaves + event.leg[side], launch + event.elapsed[side]), limit)
-            for side, bound, limit in zip((0, 1), (np.maximum, np.minimum), event.states.window, strict=True)
+            for side, bound, limit in zip(
+                (0, 1), (np.maximum, np.minimum), event.states.window, strict=True
+            )
         )
         return low, high
 
@@ -161,7 +167,9 @@ class Legs:
         draws[:, NEXT_TARGET] = np.floor(draws[:, NEXT_TARGET] * len(self.last.targets))
         low, high = self.leaving_range(nodes)
         # A long stay leaves less time for the legs, so most are short.
-        draws[:, LEAVES] = leaves = low + (high - low) * draws[:, LEAVES] ** (1 if self._is_first else 2)
+        draws[:, LEAVES] = leaves = low + (high - low) * draws[:, LEAVES] ** (
+            1 if self._is_first else 2
+        )
         shortest, longest = (bound - leaves for bound in self.reaching_range(nodes, leaves))
         periods = [constants[:, PERIOD] for constants in self._constants(nodes, draws)]
         hohmann = (np.cbrt(periods[0] ** 2) + np.cbrt(periods[1] ** 2)) ** 1.5 / 2**2.5
@@ -197,8 +205,8 @@ class Legs:
     def reached(self, nodes: Array, draws: Array, histories: Array | None = None) -> Array:
         """The nodes at their ends, with NaN where there is none. It moves the `draws` into their
         bounds."""
-        is_allowed = self._clip(nodes, draws)
-        inputs, ends = self._inputs(nodes, draws), np.full((len(nodes), NODE_SIZE), np.nan)
+        is_allowed = self.clip(nodes, draws)
+        inputs, ends = self.inputs(nodes, draws), np.full((len(nodes), NODE_SIZE), np.nan)
         for number, model in enumerate(self.models):
             own = np.flatnonzero(is_allowed & (draws[:, MODEL] == number))
             ends[own] = model.reach(*_rows(model, inputs, histories, own))[0]
@@ -212,7 +220,7 @@ class Legs:
         if not isinstance(model := self.models[0], FlybyLeg):
             return None
         own, carried = np.flatnonzero(draws[:, MODEL] == 0), np.zeros((len(nodes), HISTORY_SIZE))
-        carried[own] = model.carry(*_rows(model, self._inputs(nodes, draws), histories, own))[0]
+        carried[own] = model.carry(*_rows(model, self.inputs(nodes, draws), histories, own))[0]
         return carried
 
     def guess(
@@ -220,10 +228,10 @@ class Legs:
     ) -> Guessed:
         """For arrays of one row."""
         model = self.models[int(draws[0, MODEL])]
-        return model.guess(_rows(model, self._inputs(nodes, draws), histories, np.arange(1)), after)
+        return model.guess(_rows(model, self.inputs(nodes, draws), histories, np.arange(1)), after)
 
-    def _clip(self, nodes: Array, draws: Array) -> Array:
-        """Returns which have any dates that are allowed."""
+    def clip(self, nodes: Array, draws: Array) -> Array:
+        """Moves the `draws` into their bounds, and says which have any dates that are allowed."""
         np.clip(draws[:, FRACTIONS], 0, 1, out=draws[:, FRACTIONS])
         earliest, latest = self.leaving_range(nodes)
         draws[:, LEAVES] = np.clip(draws[:, LEAVES], earliest, latest)
@@ -234,14 +242,17 @@ class Legs:
     def _constants(self, nodes: Array, draws: Array) -> list[Array]:
         constants = [
             site.targets.constants[np.nan_to_num(numbers).astype(int)]
-            for site, numbers in ((self.first, nodes[:, TARGET]), (self.last, draws[:, NEXT_TARGET]))
+            for site, numbers in (
+                (self.first, nodes[:, TARGET]),
+                (self.last, draws[:, NEXT_TARGET]),
+            )
         ]
         if self.drifts:
             for each in constants:
                 each[:, PERIOD] = self.table.sites[-1].event.elapsed[1]
         return constants
 
-    def _inputs(self, nodes: Array, draws: Array) -> list[Array]:
+    def inputs(self, nodes: Array, draws: Array) -> list[Array]:
         """Those of a `TrialLeg`."""
         free = np.split(draws[:, DRAW_SIZE:], [self.table.free_count], axis=1)
         numbers = np.nan_to_num(nodes[:, TARGET]).astype(int), draws[:, NEXT_TARGET].astype(int)

@@ -20,7 +20,8 @@ from ....solvers import Budget
 from ....support.arrays import Array
 from ....support.units import TURN
 from .legs import Legs
-from .stages import Prospects, Stage
+from .prospects import Prospects
+from .stages import Stage
 from .trial import LEAVES, MASS, MODEL, NEXT_TARGET, REACHES, TARGET, V_INFINITY
 
 # With fewer targets, random draws find those that are in reach.
@@ -60,7 +61,7 @@ def to_neighbours(
             parents, draws = parents[is_new], draws[is_new]
         histories = None if source.histories is None else source.histories[parents]
         nodes = legs.reached(source.nodes[parents], draws, histories)
-        is_viable = prospects.are_viable(nodes)
+        is_viable = prospects.are_viable(legs.last, nodes)
         found.append((nodes[is_viable], draws[is_viable], parents[is_viable]))
         if budget.interrupted and is_viable.any():
             break
@@ -110,27 +111,38 @@ def _draws(legs: Legs, nodes: Array) -> Iterator[tuple[Array, Array]]:
     earliest, latest = legs.reaching_range(nodes, leaves)
     longest = _LONGEST_TO_A_FLYBY if grid.is_flyby else _LONGEST_TO_A_RENDEZVOUS
     latest = np.minimum(latest, earliest + longest * grid.period)
-    first_places, last_places = (np.rint(each / grid.step).astype(int) for each in (earliest, latest))
+    first_places, last_places = (
+        np.rint(each / grid.step).astype(int) for each in (earliest, latest)
+    )
     counts = np.maximum(last_places - first_places + 1, 0)
     rows = np.repeat(np.arange(len(nodes)), counts)
     places = np.arange(len(rows)) + np.repeat(first_places - np.cumsum(counts) + counts, counts)
     accelerations = legs.table.problem.propulsion.rated_thrust / nodes[:, MASS]
-    for batch in np.array_split(np.argsort(places, kind="stable"), len(rows) // _COASTS_AT_ONCE + 1):
+    for batch in np.array_split(
+        np.argsort(places, kind="stable"), len(rows) // _COASTS_AT_ONCE + 1
+    ):
         own, own_places = rows[batch], places[batch]
         spans = own_places * grid.step - leaves[own]
         coasts = np.nan_to_num(coast_on_ellipses()(states[own], spans[:, None])[0], nan=-1e9)
         targets, gaps = np.zeros((len(own), _NEIGHBOURS), int), np.zeros((len(own), _NEIGHBOURS, 6))
         edges = np.flatnonzero(np.diff(own_places, prepend=-math.inf, append=math.inf))
         for start, stop in itertools.pairwise(edges):
-            targets[start:stop], gaps[start:stop] = grid.nearest(own_places[start], coasts[start:stop])
-        own, spans, gaps = own.repeat(_NEIGHBOURS), spans.repeat(_NEIGHBOURS), gaps.reshape(-1, 6)
+            targets[start:stop], gaps[start:stop] = grid.nearest(
+                own_places[start], coasts[start:stop]
+            )
+        own, spans = own.repeat(_NEIGHBOURS), spans.repeat(_NEIGHBOURS)
         if grid.is_flyby:
-            delays, misses = _closest_approach(gaps)
+            delays, misses = _closest_approach(gaps.reshape(-1, 6))
             spans += delays
-            is_near = misses <= accelerations[own] * spans * (spans + _HELP_OF_EARLIER_LEGS * grid.period)
+            is_near = misses <= accelerations[own] * spans * (
+                spans + _HELP_OF_EARLIER_LEGS * grid.period
+            )
             is_near &= np.abs(delays) <= grid.step / 2
         else:
-            is_near = np.linalg.norm(gaps, axis=1) <= _REACH_OF_A_RENDEZVOUS * accelerations[own] * spans
+            is_near = (
+                np.linalg.norm(gaps, axis=2).ravel()
+                <= _REACH_OF_A_RENDEZVOUS * accelerations[own] * spans
+            )
         own = own[is_near]
         draws = np.full((len(own), legs.draw_size), 0.5)
         draws[:, LEAVES], draws[:, REACHES] = leaves[own], leaves[own] + spans[is_near]

@@ -13,7 +13,19 @@ from ....support.arrays import Array
 from ...optimizer import Nodes
 from .legs import LegTable
 from .stages import Stage
-from .trial import COST, DELTA_V, FAMILY_WIDTH, LEAVES, MASS, NEXT_TARGET, REACHES, SIDES, TARGET, USE, VISITS
+from .trial import (
+    COST,
+    DELTA_V,
+    FAMILY_WIDTH,
+    LEAVES,
+    MASS,
+    NEXT_TARGET,
+    REACHES,
+    SIDES,
+    TARGET,
+    USE,
+    VISITS,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +84,17 @@ class Route:
 
     def guess(self) -> list[Nodes]:
         """One for each leg."""
-        nodes, histories, inputs = self.start[None], None, []
-        for pair, draw in zip(itertools.pairwise(self.sites), self.draws[:, None].copy(), strict=True):
+        nodes, inputs = self.start[None], []
+        histories: Array | None = None
+        for pair, draw in zip(
+            itertools.pairwise(self.sites), self.draws[:, None].copy(), strict=True
+        ):
             legs = self.table.between(*pair)
             inputs.append((legs, nodes, draw, histories))
-            nodes, histories = legs.reached(nodes, draw, histories), legs.histories(nodes, draw, histories)
+            nodes, histories = (
+                legs.reached(nodes, draw, histories),
+                legs.histories(nodes, draw, histories),
+            )
         guesses, after = [], None
         for legs, nodes, draw, histories in reversed(inputs):
             guesses.append(after := legs.guess(nodes, draw, histories, after))

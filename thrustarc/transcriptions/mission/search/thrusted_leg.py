@@ -164,7 +164,10 @@ class ThrustedLeg(LegModel):
         capture_burn, lack_at_end = trial.burns_to_arrive(v_infinities[1])
         penalty = overuse(delta_v, use) + FOR_OVERUSE * (lack_at_start + lack_at_end)
         delta_v += capture_burn * trial.prices[1]
-        node, inputs = trial.reached(v_infinities[1], mass, delta_v, launch + penalty, use), trial.inputs
+        node, inputs = (
+            trial.reached(v_infinities[1], mass, delta_v, launch + penalty, use),
+            trial.inputs,
+        )
         self.reach = Evaluator.of(inputs, [node])
         self._described = Evaluator.of(inputs, [*given, multipliers, ca.vertcat(mass, node[3])])
 

@@ -26,11 +26,12 @@ FAMILY = 4  # A hash of the dates and the targets so far, which tells their fami
 TARGET = 5  # Its number among those of its site.
 VISITS = 6  # The count of flybys and stops so far.
 USE = 7  # The mean throttle that the latest legs need. Over one, they cannot be flown.
-SIDES = 8  # A hash of the quadrant from which each flyby was approached.
+SIDES = 8  # A hash of the targets, and of the quadrant from which each flyby was approached.
 DELTA_V = 9
-V_INFINITY = slice(10, 13)
-V_INFINITY_IN_ORBIT_AXES = slice(13, 16)  # As a fraction of the body's speed.
-NODE_SIZE = 16
+LAST_TARGET = 10  # That of the event before.
+V_INFINITY = slice(11, 14)
+V_INFINITY_IN_ORBIT_AXES = slice(14, 17)  # As a fraction of the body's speed.
+NODE_SIZE = 17
 
 # The columns of a draw, which picks one leg from a node. Those that follow are fractions for the
 # free variables of the two ends.
@@ -226,16 +227,27 @@ class TrialLeg:
         family, target = node[FAMILY], self.draw[NEXT_TARGET]
         for time, event in zip(self.times, self.events, strict=True):
             family = _HASH_FACTORS[0] * family + ca.floor(time / (FAMILY_WIDTH * event.period))
-        family += _HASH_FACTORS[1] * target
         mass *= problem.propulsion.mass_ratio(delta_v)
         visits = node[VISITS] + (self.events[1].kind != "arrival")
         own = orbit_axes(self.bodies[1]).T @ incoming / ca.norm_2(self.bodies[1][3:])
-        sides = node[SIDES]
+        sides = _HASH_FACTORS[0] * node[SIDES] + 4 * target + 1
         if self.events[1].kind == "flyby":
-            sides = _HASH_FACTORS[0] * sides + (own[0] > 0) + 2 * (own[1] > 0)
-        cost, family = node[COST] + cost, family + _HASH_FACTORS[1] ** 2 * sides
+            sides += (own[0] > 0) + 2 * (own[1] > 0)
+        cost, family = node[COST] + cost, family + _HASH_FACTORS[1] * sides
         return ca.vertcat(
-            end, launch_time, cost, mass, family, target, visits, use, sides, node[DELTA_V] + delta_v, incoming, own
+            end,
+            launch_time,
+            cost,
+            mass,
+            family,
+            target,
+            visits,
+            use,
+            sides,
+            node[DELTA_V] + delta_v,
+            node[TARGET],
+            incoming,
+            own,
         )
 
 
