@@ -15,15 +15,18 @@ import sys
 import time
 
 import numpy as np
-from thrustarc.transcriptions.mission.evolution import evolved
+from scipy.optimize import differential_evolution
 from timing import machine, peak_memory_mb
 
 import thrustarc as ta
 from thrustarc.engine import using_threads
+from thrustarc.models.problem.sites import Site
 from thrustarc.solvers import Budget
 from thrustarc.support.units import SPEED
 from thrustarc.transcriptions.mission.optimizing import MissionOptimizer
-from thrustarc.transcriptions.mission.search import SequenceSearch
+from thrustarc.transcriptions.mission.search import Route
+from thrustarc.transcriptions.mission.search.legs import LegTable
+from thrustarc.transcriptions.mission.search.trial import COST, MASS, NODE_SIZE
 
 # The least final mass in kg, near EMTG's; or the most delta-v in m/s, 2% over GTOP's.
 TARGETS = {
@@ -33,6 +36,8 @@ TARGETS = {
     "cassini-2": 1.02 * 8383.1,
 }
 SEEDS, PATIENCE, GENERATIONS = 5, 5, 1000
+# What a chain of legs is charged for each that it does not reach.
+BROKEN = 1e3
 
 
 def figure(problem, path):
@@ -45,14 +50,48 @@ def meets(problem, value, target):
     return value >= target if problem.propulsion.is_limited else value <= target
 
 
+def evolved(table, random, budget):
+    """The best of one run. Each leg's genes are fractions of all that it may be."""
+    chain = [table.between(number, number + 1) for number in range(len(table.sites) - 1)]
+    start = np.zeros(NODE_SIZE)
+    start[MASS] = table.problem.ends.initial_mass
+
+    def flown(genes):
+        nodes, draws, costs = np.tile(start, (len(genes), 1)), [], []
+        for legs, own in zip(chain, np.split(genes, len(chain), axis=1), strict=True):
+            draws.append(legs.placed(nodes, own.copy()))
+            nodes = legs.reached(nodes, draws[-1])
+            costs.append(nodes[:, COST])
+        return nodes, np.array(draws), np.array(costs)
+
+    def cost(genes):
+        costs = flown(genes.T)[2]
+        is_sound = np.abs(costs) < BROKEN
+        return np.where(is_sound.all(axis=0), costs[-1], BROKEN * (~is_sound).sum(axis=0))
+
+    best = differential_evolution(
+        cost,
+        [(0, 1 - 1e-12)] * sum(legs.draw_size for legs in chain),
+        maxiter=GENERATIONS,
+        seed=random,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        callback=lambda *_, **__: budget.spent,
+    )
+    ends, draws, _ = flown(best.x[None])
+    sites = tuple(range(len(table.sites)))
+    return Route(table, sites, start, draws[:, 0], ends[0]) if best.fun < BROKEN else None
+
+
 def rival(problem, target, seconds):
     """Its time to the target, if it got there; its best figure; and its count of runs."""
     started, budget = time.perf_counter(), Budget(seconds)
-    search = SequenceSearch(problem, 1.0, np.random.default_rng(0))
+    table = LegTable(problem, [Site.of(event) for event in problem.events])
     optimizer, least, best = MissionOptimizer(problem, ta.Ipopt()), math.inf, math.nan
     for run in itertools.count(1):
-        found = evolved(search, GENERATIONS, np.random.default_rng(run), budget)
-        if found and (rough := optimizer.rough(found.legs, Budget())).cost < least:
+        found = evolved(table, np.random.default_rng(run), budget)
+        if found and (rough := optimizer.rough(found.guess(), Budget())).cost < least:
             attempt = optimizer.finish(rough.legs, Budget())
             if attempt.violation < 1e-7:
                 least, best = rough.cost, figure(problem, attempt.trajectory)

@@ -310,7 +310,7 @@ def test_many_events_share_the_fits_of_their_bodies():
 
 def test_the_deadline_stops_the_building_of_many_legs(monkeypatch):
     transfer, built = tour(12), []
-    clock, model = time.monotonic, "thrustarc.transcriptions.mission.search.ThrustedLeg"
+    clock, model = time.monotonic, "thrustarc.transcriptions.mission.search.legs.ThrustedLeg"
     monkeypatch.setattr(model, lambda *_: built.append(1))
     monkeypatch.setattr(
         "thrustarc.solvers.budget.time.monotonic", lambda: clock() + 1e3 * len(built)

@@ -15,6 +15,7 @@ import thrustarc as ta
 CHANGE_NOTHING = {
     "Transfer.name": "is a title",
     "END.name": "is a label",
+    "END.repeat": "is a choice, which leaves the transfer of an answer; see test_choices.py",
     "Thruster.name": "is a label",
     "Transfer.method": "picks the column",
     "Transfer.solver": "is an option of the column",

@@ -62,6 +62,11 @@ def _in_local_units(settings: SolveSettings) -> SolveSettings:
     )
 
 
+def _between_flybys(settings: SolveSettings) -> SolveSettings:
+    """A search has left it near its optimum, and one long step would lose a resonant return."""
+    return replace(settings, linearization_error=min(settings.linearization_error, 1e-3))
+
+
 def _beside_other_schemes(settings: SolveSettings) -> SolveSettings:
     """Their refinements move the impulses too, and their scales differ as a close pass's do."""
     return replace(
@@ -171,7 +176,10 @@ class Impulses(Scheme):
     def _settings_at(self, stage: Stage) -> SolveSettings:
         if self.is_paced:
             return _in_local_units(stage.settings)
-        return _beside_other_schemes(stage.settings) if self.follows_mass else stage.settings
+        if self.follows_mass:
+            return _beside_other_schemes(stage.settings)
+        is_cruise = self.phase.is_linked and self.typical_delta_v is not None
+        return _between_flybys(stage.settings) if is_cruise else stage.settings
 
     def block_at(
         self, stage: Stage, plan: ImpulsePlan, smooth: ImpulsePlan | None = None

@@ -16,7 +16,7 @@ import numpy as np
 from ....solvers import Budget
 from ....support.arrays import Array
 from .routes import Route
-from .trial import COST, DRAW_SIZE, FRACTIONS, LEAVES, MODEL, REACHES
+from .trial import COST, DRAW_SIZE, FRACTIONS, LEAVES, MODEL, REACHES, SIDES
 
 _POPULATION = 24
 # Each member moves toward one of so many of the best, as in JADE.
@@ -113,5 +113,11 @@ class _Populations:
             reached = legs.reached(nodes, draws, histories)
             nodes, histories = reached, legs.histories(nodes, draws, histories)
             rows[:, number] = np.where(np.isfinite(draws), draws, rows[:, number])
-        nodes[~(np.abs(nodes).sum(axis=1) < 1e12), COST] = np.inf
+        is_sound = np.abs(nodes).sum(axis=1) < 1e12
+        if self._routes[0].table.problem.propulsion.is_limited:
+            # The models of thrust are too rough to choose between the sides of a flyby.
+            is_sound &= nodes[:, SIDES] == np.repeat(
+                [r.end[SIDES] for r in self._routes], _POPULATION
+            )
+        nodes[~is_sound, COST] = np.inf
         return nodes.reshape(*members.shape[:2], -1)

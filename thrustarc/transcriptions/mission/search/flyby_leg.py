@@ -37,7 +37,7 @@ HISTORY_SIZE = 21 + _LEGS_KEPT * _POINTS * _POINT_SIZE
 # must be given when it does less, and costs this much more. Both are fitted to optimized tours.
 _OF_SMOOTH, _FOR_EXCESS = 0.88, 2.0
 # A leg can do with this many times its own full thrust, as its neighbours take up the rest.
-_WITH_HELP = 1.2
+_WITH_HELP = 1.1
 # Enough for a collocation scheme to interpolate its guess.
 _SAMPLES = 25
 

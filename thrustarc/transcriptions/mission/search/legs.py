@@ -161,24 +161,28 @@ class Legs:
 
     def drawn(self, nodes: Array, random: np.random.Generator) -> Array:
         """At random."""
-        count = len(nodes)
-        draws = random.random((count, self.draw_size))
+        is_likely = (random.random(len(nodes)) > _UNIFORM_SHARE) & (not self.drifts)
+        return self.placed(nodes, random.random((len(nodes), self.draw_size)), is_likely)
+
+    def placed(self, nodes: Array, draws: Array, is_likely: Array | bool = False) -> Array:
+        """These `draws`, whose every column is a fraction, with their dates, targets and models.
+
+        The time of flight is anywhere that is allowed, unless it `is_likely`.
+        """
         draws[:, MODEL] = np.floor(draws[:, MODEL] * len(self.models))
         draws[:, NEXT_TARGET] = np.floor(draws[:, NEXT_TARGET] * len(self.last.targets))
         low, high = self.leaving_range(nodes)
         # A long stay leaves less time for the legs, so most are short.
-        draws[:, LEAVES] = leaves = low + (high - low) * draws[:, LEAVES] ** (
-            1 if self._is_first else 2
-        )
+        wait = draws[:, LEAVES] if self._is_first else draws[:, LEAVES] ** 2
+        draws[:, LEAVES] = leaves = low + (high - low) * wait
         shortest, longest = (bound - leaves for bound in self.reaching_range(nodes, leaves))
         periods = [constants[:, PERIOD] for constants in self._constants(nodes, draws)]
         hohmann = (np.cbrt(periods[0] ** 2) + np.cbrt(periods[1] ** 2)) ** 1.5 / 2**2.5
         least = np.maximum(shortest, _LEAST_OF_HOHMANN * hohmann)
         most = np.minimum(longest, _MOST_PERIODS * np.maximum(*periods))
-        is_uniform = (random.random(count) < _UNIFORM_SHARE) | (most <= least) | self.drifts
         uniform = shortest + (longest - shortest) * draws[:, REACHES]
         likely = least * np.maximum(most / least, 1) ** draws[:, REACHES]
-        draws[:, REACHES] = leaves + np.where(is_uniform, uniform, likely)
+        draws[:, REACHES] = leaves + np.where(is_likely & (most > least), likely, uniform)
         return draws
 
     def are_new(self, met: Array, targets: Array) -> Array:
