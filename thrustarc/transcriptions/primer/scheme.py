@@ -64,7 +64,11 @@ def _in_local_units(settings: SolveSettings) -> SolveSettings:
 
 def _between_flybys(settings: SolveSettings) -> SolveSettings:
     """A search has left it near its optimum, and one long step would lose a resonant return."""
-    return replace(settings, linearization_error=min(settings.linearization_error, 1e-3))
+    return (
+        replace(settings, linearization_error=2e-4, damping=1.0)
+        if settings.total_gap is None
+        else settings
+    )
 
 
 def _beside_other_schemes(settings: SolveSettings) -> SolveSettings:
