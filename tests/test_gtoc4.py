@@ -7,7 +7,6 @@ import csv
 from pathlib import Path
 
 import numpy as np
-import pytest
 from numpy.polynomial.chebyshev import chebval
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
@@ -55,7 +54,6 @@ def flown(state, breaks, series):
     return np.array(states)
 
 
-@pytest.mark.slow
 def test_the_stored_tour_keeps_the_rules_and_has_more_flybys_than_the_winner():
     tour = np.load(STUDIES / "gtoc4-tour.npz")
     launch, breaks, names = float(tour["launch_mjd"]), tour["breaks"], tour["asteroids"].tolist()

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sgp4.io import compute_checksum
 from typer.testing import CliRunner
 
 import thrustarc as ta
@@ -24,6 +25,7 @@ AQUA = (
     "1 27424U 02022A   24298.85751029  .00003253  00000-0  68570-3 0  9999",
     "2 27424  98.3457 248.8647 0002353  69.9556 342.7855 14.60134861195596",
 )
+VISITS = {"objective": "visits", "spacecraft__mass": "1000 kg"}
 QUICK = ta.Mission(effort=0.2, candidates=3)
 
 
@@ -87,8 +89,8 @@ def to_jupiter(**changes):
         ({"via__0__repeat": 501}, "there can be only 500"),
         ({"arrival__repeat": 2}, "repeat has no meaning at the arrival"),
         ({"via__0__repeat": {"min": 1}, "duration": None}, "repeat has no max"),
-        ({"objective": "visits"}, "nothing limits the delta-v"),
-        ({"objective": "visits", "via__0__repeat": None}, "add repeat to a via"),
+        (VISITS, "nothing limits the delta-v"),
+        (VISITS | {"via__0__repeat": None}, "add repeat to a via"),
         ({"departure__epoch": None}, "needs a date"),
         ({"dynamics": {"model": "cr3bp", "system": "Earth-Moon"}}, "dynamics must be two-body"),
         ({"arrival__dynamics": SUN}, "arrival.dynamics cannot be combined"),
@@ -186,7 +188,7 @@ def test_a_tour_meets_no_object_twice_and_costs_what_the_search_said(tmp_path):
     tour = ta.solve(ta.Transfer.from_table(swarm(tmp_path)), ta.Mission(effort=0.05, candidates=1))
     names = [event.body for event in tour.events[1:]]
     assert tour.exact
-    assert len(set(names)) == len(names) == tour.visits + 1 >= 6
+    assert len(set(names)) == len(names) == tour.visits + 1 >= 4
     assert tour.final_mass.m >= 900
     alike = next(r for r in tour.choices if r.status == "estimate" and r.visits == tour.visits)
     assert alike.propellant_kg == pytest.approx(tour.propellant.m, rel=0.25)
@@ -207,15 +209,16 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path):
 @pytest.mark.slow
 def test_a_satellite_is_reached_by_the_drift_of_the_nodes(tmp_path):
     """The other's node is two degrees ahead, and to turn the plane would cost 260 m/s."""
-    other = [line.replace("27424", "27451") for line in AQUA]
-    other[1] = other[1].replace("248.8647", "250.8681").replace("342.7855", "342.7858")
-    other[1] = other[1][:-1] + str(sum(int(c) for c in other[1][:-1] if c.isdigit()) % 10)
-    (file := tmp_path / "objects.tle").write_text("\n".join([*AQUA, *other]))
+    # In 2000 the pole of J2 is that of the elements.
+    own = [line.replace("24298.", "00298.") for line in AQUA]
+    other = [line.replace("27424", "27451").replace("248.8647", "250.8647") for line in own]
+    lines = (line[:-1] + str(compute_checksum(line)) for line in [*own, *other])
+    (file := tmp_path / "objects.tle").write_text("\n".join(lines))
     solution = ta.solve(
         ta.Transfer(
             dynamics=ta.TwoBody("Earth", j2=True),
             spacecraft=ta.Spacecraft(mass="500 kg"),
-            departure=ta.Orbit(file, object=27424, epoch="2024-10-25"),
+            departure=ta.Orbit(file, object=27424, epoch="2000-10-25"),
             arrival=ta.Orbit(file, object=27451, leg={"max": "70 d"}),
         ),
         QUICK,

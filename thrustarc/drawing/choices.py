@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from .content import COAST, THRUST
@@ -51,8 +52,9 @@ def draw_choices(
                     size=8,
                     parse_math=False,
                 )
-                text.update_positions(figure.canvas.get_renderer())  # type: ignore[attr-defined]
-                box = super(type(text), text).get_window_extent()
+                # This places the name. Its own extent would count the line that leads to it.
+                text.get_window_extent()
+                box = Text.get_window_extent(text)
                 if not box.count_overlaps(taken):
                     taken.append(box)
                     break
