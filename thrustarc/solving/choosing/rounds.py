@@ -61,6 +61,7 @@ def best_choices(
     pool = LocalPool(workers) if scheduler is None else DaskPool(scheduler)
     with contextlib.closing(pool):
         exact, routes = ExactSolves(transfer, options, seed, pool, budget), list[Route]()
+        targets = list[Route]()
         with budget.until_end_of(TimeSlot.FINISH):
             routes = search.routes(_FIRST_EFFORT * method.effort, budget.part(_FIRST_TIME))
             exact.start(_by_choice(routes)[:1])
@@ -69,8 +70,14 @@ def best_choices(
             # A catalogue's table is to have every target, however dear.
             has_bound = routes and not counts_visits and len(sites[-1].targets) == 1
             bound = _BOUND * routes[0].cost + 1e-3 if has_bound else math.inf
-            if not budget.spent:
-                routes += search.routes(method.effort, budget.part(_SECOND_TIME), bound)
+            targets = search.best_to_each_target()
+            second, openings = budget.part(_SECOND_TIME), search.openings
+            effort = method.effort / math.sqrt(len(openings))
+            for place, opening in enumerate(openings):
+                if not budget.spent:
+                    own = second.part(1 / (len(openings) - place))
+                    routes += search.routes(effort, own, bound, opening)
+                    targets += search.best_to_each_target()
         routes.sort(key=search.rank)
         choices = _by_choice(routes)
         batches = _tours(choices) if counts_visits else _contenders(choices, find_all)
@@ -86,7 +93,7 @@ def best_choices(
     found = exact.verified or exact.solutions[:1]
     if not found:
         return []
-    table = ranked(transfer, [*routes, *search.best_to_each_target()], exact.results)
+    table = ranked(transfer, [*routes, *sorted(targets, key=search.rank)], exact.results)
     details = found[0].run.details | {"trials": search.table.trials, "choices": len(table)}
     best = replace(found[0], choices=table, run=replace(found[0].run, details=details))
     return [best, *found[1:]]

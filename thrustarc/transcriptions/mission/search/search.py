@@ -46,6 +46,7 @@ _TWIN_TIME, _TWIN_SPEED = 0.1, 0.02
 # More flybys than this seldom save fuel. Until a search has shown how long a tour is, time is kept
 # for so many.
 _USUAL_REPEATS = 8
+_LONG_SEQUENCE = 4
 # A tour may end after any of so many counts of visits, down from the most that could.
 _ENDINGS = 2
 # Evolution begins with so many routes, and halves them for each of its later rounds.
@@ -83,6 +84,7 @@ class RouteSearch:
             problem, self.sites, CostToGo(self.table, random), counts_visits
         )
         self._arrivals: Stage | None = None
+        self._opening: int | None = None
         self._most_repeats, self._seconds_a_node = 0, 1e-9
         self.was_cut_short = False
 
@@ -90,9 +92,21 @@ class RouteSearch:
         """A sort key."""
         return -route.visits * self._prospects.counts_visits, route.cost
 
-    def routes(self, effort: float, budget: Budget, bound: float = math.inf) -> list[Route]:
+    @property
+    def openings(self) -> list[int | None]:
+        """The first flybys that each need a search of their own. In a long sequence, the cheapest
+        would take nearly all the trials, though a dear one may pay later."""
+        site = self.sites[1]
+        is_long = sum(each.most for each in self.sites[1:-1]) >= _LONG_SEQUENCE
+        has_planets = site.event.kind == "flyby" and not site.is_massless_flyby
+        return list(range(len(site.targets))) if is_long and has_planets else [None]
+
+    def routes(
+        self, effort: float, budget: Budget, bound: float = math.inf, opening: int | None = None
+    ) -> list[Route]:
         """The best of each family, best first. `effort` multiplies the count of trials. Routes
-        that would cost over `bound` are dropped on the way."""
+        that would cost over `bound` are dropped on the way, as are those of another `opening`."""
+        self._opening = opening
         self._prospects, self.was_cut_short = replace(self._prospects, bound=bound), False
         self._arrivals = self._arrived(effort, budget.part(_FOR_LEGS))
         count = math.ceil(_EVOLVED * math.sqrt(effort) * self._breadth)
@@ -216,6 +230,8 @@ class RouteSearch:
             nodes, draws, rows = bred(legs, source, prospects, trials, self._random, budget)
         self.was_cut_short |= budget.spent
         kept = np.flatnonzero(prospects.are_viable(legs.last, nodes))
+        if self._opening is not None and (source.number, number) == (0, 1):
+            kept = kept[nodes[kept, TARGET] == self._opening]
         if legs.models[0].has_history or has_neighbours(legs):
             kept = kept[_unlike(nodes[kept], prospects.order(legs.last, nodes[kept]))][:width]
         nodes, draws, rows = nodes[kept], draws[kept], rows[kept]
