@@ -11,9 +11,11 @@ from .boundaries.slots import Slot
 from .boundaries.states import Anywhere, State
 from .boundaries.tracks import Body, Track
 from .dynamics.base import Dynamics
+from .dynamics.bicircular import Bicircular, Sun
 from .dynamics.cr3bp import CR3BP
 from .dynamics.custom import CustomDynamics
 from .dynamics.ephemeris import Ephemeris
+from .dynamics.gravity_field import Gravity
 from .dynamics.periodic import OrbitFamily, PeriodicOrbit
 from .dynamics.shadows import Eclipses
 from .dynamics.two_body import TwoBody
@@ -36,6 +38,7 @@ __all__ = [
     "CR3BP",
     "Anywhere",
     "Between",
+    "Bicircular",
     "Body",
     "Boundary",
     "BoundarySet",
@@ -50,6 +53,7 @@ __all__ = [
     "Ephemeris",
     "Epoch",
     "Equinoctial",
+    "Gravity",
     "Integral",
     "Launcher",
     "Ocp",
@@ -66,6 +70,7 @@ __all__ = [
     "SolarElectric",
     "Spacecraft",
     "State",
+    "Sun",
     "Thruster",
     "Track",
     "Transfer",

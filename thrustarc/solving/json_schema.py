@@ -14,6 +14,7 @@ from ..astro.frames import FRAMES
 from ..models import (
     CR3BP,
     Anywhere,
+    Bicircular,
     Body,
     Capture,
     Chemical,
@@ -24,6 +25,7 @@ from ..models import (
     Elements,
     Ephemeris,
     Equinoctial,
+    Gravity,
     Launcher,
     Orbit,
     Periodic,
@@ -35,6 +37,7 @@ from ..models import (
     SolarElectric,
     Spacecraft,
     State,
+    Sun,
     Thruster,
     Track,
     Transfer,
@@ -117,8 +120,9 @@ def _variants(word: str, kinds: dict[str, type[Any]], others: list[str], **forms
 
 def _dynamics(*kinds: type[Any]) -> Schema:
     names = {"body": _such_as(BODIES), "center": _such_as(BODIES), "system": _such_as(SYSTEMS)}
+    tables = {"gravity": _table(Gravity, file=_TEXT), "sun": _table(Sun)}
     models = {kind.model: kind for kind in kinds}
-    return _variants("model", models, [], **names) | {"required": ["model"]}
+    return _variants("model", models, [], **names, **tables) | {"required": ["model"]}
 
 
 def _element_ranges() -> dict[str, Schema]:
@@ -176,7 +180,7 @@ def problem_schema() -> Schema:
         objective=_either(_one_of(["fuel", "time", "energy", "visits"]), _TABLE),
         duration=_range(_QUANTITY),
         sun_distance=_range(_QUANTITY),
-        dynamics=_dynamics(TwoBody, Ephemeris, CR3BP, CustomDynamics),
+        dynamics=_dynamics(TwoBody, Ephemeris, CR3BP, Bicircular, CustomDynamics),
         spacecraft=_spacecraft(),
         departure=end,
         arrival=end,

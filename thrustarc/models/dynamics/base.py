@@ -10,13 +10,15 @@ from typing import Any, ClassVar, Self
 import casadi as ca
 from casadi import SX
 
+from ...astro.body_axes import body_fixed_axes
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.frames import equator_axes
 from ...support import checks
 from ...support.errors import ProblemError
 from ...support.record import Record
 from ...support.units import Scales
-from .gravity import Attractor
+from .gravity import Attractor, zonal_terms
+from .gravity_field import Gravity
 
 
 class Dynamics(Record, ABC):
@@ -98,7 +100,24 @@ class AboutOneBody(Dynamics):
     @property
     def zonal_terms(self) -> list[float]:
         """J2, J3 and so on, of the central body."""
-        return []
+        if (field := self._field) is not None:
+            return field.zonal_terms(self.radius_km)
+        stated = getattr(self, "j2", None), getattr(self, "zonal", None)
+        return zonal_terms(*stated, self.central_body)
+
+    @property
+    def _field(self) -> Gravity | None:
+        return getattr(self, "gravity", None)
+
+    def _check_field(self) -> None:
+        """For a model with the keys `j2`, `zonal` and `gravity`."""
+        for key in ("j2", "zonal"):
+            if self._field is not None and getattr(self, key) is not None:
+                raise ProblemError(
+                    f"gravity is given beside {key}; it holds that too, so keep one."
+                )
+        checks.settle(self, gravity=Gravity.read(self._field, self.central_body, self.gm_km3_s2))
+        _ = self.zonal_terms
 
     def natural_units(self, size_km: float) -> tuple[float, float]:
         return size_km, math.sqrt(size_km**3 / self.gm_km3_s2)
@@ -109,6 +128,11 @@ class AboutOneBody(Dynamics):
         return self.gm_km3_s2, self.radius_km
 
     def dated(self, ephemerides: EphemerisContext | None) -> Self:
+        if ephemerides is None and self._field is not None and self._field.highest_order:
+            raise ProblemError(
+                "dynamics.gravity turns with its body, which needs a date; add an epoch at either "
+                "end, or set its order to 0."
+            )
         dated = copy.copy(self)
         checks.settle(dated, _ephemerides=ephemerides)
         return dated
@@ -122,9 +146,12 @@ class AboutOneBody(Dynamics):
             return SX.eye(3)
         return equator_axes(self.central_body, SX(0) if et is None else et)
 
-    def _zonal_pull(self, time: SX, position: SX, centre: Attractor) -> SX:
+    def _field_pull(self, time: SX, position: SX, centre: Attractor, scales: Scales) -> SX:
         if not (terms := self.zonal_terms):
             return SX.zeros(3)
         dates: EphemerisContext | None = vars(self).get("_ephemerides")
+        if dates is not None and self._field is not None:
+            axes = body_fixed_axes(self.central_body, dates.epoch, time * dates.scales.time_s)
+            return axes @ self._field.pull(axes.T @ position, scales.length_km)
         et = None if dates is None else dates.epoch + time * dates.scales.time_s
         return centre.zonal_pull(position, terms, ca.densify(self.equator(et)[:, 2]))

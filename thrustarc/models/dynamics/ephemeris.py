@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
-import casadi as ca
 from casadi import SX
 
 from ...astro.bodies import BODIES, gm_among, named_bodies
@@ -14,7 +13,7 @@ from ...support import checks
 from ...support.errors import ProblemError
 from ...support.units import Scales
 from .base import AboutOneBody
-from .gravity import Attractor, zonal_terms
+from .gravity import Attractor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +25,7 @@ class Ephemeris(AboutOneBody):
         third_bodies: The names of those that pull as point masses.
         j2: The centre's oblateness: a number, or true for its own.
         zonal: J2, J3 and so on, in place of that.
+        gravity: A `Gravity` field of the centre, in place of either.
         kernels: SPK files that add to DE440. A later one prevails.
 
     Raises:
@@ -39,6 +39,7 @@ class Ephemeris(AboutOneBody):
     third_bodies: Any = None
     j2: float | bool | None = None
     zonal: Any = None
+    gravity: Any = None
     kernels: Any = None
 
     def __post_init__(self) -> None:
@@ -51,11 +52,7 @@ class Ephemeris(AboutOneBody):
         )
         if self.center in (self.third_bodies or ()):
             raise ProblemError(f"third_bodies holds {self.center}, the center; take it out.")
-        zonal_terms(self.j2, self.zonal, self.center)
-
-    @property
-    def zonal_terms(self) -> list[float]:
-        return zonal_terms(self.j2, self.zonal, self.center)
+        self._check_field()
 
     @property
     def _bodies(self) -> tuple[str, ...]:
@@ -97,13 +94,5 @@ class Ephemeris(AboutOneBody):
 
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
         centre, *others = self.attractors(time, scales)
-        tides = sum((_tide(body, position) for body in others), SX.zeros(3))
-        return tides + self._zonal_pull(time, position, centre)
-
-
-def _tide(body: Attractor, position: SX) -> SX:
-    """A body's pull less its pull on the centre, in Battin's form, which cancels nothing."""
-    far_squared, near_squared = ca.sumsqr(body.position), ca.sumsqr(position - body.position)
-    q = ca.dot(position, position - 2 * body.position) / far_squared
-    excess = q * (3 + q * (3 + q)) / (1 + (near_squared / far_squared) ** 1.5)
-    return (position + excess * body.position) * (-body.gm * near_squared**-1.5)
+        tides = sum((body.tide(position) for body in others), SX.zeros(3))
+        return tides + self._field_pull(time, position, centre, scales)

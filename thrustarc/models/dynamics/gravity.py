@@ -39,6 +39,13 @@ class Attractor:
         offset = self.position - position
         return offset * (self.gm * sumsqr(offset) ** -1.5)
 
+    def tide(self, position: SX) -> SX:
+        """Its pull less its pull on the origin, in Battin's form, which cancels nothing."""
+        far_squared, near_squared = sumsqr(self.position), sumsqr(position - self.position)
+        q = dot(position, position - 2 * self.position) / far_squared
+        excess = q * (3 + q * (3 + q)) / (1 + (near_squared / far_squared) ** 1.5)
+        return (position + excess * self.position) * (-self.gm * near_squared**-1.5)
+
     def zonal_pull(self, position: SX, terms: list[float], pole: SX | None = None) -> SX:
         """What J2, J3 and so on add to the pull. The pole is by default the z axis."""
         offset, pole = position - self.position, SX([0, 0, 1]) if pole is None else pole

@@ -7,13 +7,14 @@ from typing import Any
 from ...support import checks
 from ...support.errors import ProblemError
 from .base import Dynamics
+from .bicircular import Bicircular
 from .cr3bp import CR3BP
 from .custom import CustomDynamics
 from .ephemeris import Ephemeris
 from .two_body import TwoBody
 
 MODELS: dict[str, type[Dynamics]] = {
-    kind.model: kind for kind in (TwoBody, CR3BP, Ephemeris, CustomDynamics)
+    kind.model: kind for kind in (TwoBody, CR3BP, Bicircular, Ephemeris, CustomDynamics)
 }
 
 

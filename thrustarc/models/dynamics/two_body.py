@@ -13,7 +13,7 @@ from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.units import GM, LENGTH, Quantity, Scales
 from .base import AboutOneBody
-from .gravity import Attractor, zonal_terms
+from .gravity import Attractor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +27,7 @@ class TwoBody(AboutOneBody):
         j2: Its oblateness: a number, or true for its own. The pole is the real one if the transfer
             has dates, and otherwise the z axis.
         zonal: J2, J3 and so on, in place of that.
+        gravity: A `Gravity` field, in place of either.
         kernels: SPK files that add bodies which an end may name.
 
     Raises:
@@ -41,6 +42,7 @@ class TwoBody(AboutOneBody):
     radius: Quantity = None
     j2: float | bool | None = None
     zonal: Any = None
+    gravity: Any = None
     kernels: Any = None
 
     def __post_init__(self) -> None:
@@ -55,19 +57,16 @@ class TwoBody(AboutOneBody):
             j2=None if self.j2 is False else self.j2,
             kernels=checks.files(self.kernels, "kernels") or None,
         )
+        self._check_field()
         if self.zonal_terms and not self.radius_km:
             raise ProblemError("j2 needs the body's radius; add radius.")
-
-    @property
-    def zonal_terms(self) -> list[float]:
-        return zonal_terms(self.j2, self.zonal, self.central_body)
 
     @property
     def is_keplerian(self) -> bool:
         return not self.zonal_terms and type(self).perturbation is TwoBody.perturbation
 
     def perturbation(self, time: SX, position: SX, velocity: SX, scales: Scales) -> SX:
-        return self._zonal_pull(time, position, self.attractors(time, scales)[0])
+        return self._field_pull(time, position, self.attractors(time, scales)[0], scales)
 
     @functools.cached_property
     def gm_km3_s2(self) -> float:

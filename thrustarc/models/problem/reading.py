@@ -58,6 +58,9 @@ def with_files(table: dict[str, Any], rename: Callable[[str], str]) -> dict[str,
     for part, key in _FILE_KEYS:
         if isinstance(table.get(part), dict) and key in table[part]:
             changed[part] = table[part] | {key: renamed(table[part][key])}
+    for part in ("dynamics", "arrival"):
+        if isinstance(own := changed.get(part), dict):
+            changed[part] = _with_gravity_file(own, renamed)
     if isinstance(table.get("via"), list):
         ends = (with_files({"arrival": end}, rename)["arrival"] for end in table["via"])
         changed["via"] = list(ends)
@@ -69,6 +72,15 @@ def with_files(table: dict[str, Any], rename: Callable[[str], str]) -> dict[str,
     ):
         changed["spacecraft"] = craft | {"thruster": own | {"table": renamed(own["table"])}}
     return changed
+
+
+def _with_gravity_file(table: dict[str, Any], renamed: Callable[[Any], Any]) -> dict[str, Any]:
+    """In the table of a model, or in that of an end whose leg has its own."""
+    if isinstance(model := table.get("dynamics"), dict):
+        return table | {"dynamics": _with_gravity_file(model, renamed)}
+    if isinstance(field := table.get("gravity"), dict) and "file" in field:
+        return table | {"gravity": field | {"file": renamed(field["file"])}}
+    return table
 
 
 def _read_boundary(table: dict[str, Any], key: str) -> Boundary:

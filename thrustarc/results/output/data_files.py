@@ -14,9 +14,11 @@ from typing import Any
 
 from ...astro import spice
 from ...astro.excerpts import excerpt
+from ...astro.readers.icgem import icgem_excerpt
 from ...astro.readers.spk import version_of
 from ...models import Orbit, Transfer
 from ...models.boundaries.base import Boundary
+from ...models.dynamics.gravity_field import MOST_DEGREE
 from ...models.problem.reading import with_files
 from ...support.formats import Document
 from .schema import DATA_FILES
@@ -24,7 +26,7 @@ from .schema import DATA_FILES
 # A file up to this size is copied whole, so that it serves for other dates too.
 _WHOLE_BYTES = 100_000
 # Copies are named for their use, which keeps them apart from each other and from a result's files.
-_COPY = re.compile(r"(departure|arrival|via-\d+|kernel-\d+)-([^/\\]+)")
+_COPY = re.compile(r"(departure|arrival|via-\d+|kernel-\d+|gravity)-([^/\\]+)")
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def data_files(transfer: Transfer) -> list[DataFile]:
     kernels = getattr(transfer.dynamics, "kernels", None) or ()
     sources = [each for kernel in kernels for each in (kernel, *spice.listed_in(kernel))]
     uses = [(f"kernel-{count}", source, "dynamics") for count, source in enumerate(sources, 1)]
+    if field_file := _gravity_file(transfer.dynamics):
+        uses.append(("gravity", field_file, "gravity"))
     for part, end in transfer.ends.items():
         use = part.replace("[", "-").removesuffix("]")
         uses += [(use, source, part) for source in _named_in(end)]
@@ -68,9 +72,11 @@ def carry(transfer: Transfer, staging: Path, folder: Path) -> Document:
     ends = dict(zip(transfer.ends, tables, strict=True))
     for file in files:
         _copy(transfer, file, staging / file.name, folder / file.name)
-        if file.part in ends:
-            own, rename = ends[file.part], {file.source: file.name}.__getitem__
-            own |= with_files({"arrival": own}, rename)["arrival"]
+        if file.part == "gravity":
+            table["dynamics"]["gravity"]["file"] = file.name
+        elif file.part in ends:
+            own, names = ends[file.part], {file.source: file.name}
+            own |= with_files({"arrival": own}, lambda n: names.get(n, n))["arrival"]  # noqa: B023
     if kernels := [file.name for file in files if file.part == "dynamics"]:
         lost = [kernel for kernel in table["dynamics"]["kernels"] if not _sha256(kernel)]
         table["dynamics"]["kernels"] = kernels + lost
@@ -84,10 +90,16 @@ def _copy(transfer: Transfer, file: DataFile, target: Path, final: Path) -> None
         target.write_bytes(source.read_bytes().replace(b"KERNELS_TO_LOAD", b"KERNELS_CARRIED"))
     elif source.stat().st_size <= _WHOLE_BYTES or (final.exists() and final.samefile(source)):
         shutil.copyfile(source, target)
+    elif file.source == _gravity_file(transfer.dynamics if end is None else end.dynamics):
+        target.write_text(icgem_excerpt(file.source, MOST_DEGREE), encoding="utf-8")
     elif isinstance(end, Orbit):
         target.write_text(str(end.excerpt()), encoding="utf-8")
     else:
         excerpt(source, *_dates_needed(transfer, file.part), target)
+
+
+def _gravity_file(dynamics: object) -> str | None:
+    return getattr(getattr(dynamics, "gravity", None), "file", None)
 
 
 def _dates_needed(transfer: Transfer, part: str) -> tuple[float, float]:

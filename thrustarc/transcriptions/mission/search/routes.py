@@ -27,6 +27,9 @@ from .trial import (
     VISITS,
 )
 
+# Rough legs of thrust may rank a narrow optimum under a wide one beside it, which would absorb it.
+_NARROWER_WITH_THRUST = 0.4
+
 
 @dataclass(frozen=True, eq=False)
 class Route:
@@ -129,4 +132,6 @@ def _place(route: Route, picks: Sequence[tuple[int, int]]) -> Array:
     widths = FAMILY_WIDTH * np.minimum(periods, np.maximum(4 * spans, periods[0]))
     # Nor can a date be much finer than a leg of very many turns.
     widths = np.maximum(widths, FAMILY_WIDTH * np.append(spans[1], spans[1:]) / 4)
+    if route.table.problem.propulsion.is_limited:
+        widths *= _NARROWER_WITH_THRUST
     return np.append(route.dates / widths, 1e6 * route.end[SIDES])
