@@ -13,7 +13,7 @@ from ..results import Solution, Status, Trajectory
 from ..solvers import Budget
 from ..solvers.budget import TimeSlot
 from ..solvers.helpers import Job, submit
-from ..support.errors import ProblemError, UnsupportedError
+from ..support.errors import NUMERICAL_ERRORS, ProblemError, UnsupportedError
 from ..support.units import SPEED, formatted
 from ..transcriptions import Averaged, Convex, Method
 from ..transcriptions.method import FOR_OPTIMUM
@@ -27,8 +27,6 @@ _FOR_EXACT = 0.05
 _ROUGHNESS = 1.3
 # No step but the last may take more than this fraction of the time that is left.
 _MOST_OF_THE_TIME = 0.6
-# What NumPy, SciPy and CasADi raise on meeting a NaN. It ends that step, and not the search.
-_NUMERICAL_ERRORS = (ArithmeticError, LookupError, RuntimeError, ValueError)
 
 
 class DefaultSearch:
@@ -122,7 +120,7 @@ class DefaultSearch:
             answers = []
         except ProblemError:
             raise
-        except _NUMERICAL_ERRORS as error:
+        except NUMERICAL_ERRORS as error:
             logging.getLogger("thrustarc").debug("%s failed", label, exc_info=True)
             self._tried.append(f"{label}: failed ({type(error).__name__})")
             return None
@@ -138,7 +136,7 @@ class DefaultSearch:
         if is_spiral and overpowering_force(self._problem):
             return True
         budget = self._budget.part(_MOST_OF_THE_TIME / 2)
-        with budget.until_end_of(TimeSlot.FINISH), contextlib.suppress(*_NUMERICAL_ERRORS):
+        with budget.until_end_of(TimeSlot.FINISH), contextlib.suppress(*NUMERICAL_ERRORS):
             self.remedy = remedy_for(self._problem, is_spiral, self._run.seed, budget)
         if self.remedy is None:
             return False

@@ -8,6 +8,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+NUMERICAL_ERRORS = (ArithmeticError, LookupError, RuntimeError, ValueError)
+"""What NumPy, SciPy and CasADi raise on meeting a NaN. It ends one start, and not a search."""
+
 
 class ThrustarcError(Exception):
     """Base of every error that thrustarc raises on purpose."""

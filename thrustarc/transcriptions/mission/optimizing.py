@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ...models import Ocp
 from ...models.phases import PhasedProblem
 from ...solvers import Budget, NlpSolver
+from ...support.errors import NUMERICAL_ERRORS, ProblemError
 from ..method import Attempt
 from ..optimizer import Nodes, Optimizer, Scheme
 from .finite_burns import with_finite_burns
@@ -54,8 +55,13 @@ class MissionOptimizer:
             for n, leg in enumerate(legs)
         ]
         optimizer, schemes = self._built()
-        blocks = [scheme.block(leg) for scheme, leg in zip(schemes, legs, strict=True)]
-        solved = optimizer.rough(blocks, budget)
+        try:
+            blocks = [scheme.block(leg) for scheme, leg in zip(schemes, legs, strict=True)]
+            solved = optimizer.rough(blocks, budget)
+        except ProblemError:
+            raise
+        except NUMERICAL_ERRORS:
+            return Rough(math.inf, math.inf, legs)
         legs = [phase.nodes() for phase in solved.phases]
         return Rough(solved.cost, solved.violation, legs, was_cut=budget.spent)
 
