@@ -83,11 +83,11 @@ def catalogue():
         cases = list(each.run(Path(folder) / "each"))
         found = [case.solution for case in cases if case.is_answer]
         found.sort(key=lambda solution: solution.propellant)
-        seconds = np.mean([case.solution.run.wall_s for case in cases])
-    for solution in found[:5]:
-        name = solution.events[-1].body
+        seconds = np.mean([case.solution.run.wall_s for case in cases if case.solution])
+        best = {solution.events[-1].body: solution.propellant.m for solution in found[:5]}
+    for name, propellant in best.items():
         place = first_ten.index(name) + 1 if name in first_ten else "over 10"
-        print(f"{name}: {solution.propellant.m:.2f} kg by itself; ranked {place}")
+        print(f"{name}: {propellant:.2f} kg by itself; ranked {place}")
     whole = solve(read("which-asteroid"))
     share = whole.run.wall_s / (seconds * len(asteroids()))
     print(f"{len(found)} of {COMPARED} are reached, in a mean of {seconds:.1f} s each")

@@ -58,6 +58,7 @@ from .solving.guessing.guess import Guess
 from .solving.porkchop import Porkchop, porkchop
 from .solving.problem_file import Problem, example, read_problem
 from .solving.propagation import Flight, propagate
+from .solving.refining.refine import refine
 from .support.errors import Interrupted, ProblemError, SolveError, ThrustarcError, UnsupportedError
 from .sweeps.case import Case
 from .sweeps.following import Family, follow
@@ -159,6 +160,7 @@ __all__ = [
     "propagate",
     "read_problem",
     "read_sweep",
+    "refine",
     "solve",
     "solve_all",
     "transcribe",

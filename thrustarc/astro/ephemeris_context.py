@@ -33,7 +33,8 @@ _NARROW = "narrow the epoch, or the bounds of the duration."
 class EphemerisContext:
     """Time zero is the ET `epoch`. Data are read from `first` to `last`, also in ET.
 
-    Positions are from `center`, in J2000 axes.
+    Positions are from `center`, in J2000 axes. Where these are the dates of one end, `horizon` is
+    the last of the whole transfer.
     """
 
     center: str | None
@@ -42,6 +43,7 @@ class EphemerisContext:
     epoch: float
     first: float
     last: float
+    horizon: float | None = None
 
     def et(self, time: float) -> float:
         return self.epoch + time * self.scales.time_s

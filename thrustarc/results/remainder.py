@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..astro.epochs import Epoch
-from ..models import Between, Constraint, CustomDynamics, Integral, Spacecraft, State, Transfer
+from ..models import (
+    Between,
+    Constraint,
+    CustomDynamics,
+    Integral,
+    Periodic,
+    Spacecraft,
+    State,
+    Transfer,
+)
 from ..models.boundaries.base import Boundary
 from ..models.dynamics.formulas import Formula
 from ..support.errors import ProblemError
@@ -40,7 +49,11 @@ def remainder(solution: Result, time: float) -> tuple[Transfer, Trajectory]:
         state[:6] = rest.local_states(0.0) * path.scales.state[:6]
     into_leg_s, left_of_leg_s = np.abs(time - leg_times[leg]) * unit_s
 
-    left, reached, *later = list(stated.ends.values())[leg:]
+    dates = stated.scaled.timing.ephemerides
+    ends = [
+        e.on_dates(dates) if dates and isinstance(e, Periodic) else e for e in stated.ends.values()
+    ]
+    left, reached, *later = ends[leg:]
     coast_s = left.range_of("coast_after", "s")[0] - into_leg_s
     departure = State(
         position=with_unit(state[:3], "km"),

@@ -133,6 +133,12 @@ class Result:
                 "solve again with method.exact = true."
             )
 
+    def require_verified(self, command: str) -> None:
+        self.require_flown(f"what {command} needs")
+        if not self.verified:
+            failures = "; ".join(self.verification.failures)
+            raise ProblemError(f"{command} needs a verified solution, but in this one {failures}.")
+
     @property
     def warnings(self) -> list[str]:
         """What the transfer states that may not be what was meant."""

@@ -215,11 +215,16 @@ class Trajectory:
 
     def initial_mass(self, problem: Ocp) -> float:
         """Before anything is dropped at the departure."""
-        return float(self.first_state[6] + sum(event.drop for event in problem.events[:1]))
+        return self.launched_mass(problem) + sum(event.drop for event in problem.events[:1])
+
+    def launched_mass(self, problem: Ocp) -> float:
+        """Before any burn of the launch that the spacecraft pays for."""
+        burn = 0.0 if self.event_burns is None else self.event_burns[0]
+        return float(self.first_state[6] / problem.burn_engine.mass_ratio(burn))
 
     def propellant(self, problem: Ocp) -> float:
         """That of all its engines."""
-        return float(self.first_state[6] - self.final_mass(problem) - problem.dropped_mass)
+        return self.launched_mass(problem) - self.final_mass(problem) - problem.dropped_mass
 
     def integral(self, problem: Ocp, formula: Formula) -> tuple[float, float]:
         """That of a user's function over the seconds of its legs, and that of the function's size.

@@ -161,7 +161,7 @@ def _solve(
             found = within_propellant(transfer, search, budget)
         else:
             found = search(transfer, None)
-    best, *others = (_as_ended(each, budget) for each in found)
+    best, *others = (as_ended(each, budget) for each in found)
     if budget.interrupted:
         raise Interrupted(best)
     if limits.strict and not best.is_answer:
@@ -207,7 +207,7 @@ def _chosen(
     return found
 
 
-def _as_ended(solution: Solution, budget: Budget) -> Solution:
+def as_ended(solution: Solution, budget: Budget) -> Solution:
     """With the time taken, and with any cut that a search within the dry mass left unsaid."""
     message = solution.run.message
     if (budget.interrupted or budget.has_cut_short) and not tells_of_cut(message):

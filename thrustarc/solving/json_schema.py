@@ -135,7 +135,8 @@ def _end() -> Schema:
     # TOML's own dates reach a validator as text, or as no type of JSON.
     forms = {
         "epoch": _range({"not": {"type": ["object", "array", "boolean"]}}),
-        "frame": _one_of(FRAMES),
+        "frame": _one_of([*FRAMES, *SYSTEMS]),
+        "span": _TABLE,
         "center": _such_as(BODIES),
         "body": _either(body, _LIST | {"items": body}),
         "repeat": _range({"type": "integer"}),
@@ -145,7 +146,7 @@ def _end() -> Schema:
         "capture": _table(Capture, periapsis=_range(_QUANTITY), e=_range(_NUMBER)),
         "launcher": _either(_one_of(LAUNCHERS), _table(Launcher, mass_kg=_LIST)),
     } | dict.fromkeys(("v_infinity", "c3", "declination", "leg", "stay"), _range(_QUANTITY))
-    forms["orbit"] = _either(_TEXT, _table(OrbitTable, frame=forms["frame"]))
+    forms["orbit"] = _either(_TEXT, _table(OrbitTable, frame=_one_of(FRAMES)))
     keys = {k: v for kind in (Body, Track, Orbit, State) for k, v in _keys(kind, **forms).items()}
     for nested in (Elements, Equinoctial, Periodic, Slot, Anywhere):
         own = _table(nested, **forms, **(_element_ranges() if nested is Elements else {}))

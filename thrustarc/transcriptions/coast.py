@@ -20,6 +20,8 @@ _HORIZON = 8 * math.pi
 
 def coast(problem: Ocp) -> Attempt:
     """The ballistic flight. It counts as converged if it arrives, since nothing costs less."""
+    if (attempt := _along_a_real_orbit(problem)) is not None:
+        return attempt
     flow = make_flow(problem.forces.coast(), compact=True)
     start = problem.ends.nearest()[0]
     trace = flow.trace(start, [], 0.0, _likeliest_duration(problem, flow, start))
@@ -35,6 +37,17 @@ def coast(problem: Ocp) -> Attempt:
     if arrives and _asks_only_to_arrive(problem):
         return Attempt(trajectory, flow.integrator, True, miss, "No thrust is needed.")
     return Attempt(trajectory, flow.integrator, False, math.inf)
+
+
+def _along_a_real_orbit(problem: Ocp) -> Attempt | None:
+    """Where both ends are on one. It may be too unstable to fly from its start alone."""
+    orbit, dates = problem.ends.departure.real_orbit, problem.timing.ephemerides
+    if orbit is None or dates is None or orbit is not problem.ends.arrival.real_orbit:
+        return None
+    if problem.forces.extra or problem.forces.surface_forces or not _asks_only_to_arrive(problem):
+        return None
+    path = _without_thrust(problem, orbit.between(dates, 0.0, problem.timing.shortest))
+    return Attempt(path, orbit.integrator, True, 0.0, "No thrust is needed.")
 
 
 def _asks_only_to_arrive(problem: Ocp) -> bool:

@@ -23,8 +23,8 @@ _OF_THE_LEG = ("leg", "coast_before", "engine", "dynamics", "impulses")
 _OF_ANY_VIA = (*_OF_THE_LEG, "event", "coast_after", "drop")
 _OF_AN_ASYMPTOTE = ("v_infinity", "c3", "declination")
 _ALLOWED = {
-    "departure": (*_OF_AN_ASYMPTOTE, "launcher", "coast_after", "drop"),
-    "arrival": (*_OF_THE_LEG, *_OF_AN_ASYMPTOTE, "capture"),
+    "departure": (*_OF_AN_ASYMPTOTE, "launcher", "coast_after", "drop", "parking_altitude"),
+    "arrival": (*_OF_THE_LEG, *_OF_AN_ASYMPTOTE, "capture", "parking_altitude"),
     "flyby": (*_OF_ANY_VIA, "v_infinity", "c3", "least_altitude", "powered", "repeat"),
     "stop": (*_OF_ANY_VIA, "stay", "repeat"),
     "capture": (*_OF_ANY_VIA, *_OF_AN_ASYMPTOTE, "capture"),
@@ -85,6 +85,8 @@ class EventKeys(Record):
         drop: A mass that is left behind on leaving here.
         repeat: How many such flybys or stops there are in a row: a whole number, or a dict of `min`
             and `max` for the search to choose.
+        parking_altitude: That of the periapsis, where a launch or an arrival is on a leg about its
+            own body.
     """
 
     v_infinity: Any = None
@@ -104,6 +106,7 @@ class EventKeys(Record):
     impulses: int | None = None
     drop: Quantity = None
     repeat: Any = None
+    parking_altitude: Quantity = None
 
     def __post_init__(self) -> None:
         for key in self.event_keys:
@@ -196,7 +199,7 @@ def _checked(key: str, value: Any) -> Any:
         return _counts(value)
     if key == "powered":
         return checks.flag(value, key)
-    dimension = {"least_altitude": LENGTH, "drop": MASS}.get(key, TIME)
+    dimension = {"least_altitude": LENGTH, "parking_altitude": LENGTH, "drop": MASS}.get(key, TIME)
     return units.quantity(value, dimension, key, "not negative")
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import casadi as ca
 from casadi import SX
 
-from ...astro.bodies import BODIES
+from ...astro.bodies import BODIES, SYSTEMS
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.frames import FRAMES, equator_axes, to_j2000
 from ...astro.state_sets import FreeVariable
@@ -27,7 +27,8 @@ class Framed(Boundary):
 
     Args:
         center: The body that it is stated from. By default, the model's origin.
-        frame: Its axes: "equatorial", "ecliptic" or "body". By default, the model's.
+        frame: Its axes: "equatorial", "ecliptic", "body", or on its own date those of a system's
+            CR3BP, such as "Earth-Moon". By default, the model's.
     """
 
     beside = (*Boundary.beside, "center", "frame")
@@ -37,7 +38,7 @@ class Framed(Boundary):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for key, choices in {"center": (*BODIES, *ROLES), "frame": FRAMES}.items():
+        for key, choices in {"center": (*BODIES, *ROLES), "frame": (*FRAMES, *SYSTEMS)}.items():
             if (value := getattr(self, key)) is not None:
                 checks.settle(self, **{key: checks.choice(value, key, choices)})
 
@@ -77,6 +78,13 @@ class Framed(Boundary):
                 "leave it out."
             )
         body = self.center or dynamics.central_body
+        if self.frame in SYSTEMS:
+            dates = require_dates(ephemerides, "frame")
+            then = SX((dates.first - dates.epoch) / dates.scales.time_s) if time is None else time
+            primary, secondary = (dates.state(name, then) for name in SYSTEMS[self.frame])
+            offset, drift = ca.vertsplit(secondary - primary, 3)
+            axes = offset, ca.cross(ca.cross(offset, drift), offset), ca.cross(offset, drift)
+            return ca.horzcat(*(axis / ca.norm_2(axis) for axis in axes))
         if self.frame == "body":
             et = None if ephemerides is None else SX(ephemerides.first)
             if ephemerides is not None and time is not None:

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import functools
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
+from ...astro.bodies import BODIES, SYSTEMS
 from ...astro.ephemeris_context import EphemerisContext
+from ...astro.epochs import Epoch, Window
 from ...support import checks, units
 from ...support.errors import ProblemError, located
 from ...support.units import LENGTH, TIME, Quantity, Scales
 from ..dynamics.base import Dynamics
+from ..dynamics.bicircular import Bicircular
 from ..dynamics.cr3bp import CR3BP, bare_state
+from ..dynamics.ephemeris import Ephemeris
 from ..dynamics.periodic.family import OrbitFamily
 from ..dynamics.periodic.orbit import PeriodicOrbit
-from .base import Boundary
+from ..dynamics.periodic.real_orbit import real_orbit
+from .base import Boundary, following, require_dates
 from .sets import BoundarySet
+
+_OF_THE_SHAPE = ("family", "state", "point", "branch", "period", "jacobi", "amplitude")
+_OF_A_REAL_ORBIT = ("system", "phase", "phase_epoch", "span")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +31,8 @@ class Periodic(Boundary):
     """An end at any phase of a periodic orbit of the CR3BP.
 
     Give a `state` and a `period`, which are corrected until the orbit closes. Or give a `family`,
-    and one of `period`, `jacobi` and `amplitude`.
+    and one of `period`, `jacobi` and `amplitude`. In the ephemeris model it is the ballistic path
+    that stays near that orbit, and is met wherever that is on the date.
 
     Args:
         family: "lyapunov", "vertical", "halo", "nrho" or "dro".
@@ -34,6 +43,10 @@ class Periodic(Boundary):
         jacobi: The Jacobi constant.
         amplitude: The greatest distance from the xy plane; for a planar orbit, half its reach along
             x.
+        system: In the ephemeris model: that of the CR3BP, such as "Earth-Moon".
+        phase: There, the fraction of its period that has passed at `phase_epoch`. By default, zero.
+        phase_epoch: A date. By default, that of the earliest departure.
+        span: The `min` and `max` date between which it is closed. By default, the transfer's.
 
     Raises:
         ProblemError: A value is missing, out of range or of the wrong kind.
@@ -49,6 +62,10 @@ class Periodic(Boundary):
     period: float | Quantity = None
     jacobi: float | None = None
     amplitude: Quantity = None
+    system: str | None = None
+    phase: float | None = None
+    phase_epoch: Any = None
+    span: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,26 +74,78 @@ class Periodic(Boundary):
         checks.settle(
             self, amplitude=units.optional(self.amplitude, LENGTH, "amplitude", "positive")
         )
+        if self.system is not None:
+            checks.settle(self, system=checks.choice(self.system, "system", SYSTEMS))
+        if self.phase is not None:
+            checks.settle(self, phase=checks.number(self.phase, "phase", 0, 1))
+        if self.phase_epoch is not None:
+            checks.settle(self, phase_epoch=Epoch(self.phase_epoch, "phase_epoch"))
+        if not isinstance(self.span, Window | None):
+            checks.settle(self, span=checks.build(Window, self.span, "span"))
         if self.state is None and self.family is None:
             raise ProblemError("state is missing; give state and period, or a family.")
         if self.state is not None:
             checks.settle(self, state=bare_state(self.state))
-            if others := sorted(self.entries().keys() - {"state", "period", *self.beside}):
+            if others := sorted(
+                self.entries().keys() - {"state", "period", *_OF_A_REAL_ORBIT, *self.beside}
+            ):
                 raise ProblemError(f"{others[0]} is given beside state; keep one of them.")
             if self.period is None:
                 raise ProblemError("period is missing; add it beside state.")
 
     def orbit(self, dynamics: CR3BP) -> PeriodicOrbit:
-        return _orbit(self, dynamics)
+        """In the bicircular model, it is the orbit that there would be with no Sun."""
+        shape = Periodic(**{key: getattr(self, key) for key in _OF_THE_SHAPE})
+        with located("periodic."):
+            return _orbit(
+                shape, dynamics.without_sun if isinstance(dynamics, Bicircular) else dynamics
+            )
+
+    def size_km(self, dynamics: Dynamics) -> float | None:
+        if not isinstance(dynamics, Ephemeris) or self.system is None:
+            return None
+        secondary, system = SYSTEMS[self.system][1], CR3BP(self.system)
+        if dynamics.center != secondary:
+            return BODIES[secondary].distance
+        offsets = self.orbit(system).nodes[:, :3] - [1 - system.mass_ratio, 0, 0]
+        return float(f"{abs(offsets).max() * BODIES[secondary].distance:.2g}")
+
+    def on_dates(self, dates: EphemerisContext) -> Self:
+        """With the defaults that those of its transfer give it, so that it keeps its path."""
+        if self.system is None:
+            return self
+        epoch, last = (Epoch.from_et(et) for et in (dates.epoch, dates.horizon or dates.last))
+        return replace(
+            self,
+            phase_epoch=self.phase_epoch or epoch,
+            span=self.span or Window(min=epoch, max=last),
+        )
 
     def boundary_set(
         self, dynamics: Dynamics, scales: Scales, ephemerides: EphemerisContext | None
     ) -> BoundarySet:
+        if isinstance(dynamics, Ephemeris):
+            return self._among_real_bodies(dynamics, require_dates(ephemerides, "periodic"))
         if not isinstance(dynamics, CR3BP):
-            raise ProblemError("periodic needs the cr3bp model; give elements or a state.")
-        with located("periodic."):
-            orbit = self.orbit(dynamics)
+            raise ProblemError(
+                "periodic needs the cr3bp or ephemeris model; give elements or a state."
+            )
+        for key in _OF_A_REAL_ORBIT:
+            if getattr(self, key) is not None:
+                raise ProblemError(f"periodic.{key} is only for the ephemeris model; remove it.")
+        orbit = self.orbit(dynamics)
         return replace(BoundarySet.over(orbit.state_set), orbit=orbit)
+
+    def _among_real_bodies(self, model: Ephemeris, dates: EphemerisContext) -> BoundarySet:
+        if self.system is None:
+            raise ProblemError('periodic.system is missing; add one, such as "Earth-Moon".')
+        for name in set(SYSTEMS[self.system]) - {model.center, *(model.third_bodies or ())}:
+            raise ProblemError(f"periodic.system needs the pull of {name}; add it to third_bodies.")
+        orbit, own = self.orbit(CR3BP(self.system)), self.on_dates(dates)
+        ets = (each.et for each in (own.phase_epoch, own.span.min, own.span.max))
+        with located("periodic: "):
+            real = real_orbit(model, orbit, self.phase or 0.0, *ets)
+        return replace(following(real.states, dates, "periodic"), real_orbit=real)
 
 
 @functools.lru_cache(maxsize=64)

@@ -15,6 +15,7 @@ from ...astro.state_sets import StateSet
 from ...engine import Evaluator
 from ...support.arrays import Array
 from ..dynamics.periodic import PeriodicOrbit
+from ..dynamics.periodic.real_orbit import RealOrbit
 from .targets import Target
 
 
@@ -23,13 +24,15 @@ class BoundarySet(StateSet):
     """States that may be met at any time in `window`.
 
     `mass` is a function of the free variables, or `None` where this end sets no mass. `orbit` is
-    the periodic orbit that the states trace, if they do, and `target` the elements that they fix,
+    the periodic orbit that the states trace, if they do, `real_orbit` its like among the real
+    bodies, and `target` the elements that they fix,
     if they are every point of some conics. `warnings` arose while its data were read.
     """
 
     window: tuple[float, float] = (-math.inf, math.inf)
     mass: ca.Function | None = None
     orbit: PeriodicOrbit | None = None
+    real_orbit: RealOrbit | None = None
     target: Target | None = None
     warnings: tuple[str, ...] = ()
 

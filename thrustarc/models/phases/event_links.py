@@ -212,6 +212,9 @@ class Stop(EventLink):
 
     def path_between(self, junction: Junction) -> Piecewise | None:
         start, end = junction.before.time, junction.after.time
+        if (orbit := self.event.states.real_orbit) is not None:
+            assert self.problem.timing.ephemerides is not None
+            return orbit.between(self.problem.timing.ephemerides, start, end)
         count = max(math.ceil(_PIECES_A_PERIOD * (end - start) / self.event.period), 1)
         breaks = np.linspace(start, end, count + 1)
         times = node_times(breaks).ravel()

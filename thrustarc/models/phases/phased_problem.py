@@ -32,6 +32,15 @@ from .event_links import (
     Stop,
 )
 from .links import Condition, Junction, Link, Point
+from .periapsis_links import (
+    AtPeriapsis,
+    FlownArrival,
+    FlownFlyby,
+    FlownInsertion,
+    FlownLaunch,
+    FlownPoweredFlyby,
+    PaidLaunch,
+)
 from .phase import ANY_TIME, Phase
 
 # Where the objective is not fuel, the fuel of a mission still counts this much. That settles the
@@ -170,6 +179,8 @@ class PhasedProblem:
 
 
 def _link_kind(event: Event) -> type[EventLink]:
+    if event.periapses is not None:
+        return _link_at_periapsis(event)
     flyby = PoweredFlyby if event.is_powered else Flyby
     kinds: dict[str, type[EventLink]] = {
         "departure": Launch,
@@ -179,6 +190,16 @@ def _link_kind(event: Event) -> type[EventLink]:
         "capture": Insertion,
         "escape": Escape,
         "handover": Handover,
+    }
+    return kinds[event.kind]
+
+
+def _link_at_periapsis(event: Event) -> type[EventLink]:
+    kinds: dict[str, type[EventLink]] = {
+        "departure": PaidLaunch if math.isfinite(event.free_speed) else FlownLaunch,
+        "arrival": FlownArrival if event.capture else AtPeriapsis,
+        "flyby": FlownPoweredFlyby if event.is_powered else FlownFlyby,
+        "capture": FlownInsertion,
     }
     return kinds[event.kind]
 
@@ -231,11 +252,12 @@ def end_sets(problem: Ocp, number: int) -> tuple[BoundarySet, BoundarySet]:
         window = times[0] / last.time_unit, times[1] / last.time_unit
         return replace(states, window=window).when(window[0])
 
-    if first.kind in ("capture", "handover"):
+    if first.kind in ("capture", "handover") or first.periapses:
         start = any_state()
     else:
         start = first.own_states or _with_v_infinity(first)
-    end = any_state() if last.kind == "escape" else last.own_states or _with_v_infinity(last)
+    is_free = last.kind == "escape" or last.periapses
+    end = any_state() if is_free else last.own_states or _with_v_infinity(last)
     return within(start, first.leaves), within(end, last.states.window)
 
 

@@ -38,6 +38,9 @@ class Event:
     of that leg then has its stated bounds as `whole_leg`. A method may also choose that a leg
     `thrusts_throughout`.
 
+    One whose hyperbola is flown has the bounds of its `periapses`. At such a launch, any speed over
+    the `free_speed` is paid for.
+
     The methods take numbers or CasADi expressions.
     """
 
@@ -75,6 +78,8 @@ class Event:
     time_unit: float = 1.0
     own_states: BoundarySet | None = None
     orbit_sizes: Range = (1.0, 1.0)
+    periapses: Range | None = None
+    free_speed: float = math.inf
 
     def later(self, delay: float) -> Event:
         leaves = self.leaves[0] - delay, self.leaves[1] - delay

@@ -25,10 +25,18 @@ def require_fitting_legs(transfer: Statement) -> None:
             _require_its_engine(transfer, end)
             _require_its_dynamics(transfer, end)
             _require_a_place(transfer, end)
+            if end.parking_altitude is not None and (
+                end.capture or not transfer.is_at_periapsis(key)
+            ):
+                raise ProblemError(
+                    "parking_altitude is only for a launch or an arrival with no capture, on a leg "
+                    "about its own body; remove it, or give it to refine."
+                )
     for (first_key, first), (key, end) in itertools.pairwise(ends.items()):
         _require_fitting_start(transfer, first_key, first, key, end)
         with located(f"{key}."):
-            _require_fitting_end(transfer, end)
+            if not transfer.is_at_periapsis(key):
+                _require_fitting_end(transfer, end)
         _refuse_pull_of_an_end(transfer, {first_key: first, key: end}, end)
     if sum(end.range_of("drop", "kg")[0] for end in ends.values()) >= transfer.mass_unit_kg:
         key = next(key for key, end in reversed(ends.items()) if end.drop is not None)
@@ -110,6 +118,13 @@ def _require_fitting_start(
             f"{key}.dynamics must be about {first.label}, where {first_key} is a capture; add "
             f'dynamics = {{ model = "two-body", body = "{first.label}" }}.'
         )
+    if transfer.is_at_periapsis(first_key):
+        if centre != first.label:
+            raise ProblemError(
+                f"{key}.dynamics must be about {first.label}, whose periapsis the leg leaves; add "
+                "a handover where the centre is to change."
+            )
+        return
     is_patched = first.event in ("flyby", "stop", "escape") or (
         first.event is None and any(getattr(first, each) is not None for each in _PATCHED_KEYS)
     )
@@ -119,10 +134,11 @@ def _require_fitting_start(
             f"conic about {transfer.dynamics.central_body}; {_advice(transfer)}"
         )
     is_free_handover = first.event == "handover" and isinstance(first, Anywhere)
-    if is_free_handover and transfer.centre_of(first) != centre:
+    is_timed = any(len(set(each.range_of("leg", "s"))) == 1 for each in (first, end))
+    if is_free_handover and transfer.centre_of(first) != centre and not is_timed:
         raise ProblemError(
-            f"{first_key} is a handover from one centre to another, and so needs elements; add "
-            "them, or make it an escape or a capture."
+            f"{first_key} is a handover from one centre to another, and so needs elements, or a "
+            "fixed leg beside it; add one, or make it an escape or a capture."
         )
 
 

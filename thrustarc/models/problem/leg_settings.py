@@ -27,6 +27,7 @@ _LONG_LEG_IN_PERIODS = 2
 _FOR_SHAPE_AND_PLANE = 0.5
 # In radii of its centre: the size of a leg whose ends state none.
 _TYPICAL_ORBIT = 10
+_TYPICAL_PERIAPSIS = 2
 # A capture onto a parabola is taken for one onto this ellipse, to give it a size.
 _MOST_ECCENTRICITY = 0.98
 
@@ -129,6 +130,12 @@ def sizes_km(transfer: Statement, typical: float) -> list[tuple[float, float]]:
     return list(zip(filled[::2], filled[1::2], strict=True))
 
 
+def _centres_beside(transfer: Statement, key: str) -> set[str]:
+    """Those of the legs that reach and that leave an end."""
+    ends = list(transfer.ends.values())[list(transfer.ends).index(key) :]
+    return {str(transfer.centre_of(end)) for end in ends[:2]}
+
+
 def _size_km(
     transfer: Statement, key: str, end: Boundary, reached: Boundary, side: int
 ) -> float | None:
@@ -141,6 +148,14 @@ def _size_km(
     if end.event == "escape" and side:
         # A chemical burn escapes at once, from the orbit that it is on.
         return None if end.engine == "chemical" else influence_km(str(end.label))
+    if transfer.is_at_periapsis(key):
+        return _TYPICAL_PERIAPSIS * BODIES[str(end.label)].radius
+    if end.key == "anywhere" and len(centres := _centres_beside(transfer, key)) == 2:
+        # It is at about the sphere of influence of the lighter.
+        lighter = min(centres, key=lambda name: BODIES[name].gm)
+        return (
+            influence_km(lighter) if dynamics.central_body == lighter else BODIES[lighter].distance
+        )
     if end.event == "handover" and transfer.centre_of(end) != dynamics.central_body:
         return None
     with located(f"{key}."):

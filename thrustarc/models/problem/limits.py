@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
+from ...astro.bodies import BODIES
 from ...engine import Evaluator
 from ...support.arrays import Array
 from ...support.errors import ProblemError
@@ -91,6 +92,9 @@ def highest_altitudes(problem: Ocp) -> Iterator[tuple[str, Attractor, float, flo
     ends += [
         (event.key, event.states.time, event.states, problem) for event in problem.events[1:-1]
     ]
+    # An end at a planet stands for its centre, and no leg that it pulls on goes there.
+    at_planets = {event.key for event in problem.events if event.name in BODIES}
+    ends = [end for end in ends if end[0] not in at_planets]
     for number, event in enumerate(problem.events):
         if (own := event.own_states) is not None:
             leg = leg_problem(problem, max(number - 1, 0), own.with_mass(1.0), own, None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import casadi as ca
@@ -45,7 +46,7 @@ def events_of(
         is_left_by_body = end.event == "escape" or not place
         period_s = legs[place].periods_s[0] if is_left_by_body else leg.periods_s[1]
         with located(f"{key}."):
-            whole, own = states.of(place, end, leg)
+            whole, own = states.of(place, end, leg, transfer.is_at_periapsis(key))
             own_window = window[0] / time_unit, window[1] / time_unit
             event = Event(
                 kind=end.event or key,
@@ -71,7 +72,10 @@ def events_of(
                 is_anywhere=end.key == "anywhere",
             )
             event = _with_speeds(event, end, scales, zero)
-            events.append(with_hyperbola(event, end, scales, least_altitude_km))
+            event = with_hyperbola(event, end, scales, least_altitude_km)
+            if transfer.is_at_periapsis(key):
+                event = _at_periapsis(event, end, transfer, scales)
+            events.append(event)
     return tuple(events)
 
 
@@ -82,6 +86,7 @@ class _StatesOfEvents:
     def __init__(self, transfer: Statement, scales: Scales, itinerary: Itinerary) -> None:
         self._transfer, self._scales = transfer, scales
         self._zero = itinerary.reached(0)[0]
+        self._horizon = itinerary.reached(len(transfer.ends) - 1)[1]
         self._fitted: dict[tuple[str, Range], BoundarySet] = {}
         latest: dict[str, list[float]] = {}
         self._spans = []
@@ -94,12 +99,13 @@ class _StatesOfEvents:
             self._spans.append(span)
 
     def of(
-        self, place: int, end: Boundary, leg: LegSetting
+        self, place: int, end: Boundary, leg: LegSetting, is_at_periapsis: bool
     ) -> tuple[BoundarySet, BoundarySet | None]:
         """Those about the transfer's centre; and for an orbit about another, those about that."""
         transfer, (first, last) = self._transfer, self._spans[place]
-        is_own = leg.own_scales is not None and end.event != "escape"
-        dynamics = transfer.dynamics if end.event == "escape" else leg.dynamics
+        is_the_centre = end.event == "escape" or is_at_periapsis
+        is_own = leg.own_scales is not None and not is_the_centre
+        dynamics = transfer.dynamics if is_the_centre else leg.dynamics
         if end.label is not None and name_of(end.label) == dynamics.central_body is not None:
             raise ProblemError(
                 f"body is {end.label}, the centre of the model; name one that orbits it."
@@ -108,6 +114,7 @@ class _StatesOfEvents:
         dates = None
         if transfer.is_dated:
             dates = transfer.ephemerides(scales, self._zero, (first, last), dynamics)
+            dates = replace(dates, horizon=self._horizon)
         if (visit := (_place_of(end) + repr(dynamics), (first, last))) not in self._fitted:
             self._fitted[visit] = end.boundary_set(dynamics, scales, dates)
         states = self._fitted[visit]
@@ -144,6 +151,27 @@ def _with_speeds(event: Event, end: Boundary, scales: Scales, et: float) -> Even
         )
     low, high = np.sin(np.minimum(end.range_of("declination", "rad", -TURN / 4), TURN / 4))
     return replace(event, speeds=(speeds[0] / unit, speeds[1] / unit), sines=(low, high))
+
+
+def _at_periapsis(event: Event, end: Boundary, transfer: Statement, scales: Scales) -> Event:
+    body, km = BODIES[str(end.label)], scales.length_km
+    event = replace(event, gm=body.gm / (km * scales.of(SPEED) ** 2), radius=body.radius / km)
+    if event.capture_ranges is not None:
+        return replace(event, periapses=event.capture_ranges[0])
+    if event.kind == "flyby":
+        return replace(event, periapses=(event.least_periapsis, math.inf))
+    if end.parking_altitude is None:
+        raise ProblemError('parking_altitude is missing; add that of the periapsis, as "200 km".')
+    periapsis = (body.radius + end.parking_altitude.m_as("km")) / km
+    event, craft = replace(event, periapses=(periapsis, periapsis)), transfer.spacecraft
+    has_drops = any(each.drop is not None for each in transfer.ends.values())
+    follows_mass = craft.has_thrust_limit or craft.chemical is not None or has_drops
+    if event.kind == "departure" and not (follows_mass or end.launcher):
+        least, most = event.speeds or (0.0, 0.0)
+        return replace(event, speeds=(least, math.inf), free_speed=most)
+    if event.speeds is None:
+        raise ProblemError("parking_altitude needs a hyperbola; add v_infinity or c3.")
+    return event
 
 
 def with_hyperbola(event: Event, end: Boundary, scales: Scales, least_altitude_km: float) -> Event:

@@ -194,7 +194,10 @@ def _ends(transfer: Statement, scales: Scales, schedule: Schedule | None) -> End
     if schedule is not None:
         epoch, unit = schedule.starts[0], scales.time_s
         spans = schedule.starts, schedule.ends
-        contexts = [transfer.ephemerides(scales, epoch, span) for span in spans]
+        contexts = [
+            replace(transfer.ephemerides(scales, epoch, span), horizon=schedule.ends[1])
+            for span in spans
+        ]
         dates = schedule.starts, schedule.arrivals
         windows = [((first - epoch) / unit, (last - epoch) / unit) for first, last in dates]
     departure, arrival = (

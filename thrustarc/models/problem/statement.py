@@ -88,6 +88,14 @@ class Statement(Record):
         """Whether the leg that reaches an end is about another centre than the transfer's."""
         return self.centre_of(end) != self.dynamics.central_body
 
+    def is_at_periapsis(self, key: str) -> bool:
+        """Whether the end under this key is at a body whose hyperbola is flown: whether its leg is
+        about that very body."""
+        ends = self.ends
+        end, reached = ends[key], list(ends.values())[1] if key == "departure" else ends[key]
+        is_event = end.event in (None, "flyby", "capture") and self.is_elsewhere(reached)
+        return is_event and end.label is not None and end.label == self.centre_of(reached)
+
     @property
     def is_dated(self) -> bool:
         return any(end.epoch is not None for end in self.ends.values())

@@ -183,6 +183,23 @@ def _lines(rows: list[list[str]]) -> list[str]:
     return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
 
 
+def _refinement(solution: Result) -> dict[str, str]:
+    """What `refine` changed."""
+    if not isinstance(before := solution.run.details.get("refined"), dict):
+        return {}
+    now = {"delta_v_m_s": (solution.delta_v, "m/s"), "duration_d": (solution.duration, "d")}
+    now["final_mass_kg"] = solution.final_mass, "kg"
+    changes = [
+        f"{shown(before[key], 3)} {unit} ({value.m_as(unit) / before[key] - 1:+.2%})"
+        for key, (value, unit) in now.items()
+        if before.get(key)
+    ]
+    return {
+        "refined from": f"the {before['from']} model's {', '.join(changes)}",
+        "bodies": ", ".join(before["bodies"]),
+    }
+
+
 def _search(details: dict[str, Any]) -> str:
     if not details.get("starts") or "starts_reaching_best" not in details:
         return ""
@@ -203,6 +220,7 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         **_masses(solution),
         "delta-v": f"{shown(solution.delta_v.magnitude, 3)} m/s",
         "lower bound": _over_bound(solution),
+        **_refinement(solution),
         "duration": f"{shown(days, 4)} d",
         **{key.split("_")[0]: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
         "eclipses": checked.longest_eclipse_min is not None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import casadi as ca
@@ -84,9 +83,7 @@ def flown_misses(trajectory: Trajectory, ends: list[End], propagator: Propagator
         errors = np.vstack([ends[0].state - start, np.vstack(flights) - stored[: lasts[-1] + 1]])
         return Misses(len(flights), gaps, float(sizes(errors).max()))
 
-    # The whole flight begins as a split one would, so that part is flown once.
-    head = propagator.fly(start, 0, count, MISS_TOLERANCE / 8)
-    flown = np.vstack([head, propagator.fly(head[-1], len(head), count)])
+    flown = propagator.fly(start, 0, count)
     if (whole := measured([flown])).passes:
         return whole
     nudge = _ROUNDING * np.array([0.6, -0.3, 0.4, 0.5, 0.3, -0.2, 0.0])
@@ -94,19 +91,29 @@ def flown_misses(trajectory: Trajectory, ends: list[End], propagator: Propagator
     # Splitting is no excuse for a miss that is far more than rounding explains.
     if amplified < MISS_TOLERANCE / 100 or whole.gaps.max() > 1000 * amplified:
         return whole
-    flights = _split(head, waypoints, propagator)
+    flights = _split(flown, waypoints, propagator)
     is_whole = sum(map(len, flights)) == count
     return split if is_whole and (split := measured(flights)).passes else whole
 
 
-def _split(head: Array, waypoints: Array, propagator: Propagator) -> list[Array]:
-    """`head` and the flights after it. Each uses an eighth of the tolerance that is left."""
-    flights, first, left = [head], len(head), MISS_TOLERANCE
-    while first < len(waypoints) and len(flights) < _MOST_PIECES:
-        if not (left := left - math.dist(flights[-1][-1], waypoints[first - 1])) > 0:
+def _split(whole: Array, waypoints: Array, propagator: Propagator) -> list[Array]:
+    """Flights in turn, of which the first is a part of the `whole` one.
+
+    Each ends at the last place where it is within its share of the tolerance that is left. An
+    error that swells in a close pass and then subsides does not end it.
+    """
+    flights, first, left, flight = list[Array](), 0, MISS_TOLERANCE, whole
+    while len(flights) < _MOST_PIECES and left > 0:
+        errors = np.linalg.norm(flight - waypoints[first : first + len(flight)], axis=1)
+        is_near = np.logical_and.accumulate(errors <= PATH_TOLERANCE / 2)
+        shares = np.arange(1, len(flight) + 1) / (len(waypoints) - first)
+        allowed = left * np.maximum(shares, 1 / (_MOST_PIECES - len(flights)))
+        last = np.flatnonzero(is_near & (errors <= allowed)).max(initial=0)
+        flights.append(flight[: last + 1])
+        left -= errors[last]
+        if (first := first + last + 1) == len(waypoints):
             break
-        flights.append(propagator.fly(waypoints[first - 1], first, len(waypoints), left / 8))
-        first += len(flights[-1])
+        flight = propagator.fly(waypoints[first - 1], first, len(waypoints), PATH_TOLERANCE / 2)
     return flights
 
 

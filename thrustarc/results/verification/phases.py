@@ -116,7 +116,7 @@ class FlownPhases:
                 if not abs(self.path.event_burns[number] - burn) <= MISS_TOLERANCE:
                     found.append("the stored burn is not the one that it needs")
             failures += [f"at {link.name}, {each}" if link.name else each for each in found]
-        first_mass = self.path.first_state[6]
+        first_mass = self.path.launched_mass(whole)
         if whole.events and not (
             whole.has_free_mass or abs(first_mass - whole.ends.initial_mass) <= MISS_TOLERANCE
         ):

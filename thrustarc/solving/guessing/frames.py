@@ -9,6 +9,7 @@ import numpy as np
 
 from ...astro import spice
 from ...astro.bodies import BODIES
+from ...astro.pulsating_frame import pulsating_axes
 from ...models import Ocp
 from ...support.arrays import Array
 from ...support.errors import ProblemError
@@ -70,12 +71,7 @@ class _RotatingFrame:
         else:
             real = spice.states(secondary.name, primary.name, epoch + seconds, ())
             position, velocity = real[:, :3], real[:, 3:]
-        pole = np.cross(position, velocity)
-        pole /= np.linalg.norm(pole, axis=1, keepdims=True)
-        distance = np.linalg.norm(position, axis=1, keepdims=True)
-        climb = (position * velocity).sum(axis=1, keepdims=True) / distance
-        axes = np.stack([position, np.cross(pole, position), pole * distance], axis=2)
-        rates = np.stack([velocity, np.cross(pole, velocity), pole * climb], axis=2)
+        axes, rates = pulsating_axes(np.hstack([position, velocity]))
         origin = ca.evalf(primary.position).full()[:, 0] * scales.length_km
         return cls(origin, axes / scales.length_km, rates / scales.length_km)
 

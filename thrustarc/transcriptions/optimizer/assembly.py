@@ -39,10 +39,12 @@ def assembled(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory
 
 def _chained(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory:
     """Each of `paths` is in its phase's frame. Those of a divided leg become one leg again."""
-    parts, legs, burns = list[Trajectory](), list[tuple[int, int]](), [0.0]
+    parts, legs, burns = list[Trajectory](), list[tuple[int, int]](), list[float]()
     ends = [path.states.at_places(np.array([-1.0, 1.0]))[[0, -1], [0, 1]] for path in paths]
     times = [path.breaks[[0, -1]] for path in paths]
-    whole, mass, first = problem.whole, ends[0][0, 6], 0
+    burns.append(_burn(problem.links[0], problem.junction(problem.links[0], times, ends)))
+    whole, first = problem.whole, 0
+    mass = ends[0][0, 6] * whole.burn_engine.mass_ratio(burns[0])
     for number, (path, link) in enumerate(zip(paths, problem.links[1:], strict=True)):
         if not whole.follows_mass:
             # Each phase of impulses was flown from a mass of its own.

@@ -17,7 +17,7 @@ from ..cr3bp import CR3BP
 
 class Motion:
     def __init__(self, dynamics: CR3BP) -> None:
-        if not isinstance(dynamics, CR3BP):
+        if not isinstance(dynamics, CR3BP) or dynamics.model != CR3BP.model:
             raise ProblemError(f"dynamics is {dynamics}; periodic orbits need a CR3BP.")
         self.scales = Scales(*dynamics.natural_units(), 1.0)
         time, state = SX.sym("t"), SX.sym("x", 6)

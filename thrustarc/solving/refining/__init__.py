@@ -1,0 +1,1 @@
+"""Carries a solution into the ephemeris model, and optimizes it again there."""
