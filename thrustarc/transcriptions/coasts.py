@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import hashlib
+
 import casadi as ca
 import numpy as np
 from casadi import SX
 
 from ..engine import Arcs
+from ..engine import engine_name
 from ..models import Ocp
 from ..solvers.nlp import Element, remember_last
 from ..support.arrays import Array
@@ -20,6 +23,20 @@ _ALGEBRAIC_ERROR = 1e-13
 def components(is_planar: bool) -> list[int]:
     """The parts of position and velocity that vary."""
     return [0, 1, 3, 4] if is_planar else [0, 1, 2, 3, 4, 5]
+
+
+# The legs of a mission often have the same forces, whose derivatives take long to prepare.
+_ARCS: dict[tuple[str, str], Arcs] = {}
+_MOST_KEPT = 8
+
+
+def _arcs_of(text: str, state: SX, rate: SX) -> Arcs:
+    key = hashlib.sha256(text.encode()).hexdigest(), engine_name()
+    if key not in _ARCS:
+        if len(_ARCS) >= _MOST_KEPT:
+            _ARCS.clear()
+        _ARCS[key] = Arcs(state, rate)
+    return _ARCS[key]
 
 
 class Coast(Element):
@@ -38,7 +55,7 @@ class Coast(Element):
         self._size, self._sign, self._is_timed = len(varied), sign, ca.depends_on(rate, time)
         if self._is_timed:
             state, rate = ca.vertcat(state, time), ca.vertcat(rate, 1)
-        self._arcs = Arcs(state, rate)
+        self._arcs = _arcs_of(ca.Function("rate", [state], [rate]).serialize(), state, rate)
         self._arc_jacobians = remember_last(self._arcs.jacobians)
         rows, columns = np.indices((self._size, self._size + clocks)).reshape(2, -1)
         self.jacobian_pattern = rows, columns

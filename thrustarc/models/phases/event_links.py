@@ -63,6 +63,9 @@ class EventLink(Link):
         """The v-infinity that the event's bounds are on."""
         return self.v_infinity(junction.before)
 
+    def _c3(self, junction: Junction) -> SX:
+        return ca.sumsqr(self.asymptote(junction))
+
     def _declination(self, junction: Junction) -> list[Condition]:
         if self.event.sines == (-1.0, 1.0):
             return []
@@ -76,7 +79,7 @@ class EventLink(Link):
         if self.event.speeds is None or self.event.speeds == (0.0, math.inf):
             return []
         # The square is smooth where the speed is zero.
-        square = ca.sumsqr(self.asymptote(junction))
+        square = self._c3(junction)
         least, most = (bound**2 for bound in self.event.speeds)
         speed = ca.sqrt(square)
         km_s = speed * self.problem.scales.of(SPEED)
@@ -108,7 +111,7 @@ class Launch(EventLink):
 
     def conditions(self, junction: Junction) -> list[Condition]:
         event, conditions = self.event, super().conditions(junction)
-        square = SX(0) if event.speeds is None else ca.sumsqr(self.asymptote(junction))
+        square = SX(0) if event.speeds is None else self._c3(junction)
         if event.launcher is not None:
             lifted = event.launch_mass(square)
             spare, kg = (

@@ -16,6 +16,7 @@ from casadi import SX
 
 from ...astro import hyperbolas
 from ...astro.state_sets import FreeVariable
+from ...support import checks
 from ...support.arrays import Array
 from ...support.units import SPEED
 from ..problem.frames import Frame
@@ -38,6 +39,11 @@ class AtPeriapsis(EventLink):
 
     def v_infinity(self, point: Point) -> Any:
         return hyperbolas.v_infinity(SX(point.state), self.before is None) * self._speed_unit
+
+    def _c3(self, junction: Junction) -> SX:
+        """It is smooth where an optimizer passes through an ellipse."""
+        state = SX(junction.before.state)
+        return (ca.sumsqr(state[3:]) - 2 / ca.norm_2(state[:3])) * self._speed_unit**2
 
     def conditions(self, junction: Junction) -> list[Condition]:
         position, velocity = junction.before.state[:3], junction.before.state[3:]
@@ -71,22 +77,22 @@ class FlownLaunch(AtPeriapsis, Launch):
 class PaidLaunch(FlownLaunch):
     """Any v-infinity over what is free is paid for as an impulse, as in patched conics."""
 
-    variables: tuple[FreeVariable, ...] = field(
-        default=(FreeVariable("burn", 0.0, 0.0),), init=False
-    )
-
-    def _excess(self, junction: Junction) -> SX:
-        return ca.norm_2(self.asymptote(junction)) - self.event.free_speed
+    def __post_init__(self) -> None:
+        # The bound keeps clear of the limit on the v-infinity, which it would only repeat.
+        least = max((self.event.speeds or (0.0,))[0] - self.event.free_speed, 0.0)
+        checks.settle(self, variables=(FreeVariable("burn", least, least / 2),))
 
     def conditions(self, junction: Junction) -> list[Condition]:
-        paid = Condition(junction.own[0] - self._excess(junction), most=math.inf)
+        speed = junction.own[0] + self.event.free_speed
+        paid = Condition(speed - self._c3(junction) / (speed + 1e-12), most=math.inf)
         return [*super().conditions(junction), paid]
 
     def burn(self, junction: Junction) -> SX:
         return junction.own[0]
 
     def own_values(self, junction: Junction) -> Array:
-        return np.array([max(float(ca.evalf(self._excess(junction))), 0.0)])
+        speed = math.sqrt(max(float(ca.evalf(self._c3(junction))), 0.0))
+        return np.array([max(speed - self.event.free_speed, 0.0)])
 
 
 class FlownArrival(AtPeriapsis):

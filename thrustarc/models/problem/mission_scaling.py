@@ -11,6 +11,7 @@ from casadi import SX
 
 from ...astro.bodies import BODIES, name_of
 from ...astro.frames import to_j2000
+from ...astro.motions import influence_km
 from ...astro.poles import POLES
 from ...support import checks, units
 from ...support.errors import ProblemError, located
@@ -153,6 +154,12 @@ def _with_speeds(event: Event, end: Boundary, scales: Scales, et: float) -> Even
     return replace(event, speeds=(speeds[0] / unit, speeds[1] / unit), sines=(low, high))
 
 
+def slowest_launch_km_s(body: str) -> float:
+    """The least v-infinity of one that is paid for. With none, the Sun's tide would have to draw
+    the craft away, over months, and an optimizer would seek that out for a few m/s."""
+    return 0.25 * math.sqrt(2 * BODIES[body].gm / influence_km(body))
+
+
 def _at_periapsis(event: Event, end: Boundary, transfer: Statement, scales: Scales) -> Event:
     body, km = BODIES[str(end.label)], scales.length_km
     event = replace(event, gm=body.gm / (km * scales.of(SPEED) ** 2), radius=body.radius / km)
@@ -168,6 +175,7 @@ def _at_periapsis(event: Event, end: Boundary, transfer: Statement, scales: Scal
     follows_mass = craft.has_thrust_limit or craft.chemical is not None or has_drops
     if event.kind == "departure" and not (follows_mass or end.launcher):
         least, most = event.speeds or (0.0, 0.0)
+        least = max(least, slowest_launch_km_s(str(end.label)) / scales.of(SPEED))
         return replace(event, speeds=(least, math.inf), free_speed=most)
     if event.speeds is None:
         raise ProblemError("parking_altitude needs a hyperbola; add v_infinity or c3.")

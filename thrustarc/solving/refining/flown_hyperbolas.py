@@ -17,6 +17,7 @@ from ...astro.bodies import BODIES
 from ...astro.motions import influence_km
 from ...models import Anywhere, Ephemeris
 from ...models.boundaries.base import Boundary
+from ...models.problem.mission_scaling import slowest_launch_km_s
 from ...results import Solution
 from ...results.passages import Passage, passages
 from ...support.arrays import Array
@@ -79,16 +80,33 @@ class FlownHyperbolas:
         self._passages = passages(solution.problem, solution.trajectory)
         self._kernels = getattr(solution.transfer.dynamics, "kernels", None) or ()
         self.ends, self.legs = list[Boundary](), list[DatedLeg]()
+        if self._pays_for_launch and self._old_ends[0].label in BODIES:
+            self._old_legs = [self._without_wait(legs[0]), *legs[1:]]
         self._coasts = [self._coasts_at(place) for place in range(len(self._old_ends))]
         self.ends.append(self._at_event(0))
         for number in range(len(legs)):
             self._add_leg(number)
 
+    def _without_wait(self, leg: DatedLeg) -> DatedLeg:
+        """A first leg may stay with its planet until an impulse. The launch is then at that."""
+        nodes, passage = leg.nodes, self._passages[0]
+        first = int(nodes.jumps.any(axis=1).argmax())
+        is_with_it = np.linalg.norm(passage.outgoing) < _SLOWEST * np.linalg.norm(passage.bodies[0, 3:])
+        latest = self._solution.transfer.scaled.events[0].leaves[1]
+        dates = self._solution.transfer.scaled.timing.ephemerides
+        if not (is_with_it and dates and nodes.times[first] <= dates.et(latest)):
+            return leg
+        rows = (getattr(nodes, key)[first:] for key in ("times", "states", "thrusts", "jumps"))
+        return replace(leg, nodes=Nodes(*rows))
+
     def _v_infinities(self, place: int) -> list[Array]:
         """In km/s. That of a launch includes any impulse there, which the launch then pays for."""
         passage, unit = self._passages[place], self._solution.trajectory.scales.state[3]
-        kick = self._old_legs[0].nodes.jumps[0] if self._pays_for_launch and not place else 0.0
-        return [passage.incoming * unit, passage.outgoing * unit + kick]
+        if place or not self._pays_for_launch:
+            return [passage.incoming * unit, passage.outgoing * unit]
+        leaving = self._old_legs[0].nodes.jumps[0] + passage.outgoing * unit
+        least, speed = slowest_launch_km_s(str(self._old_ends[0].label)), np.linalg.norm(leaving)
+        return [leaving * max(least / speed, 1.0) if speed else leaving] * 2
 
     @property
     def _pays_for_launch(self) -> bool:
@@ -199,7 +217,7 @@ class FlownHyperbolas:
                 "refine cannot keep the bounds on an escape's asymptote; remove them."
             )
         wanted = self._old_legs[number - 1].about(leg.center, self._kernels).nodes.states[-1, :6]
-        return replace(leg, nodes=_bent(leg.nodes, wanted, 0))
+        return replace(leg, nodes=bent(leg.nodes, wanted, 0))
 
     def _between(self, leg: DatedLeg, leaving: _Coast | None, arriving: _Coast | None) -> DatedLeg:
         """What is left of a leg outside its coasts, bent to meet them."""
@@ -214,7 +232,7 @@ class FlownHyperbolas:
         for side, coast in ((0, leaving), (-1, arriving)):
             if coast is not None:
                 wanted = coast.leg(0.0).about(leg.center, self._kernels).nodes.states[-1 - side, :6]
-                nodes = _bent(nodes, wanted, side)
+                nodes = bent(nodes, wanted, side)
         return replace(leg, nodes=nodes)
 
 
@@ -268,7 +286,7 @@ def _cut(nodes: Nodes, start: float, end: float) -> Nodes:
     )
 
 
-def _bent(nodes: Nodes, wanted: Array, side: int) -> Nodes:
+def bent(nodes: Nodes, wanted: Array, side: int) -> Nodes:
     """With one end moved to a state, by a change that fades away from there."""
     offset = wanted - nodes.ends[side, :6]
     fading = (1 - np.abs(nodes.times - nodes.times[side]) / np.ptp(nodes.times))[:, None]

@@ -13,10 +13,9 @@ from ...models import Ephemeris
 from ...models.dynamics.base import Dynamics
 from .dated_legs import DatedLeg
 
-# A body matters if its tide, summed along the path, is this fraction of the path's own speed. Past
-# the Sun's and the Moon's, that admits Jupiter's on any cruise, and none near the Earth.
-_LEAST_EFFECT = 1e-4
-_SAMPLES = 200
+# A planet matters if its tide changes the velocity on a leg by this fraction: about 1 m/s.
+_LEAST_EFFECT = 4e-5
+_SAMPLES = 1000
 # Within so many radii of the centre, its oblateness matters too.
 _NEAR = 20.0
 
@@ -34,8 +33,9 @@ def bodies_that_matter(
         speed = np.linalg.norm(states[:, 3:6], axis=1).mean()
         for name in (name for name, body in BODIES.items() if body.orbits == center):
             place = spice.states(name, center, ets, kernels)[:, :3]
-            tides = np.linalg.norm(_pull(place - states[:, :3]) - _pull(place), axis=1)
-            if not BODIES[name].gm * tides[1:] @ np.diff(ets) < _LEAST_EFFECT * speed:
+            tides = BODIES[name].gm * (_pull(place - states[:, :3]) - _pull(place))
+            gains = np.cumsum(tides[1:] * np.diff(ets)[:, None], axis=0)
+            if not np.linalg.norm(gains, axis=1).max() < _LEAST_EFFECT * speed:
                 found.add(name)
     return [name for name in BODIES if name in found - {center}]
 

@@ -25,6 +25,7 @@ from ..runner import judged, run_of
 from .dated_legs import DatedLeg, as_guesses, dated_legs
 from .flown_hyperbolas import FlownHyperbolas
 from .from_rotating import Placed, is_a_coast, lowest_km
+from .slow_launch import with_flown_launch
 from .real_model import bodies_that_matter, real_model
 
 
@@ -160,7 +161,7 @@ def _solved(old: Solution, transfer: Transfer, legs: list[DatedLeg], budget: Bud
             "refine cannot take a mission with a spiral of many revolutions; give that leg an "
             "ephemeris model as its dynamics, and solve again."
         )
-    guesses = as_guesses(legs, problem, old.trajectory.parameters)
+    guesses = with_flown_launch(problem, as_guesses(legs, problem, old.trajectory.parameters))
     attempt = reoptimized(problem, guesses, Ipopt(), budget)
     run = replace(run_of(Mission(), Ipopt(), old.run.seed), method="refine")
     return judged(transfer, attempt, run, budget)
