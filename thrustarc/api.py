@@ -67,6 +67,7 @@ from .sweeps.sweep import Sweep
 from .sweeps.sweep_file import read_sweep
 from .transcriptions import (
     Averaged,
+    Ballistic,
     Collocation,
     Convex,
     Impulsive,
@@ -75,12 +76,14 @@ from .transcriptions import (
     Lyapunov,
     Mission,
     Primer,
+    StationKeeping,
 )
 
 __all__ = [
     "CR3BP",
     "Anywhere",
     "Averaged",
+    "Ballistic",
     "Between",
     "Bfgs",
     "Bicircular",
@@ -139,6 +142,7 @@ __all__ = [
     "SolveError",
     "Spacecraft",
     "State",
+    "StationKeeping",
     "Status",
     "Sun",
     "Sweep",

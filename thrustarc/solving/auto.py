@@ -11,6 +11,7 @@ from ..solvers import Ipopt
 from ..support.errors import UnsupportedError
 from ..transcriptions import (
     Averaged,
+    Ballistic,
     Collocation,
     Convex,
     Impulsive,
@@ -20,6 +21,7 @@ from ..transcriptions import (
     Method,
     Mission,
     Primer,
+    StationKeeping,
 )
 from ..transcriptions.averaged.ends import Nearest
 from ..transcriptions.averaged.legs import Split
@@ -61,6 +63,15 @@ class Plan:
 def plan(problem: Ocp, has_guess: bool) -> Plan:
     """The quickest start that suits the problem leads. Where it may have many optima, the global
     searches that suit it follow. Every other method that takes it is held in reserve."""
+    if StationKeeping().refusal(problem) is None:
+        return Plan([Step(StationKeeping())], [])
+    if Ballistic().refusal(problem) is None and Ballistic().suits(problem):
+        others: list[Method] = [Mission()] if problem.events else [Convex(), Primer()]
+        others = [each for each in others if each.refusal(problem) is None]
+        first = Step(Ballistic(), When.UNSOLVED if has_guess else When.ALWAYS)
+        return Plan(
+            [first, *(Step(each, When.INEXACT) for each in others)], others[-1:] * has_guess
+        )
     if problem.events:
         Mission().require_fit(problem, Ipopt())
         when = When.UNSOLVED if has_guess else When.ALWAYS

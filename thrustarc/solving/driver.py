@@ -21,7 +21,16 @@ from ..solvers.helpers import using_helpers
 from ..support import checks, units
 from ..support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from ..support.numpy_settings import with_numpy_defaults
-from ..transcriptions import METHODS, Averaged, Convex, Method, Mission, Task
+from ..transcriptions import (
+    METHODS,
+    Averaged,
+    Ballistic,
+    Convex,
+    Method,
+    Mission,
+    StationKeeping,
+    Task,
+)
 from ..transcriptions.coast import coast, unflown
 from ..transcriptions.mission.division import is_spiral
 from . import auto
@@ -32,6 +41,7 @@ from .remedies import overpowering_force
 from .runner import Runner, judged, run_of
 from .search import DefaultSearch
 from .starts import Starts
+from .sun_angle import at_its_angle, has_free_sun, over_sun_angles
 
 
 @with_numpy_defaults
@@ -143,14 +153,16 @@ def _solve(
         raise ProblemError(f"transfer is {checks.shown(transfer)}; pass a Transfer, or read one.")
     if limits.scheduler is not None and not transfer.has_choices:
         raise ProblemError("scheduler serves only a choice of bodies, or a sweep; leave it out.")
+    stated = transfer
+    transfer = over_sun_angles(stated) if has_free_sun(stated) else stated
     refuse_conflicts(transfer.first_choice, transfer.first_choice.scaled)
     _warn(transfer.warnings)
     seed = checks.whole(limits.seed, "seed")
     threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
     budget = Budget.within(units.seconds(limits.time_limit, "time_limit"), limits.progress)
 
-    def search(stated: Transfer, start: AnyGuess | None) -> list[Solution]:
-        return _search(stated, method, solver, start or guess, seed, budget, find_all)
+    def search(own: Transfer, start: AnyGuess | None) -> list[Solution]:
+        return _search(own, method, solver, start or guess, seed, budget, find_all)
 
     with using_threads(threads), stop_on_ctrl_c(budget):
         if transfer.has_choices:
@@ -161,6 +173,8 @@ def _solve(
             found = within_propellant(transfer, search, budget)
         else:
             found = search(transfer, None)
+    if transfer is not stated:
+        found = [at_its_angle(each, stated) for each in found]
     best, *others = (as_ended(each, budget) for each in found)
     if budget.interrupted:
         raise Interrupted(best)
@@ -303,6 +317,11 @@ def _suited(problem: Ocp, solver: Solver | None) -> Method:
     if problem.ends.has_periodic_orbit:
         # Between periodic orbits, shooting would only refine what the impulsive method finds.
         methods.sort(key=lambda method: method.name != "impulsive")
+    methods.sort(
+        key=lambda method: (
+            not (isinstance(method, Ballistic | StationKeeping) and method.suits(problem))
+        )
+    )
     # Between fixed states, shooting lists the dearer extremals too, which no descent keeps.
     is_wide = any(end.has_angle for end in problem.ends) or not problem.propulsion.is_limited
     if is_wide and not problem.events and Convex().suits(problem.leaving_at(problem.timing.epoch)):

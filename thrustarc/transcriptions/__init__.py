@@ -1,10 +1,12 @@
 """The methods: each turns a transfer into numerical problems, and their answers back."""
 
 from .averaged import Averaged
+from .ballistic import Ballistic
 from .collocation import Collocation
 from .convex import Convex
 from .impulsive import Impulsive
 from .indirect import Indirect
+from .keeping import StationKeeping
 from .lambert import Lambert
 from .lyapunov import Lyapunov
 from .method import Attempt, Method, Task
@@ -25,6 +27,8 @@ METHODS: dict[str, type[Method]] = {
         Primer,
         Mission,
         Convex,
+        Ballistic,
+        StationKeeping,
     )
 }
 
@@ -32,6 +36,7 @@ __all__ = [
     "METHODS",
     "Attempt",
     "Averaged",
+    "Ballistic",
     "Collocation",
     "Convex",
     "Impulsive",
@@ -44,6 +49,7 @@ __all__ = [
     "Nodes",
     "Primer",
     "Scheme",
+    "StationKeeping",
     "Task",
     "fly_nodes",
 ]

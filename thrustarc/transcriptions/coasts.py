@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import hashlib
+from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ..engine import Arcs
-from ..engine import engine_name
+from ..engine import Arcs, engine_name
 from ..models import Ocp
 from ..solvers.nlp import Element, remember_last
 from ..support.arrays import Array

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..models import Ocp
-from ..models.problem.constraints import SunDistance
+from ..models.problem.constraints import HeldInSlot, SunDistance
 from ..models.problem.limits import path_constraints
 from ..results import Trajectory
 from ..solvers import SOLVERS, Budget, Nlp, Solver
@@ -73,6 +73,7 @@ EVENTS = "a mission's events"
 INTEGRAL = "an integral"
 ON_THRUST = "constraints on the thrust"
 POINTING = "limits on pointing"
+HELD = "a slot that is held"
 SUN_DISTANCE = "a limit on sun_distance"
 VARYING_THRUST = ("a solar sail", "an Isp that varies, as on solar power", "a thrust that varies")
 
@@ -95,7 +96,10 @@ FEATURES: dict[str, Callable[[Ocp], bool]] = {
     "a least altitude": lambda problem: bool(problem.least_altitude),
     POINTING: lambda problem: problem.propulsion.pointing is not None,
     SUN_DISTANCE: lambda problem: any(isinstance(c, SunDistance) for c in problem.constraints),
-    "constraints": lambda problem: any(type(c) is not SunDistance for c in problem.constraints),
+    "constraints": lambda problem: any(
+        not isinstance(c, SunDistance | HeldInSlot) for c in problem.constraints
+    ),
+    HELD: lambda problem: any(isinstance(c, HeldInSlot) for c in problem.constraints),
     ON_THRUST: lambda problem: bool(path_constraints(problem, on_thrust=True)),
     INTEGRAL: lambda problem: bool(problem.integrands),
     "an objective of your own": lambda problem: problem.objective == "terminal",

@@ -6,7 +6,7 @@ import functools
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
-from ...astro.bodies import BODIES, SYSTEMS
+from ...astro.bodies import SYSTEMS
 from ...astro.ephemeris_context import EphemerisContext
 from ...astro.epochs import Epoch, Window
 from ...support import checks, units
@@ -18,10 +18,12 @@ from ..dynamics.cr3bp import CR3BP, bare_state
 from ..dynamics.ephemeris import Ephemeris
 from ..dynamics.periodic.family import OrbitFamily
 from ..dynamics.periodic.orbit import PeriodicOrbit
-from ..dynamics.periodic.real_orbit import real_orbit
+from ..dynamics.periodic.real_orbit import real_orbit, size_about
 from .base import Boundary, following, require_dates
 from .sets import BoundarySet
 
+# The Moon's eccentricity and the Sun move a steady orbit by under half of this share of its size.
+_NOTABLE_STRAY = 0.2
 _OF_THE_SHAPE = ("family", "state", "point", "branch", "period", "jacobi", "amplitude")
 _OF_A_REAL_ORBIT = ("system", "phase", "phase_epoch", "span")
 
@@ -104,11 +106,7 @@ class Periodic(Boundary):
     def size_km(self, dynamics: Dynamics) -> float | None:
         if not isinstance(dynamics, Ephemeris) or self.system is None:
             return None
-        secondary, system = SYSTEMS[self.system][1], CR3BP(self.system)
-        if dynamics.center != secondary:
-            return BODIES[secondary].distance
-        offsets = self.orbit(system).nodes[:, :3] - [1 - system.mass_ratio, 0, 0]
-        return float(f"{abs(offsets).max() * BODIES[secondary].distance:.2g}")
+        return size_about(dynamics.center, self.orbit(CR3BP(self.system)))
 
     def on_dates(self, dates: EphemerisContext) -> Self:
         """With the defaults that those of its transfer give it, so that it keeps its path."""
@@ -145,7 +143,12 @@ class Periodic(Boundary):
         ets = (each.et for each in (own.phase_epoch, own.span.min, own.span.max))
         with located("periodic: "):
             real = real_orbit(model, orbit, self.phase or 0.0, *ets)
-        return replace(following(real.states, dates, "periodic"), real_orbit=real)
+        warning = (
+            f"its real path strays from the CR3BP's orbit by {real.stray:.0%} of its size, as "
+            "one near a resonance does; change its period a little for a steadier one."
+        )
+        warnings = [warning] * (real.stray > _NOTABLE_STRAY)
+        return replace(following(real.states, dates, "periodic", warnings), real_orbit=real)
 
 
 @functools.lru_cache(maxsize=64)

@@ -28,6 +28,7 @@ class Slot(Boundary):
     Args:
         longitude: An angle, east of Greenwich, such as "19.2 deg".
         box: An angle by which it may be off that longitude, and off the equator.
+        held: Whether it must stay in that box from the departure on.
 
     Raises:
         ProblemError: A value is missing, out of range or of the wrong kind.
@@ -37,6 +38,7 @@ class Slot(Boundary):
 
     longitude: Quantity
     box: Quantity = None
+    held: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,6 +47,10 @@ class Slot(Boundary):
             longitude=units.quantity(self.longitude, ANGLE, "longitude"),
             box=units.optional(self.box, ANGLE, "box", "not negative"),
         )
+        if self.held is not None:
+            checks.settle(self, held=checks.flag(self.held, "held") or None)
+        if self.held and not (self.box is not None and self.box.m):
+            raise ProblemError('held needs a box; add one, such as "0.05 deg".')
         if abs(self.longitude.m_as("deg")) > 360:
             raise ProblemError("longitude must be from -360 to 360 deg.")
         if self.box is not None and self.box.m_as("deg") > _WIDEST_BOX_DEG:

@@ -9,6 +9,7 @@ from typing import Any
 
 import casadi as ca
 
+from ...astro.earth_rotation import earth_fixed_axes
 from ...support import checks, units
 from ...support.errors import ProblemError
 from ...support.record import Record
@@ -118,6 +119,32 @@ class SunDistance(Constraint):
 
     def key_at(self, place: int) -> str:
         return "sun_distance"
+
+
+class HeldInSlot(Constraint):
+    """One pair of sides of the box of a `slot` that is `held`."""
+
+    @classmethod
+    def sides(cls, longitude: float, box: float, epoch: float) -> tuple[HeldInSlot, ...]:
+        """In radians, for a transfer that leaves at the ET `epoch`."""
+
+        def over_slot(now: Any) -> Any:
+            x, y, z = ca.vertsplit(earth_fixed_axes(epoch, now.time).T @ now.position)
+            cos, sin = math.cos(longitude), math.sin(longitude)
+            return cos * x + sin * y, cos * y - sin * x, z
+
+        def east(now: Any) -> Any:
+            out, across, _ = over_slot(now)
+            return ca.atan2(across, out)
+
+        def north(now: Any) -> Any:
+            return ca.asin(over_slot(now)[2] / ca.norm_2(now.position))
+
+        angles = (Formula.read(each, "slot.held", 1, (), None) for each in (east, north))
+        return tuple(cls(angle, at="path", min=-box, max=box) for angle in angles)
+
+    def key_at(self, place: int) -> str:
+        return "arrival.slot.held"
 
 
 def read_parameters(given: object) -> dict[str, list[float]]:

@@ -14,10 +14,11 @@ from ...support.errors import ProblemError, located
 from ...support.numpy_settings import with_numpy_defaults
 from ...support.units import DAY_S, LENGTH, MASS, TIME, Scales
 from ..boundaries.sets import BoundarySet
+from ..boundaries.slots import Slot
 from ..dynamics.base import AboutOneBody
 from ..dynamics.force_model import ForceModel
 from ..dynamics.shadows import ShadowModel
-from .constraints import Integral, SunDistance
+from .constraints import HeldInSlot, Integral, SunDistance
 from .ends import Ends
 from .itinerary import Itinerary
 from .leg_settings import leg_settings, sizes_km
@@ -152,6 +153,7 @@ def _assembled(transfer: Statement, scales: Scales, ends: Ends, timing: Timing) 
     if transfer.sun_distance is not None:
         forces.from_sun(SX(0), SX.ones(7), "sun_distance")
         constraints += (SunDistance.within(transfer.sun_distance),)
+    constraints += _held_in_slot(transfer, ends, ephemerides)
     tank = None if chemical is None else chemical.propellant
     problem = ScaledTransfer(
         scales=scales,
@@ -185,6 +187,21 @@ def _assembled(transfer: Statement, scales: Scales, ends: Ends, timing: Timing) 
     with located("eclipses: "):
         eclipses.sunlight(0.0, np.ones(3))
     return problem.with_likely_arrival()
+
+
+def _held_in_slot(
+    transfer: Statement, ends: Ends, dates: EphemerisContext | None
+) -> tuple[HeldInSlot, ...]:
+    for key, end in transfer.ends.items():
+        if not (isinstance(end, Slot) and end.held and dates):
+            continue
+        if key != "arrival" or transfer.is_mission or ends.latest_start:
+            raise ProblemError(
+                f"{key}.slot.held is only for the arrival of a transfer of one leg, with one date "
+                "of departure; state the time in the slot as a transfer of its own."
+            )
+        return HeldInSlot.sides(end.longitude.m_as("rad"), end.box.m_as("rad"), dates.epoch)
+    return ()
 
 
 def _ends(transfer: Statement, scales: Scales, schedule: Schedule | None) -> Ends:

@@ -91,7 +91,9 @@ class FlownHyperbolas:
         """A first leg may stay with its planet until an impulse. The launch is then at that."""
         nodes, passage = leg.nodes, self._passages[0]
         first = int(nodes.jumps.any(axis=1).argmax())
-        is_with_it = np.linalg.norm(passage.outgoing) < _SLOWEST * np.linalg.norm(passage.bodies[0, 3:])
+        is_with_it = np.linalg.norm(passage.outgoing) < _SLOWEST * np.linalg.norm(
+            passage.bodies[0, 3:]
+        )
         latest = self._solution.transfer.scaled.events[0].leaves[1]
         dates = self._solution.transfer.scaled.timing.ephemerides
         if not (is_with_it and dates and nodes.times[first] <= dates.et(latest)):

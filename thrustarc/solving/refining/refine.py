@@ -17,16 +17,16 @@ from ...support import units
 from ...support.errors import Interrupted, ProblemError, SolveError, UnsupportedError
 from ...support.numpy_settings import with_numpy_defaults
 from ...support.units import LENGTH, Quantity
-from ...transcriptions import Averaged, Mission
+from ...transcriptions import Averaged, Collocation, Mission, Primer, StationKeeping
 from ...transcriptions.mission.division import is_spiral
-from ...transcriptions.reoptimizing import reoptimized
+from ...transcriptions.mission.reoptimizing import reoptimized
 from ..driver import as_ended, solve
 from ..runner import judged, run_of
 from .dated_legs import DatedLeg, as_guesses, dated_legs
 from .flown_hyperbolas import FlownHyperbolas
 from .from_rotating import Placed, is_a_coast, lowest_km
-from .slow_launch import with_flown_launch
 from .real_model import bodies_that_matter, real_model
+from .slow_launch import with_flown_launch
 
 
 @with_numpy_defaults
@@ -152,7 +152,7 @@ class _Models:
 
 def _solved(old: Solution, transfer: Transfer, legs: list[DatedLeg], budget: Budget) -> Solution:
     problem = transfer.scaled
-    if is_a_coast(old) or old.run.method == Averaged.name:
+    if is_a_coast(old) or old.run.method in (Averaged.name, StationKeeping.name):
         limit = None if budget.remaining == float("inf") else f"{budget.remaining} s"
         method = Averaged() if old.run.method == Averaged.name else None
         return solve(transfer, method, time_limit=limit, progress=budget.report, strict=False)
@@ -163,7 +163,8 @@ def _solved(old: Solution, transfer: Transfer, legs: list[DatedLeg], budget: Bud
         )
     guesses = with_flown_launch(problem, as_guesses(legs, problem, old.trajectory.parameters))
     attempt = reoptimized(problem, guesses, Ipopt(), budget)
-    run = replace(run_of(Mission(), Ipopt(), old.run.seed), method="refine")
+    plain = Primer() if attempt.trajectory.impulse_sizes.any() else Collocation()
+    run = run_of(Mission() if problem.events else plain, Ipopt(), old.run.seed)
     return judged(transfer, attempt, run, budget)
 
 
@@ -178,9 +179,5 @@ def _changes(old: Solution, new: Solution) -> dict[str, Any]:
         "bodies": [name for name in BODIES if name in pulling],
         "delta_v_m_s": float(old.delta_v.m_as("m/s")),
         "duration_d": float(old.duration.m_as("d")),
-        **{
-            key: float(mass.m_as("kg"))
-            for key, mass in masses.items()
-            if mass is not None
-        },
+        **{key: float(mass.m_as("kg")) for key, mass in masses.items() if mass is not None},
     }

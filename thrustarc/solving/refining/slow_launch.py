@@ -62,7 +62,9 @@ class _Launch:
         radius, starts = float(np.linalg.norm(self._near.states[0, :3])), []
         for each in self._allowed(asymptotes):
             pole = np.cross(each, np.cross(self._pole, each))
-            starts.append(hyperbolas.periapsis_state(each, pole / np.linalg.norm(pole), radius, True))
+            starts.append(
+                hyperbolas.periapsis_state(each, pole / np.linalg.norm(pole), radius, True)
+            )
         near = self._coasted(0, np.array(starts), self._near.times[0], near_times)
         last = near[-len(asymptotes) :]
         points = np.column_stack([last, np.tile([1.0, near_times[-1]], (len(last), 1))])

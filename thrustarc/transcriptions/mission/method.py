@@ -22,6 +22,7 @@ from .drift_mission import drift_attempt
 from .guesses import guesses_from
 from .obstacles import obstacle_to_legs
 from .optimizing import MissionOptimizer, Rough
+from .reoptimizing import reoptimized
 from .schemes import is_in_impulses
 from .search import Route, RouteSearch
 
@@ -106,6 +107,9 @@ class Mission(Method):
         task = replace(task, problem=with_time_to_turn(task.problem))
         assert isinstance(task.solver, NlpSolver)
         problem, budget = task.problem, task.budget
+        if _is_refined(problem):
+            yield self._from_its_guess(task)
+            return
         if (body := Oblateness.to_drift_by(problem)) is not None:
             yield from self._drifting(task, body)
             return
@@ -126,6 +130,15 @@ class Mission(Method):
                 return
         if not task.only_guess:
             yield from self._searched(task, optimizer)
+
+    def _from_its_guess(self, task: Task) -> Attempt:
+        assert isinstance(task.solver, NlpSolver)
+        if task.guess is None or not (legs := guesses_from(task.guess, task.problem)):
+            raise ProblemError(
+                "guess is missing, which a mission needs if its hyperbolas are flown; solve it in "
+                "patched conics and refine that, or give a refined solution as the guess."
+            )
+        return reoptimized(task.problem, legs, task.solver, task.budget)
 
     def _drifting(self, task: Task, body: Oblateness) -> Iterator[Attempt]:
         """From the best dates, or where those do not fly, from the next."""
@@ -175,6 +188,16 @@ class Mission(Method):
             budget = task.budget.overtime(_FINISHING_MARGIN * finisher.longest_s)
             if not (contest.is_open or search.was_cut_short) or budget.spent:
                 return
+
+
+def _is_refined(problem: Ocp) -> bool:
+    """Whether it has a flown hyperbola or a free change of centre, which no search knows."""
+    return any(
+        event.periapses or (event.is_anywhere and event.own_scales != later.own_scales)
+        for event, later in zip(
+            problem.events, [*problem.events[1:], problem.events[-1]], strict=True
+        )
+    )
 
 
 class _Contest:

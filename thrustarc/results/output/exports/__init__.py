@@ -13,11 +13,13 @@ from .oem import write_oem
 from .placement import place
 from .report import write_report
 from .spk import write_spk
+from .thrust_file import write_thrust_file
 
 _PLACEMENT_OPTIONS = ("epoch", "center", "axes")
 _OPTIONS = {
     ".oem": (*_PLACEMENT_OPTIONS, "time_scale", "ref_frame"),
     ".bsp": (*_PLACEMENT_OPTIONS, "naif_id"),
+    ".csv": _PLACEMENT_OPTIONS,
     ".html": (),
 }
 
@@ -44,6 +46,8 @@ def export(solution: Result, file: Path, allow_unverified: bool, **options: Any)
     with replacing(file) as temporary:
         if placed is None:
             write_report(solution, temporary)
+        elif kind == ".csv":
+            write_thrust_file(placed, temporary)
         else:
             (write_oem if kind == ".oem" else write_spk)(placed, temporary, **options)
     return file

@@ -9,19 +9,19 @@ import casadi as ca
 import numpy as np
 from casadi import SX
 
-from ..engine import Evaluator
-from ..models import Ocp
-from ..models.phases import Phase, PhasedProblem
-from ..solvers import Budget, NlpSolver
-from ..solvers.budget import TimeSlot
-from .coast import unflown
-from .collocation.scheme import Radau
-from .method import Attempt
-from .mission.finite_burns import with_finite_burns
-from .mission.schemes import cruise_scheme, thrust_scheme
-from .optimizer import Block, Nodes, Optimizer, PhaseSolution, Scheme, Solved
-from .optimizer.homotopy import by_closing_gaps
-from .primer.scheme import Impulses
+from ...engine import Evaluator
+from ...models import Ocp
+from ...models.phases import Phase, PhasedProblem
+from ...solvers import Budget, NlpSolver
+from ...solvers.budget import TimeSlot
+from ..coast import unflown
+from ..collocation.scheme import Radau
+from ..method import Attempt
+from ..optimizer import Block, Nodes, Optimizer, PhaseSolution, Scheme, Solved
+from ..optimizer.homotopy import by_closing_gaps
+from ..primer.scheme import Impulses
+from .finite_burns import with_finite_burns
+from .schemes import cruise_scheme, thrust_scheme
 
 # Elements suit a phase unless other bodies pull with this fraction of the centre's force, or its
 # conics are this near to a parabola.

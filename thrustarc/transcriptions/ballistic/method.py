@@ -1,0 +1,95 @@
+"""The ballistic method: what it accepts, and which shots it optimizes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ...models import Ocp
+from ...models.phases import PhasedProblem
+from ...solvers import Cyipopt, Ipopt, NlpSolver
+from ...support import checks
+from ...support.units import TURN
+from ..method import EVENTS, Attempt, Method, Task
+from ..optimizer import Optimizer, PhaseSolution, Solved
+from ..primer.scheme import Impulses
+from .search import best_shots
+from .shots import Pair, Shots
+
+# In periods of the moon: the least time in which a coast can go out to where the Sun's tide acts,
+# and fall back.
+_LONG = 2.0
+_FOR_SEARCHING = 0.5
+# So many of the optimized shots are made exact.
+_MOST_FINISHED = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ballistic(Method):
+    """For low-energy transfers: impulses from a parking orbit, and a long coast to a moon.
+
+    Args:
+        shots: How many coasts are flown backward from the arrival.
+        candidates: How many families of those are optimized.
+
+    Raises:
+        ProblemError: An option is out of range.
+    """
+
+    name = "ballistic"
+    solvers = (Ipopt, Cyipopt)
+    takes = frozenset({EVENTS, "a least altitude"})
+    tunes_date = True
+
+    shots: int = 800_000
+    candidates: int = 12
+
+    def __post_init__(self) -> None:
+        checks.whole(self.shots, "shots", 1000, 10**9)
+        checks.whole(self.candidates, "candidates", 1, 1000)
+
+    def obstacle(self, problem: Ocp) -> str | None:
+        if problem.propulsion.is_limited or problem.objective != "fuel" or problem.follows_mass:
+            return (
+                "a thrust limit, a second engine, or an objective but fuel; choose another method."
+            )
+        is_plain = all(
+            e.speeds is None and not e.dynamics and e.engine == "main" for e in problem.events
+        )
+        if len(problem.events) > 2 or not is_plain or problem.ends.revolutions is not None:
+            return f"{EVENTS}, or a count of revolutions; choose another method."
+        if Pair.of(problem) is None:
+            return "any departure but a parking orbit of a body with a moon; choose another method."
+        if math.isinf(problem.timing.longest):
+            return "a duration with no bound; add one."
+        return None
+
+    def suits(self, problem: Ocp) -> bool:
+        """Where there is a Sun, and time for its tide to help."""
+        pair, forces = Pair.of(problem), problem.forces
+        has_sun = len(forces.attractors()) > 2 or (bool(forces.spin) and not forces.is_autonomous)
+        return pair is not None and has_sun and problem.timing.longest * pair.rate > _LONG * TURN
+
+    def attempts(self, task: Task) -> Iterator[Attempt]:
+        assert isinstance(task.solver, NlpSolver)
+        phased, pair, budget = PhasedProblem.of(task.problem), Pair.of(task.problem), task.budget
+        assert pair is not None
+        phase, optimizer = phased.phases[0], Optimizer(phased, task.solver)
+        shots, scheme = Shots(phase, pair), Impulses(phase, is_paced=True)
+        found = best_shots(
+            shots, phase.duration[1], self.shots, task.random, budget.part(_FOR_SEARCHING)
+        )
+        roughs = list[Solved[PhaseSolution]]()
+        for number, shot in enumerate(found[: self.candidates], 1):
+            if roughs and budget.spent:
+                break
+            budget.report(f"optimizing candidate {number}")
+            roughs.append(optimizer.solve([scheme.block(shots.guess(shot), is_near=True)], budget))
+        roughs.sort(key=lambda each: (each.cost, each.violation))
+        for rough in itertools.islice(roughs, None if task.find_all else _MOST_FINISHED):
+            attempt = optimizer.finish(rough, budget.overtime(0.0))
+            yield replace(attempt, details=attempt.details | {"shots": self.shots})
+            if budget.spent or (attempt.converged and not task.find_all):
+                return

@@ -1,0 +1,5 @@
+"""Station-keeping in a slot of the geostationary orbit."""
+
+from .method import StationKeeping
+
+__all__ = ["StationKeeping"]
