@@ -15,7 +15,7 @@ from ..solvers.budget import TimeSlot
 from ..solvers.helpers import Job, submit
 from ..support.errors import NUMERICAL_ERRORS, ProblemError, UnsupportedError
 from ..support.units import SPEED, formatted
-from ..transcriptions import Averaged, Convex, Method
+from ..transcriptions import Averaged, Convex, Method, StationKeeping
 from ..transcriptions.method import FOR_OPTIMUM
 from .auto import Plan, Step, When
 from .remedies import Remedy, overpowering_force, remedy_for
@@ -43,7 +43,8 @@ class DefaultSearch:
     def best(self, guess: Trajectory | None) -> Solution | None:
         if guess is not None:
             self._finish(guess)
-        is_diagnosed = False
+        # Its own message says why there is no plan, and no other method could fly so many turns.
+        is_diagnosed = isinstance(self._plan.starts[0].method, StationKeeping)
         for step in self._plan.starts[1:]:
             if step.when is When.ALWAYS:
                 self._run_ahead(step)

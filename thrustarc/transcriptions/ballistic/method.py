@@ -43,7 +43,7 @@ class Ballistic(Method):
     takes = frozenset({EVENTS, "a least altitude"})
     tunes_date = True
 
-    shots: int = 800_000
+    shots: int = 500_000
     candidates: int = 12
 
     def __post_init__(self) -> None:

@@ -16,7 +16,7 @@ from .stages import Stages
 
 # The nodes keep this fraction of the box clear, besides what a daily swing adds between them. The
 # thrust keeps this fraction in hand. Both are for the correction.
-_CLEARANCE, _THRUST_IN_HAND = 0.015, 0.02
+_CLEARANCE, _THRUST_IN_HAND = 0.03, 0.02
 # As fractions of the mean throttle: the mass leak that rounds off a control's size at zero, and
 # the size under which a control is taken for none.
 _LEAK, _FAINT = 1e-3, 0.1
