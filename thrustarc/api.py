@@ -39,6 +39,7 @@ from .models import (
 )
 from .models.dynamics.conic_arcs import LambertBranches, lambert
 from .results import Solution, Status, load
+from .results.margins import Dispersion, Margin
 from .solvers import (
     Bfgs,
     BoxProblem,
@@ -55,6 +56,9 @@ from .solvers import (
 from .solving.driver import solve, solve_all, transcribe
 from .solving.families import plot_families
 from .solving.guessing.guess import Guess
+from .solving.margins.margin import margin
+from .solving.margins.second_order import SecondOrder, second_order
+from .solving.margins.sensitivity import sensitivity
 from .solving.porkchop import Porkchop, porkchop
 from .solving.problem_file import Problem, example, read_problem
 from .solving.propagation import Flight, propagate
@@ -99,6 +103,7 @@ __all__ = [
     "CurveProblem",
     "CustomDynamics",
     "Cyipopt",
+    "Dispersion",
     "Drag",
     "Eclipses",
     "Elements",
@@ -119,6 +124,7 @@ __all__ = [
     "Launcher",
     "Lbfgs",
     "Lyapunov",
+    "Margin",
     "Mission",
     "Newton",
     "Orbit",
@@ -136,6 +142,7 @@ __all__ = [
     "Radiation",
     "RootProblem",
     "Sail",
+    "SecondOrder",
     "Slot",
     "SolarElectric",
     "Solution",
@@ -159,12 +166,15 @@ __all__ = [
     "lambert",
     "load",
     "load_sweep",
+    "margin",
     "plot_families",
     "porkchop",
     "propagate",
     "read_problem",
     "read_sweep",
     "refine",
+    "second_order",
+    "sensitivity",
     "solve",
     "solve_all",
     "transcribe",

@@ -17,7 +17,7 @@ from .nlp import Equations, Nlp
 ACTIVE = 1e-6
 # Each step gains several digits where the constraints are nearly linear. The rest are for where
 # the NLP is only a rough model of the true errors.
-_MOST_STEPS = 30
+_MOST_STEPS = 40
 _MOST_STEPS_WITHOUT_GAIN = 4
 # Under this error, one step that fails to halve it shows that only rounding is left.
 _NEAR_ROUNDING = 1e-11
@@ -65,7 +65,7 @@ def corrected(
         wanted[truth.rows] = values[truth.rows] - truth.excesses
 
         is_slow = not error < best_error / 10
-        steps_without_gain = 0 if error < best_error / 2 else steps_without_gain + 1
+        steps_without_gain = 0 if error < best_error * _gain_wanted(best_error) else steps_without_gain + 1
         if error < best_error:
             best_x, best_error = x, error
         patience = 1 if best_error < _NEAR_ROUNDING else _MOST_STEPS_WITHOUT_GAIN
@@ -79,6 +79,11 @@ def corrected(
             step_for = _least_change(nlp.equations, x, is_held, loose)
         x = np.clip(x + step_for((wanted - values)[is_held]), nlp.lower, nlp.upper)
     return best_x, best_error
+
+
+def _gain_wanted(error: float) -> float:
+    """A path at the edge of what its engine can do closes only slowly, but steadily."""
+    return 0.8 if _NEAR_ROUNDING < error < _NONLINEAR else 0.5
 
 
 def _least_change(

@@ -37,6 +37,7 @@ from . import auto
 from .choosing.rounds import best_choices
 from .dry_mass import needs_search_for_mass, within_propellant
 from .guessing.conversion import AnyGuess, as_trajectory, opened
+from .margins.second_order import may_be_a_saddle, off_any_saddle
 from .remedies import overpowering_force
 from .runner import Runner, judged, run_of
 from .search import DefaultSearch
@@ -264,6 +265,8 @@ def _search(
         elif not is_settled and plan is not None:
             search = DefaultSearch(plan, run, budget)
             solutions = list(filter(None, [search.best(start)]))
+            if solutions and may_be_a_saddle(solutions[0]) and not budget.spent:
+                solutions = [off_any_saddle(solutions[0], budget)]
             if search.remedy and search.remedy.is_needed and not any(s.verified for s in solutions):
                 advice = str(search.remedy)
         if not (is_settled or advice or any(each.is_answer for each in solutions)):

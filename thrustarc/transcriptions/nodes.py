@@ -29,14 +29,21 @@ class Nodes:
     parameters: Array | None = None
 
     @classmethod
-    def along(cls, path: Trajectory, pieces: range, start: float, in_impulses: bool) -> Nodes:
+    def along(
+        cls, path: Trajectory, pieces: range, start: float, in_impulses: bool, a_piece: int = 0
+    ) -> Nodes:
         """Those of some `pieces` of a path that leaves at the time `start`: at its impulses, or
-        else close enough together to follow its thrust."""
+        else close enough together to follow its thrust, or so many `a_piece`."""
         owners, times = np.array(pieces), path.breaks[pieces]
         impulses = np.zeros((len(owners), 3)) if path.impulses is None else path.impulses[owners]
         if not in_impulses:
             owners = owners[np.diff(path.breaks)[owners] > 0]
             times = node_times(path.breaks)[owners, :-1:2]
+            if a_piece:
+                fractions = np.append(np.arange(a_piece) / a_piece, 1 - 1e-9)
+                times = path.breaks[owners, None] + np.outer(
+                    np.diff(path.breaks)[owners], fractions
+                )
             owners, times = owners.repeat(times.shape[1]), times.ravel()
             impulses = np.zeros((len(times), 3))
         is_kept = np.append(np.diff(times) > 0, True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 from casadi import SX
@@ -105,6 +105,7 @@ def _reach_of_data(transfer: Statement, scales: Scales, schedule: Schedule) -> f
 
 
 def _scaled_mission(transfer: Statement, scales: Scales) -> ScaledTransfer:
+    transfer = _resting_for_an_outage(transfer)
     legs = leg_settings(transfer, scales)
     itinerary = Itinerary.of(
         transfer.ends, transfer.duration_bounds_s, [leg.long_s for leg in legs]
@@ -118,6 +119,23 @@ def _scaled_mission(transfer: Statement, scales: Scales) -> ScaledTransfer:
     )
     problem = _assembled(transfer, scales, ends, Timing(*events[-1].elapsed, dates))
     return replace(problem, events=events, has_free_mass=is_free)
+
+
+def _resting_for_an_outage(transfer: Statement) -> Statement:
+    """The engine stops that much sooner before each event, or the last of its thrust could be lost
+    for good. The rest of what an `outage` asks is the work of `solve`."""
+    if transfer.outage is None:
+        return transfer
+    first, *reached = transfer.ends.values()
+    *via, arrival = (
+        replace(end, coast_before=transfer.outage + (end.coast_before or 0 * transfer.outage))
+        if end.engine in (None, "main", "both") and end.event != "handover"
+        else end
+        for end in reached
+    )
+    stated = {each.name: getattr(transfer, each.name) for each in fields(Statement)}
+    stated.update(departure=first, via=via, arrival=arrival)
+    return Statement(**stated)
 
 
 def _scaled(transfer: Statement, scales: Scales, schedule: Schedule | None) -> ScaledTransfer:

@@ -61,6 +61,7 @@ class Statement(Record):
     constraints: Any = None
     parameters: Any = None
     via: Any = None
+    outage: Quantity = None
 
     @property
     def ends(self) -> dict[str, Boundary]:
@@ -71,7 +72,7 @@ class Statement(Record):
     @property
     def is_mission(self) -> bool:
         """Whether it has events on the way, or at an end more than a rendezvous."""
-        return any(end.event_keys for end in self.ends.values())
+        return self.outage is not None or any(end.event_keys for end in self.ends.values())
 
     @property
     def has_choices(self) -> bool:

@@ -71,6 +71,8 @@ class Transfer(Statement):
         eclipses: The `Eclipses` that stop the engine.
         least_altitude: A length to keep over every body, all along the path.
         sun_distance: A dict of the `min` and `max` length from the Sun, all along the path.
+        outage: A time. The path must be one on which so long a loss of thrust, begun at any moment,
+            can be made good.
         forces: Functions that each give a further acceleration, in km/s^2.
         constraints: A list of `Constraint`.
         parameters: Maps the name of each constant to be optimized to its two bounds.
@@ -87,6 +89,7 @@ class Transfer(Statement):
         if not isinstance(self.eclipses, Eclipses | None):
             checks.settle(self, eclipses=read_part("eclipses", self.eclipses))
         self._check_events()
+        self._check_outage()
         if self.name is not None and not isinstance(self.name, str):
             raise ProblemError(f"name is {checks.shown(self.name)}; put it in quotes.")
         self._trace_functions()
@@ -138,6 +141,18 @@ class Transfer(Statement):
                 "departure.launcher decides the mass only for least fuel with an engine that has "
                 "an Isp; add spacecraft.mass."
             )
+
+    def _check_outage(self) -> None:
+        checks.settle(self, outage=units.optional(self.outage, TIME, "outage", "positive"))
+        craft = self.spacecraft
+        if self.outage is not None and (
+            not craft.has_thrust_limit or craft.always_on or craft.sail
+        ):
+            raise ProblemError(
+                "outage needs an engine with a thrust limit that can rest; remove it."
+            )
+        if self.outage is not None and self.has_choices:
+            raise ProblemError("outage cannot be combined with a choice of bodies; list them.")
 
     def _trace_functions(self) -> None:
         bounds = None if self.parameters is None else read_parameters(self.parameters)

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...models.phases import Phase
 from ...models.problem.coordinates import LONGITUDE
 from ...solvers import NlpResult
 from ...solvers.settings import SolveSettings
@@ -83,14 +84,38 @@ class Radau(Scheme):
 
     def block_with_burns(self, guess: Nodes) -> Block[FineSolution]:
         """From a guess whose engine is already off or at full thrust, and keeping its burns."""
-        start, sizes = (
+        start, history = (
             CollocationGuess.through(self.model, guess),
-            np.linalg.norm(guess.thrusts, axis=1),
+            History(Mode.FULL, _NO_SHADOWS),
         )
+        return next(self.laid_blocks(start, self._burns_of(guess), history))
+
+    def block_at_optimum(self, guess: Nodes) -> Block[PhaseSolution]:
+        start, problem = CollocationGuess.through(self.model, guess), self.model.problem
+        is_smooth = problem.objective == "energy" and not problem.propulsion.always_on
+        burns = None if is_smooth else self._burns_of(guess)
+        shadows = _NO_SHADOWS
+        if self.model.light.numel():
+            shadows = structure.shadows_of(
+                self.model, start.on(self.model, self._free_mesh(start, False))
+            )
+        return next(
+            self.laid_blocks(start, burns, History(Mode.FREE if is_smooth else Mode.FULL, shadows))
+        )
+
+    def _burns_of(self, guess: Nodes) -> Array:
+        """Rows of start and end, in the independent variable."""
         places = self.model.states_of(guess.times, guess.states)[:, self.model.independent]
-        is_edge = np.diff(sizes[:-1] > 0, prepend=False, append=False)
-        history = History(Mode.FULL, _NO_SHADOWS)
-        return next(self.laid_blocks(start, places[is_edge].reshape(-1, 2), history))
+        is_edge = np.diff(guess.thrusts[:-1].any(axis=1), prepend=False, append=False)
+        return np.asarray(places[is_edge].reshape(-1, 2))
+
+    def for_phase(self, phase: Phase) -> Radau:
+        """In the same coordinates."""
+        old, engine = self.model, phase.problem.propulsion
+        thrust = engine.rated_thrust if engine.is_limited else old.thrust
+        return replace(
+            self, phase=phase, model=Model(old.coordinate_system.for_problem(phase.problem), thrust)
+        )
 
     def first_block(self, guess: CollocationGuess, is_retry: bool = False) -> Block[RoughSolution]:
         """With a free throttle, and shadows that have wide edges."""
@@ -203,6 +228,9 @@ class Radau(Scheme):
             integrals=transcription.integrals,
             integral_units=transcription.integral_units,
             flight_errors=functools.partial(flight_errors, transcription),
+            for_phase=lambda other: self.for_phase(other)._block(
+                start, smoothing, barrier, settings, stage
+            ),
         )
 
 

@@ -59,7 +59,12 @@ def thrust_scheme(phase: Phase, guess: Nodes, is_cartesian: bool) -> Radau:
     system: Coordinates = CartesianCoordinates(leg)
     if not is_cartesian:
         system = EquinoctialCoordinates(leg, equinoctial.frame_between(*guess.ends[:, :6]))
-    return Radau(phase, Model(system, leg.propulsion.rated_thrust), in_local_units=is_cartesian)
+    engine, typical = leg.propulsion, float(np.linalg.norm(guess.thrusts, axis=1).max()) or 1.0
+    return Radau(
+        phase,
+        Model(system, engine.rated_thrust if engine.is_limited else typical),
+        in_local_units=is_cartesian,
+    )
 
 
 def first_block(scheme: Scheme, guess: Nodes) -> Block[PhaseSolution]:

@@ -78,10 +78,12 @@ class Optimizer:
         return self.solve_linked(self.linker.linked(blocks), budget)
 
     def solve_linked(self, linked: LinkedNlp[T], budget: Budget) -> Solved[T]:
-        settings = linked.settings
-        result = self._result(linked, settings, budget)
+        return self.solved_at(linked, self._result(linked, linked.settings, budget))
+
+    def solved_at(self, linked: LinkedNlp[T], result: NlpResult) -> Solved[T]:
         violation = linked.nlp.violation(result.x)
-        cost = result.cost * linked.cost_unit if violation < settings.feasibility else math.inf
+        is_feasible = violation < linked.settings.feasibility
+        cost = result.cost * linked.cost_unit if is_feasible else math.inf
         return Solved(linked, result, linked.read(result, violation), cost, violation)
 
     def persisted(self, solved: Solved[T], budget: Budget) -> Solved[T]:

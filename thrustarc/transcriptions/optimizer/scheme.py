@@ -38,6 +38,10 @@ class Port:
     data: Array = field(default_factory=lambda: np.zeros(0))
 
 
+def _no_other_phase(phase: Phase) -> Any:
+    raise NotImplementedError("This scheme cannot move its block to another phase.")
+
+
 class SingleShooting(NamedTuple):
     """The `rows` that define a block's `states`, and the variables with those states `flown`."""
 
@@ -62,6 +66,7 @@ class Block(Generic[T_co]):
         single_shooting: Another form of it, to try if the solver stalls.
         integrals: Columns that, times `integral_units`, are those of the problem's `integrands`.
         is_averaged: Whether it is too rough for tight tolerances, so that its settings must hold.
+        for_phase: Gives the same block, on the same mesh, for a phase that differs a little.
         sizes: The natural units of its variables and rows, where those differ greatly.
     """
 
@@ -79,6 +84,7 @@ class Block(Generic[T_co]):
     integrals: Array = field(default_factory=NO_COLUMNS.copy)
     integral_units: Array = field(default_factory=lambda: np.zeros(0))
     is_averaged: bool = False
+    for_phase: Callable[[Phase], Block[T_co]] = _no_other_phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +96,10 @@ class Scheme(ABC):
     @abstractmethod
     def block(self, guess: Nodes, is_near: bool = False) -> Block[PhaseSolution]:
         """The first of a sequence. A guess that `is_near` an optimum can skip the roughest."""
+
+    def block_at_optimum(self, guess: Nodes) -> Block[PhaseSolution]:
+        """The last of the sequence, with no smoothing, for a guess that is an optimum already."""
+        return self.block(guess, is_near=True)
 
 
 @dataclass(frozen=True, eq=False)

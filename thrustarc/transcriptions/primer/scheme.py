@@ -160,6 +160,11 @@ class Impulses(Scheme):
         plan = ImpulsePlan.through(guess, self.phase, self.elements.coast)
         return self.first_block(plan, is_near)
 
+    def block_at_optimum(self, guess: Nodes) -> Block[ImpulsesSolution]:
+        plan = ImpulsePlan.through(guess, self.phase, self.elements.coast)
+        plan = replace(plan, paces=self.phase.problem.forces.paces if self.is_paced else None)
+        return self.block_at(_NO_LEAK, plan)
+
     def first_block(self, plan: ImpulsePlan, is_near: bool = False) -> Block[ImpulsesSolution]:
         plan = plan.with_at_most(self.phase.most_impulses)
         if self.is_paced:
@@ -212,6 +217,7 @@ class Impulses(Scheme):
             read=read,
             burning=transcription.burning,
             sizes=transcription.sizes,
+            for_phase=lambda other: replace(self, phase=other).block_at(stage, plan, smooth),
             flight_errors=transcription.flight_errors,
             single_shooting=transcription.single_shooting if has_small_burns else None,
         )

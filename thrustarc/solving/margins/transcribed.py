@@ -1,0 +1,93 @@
+"""A solution as a point of an NLP again, with the multipliers that it has there."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+
+from ...models import Ocp
+from ...models.phases import PhasedProblem
+from ...results import Solution
+from ...solvers import Budget, Ipopt
+from ...solvers.stationary import Stationary
+from ...support.errors import UnsupportedError
+from ...transcriptions.mission.reoptimizing import first_block, scheme_for
+from ...transcriptions.nodes import Nodes
+from ...transcriptions.optimizer import Optimizer, PhaseSolution, Scheme
+from ...transcriptions.optimizer.linking import LinkedNlp
+
+# Past so many, one NLP of every revolution takes minutes.
+MOST_REVOLUTIONS = 60
+# Straight lines through so many nodes of each piece are close enough for Newton's method.
+_NODES_A_PIECE = 40
+
+
+def require_few_revolutions(solution: Solution, command: str) -> None:
+    solution.require_verified(command)
+    if solution.revolutions > MOST_REVOLUTIONS:
+        raise UnsupportedError(
+            f"{command} cannot take {solution.revolutions:,} revolutions; its limit is "
+            f"{MOST_REVOLUTIONS}. Sweep the key instead."
+        )
+
+
+def guesses_of(solution: Solution, problem: Ocp) -> list[Nodes]:
+    """Its own legs, on the clock of a `problem` that has its scales."""
+    dates, path, guesses = problem.timing.ephemerides, solution.trajectory, []
+    delay = (
+        0.0
+        if dates is None or path.epoch is None
+        else (path.epoch - dates.epoch) / path.scales.time_s
+    )
+    for leg in solution.flown_legs:
+        start, pieces = (delay + leg.start) / leg.time_unit, range(len(leg.path.thrusting))
+        nodes = Nodes.along(
+            leg.path,
+            pieces,
+            start,
+            not leg.path.thrusting.any() and leg.path.impulses is not None,
+            _NODES_A_PIECE,
+        )
+        guesses.append(replace(nodes, parameters=path.parameters))
+    return guesses
+
+
+def schemes_of(phased: PhasedProblem, guesses: list[Nodes]) -> list[Scheme]:
+    return [scheme_for(phased, number, guess) for number, guess in enumerate(guesses)]
+
+
+@dataclass(frozen=True, eq=False)
+class Transcribed:
+    """Unless Newton's method found the `point`, an optimizer did, and it `has_descended`."""
+
+    problem: Ocp
+    optimizer: Optimizer
+    linked: LinkedNlp[PhaseSolution]
+    point: Stationary
+    has_descended: bool
+
+    @property
+    def cost(self) -> float:
+        return self.linked.nlp.equations.cost(self.point.x) * self.linked.cost_unit
+
+
+@functools.lru_cache(maxsize=2)
+def transcribed(solution: Solution) -> Transcribed | None:
+    """`None` if there is no stationary point near it."""
+    problem = solution.transfer.scaled
+    if not problem.events:
+        problem = problem.leaving_at(solution.trajectory.epoch)
+    optimizer = Optimizer(PhasedProblem.of(problem), Ipopt())
+    guesses = guesses_of(solution, problem)
+    pairs = list(zip(schemes_of(optimizer.problem, guesses), guesses, strict=True))
+    linked = optimizer.linker.linked([scheme.block_at_optimum(guess) for scheme, guess in pairs])
+    if (point := Stationary.near(linked.nlp)) is not None:
+        return Transcribed(problem, optimizer, linked, point, has_descended=False)
+    # Newton's method cannot move where a path touches a limit, or pass a corner of the cost.
+    budget = Budget()
+    solved = optimizer.solve([first_block(*pair, keeps_burns=True) for pair in pairs], budget)
+    solved = optimizer.refined(solved, budget)
+    if not (solved.is_feasible and solved.result.converged):
+        return None
+    point = Stationary.at(solved.linked.nlp, solved.result)
+    return Transcribed(problem, optimizer, solved.linked, point, has_descended=True)
