@@ -56,6 +56,7 @@ from .solvers import (
 from .solving.driver import solve, solve_all, transcribe
 from .solving.families import plot_families
 from .solving.guessing.guess import Guess
+from .solving.margins.disperse import disperse
 from .solving.margins.margin import margin
 from .solving.margins.second_order import SecondOrder, second_order
 from .solving.margins.sensitivity import sensitivity
@@ -161,6 +162,7 @@ __all__ = [
     "TwoBody",
     "UnsupportedError",
     "Window",
+    "disperse",
     "example",
     "follow",
     "lambert",

@@ -6,7 +6,7 @@ import json
 import math
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -14,16 +14,19 @@ from ..support.errors import Interrupted, ProblemError, located
 from ..support.startup import import_pint_without_dask
 from ..support.version import __version__
 from ..support.writing import unused_path
+from . import analyses
+from .analyses import AsJson
 from .terminal import (
     escape_unencodable_output,
     log,
+    print_solution,
     printing_to_stderr,
     progress_line,
     reporting_errors,
 )
 
-if TYPE_CHECKING:
-    from ..results import Solution
+# The main sensitivities are found only if so much of the time limit is left.
+_FOR_SENSITIVITIES_S = 10.0
 
 app = typer.Typer(
     help="Low-thrust trajectory optimization: no guess, and a verified answer.",
@@ -33,7 +36,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
 
 def _show_version(is_asked: bool) -> None:
@@ -136,13 +138,15 @@ def solve(
         except Interrupted as interruption:
             found, budget.interrupted = interruption.result, True
         best, *others = found if isinstance(found, list) else [found]
+        if not budget.interrupted and budget.left_for(TimeSlot.FINISH) > _FOR_SENSITIVITIES_S:
+            best = best.with_sensitivities()
         saved = {best.save(folder, figure=False): best}
         log(f"saved in {folder}")
         elsewhere = unused_path(folder / "others")
         for rank, other in enumerate(others, start=2):
             saved[place := other.save(elsewhere / str(rank), figure=False)] = other
             log(f"saved {other!r} in {place}")
-    _print(best, as_json)
+    print_solution(best, as_json)
     if find_all and best.choices and not as_json:
         typer.echo(f"\n{best.choices}")
     with reporting_errors(), printing_to_stderr():
@@ -247,7 +251,7 @@ def verify(
 
     with reporting_errors(), printing_to_stderr():
         solution = verify_folder(result)
-    _print(solution, as_json)
+    print_solution(solution, as_json)
     raise typer.Exit(0 if solution.verified else 1)
 
 
@@ -255,7 +259,8 @@ def verify(
 def export(
     result: Annotated[Path, typer.Argument(help="A result folder, or that of a sweep.")],
     to: Annotated[
-        Path, typer.Option(metavar="FILE", help="Ends in .oem, .bsp, .html, .png, .pdf or .svg.")
+        Path,
+        typer.Option(metavar="FILE", help="Ends in .oem, .bsp, .csv, .html, .png, .pdf or .svg."),
     ],
     epoch: Annotated[
         str | None, typer.Option(metavar="DATE", help="The departure, if it has no date.")
@@ -279,7 +284,8 @@ def export(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="A figure's: path, elements, eclipses, every-orbit; curve, contour, pareto.",
+            help="A figure's: path, elements, eclipses, costates, every-orbit; curve, contour, "
+            "pareto, launch.",
         ),
     ] = None,
     allow_unverified: Annotated[
@@ -343,11 +349,5 @@ def sweep(
     raise typer.Exit(0 if all(case.is_answer for case in result) else 1)
 
 
-def _print(solution: Solution, as_json: bool) -> None:
-    summary = solution.summary() if as_json else {}
-    typer.echo(json.dumps(summary, indent=2) if as_json else str(solution))
-    if not solution.is_answer and as_json:
-        reason = solution.run.message or "; ".join(solution.verification.failures)
-        log(f"not verified: {reason}")
-    if as_json and summary["why_inexact"]:
-        log(f"not exact: {summary['why_inexact']}")
+for command in (analyses.refine, analyses.margin, analyses.disperse, analyses.sensitivity):
+    app.command()(command)

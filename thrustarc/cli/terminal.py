@@ -5,14 +5,19 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import io
+import json
 import os
 import sys
 import time
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import typer
 
 from ..support.errors import ProblemError, SolveError, UnsupportedError
+
+if TYPE_CHECKING:
+    from ..results import Solution
 
 
 def escape_unencodable_output() -> None:
@@ -70,3 +75,13 @@ def progress_line() -> Iterator[Callable[[str], None]]:
     with Progress(*columns, console=Console(stderr=True), transient=True) as live:
         line = live.add_task("starting", total=None)
         yield lambda text: live.update(line, description=text)
+
+
+def print_solution(solution: Solution, as_json: bool) -> None:
+    summary = solution.summary() if as_json else {}
+    typer.echo(json.dumps(summary, indent=2) if as_json else str(solution))
+    if not solution.is_answer and as_json:
+        reason = solution.run.message or "; ".join(solution.verification.failures)
+        log(f"not verified: {reason}")
+    if as_json and summary["why_inexact"]:
+        log(f"not exact: {summary['why_inexact']}")

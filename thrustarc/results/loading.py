@@ -10,6 +10,7 @@ from pathlib import Path
 from ..support.errors import ProblemError
 from ..support.numpy_settings import with_numpy_defaults
 from .choices import Choices
+from .margins import Dispersion, Margin
 from .output.schema import ARRAYS, CHOICES, TABLE
 from .output.storage import read
 from .output.table import csv_agrees
@@ -39,7 +40,8 @@ def _load(folder: Path, copies_only: bool) -> Solution:
         raise ProblemError(
             f"{folder / CHOICES} is damaged ({error}); restore or remove it."
         ) from None
-    return Solution(*parts, choices=choices)
+    studies = tuple(filter(None, (kind.read(folder) for kind in (Margin, Dispersion))))
+    return Solution(*parts, choices=choices, studies=studies)
 
 
 def verify_folder(folder: Path) -> Solution:

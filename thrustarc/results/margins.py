@@ -32,6 +32,7 @@ _CONFIDENCE = 0.95
 @dataclass(frozen=True, kw_only=True)
 class Study(ABC):
     stem: ClassVar[str]
+    title: ClassVar[str]
 
     name: str
 
@@ -102,7 +103,7 @@ class Margin(Study):
         delay_d: With one given: the least by which the arrival is past its last date.
     """
 
-    stem = "margin"
+    stem, title = "margin", "Missed thrust"
 
     time_d: list[float]
     status: list[str]
@@ -113,9 +114,8 @@ class Margin(Study):
     delay_d: list[float] | None = None
 
     @property
-    def is_complete(self) -> bool:
-        """Whether every moment has a verified recovery."""
-        return set(self.status) <= {"limit", "at least"}
+    def has_findings(self) -> bool:
+        return self.weakest is not None
 
     @property
     def weakest(self) -> int | None:
@@ -185,7 +185,7 @@ class Dispersion(Study):
         yearly_delta_v_m_s: Of one that is kept to its orbit.
     """
 
-    stem = "dispersion"
+    stem, title = "dispersion", "Dispersions"
 
     control: str
     seed: int
@@ -205,8 +205,8 @@ class Dispersion(Study):
         return int(np.isnan(self.position_miss_km).sum())
 
     @property
-    def is_complete(self) -> bool:
-        return not self.failed
+    def has_findings(self) -> bool:
+        return self.failed < self.runs
 
     @property
     def _figures(self) -> dict[str, list[float]]:

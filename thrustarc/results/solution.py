@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ..support.numpy_settings import with_numpy_defaults
 from ..support.units import TIME, Quantity, formatted, quantity
 from .choices import Choices
+from .margins import Dispersion, Margin, Study
 from .output import pages
 from .output.storage import save
 from .output.summary import describe, formatted_figures, headline, summarize
@@ -25,6 +28,11 @@ if TYPE_CHECKING:
     from ..drawing.figures import Target
 
 
+def _solving(module: str) -> Any:
+    """These optimize, and so are in a layer above this one. Users reach them from a solution."""
+    return importlib.import_module(f"..solving.{module}", __package__)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Result):
     """What `solve` and `load` return. Its figures are pint quantities.
@@ -36,9 +44,11 @@ class Solution(Result):
         verification: What the second integrator measured.
         run: The method, the solver, the seed and the time taken.
         choices: If the search chose its bodies, the ranked table of all that it chose among.
+        studies: Any `Margin` and `Dispersion` that its folder holds, which its report shows.
     """
 
     choices: Choices | None = field(default=None, kw_only=True)
+    studies: tuple[Study, ...] = field(default=(), kw_only=True)
 
     @property
     def phases(self) -> list[PhasePath]:
@@ -70,6 +80,30 @@ class Solution(Result):
         run = replace(self.run, details={})
         return Solution(transfer, path, self.status, self.verification, run).verify()
 
+    def refine(self, **options: Any) -> Solution:
+        """The same family of path in the ephemeris model. The options are `thrustarc.refine`'s."""
+        return _solving("refining.refine").refine(self, **options)
+
+    def margin(self, outage: Quantity = None, **options: Any) -> Margin:
+        """Missed thrust at each moment. The options are `thrustarc.margin`'s."""
+        return _solving("margins.margin").margin(self, outage, **options)
+
+    def disperse(self, runs: int = 1000, **options: Any) -> Dispersion:
+        """A Monte Carlo. The options are `thrustarc.disperse`'s."""
+        return _solving("margins.disperse").disperse(self, runs, **options)
+
+    def sensitivity(self, key: str) -> Quantity:
+        """The derivative of the objective by a dotted key, as `thrustarc.sensitivity` gives it."""
+        return _solving("margins.sensitivity").sensitivity(self, key)
+
+    def with_sensitivities(self) -> Solution:
+        """With the main ones in its summary: by the thrust, the time and the launch energy."""
+        return _solving("margins.sensitivity").with_sensitivities(self)
+
+    def second_order(self) -> Any:
+        """A `SecondOrder`: whether it is a strict local minimum, a saddle, or undecided."""
+        return _solving("margins.second_order").second_order(self)
+
     @with_numpy_defaults
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""
@@ -78,7 +112,10 @@ class Solution(Result):
     @with_numpy_defaults
     def save(self, folder: str | os.PathLike[str], *, figure: bool = True) -> Path:
         """Write a result folder, which `load` reads. Only an earlier result is ever replaced."""
-        return save(self, Path(folder), figure, self.choices)
+        save(self, Path(folder), figure, self.choices)
+        for study in self.studies:
+            study.save(folder)
+        return Path(folder)
 
     @with_numpy_defaults
     def export(
@@ -92,8 +129,10 @@ class Solution(Result):
         ref_frame: str | None = None,
         naif_id: int | None = None,
         allow_unverified: bool = False,
+        studies: Sequence[Study] = (),
     ) -> Path:
-        """Write a CCSDS ephemeris (.oem), a SPICE kernel (.bsp) or a report (.html).
+        """Write a CCSDS ephemeris (.oem), a SPICE kernel (.bsp), a dated history of the thrust
+        (.csv) or a report (.html). A report also shows the `studies` that are given.
 
         Where the transfer does not say, `epoch` dates its departure, `center` names its central
         body, and `axes` are "equatorial" or "ecliptic". An OEM's `time_scale` is "TDB" or "UTC",
@@ -104,10 +143,13 @@ class Solution(Result):
 
         placing = {"epoch": epoch, "center": center, "axes": axes}
         naming = {"time_scale": time_scale, "ref_frame": ref_frame, "naif_id": naif_id}
-        return export(self, Path(file), allow_unverified, **placing, **naming)
+        solution = self.with_sensitivities() if Path(file).suffix.lower() == ".html" else self
+        shown = (*self.studies, *studies)
+        return export(solution, Path(file), allow_unverified, shown, **placing, **naming)
 
     def plot(self, file: Target = None, frame: str = "model", view: str = "path") -> Figure:
-        """Draw into `file`, or else on screen. `view` is "path", "elements" or "eclipses".
+        """Draw into `file`, or else on screen. `view` is "path", "elements", "eclipses" or
+        "costates".
 
         Of many revolutions, "path" shows a few, and "every-orbit" all. The path's `frame` is
         "model", "inertial", or with dates "ecliptic", "equatorial", "sun-earth" or "earth-moon".

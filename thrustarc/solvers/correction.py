@@ -65,7 +65,9 @@ def corrected(
         wanted[truth.rows] = values[truth.rows] - truth.excesses
 
         is_slow = not error < best_error / 10
-        steps_without_gain = 0 if error < best_error * _gain_wanted(best_error) else steps_without_gain + 1
+        steps_without_gain = (
+            0 if error < best_error * _gain_wanted(best_error) else steps_without_gain + 1
+        )
         if error < best_error:
             best_x, best_error = x, error
         patience = 1 if best_error < _NEAR_ROUNDING else _MOST_STEPS_WITHOUT_GAIN

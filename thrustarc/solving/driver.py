@@ -37,6 +37,8 @@ from . import auto
 from .choosing.rounds import best_choices
 from .dry_mass import needs_search_for_mass, within_propellant
 from .guessing.conversion import AnyGuess, as_trajectory, opened
+from .margins.margin import require_a_last_date
+from .margins.robust import surviving_outages
 from .margins.second_order import may_be_a_saddle, off_any_saddle
 from .remedies import overpowering_force
 from .runner import Runner, judged, run_of
@@ -161,6 +163,8 @@ def _solve(
     seed = checks.whole(limits.seed, "seed")
     threads = None if limits.threads is None else checks.whole(limits.threads, "threads", 1, 256)
     budget = Budget.within(units.seconds(limits.time_limit, "time_limit"), limits.progress)
+    if transfer.outage is not None:
+        require_a_last_date(transfer, "outage")
 
     def search(own: Transfer, start: AnyGuess | None) -> list[Solution]:
         return _search(own, method, solver, start or guess, seed, budget, find_all)
@@ -174,6 +178,8 @@ def _solve(
             found = within_propellant(transfer, search, budget)
         else:
             found = search(transfer, None)
+        if transfer.outage is not None:
+            found = [surviving_outages(found[0], budget)]
     if transfer is not stated:
         found = [at_its_angle(each, stated) for each in found]
     best, *others = (as_ended(each, budget) for each in found)

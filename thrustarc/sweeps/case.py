@@ -28,7 +28,7 @@ class Case:
         status: That of its solution; or "invalid", "error", "timed_out", "crashed", "damaged" or
             "pending".
         message: Why it has no solution, or no optimum.
-        start: "cold", "warm" or "cold retry".
+        start: "cold", "warm" or "cold retry"; or "neighbour" if a later try from one did better.
         folder: Its result folder.
         summary: That of its solution, and empty if it has none.
     """

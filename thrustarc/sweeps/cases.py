@@ -100,14 +100,27 @@ class Cases:
             index, values, problem, seed, {p: d for p, d in files.items() if d}, name
         )
 
+    @property
+    def physical_axes(self) -> list[int]:
+        """Those along which a case has neighbours. Axis zero, the list, counts if it is alone."""
+        is_choice = re.compile(r"seed|(method|solver)(\.name)?").fullmatch
+        keys = enumerate(self.grid, 1)
+        return [i for i, key in keys if self._shape[i] > 1 and not is_choice(key)] or [0]
+
+    def neighbours(self, axis: int, side: int, parity: int) -> Iterator[tuple[int, int]]:
+        """Each case whose place on an axis has this parity, with the next one on one side."""
+        stride, length = math.prod(self._shape[axis + 1 :]), self._shape[axis]
+        for index in range(len(self)):
+            if (place := index // stride % length) % 2 == parity and 0 <= place + side < length:
+                yield index, index + side * stride
+
     def chains(self) -> Iterator[range]:
         """Runs of cases, in which each may start from the one before.
 
         They do not depend on the workers, and so neither do the answers.
         """
-        shape, is_choice = self._shape, re.compile(r"seed|(method|solver)(\.name)?").fullmatch
-        physical = [i for i, key in enumerate(self.grid, 1) if shape[i] > 1 and not is_choice(key)]
-        axis, length = max(physical, default=0), _MAX_CHAIN_LENGTH if self.warm_start else 1
+        shape = self._shape
+        axis, length = max(self.physical_axes), _MAX_CHAIN_LENGTH if self.warm_start else 1
         stride = math.prod(shape[axis + 1 :])
         for index in range(len(self)):
             if (place := index // stride % shape[axis]) % length == 0:

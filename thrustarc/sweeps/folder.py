@@ -146,6 +146,24 @@ class SweepFolder:
             "cut_short_at_s": time_limit_s if outcome.hit_time_limit else None,
             "sizes": {file: len(data) for file, data in outcome.files.items()},
         }
+        self._write_case(name, record, outcome)
+
+    def store_trial(self, name: str, version: str, better: Outcome | None) -> None:
+        """Notes that a case was tried from this version of a neighbour, and keeps a `better`
+        result. The record still says how the case first ended, which its chain went on from."""
+        record = read_json(self.case(name) / RECORD)
+        record["tried"] = [*record.get("tried", ()), version]
+        if better is None:
+            with replacing(self.case(name) / RECORD) as temporary:
+                temporary.write_text(json.dumps(record))
+            return
+        record.setdefault("first_status", record["status"])
+        record |= {"status": better.status, "message": better.message, "start": "neighbour"}
+        record |= {"gains": record.get("gains", 0) + 1}
+        record["sizes"] = {file: len(data) for file, data in better.files.items()}
+        self._write_case(name, record, better)
+
+    def _write_case(self, name: str, record: Document, outcome: Outcome) -> None:
         if SWEEP_FORMAT.current != UNNUMBERED_RECORD:
             record["format"] = SWEEP_FORMAT.current
         with staging_folder(self.path) as scratch:

@@ -17,9 +17,10 @@ from ..support import checks
 from ..support.arrays import Array
 from ..support.errors import ProblemError
 from .coordinates import Coordinates
+from .launch_period import ASYMPTOTE, KEY
 from .trades import Trades
 
-VIEWS = ("curve", "contour", "pareto")
+VIEWS = ("curve", "contour", "pareto", "launch")
 _LABELS = {
     "duration_d": "duration [d]",
     "final_mass_kg": "final mass [kg]",
@@ -35,21 +36,26 @@ _LEGEND_WIDTH = 96
 
 
 def plot(trades: Trades, file: Target, view: str | None, x: str | None, y: str | None) -> Figure:
-    view = checks.choice(view or ("contour" if y else default_view(trades)), "view", VIEWS)
-    unused = {"curve": {"y": y}, "contour": {}, "pareto": {"x": x, "y": y}}[view]
+    view = checks.choice(view or ("contour" if y else default_view(trades, x)), "view", VIEWS)
+    unused = {
+        "curve": {"y": y},
+        "contour": {},
+        "pareto": {"x": x, "y": y},
+        "launch": {"x": x, "y": y},
+    }[view]
     for name in (name for name, key in unused.items() if key is not None):
         raise ProblemError(f'{name} does not apply to the view "{view}"; leave it out.')
     given = [key and checks.choice(key, name, trades.axes) for name, key in (("x", x), ("y", y))]
 
     def draw(figure: Figure) -> None:
-        axes = figure.subplots()
+        axes = _draw_launch_period(figure, trades) if view == "launch" else figure.subplots()
         if view == "pareto":
             _draw_front(axes, trades)
         elif view == "curve":
             _draw_curves(
                 axes, trades, given[0] or next(iter(_continuous_keys(trades) or trades.axes), None)
             )
-        else:
+        elif view == "contour":
             spare = iter([key for key in _continuous_keys(trades) if key not in given])
             _draw_contours(axes, trades, [key or next(spare, None) for key in given])
         total, verified = len(trades.has_answer), trades.has_answer.sum() - trades.estimates
@@ -66,10 +72,40 @@ def plot(trades: Trades, file: Target, view: str | None, x: str | None, y: str |
 
     # Names and values are the user's, and a dollar sign in one is no formula.
     with matplotlib.rc_context({"text.parse_math": False}):
-        return render(draw, file, (9, 6))
+        return render(draw, file, (9, 8 if view == "launch" else 6))
 
 
-def default_view(trades: Trades) -> str:
+def _draw_launch_period(figure: Figure, trades: Trades) -> Axes:
+    if trades.asymptotes is None or trades.worst_day is None or KEY not in trades.axes:
+        raise ProblemError(f'the view "launch" needs a sweep of {KEY} alone, with a launch energy.')
+    masses = dict.fromkeys((trades.value, "final_mass_kg"))
+    columns = {
+        _label(key): trades.figures[key] for key in masses if np.isfinite(trades.figures[key]).any()
+    }
+    columns |= {ASYMPTOTE[key]: values for key, values in trades.asymptotes.items()}
+    panels = figure.subplots(len(columns), sharex=True)
+    places = _mark_axis(panels[-1].xaxis, KEY, trades.axes[KEY])
+    order, worst = (
+        np.argsort(places),
+        f"worst day: {as_text(trades.given(KEY, trades.worst_day))[:10]}",
+    )
+    for axes, (label, values) in zip(panels, columns.items(), strict=True):
+        axes.plot(places[order], np.round(values[order], 4), "o-", ms=4)
+        axes.axvline(
+            places[trades.worst_day],
+            color=NEUTRAL,
+            ls="--",
+            label=None if axes is not panels[0] else worst,
+        )
+        axes.set_ylabel(label.replace(" [", "\n["))
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.grid(alpha=0.25)
+    return panels[0]
+
+
+def default_view(trades: Trades, x: str | None = None) -> str:
+    if trades.asymptotes is not None and KEY in trades.axes and x is None:
+        return "launch"
     numbers = [trades.axes[key].numbers for key in _continuous_keys(trades)[:2]]
     return "contour" if len(numbers) == 2 and _can_contour(*numbers) else "curve"
 

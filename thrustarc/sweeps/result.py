@@ -14,6 +14,7 @@ from ..support.writing import replacing
 from . import tables
 from .case import Case
 from .folder import SweepFolder
+from .launch_period import KEY
 from .trades import Trades
 
 if TYPE_CHECKING:
@@ -101,6 +102,11 @@ class SweepResult(Sequence[Case]):
         index = self._trades(value).best
         return None if index is None else self[index]
 
+    def worst_day(self) -> Case | None:
+        """Of a launch period: the first with no answer, or else the dearest. Else `None`."""
+        index = self._trades().worst_day if self.swept_keys == [KEY] else None
+        return None if index is None else self[index]
+
     def pareto_front(self) -> list[Case]:
         """Of the same, those that no other beats in both the objective and time, fastest first.
 
@@ -121,7 +127,7 @@ class SweepResult(Sequence[Case]):
         y: str | None = None,
         value: str | None = None,
     ) -> Figure:
-        """Draw into `file`, or else on screen. `view` is "curve", "contour" or "pareto".
+        """Draw into `file`, or else on screen. `view` is "curve", "contour", "pareto" or "launch".
 
         `x` and `y` are swept keys, and `value` is a column. All are chosen if they are left out.
         """
@@ -147,6 +153,8 @@ class SweepResult(Sequence[Case]):
         counts = ", ".join(f"{n} {word.replace('_', ' ')}" for word, n in self.statuses().items())
         if cut_short := sum(case.cut_short for case in self):
             counts += f"; {cut_short} cut short by the time limit"
+        if (worst := self.worst_day()) is not None:
+            counts += f"; the worst day is {str(worst.values[KEY])[:10]}"
         return f"{self.name}: {counts}"
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ from ..solving.workers.pools import DaskPool, LocalPool, Pool
 from ..support.errors import Interrupted
 from .cases import Cases, PlannedCase
 from .folder import SweepFolder
+from .neighbours import NeighbourTrials
 from .result import SweepResult
 from .schema import SUPERSEDED
 from .tables import write_table
@@ -54,12 +56,17 @@ def run(
                 # Those after it may have to start from its new result.
                 chains, left = chains + 1, left + len(chain) - chain.index(step[0].index)
         report(f"{left} of {len(cases)} cases are still to be solved")
-        if pool is None and left:
-            local = LocalPool(min(workers or thread_count(), chains))
-            pool = stack.enter_context(contextlib.closing(local))
+
+        @functools.cache
+        def some_pool() -> Pool:
+            count = min(workers or thread_count(), len(cases) if cases.warm_start else chains)
+            return pool or stack.enter_context(contextlib.closing(LocalPool(count)))
+
         try:
-            if pool is not None:
-                _Runner(cases, folder, pool, _Progress(len(cases), left, report)).run(result)
+            if left:
+                _Runner(cases, folder, some_pool(), _Progress(len(cases), left, report)).run(result)
+            if cases.warm_start:
+                NeighbourTrials(cases, folder, some_pool, report).run()
         except KeyboardInterrupt:
             raise Interrupted(result) from None
     return result
@@ -84,7 +91,8 @@ def _steps(
             yield case, neighbour
         elif follows_unfinished:
             skipped()
-        if case.index != chain[-1] and folder.record(case.name).get("status") in _VERIFIED:
+        record = {} if case.index == chain[-1] else folder.record(case.name)
+        if record.get("first_status", record.get("status")) in _VERIFIED:
             neighbour = case
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from ..support.formats import Format
 
 INDEX, RECORD, CASES, SUPERSEDED = "sweep.jsonl", "case.json", "cases", "superseded"
+# It is there only while cases are tried from their neighbours, and says how far that has got.
+TURN = "turn.json"
 KIND = "thrustarc sweep"
 # The first line of the index, and each line after it.
 HEADER, ENTRY = "header", "entry"

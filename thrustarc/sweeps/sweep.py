@@ -34,7 +34,8 @@ class Sweep:
         seed: For every case, unless it is swept.
         time_limit: The time at which a case's solve ends.
         grace: The further time after which its process is killed.
-        warm_start: Whether a case starts from a solved neighbour, and cold if that fails.
+        warm_start: Whether a case starts from a solved neighbour, and cold if that fails. Each is
+            then tried again from its better neighbours.
         figures: Whether each case's folder gets one.
         directory: Where the files that the problem names are found.
 

@@ -14,6 +14,8 @@ from ..support.optional import require_extra
 from ..support.writing import replacing
 from .case import FIGURES, Case
 from .coordinates import Coordinates
+from .launch_period import KEY
+from .trades import Trades
 
 TABLE = "results.csv"
 _COLUMNS = (
@@ -30,7 +32,10 @@ _SIGNED_QUANTITY = re.compile(r"[-+][\d.]+(?:[eE][-+]?\d+)?(?: [A-Za-z]+(?:\^\d)
 
 def rows_of(cases: Iterable[Case], keys: list[str]) -> list[dict[str, Any]]:
     """All with the same columns. Those of a mission's events and engines come last."""
+    cases = list(cases)
     rows = [row_of(case, keys) | _of_a_mission(case.summary, keys) for case in cases]
+    if keys == [KEY] and (worst := Trades("", cases, keys).worst_day) is not None:
+        rows = [row | {"is_worst_day": place == worst} for place, row in enumerate(rows)]
     columns = dict.fromkeys(column for row in rows for column in row)
     return [columns | row for row in rows]
 

@@ -12,6 +12,7 @@ from ..support import checks
 from ..support.arrays import Array
 from .case import FIGURES, Case
 from .coordinates import Coordinates
+from .launch_period import asymptotes_of
 
 _OF_OBJECTIVE = {"time": "duration_d", "energy": "energy_N2_s", "terminal": "objective_value"}
 
@@ -41,6 +42,7 @@ class Trades:
                 objectives.add(case.summary["objective"])
         self.figures: dict[str, Array] = dict(zip(FIGURES, table, strict=True))
         self.has_answer = np.isfinite(self.figures["duration_d"])
+        self.asymptotes = asymptotes_of(cases, keys)
         self.fuel = self._measure_of_fuel(has_free_mass)
         default = (
             _OF_OBJECTIVE.get(objectives.pop(), self.fuel) if len(objectives) == 1 else self.fuel
@@ -81,6 +83,13 @@ class Trades:
     @property
     def best(self) -> int | None:
         return None if np.isnan(self.costs).all() else int(np.nanargmin(self.costs))
+
+    @property
+    def worst_day(self) -> int | None:
+        """Of a launch period: the first with no answer, or else the dearest."""
+        if self.asymptotes is None:
+            return None
+        return int(np.nan_to_num(self.costs, nan=np.inf).argmax())
 
     @property
     def front(self) -> list[int]:

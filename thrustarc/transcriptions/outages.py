@@ -13,7 +13,7 @@ from ..models.phases import PhasedProblem
 from ..solvers import Budget, NlpSolver
 from ..solvers.nlp import COST, linear
 from ..solvers.stacking import Stack
-from .collocation.scheme import Radau
+from .collocation.scheme import FineSolution, Radau
 from .method import Attempt
 from .mission.reoptimizing import first_block, scheme_for
 from .nodes import Nodes
@@ -24,13 +24,16 @@ T = TypeVar("T")
 
 # Fuel still counts this much, which settles the burns that do not limit the coast.
 _FOR_FUEL = 1e-3
-# The first guess of the coast, as a fraction of its leg.
-_FIRST_COAST, _LEAST_COAST = 0.03, 1e-3
+# As fractions of its leg: the first guess of the coast, that of one with no room, and none at all.
+_FIRST_COAST, _LEAST_COAST, _NO_COAST = 0.03, 1e-3, 1e-5
 # A mesh lets an arc grow about threefold. One that has grown by over this is laid again.
 _GROWN, _MOST_MESHES = 2.5, 6
-# The tolerance of the last mesh, whose flight is then corrected. A rough one may put the coast off
-# by the second number, as a fraction of its leg.
-_TOLERANCE, _MESH_ERROR = 1e-6, 3e-3
+# That of the last mesh, whose flight is then corrected.
+_TOLERANCE = 1e-5
+# The recovery that is flown has a coast that is shorter by this fraction.
+_SHORT_OF_THE_LIMIT = 2e-3
+# Gaps this small pass verification.
+_FLIES = 5e-10
 
 
 class _CoastLinker(Linker):
@@ -77,25 +80,41 @@ def longest_first_coast(
     if not solved.is_feasible:
         # A path with no thrust to spare is only just feasible, and a rough mesh may not allow it.
         first = _after_a_coast(schemes[0], _LEAST_COAST * span)
-        blocks = [
-            first_block(*pair, keeps_burns=True)
-            for pair in zip([first, *schemes[1:]], guesses, strict=True)
-        ]
-        solved = optimizer.persisted(optimizer.solve(blocks, budget), budget)
-    is_optimal = solved.is_feasible and solved.result.converged
-    coast = _first_coast(solved)
-    first_phase = solved.phases[0]
-    scheme = _after_a_coast(schemes[0], coast)
-    first_phase = replace(first_phase, phase=scheme.phase, scheme=scheme)  # type: ignore[call-arg]
-    finished = optimizer.refined(replace(solved, phases=[first_phase, *solved.phases[1:]]), budget)
-    finished = optimizer.with_best_burns(finished, budget)
-    is_optimal &= _first_coast(finished) > coast - _MESH_ERROR * span
-    is_optimal &= not any(phase.wants_other_burns for phase in finished.phases)
-    return replace(optimizer.attempt(finished), converged=bool(is_optimal))
+        pairs = zip([first, *schemes[1:]], guesses, strict=True)
+        solved = optimizer.solve([first_block(*pair, keeps_burns=True) for pair in pairs], budget)
+        solved = optimizer.refined(optimizer.persisted(solved, budget), budget)
+    is_longest = solved.is_feasible and solved.result.converged
+    if not solved.is_feasible or (coast := _first_coast(solved)) < _NO_COAST * span:
+        return replace(optimizer.attempt(solved), converged=is_longest)
+    # At the very limit the thrust may reverse at once, which no mesh can follow. Just short of it,
+    # the least fuel has a coast there.
+    schemes[0] = _after_a_coast(schemes[0], coast * (1 - _SHORT_OF_THE_LIMIT))
+    phased = replace(optimizer.problem, phases=tuple(scheme.phase for scheme in schemes))
+    optimizer, nodes = Optimizer(phased, solver), [phase.nodes() for phase in solved.phases]
+    solved = optimizer.refined(optimizer.solve(free_blocks(schemes, nodes), budget), budget)
+    return replace(flown_closely(optimizer, solved, budget), converged=is_longest)
+
+
+def flown_closely(optimizer: Optimizer, solved: Solved[PhaseSolution], budget: Budget) -> Attempt:
+    """A path with no thrust to spare may be past correcting, and then needs a finer mesh."""
+    if not (attempt := optimizer.attempt(solved)).violation > _FLIES or not solved.is_feasible:
+        return attempt
+    phases: list[PhaseSolution] = [
+        replace(each, scheme=replace(each.scheme, tolerance=_FLIES))
+        if isinstance(each, FineSolution)
+        else each
+        for each in solved.phases
+    ]
+    finer = optimizer.attempt(optimizer.refined(replace(solved, phases=phases), budget))
+    return (
+        replace(finer, converged=attempt.converged, message=attempt.message)
+        if finer.violation < attempt.violation
+        else attempt
+    )
 
 
 def _after_a_coast(scheme: Scheme, coast: float) -> Radau:
-    """Only its meshes see this coast. The optimizer is not held to it."""
+    """Its meshes have this coast. Only an optimizer of its own phase is held to it."""
     assert isinstance(scheme, Radau)
     return replace(scheme, phase=replace(scheme.phase, initial_coast=coast))
 

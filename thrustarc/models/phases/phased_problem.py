@@ -221,7 +221,7 @@ def _phase_of_leg(problem: Ocp, number: int) -> Phase:
     first, last = problem.events[number : number + 2]
     start, end = end_sets(problem, number)
     if problem.follows_mass if number else problem.has_free_mass:
-        start = _with_free_mass(start)
+        start = with_free_mass(start)
     else:
         start = start.with_mass(problem.ends.initial_mass)
     leg = leg_problem(problem, number, start, end, problem.events[0].leaves[0])
@@ -272,7 +272,7 @@ def _with_v_infinity(event: Event) -> BoundarySet:
     return replace(body, state=ca.Function("state", [free, time], [state]), variables=variables)
 
 
-def _with_free_mass(end: BoundarySet) -> BoundarySet:
+def with_free_mass(end: BoundarySet) -> BoundarySet:
     free, time = SX.sym("free", end.size + 1), SX.sym("t")
     return replace(
         end,

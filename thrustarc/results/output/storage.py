@@ -22,6 +22,7 @@ from ...support.errors import ProblemError, located
 from ...support.formats import Document, read_json
 from ...support.writing import require_writable, staging_folder
 from ..choices import Choices
+from ..margins import Dispersion, Margin
 from ..result import Result
 from ..run import Run, Status
 from ..verification.measurements import Verification
@@ -83,7 +84,8 @@ def save(solution: Result, folder: Path, figure: bool, choices: Choices | None =
             from .plots.overview import overview_of
 
             save_overview(overview_of(solution), temporary / FIGURE)
-        for name in (FIGURE, CHOICES, CHOICES_FIGURE):
+        studies = (f"{kind.stem}.{end}" for kind in (Margin, Dispersion) for end in ("json", "png"))
+        for name in (FIGURE, CHOICES, CHOICES_FIGURE, *studies):
             (folder / name).unlink(missing_ok=True)
         for file in list(temporary.iterdir()):
             file.replace(folder / file.name)

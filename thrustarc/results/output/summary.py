@@ -30,6 +30,8 @@ from .table import is_thinned
 
 CUT_SHORT = "SEARCH CUT SHORT: more time may find a better answer."
 _MOST_BURNS_LISTED = 12
+# A smaller sensitivity is what the solver leaves of none.
+_NO_SLOPE = 1e-6
 # So few are plain to see in the table of events.
 _MOST_VISITS_UNCOUNTED = 5
 
@@ -161,8 +163,8 @@ def headline(solution: Result) -> str:
 def describe(solution: Result) -> str:
     rows = (
         textwrap.fill(text, 100, initial_indent=f"  {key:<14}", subsequent_indent=" " * 16)
-        if key in ("not exact", "warning")
-        else f"  {key:<14}{text}"
+        if key in ("not exact", "warning", "sensitivity")
+        else f"  {key:<13} {text}"
         for key, text in formatted_figures(solution).items()
     )
     return "\n".join([headline(solution), *rows, *_event_lines(solution)])
@@ -183,21 +185,40 @@ def _lines(rows: list[list[str]]) -> list[str]:
     return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
 
 
-def _refinement(solution: Result) -> dict[str, str]:
-    """What `refine` changed."""
-    if not isinstance(before := solution.run.details.get("refined"), dict):
-        return {}
+def _against(solution: Result, other: dict[str, Any]) -> str:
+    """The figures of another solution, each with how much more this one's is."""
     now = {"delta_v_m_s": (solution.delta_v, "m/s"), "duration_d": (solution.duration, "d")}
     now["final_mass_kg"] = solution.final_mass, "kg"
-    changes = [
-        f"{shown(before[key], 3)} {unit} ({value.m_as(unit) / before[key] - 1:+.2%})"
+    return ", ".join(
+        f"{shown(other[key], 3)} {unit} ({value.m_as(unit) / other[key] - 1:+.2%})"
         for key, (value, unit) in now.items()
-        if before.get(key)
-    ]
-    return {
-        "refined from": f"the {before['from']} model's {', '.join(changes)}",
-        "bodies": ", ".join(before["bodies"]),
-    }
+        if other.get(key)
+    )
+
+
+def _changes(solution: Result) -> dict[str, str]:
+    """What `refine` changed, and what surviving an outage costs."""
+    rows, details = {}, solution.run.details
+    if isinstance(before := details.get("refined"), dict):
+        rows["refined from"] = f"the {before['from']} model's {_against(solution, before)}"
+        rows["bodies"] = ", ".join(before["bodies"])
+    if isinstance(plain := details.get("outage"), dict):
+        rows["least margin"] = (
+            f"{shown(plain['least_margin_d'] or 0.0, 2)} d, by {plain['branches']} branches"
+        )
+        rows["if no outage"] = _against(solution, plain)
+    return rows
+
+
+def sensitivity_lines(solution: Result) -> dict[str, str]:
+    """For each of the main keys, how the objective changes with it."""
+    found = solution.run.details.get("sensitivities") or {}
+    return {key: slope_text(slope) for key, slope in found.items()}
+
+
+def slope_text(slope: dict[str, Any]) -> str:
+    value = 0.0 if abs(slope["value"]) < _NO_SLOPE else slope["value"]
+    return f"{value:+.5g} {slope['unit']} per {slope['per'] or 'unit'}"
 
 
 def _search(details: dict[str, Any]) -> str:
@@ -220,7 +241,7 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         **_masses(solution),
         "delta-v": f"{shown(solution.delta_v.magnitude, 3)} m/s",
         "lower bound": _over_bound(solution),
-        **_refinement(solution),
+        **_changes(solution),
         "duration": f"{shown(days, 4)} d",
         **{key.split("_")[0]: epoch and str(epoch) for key, epoch in _epochs(solution).items()},
         "eclipses": checked.longest_eclipse_min is not None
@@ -237,6 +258,7 @@ def formatted_figures(solution: Result) -> dict[str, str]:
         },
         miss: checked.pieces and f"{gaps} ({checked.integrator}, {checked.flights})",
         "failed checks": "; ".join(f for f in checked.failures if f not in ESTIMATED.failures),
+        "sensitivity": "; ".join(f"{k}: {v}" for k, v in sensitivity_lines(solution).items()),
         "method": f"{run.method} with {run.solver}, seed {run.seed}, {run.wall_s:.1f} s",
         "search": _search(run.details),
         "tried": "; ".join(run.details.get("tried", ())),

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-import tempfile
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from ...models import Transfer
 from ...models.problem.choices import chosen
-from ...results import Solution, load
+from ...results import Solution
 from ...results.output.data_files import described
 from ...solvers import Budget
 from ...solvers.budget import TimeSlot
@@ -107,7 +105,7 @@ class ExactSolves:
             outcome = Outcome("crashed", f"{type(error).__name__}: {error}")
         if outcome.hit_time_limit or outcome.status == "timed_out":
             self._budget.cut_short()
-        found = _solution_in(outcome.files) if outcome.files else outcome.message
+        found = outcome.solution() if outcome.files else outcome.message
         self.results[picks] = min(found, self.results.get(picks, found), key=self._rank)
         if best := self.verified:
             self._budget.report(f"the best so far is {best[0]!r}, with {best[0].visits} visits")
@@ -139,10 +137,3 @@ def bodies_of(route: Route) -> tuple[str, ...]:
 def name_of(route: Route) -> str:
     bodies = bodies_of(route)
     return ", ".join(bodies) if len(bodies) <= 7 else f"{route.visits} visits, to {bodies[-1]}"
-
-
-def _solution_in(files: dict[str, bytes]) -> Solution:
-    with tempfile.TemporaryDirectory() as folder:
-        for name, data in files.items():
-            (Path(folder) / name).write_bytes(data)
-        return load(folder)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...engine import using_threads
+from ...models import Transfer
 from ...results import Solution
 from ...results.margins import Margin
 from ...solvers import Budget
@@ -58,7 +59,7 @@ def margin(
     burns = require_low_thrust(solution, "margin")
     lost = units.optional(outage, TIME, "outage", "positive")
     if lost is None:
-        require_a_last_date(solution, "margin")
+        require_a_last_date(solution.transfer, "margin")
     seconds = np.linspace(
         0, burns[-1, 1], checks.whole(points, "points", 1, 10_000), endpoint=False
     )
@@ -101,8 +102,7 @@ def require_low_thrust(solution: Solution, command: str) -> Array:
     return burns
 
 
-def require_a_last_date(solution: Solution, command: str) -> None:
-    stated = solution.transfer
+def require_a_last_date(stated: Transfer, command: str) -> None:
     is_bounded = all(
         math.isfinite(e.range_of("leg", "s")[1]) for e in list(stated.ends.values())[1:]
     )

@@ -29,7 +29,7 @@ LIMIT, AT_LEAST, FAILED = "limit", "at least", "failed"
 # A late arrival may take this fraction of the time that was left, and so many outages, longer.
 _LATEST_SHARE, _LATEST_OUTAGES = 0.5, 5
 # A shorter outage or delay, in days, is the solver's tolerance.
-_NO_TIME_D = 1e-3
+_NO_TIME_D = 0.01
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,12 @@ class Recovery:
     solution: Solution
     seconds: float
 
-    def rest(self) -> Solution:
-        """As a mission for least fuel, whose path is the rest of the solution's."""
+    def rest(self, outage_s: float = 0.0) -> Solution:
+        """As a mission for least fuel that begins with the outage. Its path is the solution's."""
         old = self.solution
         transfer, path = remainder(old, self.seconds / old.trajectory.scales.time_s)
-        departure = replace(transfer.departure, coast_after=transfer.departure.coast_after or with_unit(0.0, "s"))
+        forced_s = transfer.departure.range_of("coast_after", "s")[0]
+        departure = replace(transfer.departure, coast_after=with_unit(max(outage_s, forced_s), "s"))
         transfer = replace(transfer, departure=departure, objective="fuel", outage=None)
         path = path.rescaled(transfer.scaled.scales, "fuel")
         if path.legs is None:

@@ -48,12 +48,12 @@ def sensitivity(solution: Solution, key: str) -> Quantity:
         UnsupportedError: The path has too many revolutions.
         SolveError: There is no optimum near the path.
     """
-    slope, unit, per = _slope(solution, key)
-    return with_unit(slope, unit) / with_unit(1.0, per)
+    slope = slope_of(solution, key)
+    return with_unit(slope["value"], slope["unit"]) / with_unit(1.0, slope["per"])
 
 
-def _slope(solution: Solution, key: str) -> tuple[float, str, str]:
-    """With the unit of the objective, and that of the key."""
+def slope_of(solution: Solution, key: str) -> dict[str, Any]:
+    """Its `value`, in the objective's `unit`, `per` unit of the key."""
     require_few_revolutions(solution, "sensitivity")
     numeric = NumericKey.of(solution.transfer, key)
     if (base := transcribed(solution)) is None:
@@ -70,7 +70,11 @@ def _slope(solution: Solution, key: str) -> tuple[float, str, str]:
     if len(figures) == 1:
         raise ProblemError(f"{key} cannot be changed by a little: {errors[0]}")
     (low, _), (high, unit) = figures[min(figures)], figures[max(figures)]
-    return (high - low) / (max(figures) - min(figures)), unit, numeric.unit
+    return {
+        "value": (high - low) / (max(figures) - min(figures)),
+        "unit": unit,
+        "per": numeric.unit,
+    }
 
 
 def _like(base: Transcribed, solution: Solution, transfer: Transfer) -> Ocp:
@@ -153,6 +157,6 @@ def with_sensitivities(solution: Solution) -> Solution:
     found = dict[str, Any]()
     for key in main_keys(solution.transfer):
         with contextlib.suppress(ThrustarcError, *NUMERICAL_ERRORS):
-            found[key] = dict(zip(("value", "unit", "per"), _slope(solution, key), strict=True))
+            found[key] = slope_of(solution, key)
     details = solution.run.details | {"sensitivities": found}
     return replace(solution, run=replace(solution.run, details=details))

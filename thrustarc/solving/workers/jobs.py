@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import json
+import tempfile
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from ...results import Solution, load
+from ...results.output.schema import SUMMARY
 from ..starts import Starts
 
 
 @dataclass(frozen=True)
 class Job:
     """`guess` holds the files of a result folder, and `starts` are those of a search that has been
-    done. `moved` says where the data files now are."""
+    done. `moved` says where the data files now are. One that `is_only_warm` is not retried cold."""
 
     problem: dict[str, Any]
     seed: Any
@@ -21,6 +26,7 @@ class Job:
     guess: dict[str, bytes] | None = None
     moved: dict[str, str] = field(default_factory=dict)
     starts: Starts | None = None
+    is_only_warm: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,3 +41,13 @@ class Outcome:
     files: dict[str, bytes] = field(default_factory=dict)
     start: str = "cold"
     hit_time_limit: bool = False
+
+    def summary(self) -> dict[str, Any]:
+        """Empty if there are no files."""
+        return dict(json.loads(self.files.get(SUMMARY, b"{}")))
+
+    def solution(self) -> Solution:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, data in self.files.items():
+                (Path(folder) / name).write_bytes(data)
+            return load(folder)

@@ -63,7 +63,11 @@ def _run_job(job: Job, folder: Path, threads: int) -> Outcome:
         # A neighbour in another kind of model is no guess, but the case may still be valid.
         with contextlib.suppress(ProblemError):
             solution = solved(_load_guess(job.guess, folder / "guess", job.moved), 0.5)
-    if solution is None or not (solution.is_answer or solution.status is Status.INFEASIBLE):
+    if job.is_only_warm and solution is None:
+        return Outcome("error", "Its neighbour is no guess for it.")
+    if solution is None or not (
+        job.is_only_warm or solution.is_answer or solution.status is Status.INFEASIBLE
+    ):
         solution, start = solved(None, 1.0), "cold" if job.guess is None else "cold retry"
     result = solution.save(folder / "result", figure=job.figure)
     _rename_files(result, {here: there for there, here in job.moved.items()})

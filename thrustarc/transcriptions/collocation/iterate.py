@@ -85,9 +85,13 @@ class CollocationGuess:
 
     def places_inside(self, after_start: float, before_end: float) -> Array:
         """The independent variable at one time after the start, and at one before the end."""
+        start, end = self.values(np.array([self.first, self.last]))[:, TIME]
+        return self.places_at(np.array([start + after_start, end - before_end]))
+
+    def places_at(self, times: Array) -> Array:
+        """The independent variable at these times."""
         grid = np.linspace(self.first, self.last, 400)
-        times = self.values(grid)[:, TIME]
-        return np.interp([times[0] + after_start, times[-1] - before_end], times, grid)
+        return np.asarray(np.interp(times, self.values(grid)[:, TIME], grid))
 
     def with_more_turns(self, count: int) -> CollocationGuess:
         """The similar spiral: each turn copies the old one that is as far along."""

@@ -15,6 +15,9 @@ from ...support.arrays import Array
 MOST_DEGREE = 9
 _LEAST_DEGREE = 3
 
+# As a fraction of an interval.
+_BESIDE = 0.02
+
 
 class Mode(enum.IntEnum):
     OFF = 0
@@ -127,6 +130,23 @@ class Mesh:
             fit = radau(degree).states if has_end else radau(degree).controls
             series[chosen, :size] = fit @ values[self.firsts[:-1][chosen, None] + np.arange(size)]
         return series
+
+    def with_free_throttle_at(self, places: Array) -> Mesh:
+        """In the burn that holds each of these places; and with a break there or close beside."""
+        mesh = self
+        for place in places:
+            interval = int(
+                np.clip(np.searchsorted(mesh.breaks, place) - 1, 0, len(mesh.degrees) - 1)
+            )
+            if _BESIDE < (place - mesh.breaks[interval]) / mesh.widths[interval] < 1 - _BESIDE:
+                doubled = {
+                    key: np.insert(getattr(mesh, key), interval, getattr(mesh, key)[interval])
+                    for key in ("degrees", "modes", "arcs")
+                }
+                mesh = replace(mesh, breaks=np.insert(mesh.breaks, interval + 1, place), **doubled)
+        owners = np.searchsorted(mesh.breaks[1:-1], places[:, None] + [-1e-6, 1e-6])
+        is_freed = np.isin(mesh.arcs, mesh.arcs[owners]) & (mesh.modes == Mode.FULL)
+        return replace(mesh, modes=np.where(is_freed, Mode.FREE, mesh.modes))
 
     def refined(self, excess: Array) -> Mesh:
         """Each interval's error is `excess` times too large. A degree gains about a digit."""

@@ -68,7 +68,8 @@ class Radau(Scheme):
 
     With `has_free_dates`, the ends slide along the bodies' orbits. There are then many starts to
     rank, on a coarser mesh, and the cost has long curved valleys, in which every solve is damped.
-    Cartesian states may be solved for `in_local_units`, which suits close passes.
+    Cartesian states may be solved for `in_local_units`, which suits close passes. A fine mesh has
+    breaks at the times that `breaks_at` gives, and a free throttle in the burns that hold those.
     """
 
     model: Model
@@ -77,6 +78,7 @@ class Radau(Scheme):
     tolerance: float = 1e-6
     has_free_dates: bool = False
     in_local_units: bool = False
+    breaks_at: Callable[[], Array] | None = None
 
     def block(self, guess: Nodes, is_near: bool = False) -> Block[RoughSolution]:
         start = CollocationGuess.through(self.model, guess)
@@ -145,6 +147,8 @@ class Radau(Scheme):
         if self.model.independent == TIME:
             # Cartesian paths lie in curved valleys of the cost, which only short steps can follow.
             tries = tries[1], replace(tries[1], linearization_error=1e-4)
+        if self.breaks_at is not None:
+            mesh = mesh.with_free_throttle_at(guess.places_at(self.breaks_at()))
         start = guess.on(self.model, mesh)
         smoothing = Smoothing(_FINE_LEAK, room=history.room)
         block = self._block(start, smoothing, _FINE_BARRIER, tries[0], stage)

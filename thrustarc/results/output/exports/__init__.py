@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ....support import checks
 from ....support.errors import ProblemError, SolveError
 from ....support.writing import replacing
+from ...margins import Study
 from ...result import Result
 from .oem import write_oem
 from .placement import place
@@ -24,7 +26,9 @@ _OPTIONS = {
 }
 
 
-def export(solution: Result, file: Path, allow_unverified: bool, **options: Any) -> Path:
+def export(
+    solution: Result, file: Path, allow_unverified: bool, studies: Sequence[Study], **options: Any
+) -> Path:
     """Options that are `None` were not given."""
     if (kind := file.suffix.lower()) not in _OPTIONS:
         raise ProblemError(
@@ -45,7 +49,7 @@ def export(solution: Result, file: Path, allow_unverified: bool, **options: Any)
     placed = None if kind == ".html" else place(solution, **placing)
     with replacing(file) as temporary:
         if placed is None:
-            write_report(solution, temporary)
+            write_report(solution, temporary, studies)
         elif kind == ".csv":
             write_thrust_file(placed, temporary)
         else:

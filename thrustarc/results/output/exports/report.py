@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import tomli_w
 
 from ...events import asymptote_table, event_table
+from ...margins import Study
 from ...result import Result
 from ...verification.measurements import THRUST_TOLERANCE
 from .. import pages
 from ..caveats import why_inexact
-from ..summary import CUT_SHORT, formatted_figures, headline
+from ..summary import CUT_SHORT, formatted_figures, headline, sensitivity_lines
 
 
-def write_report(solution: Result, file: Path) -> None:
-    file.write_text(pages.page(headline(solution), sections(solution)), encoding="utf-8")
+def write_report(solution: Result, file: Path, studies: Sequence[Study] = ()) -> None:
+    file.write_text(pages.page(headline(solution), sections(solution, studies)), encoding="utf-8")
 
 
-def sections(solution: Result) -> list[str]:
+def sections(solution: Result, studies: Sequence[Study] = ()) -> list[str]:
     from . import charts
 
     failures = "; ".join(solution.verification.failures)
@@ -35,16 +37,40 @@ def sections(solution: Result) -> list[str]:
         "Thrust and mass": charts.control_chart(solution),
         "Orbital elements" if is_flown else "Mean elements": charts.element_chart(solution),
         "Eclipses": is_flown and solution.transfer.eclipses and charts.eclipse_chart(solution),
+        "Margins": solution.verified and _margins(solution, studies),
         "Verification": is_flown and _verification(solution),
         "Problem": pages.element("pre", tomli_w.dumps(solution.transfer.to_table())),
     }
     return [
         pages.element("p", banner, 'class="warning"') if failures or inexact else "",
         pages.element("p", CUT_SHORT, 'class="warning"') if solution.run.cut_short else "",
-        pages.facts({k: v for k, v in formatted_figures(solution).items() if k != "not exact"}),
+        pages.facts(
+            {
+                k: v
+                for k, v in formatted_figures(solution).items()
+                if k not in ("not exact", "sensitivity")
+            }
+        ),
         charts.library(),
         *(pages.element("h2", title) + str(body) for title, body in bodies.items() if body),
     ]
+
+
+def _margins(solution: Result, studies: Sequence[Study]) -> str:
+    """The sensitivities, and the latest study of each kind."""
+    parts = []
+    if slopes := sensitivity_lines(solution):
+        parts += [
+            pages.element("h3", "What the objective gains or loses by each key"),
+            pages.facts(slopes),
+        ]
+    for study in {each.stem: each for each in studies}.values():
+        parts += [pages.element("h3", study.title), pages.facts(study.facts())]
+        parts.append(pages.picture(study.plot, study.title))
+    if solution.problem.propulsion.is_limited and not studies:
+        advice = "thrustarc margin and thrustarc disperse add missed thrust and dispersions here."
+        parts.append(pages.element("p", advice))
+    return "".join(parts)
 
 
 def _verification(solution: Result) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ....astro.frames import rotated, turned
+from ....engine import Piecewise
 from ....support.arrays import Array
 from ....support.units import FORCE
 from .labels import comments, one_line
@@ -31,7 +32,7 @@ _FORMAT = (
 def write_thrust_file(placed: Placement, file: Path) -> None:
     with file.open("w", encoding="ascii", newline="\n") as stream:
         stream.writelines(f"# {line}\n" for line in [*comments(placed, _FORMAT), *_models(placed)])
-        stream.write(COLUMNS + "\n")
+        stream.write(",".join([COLUMNS, *_adjoints(placed)]) + "\n")
         stream.writelines(_lines(placed))
 
 
@@ -44,6 +45,14 @@ def _models(placed: Placement) -> Iterator[str]:
         model = (end.dynamics or solution.transfer.dynamics).to_table()
         start = leg.start * solution.trajectory.scales.time_s
         yield one_line(f"From t_s = {start:.6f}: {model}")
+
+
+def _adjoints(placed: Placement) -> dict[str, Piecewise]:
+    """Any co-states and switching function, under their headings. They are non-dimensional."""
+    path = placed.solution.trajectory
+    headings = ",".join(f"costate_{name}" for name in ("x", "y", "z", "vx", "vy", "vz", "mass"))
+    found = {headings: path.costates, "switching": path.switching}
+    return {heading: function for heading, function in found.items() if function is not None}
 
 
 def _rows(placed: Placement) -> tuple[Array, Array]:
@@ -71,13 +80,14 @@ def _lines(placed: Placement) -> Iterator[str]:
     masses = path.states.components(slice(6, 7))
     slopes = np.polynomial.chebyshev.chebder(masses.series, axis=1)
     widths = np.maximum(np.diff(path.breaks), 1e-300)[:, None, None] * scales.time_s / 2
-    flows = type(masses)(path.breaks, -slopes * path.thrusting[:, None, None] / widths)
+    flows = Piecewise(path.breaks, -slopes * path.thrusting[:, None, None] / widths)
     table = np.column_stack(
         [
             placed.states(pieces, seconds),
             masses.within(pieces, times) * scales.mass_kg,
             thrusts[:, :3] * scales.of(FORCE),
             flows.within(pieces, times) * scales.mass_kg,
+            *(function.within(pieces, times) for function in _adjoints(placed).values()),
         ]
     )
     start = np.datetime64("2000-01-01T12:00:00", "us") + np.timedelta64(

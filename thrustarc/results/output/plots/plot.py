@@ -10,9 +10,10 @@ from ....support import checks
 from ...result import Result
 from .frames import FRAMES
 from .overview import overview_of, title_of
+from .plot_costates import draw_costates
 from .plot_histories import draw_eclipses, draw_elements
 
-_HISTORIES = {"elements": draw_elements, "eclipses": draw_eclipses}
+_HISTORIES = {"elements": draw_elements, "eclipses": draw_eclipses, "costates": draw_costates}
 
 
 def plot(solution: Result, file: Target, frame: str, view: str) -> Figure:
