@@ -22,6 +22,7 @@ SCHEMA = problem_schema()
 # Results, errors and plain holders of functions check nothing.
 RAISE_NOTHING = {"Case", "Family", "LambertBranches", "PeriodicOrbit", "Porkchop", "Solution"}
 RAISE_NOTHING |= {"Flight", "BoxProblem", "CurveProblem", "RootProblem", "Problem"}
+RAISE_NOTHING |= {"Margin", "Dispersion", "SecondOrder"}
 
 
 def faults(table, schema=SCHEMA):

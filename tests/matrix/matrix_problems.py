@@ -195,6 +195,10 @@ def write_files(folder):
             for n, (flow, thrust, isp, kw) in enumerate(_LEVELS)
         ]
         texts[f"{name}.ThrottleTable"] = "\n".join(["PPU efficiency,1", *rows, ""])
+    texts["field.gfc"] = (
+        "earth_gravity_constant 3.986004415e14\nradius 6378136.3\nmax_degree 2\nend_of_head\n"
+        "gfc 2 0 -5e-3 0\n"
+    )
     for name, text in texts.items():
         (folder / name).write_text(text)
     for name, states in zip(("first.bsp", "second.bsp"), paths, strict=True):

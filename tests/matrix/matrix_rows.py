@@ -8,6 +8,7 @@ import numpy as np
 from matrix_composed_rows import COMPOSED
 from matrix_measures import differs, is_about, is_at_least, is_at_most, is_scaled
 from matrix_problems import changed
+from matrix_real_rows import REAL
 from matrix_row import Row
 
 import thrustarc as ta
@@ -16,6 +17,8 @@ CHANGE_NOTHING = {
     "Transfer.name": "is a title",
     "END.name": "is a label",
     "END.repeat": "is a choice, which leaves the transfer of an answer; see test_choices.py",
+    "Transfer.outage": "is met by solve, after any method; see test_margins.py",
+    "Periodic.system": "is needed wherever it is allowed; see test_real_solar_system.py",
     "Thruster.name": "is a label",
     "Transfer.method": "picks the column",
     "Transfer.solver": "is an option of the column",
@@ -883,7 +886,7 @@ MISSIONS = [
     ),
 ]
 
-ROWS = [*TRANSFER, *DYNAMICS, *SPACECRAFT, *ENDS, *ORBITS, *PERIODIC, *MISSIONS, *COMPOSED]
+ROWS = [*TRANSFER, *DYNAMICS, *SPACECRAFT, *ENDS, *ORBITS, *PERIODIC, *MISSIONS, *COMPOSED, *REAL]
 
 # Each of these adds a limit or a part that a method could overlook.
 FOR_EVERY_METHOD = {

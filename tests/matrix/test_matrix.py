@@ -38,10 +38,12 @@ COLUMNS = {
     "convex": ta.Convex(patience=64),
     "mission": QUICK_MISSION,
     "mission-in-impulses": QUICK_MISSION,
+    "ballistic": ta.Ballistic(shots=20_000, candidates=2),
+    "station-keeping": ta.StationKeeping(),
     "auto": None,
 }
-IN_IMPULSES = ("primer", "mission-in-impulses")
-WITHOUT_ENERGY = ("lyapunov", "primer", "mission", "mission-in-impulses")
+IN_IMPULSES = ("primer", "ballistic", "mission-in-impulses")
+WITHOUT_ENERGY = ("lyapunov", "station-keeping", "mission", *IN_IMPULSES)
 
 
 def stated(table, column):

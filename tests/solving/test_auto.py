@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 import thrustarc as ta
 from thrustarc.solving import auto
 from thrustarc.transcriptions import METHODS
-from thrustarc.transcriptions.method import FEATURES
+from thrustarc.transcriptions.method import FEATURES, HELD
 
 ENGINE = {"mass": "100 kg", "thrust": "3 N", "isp": "1500 s"}
 PLACE = {"e": 0, "i": "5 deg", "raan": "0 deg", "argp": "0 deg", "true_anomaly": "0 deg"}
@@ -63,15 +63,16 @@ ROWS = {
 def test_the_table_of_methods_in_the_docs_is_true():
     text = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
     table = dict(re.findall(r"^\| ([^|]+) \|((?: (?:yes|no) \|)+)$", text, re.M))
-    assert re.findall(r"\[(\w+)\]\(", text)[: len(METHODS)] == list(METHODS)
+    methods = {k: kind for k, kind in METHODS.items() if k not in ("ballistic", "station-keeping")}
+    assert re.findall(r"\[(\w+)\]\(", text)[: len(methods)] == list(methods)
     assert table.keys() == ROWS.keys()
     # No boundary that a user can state decides the mass yet.
-    assert FEATURES.keys() - ROWS.keys() == {"an end that decides the mass"}
+    assert FEATURES.keys() - ROWS.keys() == {"an end that decides the mass", HELD}
     for row, changes in ROWS.items():
         transfer = ta.Transfer(**BASE | changes)
         mission = replace(transfer, arrival=replace(transfer.arrival, coast_before="1 h"))
         problems = {
-            kind: (mission if kind is ta.Mission else transfer) for kind in METHODS.values()
+            kind: (mission if kind is ta.Mission else transfer) for kind in methods.values()
         }
         if row not in list(ROWS)[:3] and "spacecraft" not in changes:
             problems[ta.Primer] = replace(

@@ -163,7 +163,10 @@ def test_a_transfer_that_is_already_there_can_be_saved_and_drawn(tmp_path):
     assert verify_folder(solution.save(tmp_path / "there")).verified
 
 
-@pytest.mark.parametrize("method", ["auto", *sorted(METHODS.keys() - {"primer", "mission"})])
+FOR_OTHER_PROBLEMS = {"primer", "mission", "ballistic", "station-keeping"}
+
+
+@pytest.mark.parametrize("method", ["auto", *sorted(METHODS.keys() - FOR_OTHER_PROBLEMS)])
 def test_an_impossible_transfer_says_why(method):
     orbit = ta.Elements(a="1.5 au", e=0, i="0 deg")
     transfer = replace(too_weak(), arrival=orbit) if method == "lyapunov" else too_weak()

@@ -35,8 +35,13 @@ from .outages import recovery_schemes
 
 T = TypeVar("T")
 
-# A recovery need only exist. Its fuel counts this much, which picks one.
-_FOR_A_RECOVERY = 1e-4
+# A recovery need only exist. Its fuel counts this much, which picks one, and with less the
+# solver would find no curvature in it.
+_FOR_A_RECOVERY = 1e-2
+# The recoveries start far from their answers, and with a smaller barrier do not get there.
+_BARRIER = 1e-3
+# The last of them are brief, and longer steps would turn their thrust right round.
+_STEP_ERROR = 1e-3
 # Branches are near if no more than so many intervals apart.
 _MOST_HELD = 4
 # The nominal's mesh, on each leg. Its flight is corrected afterward.
@@ -129,6 +134,10 @@ class BranchingOptimizer(Optimizer):
         return np.array([branch.time for branch in self._branches if branch.leg == leg])
 
     def solve(self, blocks: Sequence[Block[T]], budget: Budget) -> Solved[T]:
+        blocks = [
+            replace(each, settings=replace(each.settings, linearization_error=_STEP_ERROR))
+            for each in blocks
+        ]
         nominal, stack = self.linker.linked(blocks), Stack()
         stack.add_nlp(nominal.nlp)
         phases, parts = nominal.read_at(nominal.nlp.start), []
@@ -142,7 +151,7 @@ class BranchingOptimizer(Optimizer):
         for leg, (phase, own) in enumerate(zip(phases, nominal.parts, strict=True)):
             if isinstance(phase, RadauSolution):
                 _hold_throttles_steady(stack, phase, own.columns, self._times_on(leg))
-        whole = replace(nominal, nlp=stack.nlp(nominal.nlp.barrier, nominal.nlp.groups))
+        whole = replace(nominal, nlp=stack.nlp(_BARRIER, nominal.nlp.groups))
         solved = self.solve_linked(whole, budget)
         if solved.is_feasible:
             for branch, part in zip(self._branches, parts, strict=True):

@@ -30,10 +30,11 @@ _FIRST_COAST, _LEAST_COAST, _NO_COAST = 0.03, 1e-3, 1e-5
 _GROWN, _MOST_MESHES = 2.5, 6
 # That of the last mesh, whose flight is then corrected.
 _TOLERANCE = 1e-5
-# The recovery that is flown has a coast that is shorter by this fraction.
-_SHORT_OF_THE_LIMIT = 2e-3
-# Gaps this small pass verification.
-_FLIES = 5e-10
+# The recovery that is flown has a coast that is shorter by the first of these fractions that its
+# mesh allows. With the last, it is no longer called the limit.
+_SHORT_OF_THE_LIMIT = 2e-3, 6e-3, 4e-2
+# Gaps as small as the first pass verification, and up to the second they mostly do.
+_FLIES, _NEARLY_FLIES = 5e-10, 5e-9
 
 
 class _CoastLinker(Linker):
@@ -86,13 +87,22 @@ def longest_first_coast(
     is_longest = solved.is_feasible and solved.result.converged
     if not solved.is_feasible or (coast := _first_coast(solved)) < _NO_COAST * span:
         return replace(optimizer.attempt(solved), converged=is_longest)
+    fine = optimizer.refined(solved, budget, most_solves=2)
+    if all(phase.is_finished for phase in fine.phases) and fine.result.converged:
+        coast = _first_coast(fine)
+        if (attempt := optimizer.attempt(fine)).violation < _FLIES:
+            return replace(attempt, converged=is_longest)
     # At the very limit the thrust may reverse at once, which no mesh can follow. Just short of it,
     # the least fuel has a coast there.
-    schemes[0] = _after_a_coast(schemes[0], coast * (1 - _SHORT_OF_THE_LIMIT))
-    phased = replace(optimizer.problem, phases=tuple(scheme.phase for scheme in schemes))
-    optimizer, nodes = Optimizer(phased, solver), [phase.nodes() for phase in solved.phases]
-    solved = optimizer.refined(optimizer.solve(free_blocks(schemes, nodes), budget), budget)
-    return replace(flown_closely(optimizer, solved, budget), converged=is_longest)
+    nodes = [phase.nodes() for phase in solved.phases]
+    for short in _SHORT_OF_THE_LIMIT:
+        schemes[0] = _after_a_coast(schemes[0], coast * (1 - short))
+        phased = replace(optimizer.problem, phases=tuple(scheme.phase for scheme in schemes))
+        optimizer = Optimizer(phased, solver)
+        solved = optimizer.refined(optimizer.solve(free_blocks(schemes, nodes), budget), budget)
+        if (attempt := flown_closely(optimizer, solved, budget)).violation < _NEARLY_FLIES:
+            break
+    return replace(attempt, converged=is_longest and short < _SHORT_OF_THE_LIMIT[-1])
 
 
 def flown_closely(optimizer: Optimizer, solved: Solved[PhaseSolution], budget: Budget) -> Attempt:

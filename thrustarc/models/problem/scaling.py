@@ -122,13 +122,14 @@ def _scaled_mission(transfer: Statement, scales: Scales) -> ScaledTransfer:
 
 
 def _resting_for_an_outage(transfer: Statement) -> Statement:
-    """The engine stops that much sooner before each event, or the last of its thrust could be lost
-    for good. The rest of what an `outage` asks is the work of `solve`."""
+    """The engine stops twice that much sooner before each event, which leaves time to make good a
+    loss of the last of its thrust. The rest is the work of `solve`."""
     if transfer.outage is None:
         return transfer
+    rest = 2 * transfer.outage
     first, *reached = transfer.ends.values()
     *via, arrival = (
-        replace(end, coast_before=transfer.outage + (end.coast_before or 0 * transfer.outage))
+        replace(end, coast_before=rest + (end.coast_before or 0 * rest))
         if end.engine in (None, "main", "both") and end.event != "handover"
         else end
         for end in reached

@@ -105,7 +105,7 @@ class Recovery:
         keys = {"spacecraft": craft, "departure": replace(stated.departure, coast_after=outage)}
         late_s = _LATEST_SHARE * plain.duration.m_as("s") + _LATEST_OUTAGES * outage_s
         for changes in (keys, keys | _later(stated, late_s)):
-            found = _solved(plain, changes, guesses, budget)
+            found = solved_with(plain, changes, guesses, budget)
             if found is None or not found.verified:
                 continue
             delay_d = (found.duration.m_as("s") - _latest_s(plain)) / DAY_S
@@ -146,7 +146,7 @@ def _later(stated: Transfer, late_s: float) -> dict[str, Any]:
     }
 
 
-def _solved(
+def solved_with(
     plain: Solution, changes: dict[str, Any], guesses: list[Nodes], budget: Budget
 ) -> Solution | None:
     """`None` if the outage leaves the leg no time, or the solver meets a NaN."""
@@ -154,7 +154,7 @@ def _solved(
         try:
             transfer = replace(plain.transfer, **changes)
             optimizer = Optimizer(PhasedProblem.of(transfer.scaled), Ipopt())
-            guesses = _with_room(optimizer.problem, guesses)
+            guesses = _with_room(optimizer.problem, guesses, transfer.objective == "time")
             blocks = free_blocks(recovery_schemes(optimizer.problem, guesses), guesses)
             solved = optimizer.persisted(optimizer.solve(blocks, budget), budget)
             if not solved.is_feasible:
@@ -165,10 +165,13 @@ def _solved(
     return None
 
 
-def _with_room(phased: PhasedProblem, guesses: list[Nodes]) -> list[Nodes]:
-    """A last leg that is too brief for its coasts is flown on along its arrival's conic."""
+def _with_room(phased: PhasedProblem, guesses: list[Nodes], is_late: bool) -> list[Nodes]:
+    """A last leg that is too brief for its coasts is flown on along its arrival's conic. One that
+    is late has also to make good what it has drifted, which takes about twice the outage."""
     phase, guess = phased.phases[0], guesses[0]
     lack = 1.5 * phase.initial_coast + phase.final_coast - np.ptp(guess.times)
+    if is_late:
+        lack = max(lack + 1.5 * phase.initial_coast, phase.initial_coast)
     if lack <= 0 or len(guesses) > 1:
         return guesses
     more = coasted(phase.problem, guess.states[-1], guess.times[-1], lack)

@@ -112,7 +112,7 @@ def _with_branches(
         branches = [_branch(solution, seconds, outage_s) for seconds in moments]
         optimizer = BranchingOptimizer(PhasedProblem.of(problem), Ipopt(), branches)
         solved = optimizer.solve(optimizer.first_blocks(guesses_of(solution, problem)), budget)
-        solved = optimizer.persisted(solved, budget)
+        solved = solved if solved.is_feasible else optimizer.persisted(solved, budget)
         is_optimal = solved.result.converged
         attempt = replace(
             optimizer.attempt(solved),

@@ -130,18 +130,22 @@ class Optimizer:
             return shot
         return result
 
-    def refined(self, solved: Solved[PhaseSolution], budget: Budget) -> Solved[PhaseSolution]:
+    def refined(
+        self, solved: Solved[PhaseSolution], budget: Budget, most_solves: float = math.inf
+    ) -> Solved[PhaseSolution]:
         """With the burns that it has, until every phase is finished or can get no further."""
-        return self._refined(solved, lambda phase: phase.is_finished, budget)
+        return self._refined(solved, lambda phase: phase.is_finished, budget, most_solves)
 
     def _refined(
         self,
         solved: Solved[PhaseSolution],
         is_done: Callable[[PhaseSolution], bool],
         budget: Budget,
+        most_solves: float = math.inf,
     ) -> Solved[PhaseSolution]:
-        best = solved
-        while not all(map(is_done, solved.phases)):
+        best, solves = solved, 0
+        while solves < most_solves and not all(map(is_done, solved.phases)):
+            solves += 1
             if (finer := self._first_usable(solved, budget)) is None:
                 break
             solved = finer

@@ -24,8 +24,8 @@ _TOLERANCE = 1e-7
 _MOST_ROWS = 1_000_000
 _FORMAT = (
     "Vectors are in J2000 axes, from the row's center. t_s counts from the first row. Interpolate "
-    "the thrust and the mass flow linearly. Where a time stands twice, restart the integrator: the "
-    "thrust jumps there, or the center changes, or an impulse or a drop changes the state."
+    "the thrust and the mass flow linearly. Integrate from row to row. Where a time stands twice, "
+    "the thrust jumps there, or the center changes, or an impulse or a drop changes the state."
 )
 
 
@@ -55,8 +55,8 @@ def _adjoints(placed: Placement) -> dict[str, Piecewise]:
     return {heading: function for heading, function in found.items() if function is not None}
 
 
-def _rows(placed: Placement) -> tuple[Array, Array]:
-    """The piece and the time of each. A line errs by an eighth of the second difference."""
+def _rows(placed: Placement) -> tuple[Array, Array, Array]:
+    """Each one's piece, time and step. A line errs by an eighth of the second difference."""
     path = placed.solution.trajectory
     places = np.linspace(-1, 1, 17)
     bends = np.abs(np.diff(path.thrust.at_places(places), 2, axis=1)).max(axis=(1, 2))
@@ -69,14 +69,24 @@ def _rows(placed: Placement) -> tuple[Array, Array]:
     counts = steps * (np.diff(path.breaks) > 0) + np.append(path.jumps(_TOLERANCE), True)
     pieces = np.repeat(np.arange(len(steps)), counts)
     along = (np.arange(len(pieces)) - np.repeat(np.cumsum(counts) - counts, counts)) / steps[pieces]
-    return pieces, path.breaks[pieces] * (1 - along) + path.breaks[pieces + 1] * along
+    times = path.breaks[pieces] * (1 - along) + path.breaks[pieces + 1] * along
+    return pieces, times, (np.diff(path.breaks) / steps)[pieces]
+
+
+def _thrusts(placed: Placement, pieces: Array, times: Array) -> Array:
+    """In J2000 axes."""
+    own = np.pad(placed.solution.trajectory.thrust.within(pieces, times), ((0, 0), (0, 3)))
+    angles = placed.solution.problem.forces.spin * times
+    return rotated(placed.axes, turned(own, angles, 0.0))[:, :3]
 
 
 def _lines(placed: Placement) -> Iterator[str]:
-    path, spin = placed.solution.trajectory, placed.solution.problem.forces.spin
-    (pieces, times), scales = _rows(placed), path.scales
-    seconds, thrusts = times * scales.time_s, path.thrust.within(pieces, times)
-    thrusts = rotated(placed.axes, turned(np.pad(thrusts, ((0, 0), (0, 3))), spin * times, 0.0))
+    path = placed.solution.trajectory
+    (pieces, times, steps), scales = _rows(placed), path.scales
+    seconds = times * scales.time_s
+    before, at, after = (_thrusts(placed, pieces, times + side * steps) for side in (-0.5, 0, 0.5))
+    # Chords cut every corner, which would add up. So moved, they have the thrust's true mean.
+    thrusts = at - (before - 2 * at + after) / 3
     masses = path.states.components(slice(6, 7))
     slopes = np.polynomial.chebyshev.chebder(masses.series, axis=1)
     widths = np.maximum(np.diff(path.breaks), 1e-300)[:, None, None] * scales.time_s / 2
@@ -85,7 +95,7 @@ def _lines(placed: Placement) -> Iterator[str]:
         [
             placed.states(pieces, seconds),
             masses.within(pieces, times) * scales.mass_kg,
-            thrusts[:, :3] * scales.of(FORCE),
+            thrusts * scales.of(FORCE),
             flows.within(pieces, times) * scales.mass_kg,
             *(function.within(pieces, times) for function in _adjoints(placed).values()),
         ]
