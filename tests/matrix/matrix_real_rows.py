@@ -2,8 +2,7 @@
 
 import matrix_measures as m
 import matrix_problems as p
-import numpy as np
-from matrix_measures import differs, is_about, is_scaled
+from matrix_measures import differs, is_scaled
 from matrix_problems import changed
 from matrix_row import Row
 
@@ -25,29 +24,14 @@ _REAL_DROS = {
     "arrival": {"periodic": _DRO | {"period": "9.2 d"}},
     "duration": "8 d",
 }
-_SLOT = {"longitude": "19 deg", "box": "0.01 deg"}
+_SLOT = {"longitude": "19 deg", "box": "0.05 deg"}
 _IN_A_BOX = {
     "dynamics": {"model": "ephemeris", "center": "Earth", "third_bodies": ["Moon", "Sun"]},
     "spacecraft": {"mass": "1000 kg", "thrust": "0.1 N", "isp": "1500 s"},
     "departure": {"slot": {"longitude": "19 deg"}, "epoch": "2027-03-01"},
     "arrival": {"slot": _SLOT | {"held": True}},
-    "duration": "8 d",
+    "duration": "30 d",
 }
-_FROM_PERIAPSIS = changed(
-    p.LAUNCH,
-    {
-        "departure.parking_altitude": "200 km",
-        "via": [
-            {
-                "event": "handover",
-                "anywhere": {},
-                "engine": "none",
-                "leg": "3 d",
-                "dynamics": {"model": "two-body", "body": "Earth"},
-            }
-        ],
-    },
-)
 
 
 def _cost_moves(keys, problem, changes, by=1e-3):
@@ -57,10 +41,6 @@ def _cost_moves(keys, problem, changes, by=1e-3):
 def _start_moves(key, value):
     check = differs(lambda answer: m.first_state(answer)[0], 1.0)
     return Row(f"Periodic.{key}", _REAL_DROS, {f"departure.periodic.{key}": value}, check)
-
-
-def _first_radius(answer):
-    return np.linalg.norm(answer.phases[0].at("0 s").position.m_as("km"))
 
 
 REAL = [
@@ -95,14 +75,8 @@ REAL = [
     Row(
         "Slot.held",
         _IN_A_BOX,
-        {"arrival.slot.box": "0.005 deg"},
+        {"arrival.slot.box": "0.03 deg"},
         is_scaled(m.delta_v, 1.05),
         but=("mission", "mission-in-impulses"),
-    ),
-    Row(
-        "END.parking_altitude",
-        _FROM_PERIAPSIS,
-        {"departure.parking_altitude": "500 km"},
-        is_about(_first_radius, m.EARTH.radius + 500, 0.01),
     ),
 ]

@@ -19,6 +19,7 @@ CHANGE_NOTHING = {
     "END.repeat": "is a choice, which leaves the transfer of an answer; see test_choices.py",
     "Transfer.outage": "is met by solve, after any method; see test_margins.py",
     "Periodic.system": "is needed wherever it is allowed; see test_real_solar_system.py",
+    "END.parking_altitude": "is solved only from a guess; see test_real_solar_system.py",
     "Thruster.name": "is a label",
     "Transfer.method": "picks the column",
     "Transfer.solver": "is an option of the column",
