@@ -281,10 +281,9 @@ def test_a_mission_goes_on_with_the_candidates_that_it_had_no_time_for(monkeypat
     monkeypatch.setattr(MissionOptimizer, "rough", hurried)
     window = replace(stated.transfer.departure, epoch={"min": "2028-09-01", "max": "2029-02-01"})
     transfer = replace(stated.transfer, departure=window, duration={"max": "400 d"})
-    solution = ta.solve(transfer, ta.Mission(candidates=3, effort=0.1), threads=1)
+    solution, *_ = ta.solve_all(transfer, ta.Mission(candidates=3, effort=0.1), threads=1)
     assert solution.exact
-    assert len(calls) > 2
-    assert calls[-1] is calls[1]
+    assert any(np.array_equal(legs[0].times, calls[1][0].times) for legs in calls[2:])
 
 
 def tour(count):

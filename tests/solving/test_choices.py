@@ -184,14 +184,15 @@ def test_the_best_sequence_is_the_best_of_those_that_could_be_listed():
 
 
 @pytest.mark.slow
-def test_a_tour_meets_no_object_twice_and_costs_what_the_search_said(tmp_path):
+def test_a_tour_meets_no_object_twice_and_costs_no_more_than_the_search_said(tmp_path):
     tour = ta.solve(ta.Transfer.from_table(swarm(tmp_path)), ta.Mission(effort=0.05, candidates=1))
     names = [event.body for event in tour.events[1:]]
     assert tour.exact
     assert len(set(names)) == len(names) == tour.visits + 1 >= 4
     assert tour.final_mass.m >= 900
     alike = next(r for r in tour.choices if r.status == "estimate" and r.visits == tour.visits)
-    assert alike.propellant_kg == pytest.approx(tour.propellant.m, rel=0.25)
+    # The search prices each leg alone, and optimizing them together saves much of that.
+    assert 0.5 < tour.propellant.m / alike.propellant_kg < 1.25
 
 
 @pytest.mark.slow

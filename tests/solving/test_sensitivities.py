@@ -2,6 +2,7 @@
 
 import json
 
+import casadi as ca
 import pytest
 from typer.testing import CliRunner
 
@@ -42,6 +43,37 @@ def test_a_key_with_no_number_is_refused(mars, key):
 
 def test_the_best_transfer_to_mars_is_a_minimum(mars):
     assert mars.second_order().verdict == "minimum"
+
+
+def pushed(beta_t):
+    """A steady push `a` along x, which a force of k z^2 / 2 would help. The second variation is the
+    integral of z''^2 - a k z^2. That is a clamped beam's, whose first root is at beta T = 4.730."""
+    seconds, a = 100.0, 2e-4
+    k = (beta_t / seconds) ** 4 / a
+    return ta.Transfer(
+        dynamics=ta.CustomDynamics(
+            lambda now: ca.vertcat(k * now.position[2] ** 2 / 2, 0, 0), length="1 km", time="100 s"
+        ),
+        spacecraft=ta.Spacecraft(mass="1 kg", thrust="2 N"),
+        departure=ta.State(position=[1, 0, 0, "km"], velocity=[0, 0, 0, "km/s"]),
+        arrival=ta.State(position=[2, 0, 0, "km"], velocity=[a * seconds, 0, 0, "km/s"]),
+        duration=f"{seconds} s",
+        objective="energy",
+    )
+
+
+@pytest.mark.parametrize(("beta_t", "verdict"), [(4.68, "minimum"), (4.78, "saddle")])
+def test_the_verdict_changes_at_the_conjugate_point(beta_t, verdict):
+    solution = ta.solve(pushed(beta_t), ta.Collocation(starts=1))
+    assert solution.delta_v.m_as("m/s") == pytest.approx(20, rel=1e-6)
+    assert solution.second_order().verdict == verdict
+
+
+@pytest.mark.slow
+def test_the_default_steps_off_the_saddle():
+    solution = ta.solve(pushed(5.2))
+    assert abs(solution.at("50 s").position[2].m_as("km")) > 0.05
+    assert solution.second_order().verdict == "minimum"
 
 
 def test_the_costates_can_be_drawn(mars, tmp_path):

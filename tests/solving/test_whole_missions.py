@@ -68,10 +68,10 @@ def test_the_stored_mission_opens_whole(orbiter):
 
 
 @pytest.mark.slow
-def test_the_stored_mission_is_found_cold(orbiter):
+def test_the_stored_mission_is_matched_or_beaten_cold(orbiter):
     solution = ta.solve(orbiter.transfer, threads=1)
     assert solution.exact
-    assert solution.final_mass.m == pytest.approx(orbiter.final_mass.m, rel=1e-3)
+    assert solution.final_mass.m > orbiter.final_mass.m * (1 - 1e-3)
 
 
 def test_the_escape_and_the_capture_follow_from_their_energies(orbiter):

@@ -91,7 +91,7 @@ class NeighbourTrials:
 
     def _try(self, pairs: list[tuple[PlannedCase, PlannedCase]]) -> None:
         pool, cases = self._pool(), self._cases
-        self._report(f"trying {len(pairs)} cases again, each from a better neighbour")
+        self._report(f"trying {len(pairs)} of the cases again, from a better neighbour")
         running = dict[Future[Outcome], tuple[PlannedCase, PlannedCase]]()
         while pairs or running:
             while pairs and len(running) < 2 * max(pool.size(), 1):

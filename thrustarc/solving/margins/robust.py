@@ -26,10 +26,10 @@ from .transcribed import guesses_of
 # The margin is measured at so many even moments of thrust, and these counts of outages before each
 # cutoff, where it changes fastest.
 _EVEN_MOMENTS = 12
-_BEFORE_A_CUTOFF = np.array([0.03, 0.12, 0.3, 0.6, 1.0, 1.7, 2.7, 4.0])
+_BEFORE_A_CUTOFF = np.array([0.03, 0.12, 0.3, 0.6, 1.0, 1.7, 2.7, 4.0, 6.0])
 # Branches are for an outage that is longer by this fraction, which covers the moments between them
 # and the error of their meshes. The margin holds if it is short by under the second.
-_IN_HAND, _SHORT = 0.02, 0.002
+_IN_HAND, _SHORT = 0.03, 0.002
 # So that a branch at an ignition is on that burn's own leg.
 _INTO_A_BURN_S = 1.0
 # The first branches are wherever the margin is under so many outages.
@@ -66,8 +66,8 @@ def _start(solution: Solution) -> float:
 
 
 def _margins_s(solution: Solution, outage_s: float, budget: Budget) -> tuple[Array, Array]:
-    """Some moments of thrust, and the longest outage from each. Between the least and its
-    neighbours there are more, since the true least may lie there."""
+    """Some moments of thrust, and the longest outage from each. Beside any that is near the
+    wanted one there are more, since a weaker one may lie there."""
     burns = burns_s(solution)
     lengths = np.diff(burns)[:, 0]
     along = np.linspace(0, lengths.sum(), _EVEN_MOMENTS, endpoint=False)
@@ -80,10 +80,7 @@ def _margins_s(solution: Solution, outage_s: float, budget: Budget) -> tuple[Arr
         return DAY_S * np.array([each.outage_d for each in findings(solution, times, None, budget)])
 
     margins = measured(seconds)
-    padded = np.pad(np.nan_to_num(margins), 1, constant_values=np.inf)
-    is_low = (margins <= np.minimum(padded[:-2], padded[2:])) & (
-        np.abs(margins / outage_s - 1) < 0.2
-    )
+    is_low = np.abs(margins / outage_s - 1) < _NEARLY_WEAK - 1
     beside = np.flatnonzero(is_low[:-1] | is_low[1:])
     if len(more := (seconds[beside] + seconds[beside + 1]) / 2):
         seconds, margins = np.append(seconds, more), np.append(margins, measured(more))
