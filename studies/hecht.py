@@ -43,6 +43,7 @@ def tables():
                     f"{kg}",
                     ours,
                     f"{nearest.verification.lowest_altitude_km:.0f}",
+                    nearest.second_order().verdict,
                     ", ".join(f"{x:.5g}" for x in costate),
                 ]
             )
@@ -56,6 +57,7 @@ def tables():
             "Paper, kg",
             "Ours, kg",
             "Nearest to a centre, km",
+            "Second order",
             "Initial co-states",
         ],
         rows,

@@ -42,6 +42,8 @@ _FOR_A_RECOVERY = 1e-2
 _BARRIER = 1e-3
 # The last of them are brief, and longer steps would turn their thrust right round.
 _STEP_ERROR = 1e-3
+# A solve that is this nearly feasible is a better start for the next.
+_WORTH_KEEPING = 1e-2
 # Branches are near if no more than so many intervals apart.
 _MOST_HELD = 4
 # The nominal's mesh, on each leg. Its flight is corrected afterward.
@@ -153,7 +155,7 @@ class BranchingOptimizer(Optimizer):
                 _hold_throttles_steady(stack, phase, own.columns, self._times_on(leg))
         whole = replace(nominal, nlp=stack.nlp(_BARRIER, nominal.nlp.groups))
         solved = self.solve_linked(whole, budget)
-        if solved.is_feasible:
+        if solved.violation < _WORTH_KEEPING:
             for branch, part in zip(self._branches, parts, strict=True):
                 nlp = replace(branch.linked.nlp, start=solved.result.x[part.columns])
                 branch.linked = replace(branch.linked, nlp=nlp)

@@ -34,7 +34,9 @@ _IN_HAND, _SHORT = 0.03, 0.002
 _INTO_A_BURN_S = 1.0
 # The first branches are wherever the margin is under so many outages.
 _NEARLY_WEAK = 1.1
-_MOST_ROUNDS = 6
+# Branches are so many outages apart. Closer ones ask nearly the same, which stalls the solver.
+_CLOSEST = 0.25
+_MOST_ROUNDS, _MOST_MESHES = 6, 3
 
 
 def surviving_outages(first: Solution, budget: Budget) -> Solution:
@@ -54,7 +56,7 @@ def surviving_outages(first: Solution, budget: Budget) -> Solution:
         if budget.spent or number == _MOST_ROUNDS:
             break
         known = np.array(ets) - _start(solution)
-        ets += [_start(solution) + s for s in _worth_a_branch(seconds, margins / outage_s, known)]
+        ets += [_start(solution) + s for s in _worth_a_branch(seconds, margins, outage_s, known)]
         if (better := _with_branches(solution, ets, outage_s * (1 + _IN_HAND), budget)) is None:
             break
         solution, ets = better
@@ -87,13 +89,13 @@ def _margins_s(solution: Solution, outage_s: float, budget: Budget) -> tuple[Arr
     return np.sort(seconds), margins[np.argsort(seconds)]
 
 
-def _worth_a_branch(seconds: Array, margins_over_outage: Array, known: Array) -> list[float]:
+def _worth_a_branch(seconds: Array, margins_s: Array, outage_s: float, known: Array) -> list[float]:
     """The moments that are weak or nearly so, but for those that have one close by."""
-    is_new = (
-        np.abs(seconds[:, None] - known).min(axis=1, initial=np.inf) > np.gradient(seconds) / 20
-    )
-    least = 1 - _SHORT if len(known) else _NEARLY_WEAK
-    return list(seconds[is_new & ~(margins_over_outage >= least)])
+    least, chosen = 1 - _SHORT if len(known) else _NEARLY_WEAK, list(known)
+    for moment in seconds[~(margins_s >= least * outage_s)]:
+        if all(abs(moment - other) > _CLOSEST * outage_s for other in chosen):
+            chosen.append(moment)
+    return chosen[len(known) :]
 
 
 def _with_branches(
@@ -108,20 +110,27 @@ def _with_branches(
         budget.report(f"optimizing with {len(moments)} branches")
         branches = [_branch(solution, seconds, outage_s) for seconds in moments]
         optimizer = BranchingOptimizer(PhasedProblem.of(problem), Ipopt(), branches)
-        solved = optimizer.solve(optimizer.first_blocks(guesses_of(solution, problem)), budget)
-        solved = solved if solved.is_feasible else optimizer.persisted(solved, budget)
-        is_optimal = solved.result.converged
-        attempt = replace(
-            optimizer.attempt(solved),
-            converged=is_optimal,
-            message="" if is_optimal else solved.result.status,
-        )
-        if not (found := judged(solution.transfer, attempt, solution.run, budget)).exact:
+        if (found := _optimized(optimizer, solution, budget)) is None:
             return None
         units_s = [phase.problem.scales.time_s for phase in optimizer.problem.phases]
         return found, [
             (problem.timing.epoch or 0.0) + each.time * units_s[each.leg] for each in branches
         ]
+    return None
+
+
+def _optimized(optimizer: BranchingOptimizer, start: Solution, budget: Budget) -> Solution | None:
+    """The path may move further than its mesh can follow, which is then laid again."""
+    guesses = guesses_of(start, start.transfer.scaled)
+    for _ in range(_MOST_MESHES):
+        solved = optimizer.solve(optimizer.first_blocks(guesses), budget)
+        if solved.is_feasible:
+            is_optimal = solved.result.converged
+            message = "" if is_optimal else solved.result.status
+            attempt = replace(optimizer.attempt(solved), converged=is_optimal, message=message)
+            if (found := judged(start.transfer, attempt, start.run, budget)).exact:
+                return found
+        guesses = [phase.nodes() for phase in solved.phases]
     return None
 
 
