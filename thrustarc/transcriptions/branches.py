@@ -30,7 +30,8 @@ from .collocation.solution import RadauSolution
 from .mission.reoptimizing import first_block
 from .nodes import Nodes
 from .optimizer import Block, Optimizer, PhaseSolution, Scheme, Solved
-from .optimizer.linking import LinkedNlp, Linker
+from .optimizer.linked_nlp import LinkedNlp
+from .optimizer.linking import Linker
 from .outages import recovery_schemes
 
 T = TypeVar("T")

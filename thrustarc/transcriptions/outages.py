@@ -18,7 +18,8 @@ from .method import Attempt
 from .mission.reoptimizing import first_block, scheme_for
 from .nodes import Nodes
 from .optimizer import Block, Optimizer, PhaseSolution, Scheme, Solved
-from .optimizer.linking import LinkedNlp, Linker
+from .optimizer.linked_nlp import LinkedNlp
+from .optimizer.linking import Linker
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ from ...support.errors import UnsupportedError
 from ...transcriptions.mission.reoptimizing import first_block, scheme_for
 from ...transcriptions.nodes import Nodes
 from ...transcriptions.optimizer import Optimizer, PhaseSolution, Scheme
-from ...transcriptions.optimizer.linking import LinkedNlp
+from ...transcriptions.optimizer.linked_nlp import LinkedNlp
 
 # Past so many, one NLP of every revolution takes minutes.
 MOST_REVOLUTIONS = 60

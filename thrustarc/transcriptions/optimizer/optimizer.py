@@ -15,7 +15,8 @@ from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
 from ..method import Attempt
 from .assembly import assembled
-from .linking import LinkedNlp, Linker
+from .linked_nlp import LinkedNlp
+from .linking import Linker
 from .scheme import Block, PhaseSolution
 
 T = TypeVar("T")

@@ -24,7 +24,7 @@ from ....support.arrays import Array
 from ...node_schemes import Arc
 from ...node_schemes.model import MASS, POINT, TIME
 from ...optimizer import Optimizer, Solved
-from ...optimizer.linking import LinkedNlp
+from ...optimizer.linked_nlp import LinkedNlp
 from ..refinement import FADE, LEAST_WIDTH, MIDDLE_WIDTH, refined, sharpened
 from .spiral_leg import SpiralLeg
 
