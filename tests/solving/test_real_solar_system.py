@@ -77,6 +77,7 @@ def test_the_bicircular_sun_is_that_of_the_literature():
     assert sun.distance == pytest.approx(388.811143, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.long
 def test_the_sun_helps_to_the_moon():
     """Topputo's (2013) best costs 3,769.3 m/s, and the best with no Sun over 3,890."""

@@ -16,7 +16,7 @@ def test_a_launch_period_gives_each_days_asymptote_and_its_worst_day(tmp_path):
     dearest = max(result, key=lambda case: case.summary["propellant_kg"])
     assert result.worst_day().values == dearest.values
     labels = [axes.get_ylabel() for axes in result.plot(tmp_path / "period.png").axes]
-    assert {"declination [deg]", "right ascension [deg]"} <= set(labels)
+    assert {"declination\n[deg]", "right ascension\n[deg]"} <= set(labels)
 
     sweep.run(tmp_path / "period")
     assert rows(tmp_path / "period") == table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -78,13 +79,7 @@ def longest_first_coast(
     optimizer.linker = _CoastLinker(optimizer.problem)
     schemes = recovery_schemes(optimizer.problem, guesses)
     span = float(np.ptp(guesses[0].times)) - schemes[0].phase.final_coast
-    solved = _with_free_throttles(optimizer, schemes, guesses, _FIRST_COAST * span, budget)
-    if not solved.is_feasible:
-        # A path with no thrust to spare is only just feasible, and a rough mesh may not allow it.
-        first = _after_a_coast(schemes[0], _LEAST_COAST * span)
-        pairs = zip([first, *schemes[1:]], guesses, strict=True)
-        solved = optimizer.solve([first_block(*pair, keeps_burns=True) for pair in pairs], budget)
-        solved = optimizer.refined(optimizer.persisted(solved, budget), budget)
+    solved = _first_solve(optimizer, schemes, guesses, span, budget)
     is_longest = solved.is_feasible and solved.result.converged
     if not solved.is_feasible or (coast := _first_coast(solved)) < _NO_COAST * span:
         return replace(optimizer.attempt(solved), converged=is_longest)
@@ -130,13 +125,54 @@ def _after_a_coast(scheme: Scheme, coast: float) -> Radau:
     return replace(scheme, phase=replace(scheme.phase, initial_coast=coast))
 
 
+def _first_solve(
+    optimizer: Optimizer,
+    schemes: Sequence[Scheme],
+    guesses: Sequence[Nodes],
+    span: float,
+    budget: Budget,
+) -> Solved[PhaseSolution]:
+    """A path with no thrust to spare is only just feasible. A rough mesh with a free throttle may
+    not allow it, and takes long to say so."""
+    with_same_burns = functools.cache(
+        lambda: _with_same_burns(optimizer, schemes, guesses, span, budget)
+    )
+    if not any(map(_has_spare_time, schemes, guesses)):
+        solved = with_same_burns()
+        if solved.is_feasible and _first_coast(solved) < _LEAST_COAST * span:
+            return solved
+    solved = _with_free_throttles(optimizer, schemes, guesses, span, budget)
+    return solved if solved.is_feasible else optimizer.refined(with_same_burns(), budget)
+
+
+def _has_spare_time(scheme: Scheme, guess: Nodes) -> bool:
+    """Whether the engine is off for longer than it must be."""
+    idle = np.diff(guess.times)[~guess.thrusts[:-1].any(axis=1)].sum()
+    forced = scheme.phase.initial_coast + scheme.phase.final_coast
+    return bool(idle - forced > _NO_COAST * np.ptp(guess.times))
+
+
+def _with_same_burns(
+    optimizer: Optimizer,
+    schemes: Sequence[Scheme],
+    guesses: Sequence[Nodes],
+    span: float,
+    budget: Budget,
+) -> Solved[PhaseSolution]:
+    first = _after_a_coast(schemes[0], _LEAST_COAST * span)
+    pairs = zip([first, *schemes[1:]], guesses, strict=True)
+    solved = optimizer.solve([first_block(*pair, keeps_burns=True) for pair in pairs], budget)
+    return optimizer.persisted(solved, budget)
+
+
 def _with_free_throttles(
     optimizer: Optimizer,
     schemes: Sequence[Scheme],
     guesses: Sequence[Nodes],
-    coast: float,
+    span: float,
     budget: Budget,
 ) -> Solved[PhaseSolution]:
+    coast = _FIRST_COAST * span
     for _ in range(_MOST_MESHES):
         blocks = free_blocks([_after_a_coast(schemes[0], coast), *schemes[1:]], guesses)
         solved = optimizer.solve(blocks, budget)

@@ -105,7 +105,7 @@ def may_be_a_saddle(solution: Solution) -> bool:
 def off_any_saddle(solution: Solution, budget: Budget) -> Solution:
     """The optimum that lies downhill of it, if it is a saddle; or else itself."""
     with budget.until_end_of(TimeSlot.FINISH), contextlib.suppress(*NUMERICAL_ERRORS):
-        if (found := transcribed(solution)) is None:
+        if (found := transcribed(solution, may_descend=False)) is None:
             return solution
         curvature, direction = found.point.least_curvature()
         if not curvature < -_SURELY_NEGATIVE:

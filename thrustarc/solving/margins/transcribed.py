@@ -20,6 +20,8 @@ from ...transcriptions.optimizer.linked_nlp import LinkedNlp
 MOST_REVOLUTIONS = 60
 # Straight lines through so many nodes of each piece are close enough for Newton's method.
 _NODES_A_PIECE = 40
+# Where the cost is flat, as on a path that meets its lower bound, meshes would double without end.
+_MOST_MESHES = 2
 
 
 def require_few_revolutions(solution: Solution, command: str) -> None:
@@ -72,8 +74,8 @@ class Transcribed:
 
 
 @functools.lru_cache(maxsize=2)
-def transcribed(solution: Solution) -> Transcribed | None:
-    """`None` if there is no stationary point near it."""
+def transcribed(solution: Solution, may_descend: bool = True) -> Transcribed | None:
+    """`None` if there is no stationary point near it. To descend to one takes far longer."""
     problem = solution.transfer.scaled
     if not problem.events:
         problem = problem.leaving_at(solution.trajectory.epoch)
@@ -83,10 +85,12 @@ def transcribed(solution: Solution) -> Transcribed | None:
     linked = optimizer.linker.linked([scheme.block_at_optimum(guess) for scheme, guess in pairs])
     if (point := Stationary.near(linked.nlp)) is not None:
         return Transcribed(problem, optimizer, linked, point, has_descended=False)
+    if not may_descend:
+        return None
     # Newton's method cannot move where a path touches a limit, or pass a corner of the cost.
     budget = Budget()
     solved = optimizer.solve([first_block(*pair, keeps_burns=True) for pair in pairs], budget)
-    solved = optimizer.refined(solved, budget)
+    solved = optimizer.refined(solved, budget, _MOST_MESHES)
     if not (solved.is_feasible and solved.result.converged):
         return None
     point = Stationary.at(solved.linked.nlp, solved.result)
