@@ -3,7 +3,6 @@
 python benchmarks/margins.py [dispersions | sensitivities | outages] ...
 """
 
-import contextlib
 import itertools
 import sys
 import time
@@ -54,10 +53,11 @@ def sensitivities():
     missions = [ta.example(name).transfer for name in ("mars-with-c3", "cassini-1")]
     missions[1] = replace(missions[1], spacecraft=ta.Spacecraft(mass="5000 kg", isp="310 s"))
     for number, transfer in enumerate([*missions, *itertools.islice(with_thrust, DRAWN)]):
-        outcome = "no answer"
-        with contextlib.suppress(ta.SolveError):
+        try:
             solution = ta.solve(transfer, threads=1, time_limit="20 s")
             outcome = f"{solution.status}, off by {_slope_error(solution):.1e}"
+        except ta.SolveError as error:
+            outcome = str(error)
         print(f"{number}: {outcome}", flush=True)
 
 

@@ -19,8 +19,6 @@ from .transcribed import require_few_revolutions, transcribed
 # As a fraction of the greatest curvature: a smaller one is within the error of the multipliers.
 _FLAT = 1e-9
 _SURELY_NEGATIVE = 1e-7
-# An optimizer that has changed the cost by more than this fraction has left the point.
-_SAME_COST = 1e-4
 # The step off a saddle, in the variable that it moves most.
 _STEP = 0.05
 # The default method checks paths of up to so many revolutions, which takes about a second.
@@ -64,10 +62,8 @@ def second_order(solution: Solution) -> SecondOrder:
         return SecondOrder("minimum", "It costs nothing.")
     if (found := transcribed(solution)) is None:
         return SecondOrder("undecided", "No stationary point of a mesh lies near it.")
-    if found.has_descended and (change := _change_of_cost(solution)) > _SAME_COST:
-        return SecondOrder(
-            "undecided", f"The nearest optimum of a mesh costs {change:.2%} more or less."
-        )
+    if found.mismatch:
+        return SecondOrder("undecided", found.mismatch)
     curvature = float(found.point.least_curvature()[0])
     if curvature < -_SURELY_NEGATIVE:
         reason = "The cost falls along a change of the path that keeps every constraint."
@@ -77,18 +73,6 @@ def second_order(solution: Solution) -> SecondOrder:
         return SecondOrder("minimum", reason, curvature)
     reason = "The cost is flat along some change of the path, as where the problem has a symmetry."
     return SecondOrder("undecided", reason, curvature)
-
-
-def _change_of_cost(solution: Solution) -> float:
-    found = transcribed(solution)
-    assert found is not None
-    result = found.linked.result_at(found.point.x, converged=True)
-    solved = found.optimizer.solved_at(found.linked, result)
-    costs = [
-        path.cost(found.problem)
-        for path in (found.optimizer.attempt(solved).trajectory, solution.trajectory)
-    ]
-    return abs(costs[0] / costs[1] - 1)
 
 
 def may_be_a_saddle(solution: Solution) -> bool:

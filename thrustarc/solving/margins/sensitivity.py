@@ -60,6 +60,8 @@ def slope_of(solution: Solution, key: str) -> dict[str, Any]:
         raise SolveError(
             "There is no optimum near this path, and so it has no multipliers.", solution
         )
+    if base.mismatch:
+        raise SolveError(f"This path has no multipliers of its own. {base.mismatch}", solution)
     figures, errors = {0.0: _figure(base, base.problem, solution.transfer)}, []
     for change in (numeric.step, -numeric.step):
         try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass, replace
 
 from ...models import Ocp
@@ -22,6 +23,8 @@ MOST_REVOLUTIONS = 60
 _NODES_A_PIECE = 40
 # Where the cost is flat, as on a path that meets its lower bound, meshes would double without end.
 _MOST_MESHES = 2
+# An optimizer that has changed the cost by more than this fraction has left the point.
+_SAME_COST = 1e-4
 
 
 def require_few_revolutions(solution: Solution, command: str) -> None:
@@ -60,13 +63,13 @@ def schemes_of(phased: PhasedProblem, guesses: list[Nodes]) -> list[Scheme]:
 
 @dataclass(frozen=True, eq=False)
 class Transcribed:
-    """Unless Newton's method found the `point`, an optimizer did, and it `has_descended`."""
+    """If the `point` is not the solution's own, `mismatch` says so in a sentence."""
 
     problem: Ocp
     optimizer: Optimizer
     linked: LinkedNlp[PhaseSolution]
     point: Stationary
-    has_descended: bool
+    mismatch: str = ""
 
     @property
     def cost(self) -> float:
@@ -84,7 +87,7 @@ def transcribed(solution: Solution, may_descend: bool = True) -> Transcribed | N
     pairs = list(zip(schemes_of(optimizer.problem, guesses), guesses, strict=True))
     linked = optimizer.linker.linked([scheme.block_at_optimum(guess) for scheme, guess in pairs])
     if (point := Stationary.near(linked.nlp)) is not None:
-        return Transcribed(problem, optimizer, linked, point, has_descended=False)
+        return Transcribed(problem, optimizer, linked, point)
     if not may_descend:
         return None
     # Newton's method cannot move where a path touches a limit, or pass a corner of the cost.
@@ -94,4 +97,9 @@ def transcribed(solution: Solution, may_descend: bool = True) -> Transcribed | N
     if not (solved.is_feasible and solved.result.converged):
         return None
     point = Stationary.at(solved.linked.nlp, solved.result)
-    return Transcribed(problem, optimizer, solved.linked, point, has_descended=True)
+    old, new = (each.trajectory.cost(problem) for each in (solution, optimizer.attempt(solved)))
+    is_same = math.isclose(old, new, rel_tol=_SAME_COST)
+    mismatch = (
+        f"The nearest optimum of a mesh costs {'less' if new < old else 'more'} than it does."
+    )
+    return Transcribed(problem, optimizer, solved.linked, point, "" if is_same else mismatch)
