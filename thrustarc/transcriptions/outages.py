@@ -30,6 +30,8 @@ _FOR_FUEL = 1e-3
 _FIRST_COAST, _LEAST_COAST, _NO_COAST = 0.03, 1e-3, 1e-5
 # A mesh lets an arc grow about threefold. One that has grown by over this is laid again.
 _GROWN, _MOST_MESHES = 2.5, 6
+# Where the thrust reverses at once, each refinement doubles the mesh and gains nothing.
+_MOST_REFINEMENTS = 4
 # That of the last mesh, whose flight is then corrected.
 _TOLERANCE = 1e-5
 # The recovery that is flown has a coast that is shorter by the first of these fractions that its
@@ -95,7 +97,8 @@ def longest_first_coast(
         schemes[0] = _after_a_coast(schemes[0], coast * (1 - short))
         phased = replace(optimizer.problem, phases=tuple(scheme.phase for scheme in schemes))
         optimizer = Optimizer(phased, solver)
-        solved = optimizer.refined(optimizer.solve(free_blocks(schemes, nodes), budget), budget)
+        solved = optimizer.solve(free_blocks(schemes, nodes), budget)
+        solved = optimizer.refined(solved, budget, _MOST_REFINEMENTS)
         if (attempt := flown_closely(optimizer, solved, budget)).violation < _NEARLY_FLIES:
             break
     return replace(attempt, converged=is_longest and short < _SHORT_OF_THE_LIMIT[-1])
@@ -111,7 +114,8 @@ def flown_closely(optimizer: Optimizer, solved: Solved[PhaseSolution], budget: B
         else each
         for each in solved.phases
     ]
-    finer = optimizer.attempt(optimizer.refined(replace(solved, phases=phases), budget))
+    solved = optimizer.refined(replace(solved, phases=phases), budget, _MOST_REFINEMENTS)
+    finer = optimizer.attempt(solved)
     return (
         replace(finer, converged=attempt.converged, message=attempt.message)
         if finer.violation < attempt.violation
@@ -142,7 +146,9 @@ def _first_solve(
         if solved.is_feasible and _first_coast(solved) < _LEAST_COAST * span:
             return solved
     solved = _with_free_throttles(optimizer, schemes, guesses, span, budget)
-    return solved if solved.is_feasible else optimizer.refined(with_same_burns(), budget)
+    if solved.is_feasible:
+        return solved
+    return optimizer.refined(with_same_burns(), budget, _MOST_MESHES)
 
 
 def _has_spare_time(scheme: Scheme, guess: Nodes) -> bool:

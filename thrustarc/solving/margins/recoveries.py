@@ -96,6 +96,14 @@ class Recovery:
             return _judged(rest.transfer, attempt, budget)
         return None
 
+    def survives(self, outage_s: float, budget: Budget) -> bool:
+        """Whether a recovery from this outage is found, which is easier than the longest."""
+        plain = self.rest()
+        departure = replace(plain.transfer.departure, coast_after=with_unit(outage_s, "s"))
+        guesses = guesses_of(plain, plain.transfer.scaled)
+        found = solved_with(plain, {"departure": departure}, guesses, budget)
+        return found is not None and found.verified
+
     def cost(self, outage_s: float, budget: Budget) -> Finding:
         """The least extra propellant within the stated dates, or else the least delay. The tanks
         are taken to hold whatever that needs."""

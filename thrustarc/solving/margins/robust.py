@@ -20,7 +20,7 @@ from ...transcriptions.branches import Branch, BranchingOptimizer
 from ...transcriptions.mission.reoptimizing import reoptimized
 from ..runner import judged
 from .margin import findings, require_low_thrust
-from .recoveries import Recovery, burns_s
+from .recoveries import LIMIT, Recovery, burns_s
 from .transcribed import guesses_of
 
 # The margin is measured at so many even moments of thrust, and these counts of outages before each
@@ -79,7 +79,14 @@ def _margins_s(solution: Solution, outage_s: float, budget: Budget) -> tuple[Arr
     seconds = np.unique(np.concatenate([even, burns[:, 0], late.ravel()]))
 
     def measured(times: Array) -> Array:
-        return DAY_S * np.array([each.outage_d for each in findings(solution, times, None, budget)])
+        found = findings(solution, times, None, budget)
+        lengths_s = DAY_S * np.array([each.outage_d for each in found])
+        for number, each in enumerate(found):
+            is_in_doubt = each.status != LIMIT and not lengths_s[number] >= outage_s
+            recovery = Recovery(solution, times[number] + _INTO_A_BURN_S)
+            if is_in_doubt and recovery.survives(outage_s, budget):
+                lengths_s[number] = outage_s
+        return lengths_s
 
     margins = measured(seconds)
     is_low = np.abs(margins / outage_s - 1) < _NEARLY_WEAK - 1
