@@ -67,8 +67,14 @@ def outages():
     solution, cold = timed(lambda: ta.solve(transfer, threads=1))
     found, seconds = timed(lambda: solution.margin(points=POINTS, threads=1))
     print(found, f"\n{POINTS} points take as long as {seconds / cold:.1f} cold solves", flush=True)
-    pairs = list(zip(found.time_d, found.longest_outage_d, strict=True))
-    for day, longest in pairs[POINTS // COMPARED // 2 :: POINTS // COMPARED]:
+    # A problem cannot state a first coast that outlasts its leg.
+    events_d = [leg.start * solution.problem.scales.time_s / 86400 for leg in solution.flown_legs]
+    pairs = [
+        (day, longest)
+        for day, longest in zip(found.time_d, found.longest_outage_d, strict=True)
+        if longest >= 0 and not any(day < each < day + longest for each in events_d)
+    ]
+    for day, longest in pairs[2 :: len(pairs) // COMPARED][:COMPARED]:
         rest, outcomes = solution.after(f"{day} d").transfer, []
         for outage in (0.99 * longest, 1.02 * longest + 0.05):
             departure = replace(rest.departure, coast_after=f"{outage} d")

@@ -106,7 +106,7 @@ def longest_first_coast(
 
 def flown_closely(optimizer: Optimizer, solved: Solved[PhaseSolution], budget: Budget) -> Attempt:
     """A path with no thrust to spare may be past correcting, and then needs a finer mesh."""
-    if not (attempt := optimizer.attempt(solved)).violation > _FLIES or not solved.is_feasible:
+    if not (attempt := optimizer.attempt(solved)).violation > _FLIES or not solved.result.converged:
         return attempt
     phases: list[PhaseSolution] = [
         replace(each, scheme=replace(each.scheme, tolerance=_FLIES))
