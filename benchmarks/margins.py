@@ -72,9 +72,9 @@ def outages():
     pairs = [
         (day, longest)
         for day, longest in zip(found.time_d, found.longest_outage_d, strict=True)
-        if longest >= 0 and not any(day < each < day + longest for each in events_d)
+        if longest > 0 and not any(day < each < day + longest for each in events_d)
     ]
-    for day, longest in pairs[2 :: len(pairs) // COMPARED][:COMPARED]:
+    for day, longest in pairs[:: len(pairs) // COMPARED][:COMPARED]:
         rest, outcomes = solution.after(f"{day} d").transfer, []
         for outage in (0.99 * longest, 1.02 * longest + 0.05):
             departure = replace(rest.departure, coast_after=f"{outage} d")

@@ -3,11 +3,14 @@
 import json
 
 import casadi as ca
+import numpy as np
 import pytest
+from scipy import sparse
 from typer.testing import CliRunner
 
 import thrustarc as ta
 from thrustarc.cli import app
+from thrustarc.solvers.stationary import _null_space
 
 
 @pytest.mark.slow
@@ -79,3 +82,12 @@ def test_the_default_steps_off_the_saddle():
 def test_the_costates_can_be_drawn(mars, tmp_path):
     figure = mars.plot(tmp_path / "costates.png", view="costates")
     assert any("switching" in axes.get_ylabel() for axes in figure.axes)
+
+
+def test_a_move_that_the_constraints_nearly_allow_is_not_free():
+    """On a path of many revolutions, such a move would make a minimum look like a saddle."""
+    turn = np.linalg.qr(np.random.default_rng(1).standard_normal((8, 8)))[0]
+    rows = np.array([1, 1, 1, 1, 5e-7])[:, None] * turn[:5]
+    basis = _null_space(sparse.csr_array(rows))
+    assert basis.shape == (8, 3)
+    assert np.abs(turn[:5] @ basis).max() < 1e-6

@@ -73,20 +73,9 @@ class Stationary:
     def least_curvature(self) -> tuple[float, Array]:
         """Of the Lagrangian, over the moves that keep what is on a bound there, as a fraction of
         the greatest; and that move. With no such move it is infinite."""
-        from scipy import sparse
-
-        held, count = _jacobian(self.nlp, self.x)[self.sides != 0], len(self.x)
-        factors = _factored(sparse.eye_array(count), held)
-        # Rows that repeat others leave more freedom than the counts show.
-        tries = max(count - held.shape[0], 0) + 20
-        moves = np.random.default_rng(0).standard_normal((count, tries))
-        for _ in range(2):
-            moves = factors.solve(np.pad(moves, ((0, held.shape[0]), (0, 0))))[:count]
-        squares, mixtures = np.linalg.eigh(moves.T @ moves)
-        is_free = squares > 1e-6
-        if not is_free.any():
-            return np.inf, np.zeros(count)
-        basis = moves @ (mixtures[:, is_free] / np.sqrt(squares[is_free]))
+        basis = _null_space(_jacobian(self.nlp, self.x)[self.sides != 0])
+        if not basis.shape[1]:
+            return np.inf, np.zeros(len(self.x))
         curvatures, directions = np.linalg.eigh(basis.T @ (self._hessian @ basis))
         return curvatures[0] / (np.abs(curvatures).max() + 1e-300), basis @ directions[:, 0]
 
@@ -145,6 +134,25 @@ def _jacobian(nlp: Nlp, x: Array) -> Any:
         (np.nan_to_num(equations.jacobian(x)), equations.jacobian_places), shape
     )
     return sparse.vstack([rows, sparse.eye_array(len(x))], format="csr")
+
+
+def _null_space(rows: Any) -> Array:
+    """Orthonormal columns, from random moves that are projected onto it."""
+    from scipy import sparse
+
+    count, size = rows.shape
+    factors = _factored(sparse.eye_array(size), rows)
+    # Rows that repeat others leave more freedom than the counts show.
+    basis = np.random.default_rng(0).standard_normal((size, max(size - count, 0) + 20))
+    # The projection only shortens a move that rows nearly allow, as on a very sensitive path. So
+    # it is repeated, and only what then keeps its length is free.
+    for least_square in (1e-6, 0.999):
+        for _ in range(2):
+            basis = factors.solve(np.pad(basis, ((0, count), (0, 0))))[:size]
+        squares, mixtures = np.linalg.eigh(basis.T @ basis)
+        is_free = squares > least_square
+        basis = basis @ (mixtures[:, is_free] / np.sqrt(squares[is_free]))
+    return basis
 
 
 def _factored(curvature: Any, jacobian: Any) -> Any:

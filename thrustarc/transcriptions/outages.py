@@ -35,8 +35,8 @@ _MOST_REFINEMENTS = 4
 # That of the last mesh, whose flight is then corrected.
 _TOLERANCE = 1e-5
 # The recovery that is flown has a coast that is shorter by the first of these fractions that its
-# mesh allows. With the last, it is no longer called the limit.
-_SHORT_OF_THE_LIMIT = 2e-3, 6e-3, 4e-2
+# mesh allows. Past `_AT_THE_LIMIT`, it is only called "at least".
+_SHORT_OF_THE_LIMIT, _AT_THE_LIMIT = (2e-3, 6e-3, 1.5e-2, 3e-2, 6e-2), 1e-2
 # Gaps as small as the first pass verification, and up to the second they mostly do.
 _FLIES, _NEARLY_FLIES = 5e-10, 5e-9
 
@@ -101,7 +101,7 @@ def longest_first_coast(
         solved = optimizer.refined(solved, budget, _MOST_REFINEMENTS)
         if (attempt := flown_closely(optimizer, solved, budget)).violation < _NEARLY_FLIES:
             break
-    return replace(attempt, converged=is_longest and short < _SHORT_OF_THE_LIMIT[-1])
+    return replace(attempt, converged=is_longest and short < _AT_THE_LIMIT)
 
 
 def flown_closely(optimizer: Optimizer, solved: Solved[PhaseSolution], budget: Budget) -> Attempt:
