@@ -29,6 +29,8 @@ from ..method import Task
 
 # Starts of the search for an arrival that meets the constraints.
 _TRIALS = 12
+# In that search a constraint's breach, in units of its slope, counts this much against nearness.
+_FOR_A_BREACH = 1e3
 # The fraction of the mass over which a burn is too heavy for the Lambert method.
 _HEAVY_BURN = 0.5
 
@@ -175,22 +177,23 @@ def _goal_within_constraints(problem: Ocp, random: np.random.Generator) -> Bound
         turn = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(start, start).T))
         first, last = (equinoctial.from_cartesian(turn @ each) for each in (SX(start), state))
         gap = ca.vertcat(ca.log(last[0] / first[0]) / 2, (last - first)[1:5] * SX([0.7, 0.7, 3, 3]))
-    measure = Evaluator.of([free], [ca.sumsqr(gap), values, ca.jacobian(values, free)])
+    slopes = Evaluator.of([free], [ca.jacobian(values, free)])
+    sizes = SX.sym("sizes", len(least))
+    breach = (values - ca.fmin(ca.fmax(values, SX(least)), SX(most))) / sizes
+    total = ca.sumsqr(gap) + _FOR_A_BREACH * ca.sumsqr(breach)
+    measure = Evaluator.of([free, sizes], [total, ca.gradient(total, free)])
+
+    def cost(x: Array, row_sizes: Array) -> tuple[float, Array]:
+        value, gradient = measure.one(x, row_sizes)
+        return float(np.nan_to_num(value[0], nan=1e9)), np.nan_to_num(gradient)
+
     nearest, found = arrival.nearest(start), []
     for trial in range(_TRIALS):
         guess = np.clip(
             nearest + random.normal(size=arrival.size) * (0.05 + trial / 6), *arrival.bounds
         )
-        sizes = np.linalg.norm(measure.one(guess)[2].reshape(len(least), -1), axis=1) + 1e-12
-
-        def breach(x: Array, sizes: Array = sizes) -> float:
-            at = measure.one(x)[1]
-            return float((((at - np.clip(at, least, most)) / sizes) ** 2).sum())
-
-        def cost(x: Array) -> float:
-            return float(np.nan_to_num(measure.one(x)[0][0] + 1e3 * breach(x), nan=1e9))
-
-        best = minimize(cost, guess, method="L-BFGS-B", bounds=arrival.bounds.T)
+        rows = np.linalg.norm(slopes.one(guess)[0].reshape(len(least), -1), axis=1) + 1e-12
+        best = minimize(cost, guess, (rows,), "L-BFGS-B", jac=True, bounds=arrival.bounds.T)
         found.append((best.fun, trial, best.x))
     goal = arrival.at(min(found)[2])
     if not problem.forces.is_about_one_body or goal[3:] @ goal[3:] / 2 >= 1 / np.linalg.norm(
