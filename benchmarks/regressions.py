@@ -3,8 +3,8 @@
     python benchmarks/regressions.py [--commit cb526bd | --checkout FOLDER] [--limit "60 s"]
                                      [--drawn 40] [--spirals 8] [--only NAME ...]
 
-The problems are the examples, which include the missions, and drawn transfers and spirals. Each is
-solved by both sides in turn, cold and on one thread, so run it before and after a redesign.
+The problems are the examples that both have, missions included, and drawn transfers and spirals.
+Each is solved by both sides in turn, cold and on one thread. Run it around a redesign.
 """
 
 import argparse
@@ -73,6 +73,11 @@ def main() -> None:
             run(place, folder / f"cache-{side}", "solve", "earth-mars", "--out", folder / "out")
         for label, problem in problems(folder, options.drawn, options.spirals).items():
             if options.only and label not in options.only:
+                continue
+            is_new = problem == label and not all(
+                any(place.rglob(f"{label}.toml")) for place in places.values()
+            )
+            if is_new:
                 continue
             arguments = ["solve", problem, "--json", "--threads", 1, "--out", folder / "out"]
             arguments += ["--time-limit", options.limit]

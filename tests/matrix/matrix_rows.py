@@ -116,7 +116,8 @@ TRANSFER = [
         "a least altitude",
         bounds_estimates=True,
         is_cold=True,
-        but=("averaged",),
+        # The primer's optimum is one impulse at the departure, which is over the limit anyway.
+        but=("averaged", "primer"),
     ),
     Row(
         "Transfer.least_altitude",
