@@ -14,7 +14,7 @@ from ...support.errors import NUMERICAL_ERRORS
 from ...support.numpy_settings import with_numpy_defaults
 from ...transcriptions import Collocation, Indirect
 from ..runner import judged, run_of
-from .transcribed import require_few_revolutions, transcribed
+from .transcribed import by_newton, require_few_revolutions, transcribed
 
 # As a fraction of the greatest curvature: a smaller one is within the error of the multipliers.
 _FLAT = 1e-9
@@ -89,7 +89,7 @@ def may_be_a_saddle(solution: Solution) -> bool:
 def off_any_saddle(solution: Solution, budget: Budget) -> Solution:
     """The optimum that lies downhill of it, if it is a saddle; or else itself."""
     with budget.until_end_of(TimeSlot.FINISH), contextlib.suppress(*NUMERICAL_ERRORS):
-        if (found := transcribed(solution, may_descend=False)) is None:
+        if (found := by_newton(solution)) is None:
             return solution
         curvature, direction = found.point.least_curvature()
         if not curvature < -_SURELY_NEGATIVE:

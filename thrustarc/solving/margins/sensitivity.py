@@ -20,7 +20,7 @@ from ...support.units import DAY_S, FORCE, SPEED, Quantity, with_unit
 from ...transcriptions.optimizer.linking import Linker
 from ..problem_file import value_at
 from .keys import NumericKey
-from .transcribed import Transcribed, require_few_revolutions, transcribed
+from .transcribed import Transcribed, by_newton, require_few_revolutions, transcribed
 
 # Of each group, the first that a transfer states is among the main ones.
 _MAIN_KEYS = (
@@ -159,6 +159,8 @@ def with_sensitivities(solution: Solution) -> Solution:
     found = dict[str, Any]()
     for key in main_keys(solution.transfer):
         with contextlib.suppress(ThrustarcError, *NUMERICAL_ERRORS):
+            if by_newton(solution) is None:
+                break
             found[key] = slope_of(solution, key)
     details = solution.run.details | {"sensitivities": found}
     return replace(solution, run=replace(solution.run, details=details))

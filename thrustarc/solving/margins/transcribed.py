@@ -76,22 +76,33 @@ class Transcribed:
         return self.linked.nlp.equations.cost(self.point.x) * self.linked.cost_unit
 
 
-@functools.lru_cache(maxsize=2)
-def transcribed(solution: Solution, may_descend: bool = True) -> Transcribed | None:
-    """`None` if there is no stationary point near it. To descend to one takes far longer."""
+def _laid(solution: Solution) -> tuple[Ocp, Optimizer, list[tuple[Scheme, Nodes]]]:
+    """Its problem on its own date, and a scheme and a guess for each phase."""
     problem = solution.transfer.scaled
     if not problem.events:
         problem = problem.leaving_at(solution.trajectory.epoch)
     optimizer = Optimizer(PhasedProblem.of(problem), Ipopt())
     guesses = guesses_of(solution, problem)
-    pairs = list(zip(schemes_of(optimizer.problem, guesses), guesses, strict=True))
+    pairs = zip(schemes_of(optimizer.problem, guesses), guesses, strict=True)
+    return problem, optimizer, list(pairs)
+
+
+@functools.lru_cache(maxsize=2)
+def by_newton(solution: Solution) -> Transcribed | None:
+    """Quickly, or else `None`. Newton's method cannot move where a path touches a limit, or pass
+    a corner of the cost."""
+    problem, optimizer, pairs = _laid(solution)
     linked = optimizer.linker.linked([scheme.block_at_optimum(guess) for scheme, guess in pairs])
-    if (point := Stationary.near(linked.nlp)) is not None:
-        return Transcribed(problem, optimizer, linked, point)
-    if not may_descend:
-        return None
-    # Newton's method cannot move where a path touches a limit, or pass a corner of the cost.
-    budget = Budget()
+    point = Stationary.near(linked.nlp)
+    return None if point is None else Transcribed(problem, optimizer, linked, point)
+
+
+@functools.lru_cache(maxsize=2)
+def transcribed(solution: Solution) -> Transcribed | None:
+    """By a descent if need be. `None` if there is no stationary point near it."""
+    if (found := by_newton(solution)) is not None:
+        return found
+    (problem, optimizer, pairs), budget = _laid(solution), Budget()
     solved = optimizer.solve([first_block(*pair, keeps_burns=True) for pair in pairs], budget)
     solved = optimizer.refined(solved, budget, _MOST_MESHES)
     if not (solved.is_feasible and solved.result.converged):
