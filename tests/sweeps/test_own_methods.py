@@ -13,6 +13,7 @@ import pytest
 from sweeping import started, wait_for_line
 
 import thrustarc as ta
+from thrustarc.solving.workers.own_code import is_own
 from thrustarc.solving.workers.own_objects import OwnObject, problem_of
 from thrustarc.solving.workers.values import as_data
 
@@ -81,6 +82,11 @@ def messages(folder):
     runs = [ta.load(case.folder).run for case in cases]
     assert {(run.method, run.solver) for run in runs} == {("tagged", "own-ipopt")}
     return [run.message for run in runs]
+
+
+def test_the_package_is_not_the_users_own_code_wherever_it_is_installed():
+    assert not is_own(ta.Transfer.__module__)
+    assert is_own(__name__)
 
 
 @pytest.mark.slow

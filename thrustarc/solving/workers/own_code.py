@@ -33,7 +33,7 @@ def is_own(module_name: str | None) -> bool:
 @functools.cache
 def _is_installed(file: str) -> bool:
     libraries = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    folders = [Path(__file__).parents[1], *map(Path, libraries)]
+    folders = [Path(__file__).parents[2], *map(Path, libraries)]
     path = Path(file).resolve()
     is_in_library = any(path.is_relative_to(folder.resolve()) for folder in folders)
     return is_in_library or "site-packages" in path.parts

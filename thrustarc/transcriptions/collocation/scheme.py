@@ -150,7 +150,7 @@ class Radau(Scheme):
         if self.breaks_at is not None:
             mesh = mesh.with_free_throttle_at(guess.places_at(self.breaks_at()))
         start = guess.on(self.model, mesh)
-        smoothing = Smoothing(_FINE_LEAK, room=history.room)
+        smoothing = Smoothing(_FINE_LEAK, room=history.room, is_tight=history.is_tight)
         block = self._block(start, smoothing, _FINE_BARRIER, tries[0], stage)
         yield block
         yield replace(block, settings=tries[1])
@@ -287,6 +287,7 @@ class History:
 
     It no longer `may_drop_arcs` once that has failed: near an unstable orbit, a burn too short to
     see may be what sets the path off. `room` is kept from the limits on the control.
+    It `is_tight` once a burn's control has been left short of its full size.
     """
 
     mode: Mode
@@ -295,6 +296,7 @@ class History:
     moves: int = 0
     may_drop_arcs: bool = True
     room: float = 0.0
+    is_tight: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -327,6 +329,14 @@ class FineSolution(RadauSolution):
         is_distorted = self._has_moving_pass or structure.has_collapsed(self.iterate.mesh, pace)
         return self._lacks_a_break or (is_distorted and self.history.may_drop_arcs)
 
+    @property
+    def _has_slack(self) -> bool:
+        """Where thrust gains little, the barrier keeps a burn's control short of its full size. The
+        flight has the full size, and no finer mesh would mend that error."""
+        mesh = self.iterate.mesh
+        vectors = self.iterate.controls[mesh.modes[mesh.owners] == Mode.FULL, :3]
+        return bool((1 - np.linalg.norm(vectors, axis=1) > 10 * self.scheme.tolerance).any())
+
     @functools.cached_property
     def _dips(self) -> Array:
         """How far the control passes its limits in each interval."""
@@ -351,6 +361,7 @@ class FineSolution(RadauSolution):
         if not self.is_usable or old.meshes >= _MOST_MESHES + old.moves:
             return
         history = replace(old, meshes=old.meshes + 1, moves=old.moves + self._has_moving_pass)
+        history = replace(history, is_tight=old.is_tight or self._has_slack)
         if self._dips.max() <= _DIP_TO_SPLIT:
             history = replace(history, room=old.room + 1.5 * self._dips.max())
         if self._needs_a_new_mesh:

@@ -41,6 +41,8 @@ class Smoothing:
     edge: float = 0.0
     # Kept from the limits on the control, besides the usual.
     room: float = 0.0
+    # Whether the control of a burn must have its full size, and not just at most that.
+    is_tight: bool = False
 
 
 class Transcription:
@@ -51,7 +53,7 @@ class Transcription:
 
     def __init__(self, model: Model, start: Iterate, smoothing: Smoothing) -> None:
         self.model, self.mesh, self._start = model, start.mesh, start
-        problem, points = model.problem, len(start.controls)
+        problem, points, self._is_tight = model.problem, len(start.controls), smoothing.is_tight
         self._columns = columns = Numbering()
         self.states = columns.take("state", points + 1, STATES)
         self._controls = columns.take("control", points, CONTROLS)
@@ -190,7 +192,7 @@ class Transcription:
         modes = self.mesh.modes[self.mesh.owners]
         # A burn gains by full thrust, so it is left the convex cone, unless the engine cannot
         # rest, or a lesser thrust could slip through a limit.
-        is_convex = not (self.model.is_steady or self.checks)
+        is_convex = not (self.model.is_steady or self.checks or self._is_tight)
         most[self._cones[(modes != Mode.FULL) | is_convex]] = np.inf
         least[self._cones[modes == Mode.OFF]] = -1.0
         most[self.margins] = np.inf
