@@ -117,10 +117,10 @@ def shadows_of(model: Model, solved: Iterate) -> Array:
 
 def power_steps(model: Model, guess: CollocationGuess) -> Array:
     """Rows of where each stretch of one level of the power starts, and whether there is thrust."""
-    from scipy.interpolate import CubicSpline
-
     if not model.switches.numel():
         return np.array([[guess.first, 1.0]])
+    from scipy.interpolate import CubicSpline
+
     grid = np.linspace(guess.first, guess.last, _STEP_SAMPLES + int(8 * (guess.last - guess.first)))
     switches = model.switch_values(guess.values(grid)[:, :STATES], guess.parameters)[0]
     roots = (CubicSpline(grid, each).roots(extrapolate=False) for each in switches.T)
