@@ -18,6 +18,8 @@ _MOST_STEPS, _TOLERANCE = 15, 1e-9
 _FOR_FLAT_DIRECTIONS, _FOR_REPEATED_ROWS = 1e-9, 1e-13
 # A multiplier of the wrong sign releases its bound if it is larger than this.
 _WRONG_SIGN = 1e-7
+# To project all the moves together would take several times their memory.
+_MOVES_AT_ONCE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +149,10 @@ def _null_space(rows: Any) -> Array:
     # The projection only shortens a move that rows nearly allow, as on a very sensitive path. So
     # it is repeated, and only what then keeps its length is free.
     for least_square in (1e-6, 0.999):
-        for _ in range(2):
-            basis = factors.solve(np.pad(basis, ((0, count), (0, 0))))[:size]
+        for first in range(0, basis.shape[1], _MOVES_AT_ONCE):
+            moves = basis[:, first : first + _MOVES_AT_ONCE]
+            for _ in range(2):
+                moves[:] = factors.solve(np.pad(moves, ((0, count), (0, 0))))[:size]
         squares, mixtures = np.linalg.eigh(basis.T @ basis)
         is_free = squares > least_square
         basis = basis @ (mixtures[:, is_free] / np.sqrt(squares[is_free]))

@@ -19,6 +19,8 @@ from .transcribed import by_newton, require_few_revolutions, transcribed
 # As a fraction of the greatest curvature: a smaller one is within the error of the multipliers.
 _FLAT = 1e-9
 _SURELY_NEGATIVE = 1e-7
+# An optimizer that has changed the cost by more than this fraction has left the point.
+_SAME_COST = 1e-4
 # The step off a saddle, in the variable that it moves most.
 _STEP = 0.05
 # The default method checks paths of up to so many revolutions, which takes about a second.
@@ -62,8 +64,9 @@ def second_order(solution: Solution) -> SecondOrder:
         return SecondOrder("minimum", "It costs nothing.")
     if (found := transcribed(solution)) is None:
         return SecondOrder("undecided", "No stationary point of a mesh lies near it.")
-    if found.mismatch:
-        return SecondOrder("undecided", found.mismatch)
+    if found.change_of_cost > _SAME_COST:
+        reason = f"The nearest optimum of a mesh differs in cost by {found.change_of_cost:.2%}."
+        return SecondOrder("undecided", reason)
     curvature = float(found.point.least_curvature()[0])
     if curvature < -_SURELY_NEGATIVE:
         reason = "The cost falls along a change of the path that keeps every constraint."

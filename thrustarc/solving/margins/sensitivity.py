@@ -28,6 +28,8 @@ _MAIN_KEYS = (
     ("duration.max", "duration", "arrival.epoch.max", "arrival.epoch"),
     ("departure.c3.max", "departure.v_infinity.max"),
 )
+# A flown spiral costs up to 0.3% more than its optimum. One further off is of another family.
+_SAME_FAMILY = 5e-3
 # They are listed for a path of up to so many revolutions and legs, where they take about a second.
 _MOST_REVOLUTIONS, _MOST_LEGS = 10, 4
 
@@ -56,12 +58,10 @@ def slope_of(solution: Solution, key: str) -> dict[str, Any]:
     """Its `value`, in the objective's `unit`, `per` unit of the key."""
     require_few_revolutions(solution, "sensitivity")
     numeric = NumericKey.of(solution.transfer, key)
-    if (base := transcribed(solution)) is None:
+    if (base := transcribed(solution)) is None or base.change_of_cost > _SAME_FAMILY:
         raise SolveError(
             "There is no optimum near this path, and so it has no multipliers.", solution
         )
-    if base.mismatch:
-        raise SolveError(f"This path has no multipliers of its own. {base.mismatch}", solution)
     figures, errors = {0.0: _figure(base, base.problem, solution.transfer)}, []
     for change in (numeric.step, -numeric.step):
         try:

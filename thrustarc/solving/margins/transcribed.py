@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import dataclass, replace
 
 from ...models import Ocp
@@ -23,8 +22,6 @@ MOST_REVOLUTIONS = 60
 _NODES_A_PIECE = 40
 # Where the cost is flat, as on a path that meets its lower bound, meshes would double without end.
 _MOST_MESHES = 2
-# An optimizer that has changed the cost by more than this fraction has left the point.
-_SAME_COST = 1e-4
 
 
 def require_few_revolutions(solution: Solution, command: str) -> None:
@@ -63,13 +60,14 @@ def schemes_of(phased: PhasedProblem, guesses: list[Nodes]) -> list[Scheme]:
 
 @dataclass(frozen=True, eq=False)
 class Transcribed:
-    """If the `point` is not the solution's own, `mismatch` says so in a sentence."""
+    """If a descent found the `point`, its cost differs from the solution's by `change_of_cost`,
+    as a fraction."""
 
     problem: Ocp
     optimizer: Optimizer
     linked: LinkedNlp[PhaseSolution]
     point: Stationary
-    mismatch: str = ""
+    change_of_cost: float = 0.0
 
     @property
     def cost(self) -> float:
@@ -109,8 +107,4 @@ def transcribed(solution: Solution) -> Transcribed | None:
         return None
     point = Stationary.at(solved.linked.nlp, solved.result)
     old, new = (each.trajectory.cost(problem) for each in (solution, optimizer.attempt(solved)))
-    is_same = math.isclose(old, new, rel_tol=_SAME_COST)
-    mismatch = (
-        f"The nearest optimum of a mesh costs {'less' if new < old else 'more'} than it does."
-    )
-    return Transcribed(problem, optimizer, solved.linked, point, "" if is_same else mismatch)
+    return Transcribed(problem, optimizer, solved.linked, point, abs(new - old) / (abs(old) or 1))
