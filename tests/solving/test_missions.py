@@ -216,3 +216,13 @@ def test_low_thrust_missions_meet_emtg(name, kg):
     solution = ta.solve(ta.example(name).transfer)
     assert solution.exact
     assert solution.final_mass.m_as("kg") >= kg
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_a_resonant_return_that_will_not_close_without_its_faint_burn_keeps_it():
+    """By Venus twice, two of its years apart, and back to the Earth."""
+    table = ta.example("cassini-2").transfer.to_table()
+    arrival = {key: table["via"][2][key] for key in ("body", "leg")}
+    tour = ta.Transfer.from_table(table | {"via": table["via"][:2], "arrival": arrival})
+    assert ta.solve(tour).verified

@@ -264,6 +264,11 @@ class ImpulsesSolution(PhaseSolution):
         is_feasible = self.violation < _NO_LEAK.settings.feasibility
         return is_feasible and self.plan.delta_v < self.scheme.lower_bound * (1 + SAME_COST)
 
+    def supersedes(self, earlier: PhaseSolution) -> bool:
+        """Without its faint burn, a resonant return may not close, where the plan before flew."""
+        is_open = self.violation > _NO_LEAK.settings.feasibility >= earlier.violation
+        return not (self.stage is _FAINT_LEAK and is_open and not self.result.converged)
+
     def refinements(self) -> Iterator[Block[PhaseSolution]]:
         """The leak is taken to zero. An impulse that vanishes under one is dropped before the next,
         since Newton's method overshoots on a size that is nearly a cone."""
