@@ -111,13 +111,13 @@ TRANSFER = [
     Row(
         "Transfer.least_altitude",
         p.LOWER,
-        {"least_altitude": "1000 km"},
-        is_at_least(m.lowest_altitude, 1000, 1),
+        {"least_altitude": "1230 km"},
+        is_at_least(m.lowest_altitude, 1230, 1),
         "a least altitude",
         bounds_estimates=True,
         is_cold=True,
-        # The primer's optimum is one impulse at the departure, which is over the limit anyway.
-        but=("averaged", "primer"),
+        # In impulses the optimum is one burn at the departure, which is over the limit anyway.
+        but=("averaged", "primer", "mission-in-impulses"),
     ),
     Row(
         "Transfer.least_altitude",
