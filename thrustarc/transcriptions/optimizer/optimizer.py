@@ -79,9 +79,7 @@ class Optimizer:
         return self.solve_linked(self.linker.linked(blocks), budget)
 
     def solve_linked(self, linked: LinkedNlp[T], budget: Budget) -> Solved[T]:
-        return self.solved_at(linked, self._result(linked, linked.settings, budget))
-
-    def solved_at(self, linked: LinkedNlp[T], result: NlpResult) -> Solved[T]:
+        result = self._result(linked, linked.settings, budget)
         violation = linked.nlp.violation(result.x)
         is_feasible = violation < linked.settings.feasibility
         cost = result.cost * linked.cost_unit if is_feasible else math.inf
