@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 from collections.abc import Callable
 
@@ -10,12 +11,14 @@ import numpy as np
 from casadi import SX
 
 from ..engine import Arcs, engine_name
-from ..models import Ocp
-from ..solvers.nlp import Element, remember_last
+from ..models.dynamics.force_model import ForceModel
+from ..solvers.nlp import Element, Term, remember_last
 from ..support.arrays import Array
 
 # For each arc, when it has to be algebra. Verification checks what these errors add up to.
 _ALGEBRAIC_ERROR = 1e-13
+# The factors on two clocks with which a coast starts at the first and lasts until the second.
+_START_AND_END = 1.0, 0.0, -1.0, 1.0
 
 
 def components(is_planar: bool) -> list[int]:
@@ -44,12 +47,12 @@ class Coast(Element):
     the coast starts, and then those for how long it lasts. A negative span flies backward.
     """
 
-    def __init__(self, problem: Ocp, is_planar: bool, sign: float = 1.0, clocks: int = 1) -> None:
+    def __init__(self, forces: ForceModel, is_planar: bool, sign: float, clocks: int) -> None:
         self._clocks = clocks
         varied, time = components(is_planar), SX.sym("t")
         state, whole = SX.sym("x", len(varied)), SX.zeros(6)
         whole[varied] = state
-        rate = problem.forces.coast_rate(time, whole)[varied]
+        rate = forces.coast_rate(time, whole)[varied]
         self._size, self._sign, self._is_timed = len(varied), sign, ca.depends_on(rate, time)
         if self._is_timed:
             state, rate = ca.vertcat(state, time), ca.vertcat(rate, 1)
@@ -81,6 +84,15 @@ class Coast(Element):
         end = self._arcs.fixed_step(steps)(start, span)[:size]
         return ca.Function("coast", [symbols, factors], [self._sign * end])
 
+    def between_times(self, columns: Array, rows: Array) -> Term:
+        """For `coast_in`: each row of `columns` has a state, its time and that of the end."""
+        return Term(self, columns, rows, np.tile(_START_AND_END, (len(columns), 1)))
+
+    def transitions(self, states: Array, starts: Array, ends: Array) -> Array:
+        """The state transition matrix of each coast between these times."""
+        points = np.column_stack([states, *[starts] * self._is_timed])
+        return self._arc_jacobians(points, ends - starts)[:, : self._size, : self._size]
+
     def flown(self, states: Array, starts: Array, ends: Array) -> Array:
         """The states after coasting between these times, in either direction."""
         points = np.column_stack([states, *[starts] * self._is_timed])
@@ -106,3 +118,11 @@ class Coast(Element):
         chain = np.zeros((len(data), size + factors.shape[1], size + self._clocks))
         chain[:, :size, :size], chain[:, size:, size:] = np.eye(size), factors
         return chain
+
+
+@functools.lru_cache(maxsize=8)
+def coast_in(
+    forces: ForceModel, is_planar: bool = False, sign: float = 1.0, clocks: int = 2
+) -> Coast:
+    """Phases under the same forces share one element, so that their coasts are flown together."""
+    return Coast(forces, is_planar, sign, clocks)

@@ -11,7 +11,7 @@ import numpy as np
 from ...engine import make_flow
 from ...results import Solution
 from ...support.arrays import Array
-from ...transcriptions.coasts import Coast
+from ...transcriptions.coasts import coast_in
 from .errors import Errors
 
 # No impulse is made where the orbit turns this many times as fast as it mostly does. In a close
@@ -36,10 +36,8 @@ class OrbitKeeping:
         self._times = times = np.append(times[is_kept], path.duration)
         self._orbit = path.states(times)[:, :6]
         self._sizes = problem.forces.state_sizes(times, self._orbit[:, :3])
-        inputs = np.column_stack([self._orbit[:-1], times[:-1], times[1:]])
-        clocks = np.tile([1.0, 0.0, -1.0, 1.0], (len(inputs), 1))
-        coast = Coast(problem, is_planar=False, clocks=2)
-        self._transitions = coast.jacobians(inputs, clocks).reshape(-1, 6, 8)[..., :6]
+        coast = coast_in(problem.forces)
+        self._transitions = coast.transitions(self._orbit[:-1], times[:-1], times[1:])
         self._flow, self._time_s = make_flow(problem.forces.coast(), 1e-13), path.scales.time_s
 
     def _gains(self, weight: float) -> list[Array]:

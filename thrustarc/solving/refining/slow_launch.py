@@ -11,7 +11,7 @@ from ...astro import hyperbolas
 from ...models import Ocp
 from ...models.phases import PhasedProblem
 from ...support.arrays import Array
-from ...transcriptions.coasts import Coast
+from ...transcriptions.coasts import coast_in
 from ...transcriptions.nodes import Nodes
 from .flown_hyperbolas import bent
 
@@ -48,7 +48,7 @@ class _Launch:
         assert phases[0].frame is not None
         assert event.speeds is not None
         self._frame, (self._near, self._far) = phases[0].frame, guesses[:2]
-        self._coasts = [Coast(phase.problem, is_planar=False) for phase in phases[:2]]
+        self._coasts = [coast_in(phase.problem.forces) for phase in phases[:2]]
         self._pole, self._fired = event.equator[:, 2], 1 + self._far.jumps[1:].any(axis=1).argmax()
         self.slowest = event.speeds[0] / self._frame.units[3]
         self.first_guess = hyperbolas.v_infinity(self._near.states[0], True).full()[:, 0]

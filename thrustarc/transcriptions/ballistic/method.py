@@ -77,7 +77,7 @@ class Ballistic(Method):
         phased, pair, budget = PhasedProblem.of(task.problem), Pair.of(task.problem), task.budget
         assert pair is not None
         phase, optimizer = phased.phases[0], Optimizer(phased, task.solver)
-        shots, scheme = Shots(phase, pair), Impulses(phase, is_paced=True)
+        shots, scheme = Shots(phase, pair), Impulses(phase)
         found = best_shots(
             shots, phase.duration[1], self.shots, task.random, budget.part(_FOR_SEARCHING)
         )

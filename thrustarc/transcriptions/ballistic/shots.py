@@ -18,7 +18,7 @@ from ...models import BoundarySet, Ocp
 from ...models.phases import Phase
 from ...support.arrays import Array
 from ...support.units import TURN
-from ..coasts import Coast
+from ..coasts import coast_in
 from ..ends import free_variables
 from ..nodes import Nodes
 
@@ -161,7 +161,7 @@ class Shots:
     def guess(self, shot: Array) -> Nodes:
         """Its coast from the periapsis, with an impulse at each end."""
         (time,), (state,), (last,) = self._ends(shot[None])
-        coast, times, states = Coast(self._phase.problem, is_planar=False), [time], [state]
+        coast, times, states = coast_in(self._phase.problem.forces), [time], [state]
         is_near = False
         for _ in range(20 * _MOST_STEPS):
             own = self._from[0].one(times[-1], states[-1])[0]

@@ -85,7 +85,7 @@ class _Finish:
         optimizer = Optimizer(self._phased, solver, _MOST_CHANGES_OF_IMPULSES)
         speed = float(np.linalg.norm(path.nodes[:, 3:6], axis=1).mean())
         is_trim = path.merit < _TRIM * speed
-        scheme = Impulses(self._phased.phases[0], is_paced=True, holds_times=is_trim)
+        scheme = Impulses(self._phased.phases[0], holds_times=is_trim)
         nodes = with_impulses(path, self._problem.ends.initial_mass)
         for is_near in (True, False):
             yield optimizer.finish(optimizer.solve([scheme.block(nodes, is_near)], budget), budget)

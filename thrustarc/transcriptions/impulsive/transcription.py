@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, fields
 
 import casadi as ca
@@ -15,11 +14,8 @@ from ...models.boundaries.sets import BoundarySet
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.nlp import COST, Expression, Linear, Numbering, Term
 from ...support.arrays import Array
-from ..coasts import Coast, components
+from ..coasts import Coast, coast_in, components
 from .impulses import LeakingImpulse, RegularizedImpulse
-
-# A search makes many transcriptions of one problem, which share their integrators.
-coast_of = functools.lru_cache(maxsize=4)(Coast)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +79,9 @@ class Transcription:
 
         root = SX.sym("root", width)
         self._delta_v = Evaluator.of([root], [impulse.delta_v(root), impulse.size(root)])
-        self._forward = self._coast_term(coast_of(problem, is_planar), 0.5 if meets_midway else 1.0)
+        self._forward = self._coast_term(
+            coast_in(problem.forces, is_planar, clocks=1), 0.5 if meets_midway else 1.0
+        )
         terms = [self._forward, self._node_term(), *self._joining_terms(is_planar, meets_midway)]
         self._groups = columns.groups
         self.equations = Equations(terms, columns.count, rows.count)
@@ -190,7 +188,9 @@ class Transcription:
             self._end_term(problem.ends.arrival, -1, self.arrival, joins[-1]),
         ]
         if meets_midway:
-            terms.append(self._coast_term(coast_of(problem, is_planar, -1.0), -0.5))
+            terms.append(
+                self._coast_term(coast_in(problem.forces, is_planar, -1.0, clocks=1), -0.5)
+            )
             plus.append((self._incoming, self._kicks))
             minus.append((np.append(self.positions[0], self._incoming[0]), joins[0]))
         else:

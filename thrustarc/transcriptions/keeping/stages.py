@@ -14,7 +14,7 @@ from ...models.problem.limits import constraint_margins
 from ...results import Trajectory
 from ...support.arrays import Array
 from ...support.units import TURN
-from ..coasts import Coast
+from ..coasts import coast_in
 
 # A stage is kept this far from a shadow, in radians. That covers the time between its samples.
 _SHADOW_SAMPLES, _NEAR_SHADOW = 9, 0.04
@@ -43,7 +43,7 @@ class Stages:
         self._force = Evaluator.of([time, state, control], [point.force(control[:3])])
         margins = constraint_margins(problem, time, state)
         self._margins = Evaluator.of([time, state], [margins, ca.jacobian(margins, state[:6])])
-        self._coast = Coast(problem, is_planar=False, clocks=2)
+        self._coast = coast_in(problem.forces)
 
     def _centres_at(self, times: Array) -> Array:
         slot = self.problem.ends.arrival
@@ -82,12 +82,10 @@ class Stages:
     def jacobians(self, states: Array) -> tuple[Array, Array]:
         """Those of each stage's end, in its start and by Simpson's rule in its control."""
         first, last = self.times[:-1], self.times[1:]
-        middle, clocks = (first + last) / 2, np.tile([1.0, 0.0, -1.0, 1.0], (len(first), 1))
+        middle = (first + last) / 2
         halfway = self._coast.flown(states[:-1], first, middle)
-        early, late = (
-            self._coast.jacobians(np.column_stack(half), clocks).reshape(-1, 6, 8)[..., :6]
-            for half in ((states[:-1], first, middle), (halfway, middle, last))
-        )
+        early = self._coast.transitions(states[:-1], first, middle)
+        late = self._coast.transitions(halfway, middle, last)
         whole, push = late @ early, self.thrust / self.problem.ends.initial_mass
         return whole, (whole + 4 * late + np.eye(6))[..., 3:] * (push * self.step / 6)
 

@@ -11,7 +11,7 @@ from ...models import Ocp
 from ...models.phases import PhasedProblem
 from ...solvers import Budget
 from ...support.units import TURN
-from ..coasts import Coast
+from ..coasts import coast_in
 from ..collocation import Collocation
 from ..convex import Convex
 from ..method import Attempt, Method, Task
@@ -49,7 +49,7 @@ def solved_alone(leg: Ocp, task: Task, budget: Budget, in_impulses: bool) -> Nod
 def _between_conics(leg: Ocp, random: np.random.Generator, budget: Budget) -> Nodes | None:
     """The best two impulses. The optimizer adds more where they pay."""
     period, timing = float(periods_of_ends(leg.ends.nearest()).max()), leg.timing
-    coast, best = Coast(leg, is_planar=False), None
+    coast, best = coast_in(leg.forces), None
     for longest in dict.fromkeys(timing.allowed(timing.shortest + n * period) for n in _PERIODS):
         phase = PhasedProblem.of(leg.with_durations(timing.shortest, longest)).phases[0]
         plan = next(ConicSearch(phase, coast).plans(2, random, budget), None)
@@ -83,7 +83,7 @@ def with_largest_impulses(leg: Ocp, nodes: Nodes, count: int) -> Nodes:
     times, jumps = nodes.times[places], nodes.jumps[places] * np.isin(places, kept)[:, None]
     if times[-1] < (least := max(leg.timing.shortest, _SAME_ANGLE)):
         times, jumps = np.append(times, least), np.vstack([jumps, np.zeros(3)])
-    states, coast = np.tile(nodes.ends[0], (len(times), 1)), Coast(leg, is_planar=False)
+    states, coast = np.tile(nodes.ends[0], (len(times), 1)), coast_in(leg.forces)
     for place, jump in enumerate(jumps):
         if place:
             before = slice(place - 1, place)
@@ -110,7 +110,11 @@ def coasted(leg: Ocp, state: np.ndarray, start: float, duration: float) -> Nodes
     """From a state, with the engine off."""
     pace = leg.forces.paces(np.array([start]), state[None, :3])[0] + leg.forces.spin
     count = 2 + min(math.ceil(_COAST_SAMPLES_A_TURN * pace * duration / TURN), 20_000)
-    times, coast, states = start + np.linspace(0, duration, count), Coast(leg, False), [state[:6]]
+    times, coast, states = (
+        start + np.linspace(0, duration, count),
+        coast_in(leg.forces),
+        [state[:6]],
+    )
     for before, after in zip(times[:-1, None], times[1:, None], strict=True):
         states.append(coast.flown(states[-1][None], before, after)[0])
     rows = np.column_stack([states, np.full(count, leg.ends.initial_mass)])

@@ -12,7 +12,7 @@ from ...models import BoundarySet, Ocp
 from ...models.problem.ends import Ends
 from ...models.problem.events import Event, Range
 from ...support.arrays import Array
-from ..coasts import Coast
+from ..coasts import Coast, coast_in
 from ..optimizer import Nodes
 from .division import is_at_a_body, is_spiral
 
@@ -150,7 +150,7 @@ class Cruise:
             weights = np.array([1.0 if part.engine == "main" else _BRIEF for part in parts])
             durations = least + max(span - least.sum(), 0.0) * weights / weights.sum()
             times = nodes.times[0] + np.append(0, np.cumsum(durations)) * span / durations.sum()
-            coast = Coast(self.whole, is_planar=False)
+            coast = coast_in(self.whole.forces)
             for number, ends in zip(numbers, itertools.pairwise(times), strict=True):
                 legs[number] = _between(nodes, np.array(ends), coast)
         return legs

@@ -7,7 +7,6 @@ of the full dynamics.
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import replace
 
@@ -28,7 +27,7 @@ from ...support.arrays import Array
 from ...support.units import TURN
 from ..averaged.ends import wrapped
 from ..averaged.orbit import equation_of_centre
-from ..coasts import Coast
+from ..coasts import Coast, coast_in
 from ..impulse_path import fly_impulses
 from ..method import Attempt
 from ..nodes import Nodes
@@ -59,7 +58,7 @@ _NOT_OPTIMIZED = (
 def drift_attempt(problem: Ocp, body: Oblateness, legs: list[Nodes], budget: Budget) -> Attempt:
     """On the dates of these guesses."""
     phased, paths, worst = PhasedProblem.of(problem), list[Trajectory](), 0.0
-    mass, coast = problem.ends.initial_mass, Coast(problem, is_planar=False, clocks=2)
+    mass, coast = problem.ends.initial_mass, coast_in(problem.forces)
     for number, (phase, leg) in enumerate(zip(phased.phases, legs, strict=True)):
         budget.report(f"finding the impulses of leg {number + 1}")
         if problem.follows_mass:
@@ -158,9 +157,7 @@ class _Rendezvous:
         states, across = Evaluator.of([state, impulse], [after, ca.jacobian(after, state)])(
             states, impulses
         )
-        inputs = np.column_stack([states[:-1], list(itertools.pairwise(self._times))])
-        clocks = np.tile([1.0, 0.0, -1.0, 1.0], (len(inputs), 1))
-        coasts = self._coast.jacobians(inputs, clocks).reshape(len(inputs), 6, -1)[..., :6]
+        coasts = self._coast.transitions(states[:-1], self._times[:-1], self._times[1:])
         slopes = [self._elements.one(states[-1])[1]]
         for jump, coast in zip(across[:0:-1], coasts[::-1], strict=True):
             slopes.append(slopes[-1] @ jump @ coast)

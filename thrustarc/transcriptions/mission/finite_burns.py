@@ -10,7 +10,7 @@ from ...models.phases import Phase
 from ...solvers import Budget
 from ...support.arrays import Array
 from ...support.units import TURN
-from ..coasts import Coast
+from ..coasts import coast_in
 from ..optimizer import Block, Nodes, Optimizer, PhaseSolution, Solved
 from ..primer.scheme import ImpulsesSolution
 from .schemes import thrust_scheme
@@ -65,7 +65,7 @@ def as_burns(phase: Phase, nodes: Nodes) -> Nodes:
 
     before = np.maximum(np.searchsorted(nodes.times, times, "right") - 1, 0)
     starts = np.where((times < nodes.times[0])[:, None], nodes.ends[0], nodes.states[before])
-    coast = Coast(phase.problem, is_planar=False)
+    coast = coast_in(phase.problem.forces)
     states = coast.flown(starts[:, :6], nodes.times[before], times)
     thrusts = np.zeros((len(times), 3))
     for (start, end), moment, impulse in zip(edges, moments, nodes.jumps[fired], strict=True):

@@ -17,7 +17,7 @@ from ...engine.piecewise import node_times
 from ...models import BoundarySet, Ocp
 from ...support.arrays import Array
 from ...support.units import TURN
-from ..coasts import Coast
+from ..coasts import coast_in
 from ..optimizer import Nodes
 
 # The places on an orbit, and the orbits of a set, from which an escape is tried.
@@ -52,7 +52,7 @@ def escape_by_impulse(
     waits = np.tile(np.linspace(durations[0], longest, _PLACES if may_wait else 1), len(orbits))
     orbits, coast = (
         np.repeat(orbits, len(waits) // len(orbits), axis=0),
-        Coast(leg, is_planar=False),
+        coast_in(leg.forces),
     )
     states = coast.flown(orbits, np.full(len(waits), start), start + waits)
     impulses = _velocities_to_escape(states[:, :3], v_infinity) - states[:, 3:]

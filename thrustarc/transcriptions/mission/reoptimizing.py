@@ -89,7 +89,6 @@ def scheme_for(phased: PhasedProblem, number: int, guess: Nodes) -> Scheme:
         return Impulses(
             phase,
             delta_v if events else None,
-            True,
             follows_mass=bool(events) and whole.follows_mass,
         )
     if is_cruise:

@@ -13,7 +13,7 @@ from ...models.problem.coordinates import CartesianCoordinates, Coordinates, Equ
 from ..collocation.model import Model
 from ..collocation.scheme import Radau
 from ..optimizer import Block, Nodes, PhaseSolution, Scheme
-from ..primer.scheme import Impulses, has_limits_along_coasts
+from ..primer.scheme import Impulses
 from .search.thrusted_leg import mission_coordinates
 
 # A whole mission's impulses, as a fraction of the speed at its departure. It only sets a scale.
@@ -35,8 +35,7 @@ def cruise_scheme(phased: PhasedProblem, number: int) -> Scheme:
     if is_in_impulses(problem, number):
         first = problem.events[0].states
         delta_v = _TYPICAL_DELTA_V * float(np.linalg.norm(first.at(first.start)[3:]))
-        is_paced = has_limits_along_coasts(phase.problem)
-        return Impulses(phase, delta_v, is_paced, follows_mass=problem.follows_mass)
+        return Impulses(phase, delta_v, follows_mass=problem.follows_mass)
     system = mission_coordinates(problem).for_problem(phase.problem)
     return Radau(phase, Model(system, problem.propulsion.rated_thrust), has_free_dates=True)
 
@@ -47,8 +46,7 @@ def orbit_scheme(phased: PhasedProblem, number: int, guess: Nodes) -> Scheme:
     leg, is_escape = phase.problem, problem.events[number + 1].kind == "escape"
     if is_in_impulses(problem, number) or (phase.is_ballistic and not leg.integrands):
         delta_v = max(float(np.linalg.norm(guess.jumps, axis=1).sum()), _LEAST_DELTA_V)
-        is_paced = has_limits_along_coasts(leg) or not leg.forces.is_about_one_body
-        return Impulses(phase, delta_v, is_paced, follows_mass=problem.follows_mass)
+        return Impulses(phase, delta_v, follows_mass=problem.follows_mass)
     scheme = thrust_scheme(phase, guess, is_escape or not leg.forces.is_about_one_body)
     return replace(scheme, intervals=_ESCAPE_INTERVALS) if is_escape else scheme
 

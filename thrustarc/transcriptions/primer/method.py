@@ -22,7 +22,6 @@ from .scheme import (
     SAME_COST,
     Impulses,
     ImpulsesSolution,
-    has_limits_along_coasts,
     obstacle_to_impulses,
 )
 
@@ -68,8 +67,7 @@ class Primer(Method):
         phased = PhasedProblem.of(problem)
         phase = replace(phased.phases[0], duration=(problem.timing.shortest, horizon))
         optimizer = Optimizer(replace(phased, phases=(phase,)), task.solver)
-        is_paced = has_limits_along_coasts(problem) or not problem.forces.is_about_one_body
-        scheme = Impulses(phase, is_paced=is_paced)
+        scheme = Impulses(phase)
         origins = dict[Solved[PhaseSolution], str]()
         for origin, plan in self._plans(task, scheme):
             budget.report(f"optimizing {origin}")
@@ -96,7 +94,7 @@ class Primer(Method):
         if (single := ImpulsePlan.where_ends_meet(problem)) is not None:
             yield "one impulse", single
         if _has_conics(problem):
-            search = ConicSearch(scheme.phase, scheme.elements.coast)
+            search = ConicSearch(scheme.phase, scheme.model.coast)
             for count in (2, 3):
                 plans = itertools.islice(search.plans(count, task.random, task.budget), self.starts)
                 yield from ((f"{count} impulses between conics", plan) for plan in plans)

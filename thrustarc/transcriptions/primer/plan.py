@@ -38,15 +38,15 @@ class ImpulsePlan:
     """The first and last of the `times` are the ends, whose `free` variables it has. Only those
     two may have no impulse. `states` need not obey the dynamics, and follows each impulse.
 
-    With `paces` at times and positions, impulses in a close pass must be nearer to be merged.
-    One that `keeps_both_ends` has a time for each, however brief it is, as links need.
+    With `sundman_rates` at times and positions, impulses in a close pass must be nearer to be
+    merged. One that `keeps_both_ends` has a time for each, however brief it is, as links need.
     """
 
     times: Array
     impulses: Array
     states: Callable[[Array], Array]
     free: tuple[Array, Array]
-    paces: Callable[[Array, Array], Array] | None = None
+    sundman_rates: Callable[[Array, Array], Array] | None = None
     keeps_both_ends: bool = False
 
     @classmethod
@@ -120,9 +120,10 @@ class ImpulsePlan:
         """Impulses at nearly one time are merged, and then those under `least` are dropped."""
         spans = np.diff(self.times)
         is_apart = spans > _SAME_TIME * max(self.duration, 1.0)
-        if self.paces is not None and len(spans):
+        if self.sundman_rates is not None and len(spans):
             starts = self.times[:-1]
-            is_apart |= spans * self.paces(starts, self.states(starts)[:, :3]) > _SAME_ANGLE
+            rates = self.sundman_rates(starts, self.states(starts)[:, :3])
+            is_apart |= spans * rates > _SAME_ANGLE
         groups = list(itertools.pairwise([0, *np.flatnonzero(is_apart) + 1, len(self.times)]))
         times = np.array([self.times[last - 1] for _, last in groups])
         impulses = np.array([self.impulses[first:last].sum(axis=0) for first, last in groups])

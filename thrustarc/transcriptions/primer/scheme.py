@@ -17,15 +17,15 @@ from ...models.problem.bounds import least_delta_v
 from ...models.problem.limits import path_constraints
 from ...results import Trajectory
 from ...solvers import NlpResult
-from ...solvers.settings import SolveSettings
+from ...solvers.settings import KEEP_MULTIPLIERS, SolveSettings
 from ...support.arrays import Array
 from ..impulse_path import fly_impulses
 from ..method import sees_changing_mass
 from ..optimizer import Block, Nodes, PhaseSolution, Scheme
-from .paced import PacedTranscription
+from .model import ImpulseModel
 from .plan import ImpulsePlan, has_idle_first_coast, may_coast_at_ends
 from .terminal_coasts import longest_primer_on_orbits
-from .transcription import Elements, Transcription
+from .transcription import Transcription
 
 SAME_COST = 1e-6
 """Plans whose delta-v differs by under this fraction are taken for the same optimum."""
@@ -40,53 +40,28 @@ class Stage:
     settings: SolveSettings
 
 
-def _stage(leak: float, tolerance: float, feasibility: float, is_near: bool) -> Stage:
-    """The cost's curvature in an impulse's size is about the leak, and so is the damping."""
+def _stage(leak: float, tolerance: float, feasibility: float) -> Stage:
+    """The cost's curvature in an impulse's size is about the leak, and so is the damping. A plan
+    starts near its optimum, and one long step would lose a close pass or a resonant return."""
     settings = SolveSettings(
-        tolerance=tolerance, iterations=100, feasibility=feasibility, damping=10 * leak + 1e-6
-    )
-    near = replace(settings, linearization_error=1e-4, total_gap=1e-3)
-    return Stage(leak, near if is_near else settings)
-
-
-def _in_local_units(settings: SolveSettings) -> SolveSettings:
-    """A paced plan starts near its optimum, and takes short steps. Rounding in a close pass
-    limits its tolerance."""
-    return replace(
-        settings,
-        tolerance=max(settings.tolerance, _PRIMER_TOLERANCE / 100),
-        options=settings.options | {"constr_viol_tol": settings.feasibility / 10},
-        iterations=2 * settings.iterations,
+        tolerance=tolerance,
+        iterations=200,
+        feasibility=feasibility,
+        damping=10 * leak + 1e-6,
         linearization_error=2e-3,
         total_gap=0.05,
+        options=KEEP_MULTIPLIERS | {"constr_viol_tol": feasibility / 10},
     )
+    return Stage(leak, settings)
 
 
-def _between_flybys(settings: SolveSettings) -> SolveSettings:
-    """A search has left it near its optimum, and one long step would lose a resonant return."""
-    return (
-        replace(settings, linearization_error=2e-4, damping=1.0)
-        if settings.total_gap is None
-        else settings
-    )
-
-
-def _beside_other_schemes(settings: SolveSettings) -> SolveSettings:
-    """Their refinements move the impulses too, and their scales differ as a close pass's do."""
-    return replace(
-        _in_local_units(replace(settings, feasibility=max(settings.feasibility, 1e-7))),
-        iterations=3 * settings.iterations,
-        linearization_error=max(settings.linearization_error, 5e-3),
-        total_gap=0.1,
-    )
-
-
-_FIRST = _stage(2e-3, 1e-5, 1e-3, is_near=False)
-_RANKED = _stage(2e-4, 1e-5, 1e-3, is_near=False)
-_FAINT_LEAK = _stage(1e-5, 1e-7, 1e-3, is_near=True)
-_NO_LEAK = _stage(0.0, 0.0, 1e-8, is_near=True)
+# Rounding in a close pass allows no tolerance under 1e-6.
+_FIRST = _stage(leak=2e-3, tolerance=1e-5, feasibility=1e-3)
+_RANKED = _stage(leak=2e-4, tolerance=1e-5, feasibility=1e-3)
+_FAINT_LEAK = _stage(leak=1e-5, tolerance=1e-6, feasibility=1e-3)
+_NO_LEAK = _stage(leak=0.0, tolerance=1e-6, feasibility=1e-8)
 # The last resort. A resonant return, for one, needs a burn too faint to keep without a leak.
-_LEAK_KEPT = _stage(_RANKED.leak, 0.0, 1e-8, is_near=False)
+_LEAK_KEPT = _stage(leak=_RANKED.leak, tolerance=1e-6, feasibility=1e-8)
 # A solve that ends with a larger violation has lost its way.
 _NEARLY_FEASIBLE = 0.03
 # Under a leak, an impulse of this many leaks has a primer vector of 0.995: it should not be there.
@@ -103,11 +78,6 @@ _SMALL_BURNS = 0.01
 _MOST_CONDENSED = 400
 # An impulse is taken to last this long, or less between two that are close.
 _WINDOW = 1e-3
-
-
-def has_limits_along_coasts(problem: Ocp) -> bool:
-    """Only paced nodes are close enough together to hold those."""
-    return bool(problem.least_altitude or path_constraints(problem, on_thrust=False))
 
 
 def obstacle_to_impulses(problem: Ocp, follows_mass: bool = False) -> str | None:
@@ -136,20 +106,18 @@ def obstacle_to_impulses(problem: Ocp, follows_mass: bool = False) -> str | None
 class Impulses(Scheme):
     """Where one phase may need next to no delta-v, a `typical_delta_v` sets its scale.
 
-    If it `is_paced`, its nodes crowd into close passes, and it keeps those over the surface. If it
-    `holds_times`, an impulse moves only by the adding of one and the vanishing of another. That
-    suits trims, where a step in time errs by more than the whole burn. If it `follows_mass`, its
-    cost is the total impulse and its end has the mass that is left, as beside another engine.
+    If it `holds_times`, an impulse moves only by the adding of one and the vanishing of another.
+    That suits trims, where a step in time errs by more than the whole burn. If it `follows_mass`,
+    its cost is the total impulse and its end has the mass that is left, as beside another engine.
     """
 
     typical_delta_v: float | None = None
-    is_paced: bool = False
     holds_times: bool = False
     follows_mass: bool = False
 
     @functools.cached_property
-    def elements(self) -> Elements:
-        return Elements(self.phase.problem, self.follows_mass)
+    def model(self) -> ImpulseModel:
+        return ImpulseModel(self.phase.problem, self.follows_mass)
 
     @functools.cached_property
     def lower_bound(self) -> float:
@@ -157,18 +125,18 @@ class Impulses(Scheme):
         return 0.0 if self.phase.is_linked else least_delta_v(self.phase.problem)
 
     def block(self, guess: Nodes, is_near: bool = False) -> Block[ImpulsesSolution]:
-        plan = ImpulsePlan.through(guess, self.phase, self.elements.coast)
+        plan = ImpulsePlan.through(guess, self.phase, self.model.coast)
         return self.first_block(plan, is_near)
 
     def block_at_optimum(self, guess: Nodes) -> Block[ImpulsesSolution]:
-        plan = ImpulsePlan.through(guess, self.phase, self.elements.coast)
-        plan = replace(plan, paces=self.phase.problem.forces.paces if self.is_paced else None)
+        plan = ImpulsePlan.through(guess, self.phase, self.model.coast)
+        plan = replace(plan, sundman_rates=self.phase.problem.forces.paces)
         return self.block_at(_NO_LEAK, plan)
 
     def first_block(self, plan: ImpulsePlan, is_near: bool = False) -> Block[ImpulsesSolution]:
         plan = plan.with_at_most(self.phase.most_impulses)
-        if self.is_paced:
-            plan = self.without_idle_coasts(replace(plan, paces=self.phase.problem.forces.paces))
+        plan = replace(plan, sundman_rates=self.phase.problem.forces.paces)
+        plan = self.without_idle_coasts(plan)
         plan = plan.with_end_coasts(self.phase, self._end_coasts_pay(plan))
         return self.block_at(_RANKED if is_near else _FIRST, plan)
 
@@ -176,27 +144,16 @@ class Impulses(Scheme):
         return plan.without_idle_coasts(self.phase, self._end_coasts_pay(plan))
 
     def _end_coasts_pay(self, plan: ImpulsePlan) -> tuple[bool, bool]:
-        if not self.is_paced:
-            return may_coast_at_ends(self.phase)
         # Rounded, so that the answer is worked out once.
         delta_v = 2.0 ** round(math.log2(plan.delta_v + 1e-300))
         return may_coast_at_ends(self.phase, delta_v)
-
-    def _settings_at(self, stage: Stage) -> SolveSettings:
-        if self.is_paced:
-            return _in_local_units(stage.settings)
-        if self.follows_mass:
-            return _beside_other_schemes(stage.settings)
-        is_cruise = self.phase.is_linked and self.typical_delta_v is not None
-        return _between_flybys(stage.settings) if is_cruise else stage.settings
 
     def block_at(
         self, stage: Stage, plan: ImpulsePlan, smooth: ImpulsePlan | None = None
     ) -> Block[ImpulsesSolution]:
         """`smooth` is the plan to go back to, which has all its faint impulses still."""
         unit = self.typical_delta_v or max(plan.delta_v, 1e-9)
-        kind = PacedTranscription if self.is_paced else Transcription
-        transcription = kind(self.elements, plan, stage.leak * unit, unit)
+        transcription = Transcription(self.model, plan, stage.leak * unit, unit)
         nlp = replace(transcription.nlp, barrier=max(stage.leak / 10, 1e-9))
         if self.holds_times:
             nlp = transcription.with_times_held(nlp)
@@ -204,14 +161,14 @@ class Impulses(Scheme):
             # It could trade places with the departure along the orbit, at no cost and without end.
             nlp = transcription.with_first_coast_held(nlp)
         has_small_burns = unit < _SMALL_BURNS and len(nlp.start) <= _MOST_CONDENSED
-        has_small_burns &= not self.is_paced
+        has_small_burns &= self.phase.problem.forces.is_about_one_body
 
         def read(result: NlpResult, violation: float) -> ImpulsesSolution:
             return ImpulsesSolution(result, violation, self, transcription, stage, smooth)
 
         return Block(
             nlp=nlp,
-            settings=self._settings_at(stage),
+            settings=stage.settings,
             cost_unit=unit,
             ports=transcription.ports,
             read=read,
@@ -242,8 +199,8 @@ class ImpulsesSolution(PhaseSolution):
 
     @property
     def _lost_an_impulse(self) -> bool:
-        """Whether a faint one that was dropped from a paced plan did pay."""
-        if not self.scheme.is_paced or self.smooth is None:
+        """Whether a faint one that was dropped did pay."""
+        if self.smooth is None:
             return False
         has_fewer = np.count_nonzero(self.plan.sizes) < np.count_nonzero(self.smooth.sizes)
         return bool(has_fewer) and self.plan.delta_v > self.smooth.delta_v * (1 + 10 * SAME_COST)
@@ -280,10 +237,8 @@ class ImpulsesSolution(PhaseSolution):
             yield scheme.block_at(_RANKED, self.plan)
         elif self.stage is _RANKED:
             yield scheme.block_at(_FAINT_LEAK, self.plan.tidied(least_impulse), self.plan)
-            if scheme.is_paced:
-                yield scheme.block_at(
-                    _FAINT_LEAK, self.plan.tidied(least_impulse / _SHRINKING), self.plan
-                )
+            with_more = self.plan.tidied(least_impulse / _SHRINKING)
+            yield scheme.block_at(_FAINT_LEAK, with_more, self.plan)
             yield scheme.block_at(_LEAK_KEPT, self.plan)
         elif self.stage is _FAINT_LEAK:
             tidied = self.plan.tidied(least_impulse / _SHRINKING)

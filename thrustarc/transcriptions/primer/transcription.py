@@ -1,4 +1,8 @@
-"""A plan of impulses as an NLP, by multiple shooting along each coast."""
+"""A plan of impulses as an NLP, by multiple shooting along each coast.
+
+Nodes are at even steps of Sundman's variable, not of time. Each then keeps its place in a close
+pass, however the time of that pass changes.
+"""
 
 from __future__ import annotations
 
@@ -6,206 +10,223 @@ import itertools
 import math
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
-from casadi import SX
 
-from ...models import Ocp
-from ...models.dynamics.force_model import ForceModel
 from ...solvers import Equations, Nlp, NlpResult
 from ...solvers.correction import TrueErrors
-from ...solvers.nlp import COST, Expression, Numbering, Term, linear
+from ...solvers.nlp import COST, Numbering, Term, linear
 from ...solvers.rescaling import Sizes
 from ...support.arrays import Array
-from ..coasts import Coast
 from ..optimizer import Port
 from ..optimizer.scheme import SingleShooting
+from .clearance import CLEAR, dips, low_passes
+from .model import ImpulseModel
 from .plan import ImpulsePlan
 
-# An arc of under half a turn is nearly linear in its first state.
-_RADIANS_AN_ARC = 2.5
-# Past so many arcs in one coast, each is made longer.
-_MOST_ARCS = 400
+# An arc of so many radians is nearly linear in its first state. Among several bodies, errors grow
+# faster than the angle says.
+_RADIANS_ABOUT_ONE_BODY = 2.0
+_RADIANS_AMONG_BODIES = 0.7
+# A constraint along the path is held at the nodes, and lifted where it dips between them.
+_RADIANS_WITH_CONSTRAINTS = 0.2
+# To place the nodes, a coast is sampled until no step is longer than this.
+_RADIANS_A_SAMPLE = 0.3
+# Past so many samples or arcs in one coast, each is made longer.
+_MOST_ARCS = 4000
 # Where propellant is worth nothing, as with time to gain, the primer vector is not defined.
 _LEAST_PRICE = 1e-9
 # In the unit of cost. A leg with no impulse must not lie on the bound of its delta-v.
 _ROOM_BELOW_ZERO = 0.01
-
-# Phases under the same forces share one element, so that all their coasts are flown together.
-_coasts: dict[ForceModel, Coast] = {}
-_MOST_COASTS_KEPT = 4
+# An end may lie on a limit, and cannot be moved off it.
+_MARGIN_AT_AN_END = -1e-8
 
 
-def _coast_in(problem: Ocp) -> Coast:
-    if problem.forces not in _coasts:
-        if len(_coasts) >= _MOST_COASTS_KEPT:
-            _coasts.clear()
-        _coasts[problem.forces] = Coast(problem, is_planar=False, clocks=2)
-    return _coasts[problem.forces]
-
-
-class Elements:
-    """The small functions that every NLP of one phase shares.
-
-    If it `follows_mass`, the cost is the total impulse, and the end has the mass that is left.
-    Otherwise the cost is the delta-v, which does not depend on the mass.
-    """
-
-    def __init__(self, problem: Ocp, follows_mass: bool = False) -> None:
-        self.problem, self.coast, self.follows_mass = problem, _coast_in(problem), follows_mass
-        impulse, leak, unit = SX.sym("impulse", 3), SX.sym("leak"), SX.sym("unit")
-        size = ca.sqrt(ca.sumsqr(impulse) + leak**2) / unit
-        self.size = Expression(impulse, size, ca.vertcat(leak, unit))
-        self.ends, self.ports = list[Expression](), list[ca.Function]()
-        departure, engine = problem.ends.departure, problem.propulsion
-        first_free, delta_v = SX.sym("first", departure.size), SX.sym("delta_v")
-        first_mass = departure.mass(first_free) if departure.mass is not None else 1.0
-        spending = ca.vertcat(first_free, delta_v)
-        impulse = -first_mass * engine.total_impulse(-delta_v * unit)
-        self.total_impulse = Expression(spending, impulse / unit, unit)
-        for sign, end in zip((1, -1), problem.ends, strict=True):
-            free, time = SX.sym("free", end.size), SX.sym("t")
-            inputs, state = ca.vertcat(free, time), end.state(free, time)
-            mass = 1.0 if end.mass is None else end.mass(free)
-            self.ends.append(Expression(inputs, sign * state))
-            if follows_mass and sign < 0:
-                inputs = ca.vertcat(spending, inputs)
-                mass = first_mass * engine.mass_ratio(delta_v * unit)
-            outputs = [ca.vertcat(state, mass, time), free]
-            self.ports.append(ca.Function("port", [inputs, unit], outputs))
-
-    def arcs_for(self, plan: ImpulsePlan, start: float, end: float) -> int:
-        """How many the coast between these times needs."""
-        times = start + (end - start) * (np.arange(32) + 0.5) / 32
-        forces = self.problem.forces
-        rates = np.hypot(np.nan_to_num(forces.paces(times, plan.states(times)[:, :3])), forces.spin)
-        # Among several bodies errors grow faster than the angle says.
-        radians = float(rates.mean()) * (end - start) * (1 if forces.is_about_one_body else 2)
-        return int(np.clip(math.ceil(radians / _RADIANS_AN_ARC), 1, _MOST_ARCS))
+def _node_times(model: ImpulseModel, plan: ImpulsePlan, start: float, end: float) -> Array:
+    """Those of one coast, but for the last."""
+    times = np.linspace(start, end, 9)
+    while True:
+        rates = np.nan_to_num(model.local(plan.states(times), times[:, None])[0][:, 0])
+        radians = np.diff(times) * (rates[1:] + rates[:-1]) / 2
+        is_long = radians > _RADIANS_A_SAMPLE
+        if not is_long.any() or len(times) > _MOST_ARCS:
+            break
+        times = np.sort(np.append(times, (times[1:] + times[:-1])[is_long] / 2))
+    widest = _RADIANS_AMONG_BODIES
+    if model.margins is not None:
+        widest = _RADIANS_WITH_CONSTRAINTS
+    elif model.problem.forces.is_about_one_body:
+        widest = _RADIANS_ABOUT_ONE_BODY
+    swept = np.append(0, np.cumsum(radians))
+    count = int(np.clip(math.ceil(swept[-1] / widest), 1, _MOST_ARCS))
+    return np.interp(np.arange(count) * swept[-1] / count, swept, times)
 
 
 class Transcription:
-    """Each coast has nodes at equal steps in time. A node's state follows any impulse there.
+    """A node's state follows any impulse there. The arcs of one coast share a step.
 
     The cost is the delta-v in `cost_unit`, with a mass `leak` in each impulse's size.
     """
 
-    sizes: Sizes | None = None
-
     def __init__(
-        self, elements: Elements, plan: ImpulsePlan, leak: float, cost_unit: float
+        self, model: ImpulseModel, plan: ImpulsePlan, leak: float, cost_unit: float
     ) -> None:
-        self._elements, self._plan, self.cost_unit = elements, plan, cost_unit
-        self._leak = leak
-        counts = self._arc_counts()
+        self._model, self._plan, self._leak, self.cost_unit = model, plan, leak, cost_unit
+        times = [_node_times(model, plan, *pair) for pair in itertools.pairwise(plan.times)]
         # The node at each of the plan's times, and whether it has an impulse.
-        self._knots = np.append(0, np.cumsum(counts)).astype(int)
+        self._knots = np.cumsum([0, *map(len, times)])
         self._fires = plan.sizes > 0
-        columns, rows = Numbering(), Numbering()
-        self._states = columns.take("state", sum(counts) + 1, 6)
-        self._times = self._take_times(columns)
+
+        columns, self._rows = Numbering(), Numbering()
+        self._states = columns.take("state", self._knots[-1] + 1, 6)
+        self._times = columns.take("time", len(self._states))
+        self._steps = columns.take("step", len(times))
         self._impulses = columns.take("impulse", int(self._fires.sum()), 3)
         self._free = [columns.take(f"end{i}", len(free)) for i, free in enumerate(plan.free)]
-        self._joins = rows.take("joins", sum(counts) + 2, 6)
-        self._spans = spans = rows.take("spans", len(counts))
         # With a mass to follow, the impulses add up to a variable, on which the cost depends.
-        self._delta_v = columns.take("delta_v", int(elements.follows_mass))
-        self._sum = rows.take("delta_v", int(elements.follows_mass))
-        sum_row = self._sum[0] if elements.follows_mass else COST
+        self._delta_v = columns.take("delta_v", int(model.follows_mass))
+        self._nodes = np.column_stack([self._states, self._times])
+        self._joins = self._rows.take("joins", len(self._states) + 1, 6)
+        self._spans = self._rows.take("spans", len(times))
+        self._sum = self._rows.take("delta_v", int(model.follows_mass))
+        self._spacing = self._rows.take("spacing", len(self._states) - 1, 1)
+        self._margins = self._rows.take("margins", len(self._states), model.margin_count)
+        self._lower_limits: list[tuple[Array, Array | float]] = [(self._spans, 0.0)]
 
-        self._arcs = self._arcs_term(counts)
-        sizes = np.tile([leak, cost_unit], (len(self._impulses), 1))
-        pairs = np.column_stack([self._times[:-1], self._times[1:]])
+        lower, upper = self._variable_bounds(columns.count)
+        x = self._start(columns.count, np.concatenate([*times, plan.times[-1:]])).clip(lower, upper)
+        rates = model.local(x[self._states], x[self._times, None])[0][:, 0]
         terms = [
-            self._arcs,
-            Term(elements.size, self._impulses, np.full((len(sizes), 1), sum_row), sizes),
-            linear(self._joins[:-1], self._states, -1.0),
-            linear(self._joins[-1], self._states[-1], 1.0),
-            linear(self._joins[self._knots[self._fires], 3:], self._impulses, 1.0),
-            linear(spans[:, None], pairs, np.array([-1.0, 1.0])),
-            *(
-                Term(elements.ends[side], self._end_columns(side)[None], self._joins[-side][None])
-                for side in range(2)
-            ),
+            *self._continuity_terms(),
+            *self._cost_terms(),
+            *self._spacing_terms(x, rates),
+            *self._clearance_terms(x),
         ]
-        if elements.follows_mass:
-            spending, unit = np.append(self._free[0], self._delta_v)[None], np.array([[cost_unit]])
-            terms.append(linear(self._sum, self._delta_v, -1.0))
-            terms.append(Term(elements.total_impulse, spending, np.array([[COST]]), unit))
-        lower, upper = np.full(columns.count, -np.inf), np.full(columns.count, np.inf)
-        for own, end in zip(self._free, elements.problem.ends, strict=True):
+        least, most = np.zeros((2, self._rows.count))
+        for rows, limit in self._lower_limits:
+            least[rows], most[rows] = limit, np.inf
+        equations = Equations([t for t in terms if len(t.columns)], columns.count, len(least))
+        self.nlp = Nlp(equations, x, lower, upper, least, most, columns.groups)
+        self.sizes = self._local_sizes(x, rates)
+
+    def _variable_bounds(self, count: int) -> tuple[Array, Array]:
+        lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+        for own, end in zip(self._free, self._model.problem.ends, strict=True):
             lower[own], upper[own] = end.bounds
         # The total impulse falls without bound as this goes negative, which would lure the solver.
         lower[self._delta_v] = -_ROOM_BELOW_ZERO
-        least, most = np.zeros((2, rows.count))
-        most[spans] = np.inf
-        equations = Equations([t for t in terms if len(t.columns)], columns.count, rows.count)
-        start = np.clip(self._start(columns.count), lower, upper)
-        self.nlp = self._completed(Nlp(equations, start, lower, upper, least, most, columns.groups))
+        return lower, upper
 
-    def _arc_counts(self) -> list[int]:
-        plan = self._plan
-        return [self._elements.arcs_for(plan, *pair) for pair in itertools.pairwise(plan.times)]
-
-    def _take_times(self, columns: Numbering) -> Array:
-        """The columns of the plan's times."""
-        return columns.take("time", len(self._plan.times))
-
-    def _start_times(self, x: Array) -> None:
-        x[self._times] = self._plan.times
-
-    def _completed(self, nlp: Nlp) -> Nlp:
-        return nlp
-
-    def _arcs_term(self, counts: list[int]) -> Term:
-        """Each arc starts, and lasts, fixed fractions of the way from one time to the next."""
-        coasts, steps = np.repeat(np.arange(len(counts)), counts), 1 / np.repeat(counts, counts)
-        fractions = (np.arange(len(coasts)) - self._knots[coasts]) * steps
-        columns = np.column_stack([self._states[:-1], self._times[coasts], self._times[coasts + 1]])
-        data = np.column_stack([1 - fractions, fractions, -steps, steps])
-        return Term(self._elements.coast, columns, self._joins[1:-1], data)
-
-    def _start(self, count: int) -> Array:
+    def _start(self, count: int, times: Array) -> Array:
         plan, x = self._plan, np.zeros(count)
-        self._start_times(x)
+        x[self._times] = times
         x[self._impulses] = plan.impulses[self._fires]
         x[self._free[0]], x[self._free[1]] = plan.free
         x[self._delta_v] = np.hypot(plan.sizes[self._fires], self._leak).sum() / self.cost_unit
-        x[self._states] = plan.states(self._node_times(x))
+        x[self._states] = plan.states(np.maximum.accumulate(times))
         # Where a coast has no length, its start comes before the impulse at its end.
         for knot in np.flatnonzero(np.diff(plan.times) <= 0):
             x[self._states[self._knots[knot], 3:]] -= plan.impulses[knot + 1]
         return x
 
+    def _continuity_terms(self) -> list[Term]:
+        """From the departure through each arc and impulse to the arrival, and forward in time."""
+        joins, times = self._joins, self._times[self._knots]
+        arcs = np.column_stack([self._nodes[:-1], self._times[1:]])
+        ends = [
+            Term(self._model.ends[side], self._end_columns(side)[None], joins[-side][None])
+            for side in (0, 1)
+        ]
+        return [
+            self._model.coast.between_times(arcs, joins[1:-1]),
+            *ends,
+            linear(joins[:-1], self._states, -1.0),
+            linear(joins[-1], self._states[-1], 1.0),
+            linear(joins[self._knots[self._fires], 3:], self._impulses, 1.0),
+            linear(self._spans, times[1:], 1.0),
+            linear(self._spans, times[:-1], -1.0),
+        ]
+
+    def _cost_terms(self) -> list[Term]:
+        model, count = self._model, len(self._impulses)
+        rows = np.full((count, 1), self._sum[0] if model.follows_mass else COST)
+        data = np.tile([self._leak, self.cost_unit], (count, 1))
+        terms = [Term(model.size, self._impulses, rows, data)]
+        if model.follows_mass:
+            spending = np.append(self._free[0], self._delta_v)[None]
+            unit = np.array([[self.cost_unit]])
+            terms.append(linear(self._sum, self._delta_v, -1.0))
+            terms.append(Term(model.total_impulse, spending, np.array([[COST]]), unit))
+        return terms
+
+    def _spacing_terms(self, x: Array, rates: Array) -> list[Term]:
+        """Each arc keeps its proportion of its coast's step. This sets the steps in `x`."""
+        counts = np.diff(self._knots)
+        coasts = np.repeat(np.arange(len(counts)), counts)
+        radians = np.diff(x[self._times]) * 2 / (1 / rates[1:] + 1 / rates[:-1])
+        x[self._steps] = np.bincount(coasts, radians, len(counts)) / counts
+        steps, rows, half_span = self._steps[coasts], self._spacing, self._model.half_span
+        weights = np.divide(radians, x[steps], out=np.ones_like(radians), where=x[steps] > 0)
+        return [
+            linear(rows[:, 0], self._times[1:], 1.0),
+            linear(rows[:, 0], self._times[:-1], -1.0),
+            Term(half_span, np.column_stack([self._nodes[:-1], steps]), rows, weights[:, None]),
+            Term(half_span, np.column_stack([self._nodes[1:], steps]), rows, weights[:, None]),
+        ]
+
+    def _clearance_terms(self, x: Array) -> list[Term]:
+        model, terms = self._model, []
+        for body, log_periapsis in enumerate(model.log_periapses):
+            arcs, least = low_passes(model, body, x[self._nodes])
+            rows = self._rows.take("pass", len(arcs))
+            terms.append(Term(log_periapsis, self._nodes[arcs], rows[:, None]))
+            self._lower_limits.append((rows, least))
+        if model.margins is not None:
+            terms.append(Term(model.margins, self._nodes, self._margins))
+            self._lower_limits.append((self._margins, CLEAR))
+            self._lower_limits.append((self._margins[[0, -1]], _MARGIN_AT_AN_END))
+        return terms
+
+    def _local_sizes(self, x: Array, rates: Array) -> Sizes:
+        """Those of position and velocity follow the nearest body."""
+        sizes = Sizes(np.ones(len(x)), np.ones(self._rows.count))
+        local = self._model.problem.forces.state_sizes(x[self._times], x[self._states[:, :3]])
+        sizes.variables[self._states] = local
+        sizes.variables[self._impulses] = self.cost_unit
+        sizes.rows[self._joins] = np.vstack([local, local[-1:]])
+        sizes.rows[self._spacing[:, 0]] = 1 / rates[1:]
+        return sizes
+
     def _end_columns(self, side: int) -> Array:
         return np.append(self._free[side], self._times[-side])
 
     def flight_errors(self, x: Array) -> TrueErrors:
-        """A leak adds to the delta-v, and so takes mass that is not really burnt."""
+        """A leak adds to the delta-v, and so takes mass that is not really burnt. And an arc may
+        pass a constraint between its nodes."""
         true_sum = np.linalg.norm(x[self._impulses], axis=1).sum() / self.cost_unit
         excess = true_sum - x[self._delta_v]
-        return TrueErrors(self._sum, excess, float(np.abs(excess).max(initial=0) * self.cost_unit))
+        leaked = TrueErrors(self._sum, excess, np.abs(excess).max(initial=0) * self.cost_unit)
+        return TrueErrors.together([leaked, dips(self._model, x[self._nodes], self._margins)])
 
     @property
     def ports(self) -> tuple[Port, Port]:
         columns = [self._end_columns(side) for side in (0, 1)]
-        if self._elements.follows_mass:
+        if self._model.follows_mass:
             columns[1] = np.concatenate([self._free[0], self._delta_v, columns[1]])
         first, last = (
             Port(function, own, np.eye(len(own))[-1], np.array([self.cost_unit]))
-            for function, own in zip(self._elements.ports, columns, strict=True)
+            for function, own in zip(self._model.ports, columns, strict=True)
         )
         return first, last
 
     @property
     def burning(self) -> Array:
         """The columns of the times of the first impulse and of the last, if any."""
-        fired = self._times[self._fires]
+        fired = self._times[self._knots[self._fires]]
         return fired[[0, -1]] if len(fired) else fired
 
     def with_times_held(self, nlp: Nlp) -> Nlp:
         """Those of the impulses, but not those of the ends."""
-        held, lower, upper = self._times[1:-1], nlp.lower.copy(), nlp.upper.copy()
+        held, lower, upper = self._times[self._knots[1:-1]], nlp.lower.copy(), nlp.upper.copy()
         lower[held] = upper[held] = nlp.start[held]
         return replace(nlp, lower=lower, upper=upper)
 
@@ -223,34 +244,30 @@ class Transcription:
 
     def _flown(self, x: Array) -> Array:
         """The variables with each node's state flown from the impulse before it."""
-        x, departure = x.copy(), self._elements.problem.ends.departure
-        times = np.interp(np.arange(len(self._states)), self._knots, x[self._times])
+        x, departure = x.copy(), self._model.problem.ends.departure
+        times = x[self._times]
         states = np.zeros(self._states.shape)
         states[self._knots[self._fires], 3:] = x[self._impulses]
         states[:1] += departure.at(x[self._free[0]][None], times[:1])
         for first, last in itertools.pairwise(self._knots):
             own, start = slice(first + 1, last + 1), np.full(last - first, first)
-            states[own] += self._elements.coast.flown(states[start], times[start], times[own])
+            states[own] += self._model.coast.flown(states[start], times[start], times[own])
         x[self._states] = states
         return x
-
-    def _node_times(self, x: Array) -> Array:
-        nodes = np.arange(len(self._states))
-        return np.interp(nodes, self._knots, np.maximum.accumulate(x[self._times]))
 
     def nodes(self, x: Array) -> tuple[Array, Array, Array]:
         """The time, the state and the impulse at each node."""
         impulses = np.zeros((len(self._states), 3))
         impulses[self._knots[self._fires]] = x[self._impulses]
-        return self._node_times(x), x[self._states], impulses
+        return np.maximum.accumulate(x[self._times]), x[self._states], impulses
 
     def costates(self, result: NlpResult) -> Array:
         """At each node, the gradient of the delta-v in the state."""
-        arcs, joins = self._arcs, result.multipliers[self._joins]
+        joins = result.multipliers[self._joins]
+        times, states, _ = self.nodes(result.x)
         gradients = joins[1:].copy()
-        if count := len(arcs.columns):
-            jacobians = arcs.element.jacobians(result.x[arcs.columns], arcs.data)
-            transitions = jacobians.reshape(count, 6, -1)[..., :6]
+        if len(times) > 1:
+            transitions = self._model.coast.transitions(states[:-1], times[:-1], times[1:])
             gradients[:-1] = np.einsum("ni,nij->nj", joins[1:-1], transitions)
         # With a mass to follow, this multiplier is what a unit of delta-v really costs.
         (price,) = result.multipliers[self._sum] if len(self._sum) else (1.0,)
@@ -262,6 +279,6 @@ class Transcription:
             self._plan,
             times=times[self._knots],
             impulses=impulses[self._knots],
-            states=self._elements.coast.through(times, states),
+            states=self._model.coast.through(times, states),
             free=(x[self._free[0]], x[self._free[1]]),
         )
