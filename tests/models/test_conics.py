@@ -122,3 +122,15 @@ def test_free_coordinates_are_independent_and_keep_what_was_given(given, free):
 def test_impossible_elements_are_refused(given, message):
     with pytest.raises(ta.ProblemError, match=message):
         states_km(ta.Elements(**given))
+
+
+@pytest.mark.parametrize(("e", "i"), [(0.01, 1), (1e-3, 0.1), (1e-4, 28), (0.3, 0.05), (0.01, 179)])
+def test_each_state_of_a_nearly_round_or_level_orbit_is_found_in_its_set(e, i):
+    """Verification starts from the nearest state, so a wrong one would fail a true answer."""
+    orbit = ta.Elements(a="9400 km", e=e, i=f"{i} deg")
+    craft, dynamics = ta.Spacecraft(mass="1 kg", isp="300 s"), ta.TwoBody("Mars")
+    far = ta.Elements(a="20000 km", e=0)
+    transfer = ta.Transfer(dynamics=dynamics, spacecraft=craft, departure=orbit, arrival=far)
+    states = transfer.scaled.ends.departure
+    for state in states.at(np.random.default_rng(0).uniform(0, 2 * np.pi, (30, 3))):
+        assert states.at(states.nearest(state)) == pytest.approx(state, abs=1e-10)

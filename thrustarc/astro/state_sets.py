@@ -143,10 +143,9 @@ class StateSet:
                 states, slopes = with_slopes(free, [self.time])
                 slopes = np.nan_to_num(slopes.reshape(len(free), -1, self.size), posinf=0, neginf=0)
                 gaps = np.nan_to_num(wanted - states) * weights
-                steps = np.einsum("nij,nj->ni", np.linalg.pinv(slopes * weights[:, None]), gaps)
                 # A variable that is no angle may double at each step, once it is large.
                 reach = np.maximum(1 / 3, is_plain * (np.abs(free) - 2))
-                steps /= np.maximum(1, (np.abs(steps) / reach).max(axis=1, keepdims=True))
+                steps = reach * _limited_steps(slopes * weights[:, None] * reach[:, None], gaps)
                 free = np.clip(free + steps, *self.bounds)
                 if np.abs(steps).max() < 1e-14:
                     break
@@ -154,7 +153,7 @@ class StateSet:
 
         is_plain = np.array([not variable.is_angle for variable in self.variables])
         grid, weights = self.spread(512), np.ones(len(wanted))
-        free = grid[np.argsort(distances(grid))[:8]]
+        free = _varied_starts(grid[np.argsort(distances(grid))], ~is_plain)
         spreads = np.nan_to_num(np.ptp(with_slopes(grid, [self.time])[0], axis=0))
         if 0 < 4 * spreads[:3].max() < spreads[3:6].max():
             # On a small, fast orbit, as about a moon, states that only match in velocity seem near.
@@ -168,6 +167,24 @@ class StateSet:
     @functools.cached_property
     def _with_slopes(self) -> Evaluator:
         return _with_jacobian(self.state)
+
+
+def _varied_starts(ranked: Array, is_angle: Array) -> Array:
+    """The best few rows, and the best in each quadrant of each angle. On a level orbit the best few
+    may all be one state, on the wrong side of its apse line."""
+    quadrants = np.floor(4 * ranked[:, is_angle] / TURN) % 4
+    firsts = [np.unique(each, return_index=True)[1] for each in quadrants.T]
+    return np.asarray(ranked[np.unique(np.concatenate([np.arange(min(8, len(ranked))), *firsts]))])
+
+
+def _limited_steps(jacobians: Array, gaps: Array) -> Array:
+    """Least-squares steps, cut to one along each singular direction by itself. On a nearly circular
+    or level orbit, a long step in the periapsis or the node must not hold back the longitude's."""
+    left, singular, right = np.linalg.svd(jacobians, full_matrices=False)
+    wanted = np.einsum("nij,ni->nj", left, gaps)
+    has_effect = singular > 1e-15 * singular[:, :1]
+    lengths = np.divide(wanted, singular, out=np.zeros_like(wanted), where=has_effect)
+    return np.asarray(np.einsum("nji,nj->ni", right, lengths.clip(-1, 1)))
 
 
 # Sets that differ only in their time or window share a function, which may hold a large table.
