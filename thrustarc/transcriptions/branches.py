@@ -27,7 +27,7 @@ from .collocation.mesh import Mode
 from .collocation.model import STATES, TIME, Model
 from .collocation.scheme import History, Radau
 from .collocation.solution import RadauSolution
-from .mission.reoptimizing import first_block
+from .mission.schemes import first_block
 from .nodes import Nodes
 from .optimizer import Block, Optimizer, PhaseSolution, Scheme, Solved
 from .optimizer.linked_nlp import LinkedNlp

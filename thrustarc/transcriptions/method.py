@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -19,7 +19,9 @@ from .nodes import Nodes
 
 FOR_OPTIMUM = 2e-3
 """An optimum is preferred to an answer that is this fraction cheaper, but not known to be one."""
+# An attempt whose pieces join this well is worth verifying, and this well is sure to pass.
 _FEASIBLE = 1e-8
+_FLIES = 1e-9
 # A duration within this fraction of a bound is on it.
 _ON_THE_BOUND = 1e-6
 
@@ -41,6 +43,13 @@ class Task:
     only_guess: bool = False
     starts: Sequence[list[Nodes]] = ()
 
+    def until_one_flies(self, attempts: Iterable[Attempt]) -> Iterator[Attempt]:
+        """Each in turn until one flies, unless all are wanted; or until the time is up."""
+        for attempt in attempts:
+            yield attempt
+            if self.budget.spent or (attempt.flies and not self.find_all):
+                return
+
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
@@ -52,6 +61,10 @@ class Attempt:
     violation: float = 0.0
     message: str = ""
     details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def flies(self) -> bool:
+        return self.violation < _FLIES
 
     def rank(self, problem: Ocp) -> tuple[bool, float]:
         """A sort key: those that fly by their cost, and then the others by their violation."""

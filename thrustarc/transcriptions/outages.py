@@ -16,7 +16,7 @@ from ..solvers.nlp import COST, linear
 from ..solvers.stacking import Stack
 from .collocation.scheme import FineSolution, Radau
 from .method import Attempt
-from .mission.reoptimizing import first_block, scheme_for
+from .mission.schemes import first_block, scheme_for
 from .nodes import Nodes
 from .optimizer import Block, Optimizer, PhaseSolution, Scheme, Solved
 from .optimizer.linked_nlp import LinkedNlp

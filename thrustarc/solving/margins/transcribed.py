@@ -11,7 +11,7 @@ from ...results import Solution
 from ...solvers import Budget, Ipopt
 from ...solvers.stationary import Stationary
 from ...support.errors import UnsupportedError
-from ...transcriptions.mission.reoptimizing import first_block, scheme_for
+from ...transcriptions.mission.schemes import first_block, scheme_for
 from ...transcriptions.nodes import Nodes
 from ...transcriptions.optimizer import Optimizer, PhaseSolution, Scheme
 from ...transcriptions.optimizer.linked_nlp import LinkedNlp

@@ -10,6 +10,8 @@ import numpy as np
 from ...astro import hyperbolas
 from ...models import Ocp
 from ...models.phases import PhasedProblem
+from ...solvers import Budget
+from ...solvers.map_elites import MapElites
 from ...support.arrays import Array
 from ...transcriptions.coasts import coast_in
 from ...transcriptions.nodes import Nodes
@@ -18,8 +20,9 @@ from .flown_hyperbolas import bent
 # A launch is slow if it is under this many times the least, which is about the speed of escape at
 # the sphere of influence.
 _SLOW = 4.0
-# The cross-entropy method: its rounds, its trials in each, and how many of those lead the next.
-_ROUNDS, _TRIALS, _ELITE = 8, 256, 16
+# The v-infinity is sought within this many times the least, on each side of the first guess.
+_REACH = 3.0
+_SEARCH = MapElites(generations=7, children=256, steps=(0.002, 0.2))
 
 
 def with_flown_launch(problem: Ocp, guesses: list[Nodes]) -> list[Nodes]:
@@ -29,15 +32,18 @@ def with_flown_launch(problem: Ocp, guesses: list[Nodes]) -> list[Nodes]:
     if event is None or math.isinf(event.free_speed) or not guesses[1].jumps[1:].any():
         return guesses
     launch = _Launch(problem, guesses)
-    mean = launch.first_guess
-    if np.linalg.norm(mean) > _SLOW * launch.slowest:
+    if np.linalg.norm(launch.first_guess) > _SLOW * launch.slowest:
         return guesses
-    random, spread = np.random.default_rng(0), np.eye(3) * launch.slowest**2
-    for _ in range(_ROUNDS):
-        trials = random.multivariate_normal(mean, spread, _TRIALS)
-        best = trials[np.argsort(launch.costs(trials))[:_ELITE]]
-        mean, spread = best.mean(axis=0), 2 * np.cov(best.T)
-    return [*launch.guesses(best[0]), *guesses[2:]]
+
+    def asymptotes(fractions: Array) -> Array:
+        return np.asarray(launch.first_guess + _REACH * launch.slowest * (2 * fractions - 1))
+
+    def evaluate(fractions: Array) -> tuple[Array, Array]:
+        return launch.costs(asymptotes(fractions)), np.zeros(len(fractions))
+
+    random = np.random.default_rng(0)
+    best = _SEARCH.search(evaluate, random.random((_SEARCH.children, 3)), 1, random, Budget())[0]
+    return [*launch.guesses(asymptotes(best[0])), *guesses[2:]] if len(best) else guesses
 
 
 class _Launch:

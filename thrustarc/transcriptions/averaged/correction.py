@@ -16,7 +16,7 @@ from ...solvers import Budget
 from ...support.arrays import Array
 from ...support.units import TURN
 from .ends import End, wrapped
-from .flight import COST, THROTTLE, TIME, Spiral
+from .flight import COST, THROTTLE, TIME, SpiralFlight
 from .orbit import SLOW
 from .schedule import CORRECTIONS
 
@@ -77,7 +77,12 @@ class Corrector:
     that would be always on may give a little less than its full thrust."""
 
     def __init__(
-        self, spiral: Spiral, arrival: End, time: float | None, may_throttle: bool, budget: Budget
+        self,
+        spiral: SpiralFlight,
+        arrival: End,
+        time: float | None,
+        may_throttle: bool,
+        budget: Budget,
     ) -> None:
         self._spiral, self._arrival, self._time = spiral, arrival, time
         self._may_throttle, self._budget = may_throttle, budget

@@ -10,11 +10,14 @@ import numpy as np
 from casadi import SX
 
 from ...engine import Evaluator, Flights, Flow, OdeSystem, Piecewise, make_flow
+from ...models import Ocp
 from ...models.problem.coordinates import LONGITUDE, EquinoctialCoordinates
 from ...results import Trajectory
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..retiming import in_long_pieces
+from .ends import End
+from .mean_path import MeanPath
 from .model import AveragedModel
 from .orbit import MASS, SLOW
 from .schedule import CORRECTIONS, Schedule
@@ -40,20 +43,20 @@ _GRAIN = 2.0**-44
 _GATE_GAIN = 3.0
 
 
-class Spiral:
-    """Flights from one `start`, in the coordinates `system`, whose problem leaves at time zero."""
+class SpiralFlight:
+    """Flights of a mean `path` from its `departure`, in a `problem` that leaves at time zero."""
 
     def __init__(
-        self,
-        system: EquinoctialCoordinates,
-        model: AveragedModel,
-        schedule: Schedule,
-        start: Array,
-        units: tuple[float, float],
+        self, problem: Ocp, model: AveragedModel, departure: End, path: MeanPath, is_cautious: bool
     ) -> None:
-        """`start` has six coordinates. `units` are the planned duration and cost."""
-        problem = self.problem = system.problem
-        self.duration, self.first_longitude = units[0], float(start[LONGITUDE])
+        self.problem, self.duration = problem, path.duration
+        self.system = system = EquinoctialCoordinates(problem, model.system.frame)
+        schedule = Schedule(model, path, is_cautious)
+        start = departure.at(path.free[0], path.delay)
+        start[0] = math.exp(start[0])
+        self.first_longitude = float(start[LONGITUDE])
+        # It counts plain time, as a user's function may not suit the integrator.
+        planned_cost = path.cost(model) if problem.running_cost is None else path.duration
         self._rating = model.rating
         self.start = np.array([*start[:SLOW], problem.ends.initial_mass, 0.0, 0.0])
         state, longitude, settings = SX.sym("x", 8), SX.sym("L"), SX.sym("settings", THROTTLE + 1)
@@ -98,7 +101,7 @@ class Spiral:
 
         rates = motion.drift + motion.steering @ engine.in_axes(motion.axes).acceleration(control)
         spent = {"time": 1, "fuel": thrust * engine.price, "energy": thrust**2}[problem.objective]
-        others = ca.vertcat(-engine.mass_flow(thrust), 1 / self.duration, spent / units[1])
+        others = ca.vertcat(-engine.mass_flow(thrust), 1 / self.duration, spent / planned_cost)
         last = SX.sym("last")
         self._system = OdeSystem(
             state,

@@ -15,16 +15,14 @@ import numpy as np
 from ...models import BoundarySet, Ocp
 from ...models.problem.legs import leg_problem
 from ...solvers import Budget
-from ...solvers.settings import SolveSettings
 from ..method import Attempt
-from ..optimizer import Optimizer, PhaseSolution, Solved
+from ..optimizer import Block, Optimizer, PhaseSolution, Solved
 from ..optimizer.settled import Settled
-from .mean_path import MeanPath
+from .linked_spiral import LinkedSpiral
 from .optimum import MeanOptimizer, Optimum
 from .orbit import MASS
 from .phase import SpiralSolution
 from .spiral import SpiralSolver, why_not_optimal
-from .transcription import Settings
 
 
 def finished(optimizer: Optimizer, solved: Solved[PhaseSolution], budget: Budget) -> Attempt:
@@ -59,7 +57,7 @@ def _flown_until(
         plan, exact = solver.exact(plan)
     if exact is None or not exact.is_feasible:
         return None
-    whole: Solved[PhaseSolution] = plan.whole
+    whole = plan.whole
     phases, settled = optimizer.problem.phases, list[PhaseSolution]()
     for place, (phase, part) in enumerate(zip(whole.phases, whole.linked.parts, strict=True)):
         if place < number:
@@ -81,51 +79,35 @@ def _flown_until(
 class _JoinedOptimizer(MeanOptimizer):
     """Solves a spiral's NLPs together with the latest blocks of the other phases."""
 
+    spiral: LinkedSpiral
+
     def __init__(
         self, optimizer: Optimizer, solved: Solved[PhaseSolution], number: int, budget: Budget
     ) -> None:
-        self.whole_optimizer, self.number, self._latest = optimizer, number, solved
-        own = self._own(solved)
-        self.spiral = own.spiral
-        delta_v = own.spiral.alone.nearest.delta_v
-        super().__init__(own.spiral.elements, optimizer.solver, budget, delta_v)
-        self._first_elsewhere = 0.0
+        own = solved.phases[number]
+        assert isinstance(own, SpiralSolution)
+        super().__init__(own.spiral, optimizer, budget, number)
+        self._latest, self._first_elsewhere = solved, 0.0
         self._first_elsewhere = self.optimum_of(solved).elsewhere
 
-    def _own(self, solved: Solved[PhaseSolution]) -> SpiralSolution:
-        own = solved.phases[self.number]
-        assert isinstance(own, SpiralSolution)
-        return own
-
-    def _solved(self, path: MeanPath, settings: Settings, solve: SolveSettings) -> Optimum:
+    def _solved(self, block: Block[PhaseSolution]) -> Solved[PhaseSolution]:
         blocks = [
-            self.spiral.block(path, settings, solve)
-            if place == self.number
-            else replace(next(phase.refinements()), is_averaged=False)
+            block if place == self.number else replace(next(phase.refinements()), is_averaged=False)
             for place, phase in enumerate(self._latest.phases)
         ]
         solved = self.whole_optimizer.solve(blocks, self._budget)
-        self.iterations += solved.result.iterations or 0
         others = (phase for place, phase in enumerate(solved.phases) if place != self.number)
         if all(next(phase.refinements(), None) for phase in others) and solved.is_feasible:
             self._latest = solved
-        return self.optimum_of(solved)
+        return solved
 
     def optimum_of(self, solved: Solved[PhaseSolution]) -> Optimum:
-        own = self._own(solved)
-        cost = own.path.cost(self._model) if math.isfinite(solved.violation) else math.inf
-        whole_cost = solved.result.cost * solved.linked.cost_unit
-        elsewhere = whole_cost / self._worth - cost - self._first_elsewhere if self._worth else 0.0
-        return Optimum(
-            own.path,
-            own.settings,
-            cost,
-            solved.result.converged,
-            solved.violation,
-            own.transcription.end_costs(own.result.multipliers) * self._multiplier_scale,
-            elsewhere=elsewhere if math.isfinite(elsewhere) else 0.0,
-            whole=solved,
-        )
+        own = super().optimum_of(solved)
+        if not self._worth:
+            return own
+        whole_cost = solved.result.cost * solved.linked.cost_unit / self._worth
+        elsewhere = whole_cost - own.own_cost - self._first_elsewhere
+        return replace(own, elsewhere=elsewhere) if math.isfinite(elsewhere) else own
 
     @property
     def _worth(self) -> float:
@@ -134,17 +116,12 @@ class _JoinedOptimizer(MeanOptimizer):
         worths = {"fuel": phase.cost_unit, "time": whole.propulsion.rated_thrust * phase.time_unit}
         return worths.get(whole.objective, 0.0)
 
-    @property
-    def _multiplier_scale(self) -> float:
-        """A block's multipliers are of its own cost, which may only break ties in the mission's."""
-        return self.whole_optimizer.problem.running_cost_weight
-
     def as_flown(self, optimum: Optimum) -> Optimum:
         """With the phases before it corrected until they fly, which moves its start a little."""
-        whole: Solved[PhaseSolution] = optimum.whole
+        whole = optimum.whole
         x, error = whole.linked.until(self.number).corrected(whole.result.x)
         columns = whole.linked.parts[self.number].columns
-        path = self._own(whole).transcription.path_at(x[columns])
+        path = self.own_part(whole).transcription.path_at(x[columns])
         whole = replace(whole, result=replace(whole.result, x=x), violation=error)
         return replace(optimum, path=path, whole=whole)
 
@@ -163,21 +140,18 @@ class _JoinedSpiral(SpiralSolver):
     optimizer: _JoinedOptimizer
 
     def __init__(self, optimizer: _JoinedOptimizer, budget: Budget) -> None:
-        spiral = optimizer.spiral
-        self._problem, self._budget, self.flights = spiral.model.problem, budget, 0
-        self.model, self.ends, self.optimizer = spiral.model, spiral.ends, optimizer
-        self.limits = spiral.elements.limits
+        self.optimizer, self._budget, self.flights = optimizer, budget, 0
+        elements = optimizer.spiral.elements
+        self.model, self.ends, self.limits = elements.model, elements.ends, elements.limits
+        self._problem = self.model.problem
 
     def _may_throttle(self, problem: Ocp) -> bool:
         return not self.optimizer.whole_optimizer.problem.whole.propulsion.always_on
 
     def _problem_to_fly(self, plan: Optimum) -> Ocp:
         """The leg from its planned start, which becomes time zero."""
-        spiral, path, whole = (
-            self.optimizer.spiral,
-            plan.path,
-            self.optimizer.whole_optimizer.problem,
-        )
+        spiral, path = self.optimizer.spiral, plan.path
+        whole = self.optimizer.whole_optimizer.problem
         phase, solved = spiral.phase, plan.whole
         port = solved.linked.blocks[0].ports[0]
         departed = solved.result.x[solved.linked.parts[0].columns[port.columns]] @ port.clock

@@ -5,26 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
 
 import numpy as np
 
+from ...models.phases import PhasedProblem
+from ...models.problem.estimates import unconstrained
 from ...solvers import Budget, NlpSolver
 from ...solvers.ranking import rank
-from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
 from ...support.units import TURN
+from ..optimizer import Block, Optimizer, PhaseSolution, Solved
 from .mean_path import MeanPath
 from .model import Datum
 from .orbit import MASS, PHASE, SLOW
+from .phase import FEASIBLE, SpiralPhase, SpiralSolution
 from .refinement import FADE, LEAST_WIDTH, MIDDLE_WIDTH, refined, sharpened
-from .transcription import Elements, Settings, Transcription
+from .transcription import Elements, Settings
 
 # Averaging is only good to a part in a thousand, so tighter solves would gain nothing.
 _ROUGH_TOLERANCE = 1e-5
 _FINE_TOLERANCE = 1e-6
-# As a fraction of the delta-v: the most that the defects of a step may add up to.
-_TOTAL_GAP = 0.3
 # From a guess, and from near an optimum.
 _MOST_ITERATIONS = 250
 _NEAR_ITERATIONS = 60
@@ -42,13 +42,10 @@ _NEGLIGIBLE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """`end_costs` is as `Transcription` gives it.
+    """`end_costs` is as `Transcription` gives it, and `whole` is the solve of all the phases.
 
-    In a mission, `whole` is the solve of all the phases. `own_cost` is then the spiral's, and
-    `elsewhere` how much more the others cost than they first did, in the same unit.
+    `own_cost` is the spiral's, and `elsewhere` how much more any others cost than they first did.
     """
-
-    FEASIBLE: ClassVar[float] = 1e-5
 
     path: MeanPath
     settings: Settings
@@ -56,8 +53,8 @@ class Optimum:
     converged: bool
     violation: float
     end_costs: Array
+    whole: Solved[PhaseSolution]
     elsewhere: float = 0.0
-    whole: Any = None
 
     @property
     def cost(self) -> float:
@@ -65,19 +62,35 @@ class Optimum:
 
     @property
     def is_feasible(self) -> bool:
-        return self.violation < self.FEASIBLE
+        return self.violation < FEASIBLE
 
 
 class MeanOptimizer:
-    """Solves a spiral's averaged NLPs, and counts `iterations`. `delta_v` is an estimate."""
+    """Solves the NLPs of one `spiral`, which is the phase of this `number` in the `optimizer`."""
 
     def __init__(
-        self, elements: Elements, solver: NlpSolver, budget: Budget, delta_v: float
+        self, spiral: SpiralPhase, optimizer: Optimizer, budget: Budget, number: int = 0
     ) -> None:
-        self._delta_v = delta_v
-        self._elements, self._solver, self._budget = elements, solver, budget
-        self._model, self._problem = elements.model, elements.model.problem
-        self.iterations = 0
+        self.spiral, self.whole_optimizer, self.number = spiral, optimizer, number
+        self._elements, self._model, self._budget = spiral.elements, spiral.elements.model, budget
+        self._problem = self._model.problem
+
+    @classmethod
+    def alone(
+        cls, elements: Elements, delta_v: float, solver: NlpSolver, budget: Budget
+    ) -> MeanOptimizer:
+        """For a spiral that is a whole problem. Its own block holds the user's limits."""
+        problem = replace(unconstrained(elements.model.problem), dry_mass=0.0, has_free_mass=False)
+        phased, timing = PhasedProblem.of(problem), problem.timing
+        longest = max(timing.shortest, min(timing.longest, timing.last_time))
+        starts, duration = problem.ends.departure.window, (timing.shortest, longest)
+        phase = replace(phased.phases[0], starts=starts, duration=duration)
+        optimizer = Optimizer(replace(phased, phases=(phase,)), solver)
+        return cls(SpiralPhase(phase, elements, delta_v), optimizer, budget)
+
+    @property
+    def iterations(self) -> int:
+        return self.whole_optimizer.iterations
 
     def solve(self, path: MeanPath, settings: Settings) -> Optimum:
         """From near an optimum. A free angle that hardly matters can lead Newton's steps far
@@ -103,32 +116,30 @@ class MeanOptimizer:
             path, before, most = found.path, found.cost, _NEAR_ITERATIONS
         return found
 
-    def solve_settings(self, settings: Settings, tolerance: float, most: int) -> SolveSettings:
-        return SolveSettings(
-            tolerance=tolerance,
-            iterations=most,
-            feasibility=Optimum.FEASIBLE,
-            damping=100 * settings.barrier if self._model.throttle_law == "fuel" else None,
-            # A saturated throttle does not find its way back from far off the dynamics.
-            total_gap=_TOTAL_GAP * min(self._delta_v, 1.0),
-            options={"theta_min_fact": 1e-8},
-        )
-
     def _iterate(self, path: MeanPath, settings: Settings, tolerance: float, most: int) -> Optimum:
-        found = self._solved(path, settings, self.solve_settings(settings, tolerance, most))
+        solve = self.spiral.solve_settings(settings, tolerance, most)
+        found = self.optimum_of(self._solved(self.spiral.block(path, settings, solve)))
         self._budget.report(
             f"averaged: {found.path.turns:,.1f} revolutions after {self.iterations} iterations"
         )
         return found
 
-    def _solved(self, path: MeanPath, settings: Settings, solve: SolveSettings) -> Optimum:
-        transcription = Transcription(self._elements, path, settings)
-        result = solve.solve(transcription.nlp, self._solver, self._budget)
-        self.iterations += result.iterations or 0
-        found, violation = transcription.path_at(result.x), transcription.nlp.violation(result.x)
-        cost = found.cost(self._model) if math.isfinite(violation) else math.inf
-        end_costs = transcription.end_costs(result.multipliers)
-        return Optimum(found, settings, cost, result.converged, violation, end_costs)
+    def _solved(self, block: Block[PhaseSolution]) -> Solved[PhaseSolution]:
+        return self.whole_optimizer.solve([block], self._budget)
+
+    def own_part(self, solved: Solved[PhaseSolution]) -> SpiralSolution:
+        own = solved.phases[self.number]
+        assert isinstance(own, SpiralSolution)
+        return own
+
+    def optimum_of(self, solved: Solved[PhaseSolution]) -> Optimum:
+        own = self.own_part(solved)
+        cost = own.path.cost(self._model) if math.isfinite(solved.violation) else math.inf
+        # A block's multipliers are of its own cost, which may only break ties in a mission's.
+        weight = self.whole_optimizer.problem.running_cost_weight
+        end_costs = own.transcription.end_costs(own.result.multipliers) * weight
+        converged = solved.result.converged
+        return Optimum(own.path, own.settings, cost, converged, solved.violation, end_costs, solved)
 
     def as_flown(self, optimum: Optimum) -> Optimum:
         """With its start where a flight of it would really begin."""

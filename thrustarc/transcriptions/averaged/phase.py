@@ -1,11 +1,10 @@
-"""A spiral as one phase of a mission: its averaged NLP, with ends that the links can move."""
+"""Averaging as a scheme: a spiral's block of the NLP, with ends that the links can move."""
 
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
@@ -20,23 +19,19 @@ from ...solvers import NlpResult
 from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
 from ..optimizer import Block, Nodes, PhaseSolution, Port
-from .ends import End
+from ..optimizer.scheme import NO_COLUMNS
 from .mean_path import MeanPath
-from .optimum import Optimum
-from .orbit import MASS, SLOW, slow_elements
-from .spiral import SpiralSolver
+from .orbit import MASS, SLOW
 from .transcription import Elements, Settings, Transcription
 
-# A spiral may shrink to this fraction of its duration in one solve.
-_SHORTEST = 0.05
-# Averaging is only good to a part in a thousand, but the other phases read their primer vectors
+FEASIBLE = 1e-5
+"""The violation under which an averaged solve has met its constraints."""
+# As a fraction of the delta-v: the most that the defects of a step may add up to.
+_TOTAL_GAP = 0.3
+# Averaging is only good to a part in a thousand, but any other phases read their primer vectors
 # off the same solve.
 _TOLERANCE = 1e-6
 _ITERATIONS = 250
-_NEAR_BARRIER = 1e-5
-# The junctions lie in flat, curved valleys of the cost, which only short steps can follow.
-_DAMPING = 1e-3
-_LINEARIZATION_ERROR = 2e-3
 
 
 def any_orbit(system: EquinoctialCoordinates) -> BoundarySet:
@@ -47,63 +42,58 @@ def any_orbit(system: EquinoctialCoordinates) -> BoundarySet:
     return BoundarySet.of(free, state, variables)
 
 
+@dataclass(frozen=True, eq=False)
 class SpiralPhase:
-    """`alone` has solved the spiral by itself, between a first guess of its ends.
+    """It serves a spiral that stands alone, a leg of a split one, and a leg of a mission.
 
-    Each of `sets` has the states that one end may have, or is `None` where a link decides that.
+    `delta_v` is an estimate. If it `has_free_mass`, a link decides its first mass.
     """
 
-    def __init__(
-        self,
-        phase: Phase,
-        alone: SpiralSolver,
-        rough: Optimum,
-        sets: tuple[BoundarySet | None, BoundarySet | None],
-    ) -> None:
-        self.phase, self.alone, system = phase, alone, alone.model.system
-        self.is_linked = [each is None for each in sets]
-        # The links bound the times.
-        problem = alone.model.problem.with_durations(0.0, math.inf)
-        departure = replace(problem.ends.departure, window=(0.0, 0.0))
-        self.model = alone.model.for_problem(problem.with_ends(departure=departure))
-        path, ends = rough.path, []
-        for side, stated in enumerate(sets):
-            time, own = path.delay + side * path.duration, alone.ends[side]
-            if stated is None:
-                ends.append(End(system, any_orbit(system), own.at(path.free[side], time)))
-                # Its place on the orbit is not the spiral's to choose.
-                ends[-1].phase = None
-            else:
-                state = own.boundary.when(time).at(path.free[side])
-                ends.append(End(system, stated.when(time), stated.when(time).nearest(state)))
-        self.ends = ends[0], ends[1]
-        self.elements = Elements(self.model, self.ends)
-        may_dip = {*rough.settings.floor_at, *np.flatnonzero(self.is_linked).tolist()}
-        self.settings = replace(rough.settings, floor_at=tuple(may_dip), barrier=_NEAR_BARRIER)
-        self.path = replace(path, free=(ends[0].boundary.start, ends[1].boundary.start))
+    phase: Phase
+    elements: Elements
+    delta_v: float = 1.0
+    has_free_mass: bool = False
 
-    def nodes(self, path: MeanPath | None = None) -> Nodes:
-        """The two ends of a mean path, by default the first."""
-        path = path or self.path
-        times = path.delay + np.array([0.0, path.duration])
-        states = [
-            end.boundary.when(time).at(free)
-            for end, time, free in zip(self.ends, times, path.free, strict=True)
-        ]
-        return Nodes(times, np.column_stack([states, path.nodes[[0, -1], MASS]]), np.zeros((2, 3)))
+    def solve_settings(
+        self, settings: Settings, tolerance: float = _TOLERANCE, iterations: int = _ITERATIONS
+    ) -> SolveSettings:
+        return SolveSettings(
+            tolerance=tolerance,
+            iterations=iterations,
+            feasibility=FEASIBLE,
+            damping=100 * settings.barrier if self.elements.model.throttle_law == "fuel" else None,
+            # A saturated throttle does not find its way back from far off the dynamics.
+            total_gap=_TOTAL_GAP * min(self.delta_v, 1.0),
+            options={"theta_min_fact": 1e-8},
+        )
 
-    def ending_at(self, state: Array) -> None:
-        """Moves the end of the first path, which a link decides, to a state on the same orbit."""
-        coordinates = self.model.system.convert(0.0, state[None])[0]
-        free = ca.evalf(slow_elements(SX(coordinates))).full()[:, 0]
-        longitude = self.path.free[1][SLOW]
-        longitude += (coordinates[SLOW] - longitude + math.pi) % (2 * math.pi) - math.pi
-        self.path = replace(self.path, free=(self.path.free[0], np.append(free, longitude)))
+    def block(
+        self, path: MeanPath, settings: Settings, solve: SolveSettings
+    ) -> Block[SpiralSolution]:
+        transcription = Transcription(self.elements, path, settings, self.has_free_mass)
+        nlp, ports = transcription.nlp, []
+        for side, function in enumerate(self._ports):
+            free = nlp.groups.get(f"free{side}", NO_COLUMNS)
+            columns = np.append(free, [nlp.groups["nodes"][-side, MASS], *nlp.groups["timing"]])
+            clock = path.duration * np.array([1.0, side])
+            ports.append(Port(function, columns, np.pad(clock, (len(free) + 1, 0)), clock))
+
+        def read(result: NlpResult, violation: float) -> SpiralSolution:
+            return SpiralSolution(result, violation, self, transcription, settings)
+
+        return Block(
+            nlp=nlp,
+            settings=solve,
+            cost_unit=transcription.cost_unit,
+            ports=(ports[0], ports[1]),
+            read=read,
+            is_averaged=True,
+        )
 
     @functools.cached_property
     def _ports(self) -> list[ca.Function]:
         ports = []
-        for end in self.ends:
+        for end in self.elements.ends:
             free, mass = SX.sym("free", end.boundary.size), SX.sym("mass")
             timing, clock = SX.sym("timing", 2), SX.sym("clock", 2)
             time = ca.dot(timing, clock)
@@ -111,44 +101,14 @@ class SpiralPhase:
             ports.append(ca.Function("port", [ca.vertcat(free, mass, timing), clock], outputs))
         return ports
 
-    def first_block(self) -> Block[SpiralSolution]:
-        return self.block(self.path, self.settings)
-
-    def block(
-        self, path: MeanPath, settings: Settings, solve: SolveSettings | None = None
-    ) -> Block[SpiralSolution]:
-        """The averaged NLP, with its times and any first mass set free."""
-        transcription = Transcription(self.elements, path, settings)
-        nlp, problem = transcription.nlp, self.model.problem
-        timing, masses = nlp.groups["timing"], nlp.groups["nodes"][[0, -1], MASS]
-        nlp.lower[timing], nlp.upper[timing] = (-math.inf, _SHORTEST), math.inf
-        nlp.start[timing] = path.delay / path.duration, 1.0
-        if self.phase.problem.ends.departure.mass_varies:
-            nlp.lower[masses[0]], nlp.upper[masses[0]] = nlp.lower[masses[1]], math.inf
-            nlp.start[masses[0]] = path.nodes[0, MASS]
-        ports = []
-        for side, function in enumerate(self._ports):
-            free = nlp.groups.get(f"free{side}", np.zeros(0, dtype=int))
-            columns, clock = np.append(free, [masses[side], *timing]), np.array([1.0, side])
-            clock *= path.duration
-            ports.append(Port(function, columns, np.pad(clock, (len(free) + 1, 0)), clock))
-        # For least time the engine never rests, so its time stands for its fuel.
-        cost_unit = transcription.cost_unit
-        cost_unit *= problem.propulsion.rated_thrust if problem.objective == "time" else 1.0
-
-        def read(result: NlpResult, violation: float) -> SpiralSolution:
-            return SpiralSolution(result, violation, self, transcription, settings)
-
-        solve = solve or self.alone.optimizer.solve_settings(settings, _TOLERANCE, _ITERATIONS)
-        damping = solve.damping or _DAMPING
-        return Block(
-            nlp=nlp,
-            settings=replace(solve, damping=damping, linearization_error=_LINEARIZATION_ERROR),
-            cost_unit=cost_unit,
-            ports=(ports[0], ports[1]),
-            read=read,
-            is_averaged=True,
-        )
+    def nodes(self, path: MeanPath) -> Nodes:
+        """The two ends of a mean path."""
+        times = path.delay + np.array([0.0, path.duration])
+        states = [
+            end.boundary.when(time).at(free)
+            for end, time, free in zip(self.elements.ends, times, path.free, strict=True)
+        ]
+        return Nodes(times, np.column_stack([states, path.nodes[[0, -1], MASS]]), np.zeros((2, 3)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,14 +125,14 @@ class SpiralSolution(PhaseSolution):
 
     @property
     def is_usable(self) -> bool:
-        return self.violation < Optimum.FEASIBLE
+        return self.violation < FEASIBLE
 
     @property
     def is_finished(self) -> bool:
         return True
 
     def refinements(self) -> Iterator[Block[PhaseSolution]]:
-        yield self.spiral.block(self.path, self.settings)
+        yield self.spiral.block(self.path, self.settings, self.spiral.solve_settings(self.settings))
 
     def with_other_burns(self) -> Block[PhaseSolution]:
         return next(self.refinements())
@@ -187,4 +147,4 @@ class SpiralSolution(PhaseSolution):
     def flown(self, x: Array) -> tuple[Trajectory, str]:
         """Only its two ends, as a sketch for a mission that has failed."""
         nodes = self.spiral.nodes(self.transcription.path_at(x))
-        return nodes.sketch(self.spiral.model.problem.scales), "none"
+        return nodes.sketch(self.spiral.phase.problem.scales), "none"

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models import Ocp
-from ...models.problem.coordinates import EquinoctialCoordinates
 from ...models.problem.estimates import typical_thrust
 from ...results import Trajectory
 from ...results.verification.eclipses import longest_over_limit
@@ -19,14 +18,13 @@ from ...support.arrays import Array
 from .correction import Corrector
 from .drift_guess import DriftGuesser
 from .ends import End, Nearest
-from .flight import Spiral
+from .flight import SpiralFlight
 from .guess import Guesser
 from .mean_path import MeanPath
 from .model import AveragedModel
 from .optimum import MeanOptimizer, Optimum
 from .orbit import SLOW, coordinates_for
 from .refinement import MIDDLE_WIDTH, sharpened
-from .schedule import Schedule
 from .transcription import Elements, Settings
 
 # Averaging is trusted while the thrust is under this fraction of gravity at apoapsis.
@@ -40,8 +38,8 @@ _FIRST_RESERVE = 2e-3
 _MORE_RESERVE = 4
 # A limit that a flight breaks is given this many times as much more room.
 _ROOM_GROWTH = 1.5
-# An exact spiral counts as an optimum if it costs at most this fraction more than the averaged one.
-_MOST_LOSS = 3e-3
+MOST_LOSS = 3e-3
+"""An exact spiral is an optimum if it costs at most this fraction more than the averaged one."""
 # Eclipses have two seasons a year, so a window of departure is tried at eight dates a year.
 _DATES_A_SECOND = 8 / 31_557_600
 _MOST_DATES = 6
@@ -80,10 +78,8 @@ class SpiralSolver:
         )
         self.model = AveragedModel(system, nearest.rating(problem), points)
         elements = Elements(self.model, self.ends)
-        self.optimizer, self.limits = (
-            MeanOptimizer(elements, solver, budget, nearest.delta_v),
-            elements.limits,
-        )
+        self.optimizer = MeanOptimizer.alone(elements, nearest.delta_v, solver, budget)
+        self.limits = elements.limits
         self.flights = 0
 
     def optimum(self) -> Optimum | None:
@@ -196,27 +192,16 @@ class SpiralSolver:
         reached = self._spiral(optimum, is_cautious=False).as_planned(optimum.path.turns)
         return self.optimizer.calibrated(optimum, reached) if np.isfinite(reached).all() else None
 
-    def _spiral(self, plan: Optimum, is_cautious: bool) -> Spiral:
-        path, system = (
-            plan.path,
-            EquinoctialCoordinates(self._problem_to_fly(plan), self.model.system.frame),
-        )
-        start = self.ends[0].at(path.free[0], path.delay)
-        start[0] = math.exp(start[0])
-        # The flight counts plain time, as a user's function may not suit the integrator.
-        cost = plan.own_cost if self._problem.running_cost is None else path.duration
-        schedule = Schedule(self.model, path, is_cautious)
-        return Spiral(system, self.model, schedule, start, (path.duration, cost))
+    def _spiral(self, plan: Optimum, is_cautious: bool) -> SpiralFlight:
+        problem = self._problem_to_fly(plan)
+        return SpiralFlight(problem, self.model, self.ends[0], plan.path, is_cautious)
 
     def _flown(self, optimum: Optimum, is_cautious: bool) -> Exact | None:
         optimum = self.optimizer.as_flown(optimum)
         path, spiral = optimum.path, self._spiral(optimum, is_cautious)
-        problem, system = (
-            spiral.problem,
-            EquinoctialCoordinates(spiral.problem, self.model.system.frame),
-        )
+        problem = spiral.problem
         free = path.free[1][: problem.ends.arrival.size]
-        arrival = End(system, problem.ends.arrival.when(path.duration), free)
+        arrival = End(spiral.system, problem.ends.arrival.when(path.duration), free)
         timing, time = problem.timing, None
         if problem.objective != "time" or path.duration < timing.shortest * (1 + 1e-6):
             time = timing.allowed(path.duration)
@@ -260,7 +245,7 @@ def why_not_optimal(is_feasible: bool, is_optimum: bool, loss: float) -> str:
         return "The spiral could not be corrected to meet its arrival and its limits."
     if not is_optimum:
         return "The averaged problem was not solved to an optimum."
-    return "" if loss < _MOST_LOSS else f"It costs {loss:.2%} more than the averaged optimum."
+    return "" if loss < MOST_LOSS else f"It costs {loss:.2%} more than the averaged optimum."
 
 
 def _lowest_periapsis(states: Array) -> float:

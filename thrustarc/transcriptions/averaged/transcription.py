@@ -24,6 +24,8 @@ from .shadows import ShadowEdges, eclipse_room
 # The averages are singular for a parabola.
 _MOST_ECCENTRICITY = 0.985
 _ECLIPSE_SAMPLES = 128
+# A spiral may shrink to this fraction of its duration in one solve.
+_SHORTEST = 0.05
 # The cost of the square of a bias, which keeps one that is not needed at zero.
 _FOR_BIAS = 1e-4
 # For each law of the throttle, the bounds on its level.
@@ -88,9 +90,13 @@ class Elements:
 
 
 class Transcription:
-    """Times, the mean longitude and the cost are in units of those of `path`."""
+    """Times, the mean longitude and the cost are in units of those of `path`. The optimizer bounds
+    the times, and a link decides the first mass if it `has_free_mass`."""
 
-    def __init__(self, elements: Elements, path: MeanPath, settings: Settings) -> None:
+    def __init__(
+        self, elements: Elements, path: MeanPath, settings: Settings, has_free_mass: bool
+    ) -> None:
+        self._has_free_mass = has_free_mass
         self._elements, self._path, self._settings = elements, path, settings
         self._model, self._problem = elements.model, elements.model.problem
         self._angle = TURN * max(abs(path.turns), 1.0)
@@ -200,12 +206,6 @@ class Transcription:
         self._ranges += [(lengths, 1.0, 1.0), (apsides, 0.0, math.inf)]
         if elements.eclipse_room is not None:
             self._add_eclipse_limit(elements.eclipse_room)
-        timing = self._problem.timing
-        earliest, latest = self._problem.ends.arrival.window
-        if self._problem.ends.latest_start:
-            date = self._rows.take("date", 1)
-            self._linear(date, self._timing, self._path.duration)
-            self._ranges.append((date, earliest, min(latest, timing.last_time)))
 
     def _add_eclipse_limit(self, room: Expression) -> None:
         """A season of eclipses can fit between two points of the mesh, so it has samples too."""
@@ -264,7 +264,7 @@ class Transcription:
         return np.asarray(mean[0, :SLOW])
 
     def _start_and_bounds(self, count: int) -> tuple[Array, Array, Array]:
-        path, problem, timing = self._path, self._problem, self._problem.timing
+        path, problem = self._path, self._problem
         start, lower, upper = np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf)
         start[self._nodes], start[self._states] = (
             path.nodes / self._units,
@@ -284,16 +284,11 @@ class Transcription:
         states = np.vstack([self._nodes, self._states])
         lower[states[:, 1:3]], upper[states[:, 1:3]] = -_MOST_ECCENTRICITY, _MOST_ECCENTRICITY
         lower[states[:, MASS]] = 0.01 * problem.ends.initial_mass
-        lower[self._nodes[0, MASS]] = upper[self._nodes[0, MASS]] = problem.ends.initial_mass
+        if not self._has_free_mass:
+            lower[self._nodes[0, MASS]] = upper[self._nodes[0, MASS]] = problem.ends.initial_mass
         levels = self._controls[:, SLOW]
         lower[levels], upper[levels] = _LEVELS[self._model.throttle_law]
-        durations = [
-            max(timing.shortest, 1e-3 * path.duration),
-            min(timing.longest, timing.last_time),
-        ]
-        durations[1] = max(durations)
-        bounds = np.array([problem.ends.departure.window, durations]) / path.duration
-        lower[self._timing], upper[self._timing] = bounds.T
+        lower[self._timing[1]] = _SHORTEST
         return np.clip(start, lower, upper), lower, upper
 
     def path_at(self, x: Array) -> MeanPath:

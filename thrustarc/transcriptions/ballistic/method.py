@@ -7,15 +7,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...models import Ocp
 from ...models.phases import PhasedProblem
 from ...solvers import Cyipopt, Ipopt, NlpSolver
+from ...solvers.map_elites import MapElites
+from ...solvers.ranking import rank
 from ...support import checks
+from ...support.arrays import Array
 from ...support.units import TURN
 from ..method import EVENTS, Attempt, Method, Task
 from ..optimizer import Optimizer, PhaseSolution, Solved
 from ..primer.scheme import Impulses
-from .search import best_shots
 from .shots import Pair, Shots
 
 # In periods of the moon: the least time in which a coast can go out to where the Sun's tide acts,
@@ -24,6 +28,12 @@ _LONG = 2.0
 _FOR_SEARCHING = 0.5
 # So many of the optimized shots are made exact.
 _MOST_FINISHED = 3
+# The search keeps the cheapest shot for each of so many dates of arrival, and durations.
+_CELLS = 96, 40
+# Shots are of one family if they are within so many cells of each other.
+_FAMILY_CELLS = 2
+# A pass by the moon is a narrow target, so the least steps are tiny.
+_SEARCH = MapElites(generations=0, children=8000, steps=(1e-6, 0.05), fresh=0.25)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,18 +88,37 @@ class Ballistic(Method):
         assert pair is not None
         phase, optimizer = phased.phases[0], Optimizer(phased, task.solver)
         shots, scheme = Shots(phase, pair), Impulses(phase)
-        found = best_shots(
-            shots, phase.duration[1], self.shots, task.random, budget.part(_FOR_SEARCHING)
-        )
+        found = self._families(shots, phase.duration[1], task)
         roughs = list[Solved[PhaseSolution]]()
         for number, shot in enumerate(found[: self.candidates], 1):
             if roughs and budget.spent:
                 break
             budget.report(f"optimizing candidate {number}")
             roughs.append(optimizer.solve([scheme.block(shots.guess(shot), is_near=True)], budget))
-        roughs.sort(key=lambda each: (each.cost, each.violation))
+        roughs.sort(key=rank)
         for rough in itertools.islice(roughs, None if task.find_all else _MOST_FINISHED):
             attempt = optimizer.finish(rough, budget.overtime(0.0))
             yield replace(attempt, details=attempt.details | {"shots": self.shots})
             if budget.spent or (attempt.converged and not task.find_all):
                 return
+
+    def _families(self, shots: Shots, longest: float, task: Task) -> list[Array]:
+        """The best shot of each, best first."""
+
+        def evaluate(rows: Array) -> tuple[Array, Array]:
+            costs, durations = shots.costs(rows)
+            fractions = np.column_stack([rows[:, 0], np.nan_to_num(durations / longest)])
+            places = (fractions * _CELLS).astype(int).T
+            return costs, np.asarray(np.ravel_multi_index(tuple(places), _CELLS, mode="clip"))
+
+        task.budget.report(f"flying {self.shots:,} shots")
+        first = task.random.random((_SEARCH.children, shots.size))
+        generations = max(self.shots // _SEARCH.children - 1, 1)
+        found, cells = replace(_SEARCH, generations=generations).search(
+            evaluate, first, math.prod(_CELLS), task.random, task.budget.part(_FOR_SEARCHING)
+        )
+        places, leaders = np.column_stack(np.unravel_index(cells, _CELLS)), list[int]()
+        for row, place in enumerate(places):
+            if (np.abs(places[leaders] - place).max(axis=1) > _FAMILY_CELLS).all():
+                leaders.append(row)
+        return list(found[leaders])

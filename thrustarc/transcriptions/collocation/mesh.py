@@ -17,6 +17,15 @@ _LEAST_DEGREE = 3
 
 # As a fraction of an interval.
 _BESIDE = 0.02
+# On a coarser Cartesian mesh, the optimizer gains by the mesh's errors and leaves a sensitive path.
+_CARTESIAN_INTERVALS_A_RADIAN = 2.5
+LEAST_INTERVALS = 24
+"""Enough to show each burn of a short transfer."""
+
+
+def cartesian_intervals(radians: float) -> int:
+    """How many keep to a guess that sweeps so much of Sundman's variable."""
+    return max(round(_CARTESIAN_INTERVALS_A_RADIAN * radians), LEAST_INTERVALS)
 
 
 class Mode(enum.IntEnum):

@@ -37,8 +37,6 @@ _MOST_CHANGES_OF_TURNS = 6
 _FEWEST_TURNS_TO_CHANGE = 2.5
 # Rough costs that differ by under this fraction are taken for the same optimum.
 _SAME_COST = 1e-5
-# An attempt whose intervals join this well will pass verification.
-_FLIES = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +89,9 @@ class Collocation(Method):
         return has_likely_shape(problem) and not is_near_third_body(problem)
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
+        return task.until_one_flies(self._best_first(task))
+
+    def _best_first(self, task: Task) -> Iterator[Attempt]:
         assert isinstance(task.solver, NlpSolver)
         optimizer = Optimizer(PhasedProblem.of(task.problem), task.solver)
         scheme, guesses = self._prepare(task, optimizer.problem.phases[0])
@@ -104,8 +105,6 @@ class Collocation(Method):
         for rough in roughs:
             attempt = optimizer.finish(rough, task.budget)
             yield replace(attempt, details={"first_guess": origins[rough]} | attempt.details)
-            if task.budget.spent or (attempt.violation < _FLIES and not task.find_all):
-                return
 
     def nlp(self, task: Task) -> Nlp:
         linker = Linker(PhasedProblem.of(task.problem))

@@ -19,7 +19,7 @@ from ..optimizer import Block, Nodes, PhaseSolution, Scheme
 from . import structure
 from .flight import flight_errors
 from .iterate import CollocationGuess, Iterate
-from .mesh import Mesh, Mode
+from .mesh import LEAST_INTERVALS, Mesh, Mode
 from .model import TIME, Model
 from .solution import FEASIBLE, MOST_PRIMER, RadauSolution
 from .transcription import Smoothing, Transcription
@@ -43,8 +43,6 @@ _ROUGH = SolveSettings(tolerance=FEASIBLE / 10, iterations=300, feasibility=FEAS
 _FINE = SolveSettings(tolerance=1e-8, iterations=200, feasibility=FEASIBLE)
 # A first solve whose intervals miss by more than this has left its mesh behind.
 _ROUGH_ERROR = 5e-3
-# Enough to show each burn of a short transfer. One leg among several has half as many.
-_LEAST_INTERVALS = 24
 # The least intervals and their degree, on a mesh that only ranks starts.
 _SCREENING_INTERVALS = 5
 _SCREENING_DEGREE = 3
@@ -83,14 +81,6 @@ class Radau(Scheme):
     def block(self, guess: Nodes, is_near: bool = False) -> Block[RoughSolution]:
         start = CollocationGuess.through(self.model, guess)
         return self.second_block(start) if is_near else self.first_block(start)
-
-    def block_with_burns(self, guess: Nodes) -> Block[FineSolution]:
-        """From a guess whose engine is already off or at full thrust, and keeping its burns."""
-        start, history = (
-            CollocationGuess.through(self.model, guess),
-            History(Mode.FULL, _NO_SHADOWS),
-        )
-        return next(self.laid_blocks(start, self._burns_of(guess), history))
 
     def block_at_optimum(self, guess: Nodes) -> Block[PhaseSolution]:
         start, problem = CollocationGuess.through(self.model, guess), self.model.problem
@@ -199,7 +189,7 @@ class Radau(Scheme):
         burns = burns[:0] if phase.is_ballistic else burns
         is_long = model.independent == LONGITUDE and guess.last - guess.first > MANY_TURNS * TURN
         pins = np.array([guess.first + TURN, guess.last - TURN] if is_long else [])
-        least = _LEAST_INTERVALS // 2 if self.has_free_dates else _LEAST_INTERVALS
+        least = LEAST_INTERVALS // 2 if self.has_free_dates else LEAST_INTERVALS
         least = _SCREENING_INTERVALS if is_screening else least
         density = guess.density(model, self.intervals, least)
         degree = _SCREENING_DEGREE if is_screening else self.degree

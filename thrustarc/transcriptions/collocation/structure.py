@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from ...models.problem.estimates import is_whole_orbit
 from ...support.arrays import Array
+from ..humps import DIP, FAINT_THROTTLE, full_burns, humps
 from .iterate import CollocationGuess, Iterate
 from .mesh import Mesh, Mode
 from .model import STATES, TIME, Model
 
-# A free throttle under this counts as off, and a minimum under the second parts two burns.
-_FAINT = 0.03
-_DIP = 0.8
 # The least samples along a phase in which steps of the power are sought.
 _STEP_SAMPLES = 400
 # New burns together are this fraction of the others.
@@ -37,22 +34,10 @@ def burns_of(solved: Iterate) -> Array:
     if not (mesh.modes == Mode.FREE).any():
         is_on = np.diff(mesh.modes == Mode.FULL, prepend=False, append=False)
         return mesh.breaks[is_on].reshape(-1, 2)
-    widths = mesh.weights * mesh.widths[mesh.owners]
-    cells = mesh.breaks[0] + np.append(0, np.cumsum(widths))
-    padded = np.pad(throttles, 1, constant_values=-1)
-    is_dip = (throttles < _DIP) & (throttles <= padded[:-2]) & (throttles < padded[2:])
-    is_off, burns = throttles < _FAINT, []
-    cuts = np.flatnonzero(is_dip | np.diff(is_off, prepend=True))
-    for first, last in itertools.pairwise(np.unique([0, *cuts, len(widths)])):
-        areas = (throttles * widths * ~is_off)[first:last]
-        if area := areas.sum():
-            centre = areas @ (cells[first:last] + cells[first + 1 : last + 1]) / (2 * area)
-            is_first, is_last = np.array([first == 0, last == len(widths)]) & (
-                throttles[[0, -1]] > 0.5
-            )
-            start = cells[0] if is_first else cells[-1] - area if is_last else centre - area / 2
-            burns.append((start, cells[-1] if is_last else start + area))
-    return np.array(burns).reshape(-1, 2)
+    edges = mesh.breaks[0] + np.append(0, np.cumsum(mesh.weights * mesh.widths[mesh.owners]))
+    is_off = throttles < FAINT_THROTTLE
+    parts = humps(throttles, throttles < DIP, is_cut=np.diff(is_off, prepend=True))
+    return full_burns(edges, throttles, [part for part in parts if not is_off[part.start]])
 
 
 def with_new_burns(solved: Iterate, primers: Array, most: float) -> Array:

@@ -2,38 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from ...support.arrays import Array
+from ..humps import DIP, FAINT_THROTTLE, full_burns, humps
 from ..optimizer import Nodes
 from ..wide_search.model import DELAY, TIME
 from ..wide_search.paths import Path
 
-# A stage is part of a burn if it has this share of the engine's thrust, or of the delta-v.
-_FAINT_THROTTLE, _FAINT_STAGE = 0.03, 1e-3
-# A burn with under this share of the delta-v is one of nothing.
+# A strong engine's faint throttle is part of a burn if it gives this fraction of the delta-v.
+_FAINT_STAGE = 1e-3
+# A burn with under this fraction of the delta-v is one of nothing.
 _FAINT_BURN = 3e-4
-# Two humps of thrust are two burns if it falls under this share of the engine's between them.
-_DIP = 0.8
-
-
-def _humps(delta_vs: Array, throttles: Array | None = None) -> list[slice]:
-    """The stages of each burn. With no limit to the thrust there are no `throttles`, and a hump
-    counts however thinly it is spread."""
-    padded, is_off = np.pad(delta_vs, 1), np.zeros(len(delta_vs), dtype=bool)
-    is_dip = (delta_vs <= padded[:-2]) & (delta_vs < padded[2:])
-    if throttles is not None:
-        is_off = (throttles < _FAINT_THROTTLE) & (delta_vs < _FAINT_STAGE * delta_vs.sum())
-        is_dip &= throttles < _DIP
-    cuts = np.unique([0, *np.flatnonzero(is_dip), len(delta_vs)])
-    humps = []
-    for first, last in itertools.pairwise(cuts.tolist()):
-        is_burn = delta_vs[first:last].sum() > _FAINT_BURN * delta_vs.sum()
-        if is_burn and not is_off[first:last].all():
-            humps.append(slice(first, last))
-    return humps
 
 
 def with_impulses(path: Path, mass: float) -> Nodes:
@@ -41,7 +21,7 @@ def with_impulses(path: Path, mass: float) -> Nodes:
     times = path.nodes[:, TIME] + path.nodes[:, DELAY:].sum(axis=1)
     gains, delta_vs = path.accelerations[:-1] * np.diff(times)[:, None], path.delta_vs
     states, impulses = path.nodes[:, :6].copy(), np.zeros((len(times), 3))
-    for hump in _humps(delta_vs):
+    for hump in _burning(delta_vs):
         middles = np.arange(hump.start, hump.stop) + 0.5
         node = round(float(np.average(middles, weights=delta_vs[hump])))
         node = 0 if node <= 1 else path.stages if node >= path.stages - 1 else node
@@ -53,15 +33,17 @@ def with_impulses(path: Path, mass: float) -> Nodes:
     return Nodes(times, states, np.zeros_like(impulses), impulses)
 
 
-def full_burns(path: Path, most: Array) -> Array:
+def burns_of(path: Path, most: Array) -> Array:
     """Rows of start and end: for each hump, a burn of equal delta-v at each stage's `most`
     acceleration."""
     times, delta_vs = path.nodes[:, TIME], path.delta_vs
-    burning, middles = delta_vs / most, (times[1:] + times[:-1]) / 2
-    burns = []
-    for hump in _humps(delta_vs, burning / np.diff(times)):
-        length = min(burning[hump].sum(), path.duration)
-        start = np.average(middles[hump], weights=burning[hump]) - length / 2
-        start = min(max(start, 0.0), path.duration - length)
-        burns.append((start, start + length))
-    return np.array(burns).reshape(-1, 2)
+    throttles = delta_vs / most / np.diff(times)
+    is_off = (throttles < FAINT_THROTTLE) & (delta_vs < _FAINT_STAGE * delta_vs.sum())
+    parts = [part for part in _burning(delta_vs, throttles < DIP) if not is_off[part].all()]
+    return full_burns(times, throttles, parts).clip(0.0, path.duration)
+
+
+def _burning(delta_vs: Array, may_part: Array | bool = True) -> list[slice]:
+    """The stages of each hump that is not too faint."""
+    least = _FAINT_BURN * delta_vs.sum()
+    return [hump for hump in humps(delta_vs, may_part) if delta_vs[hump].sum() > least]

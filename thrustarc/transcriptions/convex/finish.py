@@ -13,7 +13,7 @@ from ...solvers import Newton, NlpSolver
 from ...support.arrays import Array
 from ..collocation import Collocation
 from ..collocation.iterate import CollocationGuess
-from ..collocation.mesh import Mode
+from ..collocation.mesh import Mode, cartesian_intervals
 from ..collocation.model import TIME as COLLOCATION_TIME
 from ..collocation.scheme import History, Radau
 from ..dates import over_dates
@@ -26,15 +26,13 @@ from ..wide_search.limits import is_in_impulses
 from ..wide_search.model import DELAY, TIME
 from ..wide_search.paths import Descent, Path
 from ..wide_search.wells import has_brief_burns
-from .burns import full_burns, with_impulses
+from .burns import burns_of, with_impulses
 
 # A finished path that costs this many times the sharp one has left its family.
 _LOST_FAMILY = 1.005
 # Burns of under this fraction of the mean speed are trims, whose times are held. They then move by
 # one change of the impulses at a time.
 _TRIM, _MOST_CHANGES_OF_IMPULSES = 1e-3, 15
-# On a coarser Cartesian mesh, the optimizer gains by the mesh's errors and leaves the path.
-_INTERVALS_A_RADIAN, _LEAST_INTERVALS = 2.5, 24
 # Straight lines through so many nodes for each stage are close enough to the path.
 _NODES_A_STAGE = 4
 
@@ -121,7 +119,7 @@ class _Finish:
         model = Collocation(coordinates=coordinates).model_for(self._problem, plain)
         if model.independent != COLLOCATION_TIME:
             return Radau(self._phased.phases[0], model)
-        intervals = max(round(_INTERVALS_A_RADIAN * self._path.radians), _LEAST_INTERVALS)
+        intervals = cartesian_intervals(self._path.radians)
         return Radau(self._phased.phases[0], model, intervals, in_local_units=True)
 
     def _guess_and_burns(self) -> tuple[CollocationGuess, Array]:
@@ -139,6 +137,6 @@ class _Finish:
             return guess, np.zeros((0, 2))
         starts = slice(0, -1, _NODES_A_STAGE)
         engine = problem.propulsion.softened().available_thrusts(times[starts], states[starts])
-        burns = full_burns(path, np.maximum(engine / masses[starts], 1e-300))
+        burns = burns_of(path, np.maximum(engine / masses[starts], 1e-300))
         grid = np.linspace(guess.first, guess.last, len(times))
         return guess, np.interp(burns, guess.values(grid)[:, COLLOCATION_TIME], grid)

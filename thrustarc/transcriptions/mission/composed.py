@@ -23,7 +23,7 @@ from .finite_burns import with_finite_burns
 from .guesses import guesses_from, with_seed_impulses
 from .optimizing import Rough
 from .orbit_legs import NoGuess, OrbitLegs, mass_ratio, time_needed
-from .schemes import cruise_scheme, first_block, is_in_impulses, orbit_scheme
+from .schemes import cruise_scheme, is_in_impulses, scheme_for
 
 CruiseSearch = Callable[[Ocp, Budget], list[Rough]]
 """From a mission in patched conics to its roughly optimized candidates."""
@@ -35,8 +35,6 @@ _SAME = 1e-3
 # Each step's fraction of the time that is then left.
 _FOR_CRUISES = 0.3
 _FOR_OTHER_LEGS = 0.5
-# An attempt whose phases join this well will pass verification.
-_FEASIBLE = 1e-8
 # A flown spiral may burn this fraction more than its plan, which a dry mass must allow for.
 _PROPELLANT_IN_HAND = 0.01
 _HELD_ON = (
@@ -66,7 +64,7 @@ class ComposedMission:
         self._cruising = {n for cruise in self._cruises for legs in cruise for n in legs}
 
     def attempts(self) -> Iterator[Attempt]:
-        """From any guess, and then from each family of dates until one flies."""
+        """From any guess, and then from each family of dates."""
         task = self._task
         for guesses in self._partial_guesses():
             legs = OrbitLegs(self._phased, guesses, task)
@@ -81,8 +79,6 @@ class ComposedMission:
             rough = with_finite_burns(optimizer, rough, budget)
             attempt = joined.finished(optimizer, rough, budget)
             yield self._judged(attempt)
-            if task.budget.spent or (attempt.violation < _FEASIBLE and not task.find_all):
-                return
 
     def _judged(self, attempt: Attempt) -> Attempt:
         """An engine that was kept running by choice is no optimum, unless time is the cost."""
@@ -171,7 +167,13 @@ class ComposedMission:
         if self._scheme is not None:
             return self._scheme(self._phased.phases[number]).block(guess, is_near=True)
         if number not in self._cruising:
-            return first_block(orbit_scheme(self._phased, number, guess), guess)
+            scheme = scheme_for(self._phased, number, guess)
+            # Among several bodies, a start with a free throttle would lose its burns.
+            is_sensitive = not scheme.phase.problem.forces.is_about_one_body
+            has_burns = guess.thrusts.any() and not guess.thrusts.any(axis=1).all()
+            if is_sensitive and has_burns:
+                return scheme.block_at_optimum(guess)
+            return scheme.block(guess, is_near=True)
         if is_in_impulses(self._problem, number):
             guess = with_seed_impulses(guess, self._problem.events[number : number + 2])
         return cruise_scheme(self._phased, number).block(guess, is_near=True)

@@ -49,7 +49,7 @@ def _stands_for_burns(phase: Phase, own: PhaseSolution) -> bool:
 
 def _block_of_burns(phase: Phase, impulses: Nodes) -> Block[PhaseSolution]:
     guess = as_burns(phase, impulses)
-    return thrust_scheme(phase, guess, is_cartesian=True).block_with_burns(guess)
+    return thrust_scheme(phase, guess, is_cartesian=True).block_at_optimum(guess)
 
 
 def as_burns(phase: Phase, nodes: Nodes) -> Nodes:

@@ -42,8 +42,6 @@ _SAME = 1e-4
 # The most optima that are finished, for one answer and for all of them.
 _MOST_FINISHED = 3
 _MOST_LISTED = 8
-# An attempt whose phases join this well will pass verification.
-_FEASIBLE = 1e-9
 # Each step's fraction of the time that is then left.
 _FOR_SEARCHING = 0.4
 _FOR_OPTIMIZING = 0.7
@@ -147,10 +145,8 @@ class Mission(Method):
             search = RouteSearch(task.problem, task.random)
             routes = search.routes(self.effort, task.budget.part(_FOR_SEARCHING))
             starts = (route.guess() for route in routes[:_MOST_FINISHED])
-        for legs in starts:
-            yield (attempt := drift_attempt(task.problem, body, legs, task.budget))
-            if task.budget.spent or (attempt.violation < _FEASIBLE and not task.find_all):
-                return
+        drifts = (drift_attempt(task.problem, body, legs, task.budget) for legs in starts)
+        return task.until_one_flies(drifts)
 
     def _composed(self, task: Task) -> Iterator[Attempt]:
         """For each way of sharing a leg between two engines."""
@@ -158,7 +154,8 @@ class Mission(Method):
         for number, chemical in enumerate(places):
             own = replace(task, budget=task.budget.part(min(2 / (len(places) - number), 1.0)))
             problem = divided(task.problem, chemical)
-            yield from ComposedMission(problem, own, search, self.scheme).attempts()
+            mission = ComposedMission(problem, own, search, self.scheme)
+            yield from own.until_one_flies(mission.attempts())
             if task.budget.spent:
                 return
 
@@ -265,7 +262,7 @@ class _Finisher:
             budget.report(f"finishing optimum {len(self._finished_costs)}")
             attempt = self._optimizer.finish(rough.legs, budget)
             self.longest_s = max(self.longest_s, budget.elapsed)
-            if attempt.violation < _FEASIBLE:
+            if attempt.flies:
                 self._best_cost = min(self._best_cost, rough.cost)
             yield attempt
 

@@ -18,7 +18,7 @@ from ...support.arrays import Array
 from ...support.units import TURN
 from ..averaged import Averaged
 from ..averaged.ends import Nearest
-from ..averaged.phase import SpiralPhase
+from ..averaged.linked_spiral import LinkedSpiral
 from ..averaged.spiral import SpiralSolver
 from ..method import Task
 from ..optimizer import Nodes
@@ -82,7 +82,7 @@ class OrbitLegs:
     def __init__(self, phased: PhasedProblem, guesses: dict[int, Nodes], task: Task) -> None:
         self._phased, self._whole, self._task = phased, phased.whole, task
         self._events = phased.whole.events
-        self.guesses, self.spirals = dict(guesses), dict[int, SpiralPhase]()
+        self.guesses, self.spirals = dict(guesses), dict[int, LinkedSpiral]()
         self._cruising = set(guesses)
 
     def complete(self, budget: Budget) -> None:
@@ -280,7 +280,7 @@ class OrbitLegs:
             starts = orbit.at(orbit.spread(_PLACES_TO_ESCAPE_FROM))
         nodes = hyperbolas.escape_by_thrust(leg, time, starts, v_infinity)
         if spiral is not None:
-            spiral.ending_at(nodes.states[0, :6])
+            self.spirals[number - 1] = spiral.ending_at(nodes.states[0, :6])
         return nodes
 
     def _spiral(self, number: int, leg: Ocp, time: float, budget: Budget) -> Nodes:
@@ -313,5 +313,5 @@ class OrbitLegs:
             None if first.kind in ("capture", "handover") else stated[0],
             None if last.is_anywhere else stated[1],
         )
-        self.spirals[number] = SpiralPhase(phase, solver, rough, sets)
-        return self.spirals[number].nodes()
+        spiral = self.spirals[number] = LinkedSpiral.of(phase, solver, rough, sets)
+        return spiral.nodes(spiral.path)

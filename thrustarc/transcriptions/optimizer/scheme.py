@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import casadi as ca
 import numpy as np
@@ -19,6 +19,7 @@ from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
 from ..nodes import Nodes
 
+T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 NO_COLUMNS = np.zeros(0, dtype=int)
 
@@ -85,6 +86,11 @@ class Block(Generic[T_co]):
     integral_units: Array = field(default_factory=lambda: np.zeros(0))
     is_averaged: bool = False
     for_phase: Callable[[Phase], Block[T_co]] = _no_other_phase
+
+    def read_as(self, convert: Callable[[T_co], T]) -> Block[T]:
+        """The same block, with what it reads converted."""
+        block = cast(Block[T], self)
+        return replace(block, read=lambda result, violation: convert(self.read(result, violation)))
 
 
 @dataclass(frozen=True, eq=False)

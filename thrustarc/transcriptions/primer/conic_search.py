@@ -10,7 +10,7 @@ import numpy as np
 from ...astro.lambert import any_arc, multi_revolution_arcs
 from ...models.phases import Phase
 from ...solvers import Budget
-from ...solvers.evolution import Evolution
+from ...solvers.map_elites import MapElites
 from ...support.arrays import Array
 from ...support.units import TURN
 from ..coasts import Coast
@@ -19,9 +19,10 @@ from .plan import ImpulsePlan, may_coast_at_ends
 
 # A trial is a row of fractions: these, and then the free variables of both ends.
 _DATE, _DURATION, _LEAD, _TAIL, _TURNS, _SPLIT, _RADIUS, _ANGLE, _TILT, _FREE = range(10)
-_EVOLUTION = Evolution(first=3000, children=500, spreads=(0.1, 0.06, 0.04, 0.02, 0.01, 0.004))
+_FIRST_TRIALS = 3000
+_SEARCH = MapElites(generations=6, children=500, steps=(0.003, 0.2))
 # The dates or durations are parted into so many stretches, each of which keeps its own best.
-_NICHES = 6
+_STRETCHES = 6
 # As a fraction of the delta-v for each period, so that of two equal transfers the quicker is kept.
 _PRICE_OF_TIME = 1e-3
 
@@ -66,13 +67,12 @@ class ConicSearch:
         if self._problem.timing.is_fixed and column == _DURATION:
             column = _TURNS if count == 2 else _SPLIT
         budget.report(f"searching transfers of {count} impulses")
-        for fractions in _EVOLUTION.best_of_niches(
-            lambda rows: self._trials(rows, count).costs,
-            random.random((_EVOLUTION.first, size)),
-            lambda rows: (rows[:, column] * _NICHES).astype(int),
-            random,
-            budget,
-        ):
+
+        def evaluate(rows: Array) -> tuple[Array, Array]:
+            return self._trials(rows, count).costs, rows[:, column] * _STRETCHES
+
+        first = random.random((_FIRST_TRIALS, size))
+        for fractions in _SEARCH.search(evaluate, first, _STRETCHES, random, budget)[0]:
             yield self._plan(self._trials(fractions[None], count))
 
     def _plan(self, trial: _Trials) -> ImpulsePlan:

@@ -10,6 +10,7 @@ from ...engine import Evaluator
 from ...models import Ocp
 from ...models.problem.limits import constraint_margins
 from ...solvers.nlp import Expression
+from ...support.arrays import Array
 from ..coasts import coast_in
 
 
@@ -32,6 +33,9 @@ class ImpulseModel:
         self.coast = coast_in(problem.forces)
         self._add_cost_and_ends()
         self._add_nodes()
+
+    def sundman_rates(self, times: Array, states: Array) -> Array:
+        return self.local(states, times[:, None])[0][:, 0]
 
     def _add_cost_and_ends(self) -> None:
         departure, engine = self.problem.ends.departure, self.problem.propulsion

@@ -16,6 +16,7 @@ from ...models.problem.estimates import is_whole_orbit
 from ...results import Trajectory
 from ...support.arrays import Array
 from ..coasts import Coast
+from ..humps import humps
 from ..optimizer import Nodes
 
 # Impulses within this fraction of the duration of each other are merged.
@@ -38,8 +39,8 @@ class ImpulsePlan:
     """The first and last of the `times` are the ends, whose `free` variables it has. Only those
     two may have no impulse. `states` need not obey the dynamics, and follows each impulse.
 
-    With `sundman_rates` at times and positions, impulses in a close pass must be nearer to be
-    merged. One that `keeps_both_ends` has a time for each, however brief it is, as links need.
+    With `sundman_rates` at times and states, impulses are merged by the angle between them, and
+    not by the time. One that `keeps_both_ends` has a time for each, however brief it is, as links need.
     """
 
     times: Array
@@ -58,14 +59,12 @@ class ImpulsePlan:
             fired = path.impulse_sizes > 0
             moments, gains = path.breaks[:-1][fired], path.impulses[fired]
         sizes = np.linalg.norm(gains, axis=1)
-        is_dip = (sizes[1:-1] <= sizes[:-2]) & (sizes[1:-1] < sizes[2:])
-        cuts = [0, *np.flatnonzero(is_dip) + 1, len(sizes)]
-        cuts = list(range(len(sizes) + 1)) if len(sizes) <= _MOST_HUMPS else cuts
-        humps = sorted(map(slice, cuts, cuts[1:]), key=lambda hump: -sizes[hump].sum())
-        humps = [h for h in humps[:_MOST_HUMPS] if sizes[h].sum() > _FAINT_HUMP * sizes.sum()]
-        humps.sort(key=lambda hump: hump.start)
-        times = [0.0, *(np.average(moments[h], weights=sizes[h]) for h in humps), path.duration]
-        impulses = [np.zeros(3), *(gains[hump].sum(axis=0) for hump in humps), np.zeros(3)]
+        burns = humps(sizes, is_cut=len(sizes) <= _MOST_HUMPS)
+        burns.sort(key=lambda burn: -sizes[burn].sum())
+        burns = [b for b in burns[:_MOST_HUMPS] if sizes[b].sum() > _FAINT_HUMP * sizes.sum()]
+        burns.sort(key=lambda burn: burn.start)
+        times = [0.0, *(np.average(moments[b], weights=sizes[b]) for b in burns), path.duration]
+        impulses = [np.zeros(3), *(gains[burn].sum(axis=0) for burn in burns), np.zeros(3)]
         free = (
             problem.ends.departure.nearest(path.first_state[:6]),
             problem.ends.arrival.when(path.duration).nearest(path.last_state[:6]),
@@ -122,8 +121,8 @@ class ImpulsePlan:
         is_apart = spans > _SAME_TIME * max(self.duration, 1.0)
         if self.sundman_rates is not None and len(spans):
             starts = self.times[:-1]
-            rates = self.sundman_rates(starts, self.states(starts)[:, :3])
-            is_apart |= spans * rates > _SAME_ANGLE
+            rates = self.sundman_rates(starts, self.states(starts))
+            is_apart = spans * rates > _SAME_ANGLE
         groups = list(itertools.pairwise([0, *np.flatnonzero(is_apart) + 1, len(self.times)]))
         times = np.array([self.times[last - 1] for _, last in groups])
         impulses = np.array([self.impulses[first:last].sum(axis=0) for first, last in groups])

@@ -130,12 +130,12 @@ class Impulses(Scheme):
 
     def block_at_optimum(self, guess: Nodes) -> Block[ImpulsesSolution]:
         plan = ImpulsePlan.through(guess, self.phase, self.model.coast)
-        plan = replace(plan, sundman_rates=self.phase.problem.forces.paces)
+        plan = replace(plan, sundman_rates=self.model.sundman_rates)
         return self.block_at(_NO_LEAK, plan)
 
     def first_block(self, plan: ImpulsePlan, is_near: bool = False) -> Block[ImpulsesSolution]:
         plan = plan.with_at_most(self.phase.most_impulses)
-        plan = replace(plan, sundman_rates=self.phase.problem.forces.paces)
+        plan = replace(plan, sundman_rates=self.model.sundman_rates)
         plan = self.without_idle_coasts(plan)
         plan = plan.with_end_coasts(self.phase, self._end_coasts_pay(plan))
         return self.block_at(_RANKED if is_near else _FIRST, plan)

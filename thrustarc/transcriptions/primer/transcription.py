@@ -45,7 +45,7 @@ def _node_times(model: ImpulseModel, plan: ImpulsePlan, start: float, end: float
     """Those of one coast, but for the last."""
     times = np.linspace(start, end, 9)
     while True:
-        rates = np.nan_to_num(model.local(plan.states(times), times[:, None])[0][:, 0])
+        rates = np.nan_to_num(model.sundman_rates(times, plan.states(times)))
         radians = np.diff(times) * (rates[1:] + rates[:-1]) / 2
         is_long = radians > _RADIANS_A_SAMPLE
         if not is_long.any() or len(times) > _MOST_ARCS:
@@ -94,7 +94,7 @@ class Transcription:
 
         lower, upper = self._variable_bounds(columns.count)
         x = self._start(columns.count, np.concatenate([*times, plan.times[-1:]])).clip(lower, upper)
-        rates = model.local(x[self._states], x[self._times, None])[0][:, 0]
+        rates = model.sundman_rates(x[self._times], x[self._states])
         terms = [
             *self._continuity_terms(),
             *self._cost_terms(),

@@ -11,7 +11,6 @@ from casadi import DM
 
 from ....models.boundaries.sets import BoundarySet
 from ....models.problem.centred import Centred
-from ....models.problem.coordinates import EquinoctialCoordinates
 from ....results import Trajectory
 from ....results.frames import in_whole
 from ....results.verification.eclipses import longest_over_limit
@@ -20,9 +19,9 @@ from ....support.arrays import Array
 from ..correction import Corrector
 from ..ends import End, wrapped
 from ..flight import TIME as ELAPSED
-from ..flight import Spiral
+from ..flight import SpiralFlight
 from ..orbit import MASS, PHASE, SLOW, equation_of_centre, mean_motion
-from ..schedule import CORRECTIONS, Schedule
+from ..schedule import CORRECTIONS
 from .planning import FINE, Plan, Planner
 from .spiral_leg import SpiralLeg
 
@@ -42,7 +41,7 @@ class FirstSpiral:
     plan: Plan
     leg: SpiralLeg
     view: Centred
-    spiral: Spiral
+    spiral: SpiralFlight
     settings: Array
     longitude: float
     aim: float
@@ -55,12 +54,7 @@ class FirstSpiral:
         path, model = leg.path, leg.model
         whole = model.view.whole.leaving_after(path.delay * model.view.time)
         view = replace(model.view, whole=whole)
-        system = EquinoctialCoordinates(view.problem, model.system.frame)
-        start = model.end.at(path.free[0], path.delay)
-        start[0] = math.exp(start[0])
-        schedule = Schedule(model.averaged, path, is_cautious=True)
-        units = path.duration, path.cost(model.averaged)
-        spiral = Spiral(system, model.averaged, schedule, start, units)
+        spiral = SpiralFlight(view.problem, model.averaged, model.end, path, is_cautious=True)
         if not math.isfinite(reached := spiral.as_planned(path.turns)[-1]):
             return None
         longitude = reached + float(wrapped(path.free[1][SLOW] - reached))

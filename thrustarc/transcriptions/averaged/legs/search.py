@@ -15,7 +15,7 @@ from ....models.phases import Phase
 from ....models.problem.centred import Centred
 from ....models.problem.estimates import typical_thrust
 from ....solvers import Budget
-from ....solvers.evolution import Evolution
+from ....solvers.map_elites import MapElites
 from ....support.arrays import Array
 from ....support.units import TURN
 from ...ends import fractions_at, free_variables
@@ -34,8 +34,11 @@ _ROUNDING = 1
 _TILT = slice(2, 5)
 _DISTANCE = 5
 _FREE = 6
-_EVOLUTION = Evolution(first=768, children=256, spreads=(0.12, 0.08, 0.05, 0.03, 0.02))
-_WIDE_EVOLUTION = Evolution(first=2048, children=384, spreads=(0.12, 0.09, 0.06, 0.04, 0.03, 0.02))
+_FIRST_TRIALS = 768
+_SEARCH = MapElites(generations=5, children=256, steps=(0.015, 0.2))
+# With a lean there are three more fractions to find.
+_FIRST_TRIALS_WITH_LEAN = 2048
+_SEARCH_WITH_LEAN = replace(_SEARCH, generations=6, children=384)
 # Dates are tried over these fractions of a rough duration, and each stretch keeps its own best.
 _EARLIEST = 0.7
 _LATEST = 1.5
@@ -220,21 +223,20 @@ class ArcSearch:
                 )
 
     def guesses(self, random: np.random.Generator, budget: Budget) -> Iterator[list[Leg]]:
-        """The best of each stretch of dates, by an evolution strategy; the best of all first."""
+        """The best of each stretch of dates, with the best of all first."""
         budget.report("searching for the arcs")
-        evolution = _WIDE_EVOLUTION if self._leans else _EVOLUTION
-        fractions = random.random((evolution.first, _FREE + self._end.size + 3 * self._leans))
+        search = _SEARCH_WITH_LEAN if self._leans else _SEARCH
+        count = _FIRST_TRIALS_WITH_LEAN if self._leans else _FIRST_TRIALS
+        fractions = random.random((count, _FREE + self._end.size + 3 * self._leans))
         # With one date, a free variable serves.
         is_dated = np.ptp(self._dates(np.arange(2.0))) > 0
         column = _DATE if is_dated else min(_FREE, fractions.shape[1] - 1)
-        best = evolution.best_of_niches(
-            lambda rows: self._flown(rows).costs,
-            np.vstack([fractions, *self._seeds()]),
-            lambda rows: (rows[:, column] * _STRETCHES).astype(int),
-            random,
-            budget,
-        )
-        return map(self._legs, best)
+
+        def evaluate(rows: Array) -> tuple[Array, Array]:
+            return self._flown(rows).costs, rows[:, column] * _STRETCHES
+
+        first = np.vstack([fractions, *self._seeds()])
+        return map(self._legs, search.search(evaluate, first, _STRETCHES, random, budget)[0])
 
     def _legs(self, fractions: Array) -> list[Leg]:
         split, sense, trial = self._split, self._sense, self._flown(fractions[None])

@@ -17,7 +17,7 @@ from ....results.verification.eclipses import longest_over_limit
 from ....solvers import Budget, NlpSolver
 from ....solvers.ranking import rank
 from ...node_schemes import Arc
-from ..spiral import SpiralSolver
+from ..spiral import MOST_LOSS, SpiralSolver
 from .first_spiral import first_spiral
 from .planning import Plan, Planner, frame_of
 from .search import ArcSearch
@@ -28,6 +28,8 @@ from .split import Split
 _GUESSES_TO_COMPARE = 3
 # No more are compared once the time that is left is under this many times that used.
 _TIME_TO_KEEP = 1.5
+# A first spiral that reaches its junction out of phase is dear to correct. Another plan's may not.
+_MOST_ARRIVALS = 2
 _EXACT = 1e-10
 
 
@@ -66,16 +68,21 @@ class LegSolver:
         self.planner = Planner(split.problem, solver, budget)
 
     def flights(self, random: np.random.Generator) -> Iterator[Flown]:
-        """Those of the best plans in turn, until one arrives."""
+        """Those of the best plans in turn, until one arrives at about its planned cost."""
         if self._split.is_one_spiral:
             inner = self._split.inner
             view = Centred(self._problem, inner.body, inner.gm / inner.speed**2)
             yield from filter(None, [self._spiral(view, view.problem)])
             return
+        arrivals = 0
         for rough in self._plans(random):
             if (flown := self._flown(self.planner.finished(rough))) is not None:
                 yield flown
-            if self._budget.spent or (flown is not None and flown.is_feasible):
+            if flown is not None and flown.is_feasible:
+                arrivals += 1
+                if flown.loss(self._problem) < MOST_LOSS or arrivals == _MOST_ARRIVALS:
+                    return
+            if self._budget.spent:
                 return
 
     def _plans(self, random: np.random.Generator) -> Iterator[Plan]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-import casadi as ca
 import numpy as np
 from casadi import SX
 
@@ -17,13 +16,13 @@ from ....models.problem.coordinates import LONGITUDE, EquinoctialCoordinates
 from ....solvers.settings import SolveSettings
 from ....support.arrays import Array
 from ...ends import free_variables
-from ...optimizer import Block, Port
+from ...optimizer import Block
 from ..ends import End
 from ..mean_path import MeanPath
 from ..model import AveragedModel
-from ..orbit import MASS, SLOW, coordinates_for
-from ..phase import any_orbit
-from ..transcription import Elements, Settings, Transcription
+from ..orbit import SLOW, coordinates_for
+from ..phase import SpiralPhase, any_orbit
+from ..transcription import Elements, Settings
 from .split import Region, inverse_axes
 
 _SAMPLES = 128
@@ -52,8 +51,7 @@ class SpiralModel:
         states = stated.at(self.samples)
         frame = coordinates_for(view.problem, *[_amid(states)] * 2).frame
 
-        free, coordinates = SX.sym("free", SLOW + 1), EquinoctialCoordinates(view.problem, frame)
-        state_of, junction = coordinates.to_state, any_orbit(coordinates)
+        junction = any_orbit(EquinoctialCoordinates(view.problem, frame))
         ends = [junction.with_mass(whole.ends.initial_mass), junction]
         ends[self.side] = stated
         # The whole transfer's NLP bounds the times.
@@ -64,12 +62,10 @@ class SpiralModel:
         first, last = (End(self.system, end, end.start) for end in ends)
         self.elements, self.end = Elements(self.averaged, (first, last)), (first, last)[self.side]
 
-        inputs, data = SX.sym("z", SLOW + 4), SX.sym("data", 2)
-        clock = ca.dot(inputs[7:], data)
-        point = ca.vertcat(state_of(clock, _osculating(inputs[:6])), inputs[6], clock)
-        self.port = ca.Function("port", [inputs, data], [point, SX(0, 1)])
         self.phase = Phase(view.problem, view)
-        self.to_state = Evaluator.of([free], [state_of(SX(0), _osculating(free))])
+        self.spiral = SpiralPhase(self.phase, self.elements, has_free_mass=bool(self.side))
+        free = SX.sym("free", SLOW + 1)
+        self.to_state = Evaluator.of([free], [junction.state(free, SX(0))])
 
         momenta = (np.cross(states[:, :3], states[:, 3:]) ** 2).sum(axis=1)
         lowest = (momenta / (1 + np.sqrt(np.abs(1 - momenta * inverse_axes(states))))).min()
@@ -83,10 +79,6 @@ class SpiralModel:
         junction = np.append(path.nodes[self.side - 1, :SLOW], longitude)
         free = (junction, path.free[1]) if self.side else (path.free[0], junction)
         return SpiralLeg(self, replace(path, free=free), self.limits)
-
-
-def _osculating(slow_and_longitude: SX) -> SX:
-    return ca.vertcat(ca.exp(slow_and_longitude[0]), slow_and_longitude[1:])
 
 
 def _amid(states: Array) -> Array:
@@ -111,31 +103,13 @@ class SpiralLeg:
         return self
 
     def block(self, penalty: float, barrier: float, solve: SolveSettings) -> Block[SpiralLeg]:
-        """The averaged NLP, with its times and at an arrival its first mass set free."""
         settings = replace(self.settings, smoothing=penalty, anchoring=penalty, barrier=barrier)
-        path = self.path
-        transcription = Transcription(self.model.elements, path, settings)
-        nlp = transcription.nlp
-        timing, masses = nlp.groups["timing"], nlp.groups["nodes"][[0, -1], MASS]
-        latest = self.model.view.problem.timing.last_time / path.duration
-        nlp.lower[timing], nlp.upper[timing] = (-math.inf, 0.05), (math.inf, latest)
-        nlp.start[timing] = path.delay / path.duration, 1.0
-        if self.model.side:
-            nlp.lower[masses[0]], nlp.upper[masses[0]] = nlp.lower[masses[1]], math.inf
-            nlp.start[masses[0]] = path.nodes[0, MASS]
-        junction = nlp.groups[f"free{1 - self.model.side}"]
+        block = self.model.spiral.block(self.path, settings, solve)
+        groups, last_time = block.nlp.groups, self.model.view.problem.timing.last_time
+        block.nlp.upper[groups["timing"][1]] = last_time / self.path.duration
         if settings.turns is not None:
             # The phase at departure is the cheapest way to meet the junction's.
-            nlp.groups["undamped"] = np.append(nlp.groups["free0"], nlp.groups["osculating"][0])
-        ports = []
-        for side in range(2):
-            clock = np.append(np.zeros(SLOW + 2), [path.duration, side * path.duration])
-            columns = np.concatenate([junction, masses[side, None], timing])
-            ports.append(Port(self.model.port, columns, clock, data=clock[-2:]))
-        return Block(
-            nlp=nlp,
-            settings=solve,
-            cost_unit=transcription.cost_unit,
-            ports=(ports[0], ports[1]),
-            read=lambda result, _: SpiralLeg(self.model, transcription.path_at(result.x), settings),
-        )
+            groups["undamped"] = np.append(groups["free0"], groups["osculating"][0])
+        # All the legs have one set of settings, and so none needs to prevail.
+        block = replace(block, is_averaged=False)
+        return block.read_as(lambda solved: SpiralLeg(self.model, solved.path, settings))

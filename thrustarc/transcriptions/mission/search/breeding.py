@@ -9,6 +9,7 @@ import numpy as np
 
 from ....models.problem.events import Event
 from ....solvers import Budget
+from ....solvers.map_elites import Elites, best_first
 from ....support.arrays import Array
 from .legs import Legs
 from .prospects import WAYS, Prospects
@@ -26,10 +27,8 @@ from .trial import (
     V_INFINITY_IN_ORBIT_AXES,
 )
 
-# So many cells may be filled, which bounds the memory. Their hashes are ten times as many, so that
-# few fall together.
+# So many cells may be filled, which bounds the memory.
 _MOST_CELLS = 400_000
-_HASHES_A_CELL = 10
 # Trials come in generations, of a size that bounds the memory. The first are wholly random.
 _LEAST_GENERATIONS = 20
 _MOST_IN_A_GENERATION = 50_000
@@ -76,20 +75,25 @@ def bred(
     """The nodes of the best legs, their draws, and the rows of `source` that they leave from."""
     generations = max(_LEAST_GENERATIONS, math.ceil(trials / _MOST_IN_A_GENERATION))
     count = int(trials / generations) + 1
-    best = _Cells(min(_MOST_CELLS, generations * count), legs.draw_size)
+    best = Elites(min(_MOST_CELLS, generations * count))
+    nodes, draws, origins = (
+        np.zeros((0, NODE_SIZE)),
+        np.zeros((0, legs.draw_size)),
+        np.zeros(0, int),
+    )
     by_date = np.lexsort((source.nodes[:, TIME], source.nodes[:, TARGET]))
     places = np.argsort(by_date)
     orders = [prospects.order(legs.first, source.nodes, way) for way in range(WAYS)]
     for generation in range(generations):
-        (nodes, draws, origins), turn = best.filled, generation % WAYS
+        turn = generation % WAYS
         if len(nodes) and budget.spent:
             break
         mutants = 4 * count // 5 if len(nodes) and generation >= _RANDOM_SHARE * generations else 0
-        parents = _best_first(orders[turn], count - mutants, random)
+        parents = best_first(orders[turn], count - mutants, random)
         tried = legs.drawn(source.nodes[parents], random)
         if mutants:
             ranked = prospects.order(legs.last, nodes, turn)
-            chosen = _best_first(ranked, mutants, random)
+            chosen = best_first(ranked, mutants, random)
             moves = (
                 10 * random.standard_cauchy(mutants) * (random.random(mutants) < _CHANGE_OF_PARENT)
             )
@@ -101,38 +105,11 @@ def bred(
         rows = np.flatnonzero(prospects.are_sound(legs.last, reached))
         if legs.last.is_exclusive:
             rows = rows[legs.are_new(source.met[parents[rows]], tried[rows, NEXT_TARGET])]
-        best.offer(_cells(legs, prospects, reached[rows]), rows, (reached, tried, parents))
-    return best.filled
-
-
-class _Cells:
-    """The cheapest leg into each cell. Once all the room is taken, no new cell is opened."""
-
-    def __init__(self, room: int, draw_size: int) -> None:
-        self._row_of_hash = np.full(_HASHES_A_CELL * room + 1, -1, np.int32)
-        self._costs, self._count = np.full(room, np.inf), 0
-        self._arrays = np.empty((room, NODE_SIZE)), np.empty((room, draw_size)), np.empty(room, int)
-
-    @property
-    def filled(self) -> tuple[Array, Array, Array]:
-        """Their nodes, draws and parents."""
-        nodes, draws, parents = (each[: self._count] for each in self._arrays)
-        return nodes, draws, parents
-
-    def offer(self, cells: Array, rows: Array, arrays: tuple[Array, Array, Array]) -> None:
-        """Some `rows` of such `arrays`, which fall in these `cells`."""
-        hashes = cells % len(self._row_of_hash)
-        new = np.unique(hashes[self._row_of_hash[hashes] < 0])[: len(self._costs) - self._count]
-        self._row_of_hash[new] = self._count + np.arange(len(new))
-        self._count += len(new)
-        places = self._row_of_hash[hashes]
-        places, rows = places[places >= 0], rows[places >= 0]
-        costs = arrays[0][rows, COST]
-        np.minimum.at(self._costs, places, costs)
-        wins = costs == self._costs[places]
-        places, firsts = np.unique(places[wins], return_index=True)
-        for kept, offered in zip(self._arrays, arrays, strict=True):
-            kept[places] = offered[rows[wins][firsts]]
+        reached = reached[rows]
+        cells = _cells(legs, prospects, reached)
+        best.offer(cells, reached[:, COST], reached, tried[rows], parents[rows])
+        nodes, draws, origins = best.points
+    return nodes, draws, origins
 
 
 def _cells(legs: Legs, prospects: Prospects, nodes: Array) -> Array:
@@ -164,11 +141,6 @@ def hashed(places: list[Array]) -> Array:
 def _date_count(event: Event, period: float) -> float:
     window = event.leaves[1] - event.states.window[0]
     return float(np.clip(_DATES_A_PERIOD * window / period, 1, _MOST_DATES))
-
-
-def _best_first(ranked: Array, count: int, random: np.random.Generator) -> Array:
-    """A random draw, of which half is from the first sixteenth."""
-    return np.asarray(ranked[(len(ranked) * random.random(count) ** 4).astype(int)])
 
 
 def _mutated(legs: Legs, draws: Array, random: np.random.Generator) -> Array:
