@@ -74,6 +74,16 @@ class Trajectory:
     local_states: Piecewise | None = None
 
     @classmethod
+    def coasting(cls, scales: Scales, states: Piecewise, mass: float | None = None) -> Trajectory:
+        """With no thrust. A `mass` is for `states` that have only the position and velocity."""
+        count, terms, _ = states.series.shape
+        if mass is not None:
+            masses = np.broadcast_to(mass * np.eye(terms, 1), (count, terms, 1))
+            states = Piecewise(states.breaks, np.concatenate([states.series, masses], axis=2))
+        thrust = Piecewise(states.breaks, np.zeros((count, 1, 3)))
+        return cls(scales, states, thrust, np.zeros(count, dtype=bool))
+
+    @classmethod
     def joined(cls, paths: Sequence[Trajectory]) -> Trajectory:
         """Paths that follow one another on one clock, as one with no co-states or epoch."""
 

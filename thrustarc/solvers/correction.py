@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -10,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Array
-from ..support.stopping import wait_for
-from .nlp import Equations, Nlp
+from .kkt import least_norm
+from .nlp import Nlp
 
 # A variable or a row that is this close to its bound is left there.
 ACTIVE = 1e-6
@@ -78,37 +77,13 @@ def corrected(
             if not np.isfinite(nlp.equations.jacobian(x)).all():
                 break
             loose = np.flatnonzero(np.minimum(x - nlp.lower, nlp.upper - x) > ACTIVE)
-            step_for = _least_change(nlp.equations, x, is_held, loose)
-        x = np.clip(x + step_for((wanted - values)[is_held]), nlp.lower, nlp.upper)
+            step_for = least_norm(nlp.equations.sparse_jacobian(x)[is_held][:, loose])
+        step = np.zeros(len(x))
+        step[loose] = step_for((wanted - values)[is_held])
+        x = np.clip(x + step, nlp.lower, nlp.upper)
     return best_x, best_error
 
 
 def _gain_wanted(error: float) -> float:
     """A path at the edge of what its engine can do closes only slowly, but steadily."""
     return 0.8 if _NEAR_ROUNDING < error < _NONLINEAR else 0.5
-
-
-def _least_change(
-    equations: Equations, x: Array, is_held: Array, loose: Array
-) -> Callable[[Array], Array]:
-    """From changes in the rows that are held to the shortest step of the `loose` variables, to
-    first order about `x`. The factors are kept, so further steps are cheap."""
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
-    shape = equations.constraints, equations.variables
-    jacobian = sparse.csr_array((equations.jacobian(x), equations.jacobian_places), shape)
-    jacobian = jacobian[is_held][:, loose]
-    # The small diagonal lets rows that repeat one another be factored.
-    blocks = [
-        [sparse.eye_array(len(loose)), jacobian.T],
-        [jacobian, -1e-14 * sparse.eye_array(jacobian.shape[0])],
-    ]
-    factors = wait_for(functools.partial(splu, sparse.block_array(blocks, format="csc")))
-
-    def step_for(changes: Array) -> Array:
-        step = np.zeros(len(x))
-        step[loose] = factors.solve(np.append(np.zeros(len(loose)), changes))[: len(loose)]
-        return step
-
-    return step_for

@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -192,6 +193,13 @@ class Equations:
     def jacobian(self, x: Array) -> Array:
         """The entries at `jacobian_places`."""
         return self._derivatives(x)[~self._in_cost]
+
+    def sparse_jacobian(self, x: Array) -> Any:
+        """The same as a SciPy array."""
+        from scipy import sparse
+
+        shape = self.constraints, self.variables
+        return sparse.csr_array((self.jacobian(x), self.jacobian_places), shape)
 
     def hessian(self, x: Array, cost_weight: float, multipliers: Array) -> Array:
         """The upper triangle of the Lagrangian's Hessian: the entries at `hessian_places`."""

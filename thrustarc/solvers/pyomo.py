@@ -107,10 +107,7 @@ class Pyomo(NlpSolver):
         x = np.array([variable.value for variable in variables])
         # Pyomo's duals are the gain in cost for each unit of a constraint's bound.
         multipliers = -np.array([model.dual.get(row, 0.0) for row in model.constraints.values()])
-        rows, columns = equations.jacobian_places
-        constraint_gradient = np.bincount(
-            columns, equations.jacobian(x) * multipliers[rows], len(x)
-        )
+        constraint_gradient = equations.sparse_jacobian(x).T @ multipliers
         bound_multipliers = -equations.gradient(x) - constraint_gradient
         return NlpResult(
             x, equations.cost(x), multipliers, bound_multipliers, converged, status, None

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.stopping import check
+from .kkt import factored
 from .nlp import Nlp, NlpResult
 
 # A row or a variable that starts this near to a bound is first taken to be on it.
@@ -113,7 +114,8 @@ class Stationary:
         curvature = identity if is_first else self._hessian + _FOR_FLAT_DIRECTIONS * identity
         wanted = -np.append(self.nlp.equations.gradient(self.x), self._excesses(self.nlp)[is_held])
         wanted[len(self.x) :] -= _FOR_REPEATED_ROWS * self.multipliers[is_held]
-        found = _factored(curvature, _jacobian(self.nlp, self.x)[is_held]).solve(wanted)
+        jacobian = _jacobian(self.nlp, self.x)[is_held]
+        found = factored(curvature, jacobian, _FOR_REPEATED_ROWS).solve(wanted)
         multipliers = np.zeros(len(is_held))
         multipliers[is_held] = found[len(self.x) :]
         return found[: len(self.x)], multipliers
@@ -130,11 +132,8 @@ def _bounds(nlp: Nlp) -> tuple[Array, Array]:
 def _jacobian(nlp: Nlp, x: Array) -> Any:
     from scipy import sparse
 
-    equations = nlp.equations
-    shape = equations.constraints, equations.variables
-    rows = sparse.csr_array(
-        (np.nan_to_num(equations.jacobian(x)), equations.jacobian_places), shape
-    )
+    rows = nlp.equations.sparse_jacobian(x)
+    np.nan_to_num(rows.data, copy=False)
     return sparse.vstack([rows, sparse.eye_array(len(x))], format="csr")
 
 
@@ -143,7 +142,7 @@ def _null_space(rows: Any) -> Array:
     from scipy import sparse
 
     count, size = rows.shape
-    factors = _factored(sparse.eye_array(size), rows)
+    factors = factored(sparse.eye_array(size), rows, _FOR_REPEATED_ROWS)
     # Rows that repeat others leave more freedom than the counts show.
     basis = np.random.default_rng(0).standard_normal((size, max(size - count, 0) + 20))
     # The projection only shortens a move that rows nearly allow, as on a very sensitive path. So
@@ -157,11 +156,3 @@ def _null_space(rows: Any) -> Array:
         is_free = squares > least_square
         basis = basis @ (mixtures[:, is_free] / np.sqrt(squares[is_free]))
     return basis
-
-
-def _factored(curvature: Any, jacobian: Any) -> Any:
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
-    corner = -_FOR_REPEATED_ROWS * sparse.eye_array(jacobian.shape[0])
-    return splu(sparse.block_array([[curvature, jacobian.T], [jacobian, corner]], format="csc"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..models import Ocp
-from ..support.units import FORCE, Scales
+from ..support.units import Scales
 from ..transcriptions.nodes import Nodes
 
 
@@ -18,15 +18,8 @@ class Starts:
     missions: list[list[Nodes]]
 
     def for_problem(self, problem: Ocp) -> list[list[Nodes]]:
-        old, new = self.scales, problem.scales
-        delay_s, ratios = self.epoch - (problem.timing.epoch or 0.0), old.state / new.state
-
-        def rescaled(leg: Nodes) -> Nodes:
-            return Nodes(
-                (leg.times * old.time_s + delay_s) / new.time_s,
-                leg.states * ratios,
-                leg.thrusts * old.of(FORCE) / new.of(FORCE),
-                None if leg.impulses is None else leg.impulses * ratios[3],
-            )
-
-        return [list(map(rescaled, legs)) for legs in self.missions]
+        delay_s = self.epoch - (problem.timing.epoch or 0.0)
+        return [
+            [leg.rescaled(self.scales, problem.scales, delay_s) for leg in legs]
+            for legs in self.missions
+        ]

@@ -22,10 +22,9 @@ from ..solvers import Budget, NlpSolver
 from ..solvers.nlp import Expression, Term, linear
 from ..solvers.stacking import Stack
 from ..support.arrays import Array
-from .collocation.iterate import CollocationGuess
 from .collocation.mesh import Mode
 from .collocation.model import STATES, TIME, Model
-from .collocation.scheme import History, Radau
+from .collocation.scheme import Radau
 from .collocation.solution import RadauSolution
 from .mission.schemes import first_block
 from .nodes import Nodes
@@ -96,8 +95,7 @@ def _rough_block(scheme: Scheme, guess: Nodes) -> Block[object]:
     """With a free throttle, since its burns change with the nominal path; but with sharp edges."""
     if not isinstance(scheme, Radau):
         return first_block(scheme, guess, keeps_burns=False)
-    start = CollocationGuess.through(scheme.model, guess)
-    return next(scheme.laid_blocks(start, None, History(Mode.FREE, np.zeros((0, 3)))))
+    return scheme.block_with_free_throttle(guess)
 
 
 @functools.lru_cache(maxsize=8)

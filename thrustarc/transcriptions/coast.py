@@ -69,14 +69,7 @@ def unflown(problem: Ocp) -> Attempt:
 
 
 def _without_thrust(problem: Ocp, path: Piecewise) -> Trajectory:
-    mass = np.zeros((*path.series.shape[:2], 1))
-    mass[:, 0] = problem.ends.initial_mass
-    return Trajectory(
-        problem.scales,
-        states=Piecewise(path.breaks, np.concatenate([path.series, mass], axis=2)),
-        thrust=Piecewise(path.breaks, np.zeros((len(mass), 1, 3))),
-        thrusting=np.zeros(len(mass), dtype=bool),
-    )
+    return Trajectory.coasting(problem.scales, path, problem.ends.initial_mass)
 
 
 def _likeliest_duration(problem: Ocp, flow: Flow, start: Array) -> float:

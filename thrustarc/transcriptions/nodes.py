@@ -11,7 +11,7 @@ from ..models import Ocp
 from ..results import Trajectory
 from ..support.arrays import Array
 from ..support.errors import ProblemError
-from ..support.units import Scales
+from ..support.units import FORCE, Scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +71,26 @@ class Nodes:
             self, states=np.column_stack([self.states[:, :6], np.full(len(self.times), mass)])
         )
 
+    def rows(self, chosen: Array | slice) -> Nodes:
+        times, states, thrusts = self.times[chosen], self.states[chosen], self.thrusts[chosen]
+        return Nodes(times, states, thrusts, self.jumps[chosen], self.parameters)
+
+    def followed_by(self, later: Nodes) -> Nodes:
+        keys = "times", "states", "thrusts", "jumps"
+        times, *others = (np.concatenate([getattr(self, k), getattr(later, k)]) for k in keys)
+        return replace(Nodes(times, *others), parameters=self.parameters)
+
+    def rescaled(self, old: Scales, new: Scales, delay_s: float) -> Nodes:
+        """From the `old` scales to the `new`, on a clock that starts so much earlier."""
+        ratios = old.state / new.state
+        times = (self.times * old.time_s + delay_s) / new.time_s
+        thrusts = self.thrusts * old.of(FORCE) / new.of(FORCE)
+        return Nodes(times, self.states * ratios, thrusts, self.jumps * ratios[3], self.parameters)
+
     def sketch(self, scales: Scales) -> Trajectory:
         """Straight lines from each node to the next, with no thrust. Nothing could fly them."""
         halves = (self.states[1:] + self.states[:-1]) / 2, np.diff(self.states, axis=0) / 2
-        states, count = Piecewise(self.times, np.stack(halves, axis=1)), len(self.times) - 1
-        thrust = Piecewise(self.times, np.zeros((count, 1, 3)))
-        return Trajectory(scales, states, thrust, np.zeros(count, dtype=bool))
+        return Trajectory.coasting(scales, Piecewise(self.times, np.stack(halves, axis=1)))
 
     @property
     def jumps(self) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -81,7 +81,7 @@ def longest_first_coast(
     optimizer.linker = _CoastLinker(optimizer.problem)
     schemes = recovery_schemes(optimizer.problem, guesses)
     span = float(np.ptp(guesses[0].times)) - schemes[0].phase.final_coast
-    solved = _first_solve(optimizer, schemes, guesses, span, budget)
+    solved = _FirstSolve(optimizer, schemes, guesses, span, budget).best()
     is_longest = solved.is_feasible and solved.result.converged
     if not solved.is_feasible or (coast := _first_coast(solved)) < _NO_COAST * span:
         return replace(optimizer.attempt(solved), converged=is_longest)
@@ -129,26 +129,45 @@ def _after_a_coast(scheme: Scheme, coast: float) -> Radau:
     return replace(scheme, phase=replace(scheme.phase, initial_coast=coast))
 
 
-def _first_solve(
-    optimizer: Optimizer,
-    schemes: Sequence[Scheme],
-    guesses: Sequence[Nodes],
-    span: float,
-    budget: Budget,
-) -> Solved[PhaseSolution]:
-    """A path with no thrust to spare is only just feasible. A rough mesh with a free throttle may
-    not allow it, and takes long to say so."""
-    with_same_burns = functools.cache(
-        lambda: _with_same_burns(optimizer, schemes, guesses, span, budget)
-    )
-    if not any(map(_has_spare_time, schemes, guesses)):
-        solved = with_same_burns()
-        if solved.is_feasible and _first_coast(solved) < _LEAST_COAST * span:
+@dataclass(frozen=True, eq=False)
+class _FirstSolve:
+    """From `guesses` whose first leg has this `span` in which the engine may run."""
+
+    optimizer: Optimizer
+    schemes: Sequence[Scheme]
+    guesses: Sequence[Nodes]
+    span: float
+    budget: Budget
+
+    def best(self) -> Solved[PhaseSolution]:
+        """A path with no thrust to spare is only just feasible. A rough mesh with a free throttle
+        may not allow it, and takes long to say so."""
+        if not any(map(_has_spare_time, self.schemes, self.guesses)):
+            solved = self._with_same_burns
+            if solved.is_feasible and _first_coast(solved) < _LEAST_COAST * self.span:
+                return solved
+        if (solved := self._with_free_throttles()).is_feasible:
             return solved
-    solved = _with_free_throttles(optimizer, schemes, guesses, span, budget)
-    if solved.is_feasible:
+        return self.optimizer.refined(self._with_same_burns, self.budget, _MOST_MESHES)
+
+    def _after(self, coast: float) -> list[Scheme]:
+        return [_after_a_coast(self.schemes[0], coast), *self.schemes[1:]]
+
+    @functools.cached_property
+    def _with_same_burns(self) -> Solved[PhaseSolution]:
+        pairs = zip(self._after(_LEAST_COAST * self.span), self.guesses, strict=True)
+        blocks = [first_block(*pair, keeps_burns=True) for pair in pairs]
+        return self.optimizer.persisted(self.optimizer.solve(blocks, self.budget), self.budget)
+
+    def _with_free_throttles(self) -> Solved[PhaseSolution]:
+        coast, guesses = _FIRST_COAST * self.span, self.guesses
+        for _ in range(_MOST_MESHES):
+            solved = self.optimizer.solve(free_blocks(self._after(coast), guesses), self.budget)
+            before, coast = coast, _first_coast(solved)
+            if not solved.is_feasible or coast < _GROWN * before:
+                break
+            guesses = [phase.nodes() for phase in solved.phases]
         return solved
-    return optimizer.refined(with_same_burns(), budget, _MOST_MESHES)
 
 
 def _has_spare_time(scheme: Scheme, guess: Nodes) -> bool:
@@ -156,37 +175,6 @@ def _has_spare_time(scheme: Scheme, guess: Nodes) -> bool:
     idle = np.diff(guess.times)[~guess.thrusts[:-1].any(axis=1)].sum()
     forced = scheme.phase.initial_coast + scheme.phase.final_coast
     return bool(idle - forced > _NO_COAST * np.ptp(guess.times))
-
-
-def _with_same_burns(
-    optimizer: Optimizer,
-    schemes: Sequence[Scheme],
-    guesses: Sequence[Nodes],
-    span: float,
-    budget: Budget,
-) -> Solved[PhaseSolution]:
-    first = _after_a_coast(schemes[0], _LEAST_COAST * span)
-    pairs = zip([first, *schemes[1:]], guesses, strict=True)
-    solved = optimizer.solve([first_block(*pair, keeps_burns=True) for pair in pairs], budget)
-    return optimizer.persisted(solved, budget)
-
-
-def _with_free_throttles(
-    optimizer: Optimizer,
-    schemes: Sequence[Scheme],
-    guesses: Sequence[Nodes],
-    span: float,
-    budget: Budget,
-) -> Solved[PhaseSolution]:
-    coast = _FIRST_COAST * span
-    for _ in range(_MOST_MESHES):
-        blocks = free_blocks([_after_a_coast(schemes[0], coast), *schemes[1:]], guesses)
-        solved = optimizer.solve(blocks, budget)
-        before, coast = coast, _first_coast(solved)
-        if not solved.is_feasible or coast < _GROWN * before:
-            break
-        guesses = [phase.nodes() for phase in solved.phases]
-    return solved
 
 
 def _first_coast(solved: Solved[PhaseSolution]) -> float:

@@ -183,11 +183,7 @@ def _with_room(phased: PhasedProblem, guesses: list[Nodes], is_late: bool) -> li
     if lack <= 0 or len(guesses) > 1:
         return guesses
     more = coasted(phase.problem, guess.states[-1], guess.times[-1], lack)
-    rows = (
-        np.concatenate([getattr(guess, key), getattr(more, key)[1:]])
-        for key in ("times", "states", "thrusts")
-    )
-    return [Nodes(*rows)]
+    return [guess.followed_by(more.rows(slice(1, None)))]
 
 
 def _judged(transfer: Transfer, attempt: Attempt, budget: Budget) -> Solution:

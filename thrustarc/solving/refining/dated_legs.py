@@ -48,13 +48,8 @@ class DatedLeg:
 
 
 def _with_impulses(samples: Nodes, burns: Nodes) -> Nodes:
-    is_kept = ~np.isin(samples.times, burns.times)
-    order = np.argsort(np.append(samples.times[is_kept], burns.times), kind="stable")
-    parts = (
-        np.concatenate([getattr(samples, key)[is_kept], getattr(burns, key)])[order]
-        for key in ("times", "states", "thrusts", "jumps")
-    )
-    return Nodes(*parts)
+    both = samples.rows(~np.isin(samples.times, burns.times)).followed_by(burns)
+    return both.rows(np.argsort(both.times, kind="stable"))
 
 
 def dated_legs(solution: Solution, epoch: float) -> list[DatedLeg]:

@@ -98,8 +98,7 @@ class FlownHyperbolas:
         dates = self._solution.transfer.scaled.timing.ephemerides
         if not (is_with_it and dates and nodes.times[first] <= dates.et(latest)):
             return leg
-        rows = (getattr(nodes, key)[first:] for key in ("times", "states", "thrusts", "jumps"))
-        return replace(leg, nodes=Nodes(*rows))
+        return replace(leg, nodes=nodes.rows(slice(first, None)))
 
     def _v_infinities(self, place: int) -> list[Array]:
         """In km/s. That of a launch includes any impulse there, which the launch then pays for."""

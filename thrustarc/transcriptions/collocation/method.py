@@ -19,10 +19,11 @@ from ..method import EVENTS, FEATURES, Attempt, Method, Task
 from ..optimizer import Optimizer, PhaseSolution, Solved
 from ..optimizer.linking import Linker
 from . import starts
+from .first_meshes import MANY_TURNS
 from .iterate import CollocationGuess
 from .mesh import MOST_DEGREE
 from .model import Model
-from .scheme import MANY_TURNS, Radau
+from .scheme import Radau
 from .solution import RadauSolution
 
 NamedGuess: TypeAlias = tuple[str, CollocationGuess]

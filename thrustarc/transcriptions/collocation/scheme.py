@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -14,20 +14,17 @@ from ...models.problem.coordinates import LONGITUDE
 from ...solvers import NlpResult
 from ...solvers.settings import SolveSettings
 from ...support.arrays import Array
-from ...support.units import TURN
-from ..optimizer import Block, Nodes, PhaseSolution, Scheme
+from ..optimizer import Block, Nodes, PhaseSolution
 from . import structure
+from .first_meshes import NO_SHADOWS, RadauMeshes
 from .flight import flight_errors
 from .iterate import CollocationGuess, Iterate
-from .mesh import LEAST_INTERVALS, Mesh, Mode
+from .mesh import Mesh, Mode
 from .model import TIME, Model
 from .solution import FEASIBLE, MOST_PRIMER, RadauSolution
 from .transcription import Smoothing, Transcription
 
 T = TypeVar("T", bound=RadauSolution)
-
-MANY_TURNS = 15
-"""On a longer spiral only the end turns stretch, so that points keep their place on the orbit."""
 
 # Mass leaks, as fractions of the thrust. A leak keeps a free control's size differentiable at zero.
 _ROUGH_LEAK = 1e-3
@@ -43,9 +40,6 @@ _ROUGH = SolveSettings(tolerance=FEASIBLE / 10, iterations=300, feasibility=FEAS
 _FINE = SolveSettings(tolerance=1e-8, iterations=200, feasibility=FEASIBLE)
 # A first solve whose intervals miss by more than this has left its mesh behind.
 _ROUGH_ERROR = 5e-3
-# The least intervals and their degree, on a mesh that only ranks starts.
-_SCREENING_INTERVALS = 5
-_SCREENING_DEGREE = 3
 # Refinement gains a digit or more on each mesh, so these end only a solve that is not converging.
 _MOST_MESHES = 12
 _MOST_POINTS = 40_000
@@ -57,36 +51,26 @@ _EXCESS_TO_SPLIT = 1e4
 # the final correction lifts it; in between, it is solved again with more room.
 _DIP_TO_SPLIT = 2e-3
 _DIP_TO_LIFT = 2e-5
-_NO_SHADOWS = np.zeros((0, 3))
 
 
 @dataclass(frozen=True, eq=False)
-class Radau(Scheme):
-    """`intervals`, `degree` and `tolerance` are as for `Collocation`.
-
-    With `has_free_dates`, the ends slide along the bodies' orbits. There are then many starts to
-    rank, on a coarser mesh, and the cost has long curved valleys, in which every solve is damped.
-    Cartesian states may be solved for `in_local_units`, which suits close passes. A fine mesh has
-    breaks at the times that `breaks_at` gives, and a free throttle in the burns that hold those.
-    """
-
-    model: Model
-    intervals: int | None = None
-    degree: int = 5
-    tolerance: float = 1e-6
-    has_free_dates: bool = False
-    in_local_units: bool = False
-    breaks_at: Callable[[], Array] | None = None
+class Radau(RadauMeshes):
+    """Each block reads its result as the stage that knows what to solve next."""
 
     def block(self, guess: Nodes, is_near: bool = False) -> Block[RoughSolution]:
         start = CollocationGuess.through(self.model, guess)
         return self.second_block(start) if is_near else self.first_block(start)
 
+    def block_with_free_throttle(self, guess: Nodes) -> Block[FineSolution]:
+        """But with sharp edges, for burns that will go on changing."""
+        start = CollocationGuess.through(self.model, guess)
+        return next(self.laid_blocks(start, None, History(Mode.FREE)))
+
     def block_at_optimum(self, guess: Nodes) -> Block[PhaseSolution]:
         start, problem = CollocationGuess.through(self.model, guess), self.model.problem
         is_smooth = problem.objective == "energy" and not problem.propulsion.always_on
         burns = None if is_smooth else self._burns_of(guess)
-        shadows = _NO_SHADOWS
+        shadows = NO_SHADOWS
         if self.model.light.numel():
             shadows = structure.shadows_of(
                 self.model, start.on(self.model, self._free_mesh(start, False))
@@ -94,12 +78,6 @@ class Radau(Scheme):
         return next(
             self.laid_blocks(start, burns, History(Mode.FREE if is_smooth else Mode.FULL, shadows))
         )
-
-    def _burns_of(self, guess: Nodes) -> Array:
-        """Rows of start and end, in the independent variable."""
-        places = self.model.states_of(guess.times, guess.states)[:, self.model.independent]
-        is_edge = np.diff(guess.thrusts[:-1].any(axis=1), prepend=False, append=False)
-        return np.asarray(places[is_edge].reshape(-1, 2))
 
     def for_phase(self, phase: Phase) -> Radau:
         """In the same coordinates."""
@@ -169,32 +147,6 @@ class Radau(Scheme):
     def _short_steps(self, settings: SolveSettings) -> SolveSettings:
         """For where the cost is nearly flat, as when it hardly matters when the engine runs."""
         return replace(settings, damping=0.1, linearization_error=3e-3, total_gap=0.1)
-
-    def _free_mesh(self, guess: CollocationGuess, is_screening: bool) -> Mesh:
-        whole, one_level = np.array([[guess.first, guess.last]]), np.array([[guess.first, 1.0]])
-        return self._mesh(guess, whole, _NO_SHADOWS, one_level, Mode.FREE, is_screening)
-
-    def _mesh(
-        self,
-        guess: CollocationGuess,
-        burns: Array,
-        shadows: Array,
-        steps: Array,
-        mode: Mode,
-        is_screening: bool,
-    ) -> Mesh:
-        model, phase = self.model, self.phase
-        if phase.initial_coast or phase.final_coast:
-            burns = np.clip(burns, *guess.places_inside(phase.initial_coast, phase.final_coast))
-        burns = burns[:0] if phase.is_ballistic else burns
-        is_long = model.independent == LONGITUDE and guess.last - guess.first > MANY_TURNS * TURN
-        pins = np.array([guess.first + TURN, guess.last - TURN] if is_long else [])
-        least = LEAST_INTERVALS // 2 if self.has_free_dates else LEAST_INTERVALS
-        least = _SCREENING_INTERVALS if is_screening else least
-        density = guess.density(model, self.intervals, least)
-        degree = _SCREENING_DEGREE if is_screening else self.degree
-        pace = structure.engine_pace(model)
-        return structure.mesh_for(burns, shadows, steps, pins, density, mode, degree, pace)
 
     def _block(
         self,
@@ -281,7 +233,7 @@ class History:
     """
 
     mode: Mode
-    shadows: Array
+    shadows: Array = field(default_factory=NO_SHADOWS.copy)
     meshes: int = 1
     moves: int = 0
     may_drop_arcs: bool = True

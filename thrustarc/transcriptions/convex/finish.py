@@ -97,7 +97,7 @@ class _Finish:
         assert isinstance(solver, NlpSolver)
         optimizer, (guess, burns) = Optimizer(self._phased, solver), self._guess_and_burns()
         if len(burns):
-            block = next(scheme.laid_blocks(guess, burns, History(Mode.FULL, np.zeros((0, 3)))))
+            block = next(scheme.laid_blocks(guess, burns, History(Mode.FULL)))
             yield optimizer.finish(optimizer.solve([block], budget), budget)
         if is_unstable:
             yield from self._shot()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers import Budget, NlpResult, NlpSolver
-from .transcription import Nodes, Transcription
+from .transcription import Transcription, Unknowns
 
 # Half-widths of the box. A larger one needs fewer moves, but lets the first steps diverge.
 # Positions: a fraction of the distance to the nearest body.
@@ -31,7 +31,7 @@ class BoxedResult:
     at_box_edge: bool
 
     @property
-    def nodes(self) -> Nodes:
+    def nodes(self) -> Unknowns:
         return self.transcription.unpack(self.result.x)
 
     @property
@@ -40,7 +40,7 @@ class BoxedResult:
 
 
 def solve_in_box(
-    transcription: Transcription, nodes: Nodes, solver: NlpSolver, barrier: float, budget: Budget
+    transcription: Transcription, nodes: Unknowns, solver: NlpSolver, barrier: float, budget: Budget
 ) -> BoxedResult:
     nlp = transcription.nlp(nodes)
     start = np.clip(nlp.start, nlp.lower, nlp.upper)

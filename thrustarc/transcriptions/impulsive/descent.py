@@ -11,7 +11,7 @@ from ...solvers import Budget, NlpSolver
 from ...support.arrays import Array
 from .boxed import FEASIBILITY_TOLERANCE, BoxedResult, solve_in_box
 from .impulses import RegularizedImpulse
-from .transcription import Nodes, Transcription
+from .transcription import Transcription, Unknowns
 
 # A coasting node should fire if its primer exceeds one by more than this.
 _PRIMER_TOLERANCE = 1e-4
@@ -50,7 +50,7 @@ class Descent:
 
 
 def descend(
-    transcription: Transcription, nodes: Nodes, solver: NlpSolver, budget: Budget
+    transcription: Transcription, nodes: Unknowns, solver: NlpSolver, budget: Budget
 ) -> Descent:
     """Solve until the primer vector asks for no more thrust.
 
@@ -87,8 +87,8 @@ def descend(
 
 
 def seeded(
-    transcription: Transcription, nodes: Nodes, directions: Array, where: Array | None = None
-) -> Nodes:
+    transcription: Transcription, nodes: Unknowns, directions: Array, where: Array | None = None
+) -> Unknowns:
     """With a small impulse along `directions` at some nodes, by default all that have less."""
     seeds = _SEED * _full(transcription, nodes)
     if where is None:
@@ -98,7 +98,7 @@ def seeded(
     return replace(nodes, impulses=np.where(where[:, None], units * seeds[:, None], nodes.impulses))
 
 
-def _full(transcription: Transcription, nodes: Nodes) -> Array:
+def _full(transcription: Transcription, nodes: Unknowns) -> Array:
     """About the size of each node's impulse at full thrust, or at most all of them together."""
     total = max(nodes.delta_v, 1e-9)
     thrust = transcription.problem.propulsion.rated_thrust

@@ -6,17 +6,15 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ...solvers import NlpSolver
-from ...solvers.ranking import is_repeat
+from ...solvers.ranking import is_repeat, rank
 from ..guesses import InitialGuess, shifted
 from ..method import Attempt, Task
 from .boxed import FEASIBILITY_TOLERANCE, BoxedResult
 from .descent import descend, seeded
 from .flight import to_attempt
 from .shaping import least_energy, sample, with_leak
-from .transcription import Nodes, Transcription
+from .transcription import Transcription, Unknowns
 
 # The starts that are always taken to their optima, since smoothing can misjudge their order.
 _FINALISTS = 2
@@ -38,15 +36,17 @@ class _Start:
     shaped: BoxedResult
 
     @property
-    def is_continuous(self) -> bool:
-        return self.shaped.violation <= FEASIBILITY_TOLERANCE
+    def violation(self) -> float:
+        return self.shaped.violation
 
     @property
-    def rank(self) -> tuple[float, float]:
-        """Continuous paths by their cost, and then the others by their defects."""
-        nodes, objective = self.shaped.nodes, self.transcription.problem.objective
-        cost = nodes.delta_v if objective == "fuel" else self.shaped.result.cost
-        return max(self.shaped.violation, FEASIBILITY_TOLERANCE), cost
+    def is_feasible(self) -> bool:
+        return self.violation <= FEASIBILITY_TOLERANCE
+
+    @property
+    def cost(self) -> float:
+        is_fuel = self.transcription.problem.objective == "fuel"
+        return self.shaped.nodes.delta_v if is_fuel else self.shaped.result.cost
 
 
 class MultiStart:
@@ -98,10 +98,10 @@ class MultiStart:
 
     def explore(self, initial_guesses: Iterable[InitialGuess], count: int) -> Iterator[Attempt]:
         """Shape about `count` guesses, and optimize the best of them."""
-        starts = sorted(self._shape(initial_guesses, count), key=lambda start: start.rank)
+        starts = sorted(self._shape(initial_guesses, count), key=rank)
         for number, start in enumerate(starts, start=1):
             is_extra = number > _FINALISTS and self.has_optimum and not self._task.find_all
-            if number > 1 and (is_extra or not start.is_continuous or self._task.budget.spent):
+            if number > 1 and (is_extra or not start.is_feasible or self._task.budget.spent):
                 return
             self._task.budget.report(f"optimizing from {start.origin}")
             yield from self._descend(start.transcription, start.shaped.nodes, start.origin)
@@ -120,16 +120,16 @@ class MultiStart:
             if not starts or delta_v < _PRUNING_RATIO * least:
                 shaped = with_leak(transcription, relaxed.nodes, budget)
                 start = _Start(guess.origin, transcription, shaped)
-                if not any(np.allclose(start.rank, s.rank, rtol=1e-5, atol=0) for s in starts):
+                if not is_repeat(start.cost, (each.cost for each in starts), 1e-5):
                     starts.append(start)
-                if start.is_continuous:
+                if start.is_feasible:
                     least = min(least, delta_v)
             if budget.spent or (number >= count and math.isfinite(least)):
                 break
         return starts
 
     def _descend(
-        self, transcription: Transcription, nodes: Nodes, origin: str
+        self, transcription: Transcription, nodes: Unknowns, origin: str
     ) -> Iterator[Attempt]:
         descent = descend(transcription, nodes, self._solver, self._task.budget)
         if not self._task.problem.ends.has_asked_turns(descent.found.nodes.states[:, :3]):

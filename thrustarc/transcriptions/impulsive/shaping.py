@@ -17,7 +17,7 @@ from ...solvers import Budget, Ipopt
 from ..guesses import InitialGuess
 from .boxed import FEASIBILITY_TOLERANCE, BoxedResult, solve_in_box
 from .impulses import LeakingImpulse
-from .transcription import Nodes, Transcription
+from .transcription import Transcription, Unknowns
 
 # The easier problems give only a guess, so they are solved loosely.
 _SOLVER = Ipopt(tolerance=1e-5, max_iterations=150)
@@ -25,7 +25,7 @@ _SOLVER = Ipopt(tolerance=1e-5, max_iterations=150)
 _LEAK = 0.2
 
 
-def sample(transcription: Transcription, initial_guess: InitialGuess) -> Nodes:
+def sample(transcription: Transcription, initial_guess: InitialGuess) -> Unknowns:
     """The guess at the nodes."""
     problem = transcription.problem
     states = initial_guess.states(transcription.fractions)
@@ -33,11 +33,11 @@ def sample(transcription: Transcription, initial_guess: InitialGuess) -> Nodes:
     if initial_guess.velocity_gain is not None:
         impulses = np.diff(initial_guess.velocity_gain(transcription.edges), axis=0)
     ends = problem.ends.departure.nearest(states[0]), problem.ends.arrival.nearest(states[-1])
-    return Nodes(initial_guess.duration, states, impulses, *ends)
+    return Unknowns(initial_guess.duration, states, impulses, *ends)
 
 
 def least_energy(
-    transcription: Transcription, nodes: Nodes, budget: Budget, ceiling: float = math.inf
+    transcription: Transcription, nodes: Unknowns, budget: Budget, ceiling: float = math.inf
 ) -> BoxedResult:
     """The path of least energy at constant mass, with no thrust limit, in the duration of `nodes`.
 
@@ -50,7 +50,7 @@ def least_energy(
     return _settle(relaxed, nodes, 1e-3, 2 if slides else 8, budget, ceiling)
 
 
-def with_leak(transcription: Transcription, nodes: Nodes, budget: Budget) -> BoxedResult:
+def with_leak(transcription: Transcription, nodes: Unknowns, budget: Budget) -> BoxedResult:
     """The optimum of the true objective, with the impulses smoothed by a large mass leak."""
     leak = _LEAK * nodes.delta_v / transcription.count + 1e-9
     leaking = replace(transcription, impulse=LeakingImpulse(leak))
@@ -59,7 +59,7 @@ def with_leak(transcription: Transcription, nodes: Nodes, budget: Budget) -> Box
 
 def _settle(
     transcription: Transcription,
-    nodes: Nodes,
+    nodes: Unknowns,
     barrier: float,
     moves: int,
     budget: Budget,

@@ -19,7 +19,7 @@ from .impulses import LeakingImpulse, RegularizedImpulse
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
+class Unknowns:
     """The unknowns as physical arrays, in three dimensions. `states` follow the impulses."""
 
     duration: float
@@ -90,7 +90,7 @@ class Transcription:
         # Its expressions do not pickle, and are quick to make again.
         return Transcription, tuple(getattr(self, field.name) for field in fields(self))
 
-    def nlp(self, nodes: Nodes) -> Nlp:
+    def nlp(self, nodes: Unknowns) -> Nlp:
         problem = self.problem
         x = self.pack(nodes)
         lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
@@ -105,7 +105,7 @@ class Transcription:
         least[self._limits] = -np.inf
         return Nlp(self.equations, x, lower, upper, least, most, self._groups)
 
-    def pack(self, nodes: Nodes) -> Array:
+    def pack(self, nodes: Unknowns) -> Array:
         x = np.zeros(self.equations.variables)
         impulses = nodes.impulses[:, : self._width]
         x[self._states] = nodes.states[:, self._varied]
@@ -117,11 +117,11 @@ class Transcription:
             x[self._incoming] = x[self._states[:, self._width :]] - impulses
         return x
 
-    def unpack(self, x: Array) -> Nodes:
+    def unpack(self, x: Array) -> Unknowns:
         impulses = np.zeros((self.count, 3))
         impulses[:, : self._width] = self._delta_v(x[self._impulses])[0]
         states = self._in_space(x[self._states])
-        return Nodes(
+        return Unknowns(
             float(x[self.duration[0]]), states, impulses, x[self.departure], x[self.arrival]
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 from casadi import SX
 
 from ...solvers import Budget, NlpResult, NlpSolver
+from ...solvers.kkt import least_norm
 from ...solvers.nlp import COST, Expression, Term, linear
 from ...solvers.settings import SolveSettings
 from ...solvers.stacking import Stack
@@ -83,7 +84,6 @@ def corrected(stages: Stages, states: Array, controls: Array) -> tuple[Array, Ar
     The ends stay, and a control changes in proportion to the root of its size, so no burn is added.
     """
     from scipy import sparse
-    from scipy.sparse.linalg import splu
 
     count, (transitions, effects) = len(controls), stages.jacobians(states)
     box = float(stages.margins(stages.centres)[0].min())
@@ -92,8 +92,7 @@ def corrected(stages: Stages, states: Array, controls: Array) -> tuple[Array, Ar
     by_state = sparse.bsr_array((transitions, *places), (6 * count, 6 * count + 6)).tocsr()
     by_state = (by_state - sparse.eye_array(6 * count, 6 * count + 6, k=6))[:, 6:-6]
     by_control = sparse.bsr_array((effects * freedoms[:, None, None] / box, *places))
-    jacobian = sparse.hstack([by_state, by_control], format="csr")
-    normal = splu((jacobian @ jacobian.T + 1e-14 * sparse.eye_array(6 * count)).tocsc())
+    step_for = least_norm(sparse.hstack([by_state, by_control], format="csr"))
     states, largest = states.copy(), np.inf
     for _ in range(_MOST_CORRECTIONS):
         check()
@@ -101,7 +100,7 @@ def corrected(stages: Stages, states: Array, controls: Array) -> tuple[Array, Ar
         before, largest = largest, float(np.abs(gaps).max())
         if not _EXACT < largest < before / 2:
             break
-        moves, changes = np.split(-jacobian.T @ normal.solve(gaps.ravel() / box), [6 * count - 6])
+        moves, changes = np.split(step_for(-gaps.ravel() / box), [6 * count - 6])
         states[1:-1] += box * moves.reshape(-1, 6)
         controls = controls + freedoms[:, None] * changes.reshape(-1, 3)
     return states, controls, largest

@@ -76,9 +76,4 @@ def _stay(link: Link, junction: Junction, scales: Scales, mass: float) -> list[T
     is_brief = not junction.after.time - junction.before.time > _NO_TIME
     if is_brief or (coast := link.path_between(junction)) is None:
         return []
-    count, terms, _ = coast.series.shape
-    masses = np.zeros((count, terms, 1))
-    masses[:, 0] = mass
-    states = Piecewise(coast.breaks, np.concatenate([coast.series, masses], axis=2))
-    thrust = Piecewise(coast.breaks, np.zeros((count, 1, 3)))
-    return [Trajectory(scales, states, thrust, np.zeros(count, bool))]
+    return [Trajectory.coasting(scales, coast, mass)]

@@ -40,7 +40,8 @@ class ImpulsePlan:
     two may have no impulse. `states` need not obey the dynamics, and follows each impulse.
 
     With `sundman_rates` at times and states, impulses are merged by the angle between them, and
-    not by the time. One that `keeps_both_ends` has a time for each, however brief it is, as links need.
+    not by the time. One that `keeps_both_ends` has a time for each, however brief it is,
+    as links need.
     """
 
     times: Array
