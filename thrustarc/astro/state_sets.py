@@ -100,7 +100,7 @@ class StateSet:
 
     def at(self, free: Array, times: Array | None = None) -> Array:
         """The state for one set of free variables, or for each row of them."""
-        states = self._with_slopes(free, [self.time] if times is None else times[:, None])[0]
+        states = self._state_and_jacobian(free, [self.time] if times is None else times[:, None])[0]
         return states if np.ndim(free) == 2 else states[0]
 
     def spread(self, count: int) -> Array:
@@ -129,23 +129,25 @@ class StateSet:
 
     def nearest(self, state: Array) -> Array:
         """The free variables of the allowed state that is closest to `state`."""
-        return self._fit(state[:6], self._with_slopes) if self.size else self.start
+        return self._fit(state[:6], self._state_and_jacobian) if self.size else self.start
 
-    def _fit(self, wanted: Array, with_slopes: Evaluator) -> Array:
+    def _fit(self, wanted: Array, with_jacobian: Evaluator) -> Array:
         """By Gauss and Newton's method, from the best few points of a grid."""
 
         def distances(free: Array, weights: Array | float = 1.0) -> Array:
-            gaps = (with_slopes(free, [self.time])[0] - wanted) * weights
+            gaps = (with_jacobian(free, [self.time])[0] - wanted) * weights
             return np.nan_to_num(np.linalg.norm(gaps, axis=1), nan=np.inf)
 
         def descended(free: Array, weights: Array) -> Array:
             for _ in range(40):
-                states, slopes = with_slopes(free, [self.time])
-                slopes = np.nan_to_num(slopes.reshape(len(free), -1, self.size), posinf=0, neginf=0)
+                states, jacobians = with_jacobian(free, [self.time])
+                jacobians = np.nan_to_num(
+                    jacobians.reshape(len(free), -1, self.size), posinf=0, neginf=0
+                )
                 gaps = np.nan_to_num(wanted - states) * weights
                 # A variable that is no angle may double at each step, once it is large.
                 reach = np.maximum(1 / 3, is_plain * (np.abs(free) - 2))
-                steps = reach * _limited_steps(slopes * weights[:, None] * reach[:, None], gaps)
+                steps = reach * _limited_steps(jacobians * weights[:, None] * reach[:, None], gaps)
                 free = np.clip(free + steps, *self.bounds)
                 if np.abs(steps).max() < 1e-14:
                     break
@@ -154,7 +156,7 @@ class StateSet:
         is_plain = np.array([not variable.is_angle for variable in self.variables])
         grid, weights = self.spread(512), np.ones(len(wanted))
         free = _varied_starts(grid[np.argsort(distances(grid))], ~is_plain)
-        spreads = np.nan_to_num(np.ptp(with_slopes(grid, [self.time])[0], axis=0))
+        spreads = np.nan_to_num(np.ptp(with_jacobian(grid, [self.time])[0], axis=0))
         if 0 < 4 * spreads[:3].max() < spreads[3:6].max():
             # On a small, fast orbit, as about a moon, states that only match in velocity seem near.
             stressed = weights.copy()
@@ -165,7 +167,7 @@ class StateSet:
         return np.asarray(free[np.argmin(distances(free))])
 
     @functools.cached_property
-    def _with_slopes(self) -> Evaluator:
+    def _state_and_jacobian(self) -> Evaluator:
         return _with_jacobian(self.state)
 
 

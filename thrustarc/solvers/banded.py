@@ -24,7 +24,8 @@ class _Band:
 
     def add(self, blocks: Array, row: int, column: int, stride: int) -> None:
         """The first block starts at `row` and `column`, and each next one `stride` further on."""
-        depth, item = self.entries.shape[1], self.entries.itemsize
+        depth = self.entries.shape[1]
+        item = self.entries.itemsize
         first = self.entries.ravel()[column * (depth - 1) + row + 2 * self.half_width :]
         view = as_strided(first, blocks.shape, (stride * depth * item, item, (depth - 1) * item))
         view += blocks

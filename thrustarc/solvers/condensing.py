@@ -51,7 +51,8 @@ class Condensed(Equations):
 
     def expanded(self, result: NlpResult) -> NlpResult:
         """A result of `nlp`, as one of the whole."""
-        x, bounds = self._expanded(result.x), np.zeros(len(self._whole.start))
+        x = self._expanded(result.x)
+        bounds = np.zeros(len(self._whole.start))
         bounds[self._columns] = result.bound_multipliers
         multipliers = self._all_multipliers(result.x, 1.0, result.multipliers)
         return replace(result, x=x, multipliers=multipliers, bound_multipliers=bounds)
@@ -70,7 +71,8 @@ class Condensed(Equations):
         return np.asarray(jacobian[self.jacobian_places])
 
     def hessian(self, x: Array, cost_weight: float, multipliers: Array) -> Array:
-        equations, sensitivities = self._whole.equations, self._sensitivities(x)
+        equations = self._whole.equations
+        sensitivities = self._sensitivities(x)
         weights = self._all_multipliers(x, cost_weight, multipliers)
         upper = np.zeros((equations.variables, equations.variables))
         upper[equations.hessian_places] = equations.hessian(self._expanded(x), cost_weight, weights)
@@ -101,10 +103,10 @@ class Condensed(Equations):
         """With those of the defining rows, which make the Lagrangian flat in what they define."""
         jacobian = self._whole_jacobian(x)[:, self._dependent]
         gradient = self._whole.equations.gradient(self._expanded(x))[self._dependent]
-        slope = cost_weight * gradient + multipliers @ jacobian[self._kept_rows]
+        lagrangian_gradient = cost_weight * gradient + multipliers @ jacobian[self._kept_rows]
         whole = np.zeros(len(jacobian))
         whole[self._kept_rows] = multipliers
-        whole[self._defining] = -_solved(jacobian[self._defining].T, slope)
+        whole[self._defining] = -_solved(jacobian[self._defining].T, lagrangian_gradient)
         return whole
 
 

@@ -52,7 +52,8 @@ def corrected(
     best_x, best_error, steps_without_gain = x, math.inf, 0
     step_for = None
     for _ in range(_MOST_STEPS):
-        values, truth = nlp.equations.residuals(x), true_errors(x)
+        values = nlp.equations.residuals(x)
+        truth = true_errors(x)
         was_held = is_held
         is_broken = ~is_held & ((values < nlp.least) | (values > nlp.most))
         wanted[is_broken] = np.clip(values, nlp.least, nlp.most)[is_broken]

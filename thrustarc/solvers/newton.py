@@ -115,7 +115,8 @@ class Newton(Solver):
             )
             moved = rows[good]
             points[moved] += steps[good]
-            residuals[moved], jacobians[moved] = new_residuals[good], new_jacobians[good]
+            residuals[moved] = new_residuals[good]
+            jacobians[moved] = new_jacobians[good]
             norms[moved] = new_norms[good]
             history.append(norms.copy())
             active &= radii > 1e-15 * np.linalg.norm(points, axis=1)

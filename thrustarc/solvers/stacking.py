@@ -91,7 +91,8 @@ class Stack:
         is_fixed = self.lower[columns] == self.upper[columns]
         constant = factors[is_fixed] @ self.lower[columns[is_fixed]]
         is_used = ~is_fixed & (factors != 0)
-        columns, factors = columns[is_used], factors[is_used]
+        columns = columns[is_used]
+        factors = factors[is_used]
         least, most = least - constant, most - constant
         if len(columns) == 1:
             bounds = np.sort(np.array([least, most]) / factors)

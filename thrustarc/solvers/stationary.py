@@ -13,10 +13,13 @@ from .kkt import factored
 from .nlp import Nlp, NlpResult
 
 # A row or a variable that starts this near to a bound is first taken to be on it.
-_NEAR_A_ROW_BOUND, _NEAR_A_BOUND = 1e-5, 1e-7
-_MOST_STEPS, _TOLERANCE = 15, 1e-9
+_NEAR_A_ROW_BOUND = 1e-5
+_NEAR_A_BOUND = 1e-7
+_MOST_STEPS = 15
+_TOLERANCE = 1e-9
 # These let a flat direction, or a row that repeats another, be factored.
-_FOR_FLAT_DIRECTIONS, _FOR_REPEATED_ROWS = 1e-9, 1e-13
+_FOR_FLAT_DIRECTIONS = 1e-9
+_FOR_REPEATED_ROWS = 1e-13
 # A multiplier of the wrong sign releases its bound if it is larger than this.
 _WRONG_SIGN = 1e-7
 # To project all the moves together would take several times their memory.
@@ -36,7 +39,8 @@ class Stationary:
     @classmethod
     def near(cls, nlp: Nlp) -> Stationary | None:
         """By Newton's method from its start, which unlike a descent also ends on a saddle."""
-        values, (least, most) = _values(nlp, nlp.start), _bounds(nlp)
+        values = _values(nlp, nlp.start)
+        (least, most) = _bounds(nlp)
         near = np.repeat([_NEAR_A_ROW_BOUND, _NEAR_A_BOUND], [len(nlp.least), len(nlp.start)])
         sides = np.where(values - least < near, -1, (most - values < near) * 1)
         point = cls(nlp, nlp.start, np.zeros(len(values)), sides)
@@ -59,11 +63,12 @@ class Stationary:
     @classmethod
     def at(cls, nlp: Nlp, result: NlpResult) -> Stationary:
         """That which an interior-point solver has found."""
-        values, (least, most) = _values(nlp, result.x), _bounds(nlp)
-        slopes = nlp.equations.gradient(result.x) + _jacobian(nlp, result.x).T @ np.append(
+        values = _values(nlp, result.x)
+        (least, most) = _bounds(nlp)
+        gradient = nlp.equations.gradient(result.x) + _jacobian(nlp, result.x).T @ np.append(
             result.multipliers, np.zeros(len(result.x))
         )
-        multipliers = np.append(result.multipliers, -slopes)
+        multipliers = np.append(result.multipliers, -gradient)
         slack = np.where(multipliers > 0, most - values, values - least)
         is_held = (least == most) | (slack < np.abs(multipliers))
         return cls(nlp, result.x, multipliers * is_held, np.where(multipliers > 0, 1, -1) * is_held)
@@ -91,11 +96,11 @@ class Stationary:
 
     @property
     def _error(self) -> float:
-        slopes = (
+        gradient = (
             self.nlp.equations.gradient(self.x) + _jacobian(self.nlp, self.x).T @ self.multipliers
         )
         size = max(np.abs(self.multipliers).max(), 1.0)
-        return float(max(np.abs(slopes).max() / size, np.abs(self._excesses(self.nlp)).max()))
+        return float(max(np.abs(gradient).max() / size, np.abs(self._excesses(self.nlp)).max()))
 
     @property
     def _hessian(self) -> Any:
@@ -110,7 +115,8 @@ class Stationary:
         """And the new multipliers. The first has no curvature, and gives them by least squares."""
         from scipy import sparse
 
-        identity, is_held = sparse.eye_array(len(self.x)), self.sides != 0
+        identity = sparse.eye_array(len(self.x))
+        is_held = self.sides != 0
         curvature = identity if is_first else self._hessian + _FOR_FLAT_DIRECTIONS * identity
         wanted = -np.append(self.nlp.equations.gradient(self.x), self._excesses(self.nlp)[is_held])
         wanted[len(self.x) :] -= _FOR_REPEATED_ROWS * self.multipliers[is_held]

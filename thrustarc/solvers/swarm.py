@@ -145,7 +145,8 @@ class ParticleSwarm(Solver):
 
             costs = _costs(problem, points)
             better = costs < best_costs
-            best_points[better], best_costs[better] = points[better], costs[better]
+            best_points[better] = points[better]
+            best_costs[better] = costs[better]
             history.append(float(best_costs.min()))
             if history[-1] < history[-2]:
                 neighbours = least_neighbours

@@ -69,13 +69,13 @@ def plan(problem: Ocp, has_guess: bool) -> Plan:
         others: list[Method] = [Mission()] if problem.events else [Convex(), Primer()]
         others = [each for each in others if each.refusal(problem) is None]
         first = Step(Ballistic(), When.UNSOLVED if has_guess else When.ALWAYS)
-        return Plan(
-            [first, *(Step(each, When.INEXACT) for each in others)], others[-1:] * has_guess
-        )
+        steps = [first, *(Step(each, When.INEXACT) for each in others)]
+        return Plan(steps, others[-1:] if has_guess else [])
     if problem.events:
         Mission().require_fit(problem, Ipopt())
-        when = When.UNSOLVED if has_guess else When.ALWAYS
-        return Plan([Step(Mission(), when)], [Mission()] * has_guess)
+        if has_guess:
+            return Plan([Step(Mission(), When.UNSOLVED)], [Mission()])
+        return Plan([Step(Mission())], [])
     _refuse_too_many_turns(problem)
     dated = problem.leaving_at(problem.timing.epoch)
     starts = _starts(dated)
@@ -100,24 +100,22 @@ def plan(problem: Ocp, has_guess: bool) -> Plan:
 
 def _starts(problem: Ocp) -> list[Step]:
     """Every start, the quickest first, with when it is worth running as a reserve."""
-    span, unsolved = math.ceil(estimate(problem).duration), When.UNSOLVED
-    nodes = max(100, 33 * (problem.ends.revolutions or 0), _NODES_A_RADIAN * span)
+    starts = [Step(Convex(), When.UNSOLVED), Step(Primer())]
+    if Averaged().refusal(problem) is None and spiral_turns(problem) >= FEW_TURNS:
+        starts.append(Step(Averaged(), When.INEXACT))
+    starts.append(Step(rough_lambert(problem), When.INEXACT, is_rough=True))
+    starts.append(Step(Collocation(), When.UNSOLVED))
     # Behind a shaped guess, shooting's search is only a second opinion.
     shooting = Indirect(rounds=2 if has_likely_shape(problem) else None)
-    searches = [Step(shooting, unsolved, is_global=True)] * bool(shooting.suits(problem))
-    is_spiral = Averaged().refusal(problem) is None and spiral_turns(problem) >= FEW_TURNS
-    return [
-        Step(Convex(), unsolved),
-        Step(Primer()),
-        *[Step(Averaged(), When.INEXACT)] * is_spiral,
-        Step(rough_lambert(problem), When.INEXACT, is_rough=True),
-        Step(Collocation(), unsolved),
-        *searches,
-        Step(Impulsive(nodes=min(nodes, 2000)), unsolved, is_global=True),
-        Step(Lambert(), unsolved),
-        *[Step(Indirect(), unsolved)] * bool(shooting.rounds or not searches),
-        Step(Lyapunov(), When.INEXACT),
-    ]
+    if shooting.suits(problem):
+        starts.append(Step(shooting, When.UNSOLVED, is_global=True))
+    radians = math.ceil(estimate(problem).duration)
+    nodes = max(100, 33 * (problem.ends.revolutions or 0), _NODES_A_RADIAN * radians)
+    starts.append(Step(Impulsive(nodes=min(nodes, 2000)), When.UNSOLVED, is_global=True))
+    starts.append(Step(Lambert(), When.UNSOLVED))
+    if shooting.rounds or not shooting.suits(problem):
+        starts.append(Step(Indirect(), When.UNSOLVED))
+    return [*starts, Step(Lyapunov(), When.INEXACT)]
 
 
 def _is_unrivalled(method: Method, problem: Ocp) -> bool:
@@ -129,12 +127,13 @@ def _is_unrivalled(method: Method, problem: Ocp) -> bool:
 
 def _finishes(problem: Ocp, leader: Method, has_guess: bool) -> list[Method]:
     turns = estimate(problem.leaving_at(problem.timing.epoch)).turns
-    shooting: list[Method] = [Indirect()] * bool(has_guess or turns <= Indirect.most_turns(problem))
+    may_shoot = has_guess or turns <= Indirect.most_turns(problem)
+    shooting: list[Method] = [Indirect()] if may_shoot else []
     finishes = [Primer(), *shooting, Collocation(), *shooting]
     if isinstance(leader, Averaged) and turns > _MOST_TURNS_TO_FINISH:
         return []
     if isinstance(leader, Averaged) and not has_guess:
-        finishes = shooting * (Split.of(problem) is None)
+        finishes = shooting if Split.of(problem) is None else []
     return [method for method in finishes if method.refusal(problem) is None]
 
 

@@ -255,11 +255,13 @@ def _search(
     plan = auto.plan(problem, start is not None) if is_auto else None
     method, solver = _choose(problem, plan.starts[0].method if plan else method, solver)
 
-    own_solver, is_finished_later = None if is_auto else solver, bool(plan and plan.finishes)
+    own_solver = None if is_auto else solver
+    is_finished_later = bool(plan and plan.finishes)
     run = Runner(transfer, seed, own_solver, find_all, is_finished_later, starts)
 
     with using_helpers(run.shared):
-        idle, unreachable = unflown(problem), why_unreachable(problem)
+        idle = unflown(problem)
+        unreachable = why_unreachable(problem)
         with budget.until_end_of(TimeSlot.FINISH):
             # An estimate has no time to fly every revolution of a coast.
             if not (is_estimate and problem.timing.shortest):

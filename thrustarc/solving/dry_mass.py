@@ -66,7 +66,9 @@ def _quickest(
     farthest = math.sqrt(min(problem.timing.longest / least, _MOST_GROWTH) - 1 + 1e-12)
     carried = fastest.trajectory.first_state[6] - problem.dropped_mass - problem.dry_mass
     short, enough = (0.0, _spare(transfer, fastest)), (math.inf, 0.0)
-    best, nearest, root = fastest, None, min(0.25, farthest)
+    best = fastest
+    nearest = None
+    root = min(0.25, farthest)
     for _ in range(_MOST_DURATIONS):
         duration = problem.scales.dress(least * (1 + root**2), TIME)
         budget.report(f"finding the least fuel in {duration.m_as('d'):.6g} d")
@@ -101,7 +103,8 @@ def _restated(transfer: Transfer, solution: Solution) -> Solution:
     problem, path = transfer.scaled, solution.trajectory
     if solution.problem.objective != problem.objective:
         path = replace(path, costates=None, switching=None)
-    shortage, checked = lack_of_propellant(problem, path), solution.verification
+    shortage = lack_of_propellant(problem, path)
+    checked = solution.verification
     if not (shortage and solution.is_answer):
         return replace(solution, transfer=transfer, trajectory=path)
     extra = problem.scales.dress(-_spare(transfer, solution), MASS).m_as("kg")

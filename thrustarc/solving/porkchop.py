@@ -147,7 +147,8 @@ def porkchop(
         duration=duration or {"min": "1 s"},
     )
     first, last = transfer.scaled.events
-    scales, flight = transfer.scaled.scales, np.array(last.leg)
+    scales = transfer.scaled.scales
+    flight = np.array(last.leg)
     if duration is None:
         hohmann = ((first.period ** (2 / 3) + last.period ** (2 / 3)) / 2) ** 1.5 / 2
         flight = np.minimum(np.multiply(_USUAL_FLIGHT, hohmann * (1 + revolutions)), flight[1])
@@ -186,7 +187,8 @@ def _least_speeds(
     pole = ca.cross(start[:3], start[3:])
     leaving, reaching = lambert_velocities(start[:3], end[:3], span, pole, lambda _: arc[0], arc[1])
     speeds = ca.vertcat(ca.norm_2(leaving - start[3:]), ca.norm_2(reaching - end[3:]))
-    evaluate, best = Evaluator.of([start, end, span, arc], [speeds]), np.full((len(spans), 2), 1e99)
+    evaluate = Evaluator.of([start, end, span, arc], [speeds])
+    best = np.full((len(spans), 2), 1e99)
     for number in range(1, 2 * revolutions + 2):
         found = evaluate(starts, ends, spans[:, None], np.array(divmod(number, 2), float))[0]
         best = np.where((found @ weights < best @ weights)[:, None], found, best)

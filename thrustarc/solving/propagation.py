@@ -78,7 +78,8 @@ def propagate(
         duration=units.quantity(duration, TIME, "duration", "positive"),
         objective=_nothing if getattr(craft, "sail", None) else "fuel",
     )
-    problem, start = transfer.scaled, _only_state(transfer)
+    problem = transfer.scaled
+    start = _only_state(transfer)
     system, force = _equations(problem, _thrust_law(thrust, dynamics))
     flow = make_flow(system, 1e-16, compact=True)
     trace = flow.trace(start, [], 0.0, problem.timing.longest)
@@ -106,7 +107,9 @@ def _only_state(transfer: Transfer) -> Array:
     """That of the departure, with its mass."""
     ends = transfer.scaled.ends
     free = [variable.name for variable in ends.departure.variables]
-    free += ["the date"] * bool(ends.latest_start) + transfer.departure.event_keys
+    if ends.latest_start:
+        free.append("the date")
+    free += transfer.departure.event_keys
     if free:
         raise ProblemError(f"state leaves {', '.join(free)} free; give one state, on one date.")
     return np.append(ends.departure.at(ends.departure.start), ends.initial_mass)
@@ -125,8 +128,10 @@ def _equations(problem: Ocp, law: Formula | None) -> tuple[OdeSystem, SX]:
     """The equations of position, velocity and mass; and the thrust in them."""
     time, state = SX.sym("t"), SX.sym("x", 7)
     forces, engine = problem.forces, problem.propulsion
-    switches, sides = engine.switches(time, state), SX.sym("sides", engine.switch_count)
-    force, flow = SX.zeros(3), SX(0)
+    switches = engine.switches(time, state)
+    sides = SX.sym("sides", engine.switch_count)
+    force = SX.zeros(3)
+    flow = SX(0)
     if law is not None:
         force = forces.evaluate(law, time, state) / problem.scales.of(FORCE)
         size = ca.sqrt(ca.sumsqr(force) + 1e-40)
@@ -143,7 +148,8 @@ def _early_end(problem: Ocp, outcome: int, time: float) -> str:
     """Why a flight ended before its duration; empty if it did not."""
     if outcome == Outcome.FINISHED:
         return ""
-    bodies, days = problem.forces.attractors(), problem.scales.dress(time, TIME, "d").magnitude
+    bodies = problem.forces.attractors()
+    days = problem.scales.dress(time, TIME, "d").magnitude
     if outcome < 0:
         raise ProblemError(
             f"the flight cannot be integrated past {days:.6g} d; a force or the thrust may be "

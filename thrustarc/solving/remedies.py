@@ -128,7 +128,8 @@ def _by_collocation(task: Task) -> Remedy | None:
     plain = simplified(problem, task.random)
     loose = relaxed(plain, estimate(plain).duration)
     shaped = rough_lambert(loose).attempts_if_able(replace(task, problem=loose, solver=Newton()))
-    fractions, found = Formula(["input 8"], [0]), list[Attempt]()
+    fractions = Formula(["input 8"], [0])
+    found = list[Attempt]()
     for attempt in sorted(shaped, key=lambda each: each.trajectory.cost(loose))[:_FAMILIES]:
         path = attempt.trajectory
         peak = float(path.impulse_thrusts(0.0).max()) / engine.rated_thrust

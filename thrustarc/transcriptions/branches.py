@@ -47,7 +47,9 @@ _WORTH_KEEPING = 1e-2
 # Branches are near if no more than so many intervals apart.
 _MOST_HELD = 4
 # The nominal's mesh, on each leg. Its flight is corrected afterward.
-_INTERVALS, _DEGREE, _TOLERANCE = 40, 4, 1e-4
+_INTERVALS = 40
+_DEGREE = 4
+_TOLERANCE = 1e-4
 
 
 @dataclass(eq=False)
@@ -139,12 +141,14 @@ class BranchingOptimizer(Optimizer):
             replace(each, settings=replace(each.settings, linearization_error=_STEP_ERROR))
             for each in blocks
         ]
-        nominal, stack = self.linker.linked(blocks), Stack()
+        nominal = self.linker.linked(blocks)
+        stack = Stack()
         stack.add_nlp(nominal.nlp)
         phases, parts = nominal.read_at(nominal.nlp.start), []
         for branch in self._branches:
             parts.append(part := stack.add_nlp(branch.linked.nlp, _FOR_A_RECOVERY))
-            offsets, phase = branch.behind * np.eye(STATES)[TIME], phases[branch.leg]
+            offsets = branch.behind * np.eye(STATES)[TIME]
+            phase = phases[branch.leg]
             rows = stack.add_rows(offsets, offsets)
             assert isinstance(phase, RadauSolution)
             stack.add_term(linear(rows, part.columns[branch.first_point], -1.0))
@@ -174,7 +178,8 @@ def _hold_throttles_steady(
 ) -> None:
     """A free control is the same all through each interval, and from a branch at these `times` to
     a next one that is near. Left to itself it would give the margin away between them."""
-    mesh, vectors = phase.iterate.mesh, columns[phase.nlp.groups["control"][:, :3]]
+    mesh = phase.iterate.mesh
+    vectors = columns[phase.nlp.groups["control"][:, :3]]
     is_tied = np.diff(mesh.owners, prepend=-1) == 0
     marks = np.union1d(_nearest_breaks(phase, times), mesh.firsts[mesh.arc_ends])
     for first, last in itertools.pairwise(marks):

@@ -49,11 +49,15 @@ class Coast(Element):
 
     def __init__(self, forces: ForceModel, is_planar: bool, sign: float, clocks: int) -> None:
         self._clocks = clocks
-        varied, time = components(is_planar), SX.sym("t")
-        state, whole = SX.sym("x", len(varied)), SX.zeros(6)
+        varied = components(is_planar)
+        time = SX.sym("t")
+        state = SX.sym("x", len(varied))
+        whole = SX.zeros(6)
         whole[varied] = state
         rate = forces.coast_rate(time, whole)[varied]
-        self._size, self._sign, self._is_timed = len(varied), sign, ca.depends_on(rate, time)
+        self._size = len(varied)
+        self._sign = sign
+        self._is_timed = ca.depends_on(rate, time)
         if self._is_timed:
             state, rate = ca.vertcat(state, time), ca.vertcat(rate, 1)
         self._arcs = _arcs_of(ca.Function("rate", [state], [rate]).serialize(), state, rate)
@@ -70,7 +74,8 @@ class Coast(Element):
         return np.reshape(self._sign * jacobians @ self._chain(data), (len(inputs), -1))
 
     def hessians(self, inputs: Array, data: Array, weights: Array) -> Array:
-        arguments, chain = self._arguments(inputs, data), self._chain(data)
+        arguments = self._arguments(inputs, data)
+        chain = self._chain(data)
         weights = np.pad(self._sign * weights, ((0, 0), (0, int(self._is_timed))))
         hessians = self._arcs.hessians(*arguments, weights, self._arc_jacobians(*arguments))
         return np.asarray((chain.transpose(0, 2, 1) @ hessians @ chain)[:, *self.hessian_pattern])

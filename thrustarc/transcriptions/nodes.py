@@ -34,7 +34,8 @@ class Nodes:
     ) -> Nodes:
         """Those of some `pieces` of a path that leaves at the time `start`: at its impulses, or
         else close enough together to follow its thrust, or so many `a_piece`."""
-        owners, times = np.array(pieces), path.breaks[pieces]
+        owners = np.array(pieces)
+        times = path.breaks[pieces]
         impulses = np.zeros((len(owners), 3)) if path.impulses is None else path.impulses[owners]
         if not in_impulses:
             owners = owners[np.diff(path.breaks)[owners] > 0]
@@ -44,10 +45,13 @@ class Nodes:
                 times = path.breaks[owners, None] + np.outer(
                     np.diff(path.breaks)[owners], fractions
                 )
-            owners, times = owners.repeat(times.shape[1]), times.ravel()
+            owners = owners.repeat(times.shape[1])
+            times = times.ravel()
             impulses = np.zeros((len(times), 3))
         is_kept = np.append(np.diff(times) > 0, True)
-        times, owners, impulses = times[is_kept], owners[is_kept], impulses[is_kept]
+        times = times[is_kept]
+        owners = owners[is_kept]
+        impulses = impulses[is_kept]
         if times[-1] < (end := path.breaks[pieces.stop]):
             times, owners = np.append(times, end), np.append(owners, pieces[-1])
             impulses = np.pad(impulses, ((0, 1), (0, 0)))
@@ -72,7 +76,9 @@ class Nodes:
         )
 
     def rows(self, chosen: Array | slice) -> Nodes:
-        times, states, thrusts = self.times[chosen], self.states[chosen], self.thrusts[chosen]
+        times = self.times[chosen]
+        states = self.states[chosen]
+        thrusts = self.thrusts[chosen]
         return Nodes(times, states, thrusts, self.jumps[chosen], self.parameters)
 
     def followed_by(self, later: Nodes) -> Nodes:

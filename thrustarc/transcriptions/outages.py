@@ -26,26 +26,37 @@ T = TypeVar("T")
 
 # Fuel still counts this much, which settles the burns that do not limit the coast.
 _FOR_FUEL = 1e-3
-# As fractions of its leg: the first guess of the coast, that of one with no room, and none at all.
-_FIRST_COAST, _LEAST_COAST, _NO_COAST = 0.03, 1e-3, 1e-5
+# The first guess of the coast, as a fraction of its leg.
+_FIRST_COAST = 0.03
+# That for a path with no time to spare.
+_LEAST_COAST = 1e-3
+# A smaller fraction is the solver's tolerance.
+_NO_COAST = 1e-5
 # A mesh lets an arc grow about threefold. One that has grown by over this is laid again.
-_GROWN, _MOST_MESHES = 2.5, 6
+_GROWN = 2.5
+_MOST_MESHES = 6
 # Where the thrust reverses at once, each refinement doubles the mesh and gains nothing.
 _MOST_REFINEMENTS = 4
 # That of the last mesh, whose flight is then corrected.
 _TOLERANCE = 1e-5
 # The recovery that is flown has a coast that is shorter by the first of these fractions that its
-# mesh allows. Past `_AT_THE_LIMIT`, it is only called "at least".
-_SHORT_OF_THE_LIMIT, _AT_THE_LIMIT = (2e-3, 6e-3, 1.5e-2, 3e-2, 6e-2), 1e-2
-# Gaps as small as the first pass verification, and up to the second they mostly do.
-_FLIES, _NEARLY_FLIES = 5e-10, 5e-9
+# mesh allows.
+_SHORT_OF_THE_LIMIT = (2e-3, 6e-3, 1.5e-2, 3e-2, 6e-2)
+# If it is shorter by more than this, it is only called "at least".
+_AT_THE_LIMIT = 1e-2
+# Gaps this small pass verification.
+_FLIES = 5e-10
+# Gaps this small mostly do.
+_NEARLY_FLIES = 5e-9
 
 
 class _CoastLinker(Linker):
     """The cost is less by the total impulse that the engine forgoes before it first runs."""
 
     def linked(self, blocks: Sequence[Block[T]]) -> LinkedNlp[T]:
-        linked, stack, first = super().linked(blocks), Stack(), blocks[0]
+        linked = super().linked(blocks)
+        stack = Stack()
+        first = blocks[0]
         if not len(first.burning):
             return linked
         stack.add_nlp(linked.nlp, _FOR_FUEL)
@@ -178,6 +189,7 @@ def _has_spare_time(scheme: Scheme, guess: Nodes) -> bool:
 
 
 def _first_coast(solved: Solved[PhaseSolution]) -> float:
-    block, x = solved.linked.blocks[0], solved.result.x[solved.linked.parts[0].columns]
+    block = solved.linked.blocks[0]
+    x = solved.result.x[solved.linked.parts[0].columns]
     start = block.ports[0].clock @ x[block.ports[0].columns]
     return float(x[block.burning[0]] - start) if len(block.burning) else 0.0

@@ -59,7 +59,8 @@ def in_long_pieces(
         series = Piecewise.through(np.arange(len(firsts) + 1.0), values).series
         is_rough = (np.abs(series[:, -2:]).max(axis=(1, 2)) > _TAIL) & (lasts - firsts > 1)
         kept.append((firsts[~is_rough], flown[~is_rough, -1, time], series[~is_rough]))
-        firsts, lasts = firsts[is_rough], lasts[is_rough]
+        firsts = firsts[is_rough]
+        lasts = lasts[is_rough]
         middles = (firsts + lasts) // 2
         firsts, lasts = np.append(firsts, middles), np.append(middles, lasts)
     places, ends, series = map(np.concatenate, zip(*kept, strict=True))

@@ -27,17 +27,18 @@ from ..workers.values import as_data
 from .exact import ExactSolves, Picks
 from .ranking import ranked
 
-# The first search's share of the trials, and at most of the time.
+# The first search's fraction of the trials, and at most of the time.
 _FIRST_EFFORT = 0.08
 _FIRST_TIME = 0.2
-# The second's share of the time that is then left.
+# The second's fraction of the time that is then left.
 _SECOND_TIME = 0.7
 # It drops routes that cost this many times the first one's best.
 _BOUND = 1.5
 # Estimates are good to about a tenth, so each choice within this factor of the best is solved.
 _CONTENDER = 1.2
 # The fewest and the most of those, for one answer and for all of them.
-_SOLVED, _LISTED = (3, 8), (10, 16)
+_SOLVED = (3, 8)
+_LISTED = (10, 16)
 _STARTS_A_CHOICE = 2
 # Each takes about 300 MB.
 _MOST_WORKERS = 8
@@ -53,14 +54,16 @@ def best_choices(
     scheduler: str | None,
 ) -> list[Solution]:
     """Those that are verified, best first; or else any attempts. The first has the `choices`."""
-    problem, counts_visits = transfer.first_choice.scaled, transfer.objective == "visits"
+    problem = transfer.first_choice.scaled
+    counts_visits = transfer.objective == "visits"
     sites = sites_of(transfer, problem)
     search = RouteSearch(problem, np.random.default_rng(seed), sites, counts_visits)
     options = {"method": as_data(method, "method"), "solver": as_data(solver, "solver")}
     workers = min(thread_count(), _MOST_WORKERS)
     pool = LocalPool(workers) if scheduler is None else DaskPool(scheduler)
     with contextlib.closing(pool):
-        exact, routes = ExactSolves(transfer, options, seed, pool, budget), list[Route]()
+        exact = ExactSolves(transfer, options, seed, pool, budget)
+        routes = list[Route]()
         targets = list[Route]()
         with budget.until_end_of(TimeSlot.FINISH):
             routes = search.routes(_FIRST_EFFORT * method.effort, budget.part(_FIRST_TIME))
@@ -71,7 +74,8 @@ def best_choices(
             has_bound = routes and not counts_visits and len(sites[-1].targets) == 1
             bound = _BOUND * routes[0].cost + 1e-3 if has_bound else math.inf
             targets = search.best_to_each_target()
-            second, openings = budget.part(_SECOND_TIME), search.openings
+            second = budget.part(_SECOND_TIME)
+            openings = search.openings
             effort = method.effort / math.sqrt(len(openings))
             for place, opening in enumerate(openings):
                 if not budget.spent:

@@ -63,7 +63,8 @@ class _RotatingFrame:
     @classmethod
     def of(cls, problem: Ocp, seconds: Array, epoch: float | None) -> _RotatingFrame:
         """With no `epoch`, the smaller body moves on the model's circle, from the x axis."""
-        scales, (primary, secondary) = problem.scales, problem.forces.attractors()
+        scales = problem.scales
+        (primary, secondary) = problem.forces.attractors()
         if epoch is None or not {primary.name, secondary.name} <= BODIES.keys():
             cos, sin = np.cos(seconds / scales.time_s), np.sin(seconds / scales.time_s)
             position = np.column_stack([cos, sin, 0 * cos]) * scales.length_km
@@ -76,7 +77,8 @@ class _RotatingFrame:
         return cls(origin, axes / scales.length_km, rates / scales.length_km)
 
     def to_inertial(self, samples: Samples) -> Samples:
-        offsets, velocities = samples.states[:, :3] - self.origin, samples.states[:, 3:]
+        offsets = samples.states[:, :3] - self.origin
+        velocities = samples.states[:, 3:]
         velocities = _times(self.axes, velocities) + _times(self.rates, offsets)
         states = np.hstack([_times(self.axes, offsets), velocities])
         return _with_states(samples, states, self.axes)

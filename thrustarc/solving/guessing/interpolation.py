@@ -14,7 +14,7 @@ from ...support.arrays import Array
 from ...support.units import FORCE
 from .samples import Samples
 
-_SHARES = node_times(np.array([0.0, 1.0]))[0][:, None]
+_FRACTIONS = node_times(np.array([0.0, 1.0]))[0][:, None]
 _MOST_STEPS_A_ROW = 200
 # A guess is at a stop while it is within so many times its least distance from that body.
 _AT_A_STOP = 2.0
@@ -27,7 +27,9 @@ def trajectory_through(samples: Samples, problem: Ocp) -> Trajectory:
     scales, steps = problem.scales, samples.steps
     times, states = samples.seconds / scales.time_s, samples.states / scales.state[:6]
     breaks = np.append(times[steps], times[-1])
-    starts, ends, spans = states[steps], states[steps + 1], np.diff(breaks)[:, None]
+    starts = states[steps]
+    ends = states[steps + 1]
+    spans = np.diff(breaks)[:, None]
     jumps = np.vstack([starts, states[-1]])[:, 3:] - np.vstack([states[0], ends])[:, 3:]
 
     legs = _legs(problem, samples.epoch, breaks, starts)
@@ -62,13 +64,13 @@ def trajectory_through(samples: Samples, problem: Ocp) -> Trajectory:
 
 def _linear(at_ends: Array) -> Array:
     """At each piece's nodes, from the values at its two ends."""
-    return np.asarray(at_ends[:, :1] * (1 - _SHARES) + at_ends[:, 1:] * _SHARES)
+    return np.asarray(at_ends[:, :1] * (1 - _FRACTIONS) + at_ends[:, 1:] * _FRACTIONS)
 
 
 def _cubic(starts: Array, ends: Array, spans: Array) -> Array:
     """The positions and velocities at each piece's nodes, by Hermite's interpolation."""
     first, last = starts[:, None, 3:], ends[:, None, 3:]
-    mean, s = ((ends[:, :3] - starts[:, :3]) / spans)[:, None], _SHARES
+    mean, s = ((ends[:, :3] - starts[:, :3]) / spans)[:, None], _FRACTIONS
     square, cube = 3 * mean - 2 * first - last, first + last - 2 * mean
     positions = starts[:, None, :3] + spans[:, None] * s * (first + s * (square + s * cube))
     return np.concatenate([positions, first + s * (2 * square + 3 * s * cube)], axis=2)

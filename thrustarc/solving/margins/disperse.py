@@ -79,10 +79,8 @@ def disperse(
     errors = Errors.read(
         thrust_error, pointing_error, injection_error, navigation_error, safe_modes
     )
-    count, random = (
-        checks.whole(runs, "runs", 1, 10**6),
-        np.random.default_rng(checks.whole(seed, "seed")),
-    )
+    count = checks.whole(runs, "runs", 1, 10**6)
+    random = np.random.default_rng(checks.whole(seed, "seed"))
     step = units.optional(replan_every, TIME, "replan_every", "positive")
     step_s = None if step is None else float(step.m_as("s"))
     if step_s is not None and solution.duration.m_as("s") > _MOST_PLANS * step_s:

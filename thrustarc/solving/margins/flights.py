@@ -16,9 +16,11 @@ from ...support.arrays import Array
 from ...support.stopping import check
 from .errors import Errors
 
-_TOLERANCE, _MOST_STEPS = 1e-12, 20_000
+_TOLERANCE = 1e-12
+_MOST_STEPS = 20_000
 # A run's state is its position, velocity and mass, and then the delta-v that it has been given.
-MASS, DELTA_V = 6, 7
+MASS = 6
+DELTA_V = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,9 @@ class LegFlight:
     """The thrust follows the stored history against time, in the leg's own frame and scales."""
 
     def __init__(self, leg: FlownLeg) -> None:
-        self._leg, problem, terms = leg, leg.problem, DEGREE + 1
+        self._leg = leg
+        problem = leg.problem
+        terms = DEGREE + 1
         time, state = SX.sym("t"), SX.sym("x", 8)
         clock, series = SX.sym("clock", 2), SX.sym("series", 4, terms)
         # The fourth series is the mass flow, which is the plan's times the error in the thrust.
@@ -73,7 +77,9 @@ class LegFlight:
         self, runs: Runs, errors: Errors, random: np.random.Generator, until: float = np.inf
     ) -> Array:
         """Their states at the leg's end, or `until` a time. One that hits a body has NaN."""
-        path, states, count = self._leg.path, runs.states.copy(), len(runs.states)
+        path = self._leg.path
+        states = runs.states.copy()
+        count = len(runs.states)
         is_lit, turns = False, np.zeros((count, 3, 3))
         for piece in np.flatnonzero(path.breaks[:-1] < until).tolist():
             check()
@@ -95,14 +101,17 @@ class LegFlight:
         return states
 
     def _through(self, piece: int, span: tuple[float, float], runs: Runs, turns: Array) -> Array:
-        breaks, powers = self._leg.path.breaks, self._powers(piece)
+        breaks = self._leg.path.breaks
+        powers = self._powers(piece)
         factors = np.linalg.norm(turns[:, :, 0], axis=1)[:, None, None]
         series = np.concatenate([turns @ powers[:3], factors * powers[3:4]], axis=1).transpose(
             0, 2, 1
         )
         controls = np.hstack([series.reshape(len(turns), -1), factors[:, 0] * powers[4]])
         clock = [(breaks[piece] + breaks[piece + 1]) / 2, 2 / (breaks[piece + 1] - breaks[piece])]
-        states, times, rows = runs.states, np.full(len(turns), span[0]), np.arange(len(turns))
+        states = runs.states
+        times = np.full(len(turns), span[0])
+        rows = np.arange(len(turns))
         while len(rows):
             passed = (runs.safe_modes[rows] <= times[rows, None]).sum(axis=1)
             ends = np.minimum(runs.safe_modes[rows, passed], span[1])
@@ -110,9 +119,7 @@ class LegFlight:
                 [np.tile(clock, (len(rows), 1)), controls[rows] * (passed % 2 == 0)[:, None]]
             )
             flights = self._flow.propagate(states[rows], parameters, times[rows], ends, _MOST_STEPS)
-            states[rows], times[rows] = (
-                np.where(flights.finished[:, None], flights.states, np.nan),
-                ends,
-            )
+            states[rows] = np.where(flights.finished[:, None], flights.states, np.nan)
+            times[rows] = ends
             rows = rows[ends < span[1]]
         return states

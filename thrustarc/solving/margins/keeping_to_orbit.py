@@ -18,9 +18,11 @@ from .errors import Errors
 # pass, a small error of position would be taken for a large one of the orbit.
 _CLOSE_PASS = 4.0
 # What an offset is worth against an impulse, in local units. Of these, the cheapest is used that
-# stays within the second number of the local length.
+# stays `_NEAR`.
 _WEIGHTS = 10.0 ** np.arange(-6.0, 0.1, 1.0)
-_NEAR, _LOST = 2e-3, 0.2
+# As fractions of the local length, offsets that are near the orbit and that are lost.
+_NEAR = 2e-3
+_LOST = 0.2
 _TRIAL_RUNS = 24
 
 
@@ -31,19 +33,21 @@ class OrbitKeeping:
         problem, path = solution.problem, solution.trajectory
         self._errors, self._units = errors, path.scales.state[:6]
         times = np.arange(0.0, path.duration, step)
-        paces = problem.forces.paces(times, path.states(times)[:, :3])
-        is_kept = (paces < _CLOSE_PASS * np.median(paces)) | (times == 0)
+        sundman_rates = problem.forces.paces(times, path.states(times)[:, :3])
+        is_kept = (sundman_rates < _CLOSE_PASS * np.median(sundman_rates)) | (times == 0)
         self._times = times = np.append(times[is_kept], path.duration)
         self._orbit = path.states(times)[:, :6]
         self._sizes = problem.forces.state_sizes(times, self._orbit[:, :3])
         coast = coast_in(problem.forces)
         self._transitions = coast.transitions(self._orbit[:-1], times[:-1], times[1:])
-        self._flow, self._time_s = make_flow(problem.forces.coast(), 1e-13), path.scales.time_s
+        self._flow = make_flow(problem.forces.coast(), 1e-13)
+        self._time_s = path.scales.time_s
 
     def _gains(self, weight: float) -> list[Array]:
         """By Riccati's recurrence, from the end."""
         typical = np.median(self._sizes, axis=0)
-        cost, gains = np.diag(weight / typical**2), list[Array]()
+        cost = np.diag(weight / typical**2)
+        gains = list[Array]()
         for transition in self._transitions[::-1]:
             after = transition.T @ cost @ transition
             gains.append(np.linalg.solve(np.eye(3) / typical[3] ** 2 + after[3:, 3:], after[3:]))

@@ -16,8 +16,10 @@ from ...support.toml_files import key_path
 from ...support.units import DAY_S
 from ..problem_file import value_at
 
-# As a fraction of the value, or in its unit where that is zero; and for a date, in days.
-_STEP, _STEP_D = 1e-4, 0.01
+# As a fraction of the value, or in its unit where that is zero.
+_STEP = 1e-4
+# For a date, in days.
+_STEP_D = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +37,10 @@ class NumericKey:
         require_file_form(transfer.dynamics)
         if not isinstance(key, str):
             raise ProblemError(f'key is {checks.shown(key)}; give one such as "spacecraft.thrust".')
-        table, path = transfer.to_table(), key_path(key)
-        found, parent = (
-            value_at(table, key),
-            value_at(table, ".".join(path[:-1])) if path[1:] else None,
-        )
+        table = transfer.to_table()
+        path = key_path(key)
+        found = value_at(table, key)
+        parent = value_at(table, ".".join(path[:-1])) if path[1:] else None
         if checks.is_number(found):
             last = parent[-1] if isinstance(parent, list) else None
             return cls(table, path, float(found), last if isinstance(last, str) else "")

@@ -20,7 +20,8 @@ from .errors import Errors
 from .flights import DELTA_V, MASS, LegFlight, Runs
 
 # A new plan starts from the old, and so is quick unless there is none.
-_A_PLAN_S, _GRACE_S = 20.0, 30.0
+_A_PLAN_S = 20.0
+_GRACE_S = 30.0
 
 
 @dataclass(eq=False)
@@ -37,7 +38,8 @@ class Run:
 
     def fly(self, step_s: float, errors: Errors) -> None:
         """For so long; or to the end, if less than half as long again would be left."""
-        leg, scales = self.plan.flown_legs[0], self.plan.trajectory.scales
+        leg = self.plan.flown_legs[0]
+        scales = self.plan.trajectory.scales
         self.has_ended = leg.path.duration * scales.time_s < 1.5 * step_s
         units = np.append(scales.state, scales.state[3])
         runs = Runs(
@@ -52,11 +54,9 @@ class Run:
         """The rest of its plan from where it seems to be, and the files that that names."""
         rest = self.plan.after(with_unit(step_s, "s"))
         known = self.state[:6] + errors.navigation * self.random.standard_normal(6)
-        stated, position, velocity = (
-            rest.transfer,
-            with_unit(known[:3], "km"),
-            with_unit(known[3:], "km/s"),
-        )
+        stated = rest.transfer
+        position = with_unit(known[:3], "km")
+        velocity = with_unit(known[3:], "km/s")
         craft = replace(
             stated.spacecraft, mass=with_unit(self.state[MASS], "kg") if stated.has_mass else None
         )

@@ -25,9 +25,12 @@ from ...transcriptions.outages import free_blocks, longest_first_coast, recovery
 from ..runner import judged, run_of
 from .transcribed import guesses_of
 
-LIMIT, AT_LEAST, FAILED = "limit", "at least", "failed"
+LIMIT = "limit"
+AT_LEAST = "at least"
+FAILED = "failed"
 # A late arrival may take this fraction of the time that was left, and so many outages, longer.
-_LATEST_SHARE, _LATEST_OUTAGES = 0.5, 5
+_LATEST_FRACTION = 0.5
+_LATEST_OUTAGES = 5
 # A shorter outage or delay, in days, is the solver's tolerance.
 _NO_TIME_D = 0.01
 
@@ -107,11 +110,13 @@ class Recovery:
     def cost(self, outage_s: float, budget: Budget) -> Finding:
         """The least extra propellant within the stated dates, or else the least delay. The tanks
         are taken to hold whatever that needs."""
-        plain, outage = self.rest(), with_unit(outage_s, "s")
-        stated, guesses = plain.transfer, guesses_of(plain, plain.transfer.scaled)
+        plain = self.rest()
+        outage = with_unit(outage_s, "s")
+        stated = plain.transfer
+        guesses = guesses_of(plain, plain.transfer.scaled)
         craft = replace(stated.spacecraft, dry_mass=None, propellant_margin=None)
         keys = {"spacecraft": craft, "departure": replace(stated.departure, coast_after=outage)}
-        late_s = _LATEST_SHARE * plain.duration.m_as("s") + _LATEST_OUTAGES * outage_s
+        late_s = _LATEST_FRACTION * plain.duration.m_as("s") + _LATEST_OUTAGES * outage_s
         for changes in (keys, keys | _later(stated, late_s)):
             found = solved_with(plain, changes, guesses, budget)
             if found is None or not found.verified:

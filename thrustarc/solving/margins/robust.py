@@ -28,15 +28,18 @@ from .transcribed import guesses_of
 _EVEN_MOMENTS = 12
 _BEFORE_A_CUTOFF = np.array([0.03, 0.12, 0.3, 0.6, 1.0, 1.7, 2.7, 4.0, 6.0])
 # Branches are for an outage that is longer by this fraction, which covers the moments between them
-# and the error of their meshes. The margin holds if it is short by under the second.
-_IN_HAND, _SHORT = 0.03, 0.002
+# and the error of their meshes.
+_IN_HAND = 0.03
+# The margin holds if it is short by under this fraction.
+_SHORT = 0.002
 # So that a branch at an ignition is on that burn's own leg.
 _INTO_A_BURN_S = 1.0
 # The first branches are wherever the margin is under so many outages.
 _NEARLY_WEAK = 1.1
 # Branches are so many outages apart. Closer ones ask nearly the same, which stalls the solver.
 _CLOSEST = 0.25
-_MOST_ROUNDS, _MOST_MESHES = 6, 3
+_MOST_ROUNDS = 6
+_MOST_MESHES = 3
 
 
 def surviving_outages(first: Solution, budget: Budget) -> Solution:
@@ -98,7 +101,8 @@ def _margins_s(solution: Solution, outage_s: float, budget: Budget) -> tuple[Arr
 
 def _worth_a_branch(seconds: Array, margins_s: Array, outage_s: float, known: Array) -> list[float]:
     """The moments that are weak or nearly so, but for those that have one close by."""
-    least, chosen = 1 - _SHORT if len(known) else _NEARLY_WEAK, list(known)
+    least = 1 - _SHORT if len(known) else _NEARLY_WEAK
+    chosen = list(known)
     for moment in seconds[~(margins_s >= least * outage_s)]:
         if all(abs(moment - other) > _CLOSEST * outage_s for other in chosen):
             chosen.append(moment)
@@ -110,7 +114,8 @@ def _with_branches(
 ) -> tuple[Solution, list[float]] | None:
     """Optimized again, with a recovery from each of these ETs at which its engine still runs; and
     the ETs to which those have moved."""
-    problem, burns = solution.transfer.scaled, burns_s(solution)
+    problem = solution.transfer.scaled
+    burns = burns_s(solution)
     moments = np.array(ets)[:, None] - _start(solution) + _INTO_A_BURN_S
     moments = moments[((burns[:, 0] <= moments) & (moments < burns[:, 1])).any(axis=1), 0]
     with budget.until_end_of(TimeSlot.FINISH):
@@ -142,7 +147,8 @@ def _optimized(optimizer: BranchingOptimizer, start: Solution, budget: Budget) -
 
 
 def _branch(solution: Solution, seconds: float, outage_s: float) -> Branch:
-    rest, whole = Recovery(solution, seconds).rest(outage_s), solution.transfer.scaled
+    rest = Recovery(solution, seconds).rest(outage_s)
+    whole = solution.transfer.scaled
     leg = sum(each.start * whole.scales.time_s <= seconds for each in solution.flown_legs) - 1
     old, new = solution.flown_legs[leg].path.scales, rest.flown_legs[0].path.scales
     units = np.append(old.state / new.state, old.time_s / new.time_s)

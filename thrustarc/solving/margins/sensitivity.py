@@ -31,7 +31,8 @@ _MAIN_KEYS = (
 # A flown spiral costs up to 0.3% more than its optimum. One further off is of another family.
 _SAME_FAMILY = 5e-3
 # They are listed for a path of up to so many revolutions and legs, where they take about a second.
-_MOST_REVOLUTIONS, _MOST_LEGS = 10, 4
+_MOST_REVOLUTIONS = 10
+_MOST_LEGS = 4
 
 
 @with_numpy_defaults
@@ -120,7 +121,8 @@ def _objective(problem: Ocp, transfer: Transfer, cost: float) -> tuple[float, st
         return cost / (engine.rated_thrust if problem.events else 1) * scales.time_s / DAY_S, "d"
     if problem.objective == "energy":
         return cost * scales.of(FORCE) ** 2 * scales.time_s, "N^2 s"
-    consumption, kg = engine.consumption or problem.burn_engine.consumption, scales.mass_kg
+    consumption = engine.consumption or problem.burn_engine.consumption
+    kg = scales.mass_kg
     mass = problem.ends.initial_mass
     if not (consumption and transfer.has_mass):
         return 1000 * cost / (mass if problem.follows_mass else 1) * scales.of(SPEED), "m/s"

@@ -42,7 +42,8 @@ def guesses_of(solution: Solution, problem: Ocp) -> list[Nodes]:
         else (path.epoch - dates.epoch) / path.scales.time_s
     )
     for leg in solution.flown_legs:
-        start, pieces = (delay + leg.start) / leg.time_unit, range(len(leg.path.thrusting))
+        start = (delay + leg.start) / leg.time_unit
+        pieces = range(len(leg.path.thrusting))
         nodes = Nodes.along(
             leg.path,
             pieces,
@@ -100,7 +101,8 @@ def transcribed(solution: Solution) -> Transcribed | None:
     """By a descent if need be. `None` if there is no stationary point near it."""
     if (found := by_newton(solution)) is not None:
         return found
-    (problem, optimizer, pairs), budget = _laid(solution), Budget()
+    (problem, optimizer, pairs) = _laid(solution)
+    budget = Budget()
     solved = optimizer.solve([first_block(*pair, keeps_burns=True) for pair in pairs], budget)
     solved = optimizer.refined(solved, budget, _MOST_MESHES)
     if not (solved.is_feasible and solved.result.converged):

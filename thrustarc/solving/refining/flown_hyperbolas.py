@@ -102,11 +102,13 @@ class FlownHyperbolas:
 
     def _v_infinities(self, place: int) -> list[Array]:
         """In km/s. That of a launch includes any impulse there, which the launch then pays for."""
-        passage, unit = self._passages[place], self._solution.trajectory.scales.state[3]
+        passage = self._passages[place]
+        unit = self._solution.trajectory.scales.state[3]
         if place or not self._pays_for_launch:
             return [passage.incoming * unit, passage.outgoing * unit]
         leaving = self._old_legs[0].nodes.jumps[0] + passage.outgoing * unit
-        least, speed = slowest_launch_km_s(str(self._old_ends[0].label)), np.linalg.norm(leaving)
+        least = slowest_launch_km_s(str(self._old_ends[0].label))
+        speed = np.linalg.norm(leaving)
         return [leaving * max(least / speed, 1.0) if speed else leaving] * 2
 
     @property
@@ -115,7 +117,8 @@ class FlownHyperbolas:
 
     def _coasts_at(self, place: int) -> list[_Coast | None]:
         """Those that arrive at this event and that leave it, where it has a hyperbola."""
-        passage, name = self._passages[place], self._old_ends[place].label
+        passage = self._passages[place]
+        name = self._old_ends[place].label
         sides = {"departure": [1], "flyby": [0, 1], "arrival": [0], "capture": [0]}
         found: list[_Coast | None] = [None, None]
         if name not in BODIES or (
@@ -126,9 +129,11 @@ class FlownHyperbolas:
         radius = body.radius + self._altitude.m_as("km")
         if passage.periapsis is not None:
             radius = min(passage.periapsis * scales.of(LENGTH), _NEAREST * influence_km(name) / 2)
-        speed, v_infinities = math.sqrt(body.gm), self._v_infinities(place)
+        speed = math.sqrt(body.gm)
+        v_infinities = self._v_infinities(place)
         for side in sides.get(passage.event.kind, []):
-            v_infinity, leg = v_infinities[side], self._old_legs[place - 1 + side]
+            v_infinity = v_infinities[side]
+            leg = self._old_legs[place - 1 + side]
             if (
                 np.linalg.norm(v_infinity)
                 < _SLOWEST * np.linalg.norm(passage.bodies[0, 3:]) * scales.state[3]
@@ -137,8 +142,9 @@ class FlownHyperbolas:
             pole = _pole(passage, v_infinity)
             state = hyperbolas.periapsis_state(v_infinity / speed, pole, radius, bool(side))
             nearest, furthest = (
-                hyperbolas.time_to_reach(state, max(share * influence_km(name), 2 * radius)) / speed
-                for share in (_NEAREST, 1.0)
+                hyperbolas.time_to_reach(state, max(fraction * influence_km(name), 2 * radius))
+                / speed
+                for fraction in (_NEAREST, 1.0)
             )
             seconds = min(
                 np.clip(_idle_s(leg, side), nearest, furthest), _MOST_OF_A_LEG * leg.seconds
@@ -151,7 +157,8 @@ class FlownHyperbolas:
 
     def _at_event(self, place: int) -> Boundary:
         """The end itself, with the keys of its own coasts."""
-        end, (arriving, leaving) = self._old_ends[place], self._coasts[place]
+        end = self._old_ends[place]
+        (arriving, leaving) = self._coasts[place]
         if leaving is not None:
             end = replace(end, coast_after=None)
         if (arriving or leaving) and end.event is None and end.capture is None:
@@ -166,7 +173,8 @@ class FlownHyperbolas:
 
     def _add_leg(self, number: int) -> None:
         first, last, leg = *self._old_ends[number : number + 2], self._old_legs[number]
-        leaving, arriving = self._coasts[number][1], self._coasts[number + 1][0]
+        leaving = self._coasts[number][1]
+        arriving = self._coasts[number + 1][0]
         if first.event == "escape" or last.event == "escape" or first.event == "capture":
             leg = self._beside_an_orbit(number, leg)
         if leaving is not None:

@@ -69,7 +69,8 @@ class Placed:
         return np.asarray(self.epoch + self._stretch * (ets - self.epoch) * (seconds > 0))
 
     def _placed(self, own: Nodes) -> DatedLeg:
-        ets, unit = self._dates(own.times), self._scales.state
+        ets = self._dates(own.times)
+        unit = self._scales.state
         states = self._frame.states(ets, own.states / unit, self.center)
         axes = self._frame.axes(ets)
         thrusts, impulses = (
@@ -90,7 +91,8 @@ class Placed:
 
     def _end(self, place: int, end: Boundary) -> Boundary:
         leg, side = (0, 0) if not place else (place - 1, -1)
-        et, end = self.legs[leg].nodes.times[side], replace(end, epoch=None)
+        et = self.legs[leg].nodes.times[side]
+        end = replace(end, epoch=None)
         if isinstance(end, Periodic):
             return self._periodic(end, self._rotating[leg].nodes.ends[side], et)
         if isinstance(end, State):

@@ -29,7 +29,8 @@ def bodies_that_matter(
     for leg in legs if center == "Sun" else ():
         own = leg.about(center, kernels).nodes
         rows = np.unique(np.linspace(0, len(own.times) - 1, _SAMPLES).astype(int))
-        ets, states = own.times[rows], own.states[rows]
+        ets = own.times[rows]
+        states = own.states[rows]
         speed = np.linalg.norm(states[:, 3:6], axis=1).mean()
         for name in (name for name, body in BODIES.items() if body.orbits == center):
             place = spice.states(name, center, ets, kernels)[:, :3]

@@ -105,7 +105,8 @@ def _real(
         raise UnsupportedError(
             "refine needs a model about a named body; solve it with dynamics.body."
         )
-    legs, models = dated_legs(solution, epoch), _Models(solution, epoch, named)
+    legs = dated_legs(solution, epoch)
+    models = _Models(solution, epoch, named)
     ends = list(stated.ends.values())
     if stated.is_mission and not any(event.periapses for event in solution.problem.events):
         flown = FlownHyperbolas(solution, legs, altitude, models.about)

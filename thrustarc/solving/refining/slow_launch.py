@@ -50,12 +50,14 @@ class _Launch:
     """Its v-infinities are in the scales of the first phase."""
 
     def __init__(self, problem: Ocp, guesses: list[Nodes]) -> None:
-        phases, event = PhasedProblem.of(problem).phases, problem.events[0]
+        phases = PhasedProblem.of(problem).phases
+        event = problem.events[0]
         assert phases[0].frame is not None
         assert event.speeds is not None
         self._frame, (self._near, self._far) = phases[0].frame, guesses[:2]
         self._coasts = [coast_in(phase.problem.forces) for phase in phases[:2]]
-        self._pole, self._fired = event.equator[:, 2], 1 + self._far.jumps[1:].any(axis=1).argmax()
+        self._pole = event.equator[:, 2]
+        self._fired = 1 + self._far.jumps[1:].any(axis=1).argmax()
         self.slowest = event.speeds[0] / self._frame.units[3]
         self.first_guess = hyperbolas.v_infinity(self._near.states[0], True).full()[:, 0]
 
@@ -88,15 +90,18 @@ class _Launch:
         reached = self._flown(asymptotes, self._near.times[-1:], far.times[[fired]])[1]
         misses = np.linalg.norm((reached - far.states[fired, :6]).reshape(-1, 2, 3), axis=2)
         paid = np.linalg.norm(self._allowed(asymptotes), axis=1) * self._frame.units[3]
-        pace = np.linalg.norm(far.states[fired, 3:6]) / np.linalg.norm(far.states[fired, :3])
-        return np.asarray(np.nan_to_num(paid + misses @ [pace, 1.0], nan=np.inf))
+        sundman_rate = np.linalg.norm(far.states[fired, 3:6]) / np.linalg.norm(
+            far.states[fired, :3]
+        )
+        return np.asarray(np.nan_to_num(paid + misses @ [sundman_rate, 1.0], nan=np.inf))
 
     def guesses(self, asymptote: Array) -> list[Nodes]:
         near, far, fired = self._near, self._far, self._fired
         first, second = self._flown(asymptote[None], near.times, far.times[: fired + 1])
         rest = Nodes(far.times[fired:], far.states[fired:], far.thrusts[fired:])
         rest = bent(rest, np.append(second[-1, :3], rest.states[0, 3:6]), 0)
-        states, impulses = np.vstack([far.states[:fired], rest.states]), far.jumps.copy()
+        states = np.vstack([far.states[:fired], rest.states])
+        impulses = far.jumps.copy()
         states[:fired, :6] = second[:-1]
         impulses[0], impulses[fired] = 0.0, states[fired, 3:6] - second[-1, 3:]
         near = replace(near, states=np.column_stack([first, near.states[:, 6]]))

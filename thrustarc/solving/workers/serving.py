@@ -42,11 +42,12 @@ def serve(scratch: str, threads: int) -> None:
 
 
 def _run_job(job: Job, folder: Path, threads: int) -> Outcome:
-    deadline, seed = time.monotonic() + job.time_limit_s, checks.whole(job.seed, "seed")
+    deadline = time.monotonic() + job.time_limit_s
+    seed = checks.whole(job.seed, "seed")
     problem = problem_of(with_files(job.problem, lambda path: job.moved.get(path, path)))
 
-    def solved(guess: Solution | None, share: float) -> Solution:
-        seconds = max(share * (deadline - time.monotonic()), 1e-6)
+    def solved(guess: Solution | None, fraction: float) -> Solution:
+        seconds = max(fraction * (deadline - time.monotonic()), 1e-6)
         return solve(
             problem.transfer,
             problem.method,
@@ -68,7 +69,8 @@ def _run_job(job: Job, folder: Path, threads: int) -> Outcome:
     if solution is None or not (
         job.is_only_warm or solution.is_answer or solution.status is Status.INFEASIBLE
     ):
-        solution, start = solved(None, 1.0), "cold" if job.guess is None else "cold retry"
+        solution = solved(None, 1.0)
+        start = "cold" if job.guess is None else "cold retry"
     result = solution.save(folder / "result", figure=job.figure)
     _rename_files(result, {here: there for there, here in job.moved.items()})
     files = {file.name: file.read_bytes() for file in result.iterdir()}

@@ -50,7 +50,8 @@ def as_data(value: Any, key: str) -> Any:
 
 def _is_built_in(choice: Method | Solver) -> bool:
     """Whether a worker would find its very class by its name. A subclass may inherit the name."""
-    kind, named = type(choice), METHODS if isinstance(choice, Method) else SOLVERS
+    kind = type(choice)
+    named = METHODS if isinstance(choice, Method) else SOLVERS
     return named.get(choice.name) is kind and kind.__module__.startswith("thrustarc.")
 
 

@@ -27,7 +27,9 @@ class Worker:
     """Not thread-safe, except for `close`."""
 
     def __init__(self, threads: int) -> None:
-        self._threads, self._lock, self._is_closed = threads, threading.Lock(), False
+        self._threads = threads
+        self._lock = threading.Lock()
+        self._is_closed = False
         self._scratch = tempfile.TemporaryDirectory(prefix="thrustarc-", ignore_cleanup_errors=True)
         self._process: subprocess.Popen[bytes] | None = None
         self.folder = Path(self._scratch.name)
@@ -49,11 +51,13 @@ class Worker:
         with self._lock:
             if self._is_closed:
                 return Outcome("error", "The sweep was stopped.")
-            is_new, process = self._process is None, self._process or self._start()
+            is_new = self._process is None
+            process = self._process or self._start()
             self._process = process
         assert process.stdin is not None
         assert process.stdout is not None
-        seconds, timed_out = job.time_limit_s + job.grace_s, threading.Event()
+        seconds = job.time_limit_s + job.grace_s
+        timed_out = threading.Event()
         try:
             if is_new:
                 with _killed_after(process, _START_S, threading.Event()):

@@ -161,7 +161,8 @@ class Corrector:
         is_free = self._arrival.phase is not None or self._is_chased
         places = _PLACES_A_TURN if is_free else 1
         scales = self._scales(unknowns, False, False, True)
-        step, shots = np.zeros(len(unknowns)), list[Shot]()
+        step = np.zeros(len(unknowns))
+        shots = list[Shot]()
         for _ in range(14):
             around = np.arange(-places, places + 1) * (TURN / places)
             trial = self._shots(unknowns + step, unknowns[_LONGITUDE] + step[_LONGITUDE] + around)
@@ -171,7 +172,8 @@ class Corrector:
                 step = _in_whole_turns(step / 2)
                 continue
             before, centre = trial[0], trial[places]
-            unknowns, shots = centre.unknowns, [shot for shot in trial if shot.is_finite]
+            unknowns = centre.unknowns
+            shots = [shot for shot in trial if shot.is_finite]
             jacobian, misses = centre.jacobian.copy(), centre.misses.copy()
             jacobian[:, _LONGITUDE] = (centre.misses - before.misses) / TURN
             jacobian[_PHASE_MISS] = 0.0

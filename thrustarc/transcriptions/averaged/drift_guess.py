@@ -48,7 +48,8 @@ class DriftGuesser:
         """`None` unless the arrival fixes an angle that drifts much."""
         if self._problem.forces.is_keplerian:
             return None
-        nearest, likely = self._nearest, self._nearest.duration(self._problem)
+        nearest = self._nearest
+        likely = self._nearest.duration(self._problem)
         first = self._ends[0].at(nearest.free[0], delay)
         last = self._ends[1].at(nearest.free[1], delay + likely)
         is_fixed = self._fixed_angles(last, delay + likely)
@@ -101,7 +102,8 @@ class DriftGuesser:
         self, start: Array, miss: Array, is_fixed: Array, time: float
     ) -> tuple[Array, Array, Array]:
         """Its free variables and angles, once it has taken up what it can of the miss."""
-        end, free = self._ends[0], self._nearest.free[0].copy()
+        end = self._ends[0]
+        free = self._nearest.free[0].copy()
         if "raan" in self._names:
             node = self._names.index("raan")
             # The axes may be upside down.

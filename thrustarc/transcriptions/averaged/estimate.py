@@ -19,15 +19,18 @@ from .orbit import MASS, PHASE, SLOW, STATE, OrbitPoint
 
 def estimate_of(model: AveragedModel, optimum: Optimum, iterations: int) -> Attempt:
     message = "" if optimum.converged else "The averaged solve stopped short of its optimum."
-    path, details = _mean_trajectory(model, optimum.path), {"iterations": iterations}
+    path = _mean_trajectory(model, optimum.path)
+    details = {"iterations": iterations}
     return Attempt(path, "none", optimum.converged, optimum.violation, message, details)
 
 
 def _mean_trajectory(model: AveragedModel, path: MeanPath) -> Trajectory:
     """Each Gauss point stands for a piece as long as its weight, so the costs are the optimum's."""
-    problem, fractions = model.problem, np.append(0.0, np.cumsum(path.weights))
+    problem = model.problem
+    fractions = np.append(0.0, np.cumsum(path.weights))
     fractions[-1] = 1.0
-    breaks, nodes = fractions * path.duration, node_times(fractions).ravel()
+    breaks = fractions * path.duration
+    nodes = node_times(fractions).ravel()
     means = path.states_at(nodes)
 
     time, mean = SX.sym("t"), SX.sym("mean", STATE)

@@ -60,7 +60,8 @@ class SpiralFlight:
         self._rating = model.rating
         self.start = np.array([*start[:SLOW], problem.ends.initial_mass, 0.0, 0.0])
         state, longitude, settings = SX.sym("x", 8), SX.sym("L"), SX.sym("settings", THROTTLE + 1)
-        time, coordinates = self.duration * state[TIME], ca.vertcat(state[:SLOW], longitude)
+        time = self.duration * state[TIME]
+        coordinates = ca.vertcat(state[:SLOW], longitude)
         motion = system.motion(time, coordinates, state[MASS], surface=0.5)
         cartesian = ca.vertcat(system.to_state(time, coordinates), state[MASS])
 
@@ -70,7 +71,8 @@ class SpiralFlight:
         cones = problem.propulsion.softened().at(time, cartesian).in_axes(motion.axes).cones
         orbit = ca.vertcat(state[1:3], longitude)
         vector, efficiency = model.steered(vector, orbit, steering.bias, cones, is_flown=True)
-        length, throttle = ca.norm_2(vector), settings[THROTTLE]
+        length = ca.norm_2(vector)
+        throttle = settings[THROTTLE]
         switches, sides = SX(0, 1), SX(0, 1)
         if cones and model.throttle_law != "fuel" and not problem.propulsion.always_on:
             switches, sides = efficiency, SX.sym("forward")
@@ -86,10 +88,8 @@ class SpiralFlight:
             gain = ca.dot(planned, primer(steering.shape, longitude, change)) / size
             excess = efficiency * size / ca.norm_2(steering.weights) - steering.level
             excess += _GATE_GAIN * steering.depth * gain
-            switches, sides = (
-                ca.vertcat(excess + steering.ramp, excess - steering.ramp),
-                SX.sym("open", 2),
-            )
+            switches = ca.vertcat(excess + steering.ramp, excess - steering.ramp)
+            sides = SX.sym("open", 2)
             throttle *= sides[1] + sides[0] * (1 - sides[1]) * (excess / (2 * steering.ramp) + 0.5)
         lights = problem.eclipses.sunlight(time, cartesian[:3])
         lit = SX.sym("lit", lights.numel())
@@ -129,9 +129,12 @@ class SpiralFlight:
     ) -> tuple[Array, Array]:
         """For each row of `settings`, the states `(longitudes, rows, state)`; and for the first,
         their rates. They are NaN from where a flight fails."""
-        flow, rows = self.flow if is_precise else self._search_flow, len(settings)
+        flow = self.flow if is_precise else self._search_flow
+        rows = len(settings)
         parameters = np.column_stack([settings, np.full(rows, _LATEST)])
-        states, sides, start = [np.tile(self.start, (rows, 1))], [], self.first_longitude
+        states = [np.tile(self.start, (rows, 1))]
+        sides = []
+        start = self.first_longitude
         for end in longitudes:
             flights = self._propagate(flow, states[-1], parameters, start, end)
             start = end
@@ -143,7 +146,8 @@ class SpiralFlight:
 
     def as_planned(self, turns: float) -> Array:
         """The six coordinates when the planned duration is over, with no correction; or NaN."""
-        parameters, start = np.append(np.zeros(CORRECTIONS), [1.0, 1.0]), self.first_longitude
+        parameters = np.append(np.zeros(CORRECTIONS), [1.0, 1.0])
+        start = self.first_longitude
         farthest = start + TURN * (2 * turns + 2)
         flights = self._propagate(self._search_flow, self.start, parameters, start, farthest)
         reached = np.append(flights.states[0, :SLOW], flights.times[0])
@@ -156,11 +160,14 @@ class SpiralFlight:
         return flow.propagate(states, parameters, start, end, _most_steps(end - start))
 
     def trajectory(self, settings: Array, longitude: float) -> Trajectory:
-        parameters, start = np.append(settings, _LATEST), self.first_longitude
+        parameters = np.append(settings, _LATEST)
+        start = self.first_longitude
         trace = self.flow.trace(
             self.start, parameters, start, longitude, _most_steps(longitude - start)
         )
-        path, series, ends = trace.states, [], [np.zeros(1)]
+        path = trace.states
+        series = []
+        ends = [np.zeros(1)]
         # A power of two, so that dividing by it rounds nothing.
         units = np.append(np.ones(7), np.full(3, 2.0 ** round(math.log2(self._rating))))
 

@@ -45,7 +45,8 @@ class Guesser:
         is_limited = model.problem.propulsion.is_limited
         self._thrust = typical_thrust(model.problem) if is_limited else model.rating
         slow, free, time = SX.sym("slow", SLOW), SX.sym("free", ends[1].boundary.size), SX.sym("t")
-        goal, stretch = ends[1].function(free, time)[:SLOW], SX.sym("stretch")
+        goal = ends[1].function(free, time)[:SLOW]
+        stretch = SX.sym("stretch")
         here, there = (
             ca.vertcat(ca.sqrt((1 - ca.sumsqr(y[1:3])) * ca.exp(-y[0])), y[1:])
             for y in (slow, goal)
@@ -57,8 +58,8 @@ class Guesser:
         periapsis = ca.exp(slow[0]) / (1 + ca.sqrt(ca.sumsqr(slow[1:3]) + 1e-6))
         # As in Q-law, a factor that grows near the floor turns the steering away from it.
         penalty = 1 + 0.3 * ca.exp(60 * (1 - periapsis / floor)) if floor else 1
-        slope = ca.gradient(ca.sumsqr(steered) * penalty, slow)
-        weights = -slope / ca.vertcat(*costate_scales(slow[3], slow[4]))
+        gradient = ca.gradient(ca.sumsqr(steered) * penalty, slow)
+        weights = -gradient / ca.vertcat(*costate_scales(slow[3], slow[4]))
         gaps, weights = ca.substitute([gaps, weights], [stretch], [scale])
         given = [free, slow, time]
         self._gaps = Evaluator.of(given, [gaps, ca.vec(ca.jacobian(gaps, free).T)])
@@ -68,10 +69,8 @@ class Guesser:
 
     def nearest_goal(self, slow: Array, free: Array, time: float) -> tuple[Array, float]:
         """From `free`, the arrival's free variables that are nearest, and the delta-v to there."""
-        starts, bounds = (
-            np.vstack([free, self._ends[1].boundary.spread(64)]),
-            self._ends[1].boundary.bounds,
-        )
+        starts = np.vstack([free, self._ends[1].boundary.spread(64)])
+        bounds = self._ends[1].boundary.bounds
         return least_squares(self._gaps, starts, bounds, 12, slow, np.array([time]))
 
     @property
@@ -85,7 +84,8 @@ class Guesser:
 
     def _detour(self, slow: Array) -> Array:
         """An eccentricity along the present one, by which an apsis stays near an end's orbit."""
-        (low, high), e = self._nearest.axes, math.hypot(*slow[1:3])
+        (low, high) = self._nearest.axes
+        e = math.hypot(*slow[1:3])
         a = math.exp(slow[0]) / (1 - e**2)
         wanted = max(min(1 - low / a, high / a - 1), 0.0)
         return np.asarray(_DETOUR * wanted * (slow[1:3] / e if e > 1e-6 else np.array([1.0, 0.0])))
@@ -118,7 +118,8 @@ class Guesser:
         model, nearest, problem = self._model, self._nearest, self._model.problem
         shortest, longest = duration_bounds(problem, delay)
         duration = max(shortest, 0.0 if problem.objective == "time" else _finite(longest), TURN)
-        now, mass = np.array([delay]), problem.ends.initial_mass
+        now = np.array([delay])
+        mass = problem.ends.initial_mass
         first, last = (
             end.at(free, delay) for end, free in zip(self._ends, nearest.free, strict=True)
         )
@@ -147,7 +148,10 @@ class Guesser:
         model, (departure, arrival) = self._model, self._ends
         first = departure.at(self._nearest.free[0], delay)
         state = np.array([*first[:SLOW], model.problem.ends.initial_mass, first[SLOW]])
-        free, time, turning, gain = self._nearest.free[1], 0.0, 0.0, self._nearest.delta_v / _STEPS
+        free = self._nearest.free[1]
+        time = 0.0
+        turning = 0.0
+        gain = self._nearest.delta_v / _STEPS
         rows: list[tuple[float, Array, Array, float, Array]] = []
         least, stalls, spin = math.inf, 0, 0.0
         longest = min(longest, model.problem.timing.last_time - delay)

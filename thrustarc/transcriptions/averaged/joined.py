@@ -65,7 +65,8 @@ def _flown_until(
             # How far they were optimized is judged before the spiral's looser solves.
             shortfall, details = solved.phases[place].shortfall, phase.details
         elif place == number:
-            path, integrator = exact.trajectory.delayed(plan.path.delay), exact.integrator
+            path = exact.trajectory.delayed(plan.path.delay)
+            integrator = exact.integrator
             shortfall = why_not_optimal(True, plan.converged, exact.loss)
             details = {"loss_against_averaged": exact.loss, "flights": solver.flights}
         else:

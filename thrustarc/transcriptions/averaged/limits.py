@@ -64,7 +64,8 @@ class SpiralLimits:
     and then one for each integral that is bounded."""
 
     def __init__(self, model: AveragedModel) -> None:
-        problem, anomaly = model.problem, SX.sym("eccentric_longitude")
+        problem = model.problem
+        anomaly = SX.sym("eccentric_longitude")
         f, g = model.inputs[1], model.inputs[2]
         cos, sin = ca.cos(anomaly), ca.sin(anomaly)
         lead = (f * sin - g * cos) / (1 + ca.sqrt(1 - f**2 - g**2) - f * cos - g * sin)
@@ -92,7 +93,9 @@ class SpiralLimits:
 
     def excesses(self, problem: Ocp, trajectory: Trajectory) -> Array:
         """How much more room each would need for this flight to keep it; negative if it does."""
-        time, state, found = SX.sym("t"), SX.sym("x", 7), list[float]()
+        time = SX.sym("t")
+        state = SX.sym("x", 7)
+        found = list[float]()
         if (margins := constraint_margins(problem, time, state)).numel():
             times, states, _ = trajectory.samples()
             # An end may lie on a limit.

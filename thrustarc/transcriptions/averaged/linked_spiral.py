@@ -50,7 +50,8 @@ class LinkedSpiral(SpiralPhase):
         """
         system, path, ends = alone.model.system, rough.path, []
         for side, stated in enumerate(sets):
-            time, own = path.delay + side * path.duration, alone.ends[side]
+            time = path.delay + side * path.duration
+            own = alone.ends[side]
             if stated is None:
                 ends.append(End(system, any_orbit(system), own.at(path.free[side], time)))
                 # Its place on the orbit is not the spiral's to choose.
@@ -90,7 +91,8 @@ class LinkedSpiral(SpiralPhase):
     ) -> Block[SpiralSolution]:
         damping = solve.damping or _DAMPING
         solve = replace(solve, damping=damping, linearization_error=_LINEARIZATION_ERROR)
-        block, problem = super().block(path, settings, solve), self.elements.model.problem
+        block = super().block(path, settings, solve)
+        problem = self.elements.model.problem
         if problem.objective != "time":
             return block
         # For least time the engine never rests, so its time stands for its fuel.

@@ -166,7 +166,8 @@ def _as_averaged(problem: Ocp) -> Ocp:
 def _obstacle_to_estimate(problem: Ocp) -> str | None:
     """An estimate has whole orbits, and no place on them. Limits that turn on the place need the
     exact path."""
-    body, km = problem.forces.attractors()[0], problem.scales.length_km
+    body = problem.forces.attractors()[0]
+    km = problem.scales.length_km
     for side, key in enumerate(("departure", "arrival")):
         altitude = Nearest.of(problem).periapsis_range(problem, side)[1] - body.radius
         if altitude < problem.least_altitude - _PERIAPSIS_ROUNDING:

@@ -160,7 +160,9 @@ class AveragedModel:
 
     def _firing(self, longitude: SX) -> tuple[OrbitPoint, OperatingPoint, SX, SX, SX]:
         """The point of the orbit, and the engine, control, throttle and its penalty there."""
-        problem, inputs, here = self.problem, self.inputs, self.at(longitude)
+        problem = self.problem
+        inputs = self.inputs
+        here = self.at(longitude)
         engine = problem.propulsion.softened().at(self.time, here.state, self.rating)
         engine = engine.in_axes(here.axes)
         vector, efficiency = self.steered_primer(here, longitude)
@@ -189,7 +191,8 @@ class AveragedModel:
 
     def _lost_in_shadow(self, rates: Callable[[SX], SX]) -> Quadrature:
         """Taken from the whole orbit's average, so that nothing jumps when an eclipse appears."""
-        edges, point = ShadowEdges(self.system), SX.sym("point", 6)
+        edges = ShadowEdges(self.system)
+        point = SX.sym("point", 6)
         fade = self.data[Datum.SHADOW_FADE]
         start, width = edges.dark_arc(self.time, self.inputs[:SLOW], point[:4], fade)
         lost = rates(start + width * point[4]) * (width * point[5] / TURN)
@@ -246,7 +249,9 @@ class AveragedModel:
         Its inputs are the osculating slow elements, true longitude, mass, delay and duration. The
         short-period terms of the natural forces are taken off, to first order, times `STEP`.
         """
-        inputs, data, point = SX.sym("z", 9), self.data, SX.sym("point", 2)
+        inputs = SX.sym("z", 9)
+        data = self.data
+        point = SX.sym("point", 2)
         slow, longitude = inputs[:SLOW], inputs[SLOW]
         time = data[Datum.TIME_UNIT] * (inputs[7] + data[Datum.FRACTION] * inputs[8])
         there = OrbitPoint(self.system, time, slow, inputs[6], longitude + TURN * point[0])

@@ -81,9 +81,11 @@ class MeanOptimizer:
     ) -> MeanOptimizer:
         """For a spiral that is a whole problem. Its own block holds the user's limits."""
         problem = replace(unconstrained(elements.model.problem), dry_mass=0.0, has_free_mass=False)
-        phased, timing = PhasedProblem.of(problem), problem.timing
+        phased = PhasedProblem.of(problem)
+        timing = problem.timing
         longest = max(timing.shortest, min(timing.longest, timing.last_time))
-        starts, duration = problem.ends.departure.window, (timing.shortest, longest)
+        starts = problem.ends.departure.window
+        duration = (timing.shortest, longest)
         phase = replace(phased.phases[0], starts=starts, duration=duration)
         optimizer = Optimizer(replace(phased, phases=(phase,)), solver)
         return cls(SpiralPhase(phase, elements, delta_v), optimizer, budget)

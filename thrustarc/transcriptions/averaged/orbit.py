@@ -27,7 +27,8 @@ def coordinates_for(problem: Ocp, first: Array, last: Array) -> EquinoctialCoord
 
     About an oblate body every plane turns round its pole, so that is the only safe axis.
     """
-    model, frame = problem.forces.model, equinoctial.frame_between(first, last)
+    model = problem.forces.model
+    frame = equinoctial.frame_between(first, last)
     if isinstance(model, AboutOneBody) and model.zonal_terms:
         epoch = problem.timing.epoch
         equator = ca.evalf(model.equator(None if epoch is None else SX(epoch))).full()
@@ -51,7 +52,9 @@ def mean_motion(slow: SX) -> SX:
 def equation_of_centre(f: SX, g: SX, longitude: SX) -> SX:
     """The true longitude less the mean one."""
     cos, sin = ca.cos(longitude), ca.sin(longitude)
-    along, across, roundness = f * cos + g * sin, f * sin - g * cos, ca.sqrt(1 - f**2 - g**2)
+    along = f * cos + g * sin
+    across = f * sin - g * cos
+    roundness = ca.sqrt(1 - f**2 - g**2)
     return 2 * ca.atan(across / (1 + roundness + along)) + roundness * across / (1 + along)
 
 
@@ -62,7 +65,9 @@ class OrbitPoint:
     def __init__(
         self, system: EquinoctialCoordinates, time: SX, slow: SX, mass: SX, longitude: SX
     ) -> None:
-        p, f, g = ca.exp(slow[0]), slow[1], slow[2]
+        p = ca.exp(slow[0])
+        f = slow[1]
+        g = slow[2]
         coordinates = ca.vertcat(p, slow[1:], longitude)
         motion = system.motion(time, coordinates, mass)
         self.state = ca.vertcat(system.to_state(time, coordinates), mass)

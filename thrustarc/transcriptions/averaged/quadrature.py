@@ -60,7 +60,8 @@ class Quadrature(Element):
         self, function: Callable[..., Array], size: int, inputs: Array, data: Array, *more: Array
     ) -> Array:
         rows, points = self.rule(inputs, data)
-        totals, count = np.zeros((len(inputs), size)), points.shape[1]
+        totals = np.zeros((len(inputs), size))
+        count = points.shape[1]
         if len(rows) and size:
             each = functools.partial(np.repeat, repeats=count, axis=0)
             located = np.hstack([each(data[rows]), points.reshape(len(rows) * count, -1)])

@@ -42,7 +42,8 @@ class Steering:
 class Schedule:
     def __init__(self, model: AveragedModel, path: MeanPath, is_cautious: bool) -> None:
         fractions = np.linspace(0, 1, _RECORDS_A_POINT * len(path.fractions) + 1)
-        controls, shapes = path.controls_at(fractions), path.states_at(fractions)[:, 1:SLOW]
+        controls = path.controls_at(fractions)
+        shapes = path.states_at(fractions)[:, 1:SLOW]
         throttles = np.column_stack(
             [np.maximum(controls[:, SLOW], 0.0), np.zeros((len(fractions), 2))]
         )

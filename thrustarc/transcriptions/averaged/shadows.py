@@ -26,7 +26,8 @@ def eclipse_room(system: EquinoctialCoordinates, time: SX, slow: SX) -> SX:
     def state_at(longitude: SX | float) -> SX:
         return system.to_state(time, ca.vertcat(ca.exp(slow[0]), slow[1:], longitude))
 
-    sun, quarters = problem.forces.sun_position(time), (state_at(at)[:3] for at in (0, TURN / 4))
+    sun = problem.forces.sun_position(time)
+    quarters = (state_at(at)[:3] for at in (0, TURN / 4))
     x, y = (-ca.dot(sun, each) / ca.norm_2(each) for each in quarters)
     shadows = replace(problem.eclipses, bodies=(problem.forces.attractors()[0].name,))
     return shadows.crossing_room(time, state_at(ca.atan2(y, x)))
@@ -76,7 +77,9 @@ class ShadowEdges:
 
     def find(self, times: Array, slow: Array) -> tuple[Array, Array]:
         """The orbits that have an eclipse; and its entry, its exit and the light's curvatures."""
-        count, step, times = len(_GRID), _GRID[1], times[:, None]
+        count = len(_GRID)
+        step = _GRID[1]
+        times = times[:, None]
         each = (np.repeat(part, count, axis=0) for part in (times, slow))
         lights = self._light(*each, np.tile(_GRID, len(slow))[:, None])[0].reshape(-1, count)
         darkest = _GRID[np.argmin(np.nan_to_num(lights, nan=1.0), axis=1)]
@@ -88,9 +91,12 @@ class ShadowEdges:
             rows = np.flatnonzero(reach > _NARROWEST)
             if not len(rows):
                 return rows, np.zeros((0, 4))
-            both, signs = np.tile(rows, 2), np.repeat([-1.0, 1.0], len(rows))
+            both = np.tile(rows, 2)
+            signs = np.repeat([-1.0, 1.0], len(rows))
             # No shadow covers half of an orbit, so each edge is within half a turn.
-            inner, outer, reach = np.zeros(len(both)), np.full(len(both), np.pi), reach[both]
+            inner = np.zeros(len(both))
+            outer = np.full(len(both), np.pi)
+            reach = reach[both]
             for _ in range(40):
                 reach = np.where((inner <= reach) & (reach <= outer), reach, (inner + outer) / 2)
                 edges = darkest[both] + signs * reach

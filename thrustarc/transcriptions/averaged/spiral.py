@@ -89,7 +89,8 @@ class SpiralSolver:
 
     def rough(self) -> Optimum | None:
         """The best from a few dates of the window, each of which is free to move."""
-        problem, settings = self._problem, self._limits()
+        problem = self._problem
+        settings = self._limits()
         guesser = Guesser(self.model, self.ends, self.nearest, settings.floor)
         earliest, latest = problem.ends.departure.window
         window = latest - earliest

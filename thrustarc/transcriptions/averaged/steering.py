@@ -81,7 +81,8 @@ def into_cone(vector: SX, cones: tuple[Cone, ...], is_flown: bool) -> SX:
     if not cones:
         return vector
     (cone,) = cones
-    along, length = ca.dot(cone.axis, vector), ca.sqrt(ca.sumsqr(vector) + 1e-12)
+    along = ca.dot(cone.axis, vector)
+    length = ca.sqrt(ca.sumsqr(vector) + 1e-12)
     across = vector - along * cone.axis
     if is_flown:
         across += _SIDEWAYS * length * ca.cross(cone.axis, _ANY_DIRECTION)

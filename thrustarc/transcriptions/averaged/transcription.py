@@ -69,7 +69,8 @@ class Elements:
         weights = SX.sym("w", SLOW)
         self.length = Expression(weights, ca.sumsqr(weights))
         shape, limits = SX.sym("shape", 3), SX.sym("limits", 2)
-        p, e = ca.exp(shape[0]), ca.sqrt(ca.sumsqr(shape[1:]) + 1e-8)
+        p = ca.exp(shape[0])
+        e = ca.sqrt(ca.sumsqr(shape[1:]) + 1e-8)
         margins = ca.vertcat(1 - (1 + e) * limits[0] / p, 1 - e - p / limits[1])
         self.apsides = Expression(shape, margins, limits)
         self.osculating = [self._osculating(end) for end in ends]
@@ -102,7 +103,8 @@ class Transcription:
         self._angle = TURN * max(abs(path.turns), 1.0)
         self._units = np.append(np.ones(PHASE), self._angle)
         self.cost_unit = abs(path.cost(self._model)) or 1.0
-        points, variables = len(path.fractions), Numbering()
+        points = len(path.fractions)
+        variables = Numbering()
         self._nodes = variables.take("nodes", len(path.breaks), STATE)
         self._states = variables.take("states", points, STATE)
         self._controls = variables.take("controls", points, SLOW + 1)
@@ -114,7 +116,8 @@ class Transcription:
         self._free = [variables.take(f"free{i}", len(free)) for i, free in enumerate(path.free)]
         self._osculating = variables.take("osculating", 2, SLOW + 1)
         self._terms: list[Term] = []
-        self._rows, self._ranges = Numbering(), list[tuple[Array, Array | float, Array | float]]()
+        self._rows = Numbering()
+        self._ranges = list[tuple[Array, Array | float, Array | float]]()
         self._add_dynamics()
         self._add_limits()
         self._add_smoothing()
@@ -181,12 +184,15 @@ class Transcription:
         for formula, (least, most), room in zip(
             self._problem.integrands, limits.bounds, rooms, strict=False
         ):
-            mean, seconds = model.mean_of(formula), self._problem.scales.time_s
+            mean = model.mean_of(formula)
+            seconds = self._problem.scales.time_s
             size = (
                 path.weights @ np.abs(mean.values(*path.arguments(model))[:, -1]) * path.duration
                 or 1.0
             )
-            row, data, rows = self._rows.take("integral", 1), points.data.copy(), points.rows.copy()
+            row = self._rows.take("integral", 1)
+            data = points.data.copy()
+            rows = points.rows.copy()
             data[:, Datum.COST_FACTOR] *= self.cost_unit / size
             rows[:, -1] = row
             self._terms.append(Term(mean, points.columns, rows, data))
@@ -195,7 +201,9 @@ class Transcription:
             )
 
     def _add_limits(self) -> None:
-        elements, settings, points = self._elements, self._settings, len(self._states)
+        elements = self._elements
+        settings = self._settings
+        points = len(self._states)
         lengths = self._rows.take("lengths", points, 1)
         self._terms.append(Term(elements.length, self._controls[:, :SLOW], lengths))
         ends = [self._nodes[-side] for side in settings.floor_at]
@@ -237,13 +245,15 @@ class Transcription:
         self._terms.append(anchoring(loose, starts, settings.anchoring))
 
     def _add_end(self, side: int) -> Array:
-        node, osculating = self._nodes[-side], self._osculating[side]
+        node = self._nodes[-side]
+        osculating = self._osculating[side]
         stated = self._rows.take(f"stated{side}", 1, SLOW + 1)
         columns = np.concatenate([self._free[side], self._timing])[None]
         when = np.array([[self._path.duration, side]])
         self._terms.append(Term(self._elements.osculating[side], columns, stated, when))
         self._linear(stated[0], osculating, -1.0)
-        mean, data = self._rows.take(f"mean{side}", 1, SLOW + 1), self._data(np.array([side]))
+        mean = self._rows.take(f"mean{side}", 1, SLOW + 1)
+        data = self._data(np.array([side]))
         data[:, Datum.STEP] = self._settings.short_period
         columns = np.concatenate([osculating, [node[MASS]], self._timing])[None]
         self._terms.append(Term(self._model.to_mean, columns, mean, data))
@@ -256,7 +266,8 @@ class Transcription:
             )
         self._linear(mean[0], np.delete(node, MASS), -1.0)
         if side:
-            turns, offset = self._settings.turns, np.array(self._settings.offset)
+            turns = self._settings.turns
+            offset = np.array(self._settings.offset)
             lag = (offset[SLOW] - TURN * (turns or 0)) / self._angle
             slack = math.inf if turns is None else 0.0
             self._ranges.append((mean[0, :SLOW], offset[:SLOW], offset[:SLOW]))
@@ -265,12 +276,13 @@ class Transcription:
 
     def _start_and_bounds(self, count: int) -> tuple[Array, Array, Array]:
         path, problem = self._path, self._problem
-        start, lower, upper = np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf)
-        start[self._nodes], start[self._states] = (
-            path.nodes / self._units,
-            path.states / self._units,
-        )
-        start[self._controls], start[self._timing] = path.controls, (path.delay / path.duration, 1)
+        start = np.zeros(count)
+        lower = np.full(count, -np.inf)
+        upper = np.full(count, np.inf)
+        start[self._nodes] = path.nodes / self._units
+        start[self._states] = path.states / self._units
+        start[self._controls] = path.controls
+        start[self._timing] = (path.delay / path.duration, 1)
         if self._is_biased:
             start[self._biases] = path.biases_at(path.fractions)
         else:

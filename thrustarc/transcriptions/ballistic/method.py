@@ -78,16 +78,21 @@ class Ballistic(Method):
 
     def suits(self, problem: Ocp) -> bool:
         """Where there is a Sun, and time for its tide to help."""
-        pair, forces = Pair.of(problem), problem.forces
+        pair = Pair.of(problem)
+        forces = problem.forces
         has_sun = len(forces.attractors()) > 2 or (bool(forces.spin) and not forces.is_autonomous)
         return pair is not None and has_sun and problem.timing.longest * pair.rate > _LONG * TURN
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         assert isinstance(task.solver, NlpSolver)
-        phased, pair, budget = PhasedProblem.of(task.problem), Pair.of(task.problem), task.budget
+        phased = PhasedProblem.of(task.problem)
+        pair = Pair.of(task.problem)
+        budget = task.budget
         assert pair is not None
-        phase, optimizer = phased.phases[0], Optimizer(phased, task.solver)
-        shots, scheme = Shots(phase, pair), Impulses(phase)
+        phase = phased.phases[0]
+        optimizer = Optimizer(phased, task.solver)
+        shots = Shots(phase, pair)
+        scheme = Impulses(phase)
         found = self._families(shots, phase.duration[1], task)
         roughs = list[Solved[PhaseSolution]]()
         for number, shot in enumerate(found[: self.candidates], 1):
@@ -117,7 +122,8 @@ class Ballistic(Method):
         found, cells = replace(_SEARCH, generations=generations).search(
             evaluate, first, math.prod(_CELLS), task.random, task.budget.part(_FOR_SEARCHING)
         )
-        places, leaders = np.column_stack(np.unravel_index(cells, _CELLS)), list[int]()
+        places = np.column_stack(np.unravel_index(cells, _CELLS))
+        leaders = list[int]()
         for row, place in enumerate(places):
             if (np.abs(places[leaders] - place).max(axis=1) > _FAMILY_CELLS).all():
                 leaders.append(row)

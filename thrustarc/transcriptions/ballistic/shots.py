@@ -32,10 +32,13 @@ _FOR_A_MISS = 1.5
 # In the bodies' own units: the price of a radian outside the dates.
 _FOR_LATENESS = 0.05
 # The energies of a capture, in the body's GM over the radius of Hill's sphere.
-_LEAST_ENERGY, _MOST_ENERGY = -1.5, 6.0
+_LEAST_ENERGY = -1.5
+_MOST_ENERGY = 6.0
 # The impulse onto an orbit that is no parking orbit, as fractions of the bodies' speed.
-_LEAST_IMPULSE, _MOST_IMPULSE = 1e-3, 0.2
-_TOLERANCE, _MOST_STEPS = 1e-11, 1500
+_LEAST_IMPULSE = 1e-3
+_MOST_IMPULSE = 0.2
+_TOLERANCE = 1e-11
+_MOST_STEPS = 1500
 _POLES = 512
 
 
@@ -52,7 +55,8 @@ class Pair:
     @classmethod
     def of(cls, problem: Ocp) -> Pair | None:
         """`None` unless it leaves a parking orbit of a body that has a lighter one."""
-        departure, bodies = problem.ends.departure, problem.forces.attractors()
+        departure = problem.ends.departure
+        bodies = problem.forces.attractors()
         if not departure.has_angle or len(bodies) < 2:
             return None
         places = np.array([ca.evalf(body.position).full()[:, 0] for body in bodies])
@@ -134,7 +138,8 @@ class Shots:
         times, states, impulses = self._ends(shots)
         flights = self._flow.propagate(states, [], times, times - phase.duration[1], _MOST_STEPS)
         fell = np.flatnonzero(flights.outcomes == 0)
-        costs, durations = np.full(len(shots), np.inf), times - flights.times
+        costs = np.full(len(shots), np.inf)
+        durations = times - flights.times
         if not len(fell):
             return costs, durations
         own = self._from[0](flights.times[fell, None], flights.states[fell])[0]
@@ -155,21 +160,24 @@ class Shots:
 
     def _time_to_fall(self, states: Array, energies: Array) -> Array:
         """From the periapsis, by a series about the parabola along a line."""
-        gm, radii = self._gms[self._pair.planet], np.linalg.norm(states[:, :3], axis=1)
+        gm = self._gms[self._pair.planet]
+        radii = np.linalg.norm(states[:, :3], axis=1)
         return np.asarray(np.sqrt(2 * radii**3 / gm) / 3 * (1.08 - 0.4 * energies * radii / gm))
 
     def guess(self, shot: Array) -> Nodes:
         """Its coast from the periapsis, with an impulse at each end."""
         (time,), (state,), (last,) = self._ends(shot[None])
-        coast, times, states = coast_in(self._phase.problem.forces), [time], [state]
+        coast = coast_in(self._phase.problem.forces)
+        times = [time]
+        states = [state]
         is_near = False
         for _ in range(20 * _MOST_STEPS):
             own = self._from[0].one(times[-1], states[-1])[0]
             is_near |= bool(np.linalg.norm(own[:3]) < _NEAR * self._pair.distance)
             climb = own[:3] @ own[3:] / (own[3:] @ own[3:])
-            pace = self._forces.paces(np.array(times[-1:]), states[-1][None, :3])[0]
-            step = 0.1 / (pace + self._pair.rate)
-            if is_near and (step := min(step, climb)) < 1e-3 / pace:
+            sundman_rate = self._forces.paces(np.array(times[-1:]), states[-1][None, :3])[0]
+            step = 0.1 / (sundman_rate + self._pair.rate)
+            if is_near and (step := min(step, climb)) < 1e-3 / sundman_rate:
                 break
             times.append(times[-1] - step)
             states.append(coast.flown(states[-1][None], *np.array(times[-2:])[:, None])[0])
@@ -178,10 +186,8 @@ class Shots:
         lowest = np.linalg.norm(self._parking[:, 3:], axis=1).max()
         parked[3:] -= own[3:] * (1 - lowest / np.linalg.norm(own[3:]))
         impulses = np.zeros((len(times), 3))
-        impulses[0], impulses[-1] = (
-            states[-1][3:] - departure.at(departure.nearest(parked))[3:],
-            last,
-        )
+        impulses[0] = states[-1][3:] - departure.at(departure.nearest(parked))[3:]
+        impulses[-1] = last
         rows = np.column_stack(
             [states[::-1], np.full(len(times), self._phase.problem.ends.initial_mass)]
         )

@@ -50,8 +50,12 @@ class ControlLimits:
     """
 
     def __init__(self, model: Model) -> None:
-        state, control, slope = model.state, model.control, SX.sym("slope", 3)
-        width, room, vector = SX.sym("width"), SX.sym("room"), model.control[:3]
+        state = model.state
+        control = model.control
+        slope = SX.sym("slope", 3)
+        width = SX.sym("width")
+        room = SX.sym("room")
+        vector = model.control[:3]
         engine, time = model.thruster.in_axes(model.axes), state[TIME]
         margins = [cone.margins(vector, control[3], room) for cone in engine.cones]
         self.most_rate = model.problem.propulsion.most_turn_rate
@@ -114,7 +118,10 @@ class ControlChecks:
         rows: Numbering,
         more_room: float,
     ) -> None:
-        self._limits, self._mesh, self._levels, self._own = _limits_of(model), mesh, levels, own
+        self._limits = _limits_of(model)
+        self._mesh = mesh
+        self._levels = levels
+        self._own = own
         intervals, points = np.arange(len(mesh.degrees)), np.arange(len(mesh.owners))
         self._owners = np.append(mesh.owners, intervals)
         self._places = np.append(mesh.grid[:-1], mesh.breaks[1:])
@@ -149,7 +156,8 @@ class ControlChecks:
         self, defined: Array, given: Array, weights: Array, rows: Numbering
     ) -> list[Term]:
         """Each row of `defined` is the sum of the rows of `given` times a row of `weights`."""
-        own, (checks, points) = rows.take("definitions", *defined.shape), weights.nonzero()
+        own = rows.take("definitions", *defined.shape)
+        (checks, points) = weights.nonzero()
         factors = np.asarray(weights[checks, points]).reshape(-1, 1)
         return [linear(own, defined, -1.0), linear(own[checks], given[points], factors)]
 
@@ -181,7 +189,8 @@ class ControlChecks:
 
     def depths(self, solved: Iterate) -> Array:
         """For each interval, how far the control comes within half the room of a limit."""
-        running, depths = np.flatnonzero(solved.mesh.modes != Mode.OFF), 0.0 * solved.mesh.widths
+        running = np.flatnonzero(solved.mesh.modes != Mode.OFF)
+        depths = 0.0 * solved.mesh.widths
         depths[running] = -self._sampled(solved, running).min(axis=(1, 2), initial=0.0)
         return depths
 
@@ -191,7 +200,8 @@ class ControlChecks:
         margins = self._sampled(solved, running)
         lifts: dict[int, float] = {}
         for place, limit in zip(*np.nonzero(margins.min(axis=1) < 0), strict=True):
-            interval, along = running[place], margins[place, :, limit]
+            interval = running[place]
+            along = margins[place, :, limit]
             checks = np.flatnonzero(self._owners == interval)
             fractions = (self._places[checks] - self._mesh.breaks[interval]) / self._mesh.widths[
                 interval
@@ -217,10 +227,8 @@ class ControlChecks:
             Piecewise(mesh.breaks, each).at_places(places).reshape(-1, each.shape[2])
             for each in (states, series, 2 * chebyshev.chebder(series, axis=1))
         )
-        owners, sizes = (
-            np.repeat(intervals, _SAMPLES),
-            np.linalg.norm(vectors, axis=1, keepdims=True),
-        )
+        owners = np.repeat(intervals, _SAMPLES)
+        sizes = np.linalg.norm(vectors, axis=1, keepdims=True)
         cuts = np.where(mesh.modes[owners, None] == Mode.FULL, sizes, np.maximum(sizes, 1.0))
         inputs = [states, vectors / cuts, sizes / cuts, slopes / cuts, mesh.widths[owners]]
         inputs.append(np.tile(solved.parameters, (len(owners), 1)))

@@ -73,5 +73,5 @@ class RadauMeshes(Scheme, ABC):
         least = _SCREENING_INTERVALS if is_screening else least
         density = guess.density(model, self.intervals, least)
         degree = _SCREENING_DEGREE if is_screening else self.degree
-        pace = structure.engine_pace(model)
-        return structure.mesh_for(burns, shadows, steps, pins, density, mode, degree, pace)
+        strength = structure.engine_strength(model)
+        return structure.mesh_for(burns, shadows, steps, pins, density, mode, degree, strength)

@@ -88,7 +88,8 @@ def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Arr
         np.minimum.reduceat(margins[:-1], mesh.firsts[:-1]), margins[mesh.firsts[1:]]
     )
     spread = np.maximum.reduceat(margins[:-1], mesh.firsts[:-1]) - lowest
-    (starts, parameters), found = _flight_arguments(model, solved), dict[int, float]()
+    (starts, parameters) = _flight_arguments(model, solved)
+    found = dict[int, float]()
     for interval, limit in zip(*np.nonzero(lowest < 0.2 * spread + 1e-4), strict=True):
         path = model.flow.trace(
             starts[interval], parameters[interval], 0.0, 1.0, _MOST_STEPS
@@ -96,7 +97,8 @@ def _breaches(transcription: Transcription, solved: Iterate) -> tuple[Array, Arr
         fractions = np.linspace(0, 1, _SAMPLES)
         for _ in range(3):
             along = model.watched(path(fractions), solved.parameters)[0][:, limit]
-            worst, step = fractions[along.argmin()], fractions[1] - fractions[0]
+            worst = fractions[along.argmin()]
+            step = fractions[1] - fractions[0]
             fractions = np.linspace(max(worst - step, 0), min(worst + step, 1), _SAMPLES)
         if not along.min() < -_CLEAR:
             continue
@@ -117,11 +119,9 @@ def trajectory_of(model: Model, solved: Iterate, costates: Array) -> Trajectory:
         zip(*_flight_arguments(model, solved), strict=True)
     ):
         trace = model.flow.trace(start, parameters, 0.0, 1.0, _MOST_STEPS)
-        fractions, states, steps = (
-            node_times(trace.states.breaks),
-            trace.states.at_nodes(),
-            np.arange(len(trace.sides)),
-        )
+        fractions = node_times(trace.states.breaks)
+        states = trace.states.at_nodes()
+        steps = np.arange(len(trace.sides))
         if model.independent == LONGITUDE:
             fractions, states, steps = at_nodes_in_time(trace.states, TIME, parameters[0])
         grid = mesh.breaks[interval] + fractions * parameters[0]
@@ -132,7 +132,8 @@ def trajectory_of(model: Model, solved: Iterate, costates: Array) -> Trajectory:
     fractions, states, parameters, sides, along = (
         np.concatenate(part) for part in zip(*parts, strict=True)
     )
-    rows, nodes = states.reshape(-1, STATES), fractions.shape[1]
+    rows = states.reshape(-1, STATES)
+    nodes = fractions.shape[1]
     own, thrust = model.describe(
         fractions.reshape(-1, 1),
         rows,

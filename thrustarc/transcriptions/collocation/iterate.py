@@ -42,7 +42,8 @@ class CollocationGuess:
         """`None` if the independent variable does not rise along the guess."""
         problem = model.problem
         fractions = _fine_fractions(initial_guess, model.independent != LONGITUDE)
-        times, places = fractions * initial_guess.duration, initial_guess.states(fractions)
+        times = fractions * initial_guess.duration
+        places = initial_guess.states(fractions)
         edges = np.concatenate([[0], (fractions[1:] + fractions[:-1]) / 2, [1]])
         gains = np.zeros((len(times), 3))
         if initial_guess.velocity_gain is not None:
@@ -134,7 +135,9 @@ class CollocationGuess:
     def on(self, model: Model, mesh: Mesh) -> Iterate:
         """The values at the points of a mesh, with controls that suit its modes."""
         values = self.values(mesh.grid)
-        states, vectors, modes = values[:, :STATES], values[:-1, STATES:], mesh.modes[mesh.owners]
+        states = values[:, :STATES]
+        vectors = values[:-1, STATES:]
+        modes = mesh.modes[mesh.owners]
         states[:, model.independent] = mesh.grid
         initial_mass = model.problem.ends.initial_mass
         states[:, MASS] = states[:, MASS].clip(_INSIDE * initial_mass, initial_mass)

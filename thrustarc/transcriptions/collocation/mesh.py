@@ -77,7 +77,10 @@ class Mesh:
     @classmethod
     def of(cls, ends: Array, modes: Array, density: Array, degree: int) -> Mesh:
         """Arcs between `ends`. `density` has rows of places, and of intervals wanted until each."""
-        wanted, breaks, degrees, arcs = np.interp(ends, *density), [ends[:1]], [], []
+        wanted = np.interp(ends, *density)
+        breaks = [ends[:1]]
+        degrees = []
+        arcs = []
         for arc, need in enumerate(np.diff(wanted)):
             count = max(math.ceil(need - 0.2), 1)
             inner = np.interp(
@@ -135,7 +138,8 @@ class Mesh:
         has_end = len(values) > self.firsts[-1]
         series = np.zeros((len(self.degrees), MOST_DEGREE + has_end, values.shape[1]))
         for degree in np.unique(self.degrees):
-            chosen, size = self.degrees == degree, degree + has_end
+            chosen = self.degrees == degree
+            size = degree + has_end
             fit = radau(degree).states if has_end else radau(degree).controls
             series[chosen, :size] = fit @ values[self.firsts[:-1][chosen, None] + np.arange(size)]
         return series

@@ -68,8 +68,11 @@ class Model:
         self.light = problem.eclipses.sunlight(time, self.cartesian[:3])
         self._breadths = problem.eclipses.breadths(time, self.cartesian[:3])
         self.margins = path_margins(problem, time, self.cartesian)
-        self._motion, self.axes, self.level = motion, motion.axes, SX.sym("level")
-        engine, sides = problem.propulsion, problem.propulsion.sides_at(self.level)
+        self._motion = motion
+        self.axes = motion.axes
+        self.level = SX.sym("level")
+        engine = problem.propulsion
+        sides = problem.propulsion.sides_at(self.level)
         self.switches = engine.switches(time, self.cartesian)
         self.thruster = engine.at(time, self.cartesian, thrust, sides)
         self.rate, self._running = self._equations(self.thruster)
@@ -126,7 +129,8 @@ class Model:
 
         Inputs are as for `point`. Data are the level of the power, and a weight for each.
         """
-        width, forces = SX.sym("width"), self.with_symbols.forces
+        width = SX.sym("width")
+        forces = self.with_symbols.forces
         force = self.thruster.force(self.axes @ self.control[:3])
         values = ca.vertcat(
             *(
@@ -134,7 +138,8 @@ class Model:
                 for f in self.problem.integrands
             )
         )
-        weights, seconds = SX.sym("weights", values.numel()), self.rate[TIME] * forces.scales.time_s
+        weights = SX.sym("weights", values.numel())
+        seconds = self.rate[TIME] * forces.scales.time_s
         inputs = ca.vertcat(self.state, self.control, width, self.parameters)
         return Expression(
             inputs, weights * values * (width * seconds), ca.vertcat(self.level, weights)
@@ -175,7 +180,8 @@ class Model:
     @functools.cache  # noqa: B019 (a model lives for one solve)
     def end(self, side: int) -> End:
         """The departure, 0, or the arrival, 1."""
-        boundary, time = list(self.problem.ends)[side], self.state[TIME]
+        boundary = list(self.problem.ends)[side]
+        time = self.state[TIME]
         free, turns = SX.sym("free", boundary.size), SX.sym("turns")
         gaps = self.state[:6] - end_coordinates(self.coordinate_system, boundary)(free, time)
         if self.independent == LONGITUDE and boundary.size and not boundary.has_angle:

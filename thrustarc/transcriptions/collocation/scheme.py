@@ -67,7 +67,8 @@ class Radau(RadauMeshes):
         return next(self.laid_blocks(start, None, History(Mode.FREE)))
 
     def block_at_optimum(self, guess: Nodes) -> Block[PhaseSolution]:
-        start, problem = CollocationGuess.through(self.model, guess), self.model.problem
+        start = CollocationGuess.through(self.model, guess)
+        problem = self.model.problem
         is_smooth = problem.objective == "energy" and not problem.propulsion.always_on
         burns = None if is_smooth else self._burns_of(guess)
         shadows = NO_SHADOWS
@@ -267,8 +268,8 @@ class FineSolution(RadauSolution):
 
     @property
     def _needs_a_new_mesh(self) -> bool:
-        pace = structure.engine_pace(self.model)
-        is_distorted = self._has_moving_pass or structure.has_collapsed(self.iterate.mesh, pace)
+        strength = structure.engine_strength(self.model)
+        is_distorted = self._has_moving_pass or structure.has_collapsed(self.iterate.mesh, strength)
         return self._lacks_a_break or (is_distorted and self.history.may_drop_arcs)
 
     @property

@@ -87,11 +87,13 @@ class RadauSolution(PhaseSolution, ABC):
     def primers(self) -> Array:
         """At each point where the engine may run or rest, what thrust gains over what it costs."""
         model, found = self.model, self.iterate
-        states, levels = found.states[:-1], self.transcription.levels[found.mesh.owners]
+        states = found.states[:-1]
+        levels = self.transcription.levels[found.mesh.owners]
         if model.problem.objective != "fuel" or model.is_steady or self._has_hidden_prices:
             return np.zeros(len(states))
         engine = model.problem.with_parameters(found.parameters).propulsion
-        times, own = states[:, TIME], model.in_model(states, found.parameters)[0]
+        times = states[:, TIME]
+        own = model.in_model(states, found.parameters)[0]
         gains = engine.gains(times, own, self._costates, levels)
         if (mass_costates := self._costates[:, 6]).min() < 0:
             # Where the objective values the mass itself, burning it is part of the cost.

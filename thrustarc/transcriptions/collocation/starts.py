@@ -45,7 +45,8 @@ def rough_lambert(problem: Ocp) -> Lambert:
 def simplified(problem: Ocp, random: np.random.Generator) -> Ocp:
     """Without shadows, constraints or a varying thrust, and with a goal that meets the
     constraints at the arrival."""
-    arrival, goal = problem.ends.arrival, _goal_within_constraints(problem, random)
+    arrival = problem.ends.arrival
+    goal = _goal_within_constraints(problem, random)
     arrival = arrival if goal is None else replace(goal, window=arrival.window)
     plain = unconstrained(problem.with_ends(arrival=arrival).with_likely_arrival())
     if problem.propulsion.always_on and not problem.timing.is_fixed:
@@ -77,7 +78,8 @@ def _sunlit_fractions(problem: Ocp, states: Array) -> Array:
     pole = ca.cross(state[:3], state[3:6])
     ahead = ca.cross(pole, state[:3]) / (ca.norm_2(pole) + 1e-12)
     lights = problem.eclipses.sunlight(SX(0), state[:3] * ca.cos(angle) + ahead * ca.sin(angle))
-    evaluate, angles = Evaluator.of([state, angle], [lights]), np.linspace(0, TURN, 72, False)
+    evaluate = Evaluator.of([state, angle], [lights])
+    angles = np.linspace(0, TURN, 72, False)
     return np.array(
         [(evaluate(each, angles[:, None])[0] > 0).all(axis=1).mean() for each in states]
     )
@@ -148,7 +150,8 @@ def _steady_thrust(problem: Ocp) -> Iterator[InitialGuess]:
         else SX(0, 1)
     )
     flow = make_flow(OdeSystem(state, rate, sign, time, stops=stops), compact=True)
-    duration, start = likely_duration(problem), np.append(problem.ends.nearest()[0], np.zeros(3))
+    duration = likely_duration(problem)
+    start = np.append(problem.ends.nearest()[0], np.zeros(3))
     for way, name in ((1, "along"), (-1, "against")):
         trace = flow.trace(start, [way], 0.0, duration, 100_000)
         if trace.states.breaks[-1] == duration:
@@ -163,7 +166,8 @@ def _goal_within_constraints(problem: Ocp, random: np.random.Generator) -> Bound
     """The allowed arrival that is nearest to the departure: an orbit, or else a state."""
     from scipy.optimize import minimize
 
-    arrival, time = problem.ends.arrival, SX(problem.likely_arrival)
+    arrival = problem.ends.arrival
+    time = SX(problem.likely_arrival)
     free = SX.sym("free", arrival.size)
     state = arrival.state(free, time)
     values, least, most = conditions(
@@ -177,7 +181,7 @@ def _goal_within_constraints(problem: Ocp, random: np.random.Generator) -> Bound
         turn = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(start, start).T))
         first, last = (equinoctial.from_cartesian(turn @ each) for each in (SX(start), state))
         gap = ca.vertcat(ca.log(last[0] / first[0]) / 2, (last - first)[1:5] * SX([0.7, 0.7, 3, 3]))
-    slopes = Evaluator.of([free], [ca.jacobian(values, free)])
+    jacobian = Evaluator.of([free], [ca.jacobian(values, free)])
     sizes = SX.sym("sizes", len(least))
     breach = (values - ca.fmin(ca.fmax(values, SX(least)), SX(most))) / sizes
     total = ca.sumsqr(gap) + _FOR_A_BREACH * ca.sumsqr(breach)
@@ -192,7 +196,7 @@ def _goal_within_constraints(problem: Ocp, random: np.random.Generator) -> Bound
         guess = np.clip(
             nearest + random.normal(size=arrival.size) * (0.05 + trial / 6), *arrival.bounds
         )
-        rows = np.linalg.norm(slopes.one(guess)[0].reshape(len(least), -1), axis=1) + 1e-12
+        rows = np.linalg.norm(jacobian.one(guess)[0].reshape(len(least), -1), axis=1) + 1e-12
         best = minimize(cost, guess, (rows,), "L-BFGS-B", jac=True, bounds=arrival.bounds.T)
         found.append((best.fun, trial, best.x))
     goal = arrival.at(min(found)[2])
@@ -200,7 +204,8 @@ def _goal_within_constraints(problem: Ocp, random: np.random.Generator) -> Bound
         goal[:3]
     ):
         return BoundarySet.point(goal)
-    frame, angle = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(goal, goal))), SX.sym("L")
+    frame = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(goal, goal)))
+    angle = SX.sym("L")
     elements = ca.evalf(equinoctial.from_cartesian(SX(frame.T @ goal)))
     around = frame @ equinoctial.to_cartesian(ca.vertcat(elements[:5], angle))
     return BoundarySet.of(angle, around, (FreeVariable("L", is_angle=True),))

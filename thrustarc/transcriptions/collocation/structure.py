@@ -42,7 +42,8 @@ def burns_of(solved: Iterate) -> Array:
 
 def with_new_burns(solved: Iterate, primers: Array, most: float) -> Array:
     """Its burns, and a brief one at each peak of `primers` over `most`."""
-    burns, padded = burns_of(solved), np.pad(primers, 1)
+    burns = burns_of(solved)
+    padded = np.pad(primers, 1)
     peaks = solved.mesh.grid[:-1][
         (primers > most) & (primers >= np.maximum(padded[:-2], padded[2:]))
     ]
@@ -137,12 +138,12 @@ def mesh_for(
     density: Array,
     mode: Mode,
     degree: int,
-    pace: float = 1.0,
+    strength: float = 1.0,
 ) -> Mesh:
     """The engine is in `mode` during the burns, but off in the shadows and with no power.
 
     An arc also ends at each of the power's `steps`; and at each of the `pins` that has no other end
-    near it, from which it cannot move. `pace` is the `engine_pace`.
+    near it, from which it cannot move. `strength` is the `engine_strength`.
     """
     first, last = density[0, [0, -1]]
     places = np.array([first, *burns.ravel(), *shadows[:, ::2].ravel(), *steps[:, 0], last])
@@ -152,10 +153,12 @@ def mesh_for(
     is_on &= ~((shadows[:, 0] < middles) & (middles < shadows[:, 2])).any(axis=1)
     stretches = np.maximum(np.searchsorted(steps[:, 0], middles[:, 0]) - 1, 0)
     is_on &= steps[stretches, 1] > 0
-    is_long = np.diff(marks) > _SHORTEST * min(last - first, 1 / pace)
-    starts, is_on = marks[:-1][is_long], is_on[is_long]
+    is_long = np.diff(marks) > _SHORTEST * min(last - first, 1 / strength)
+    starts = marks[:-1][is_long]
+    is_on = is_on[is_long]
     changes = np.flatnonzero(np.diff(is_on) | (np.diff(stretches[is_long]) > 0)) + 1
-    ends, is_on = np.concatenate([[first], starts[changes], [last]]), is_on[np.append(0, changes)]
+    ends = np.concatenate([[first], starts[changes], [last]])
+    is_on = is_on[np.append(0, changes)]
     pins = np.array(
         [pin for pin in pins if np.abs(ends[1:-1] - pin).min(initial=np.inf) > pins[0] - first]
     )
@@ -187,17 +190,17 @@ def with_earlier(shadows: Array, earlier: Array) -> Array:
     return np.vstack([shadows, np.reshape(kept, (-1, 3))])
 
 
-def engine_pace(model: Model) -> float:
+def engine_strength(model: Model) -> float:
     """One, or for an engine far stronger than gravity, how many times briefer its burns may be."""
     problem = model.problem
     push = problem.propulsion.rated_thrust / problem.ends.initial_mass
     return max(push / _STRONG, 1.0) if problem.propulsion.is_limited else 1.0
 
 
-def has_collapsed(mesh: Mesh, pace: float = 1.0) -> bool:
+def has_collapsed(mesh: Mesh, strength: float = 1.0) -> bool:
     """Whether an arc has shrunk to nothing, so that the path has one switch too many."""
     lengths = np.diff(mesh.breaks[mesh.arc_ends], prepend=mesh.breaks[0])
-    return bool((lengths < _SHORTEST * min(np.ptp(mesh.breaks), 1 / pace)).any())
+    return bool((lengths < _SHORTEST * min(np.ptp(mesh.breaks), 1 / strength)).any())
 
 
 def lacks_a_coast(mesh: Mesh, shadows: Array) -> bool:

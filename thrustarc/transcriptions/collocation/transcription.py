@@ -53,7 +53,9 @@ class Transcription:
 
     def __init__(self, model: Model, start: Iterate, smoothing: Smoothing) -> None:
         self.model, self.mesh, self._start = model, start.mesh, start
-        problem, points, self._is_tight = model.problem, len(start.controls), smoothing.is_tight
+        problem = model.problem
+        points = len(start.controls)
+        self._is_tight = smoothing.is_tight
         self._columns = columns = Numbering()
         self.states = columns.take("state", points + 1, STATES)
         self._controls = columns.take("control", points, CONTROLS)
@@ -169,7 +171,8 @@ class Transcription:
             lower[columns] = np.maximum(lower[columns], low)
             upper[columns] = np.minimum(upper[columns], high)
 
-        modes, throttles = mesh.modes[mesh.owners], self._controls[:, 3]
+        modes = mesh.modes[mesh.owners]
+        throttles = self._controls[:, 3]
         is_full = (modes == Mode.FULL) | (model.is_steady & (modes != Mode.OFF))
         bound(throttles, is_full, problem.propulsion.throttle_bounds[1])
         bound(self._controls[modes == Mode.OFF], 0.0, 0.0)
@@ -222,7 +225,9 @@ class Transcription:
 
     def _integral_terms(self) -> list[Term]:
         """Each of the user's integrals is a variable, in a unit of about its size."""
-        mesh, start, count = self.mesh, self._start, len(self.integrals)
+        mesh = self.mesh
+        start = self._start
+        count = len(self.integrals)
         columns = np.column_stack([self.states[:-1], self._controls, self._widths[mesh.owners]])
         parameters = np.tile(start.parameters, (len(columns), 1))
         inputs = np.column_stack(
@@ -243,7 +248,8 @@ class Transcription:
         mesh, entries = self.mesh, []
         for degree in np.unique(mesh.degrees):
             firsts = mesh.firsts[:-1][mesh.degrees == degree, None, None]
-            equations, values = np.arange(degree)[:, None], np.arange(degree + 1)
+            equations = np.arange(degree)[:, None]
+            values = np.arange(degree + 1)
             parts = (
                 self.motion[firsts + equations],
                 self.states[firsts + values],
@@ -302,7 +308,9 @@ class Transcription:
 
     def _end_term(self, side: int) -> Term:
         """An end lies in its set, on the turn of longitude that it starts on."""
-        start, key, end = self._start, ("departure", "arrival")[side], self.model.end(side)
+        start = self._start
+        key = ("departure", "arrival")[side]
+        end = self.model.end(side)
         columns = self._with_parameters(np.append(self.states[-side], self._frees[side])[None])
         here = np.concatenate([start.states[-side], getattr(start, key), start.parameters])
         gaps = end.expression.values(here[None], np.zeros((1, 1)))[0]

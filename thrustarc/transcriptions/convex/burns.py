@@ -19,8 +19,10 @@ _FAINT_BURN = 3e-4
 def with_impulses(path: Path, mass: float) -> Nodes:
     """Each burn as one impulse at its centre, or at the end of the path if it is there."""
     times = path.nodes[:, TIME] + path.nodes[:, DELAY:].sum(axis=1)
-    gains, delta_vs = path.accelerations[:-1] * np.diff(times)[:, None], path.delta_vs
-    states, impulses = path.nodes[:, :6].copy(), np.zeros((len(times), 3))
+    gains = path.accelerations[:-1] * np.diff(times)[:, None]
+    delta_vs = path.delta_vs
+    states = path.nodes[:, :6].copy()
+    impulses = np.zeros((len(times), 3))
     for hump in _burning(delta_vs):
         middles = np.arange(hump.start, hump.stop) + 0.5
         node = round(float(np.average(middles, weights=delta_vs[hump])))
@@ -36,7 +38,8 @@ def with_impulses(path: Path, mass: float) -> Nodes:
 def burns_of(path: Path, most: Array) -> Array:
     """Rows of start and end: for each hump, a burn of equal delta-v at each stage's `most`
     acceleration."""
-    times, delta_vs = path.nodes[:, TIME], path.delta_vs
+    times = path.nodes[:, TIME]
+    delta_vs = path.delta_vs
     throttles = delta_vs / most / np.diff(times)
     is_off = (throttles < FAINT_THROTTLE) & (delta_vs < _FAINT_STAGE * delta_vs.sum())
     parts = [part for part in _burning(delta_vs, throttles < DIP) if not is_off[part].all()]

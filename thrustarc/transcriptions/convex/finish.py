@@ -30,9 +30,10 @@ from .burns import burns_of, with_impulses
 
 # A finished path that costs this many times the sharp one has left its family.
 _LOST_FAMILY = 1.005
-# Burns of under this fraction of the mean speed are trims, whose times are held. They then move by
-# one change of the impulses at a time.
-_TRIM, _MOST_CHANGES_OF_IMPULSES = 1e-3, 15
+# Burns of under this fraction of the mean speed are trims, whose times are held.
+_TRIM = 1e-3
+# Trims move by one change of the impulses at a time, and so need many.
+_MOST_CHANGES_OF_IMPULSES = 15
 # Straight lines through so many nodes for each stage are close enough to the path.
 _NODES_A_STAGE = 4
 
@@ -68,7 +69,8 @@ class _Finish:
 
     def best(self) -> Attempt:
         """The first that converges to about the cost of the path, or else the best."""
-        attempts, limit = list[Attempt](), _LOST_FAMILY * self._path.merit
+        attempts = list[Attempt]()
+        limit = _LOST_FAMILY * self._path.merit
         for attempt in self._in_impulses() if is_in_impulses(self._problem) else self._in_burns():
             if attempt.converged and self._descent.model.merit_of(attempt.trajectory) < limit:
                 return attempt
@@ -95,7 +97,8 @@ class _Finish:
             yield from self._shot()
         budget, solver, scheme = self._task.budget, self._task.solver, self._radau
         assert isinstance(solver, NlpSolver)
-        optimizer, (guess, burns) = Optimizer(self._phased, solver), self._guess_and_burns()
+        optimizer = Optimizer(self._phased, solver)
+        (guess, burns) = self._guess_and_burns()
         if len(burns):
             block = next(scheme.laid_blocks(guess, burns, History(Mode.FULL)))
             yield optimizer.finish(optimizer.solve([block], budget), budget)
@@ -128,7 +131,8 @@ class _Finish:
         problem, path, model = self._problem, self._path, self._radau.model
         dense = self._descent.resampled(path, _NODES_A_STAGE * path.stages)
         masses = problem.ends.initial_mass * problem.propulsion.mass_ratio(dense.delta_v_so_far)
-        times, states = dense.nodes[:, TIME], np.column_stack([dense.nodes[:, :6], masses])
+        times = dense.nodes[:, TIME]
+        states = np.column_stack([dense.nodes[:, :6], masses])
         thrusts = (
             np.vstack([dense.accelerations[:-1], dense.accelerations[-2:-1]]) * masses[:, None]
         )

@@ -16,7 +16,7 @@ from ..method import Attempt, Method, Task
 from ..wide_search.guesses import path_along
 from ..wide_search.limits import TAKES, obstacle_to_search
 from ..wide_search.model import Model
-from ..wide_search.search import SEARCH_SHARE, WideSearch
+from ..wide_search.search import SEARCH_FRACTION, WideSearch
 from ..wide_search.sharpening import sharpened
 from ..wide_search.wells import has_brief_burns
 from .finish import finished
@@ -69,7 +69,7 @@ class Convex(Method):
         if task.guess is not None:
             search.add(path_along(search.model, task.guess))
         if not (task.only_guess and search.archive.families):
-            search.run(task.random, budget.part(SEARCH_SHARE), self.patience)
+            search.run(task.random, budget.part(SEARCH_FRACTION), self.patience)
         counts = search.starts, search.starts_reaching_best, len(search.archive.families)
         details = dict(zip(self.counts, counts, strict=True))
         count, best = self.families if task.find_all else _MOST_FINISHED, math.inf

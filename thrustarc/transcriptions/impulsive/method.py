@@ -21,7 +21,7 @@ from ..method import Attempt, Method, Task
 from ..wide_search.guesses import as_initial_guess
 from ..wide_search.limits import obstacle_to_search
 from ..wide_search.model import Model
-from ..wide_search.search import SEARCH_SHARE, WideSearch
+from ..wide_search.search import SEARCH_FRACTION, WideSearch
 from ..wide_search.sharpening import sharpened
 from .descent import seeded
 from .impulses import LeakingImpulse, RegularizedImpulse
@@ -108,7 +108,7 @@ class Impulsive(Method):
         if not self.race or obstacle_to_search(task.problem) is not None:
             return []
         search = WideSearch(Model(task.problem))
-        search.run(task.random, task.budget.part(SEARCH_SHARE), _STARTS_A_RACER * self.race)
+        search.run(task.random, task.budget.part(SEARCH_FRACTION), _STARTS_A_RACER * self.race)
         sharp = sharpened(search.descent, search.archive.paths(), _RACED_FAMILIES, task.budget)
         return [as_initial_guess(path) for path in sharp]
 

@@ -127,7 +127,8 @@ class Transcription:
 
     def costates(self, result: NlpResult) -> tuple[Array, Array]:
         """At each node, the cost's gradient in the state, and its price for more delta-v."""
-        term, joins = self._forward, result.multipliers[self._joins]
+        term = self._forward
+        joins = result.multipliers[self._joins]
         jacobians = term.element.jacobians(result.x[term.columns], term.data)
         transitions = jacobians.reshape(self.count - 1, 2 * self._width, -1)[..., :-1]
         gradients = np.vstack([np.einsum("ni,nij->nj", joins[1:-1], transitions), joins[-1]])
@@ -144,9 +145,11 @@ class Transcription:
     def _coast_term(self, coast: Coast, reach: float) -> Term:
         """From each node, for `reach` steps: forward, or if negative backward from its arrival."""
         if reach > 0:
-            states, starts = self._states[:-1], self.fractions[:-1]
+            states = self._states[:-1]
+            starts = self.fractions[:-1]
         else:
-            states, starts = np.hstack([self.positions, self._incoming])[1:], self.fractions[1:]
+            states = np.hstack([self.positions, self._incoming])[1:]
+            starts = self.fractions[1:]
         spans = np.column_stack([starts, reach * np.diff(self.fractions)])
         return Term(coast, self._with_duration(states), self._joins[1:-1], spans)
 

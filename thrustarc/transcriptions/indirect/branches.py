@@ -145,7 +145,8 @@ class Branches:
         return guess
 
     def _build(self, fraction: float) -> Shooting:
-        problem, old = self._variation(fraction)[0], self._original
+        problem = self._variation(fraction)[0]
+        old = self._original
         if problem is None:
             return old
         canonical = Canonical(

@@ -15,22 +15,28 @@ from ...support.arrays import Array
 from ...support.stopping import check
 from .stages import Stages
 
-# The nodes keep this fraction of the box clear, besides what a daily swing adds between them. The
-# thrust keeps this fraction in hand. Both are for the correction.
-_CLEARANCE, _THRUST_IN_HAND = 0.03, 0.02
-# As fractions of the mean throttle: the mass leak that rounds off a control's size at zero, and
-# the size under which a control is taken for none.
-_LEAK, _FAINT = 1e-3, 0.1
+# For the correction, the nodes keep this fraction of the box clear, besides what a daily swing adds
+# between them.
+_CLEARANCE = 0.03
+# The thrust keeps this fraction in hand for it.
+_THRUST_IN_HAND = 0.02
+# The mass leak that rounds off a control's size at zero, as a fraction of the mean throttle.
+_LEAK = 1e-3
+# A control under this fraction of the mean is taken for none.
+_FAINT = 0.1
 _SETTINGS = SolveSettings(tolerance=1e-5, iterations=300, feasibility=1e-6)
-_MOST_CORRECTIONS, _EXACT = 12, 1e-15
+_MOST_CORRECTIONS = 12
+_EXACT = 1e-15
 
 
 def linear_plan(
     stages: Stages, solver: NlpSolver, budget: Budget
 ) -> tuple[Array, Array, NlpResult]:
     """The states and the controls. It is a cone program, whose equations are banded."""
-    stack, count, centres = Stack(), len(stages.times) - 1, stages.centres
-    margins, slopes = stages.margins(centres)
+    stack = Stack()
+    count = len(stages.times) - 1
+    centres = stages.centres
+    margins, gradients = stages.margins(centres)
     box = float(margins.min())
     transitions, effects = stages.jacobians(centres)
     drifts = stages.gaps(centres, np.zeros((count, 3)))
@@ -49,7 +55,7 @@ def linear_plan(
     swing = 1 - np.cos(stages.step * np.linalg.norm(centres[0, :3]) ** -1.5 / 2)
     least = (_CLEARANCE + swing - margins / box)[1:]
     rows = stack.add_rows(least, np.full(least.shape, np.inf)).reshape(least.shape)
-    stack.add_term(linear(rows[..., None], states[1:, None, :3], slopes[1:, :, :3]))
+    stack.add_term(linear(rows[..., None], states[1:, None, :3], gradients[1:, :, :3]))
     control = SX.sym("control", 4)
     cone = Expression(control, control[3] - (ca.sumsqr(control[:3]) + _LEAK**2) / control[3])
     rows = stack.add_rows(np.zeros(count), np.full(count, np.inf))
@@ -61,7 +67,8 @@ def linear_plan(
             end.when(stages.times[side]).nearest(centres[side]) / box, *end.bounds / box
         )
         offset = (end.state(free * box, stages.times[side]) - centres[side]) / box
-        state, rows = SX.sym("x", 6), stack.add_rows(np.zeros(6), np.zeros(6))
+        state = SX.sym("x", 6)
+        rows = stack.add_rows(np.zeros(6), np.zeros(6))
         inputs = np.append(states[side], columns)[None]
         stack.add_term(
             Term(Expression(ca.vertcat(state, free), state - offset), inputs, rows[None])
@@ -85,7 +92,8 @@ def corrected(stages: Stages, states: Array, controls: Array) -> tuple[Array, Ar
     """
     from scipy import sparse
 
-    count, (transitions, effects) = len(controls), stages.jacobians(states)
+    count = len(controls)
+    (transitions, effects) = stages.jacobians(states)
     box = float(stages.margins(stages.centres)[0].min())
     freedoms = np.sqrt(np.linalg.norm(controls, axis=1) * box / np.abs(effects).max())
     places = np.arange(count), np.arange(count + 1)

@@ -16,8 +16,10 @@ from ...support.arrays import Array
 from ...support.units import TURN
 from ..coasts import coast_in
 
-# A stage is kept this far from a shadow, in radians. That covers the time between its samples.
-_SHADOW_SAMPLES, _NEAR_SHADOW = 9, 0.04
+# Each stage is checked for shadows at so many times.
+_SHADOW_SAMPLES = 9
+# It is kept this far from one, in radians, which covers the time between those.
+_NEAR_SHADOW = 0.04
 # With no limit, a stage may give this fraction of the orbit's speed, which crosses any slot.
 _STRONG = 0.01
 
@@ -30,7 +32,8 @@ class Stages:
         slot = problem.ends.arrival
         turns = duration / (TURN * np.linalg.norm(slot.at(slot.start)[:3]) ** 1.5)
         self.times = np.linspace(0, duration, max(math.ceil(a_turn * turns), a_turn) + 1)
-        self.step, engine = self.times[1], problem.propulsion
+        self.step = self.times[1]
+        engine = problem.propulsion
         self.thrust = min(engine.rated_thrust, _STRONG / self.step)
         self.centres = self._centres_at(self.times)
 
@@ -51,10 +54,10 @@ class Stages:
 
     def margins(self, states: Array) -> tuple[Array, Array]:
         """At each node, how far inside each side of the box it is; and the Jacobians of those."""
-        values, slopes = self._margins(
+        values, gradients = self._margins(
             self.times[:, None], np.pad(states, ((0, 0), (0, 1)), constant_values=1)
         )
-        return values, slopes.reshape(len(states), -1, 6)
+        return values, gradients.reshape(len(states), -1, 6)
 
     @property
     def are_lit(self) -> Array:
@@ -67,7 +70,8 @@ class Stages:
         return np.asarray(values.reshape(len(self.times) - 1, -1).min(axis=1) > _NEAR_SHADOW)
 
     def _starts(self, states: Array, controls: Array) -> Array:
-        sizes, engine = np.linalg.norm(controls, axis=1), self.problem.propulsion
+        sizes = np.linalg.norm(controls, axis=1)
+        engine = self.problem.propulsion
         burnt = np.cumsum(sizes * self.thrust * self.step * engine.consumption)
         masses = self.problem.ends.initial_mass - np.append(0.0, burnt[:-1])
         return np.column_stack([states[:-1], masses, controls, sizes])

@@ -101,7 +101,8 @@ class Shooter:
         sensitivities = None
         conics = ConicJoins(ends) if self._is_nearly_conic else None
         if conics is not None and np.isfinite(conics.velocities).all():
-            leaving, sensitivities = conics.velocities[:, :3], conics.jacobians[:, :, 4:7]
+            leaving = conics.velocities[:, :3]
+            sensitivities = conics.jacobians[:, :, 4:7]
         else:
             leaving = self._guess(ends, spans)
         starts = np.hstack([ends[:, :3], leaving])

@@ -131,7 +131,9 @@ class Path(Links):
     """The mesh at one point. `places` holds each node's position and time."""
 
     def __init__(self, mesh: Mesh, x: Array) -> None:
-        self.mesh, self.x, self._shared = mesh, x, x[-mesh.shared :]
+        self.mesh = mesh
+        self.x = x
+        self._shared = x[-mesh.shared :]
         ends = mesh.ends(self._shared)
         first, last = ends.reshape(2, 7)
         anchors = mesh.anchors(ends)
@@ -156,7 +158,8 @@ class Path(Links):
     @functools.cached_property
     def _coordinate_jacobians(self) -> Array:
         """The Jacobian of each node's coordinates, in its own unknowns and then the shared ones."""
-        fractions, ends = self.mesh.fractions[:, None], self._end_jacobians
+        fractions = self.mesh.fractions[:, None]
+        ends = self._end_jacobians
         jacobians = np.zeros((len(fractions), 4, 3 + self.mesh.shared))
         jacobians[1:-1, :3, :3] = np.eye(3)
         jacobians[:, 3, 3:] = ends[0, 3] * (1 - fractions) + ends[1, 3] * fractions

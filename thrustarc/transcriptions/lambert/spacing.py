@@ -137,10 +137,8 @@ class AnomalySpacing(Spacing):
             picked = np.interp(wanted, angles, fractions)
             x, y, height = (initial_guess.states(picked)[:, :3] @ self._frame).T
             reached = wanted + np.angle((x + 1j * y) * np.exp(-1j * wanted))
-            fractions, angles = (
-                np.sort(np.append(fractions, picked)),
-                np.sort(np.append(angles, reached)),
-            )
+            fractions = np.sort(np.append(fractions, picked))
+            angles = np.sort(np.append(angles, reached))
         return np.column_stack([np.hypot(x, y), height, picked * initial_guess.duration, wanted])
 
     def bend(self, states: Array, changes: Array, coordinates: Array, slides: Array) -> Array:

@@ -230,7 +230,8 @@ def _likely_duration(law: Law) -> float:
 
 
 def _attempt(simulator: GuidanceSimulator, found: Found, first_feasible_s: float | None) -> Attempt:
-    law, history = simulator.law, found.rollout.history[0]
+    law = simulator.law
+    history = found.rollout.history[0]
     details = {
         "direction": "forward" if law.direction > 0 else "backward",
         "target_tolerance": law.tolerance,

@@ -208,7 +208,8 @@ class GuidanceSimulator:
         left = delta_v * states[:, MASS] / problem.propulsion.rated_thrust
         left = np.where(rollouts.goes_on, left, 0.0)
         excess = states[:, EXCESS] + np.maximum(states[:, DARK] - law.eclipse_limit, 0)
-        first_mass, last_mass = rollouts.origins[:, MASS], states[:, MASS]
+        first_mass = rollouts.origins[:, MASS]
+        last_mass = states[:, MASS]
         if law.direction < 0:
             # Flown backward, the craft must end no lighter than it truly starts. It can then
             # follow the same path on a little less thrust.

@@ -68,7 +68,8 @@ def _between_conics(leg: Ocp, random: np.random.Generator, budget: Budget) -> No
     # A last coast along the arrival's own orbit would only take time.
     is_idle = leg.ends.arrival.has_angle and is_kept.any() and times[is_kept][-1] > timing.shortest
     is_kept[[0, -1]] = True, is_kept[-1] or not is_idle
-    times, impulses = times[is_kept], impulses[is_kept]
+    times = times[is_kept]
+    impulses = impulses[is_kept]
     states = np.column_stack([best.states(times), np.full(len(times), leg.ends.initial_mass)])
     return Nodes(times, states, np.zeros_like(impulses), impulses)
 
@@ -80,10 +81,13 @@ def with_largest_impulses(leg: Ocp, nodes: Nodes, count: int) -> Nodes:
         return nodes
     kept = np.sort(np.argsort(-sizes)[:count])
     places = np.union1d([0], kept if count else [len(sizes) - 1]).astype(int)
-    times, jumps = nodes.times[places], nodes.jumps[places] * np.isin(places, kept)[:, None]
+    times = nodes.times[places]
+    jumps = nodes.jumps[places] * np.isin(places, kept)[:, None]
     if times[-1] < (least := max(leg.timing.shortest, _SAME_ANGLE)):
-        times, jumps = np.append(times, least), np.vstack([jumps, np.zeros(3)])
-    states, coast = np.tile(nodes.ends[0], (len(times), 1)), coast_in(leg.forces)
+        times = np.append(times, least)
+        jumps = np.vstack([jumps, np.zeros(3)])
+    states = np.tile(nodes.ends[0], (len(times), 1))
+    coast = coast_in(leg.forces)
     for place, jump in enumerate(jumps):
         if place:
             before = slice(place - 1, place)
@@ -108,13 +112,11 @@ def _best_attempt(leg: Ocp, task: Task, budget: Budget) -> Attempt | None:
 
 def coasted(leg: Ocp, state: np.ndarray, start: float, duration: float) -> Nodes:
     """From a state, with the engine off."""
-    pace = leg.forces.paces(np.array([start]), state[None, :3])[0] + leg.forces.spin
-    count = 2 + min(math.ceil(_COAST_SAMPLES_A_TURN * pace * duration / TURN), 20_000)
-    times, coast, states = (
-        start + np.linspace(0, duration, count),
-        coast_in(leg.forces),
-        [state[:6]],
-    )
+    sundman_rate = leg.forces.paces(np.array([start]), state[None, :3])[0] + leg.forces.spin
+    count = 2 + min(math.ceil(_COAST_SAMPLES_A_TURN * sundman_rate * duration / TURN), 20_000)
+    times = start + np.linspace(0, duration, count)
+    coast = coast_in(leg.forces)
+    states = [state[:6]]
     for before, after in zip(times[:-1, None], times[1:, None], strict=True):
         states.append(coast.flown(states[-1][None], before, after)[0])
     rows = np.column_stack([states, np.full(count, leg.ends.initial_mass)])

@@ -73,7 +73,8 @@ class ComposedMission:
             except NoGuess:
                 continue
             task.budget.report("optimizing all the legs together")
-            budget, optimizer = task.budget.overtime(0.0), self._optimizer
+            budget = task.budget.overtime(0.0)
+            optimizer = self._optimizer
             blocks = [self._block(number, legs) for number in range(len(self._phased.phases))]
             rough = optimizer.persisted(optimizer.rough(blocks, budget), budget)
             rough = with_finite_burns(optimizer, rough, budget)
@@ -133,11 +134,13 @@ class ComposedMission:
             )
 
         between = range(max(guesses, default=-1) + 1, first)
-        earliest, mass = events[0].leaves[0], problem.ends.initial_mass
+        earliest = events[0].leaves[0]
+        mass = problem.ends.initial_mass
         longest = events[-1].elapsed[1] - needed(range(last, len(events) - 1))
         latest = events[-1].states.window[1] - needed(range(last, len(events) - 1))
         if guesses:
-            earliest, mass = guesses[max(guesses)].times[-1], guesses[max(guesses)].states[-1, 6]
+            earliest = guesses[max(guesses)].times[-1]
+            mass = guesses[max(guesses)].states[-1, 6]
             departure = guesses[min(guesses)].times[0] - needed(range(min(guesses)))
             latest, longest = min(latest, departure + longest), math.inf
         for number in between:

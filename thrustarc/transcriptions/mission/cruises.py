@@ -134,7 +134,8 @@ class Cruise:
         if whole.objective == "time" or not (engine.burns_propellant and whole.follows_mass):
             return event
         radius = escape.orbit_sizes[0] * escape.own_scales.length_km / whole.scales.length_km
-        c3s, circular = np.linspace(0, fastest**2, 20), escape.gm / radius
+        c3s = np.linspace(0, fastest**2, 20)
+        circular = escape.gm / radius
         masses = self.mass * engine.mass_ratio(np.sqrt(c3s + 2 * circular) - math.sqrt(circular))
         return replace(event, launcher=tuple(np.polyfit(c3s, masses, 3)[::-1]))
 
@@ -146,7 +147,8 @@ class Cruise:
                 legs[numbers.start] = nodes
                 continue
             parts = self.whole.events[numbers.start + 1 : numbers.stop + 1]
-            span, least = np.ptp(nodes.times), np.array([part.leg[0] for part in parts])
+            span = np.ptp(nodes.times)
+            least = np.array([part.leg[0] for part in parts])
             weights = np.array([1.0 if part.engine == "main" else _BRIEF for part in parts])
             durations = least + max(span - least.sum(), 0.0) * weights / weights.sum()
             times = nodes.times[0] + np.append(0, np.cumsum(durations)) * span / durations.sum()

@@ -56,7 +56,8 @@ def likely_delta_v(problem: Ocp, number: int) -> float:
 
 def likely_burn_time(problem: Ocp, number: int) -> float:
     """For that delta-v, by the main engine on this leg, in the leg's own scales."""
-    leg, size = sketch_of(problem, number), problem.events[number + 1].orbit_sizes[0]
+    leg = sketch_of(problem, number)
+    size = problem.events[number + 1].orbit_sizes[0]
     mass, time = problem.ends.initial_mass, leg.ends.arrival.time
     state = np.array([[size, 0, 0, 0, size**-0.5, 0, mass]])
     thrust = float(leg.propulsion.softened().available_thrusts(np.array([time]), state)[0])
@@ -87,7 +88,8 @@ def is_spiral(problem: Ocp, number: int) -> bool:
 
 def junction_size(problem: Ocp, number: int) -> float:
     """The semi-major axis up to which averaging holds on this leg, in its own scales."""
-    leg, size = sketch_of(problem, number), problem.events[number + 1].orbit_sizes[0]
+    leg = sketch_of(problem, number)
+    size = problem.events[number + 1].orbit_sizes[0]
     point = np.array([size, 0, 0, 0, size**-0.5, 0, problem.ends.initial_mass, 0.0])
     return Region.of(leg, 0, point).junction
 
@@ -106,8 +108,8 @@ def chemical_places(problem: Ocp) -> list[tuple[bool, bool]]:
         > _ESTIMATE_MARGIN * problem.events[n + 1].leg[1]
         for n in between_orbits
     )
-    main_only = [(False, False)] * (problem.objective != "time" and not is_too_slow)
-    return main_only + (places[:1] if between_orbits else [*places, (True, True)])
+    places = places[:1] if between_orbits else [*places, (True, True)]
+    return places if problem.objective == "time" or is_too_slow else [(False, False), *places]
 
 
 def with_time_to_turn(problem: Ocp) -> Ocp:
@@ -170,8 +172,10 @@ def _parts_of(problem: Ocp, number: int, chemical: tuple[bool, bool]) -> list[Ev
         if (most := last.most_impulses) is not None:
             at_start = math.ceil(most / sum(chemical)) if chemical[0] else 0
             at_end = most - at_start if chemical[1] else 0
-        parts = [part("chemical", start_size, most_impulses=at_start)] * (at_start != 0) + parts
-        parts += [part("chemical", end_size, most_impulses=at_end)] * (at_end != 0)
+        if at_start != 0:
+            parts.insert(0, part("chemical", start_size, most_impulses=at_start))
+        if at_end != 0:
+            parts.append(part("chemical", end_size, most_impulses=at_end))
     elif last.engine != "main":
         return [last]
     if spiral or len(parts) > 1:

@@ -57,8 +57,11 @@ _NOT_OPTIMIZED = (
 
 def drift_attempt(problem: Ocp, body: Oblateness, legs: list[Nodes], budget: Budget) -> Attempt:
     """On the dates of these guesses."""
-    phased, paths, worst = PhasedProblem.of(problem), list[Trajectory](), 0.0
-    mass, coast = problem.ends.initial_mass, coast_in(problem.forces)
+    phased = PhasedProblem.of(problem)
+    paths = list[Trajectory]()
+    worst = 0.0
+    mass = problem.ends.initial_mass
+    coast = coast_in(problem.forces)
     for number, (phase, leg) in enumerate(zip(phased.phases, legs, strict=True)):
         budget.report(f"finding the impulses of leg {number + 1}")
         if problem.follows_mass:
@@ -71,7 +74,8 @@ def drift_attempt(problem: Ocp, body: Oblateness, legs: list[Nodes], budget: Bud
         rendezvous = _Rendezvous(phase, coast, body, leg.times[[0, -1]], np.array(ends))
         path, integrator, miss = rendezvous.solved(budget)
         paths.append(path)
-        mass, worst = path.last_state[6] - problem.events[number + 1].drop, max(worst, miss)
+        mass = path.last_state[6] - problem.events[number + 1].drop
+        worst = max(worst, miss)
     return Attempt(assembled(phased, paths), integrator, False, worst, _NOT_OPTIMIZED)
 
 
@@ -81,8 +85,11 @@ class _Rendezvous:
     def __init__(
         self, phase: Phase, coast: Coast, body: Oblateness, times: Array, ends: Array
     ) -> None:
-        self._phase, self._coast, self._start = phase, coast, ends[0]
-        state, axes = SX.sym("x", 6), equinoctial.frame_between(*ends).T
+        self._phase = phase
+        self._coast = coast
+        self._start = ends[0]
+        state = SX.sym("x", 6)
+        axes = equinoctial.frame_between(*ends).T
         mean = mean_state_of(state, body.strength, SX(body.pole))
         _, f, g, h, k, longitude = ca.vertsplit(
             equinoctial.from_cartesian(ca.vertcat(axes @ mean[:3], axes @ mean[3:]))
@@ -104,8 +111,8 @@ class _Rendezvous:
         impulses = np.zeros((len(self._times), 3))
         for placing in range(_MOST_PLACINGS):
             states, miss = self._flown(impulses)
-            slopes = self._slopes(states, impulses)
-            effects = slopes[:, :, 3:] @ _orbit_axes(states)
+            jacobians = self._jacobians(states, impulses)
+            effects = jacobians[:, :, 3:] @ _orbit_axes(states)
             if placing >= _FREE_PLACINGS and (np.abs(miss).max() < _NEAR or budget.spent):
                 break
             wanted = np.einsum("nij,nj->i", effects, impulses) - miss
@@ -118,7 +125,7 @@ class _Rendezvous:
             if not np.abs(miss).max() > _EXACT:
                 break
             if np.abs(miss).max() > _NEAR / 100:
-                effects = self._slopes(states, impulses)[:, :, 3:] @ _orbit_axes(states)
+                effects = self._jacobians(states, impulses)[:, :, 3:] @ _orbit_axes(states)
             sizes = np.linalg.norm(impulses, axis=1)
             impulses = impulses - _least_squares(effects, sizes, miss)[0]
         else:
@@ -127,7 +134,7 @@ class _Rendezvous:
         states[:, 3:] += jumps
         width = np.diff(self._times).min() / 2
         windows = self._times[:, None] + [-width, width]
-        gradients = -np.einsum("nij,i->nj", slopes, multipliers)
+        gradients = -np.einsum("nij,i->nj", jacobians, multipliers)
         path, integrator = fly_impulses(
             self._phase.problem, self._times, windows, states, jumps, gradients
         )
@@ -148,7 +155,7 @@ class _Rendezvous:
         miss[5] = wrapped(miss[5])
         return states, miss
 
-    def _slopes(self, states: Array, impulses: Array) -> Array:
+    def _jacobians(self, states: Array, impulses: Array) -> Array:
         """Of the final elements, in the state just after each impulse."""
         state, impulse = SX.sym("x", 6), SX.sym("impulse", 3)
         up, pole = state[:3], ca.cross(state[:3], state[3:])
@@ -158,15 +165,16 @@ class _Rendezvous:
             states, impulses
         )
         coasts = self._coast.transitions(states[:-1], self._times[:-1], self._times[1:])
-        slopes = [self._elements.one(states[-1])[1]]
+        jacobians = [self._elements.one(states[-1])[1]]
         for jump, coast in zip(across[:0:-1], coasts[::-1], strict=True):
-            slopes.append(slopes[-1] @ jump @ coast)
-        return np.array(slopes[::-1])
+            jacobians.append(jacobians[-1] @ jump @ coast)
+        return np.array(jacobians[::-1])
 
 
 def _orbit_axes(states: Array) -> Array:
     """For each, columns that are radial, transverse and normal."""
-    up, pole = states[:, :3], np.cross(states[:, :3], states[:, 3:])
+    up = states[:, :3]
+    pole = np.cross(states[:, :3], states[:, 3:])
     axes = np.stack([up, np.cross(pole, up), pole], axis=2)
     return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))
 

@@ -54,8 +54,10 @@ def _block_of_burns(phase: Phase, impulses: Nodes) -> Block[PhaseSolution]:
 
 def as_burns(phase: Phase, nodes: Nodes) -> Nodes:
     """Each impulse becomes a burn that is centred on it, as if gravity were uniform meanwhile."""
-    engine, fired = phase.problem.propulsion, np.flatnonzero(nodes.jumps.any(axis=1))
-    sizes, moments = np.linalg.norm(nodes.jumps[fired], axis=1), nodes.times[fired]
+    engine = phase.problem.propulsion
+    fired = np.flatnonzero(nodes.jumps.any(axis=1))
+    sizes = np.linalg.norm(nodes.jumps[fired], axis=1)
+    moments = nodes.times[fired]
     masses = nodes.states[0, 6] * engine.mass_ratio(np.append(0.0, np.cumsum(sizes)))
     lengths = np.array(list(map(engine.burn_time, sizes, masses)))
     edges = moments[:, None] + np.outer(lengths, [-0.5, 0.5])
@@ -81,9 +83,10 @@ def as_burns(phase: Phase, nodes: Nodes) -> Nodes:
 
 
 def _coast_times(phase: Phase, nodes: Nodes) -> Array:
-    forces, spans = phase.problem.forces, np.diff(nodes.times)
-    paces = forces.paces(nodes.times, nodes.states[:, :3]) + forces.spin
-    turns = spans * np.maximum(paces[1:], paces[:-1]) / TURN
+    forces = phase.problem.forces
+    spans = np.diff(nodes.times)
+    sundman_rates = forces.paces(nodes.times, nodes.states[:, :3]) + forces.spin
+    turns = spans * np.maximum(sundman_rates[1:], sundman_rates[:-1]) / TURN
     return np.concatenate(
         [
             np.linspace(start, start + span, 2 + math.ceil(_SAMPLES_A_TURN * count))

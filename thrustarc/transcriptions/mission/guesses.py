@@ -53,7 +53,8 @@ def with_seed_impulses(leg: Nodes, events: tuple[Event, ...]) -> Nodes:
     for side, event in enumerate(events):
         if event.kind == "flyby" or event.capture is not None:
             continue
-        state, body = leg.ends[side], event.states.when(leg.times[-side])
+        state = leg.ends[side]
+        body = event.states.when(leg.times[-side])
         v_infinity = state[3:6] - body.at(body.nearest(state[:6]))[3:]
         speed = np.linalg.norm(v_infinity) + 1e-300
         excess = v_infinity * (1 - np.clip(speed, *event.speeds or (0, 0)) / speed)

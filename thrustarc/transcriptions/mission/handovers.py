@@ -18,13 +18,14 @@ from .hyperbolas import most_nearly_holding
 # The main engine is given this fraction of what it could do in its time, as the estimate is rough.
 _MAIN_ENGINE_USE = 0.85
 # An engine that may do nothing is given this fraction of the way, which the optimizer can grow.
-_LEAST_SHARE = 0.01
+_LEAST_FRACTION = 0.01
 
 
 def orbit_between(first: Array, last: Array, fraction: float) -> BoundarySet:
     """Every state of the orbit that is so far from one state's to another's, in equinoctial
     elements. That keeps an apsis which the two share, as a burn there would."""
-    frame, angle = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(first, last))), SX.sym("L")
+    frame = ca.DM(np.kron(np.eye(2), equinoctial.frame_between(first, last)))
+    angle = SX.sym("L")
     start, end = (ca.evalf(equinoctial.from_cartesian(SX(frame.T @ x[:6]))) for x in (first, last))
     slow = (start + fraction * (end - start))[:5]
     state = frame @ equinoctial.to_cartesian(ca.vertcat(slow, angle))
@@ -49,7 +50,9 @@ def start_to_escape(departure: BoundarySet, v_infinity: Array) -> BoundarySet:
     return replace(departure, variables=tuple(replace(each, start=x) for each, x in starts))
 
 
-def shares_of_the_way(whole: Ocp, numbers: range, ends: Nearest, time: float, mass: float) -> Array:
+def fractions_of_the_way(
+    whole: Ocp, numbers: range, ends: Nearest, time: float, mass: float
+) -> Array:
     """The fraction of the way between two orbits that each of these legs flies, in so much `time`.
 
     For least time the chemical engine does what its tank allows. Otherwise the main one does what
@@ -68,9 +71,9 @@ def shares_of_the_way(whole: Ocp, numbers: range, ends: Nearest, time: float, ma
     elif whole.propulsion.is_limited:
         by_main = _MAIN_ENGINE_USE * whole.propulsion.most_delta_v(time, mass) / delta_v
     is_shared = is_chemical.any() and (by_main < 1 or not is_main.any())
-    by_main = float(np.clip(by_main, _LEAST_SHARE, 1 - _LEAST_SHARE)) if is_shared else 1.0
-    shares = is_main * by_main / max(is_main.sum(), 1)
+    by_main = float(np.clip(by_main, _LEAST_FRACTION, 1 - _LEAST_FRACTION)) if is_shared else 1.0
+    fractions = is_main * by_main / max(is_main.sum(), 1)
     if is_shared:
         first, last = np.linalg.norm(np.cross(ends.states[:, :3], ends.states[:, 3:]), axis=1)
-        shares[np.flatnonzero(is_chemical)[0 if first <= last else -1]] = 1 - shares.sum()
-    return np.asarray(shares)
+        fractions[np.flatnonzero(is_chemical)[0 if first <= last else -1]] = 1 - fractions.sum()
+    return np.asarray(fractions)

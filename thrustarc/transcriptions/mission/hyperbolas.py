@@ -50,10 +50,8 @@ def escape_by_impulse(
     period = TURN * max(inverse_axis, 1e-3) ** -1.5
     longest = min(durations[1], durations[0] + period * may_wait)
     waits = np.tile(np.linspace(durations[0], longest, _PLACES if may_wait else 1), len(orbits))
-    orbits, coast = (
-        np.repeat(orbits, len(waits) // len(orbits), axis=0),
-        coast_in(leg.forces),
-    )
+    orbits = np.repeat(orbits, len(waits) // len(orbits), axis=0)
+    coast = coast_in(leg.forces)
     states = coast.flown(orbits, np.full(len(waits), start), start + waits)
     impulses = _velocities_to_escape(states[:, :3], v_infinity) - states[:, 3:]
     best = int(np.nanargmin(np.linalg.norm(impulses, axis=1)))
@@ -84,7 +82,8 @@ def escape_by_thrust(leg: Ocp, start: float, starts: Array, v_infinity: Array) -
     rate = ca.vertcat(motion, -engine.mass_flow(engine.thrust))
     lacking = v_infinity @ v_infinity + 2 / ca.norm_2(state[:3]) - ca.sumsqr(state[3:6])
     system = OdeSystem(state, rate, time=time, stops=ca.vertcat(lacking, state[6] - 0.05))
-    flow, longest = make_flow(system, 1e-10, compact=True), start + 10 / leg.propulsion.rated_thrust
+    flow = make_flow(system, 1e-10, compact=True)
+    longest = start + 10 / leg.propulsion.rated_thrust
     starts = np.column_stack([starts, np.full(len(starts), leg.ends.initial_mass)])
     ends = flow.propagate(starts, np.zeros((len(starts), 0)), start, longest, _MOST_STEPS).states
     best = int(np.nanargmax(_asymptotes(ends) @ v_infinity))
@@ -97,7 +96,8 @@ def escape_by_thrust(leg: Ocp, start: float, starts: Array, v_infinity: Array) -
 def _asymptotes(states: Array) -> Array:
     """The direction in which each hyperbola leaves."""
     position, velocity = states[:, :3], states[:, 3:6]
-    radii, momenta = np.linalg.norm(position, axis=1, keepdims=True), np.cross(position, velocity)
+    radii = np.linalg.norm(position, axis=1, keepdims=True)
+    momenta = np.cross(position, velocity)
     eccentricity = np.cross(velocity, momenta) - position / radii
     speeds = np.sqrt(np.abs((velocity**2).sum(axis=1, keepdims=True) - 2 / radii))
     along = speeds * np.cross(momenta, eccentricity) - eccentricity

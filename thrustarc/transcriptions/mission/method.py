@@ -150,7 +150,8 @@ class Mission(Method):
 
     def _composed(self, task: Task) -> Iterator[Attempt]:
         """For each way of sharing a leg between two engines."""
-        search, places = functools.partial(self._roughs, task), chemical_places(task.problem)
+        search = functools.partial(self._roughs, task)
+        places = chemical_places(task.problem)
         for number, chemical in enumerate(places):
             own = replace(task, budget=task.budget.part(min(2 / (len(places) - number), 1.0)))
             problem = divided(task.problem, chemical)
@@ -173,7 +174,8 @@ class Mission(Method):
         """Search, optimize and finish, each in a part of the time, so that there is an answer
         early. Whatever that cuts short then goes on in the time that is left."""
         budget, search = task.budget, RouteSearch(task.problem, task.random)
-        finisher, contest = _Finisher(task, optimizer), _Contest(optimizer, task.find_all)
+        finisher = _Finisher(task, optimizer)
+        contest = _Contest(optimizer, task.find_all)
         while True:
             if not contest.is_open:
                 routes = search.routes(self.effort, budget.part(_FOR_SEARCHING))

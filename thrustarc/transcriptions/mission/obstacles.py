@@ -19,7 +19,8 @@ def obstacle_to_legs(whole: Ocp) -> str | None:
         return obstacle_to_impulses(whole)
     problem = divided(whole)
     for number, phase in enumerate(PhasedProblem.of(problem).phases):
-        leg, key = replace(phase.problem, objective=whole.objective), problem.events[number + 1].key
+        leg = replace(phase.problem, objective=whole.objective)
+        key = problem.events[number + 1].key
         if is_spiral(problem, number):
             found = obstacle_to_averaging(leg, in_mission=True) or _to_an_escape(problem, number)
         elif is_in_impulses(problem, number):

@@ -82,21 +82,24 @@ class OrbitLegs:
     def __init__(self, phased: PhasedProblem, guesses: dict[int, Nodes], task: Task) -> None:
         self._phased, self._whole, self._task = phased, phased.whole, task
         self._events = phased.whole.events
-        self.guesses, self.spirals = dict(guesses), dict[int, LinkedSpiral]()
+        self.guesses = dict(guesses)
+        self.spirals = dict[int, LinkedSpiral]()
         self._cruising = set(guesses)
 
     def complete(self, budget: Budget) -> None:
         """Raises `NoGuess` if a leg cannot be guessed."""
         waiting = [legs for legs in stretches(self._whole) if legs.start not in self._cruising]
         for place, legs in enumerate(waiting):
-            own_budget, goals = budget.part(1 / (len(waiting) - place)), self._goals(legs)
+            own_budget = budget.part(1 / (len(waiting) - place))
+            goals = self._goals(legs)
             for number, goal in zip(legs, goals, strict=True):
                 budget.report(f"solving leg {number + 1} of {len(self._events) - 1} by itself")
                 self.guesses[number] = self._guess(number, goal, own_budget)
                 self._wait_for_the_phase(number)
 
     def _start(self, number: int) -> _Start:
-        first, unit = self._events[number], self._events[number + 1].time_unit
+        first = self._events[number]
+        unit = self._events[number + 1].time_unit
         stated = end_sets(self._whole, number)[0]
         if not number:
             time = first.leaves[0]
@@ -107,7 +110,8 @@ class OrbitLegs:
                 )
             return _Start(stated.when(time / unit), time, self._whole.ends.initial_mass)
         before, frames = self.guesses[number - 1], self._phased.links[number].frames  # type: ignore[attr-defined]
-        state, time = before.states[-1], before.times[-1] * first.time_unit
+        state = before.states[-1]
+        time = before.times[-1] * first.time_unit
         mass = state[6] * self._leaves(number - 1) - first.drop
         if first.kind == "capture":
             return self._captured(number, time, mass)
@@ -130,16 +134,19 @@ class OrbitLegs:
 
     def _v_infinity(self, number: int, cruise: int, side: int) -> Array:
         """At one side of a cruise's leg, in the scales of the leg of this `number`."""
-        nodes, event = self.guesses[cruise], self._events[cruise + side]
+        nodes = self.guesses[cruise]
+        event = self._events[cruise + side]
         body = event.states.when(nodes.times[-side]).at(np.zeros(0))
         frame = self._phased.phases[number].frame
         assert frame is not None
         return np.asarray((nodes.ends[side, 3:6] - body[3:]) / frame.units[3:6])
 
     def _captured(self, number: int, time: float, mass: float) -> _Start:
-        event, frame = self._events[number], self._phased.phases[number].frame
+        event = self._events[number]
+        frame = self._phased.phases[number].frame
         assert frame is not None
-        v_infinity, (periapsis, e) = self._v_infinity(number, number - 1, 1), first_capture(event)
+        v_infinity = self._v_infinity(number, number - 1, 1)
+        (periapsis, e) = first_capture(event)
         first = replace(event, capture=(periapsis, e), capture_ranges=None)
         burn = float(first.capture_burn(v_infinity @ v_infinity * frame.units[3] ** 2))
         mass = (mass + event.drop) * self._whole.burn_engine.mass_ratio(burn) - event.drop
@@ -148,7 +155,8 @@ class OrbitLegs:
 
     def _wait_for_the_phase(self, number: int) -> None:
         """A leg that left a periodic orbit at its best phase is put off until the stay is there."""
-        event, guess = self._events[number], self.guesses[number]
+        event = self._events[number]
+        guess = self.guesses[number]
         if not number or (orbit := event.states.orbit) is None or event.kind != "stop":
             return
         before = self.guesses[number - 1]
@@ -217,11 +225,11 @@ class OrbitLegs:
         latest, later = self._latest_end(legs.start)
         time = latest - start.time - sum(time_needed(whole, n) for n in later[len(legs) :])
         time = min(time, last.whole_leg[1] if last.whole_leg else math.inf)
-        shares = handovers.shares_of_the_way(whole, legs, ends, time, start.mass)
+        fractions = handovers.fractions_of_the_way(whole, legs, ends, time, start.mass)
         goals = list[BoundarySet | None]()
-        for share, fraction in zip(shares, np.cumsum(shares), strict=True):
-            between = handovers.orbit_between(ends.states[0], ends.states[1], fraction)
-            goals.append((goal if fraction > 1 - 1e-9 else between) if share else None)
+        for own, reached in zip(fractions, np.cumsum(fractions), strict=True):
+            between = handovers.orbit_between(ends.states[0], ends.states[1], reached)
+            goals.append((goal if reached > 1 - 1e-9 else between) if own else None)
         return goals
 
     def _leg(self, number: int, start: _Start, goal: BoundarySet) -> Ocp:
@@ -231,7 +239,8 @@ class OrbitLegs:
         return leg_problem(self._whole, number, departure, goal, None)
 
     def _guess(self, number: int, goal: BoundarySet | None, budget: Budget) -> Nodes:
-        last, start = self._events[number + 1], self._start(number)
+        last = self._events[number + 1]
+        start = self._start(number)
         time = start.time / last.time_unit
         least, most = (each / last.time_unit for each in self._durations(number, start.time))
         leg = self._leg(number, start, goal or start.states).with_durations(least, most)
@@ -258,17 +267,19 @@ class OrbitLegs:
 
     def _idle(self, number: int, leg: Ocp, time: float) -> Nodes:
         """A coast, with a faint impulse if the leg may have any."""
-        last, departure = self._events[number + 1], leg.ends.departure
+        last = self._events[number + 1]
+        departure = leg.ends.departure
         state = departure.at(departure.start)
-        pace = leg.forces.paces(np.array([time]), state[None, :3])[0] + leg.forces.spin
-        duration = max(leg.timing.shortest, _IDLE_PERIODS * TURN / pace)
+        sundman_rate = leg.forces.paces(np.array([time]), state[None, :3])[0] + leg.forces.spin
+        duration = max(leg.timing.shortest, _IDLE_PERIODS * TURN / sundman_rate)
         nodes = coasted(leg, state, time, duration)
         if is_in_impulses(self._whole, number) and last.engine != "none":
             nodes.jumps[-1] = _FAINT * nodes.states[-1, 3:6]
         return nodes
 
     def _escape(self, number: int, leg: Ocp, time: float) -> Nodes:
-        v_infinity, departure = self._v_infinity(number, number + 1, 0), leg.ends.departure
+        v_infinity = self._v_infinity(number, number + 1, 0)
+        departure = leg.ends.departure
         if is_in_impulses(self._whole, number):
             durations = leg.timing.shortest, leg.timing.longest
             may_wait = not has_idle_first_coast(self._phased.phases[number])

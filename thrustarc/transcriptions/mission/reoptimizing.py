@@ -20,7 +20,8 @@ def reoptimized(
     problem: Ocp, guesses: Sequence[Nodes], solver: NlpSolver, budget: Budget
 ) -> Attempt:
     """The first attempt that converges, or else the best."""
-    phased, attempts = PhasedProblem.of(problem), [unflown(problem)]
+    phased = PhasedProblem.of(problem)
+    attempts = [unflown(problem)]
     optimizer = Optimizer(phased, solver)
     schemes = [scheme_for(phased, number, guess) for number, guess in enumerate(guesses)]
     with budget.until_end_of(TimeSlot.FINISH):

@@ -50,7 +50,8 @@ def cruise_scheme(phased: PhasedProblem, number: int) -> Scheme:
 def scheme_for(phased: PhasedProblem, number: int, guess: Nodes) -> Scheme:
     """That which suits any one phase, about this guess of it."""
     whole, phase = phased.whole, phased.phases[number]
-    leg, events = phase.problem, whole.events[number : number + 2]
+    leg = phase.problem
+    events = whole.events[number : number + 2]
     is_chemical = bool(events) and events[1].engine == "chemical"
     is_unlimited = not leg.propulsion.is_limited and leg.objective == "fuel"
     is_idle = phase.is_ballistic and not leg.integrands
@@ -75,7 +76,8 @@ def thrust_scheme(phase: Phase, guess: Nodes, is_cartesian: bool) -> Radau:
     system: Coordinates = CartesianCoordinates(leg)
     if not is_cartesian:
         system = EquinoctialCoordinates(leg, equinoctial.frame_between(*guess.ends[:, :6]))
-    engine, typical = leg.propulsion, float(np.linalg.norm(guess.thrusts, axis=1).max()) or 1.0
+    engine = leg.propulsion
+    typical = float(np.linalg.norm(guess.thrusts, axis=1).max()) or 1.0
     return Radau(
         phase,
         Model(system, engine.rated_thrust if engine.is_limited else typical),
@@ -86,7 +88,8 @@ def thrust_scheme(phase: Phase, guess: Nodes, is_cartesian: bool) -> Radau:
 def first_block(scheme: Scheme, guess: Nodes, keeps_burns: bool) -> Block[PhaseSolution]:
     """For a guess that is near an optimum, and whose masses are those after any impulse."""
     if not isinstance(scheme, Radau):
-        engine, first = scheme.phase.problem.propulsion, float(np.linalg.norm(guess.jumps[0]))
+        engine = scheme.phase.problem.propulsion
+        first = float(np.linalg.norm(guess.jumps[0]))
         before = guess.with_mass(guess.states[0, 6] / engine.mass_ratio(first))
         return scheme.block(before, is_near=keeps_burns)
     if keeps_burns and guess.thrusts.any():

@@ -86,7 +86,8 @@ class Arc:
 
     def _flight_arguments(self) -> tuple[Array, Array]:
         count = len(self.throttles)
-        widths, parameters = np.full(count, self.span / count), np.tile(self.parameters, (count, 1))
+        widths = np.full(count, self.span / count)
+        parameters = np.tile(self.parameters, (count, 1))
         controls = [self.directions[:-1], self.directions[1:], self.throttles, widths, parameters]
         return np.column_stack([self.nodes[:-1], np.zeros(count)]), np.column_stack(controls)
 
@@ -121,7 +122,8 @@ class _Transcription:
 
     def __init__(self, arc: Arc, penalty: float) -> None:
         self._arc, self._penalty, self._model = arc, penalty, arc.model
-        count, problem = len(arc.throttles), arc.model.problem
+        count = len(arc.throttles)
+        problem = arc.model.problem
         self._columns = columns = Numbering()
         self.nodes = columns.take("nodes", count + 1, POINT)
         self._points = columns.take("points", *arc.points.shape)
@@ -140,7 +142,10 @@ class _Transcription:
         self.cost_unit = float(np.ptp(arc.nodes[:, TIME]) * problem.propulsion.rated_thrust**power)
 
     def nlp(self, barrier: float) -> Nlp:
-        arc, model, rows, count = self._arc, self._model, self._rows, len(self.throttles)
+        arc = self._arc
+        model = self._model
+        rows = self._rows
+        count = len(self.throttles)
         limited = self._points.reshape(-1, POINT) if self._points.size else self.nodes[1:]
         heights = model.margins(arc.nodes[[0, -1]], arc.parameters)[0]
         defects = rows.take("defects", count, self._points[0].size)
@@ -160,10 +165,8 @@ class _Transcription:
             terms.append(Term(model.eclipse_room, limited, rooms))
         least, most = np.zeros((2, rows.count))
         least[lengths] = most[lengths] = 1.0
-        least[margins], most[margins] = (
-            np.clip(heights.min(axis=0), -_AT_AN_END, _ROOM_BELOW),
-            math.inf,
-        )
+        least[margins] = np.clip(heights.min(axis=0), -_AT_AN_END, _ROOM_BELOW)
+        most[margins] = math.inf
         least[rooms], most[rooms] = _ECLIPSE_ROOM, math.inf
         lower, upper = self._bounds()
         parts = [
@@ -180,7 +183,8 @@ class _Transcription:
         return Nlp(equations, start, lower, upper, least, most, self._columns.groups, barrier)
 
     def _interval_columns(self) -> Array:
-        count, directions = len(self.throttles), self._directions
+        count = len(self.throttles)
+        directions = self._directions
         points = [self.nodes[:-1], self._points.reshape(count, -1), self.nodes[1:]]
         shared = np.tile(np.append(self._span, self.parameters), (count, 1))
         return np.column_stack([*points, directions[:-1], directions[1:], self.throttles, shared])
@@ -188,7 +192,8 @@ class _Transcription:
     def _end_terms(self) -> list[Term]:
         terms = []
         for side, free in self._free.items():
-            miss, columns = self._model.miss(side), np.append(self.nodes[-side], free)[None]
+            miss = self._model.miss(side)
+            columns = np.append(self.nodes[-side], free)[None]
             rows = self._rows.take(f"miss{side}", 1, miss.jacobian_pattern[0].max() + 1)
             terms += [
                 Term(miss, columns, rows),

@@ -120,7 +120,8 @@ class ArcModel:
 
     @functools.cached_property
     def _flight(self) -> tuple[OdeSystem, SX]:
-        time, place = self.point[TIME], SX.sym("place")
+        time = self.point[TIME]
+        place = SX.sym("place")
         lights = self.problem.eclipses.sunlight(time, self.point[:3])
         steps = self._with_symbols.problem.propulsion.switches(time, self.point[:TIME])
         is_lit, is_over_step = SX.sym("lit", lights.numel()), SX.sym("over", steps.numel())

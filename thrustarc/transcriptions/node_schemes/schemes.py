@@ -90,7 +90,8 @@ class NodeScheme(Scheme):
         known = np.column_stack([guess.states[rows], times])
         rates = Evaluator.of([model.point], [model.sundman_rate])(known)[0][:, 0]
         angles = cumulative_trapezoid(rates, times, initial=0)
-        span, path = float(angles[-1]), CubicSpline(angles, known)
+        span = float(angles[-1])
+        path = CubicSpline(angles, known)
         count = max(math.ceil(span / _WIDEST_INTERVAL), least_intervals)
         breaks = np.linspace(0, span, count + 1)
         nodes = path(breaks)

@@ -23,13 +23,15 @@ def assembled(problem: PhasedProblem, paths: Sequence[Trajectory]) -> Trajectory
     """The phases must form a chain. A mission's path also has its legs, stays and burns."""
     whole = problem.whole
     path = _chained(problem, paths) if whole.events else paths[0]
-    start, dates = path.breaks[0], whole.timing.ephemerides
+    start = path.breaks[0]
+    dates = whole.timing.ephemerides
     path = path.delayed(-start)
     breaks = np.maximum.accumulate(path.breaks)
     duration = whole.timing.allowed(breaks[-1])
     if abs(duration - breaks[-1]) < _NO_TIME * duration:
         breaks = np.append(np.minimum(breaks[:-1], duration), duration)
-    count, parameters = len(whole.parameter_ranges), paths[0].parameters
+    count = len(whole.parameter_ranges)
+    parameters = paths[0].parameters
     return replace(
         path.with_breaks(breaks),
         parameters=parameters[:count] if count and parameters is not None else None,

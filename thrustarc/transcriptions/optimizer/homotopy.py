@@ -14,7 +14,8 @@ from .scheme import Block
 T = TypeVar("T")
 
 # Fractions of the first gaps. A step is halved when it fails, and grows when it succeeds.
-_FIRST_STEP, _LEAST_STEP = 0.25, 0.01
+_FIRST_STEP = 0.25
+_LEAST_STEP = 0.01
 _GROWTH = 1.5
 
 
@@ -22,14 +23,18 @@ def by_closing_gaps(optimizer: Optimizer, blocks: Sequence[Block[T]], budget: Bu
     """That is Newton's homotopy. If it stalls, the last solve is of the true problem from there."""
     linked = optimizer.linker.linked(blocks)
     nlp, x = linked.nlp, linked.nlp.start
-    first, left, step = gaps(nlp, x), 1.0, _FIRST_STEP
+    first = gaps(nlp, x)
+    left = 1.0
+    step = _FIRST_STEP
     while left > step >= _LEAST_STEP and not budget.spent:
         budget.report(f"continuing, {1 - left:.0%} of the way")
         shift = (left - step) * first
         eased = replace(nlp, start=x, least=nlp.least + shift, most=nlp.most + shift)
         solved = optimizer.solve_linked(replace(linked, nlp=eased), budget)
         if solved.is_feasible:
-            x, left, step = solved.result.x, left - step, step * _GROWTH
+            x = solved.result.x
+            left = left - step
+            step = step * _GROWTH
         else:
             step /= 2
     solved = optimizer.solve_linked(replace(linked, nlp=replace(nlp, start=x)), budget)

@@ -141,7 +141,8 @@ class _Linking(Generic[T]):
 
     def _time(self, phase: int, moment: str) -> tuple[Array, Array] | None:
         """The columns and the factors of a sum that is this moment of a phase; if it has one."""
-        block, columns = self._blocks[phase], self._parts[phase].columns
+        block = self._blocks[phase]
+        columns = self._parts[phase].columns
         unit = self._problem.phases[phase].time_unit
         if moment == "zero":
             return NO_COLUMNS, np.zeros(0)

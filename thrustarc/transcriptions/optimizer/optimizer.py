@@ -61,7 +61,9 @@ class Optimizer:
         self, problem: PhasedProblem, solver: NlpSolver, most_changes: int = _MOST_CHANGES_OF_BURNS
     ) -> None:
         self._most_changes = most_changes
-        self.problem, self.linker, self.solver = problem, Linker(problem), solver
+        self.problem = problem
+        self.linker = Linker(problem)
+        self.solver = solver
         self.iterations = 0
         # Known once single shooting has mended a stall; it is then tried first.
         self._prefers_single_shooting = False

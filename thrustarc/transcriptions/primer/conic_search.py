@@ -76,17 +76,16 @@ class ConicSearch:
             yield self._plan(self._trials(fractions[None], count))
 
     def _plan(self, trial: _Trials) -> ImpulsePlan:
-        times, free = trial.times[0], (trial.free[0][0], trial.free[1][0])
+        times = trial.times[0]
+        free = (trial.free[0][0], trial.free[1][0])
         states = self._coast.through(times, trial.states[0])
         return ImpulsePlan(times, trial.impulses[0], states, free).tidied(0.0)
 
     def _schedule(self, fractions: Array) -> Array:
         """The times of departure, of the first and last impulse, and of arrival."""
         problem, timing = self._problem, self._problem.timing
-        start, (earliest, latest) = (
-            fractions[:, _DATE] * problem.ends.latest_start,
-            problem.ends.arrival.window,
-        )
+        start = fractions[:, _DATE] * problem.ends.latest_start
+        (earliest, latest) = problem.ends.arrival.window
         least = np.maximum(timing.shortest, earliest - start)
         most = np.minimum(np.maximum(self._longest, least), min(latest, timing.last_time) - start)
         # On an arrival that is a whole orbit, the rest of a least duration is spent there.
@@ -104,7 +103,8 @@ class ConicSearch:
         )
 
     def _trials(self, fractions: Array, count: int) -> _Trials:
-        (departure, arrival), times = self._problem.ends, self._schedule(fractions)
+        (departure, arrival) = self._problem.ends
+        times = self._schedule(fractions)
         parts = np.split(fractions[:, _FREE:], [departure.size], axis=1)
         free = free_variables(departure, parts[0]), free_variables(arrival, parts[1])
         ends = departure.at(free[0], times[:, 0]), arrival.at(free[1], times[:, 3])
@@ -112,17 +112,16 @@ class ConicSearch:
         last = self._coast.flown(ends[1], times[:, 3], times[:, 2])
         with np.errstate(all="ignore"):
             poles = [_unit(np.cross(state[:, :3], state[:, 3:])) for state in (first, last)]
-            pole, span = _unit(poles[0] + 0.99 * poles[1]), times[:, 2] - times[:, 1]
+            pole = _unit(poles[0] + 0.99 * poles[1])
+            span = times[:, 2] - times[:, 1]
             positions = [first[:, :3], last[:, :3]]
             turns = np.floor(fractions[:, _TURNS] * (1 + 2 * np.floor(span / self._periods.min())))
             if count == 3:
                 positions.insert(1, self._between(fractions, first, last, pole, span))
                 times = np.insert(times, 2, times[:, 1] + span * fractions[:, _SPLIT], axis=1)
-            befores, afters, is_clear = (
-                [first[:, 3:]],
-                list[Array](),
-                np.ones(len(fractions), dtype=bool),
-            )
+            befores = [first[:, 3:]]
+            afters = list[Array]()
+            is_clear = np.ones(len(fractions), dtype=bool)
             for leg in range(count - 1):
                 arc = positions[leg], positions[leg + 1], times[:, leg + 2] - times[:, leg + 1]
                 leaving, arriving = _conics(*arc, pole, turns * (count == 2))
@@ -148,7 +147,8 @@ class ConicSearch:
         low = radii.min(axis=0) / 2
         high = np.maximum(2.1 * (span / TURN) ** (2 / 3), radii.max(axis=0))
         radius = high * (low / high) ** fractions[:, _RADIUS] ** 2
-        out, angle = _unit(first[:, :3]), TURN * fractions[:, [_ANGLE]]
+        out = _unit(first[:, :3])
+        angle = TURN * fractions[:, [_ANGLE]]
         ray = out * np.cos(angle) + _unit(np.cross(pole, out)) * np.sin(angle)
         return np.asarray(
             radius[:, None] * _unit(ray + pole * (2 * fractions[:, [_TILT]] - 1) ** 5)

@@ -63,7 +63,9 @@ class Primer(Method):
 
     def attempts(self, task: Task) -> Iterator[Attempt]:
         assert isinstance(task.solver, NlpSolver)
-        problem, budget, horizon = task.problem, task.budget, _horizon(task.problem)
+        problem = task.problem
+        budget = task.budget
+        horizon = _horizon(task.problem)
         phased = PhasedProblem.of(problem)
         phase = replace(phased.phases[0], duration=(problem.timing.shortest, horizon))
         optimizer = Optimizer(replace(phased, phases=(phase,)), task.solver)

@@ -50,7 +50,8 @@ class ImpulseModel:
         self.ends, self.ports = list[Expression](), list[ca.Function]()
         for sign, end in zip((1, -1), self.problem.ends, strict=True):
             free, time = SX.sym("free", end.size), SX.sym("t")
-            inputs, state = ca.vertcat(free, time), end.state(free, time)
+            inputs = ca.vertcat(free, time)
+            state = end.state(free, time)
             mass = 1.0 if end.mass is None else end.mass(free)
             self.ends.append(Expression(inputs, sign * state))
             if self.follows_mass and sign < 0:
@@ -60,7 +61,9 @@ class ImpulseModel:
             self.ports.append(ca.Function("port", [inputs, unit], outputs))
 
     def _add_nodes(self) -> None:
-        forces, state, time = self.problem.forces, SX.sym("x", 6), SX.sym("t")
+        forces = self.problem.forces
+        state = SX.sym("x", 6)
+        time = SX.sym("t")
         node = ca.vertcat(state, time)
         bodies = [body for body in forces.attractors(time) if body.gm]
         sundman_rate = forces.local_scales(time, state[:3])[1]

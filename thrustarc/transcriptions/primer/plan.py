@@ -55,10 +55,12 @@ class ImpulsePlan:
     def of(cls, path: Trajectory, problem: Ocp) -> ImpulsePlan:
         """Each hump of an earlier solution's thrust becomes one impulse, at its centre."""
         edges = np.linspace(0, path.duration, _SAMPLES + 1)
-        moments, gains = edges[1:] - edges[1] / 2, np.diff(path.velocity_gain(edges), axis=0)
+        moments = edges[1:] - edges[1] / 2
+        gains = np.diff(path.velocity_gain(edges), axis=0)
         if path.impulses is not None:
             fired = path.impulse_sizes > 0
-            moments, gains = path.breaks[:-1][fired], path.impulses[fired]
+            moments = path.breaks[:-1][fired]
+            gains = path.impulses[fired]
         sizes = np.linalg.norm(gains, axis=1)
         burns = humps(sizes, is_cut=len(sizes) <= _MOST_HUMPS)
         burns.sort(key=lambda burn: -sizes[burn].sum())
@@ -130,9 +132,11 @@ class ImpulsePlan:
         impulses[np.linalg.norm(impulses, axis=1) < least] = 0.0
         is_kept = np.asarray(impulses.any(axis=1))
         is_kept[[0, -1]] = True
-        times, impulses = times[is_kept], impulses[is_kept]
+        times = times[is_kept]
+        impulses = impulses[is_kept]
         if self.keeps_both_ends and len(times) == 1:
-            times, impulses = self.times[[0, -1]], np.vstack([np.zeros(3), impulses])
+            times = self.times[[0, -1]]
+            impulses = np.vstack([np.zeros(3), impulses])
         elif self.keeps_both_ends and not impulses[0].any():
             times[0] = self.times[0]
         return replace(self, times=times, impulses=impulses)
@@ -147,10 +151,8 @@ class ImpulsePlan:
 
     def with_impulse(self, time: float, impulse: Array) -> ImpulsePlan:
         place = int(np.searchsorted(self.times, time))
-        times, impulses = (
-            np.insert(self.times, place, time),
-            np.insert(self.impulses, place, impulse, 0),
-        )
+        times = np.insert(self.times, place, time)
+        impulses = np.insert(self.impulses, place, impulse, 0)
         return replace(self, times=times, impulses=impulses).tidied(0.0)
 
     def with_end_coasts(self, phase: Phase, pays: tuple[bool, bool]) -> ImpulsePlan:
@@ -172,7 +174,9 @@ class ImpulsePlan:
         """A coast along an end's own orbit is cut, as far as the least duration allows."""
         if phase.is_linked:
             return self
-        problem, times, free = phase.problem, self.times.copy(), list(self.free)
+        problem = phase.problem
+        times = self.times.copy()
+        free = list(self.free)
         for side, end in enumerate(problem.ends):
             inner = (1, -2)[side]
             if pays[side] or len(times) < 2 or self.impulses[-side].any():
@@ -208,8 +212,10 @@ def may_coast_at_ends(phase: Phase, delta_v: float | None = None) -> tuple[bool,
     gap = math.dist(*problem.ends.nearest())
     drifts = np.full(2, np.clip(_NEGLIGIBLE_DRIFT * gap, 1e-10, 1e-6))
     if delta_v is not None:
-        paces = problem.forces.paces(np.array([0, arrival.time]), problem.ends.nearest()[:, :3])
-        drifts = np.maximum(drifts, _NEGLIGIBLE_DRIFT * delta_v * paces)
+        sundman_rates = problem.forces.paces(
+            np.array([0, arrival.time]), problem.ends.nearest()[:, :3]
+        )
+        drifts = np.maximum(drifts, _NEGLIGIBLE_DRIFT * delta_v * sundman_rates)
     leaves_whole_orbit, reaches_whole_orbit = (
         is_whole_orbit(problem, end, drift) for end, drift in zip(problem.ends, drifts, strict=True)
     )

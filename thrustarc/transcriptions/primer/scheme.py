@@ -55,13 +55,14 @@ def _stage(leak: float, tolerance: float, feasibility: float) -> Stage:
     return Stage(leak, settings)
 
 
-# Rounding in a close pass allows no tolerance under 1e-6.
 _FIRST = _stage(leak=2e-3, tolerance=1e-5, feasibility=1e-3)
 _RANKED = _stage(leak=2e-4, tolerance=1e-5, feasibility=1e-3)
-_FAINT_LEAK = _stage(leak=1e-5, tolerance=1e-6, feasibility=1e-3)
-_NO_LEAK = _stage(leak=0.0, tolerance=1e-6, feasibility=1e-8)
+_FAINT_LEAK = _stage(leak=1e-5, tolerance=1e-7, feasibility=1e-3)
+_NO_LEAK = _stage(leak=0.0, tolerance=0.0, feasibility=1e-8)
 # The last resort. A resonant return, for one, needs a burn too faint to keep without a leak.
-_LEAK_KEPT = _stage(leak=_RANKED.leak, tolerance=1e-6, feasibility=1e-8)
+_LEAK_KEPT = _stage(leak=_RANKED.leak, tolerance=0.0, feasibility=1e-8)
+# Rounding in a close pass of a body that is off the origin allows no finer tolerance.
+_TOLERANCE_AMONG_BODIES = 1e-6
 # A solve that ends with a larger violation has lost its way.
 _NEARLY_FEASIBLE = 0.03
 # Under a leak, an impulse of this many leaks has a primer vector of 0.995: it should not be there.
@@ -148,6 +149,12 @@ class Impulses(Scheme):
         delta_v = 2.0 ** round(math.log2(plan.delta_v + 1e-300))
         return may_coast_at_ends(self.phase, delta_v)
 
+    def _settings_at(self, stage: Stage) -> SolveSettings:
+        if len(self.phase.problem.forces.attractors()) == 1:
+            return stage.settings
+        tolerance = max(stage.settings.tolerance, _TOLERANCE_AMONG_BODIES)
+        return replace(stage.settings, tolerance=tolerance)
+
     def block_at(
         self, stage: Stage, plan: ImpulsePlan, smooth: ImpulsePlan | None = None
     ) -> Block[ImpulsesSolution]:
@@ -168,7 +175,7 @@ class Impulses(Scheme):
 
         return Block(
             nlp=nlp,
-            settings=stage.settings,
+            settings=self._settings_at(stage),
             cost_unit=unit,
             ports=transcription.ports,
             read=read,
@@ -269,7 +276,8 @@ class ImpulsesSolution(PhaseSolution):
     @functools.cached_property
     def _longest_primer(self) -> tuple[float, Array]:
         """Its time and itself, outside the forced coasts. An impulse pays if it is over one."""
-        path, phase = self.flown(self.result.x)[0], self.scheme.phase
+        path = self.flown(self.result.x)[0]
+        phase = self.scheme.phase
         assert path.costates is not None
         times = node_times(path.breaks).ravel()
         times = np.union1d(times, (times[1:] + times[:-1]) / 2)
@@ -284,7 +292,8 @@ class ImpulsesSolution(PhaseSolution):
         problem = self.scheme.phase.problem
         if self.plan.duration or not problem.timing.longest or self.scheme.follows_mass:
             return False
-        ends, costate = self.nodes().ends[:, :6], self.transcription.costates(self.result)[-1]
+        ends = self.nodes().ends[:, :6]
+        costate = self.transcription.costates(self.result)[-1]
         longest = longest_primer_on_orbits(problem, ends, self.plan.free, costate)
         return not longest <= 1 + _PRIMER_TOLERANCE
 
@@ -313,17 +322,20 @@ class ImpulsesSolution(PhaseSolution):
         return Nodes(times, states, np.zeros_like(impulses), impulses)
 
     def flown(self, x: Array) -> tuple[Trajectory, str]:
-        problem, plan = self.scheme.phase.problem, self.transcription.plan_at(x)
+        problem = self.scheme.phase.problem
+        plan = self.transcription.plan_at(x)
         if (departure := problem.ends.departure).mass_varies:
             problem = problem.with_ends(
                 departure=departure.with_mass(departure.mass_at(plan.free[0]))
             )
         times, states, impulses = self.transcription.nodes(x)
         width = np.diff(times[impulses.any(axis=1)]).min(initial=2 * _WINDOW) / 2
-        widths, engine = np.full(len(times), width), problem.propulsion
+        widths = np.full(len(times), width)
+        engine = problem.propulsion
         if engine.is_limited:
             # They stand for burns, which last at least this long.
-            sizes, mass = np.linalg.norm(impulses, axis=1), problem.ends.initial_mass
+            sizes = np.linalg.norm(impulses, axis=1)
+            mass = problem.ends.initial_mass
             widths = np.maximum(widths, [engine.burn_time(size, mass) for size in sizes])
         windows = times[:, None] + np.outer(widths, [-0.5, 0.5])
         # Co-states are those of the propellant, of which each unit of delta-v takes this much.

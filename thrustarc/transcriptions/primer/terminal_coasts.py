@@ -70,6 +70,7 @@ def _undetermined_costates(problem: Ocp, free: tuple[Array, Array]) -> Array:
 def _primers(problem: Ocp, state: Array, costates: Array, span: float) -> Array:
     """For each row of `costates`, the primer vector at even steps of a coast from `state`."""
     flow = make_flow(problem.forces.coast_with_costates(), 1e-16, compact=True)
-    times, mass = np.linspace(0, span, _SAMPLES), problem.ends.initial_mass
+    times = np.linspace(0, span, _SAMPLES)
+    mass = problem.ends.initial_mass
     flights = (flow.propagate([*state, mass, *each, 0.0], [], 0.0, times) for each in costates)
     return np.array([-flight.states[:, 10:13] for flight in flights])

@@ -164,7 +164,9 @@ class Transcription:
         coasts = np.repeat(np.arange(len(counts)), counts)
         radians = np.diff(x[self._times]) * 2 / (1 / rates[1:] + 1 / rates[:-1])
         x[self._steps] = np.bincount(coasts, radians, len(counts)) / counts
-        steps, rows, half_span = self._steps[coasts], self._spacing, self._model.half_span
+        steps = self._steps[coasts]
+        rows = self._spacing
+        half_span = self._model.half_span
         weights = np.divide(radians, x[steps], out=np.ones_like(radians), where=x[steps] > 0)
         return [
             linear(rows[:, 0], self._times[1:], 1.0),
@@ -226,7 +228,9 @@ class Transcription:
 
     def with_times_held(self, nlp: Nlp) -> Nlp:
         """Those of the impulses, but not those of the ends."""
-        held, lower, upper = self._times[self._knots[1:-1]], nlp.lower.copy(), nlp.upper.copy()
+        held = self._times[self._knots[1:-1]]
+        lower = nlp.lower.copy()
+        upper = nlp.upper.copy()
         lower[held] = upper[held] = nlp.start[held]
         return replace(nlp, lower=lower, upper=upper)
 
@@ -234,7 +238,9 @@ class Transcription:
         """At its length, if it comes before any impulse."""
         if self._fires[0] or not len(self._spans):
             return nlp
-        first, least, most = self._spans[0], nlp.least.copy(), nlp.most.copy()
+        first = self._spans[0]
+        least = nlp.least.copy()
+        most = nlp.most.copy()
         least[first] = most[first] = self._plan.times[1] - self._plan.times[0]
         return replace(nlp, least=least, most=most)
 
@@ -244,13 +250,15 @@ class Transcription:
 
     def _flown(self, x: Array) -> Array:
         """The variables with each node's state flown from the impulse before it."""
-        x, departure = x.copy(), self._model.problem.ends.departure
+        x = x.copy()
+        departure = self._model.problem.ends.departure
         times = x[self._times]
         states = np.zeros(self._states.shape)
         states[self._knots[self._fires], 3:] = x[self._impulses]
         states[:1] += departure.at(x[self._free[0]][None], times[:1])
         for first, last in itertools.pairwise(self._knots):
-            own, start = slice(first + 1, last + 1), np.full(last - first, first)
+            own = slice(first + 1, last + 1)
+            start = np.full(last - first, first)
             states[own] += self._model.coast.flown(states[start], times[start], times[own])
         x[self._states] = states
         return x

@@ -15,8 +15,12 @@ _MOST_FAMILIES = 200
 # Paths whose merits differ by under this fraction are one optimum, or its mirror image.
 _SAME_MERIT = 1e-3
 # Paths are of one family if their burns are spread alike: to within so many radians of Sundman's
-# variable, this fraction of the longest duration, and this fraction of the path's size.
-_SAME_RADIANS, _SAME_TIMES, _SAME_PLACES = 1.0, 0.03, 0.1
+# variable,
+_SAME_RADIANS = 1.0
+# to within this fraction of the longest duration,
+_SAME_TIMES = 0.03
+# and about centres that are within this fraction of the path's size.
+_SAME_PLACES = 0.1
 # The distances between families that a list tries, in turn.
 _SPACINGS = 12.0, 8.0, 5.0, 3.0
 

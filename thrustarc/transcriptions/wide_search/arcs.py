@@ -23,7 +23,7 @@ _BURNS = 3
 _BURN_DECADES = -5, -1
 # Most arcs from an end that is deep in a well, or high over one, begin with a burn that reaches
 # the other end.
-_SHARE_OF_KICKS = 0.85
+_KICKED_FRACTION = 0.85
 # Such a burn is corrected over so many stages, once the engine can finish it.
 _KICK_STAGES = 3
 # An arc ends where it is so far past a limit, in that limit's margin.
@@ -68,7 +68,8 @@ class Arcs:
         first = self._end.node(shared.variables)
         start = layout.once(first={"state": first}, shared={"start": first[TIME], "is_flying": 1})
 
-        node, mass = layout.here.state, SX(model.problem.ends.initial_mass)
+        node = layout.here.state
+        mass = SX(model.problem.ends.initial_mass)
         most = model.engine(node, mass)[0]
         elapsed = ca.fabs(node[TIME] - shared.start)
         heading = node[3:6] / (ca.norm_2(node[3:6]) + 1e-12)
@@ -98,9 +99,10 @@ class Arcs:
     def drawn(self, count: int, span: float, random: np.random.Generator) -> list[Arc]:
         """Each lasts at most `span`. The first is a coast."""
         count = LANES * math.ceil(count / LANES)
-        variables, burns = self._end.drawn(count, span, random), self._burns(count, span, random)
+        variables = self._end.drawn(count, span, random)
+        burns = self._burns(count, span, random)
         energies = self.well.energies(count, random)
-        kicks = self.well.is_deep & (random.random(count) < _SHARE_OF_KICKS)
+        kicks = self.well.is_deep & (random.random(count) < _KICKED_FRACTION)
         burns[kicks], burns[0], kicks[0] = 0.0, 0.0, False
         arcs, chains = [], Chains(self._layout, MOST_STAGES)
         chains.shared("span")[:] = span

@@ -19,10 +19,14 @@ _ALLOWED_ERROR = 0.1, 3e-4
 # They go on falling until this many times the rough iterations, and the error by a tenth in each.
 _LAST_PROGRESS = 2.3
 _LATE_ERROR_FALL = 0.1
-# A step is cut, so many times at most, if it errs by this many times what is allowed.
-_MOST_CUTS, _CUT, _ERROR_TO_CUT = 3, 0.4, 4
-# A subproblem is solved to that error too, or where the whole delta-v is small, to this share of it
-# at first. If it is left unsolved by more than so many times that, the step is shorter.
+# A step is cut so many times at most,
+_MOST_CUTS = 3
+# each time to this fraction,
+_CUT = 0.4
+# while it errs by this many times what is allowed.
+_ERROR_TO_CUT = 4
+# A subproblem is solved to that error too, or where the whole delta-v is small, to this fraction of
+# it at first. If it is left unsolved by more than so many times that, the step is shorter.
 _MISS_OF_EFFORT = 0.3
 _TRUSTED_MISS = 10
 # No node moves by more than this fraction of its local scales at once.
@@ -31,7 +35,7 @@ _LONGEST_MOVE = 0.5
 _LOST_ERROR = 10
 _SOUND_STEPS = 0.002, 0.6
 _DAMPING_RANGE = 1e-3, 1e3
-# A stage's acceleration may double at each iteration, and gain this share of the local pull too.
+# A stage's acceleration may double at each iteration, and gain this fraction of the local pull too.
 # So a burn that no engine limits grows into an impulse.
 _GROWTH_OF_BURNS = 0.2
 # The penalty for breaking a limit, in local speeds for each squared unit of its margin.
@@ -107,8 +111,8 @@ def _linearization_steps(chain: Chain) -> list[Step]:
         variables, move, _, _ = chain.end_fields(end)
         moved = variables + shared.change * move
         node = end.node(variables)
-        node, slopes = ca.substitute([node, ca.jacobian(node, variables)], [variables], [moved])
-        placed |= {end.name: moved, f"{end.name}_slopes": slopes}
+        node, jacobian = ca.substitute([node, ca.jacobian(node, variables)], [variables], [moved])
+        placed |= {end.name: moved, f"{end.name}_jacobian": jacobian}
         nodes.append(node)
     cost_of_time = model.time_weight * nodes[1][TIME]
     sums = {"cost": cost_of_time, "lagrangian": 0, "delta_v": 0, "total_defect": 0, "error": 0}
@@ -126,9 +130,10 @@ def _linearization_steps(chain: Chain) -> list[Step]:
     state, mass = here.state, here.mass
     reached = model.stage(state, here.acceleration, mass)
     acceleration = here.acceleration + shared.change * here.acceleration_move
-    slopes = ca.jacobian(reached, ca.vertcat(state, here.acceleration))
-    reached, slopes = ca.substitute([reached, slopes], [here.acceleration], [acceleration])
-    transition, steering = slopes[:, : model.size] - SX.eye(model.size), slopes[:, model.size :]
+    jacobian = ca.jacobian(reached, ca.vertcat(state, here.acceleration))
+    reached, jacobian = ca.substitute([reached, jacobian], [here.acceleration], [acceleration])
+    transition = jacobian[:, : model.size] - SX.eye(model.size)
+    steering = jacobian[:, model.size :]
 
     next_state = after.state + shared.change * after.move
     scales = model.local_scales(next_state)
@@ -207,7 +212,8 @@ def _damping_step(chain: Chain) -> Step:
     """The damping rises if the linear model erred by more than was allowed, or if the step
     reversed the one before. Otherwise it falls."""
     layout, shared = chain.layout, chain.layout.shared
-    error, step = ca.sqrt(shared.error), layout.first.state[STEP]
+    error = ca.sqrt(shared.error)
+    step = layout.first.state[STEP]
     reversal = -shared.agreement / ca.sqrt(shared.move_size * shared.earlier_size + 1e-300)
     least_factor = ca.fmin(0.7 + 1.5 * ca.fmax(reversal, 0), 2)
     factor = (error / (shared.length**2 * shared.allowed)) ** 0.35

@@ -79,7 +79,8 @@ class End:
         """Rows of variables, at random, for paths that last at most `span`."""
         model, ends = self.model, self.model.problem.ends
         free = free_variables(self.boundary, random.random((count, self.boundary.size)))
-        delays, times = ends.latest_start * random.random(count), np.zeros(count)
+        delays = ends.latest_start * random.random(count)
+        times = np.zeros(count)
         if self.is_arrival:
             least = np.maximum(model.problem.timing.shortest, ends.arrival.window[0] - delays)
             most = np.minimum(span, ends.arrival.window[1] - delays)

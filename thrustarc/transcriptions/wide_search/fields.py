@@ -22,7 +22,7 @@ class EndFields(NamedTuple):
     variables: SX
     move: SX
     is_held: SX
-    slopes: SX
+    jacobian: SX
 
 
 class Chain:
@@ -99,13 +99,13 @@ class Chain:
 
     def softness(self, node: Symbols) -> SX:
         """The defect that each unit of a co-state leaves, in the stage that ends at this node."""
-        shares = np.where(np.arange(self.model.size) < TIME, 1.0, _SOFTNESS_OF_TIME)
+        fractions = np.where(np.arange(self.model.size) < TIME, 1.0, _SOFTNESS_OF_TIME)
         unit = self.layout.shared.softness * node.state[STEP] / node.scales[1]
-        return unit * shares * self.sizes(node) ** 2
+        return unit * fractions * self.sizes(node) ** 2
 
 
 def _end_shapes(end: End) -> dict[str, int | ca.Sparsity]:
     variables = SX.sym("variables", end.size)
-    slopes = ca.jacobian(end.node(variables), variables).sparsity()
+    jacobian = ca.jacobian(end.node(variables), variables).sparsity()
     shapes = {f"{end.name}_{part}": end.size for part in ("move", "is_held", "variances")}
-    return {end.name: end.size, **shapes, f"{end.name}_slopes": slopes}
+    return {end.name: end.size, **shapes, f"{end.name}_jacobian": jacobian}

@@ -16,7 +16,8 @@ from .paths import LEAST_STAGES, Path
 
 def path_along(model: Model, guess: Trajectory) -> Path:
     """Stretched to the nearest duration that the problem allows."""
-    problem, node = model.problem, SX.sym("node", model.size)
+    problem = model.problem
+    node = SX.sym("node", model.size)
     duration = max(min(problem.timing.allowed(guess.duration), model.longest), 1e-3 * model.horizon)
     delay = 0.0
     if problem.ends.latest_start and guess.epoch is not None and problem.timing.epoch is not None:
@@ -26,13 +27,16 @@ def path_along(model: Model, guess: Trajectory) -> Path:
     def nodes_at(fractions: Array) -> Array:
         nodes = np.zeros((len(fractions), model.size))
         nodes[:, :6] = guess.states(fractions * guess.duration)[:, :6]
-        nodes[0, :6], nodes[:, TIME] = guess.first_state[:6], fractions * duration
+        nodes[0, :6] = guess.first_state[:6]
+        nodes[:, TIME] = fractions * duration
         nodes[:, DELAY:] = delay
         return nodes
 
     samples = np.union1d(node_times(guess.breaks) / (guess.duration or 1), np.linspace(0, 1, 200))
-    paces = Evaluator.of([node], [model.pace(node)])(nodes_at(samples))[0][:, 0]
-    radians = np.append(0, np.cumsum(np.diff(samples) * duration * (paces[1:] + paces[:-1]) / 2))
+    sundman_rates = Evaluator.of([node], [model.sundman_rate(node)])(nodes_at(samples))[0][:, 0]
+    radians = np.append(
+        0, np.cumsum(np.diff(samples) * duration * (sundman_rates[1:] + sundman_rates[:-1]) / 2)
+    )
     stages = max(round(radians[-1] / NOMINAL_STEP), LEAST_STAGES)
     fractions = np.interp(np.linspace(0, radians[-1], stages + 1), radians, samples)
     nodes = nodes_at(fractions)
@@ -64,7 +68,8 @@ def as_trajectory(model: Model, path: Path) -> Trajectory:
     """Splines through a sharp path of least fuel, with its co-states, from which to shoot."""
     from scipy.interpolate import CubicSpline
 
-    problem, times = model.problem, path.nodes[:, TIME]
+    problem = model.problem
+    times = path.nodes[:, TIME]
     masses = problem.ends.initial_mass * problem.propulsion.mass_ratio(path.delta_v_so_far)
     # These are the co-states of the delta-v, with the opposite sign; shooting's are of the impulse.
     costates = -masses[-1] * np.vstack([path.costates[:1], path.costates[:-1]])[:, :6]

@@ -51,11 +51,11 @@ def obstacle_to_search(problem: Ocp) -> str | None:
 
 
 def _likely_turns(model: Model) -> float:
-    """Those at the slowest pace on the way, and those of a spiral out of each deep well."""
+    """Those at the slowest sundman_rate on the way, and those of a spiral out of each deep well."""
     wells = wells_of(model)
     duration = min(estimate(model.dated).duration, model.horizon)
-    radians = min(well.outer_pace for well in wells) * duration
+    radians = min(well.outer_sundman_rate for well in wells) * duration
     for well in wells:
         if well.is_deep:
-            radians += min(well.pull / (4 * model.rated_acceleration), well.pace * duration)
+            radians += min(well.pull / (4 * model.rated_acceleration), well.sundman_rate * duration)
     return radians / TURN

@@ -20,7 +20,9 @@ from ..guesses.estimate import estimate
 
 # The entries of a node, after its position and velocity. `TIME` counts from the departure, and
 # `STEP` is the stage's length in Sundman's variable. Only a window of departure adds the `DELAY`.
-TIME, STEP, DELAY = 6, 7, 8
+TIME = 6
+STEP = 7
+DELAY = 8
 
 NOMINAL_STEP = 0.2
 """That of a start, in radians of a circular orbit. A stage then errs by a few millionths."""
@@ -35,7 +37,7 @@ _LEAST_HORIZON = 1e-6
 _CLEARANCE = 0.02
 # A point mass is kept clear of as if it were about as dense as a planet in the Earth-Moon system.
 _RADIUS_OF_UNIT_MASS = 0.015
-# In least time, the delta-v is charged at this share, which keeps the control law smooth.
+# In least time, the delta-v is charged at this fraction, which keeps the control law smooth.
 _FUEL_WEIGHT_IN_LEAST_TIME = 0.05
 
 
@@ -132,18 +134,18 @@ class Model:
     def bodies(self, node: SX) -> list[Attractor]:
         return [body for body in self.problem.forces.attractors(self.clock(node)) if body.gm]
 
-    def _length_and_pace(self, node: SX) -> tuple[SX, SX]:
-        least_pace = _LEAST_RADIANS / self.horizon
-        return self.problem.forces.local_scales(self.clock(node), node[:3], least_pace)
+    def _local_scales(self, node: SX) -> tuple[SX, SX]:
+        least_rate = _LEAST_RADIANS / self.horizon
+        return self.problem.forces.local_scales(self.clock(node), node[:3], least_rate)
 
-    def pace(self, node: SX) -> SX:
+    def sundman_rate(self, node: SX) -> SX:
         """The rate of Sundman's variable in time."""
-        return self._length_and_pace(node)[1]
+        return self._local_scales(node)[1]
 
     def local_scales(self, node: SX) -> SX:
         """A length and a speed over which the forces change."""
-        length, pace = self._length_and_pace(node)
-        return ca.vertcat(length, length * pace)
+        length, sundman_rate = self._local_scales(node)
+        return ca.vertcat(length, length * sundman_rate)
 
     def sizes(self, node: SX, scales: SX) -> SX:
         """The natural size of a change in each entry of a node."""
@@ -151,14 +153,14 @@ class Model:
         sizes = [length] * 3 + [speed] * 3 + [self.time_scale, node[STEP], self.time_scale]
         return ca.vertcat(*sizes[: self.size])
 
-    def stage(self, node: SX, acceleration: SX, mass: SX, share: SX | float = 1.0) -> SX:
-        """The node after a `share` of one stage, by Runge and Kutta's classical method."""
+    def stage(self, node: SX, acceleration: SX, mass: SX, fraction: SX | float = 1.0) -> SX:
+        """The node after a `fraction` of one stage, by Runge and Kutta's classical method."""
         forces = self._started(node).forces
 
         def change(at: SX) -> SX:
             rate = forces.coast_rate(self.clock(at), at[:6], mass)
             rate = ca.vertcat(rate[:3], rate[3:] + acceleration, 1, SX(self.size - STEP, 1))
-            return rate * (share * node[STEP] / self.pace(at))
+            return rate * (fraction * node[STEP] / self.sundman_rate(at))
 
         first = change(node)
         second = change(node + first / 2)
@@ -167,7 +169,8 @@ class Model:
 
     def engine(self, node: SX, mass: SX) -> tuple[SX, SX]:
         """The most acceleration that it gives, and the price in fuel of each unit of delta-v."""
-        problem, clock = self._started(node), self.clock(node)
+        problem = self._started(node)
+        clock = self.clock(node)
         if not problem.propulsion.is_limited:
             return SX(math.inf), SX(1)
         point = problem.propulsion.softened().at(clock, ca.vertcat(node[:6], mass))

@@ -69,12 +69,14 @@ class Descent:
     def __init__(self, model: Model) -> None:
         self.model, self.chain = model, Chain(model)
         self._routine = descent_routine(self.chain)
-        record = Fields(before=model.size, after=model.size, acceleration=3, share=1)
+        record = Fields(before=model.size, after=model.size, acceleration=3, fraction=1)
         self._between = Layout(Fields(unused=1), record)
         node, mass = self._between.here, model.problem.ends.initial_mass
-        forward = model.stage(node.before, node.acceleration, mass, node.share)
-        backward = model.stage(node.after, node.acceleration, mass, node.share - 1)
-        blend = self._between.forward(here={"before": forward + node.share * (backward - forward)})
+        forward = model.stage(node.before, node.acceleration, mass, node.fraction)
+        backward = model.stage(node.after, node.acceleration, mass, node.fraction - 1)
+        blend = self._between.forward(
+            here={"before": forward + node.fraction * (backward - forward)}
+        )
         self._interpolate = Routine(self._between, [blend])
 
     def __call__(self, paths: Sequence[Path], iterations: range, step: float) -> list[Path]:
@@ -109,14 +111,15 @@ class Descent:
         )
         places = np.arange(stages + 1) * counts / stages
         owners = np.minimum(places.astype(int), counts - 1)
-        rows, shares = firsts + owners, (places - owners)[..., None]
+        rows = firsts + owners
+        fractions = (places - owners)[..., None]
         before, own_accelerations = (each.take(rows, axis=0) for each in (old_nodes, accelerations))
 
         between = Chains(self._between, stages + 1)
         between.nodes("before")[:, :-1] = before
         between.nodes("after")[:, :-1] = old_nodes.take(rows + 1, axis=0)
         between.nodes("acceleration")[:, :-1] = own_accelerations
-        between.nodes("share")[:, :-1] = shares
+        between.nodes("fraction")[:, :-1] = fractions
         self._interpolate(between)
         nodes = between.nodes("before")[:, :-1]
         nodes[..., STEP] *= counts / stages
@@ -130,7 +133,7 @@ class Descent:
 
         # A stage's co-state belongs to the node at its end.
         earlier = costates.take(np.maximum(rows - 1, firsts), axis=0)
-        new_costates = (earlier + shares * (costates.take(rows, axis=0) - earlier))[:, 1:]
+        new_costates = (earlier + fractions * (costates.take(rows, axis=0) - earlier))[:, 1:]
         new_costates[..., STEP] *= stages / counts
 
         chains = Chains(self.chain.layout, stages)

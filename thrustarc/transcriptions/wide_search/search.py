@@ -30,7 +30,7 @@ class _Round(NamedTuple):
     step: float
 
 
-SEARCH_SHARE = 0.8
+SEARCH_FRACTION = 0.8
 """Of a method's time. The rest is for finishing."""
 
 BATCH = 64
@@ -42,16 +42,22 @@ _ROUNDS = (
 )
 # So many batches may run at once. Each is bred from what those before them found.
 _AHEAD = 4
-# The share of the starts that are bred from one of the parents, and of those the share that are
-# bred from two. More would crowd out the fresh starts, which find most new families.
-_PARENTS, _BRED, _CROSSED = 16, 0.35, 0.3
-# A parent is cut within a random window of this share of it, or it would be joined where it
+# So many of the best families are bred from.
+_PARENTS = 16
+# The fraction of the starts that are bred. More would crowd out the fresh starts, which find most
+# new families.
+_BRED = 0.35
+# The fraction of those that have two parents.
+_CROSSED = 0.3
+# A parent is cut within a random window of this fraction of it, or it would be joined where it
 # already leads.
 _WINDOW = 0.25
 # Each batch that a family breeds counts against it as this fraction of its merit.
 _WEAR = 0.005
-# In least time: the ratio of the first batches' durations, and the later ones' over the best.
-_SPAN_RATIO, _SPANS_OF_BEST = 3.0, (1.2, 0.6, 1.0, 0.8)
+# In least time, each of the first batches' durations is this many times the next.
+_SPAN_RATIO = 3.0
+# Later batches have these multiples of the best duration.
+_SPANS_OF_BEST = (1.2, 0.6, 1.0, 0.8)
 # A gain of under this fraction is not a better family.
 _NEAR_BEST = 0.005
 # The search ends once so many fresh starts have reached the best.
@@ -62,10 +68,12 @@ class WideSearch:
     """`starts` counts those that have been tried."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.descent, self.archive = model, Descent(model), Archive(model)
+        self.model = model
+        self.descent = Descent(model)
+        self.archive = Archive(model)
         self._arcs = [Arcs(end) for end in self.descent.chain.ends]
-        pace = min(arcs.well.outer_pace for arcs in self._arcs)
-        self._longest_arc = MOST_STAGES * NOMINAL_STEP / pace
+        sundman_rate = min(arcs.well.outer_sundman_rate for arcs in self._arcs)
+        self._longest_arc = MOST_STAGES * NOMINAL_STEP / sundman_rate
         self.starts = 0
         self._merits, self._fresh_merits = list[float](), list[float]()
 

@@ -22,7 +22,8 @@ def sharpened(descent: Descent, paths: Sequence[Path], count: int, budget: Budge
     for iterations, step, surplus in _ROUNDS:
         if budget.spent:
             break
-        archive, wanted = Archive(descent.model), LANES * math.ceil(surplus * count / LANES)
+        archive = Archive(descent.model)
+        wanted = LANES * math.ceil(surplus * count / LANES)
         for path in descent(paths[:wanted], iterations, step):
             archive.add(path)
         sharper = archive.paths()

@@ -27,7 +27,8 @@ class Pool:
         places = [np.arange(_STRIDE, len(arc.nodes) - 1, _STRIDE) for arc in arcs]
         counts = [len(each) for each in places]
         self.firsts = np.cumsum([0, *counts])
-        self.owners, self.places = np.repeat(np.arange(len(arcs)), counts), np.concatenate(places)
+        self.owners = np.repeat(np.arange(len(arcs)), counts)
+        self.places = np.concatenate(places)
         nodes = np.concatenate([a.nodes[p] for a, p in zip(arcs, places, strict=True)])
         ends = np.array([arc.nodes[-1 if is_arrival else 0] for arc in arcs])[self.owners]
         self.elapsed = np.abs(nodes[:, TIME] - ends[:, TIME])
@@ -38,13 +39,15 @@ class Pool:
         steps = np.concatenate(
             [a.nodes[p + 1, TIME] - a.nodes[p, TIME] for a, p in zip(arcs, places, strict=True)]
         )
-        squared_paces = (nodes[:, STEP, None] / np.maximum(steps[:, None], 1e-12)) ** 2
-        positions, velocities, ones = nodes[:, :3], nodes[:, 3:6], np.ones((len(nodes), 1))
+        squared_rates = (nodes[:, STEP, None] / np.maximum(steps[:, None], 1e-12)) ** 2
+        positions = nodes[:, :3]
+        velocities = nodes[:, 3:6]
+        ones = np.ones((len(nodes), 1))
         squares = [(each**2).sum(axis=1, keepdims=True) for each in (positions, velocities)]
         self.features = np.hstack([positions, velocities, *squares, ones])
-        own = squared_paces * squares[0] + squares[1]
+        own = squared_rates * squares[0] + squares[1]
         self.weights = np.hstack(
-            [-2 * squared_paces * positions, -2 * velocities, squared_paces, ones, own]
+            [-2 * squared_rates * positions, -2 * velocities, squared_rates, ones, own]
         )
 
     def rows(self, first: int, count: int) -> slice:
@@ -61,12 +64,12 @@ def halves_of(path: Path) -> tuple[Arc, Arc]:
 
 
 def start_from(
-    model: Model, own: Pool, index: int, others: Pool, random: np.random.Generator, share: float
+    model: Model, own: Pool, index: int, others: Pool, random: np.random.Generator, fraction: float
 ) -> Path | None:
     """One arc joined to the nearest of some `others`, if any has a fitting duration. The join
-    lies in a random part of the arc, which is this `share` of it."""
+    lies in a random part of the arc, which is this `fraction` of it."""
     rows = own.rows(index, 1)
-    count = int(np.ceil(share * (rows.stop - rows.start)))
+    count = int(np.ceil(fraction * (rows.stop - rows.start)))
     first = rows.start + int(random.random() * (rows.stop - rows.start - count + 1))
     rows = slice(first, first + count)
     rivals = others.rows(

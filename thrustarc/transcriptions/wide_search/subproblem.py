@@ -68,9 +68,12 @@ def _residual_steps(chain: Chain) -> list[Step]:
     last_pull[TIME] -= chain.model.time_weight
     moves = _end_move(chain, chain.ends[0], first, first_pull)
     moves |= _end_move(chain, chain.ends[1], layout.last, last_pull)
-    last_move = shared.arrival_slopes @ moves["arrival_move"]
+    last_move = shared.arrival_jacobian @ moves["arrival_move"]
     at_ends = layout.once(
-        first={"costate": moved(first), "move": shared.departure_slopes @ moves["departure_move"]},
+        first={
+            "costate": moved(first),
+            "move": shared.departure_jacobian @ moves["departure_move"],
+        },
         shared=moves | {"last_move": last_move, "slope": 0, "miss": 0},
     )
 
@@ -134,8 +137,8 @@ def _end_move(chain: Chain, end: End, node: Symbols, pull: SX) -> dict[str, SX]:
     a subproblem, since Newton's method would stall at the kink.
     """
     own = chain.end_fields(end)
-    variances = 1 / ((own.slopes * own.slopes).T @ (1 / _variances(chain, node)) + 1e-12)
-    wanted = variances * (own.slopes.T @ pull)
+    variances = 1 / ((own.jacobian * own.jacobian).T @ (1 / _variances(chain, node)) + 1e-12)
+    wanted = variances * (own.jacobian.T @ pull)
     lower, upper = (bound - own.variables for bound in end.bounds(own.variables))
     is_first = chain.layout.shared.newton_steps == 0
     is_pressed = (wanted <= lower) * (lower > -_ON_A_BOUND) + (wanted >= upper) * (
@@ -152,7 +155,8 @@ def _end_move(chain: Chain, end: End, node: Symbols, pull: SX) -> dict[str, SX]:
 
 def _new_holds(chain: Chain, is_due: SX) -> tuple[dict[str, SX], SX]:
     """Variables of the ends that would cross a bound are held on it; and whether any are."""
-    holds, crossings = dict[str, SX](), SX(0)
+    holds = dict[str, SX]()
+    crossings = SX(0)
     for end in chain.ends:
         own = chain.end_fields(end)
         lower, upper = (bound - own.variables for bound in end.bounds(own.variables))
@@ -170,7 +174,7 @@ def _direction_steps(chain: Chain) -> list[Step]:
     here, after = layout.here, layout.after
     start = layout.once(
         shared={
-            "covariance": _spread(shared.departure_slopes, shared.departure_variances),
+            "covariance": _spread(shared.departure_jacobian, shared.departure_variances),
             "carried": 0,
         }
     )
@@ -199,7 +203,7 @@ def _direction_steps(chain: Chain) -> list[Step]:
     )
 
     # The last node has a covariance of another form, so its stage is done again.
-    at_arrival = shared.reached + _spread(shared.arrival_slopes, shared.arrival_variances)
+    at_arrival = shared.reached + _spread(shared.arrival_jacobian, shared.arrival_variances)
     turn = layout.once(
         before_last={"direction": _inverse(at_arrival) @ shared.right},
         shared={
@@ -220,8 +224,8 @@ def _direction_steps(chain: Chain) -> list[Step]:
     return [start, eliminate, turn, substitute]
 
 
-def _spread(slopes: SX, variances: SX) -> SX:
-    return slopes @ ca.diag(variances) @ slopes.T
+def _spread(jacobian: SX, variances: SX) -> SX:
+    return jacobian @ ca.diag(variances) @ jacobian.T
 
 
 def _symmetric(matrix: SX) -> SX:
@@ -231,7 +235,8 @@ def _symmetric(matrix: SX) -> SX:
 
 def _inverse(matrix: SX) -> SX:
     """That of a positive definite matrix, from its lower half, by Gauss and Jordan's sweeps."""
-    swept, diagonal = _symmetric(matrix), ca.diag(matrix)
+    swept = _symmetric(matrix)
+    diagonal = ca.diag(matrix)
     for k in range(matrix.shape[0]):
         pivot = 1 / ca.fmax(swept[k, k], _LEAST_PIVOT * diagonal[k])
         scaled = swept[:, k] * pivot

@@ -21,7 +21,8 @@ _DEEP = 4.0
 class Well:
     """The body whose tide is the strongest at an end, and how far from it a path must go.
 
-    `pace` and `pull` are those where the end is slowest, and `outer_pace` is that out of the well.
+    `sundman_rate` and `pull` are those where the end is slowest, and `outer_sundman_rate` is the
+    rate out of the well.
     """
 
     def __init__(self, model: Model, is_arrival: bool) -> None:
@@ -34,8 +35,8 @@ class Well:
         other = evaluate(_nodes_of(model, not is_arrival))[1].max(axis=0)
         slowest = int(np.argmin(scales[:, 1] / scales[:, 0]))
         (length, speed), own = scales[slowest].tolist(), own[slowest]
-        self.pace, self.pull = speed / length, speed**2 / length
-        self.is_deep, self.outer_pace = False, self.pace
+        self.sundman_rate, self.pull = speed / length, speed**2 / length
+        self.is_deep, self.outer_sundman_rate = False, self.sundman_rate
         self._body, self._least_energy, self._most_energy = 0, 0.0, 0.0
         if not bodies:
             return
@@ -46,7 +47,7 @@ class Well:
         reach = (own * np.cbrt(gms[i] / gms))[is_heavier].min(initial=other[i])
         self.is_deep = not 1 / _DEEP < reach / own[i] < _DEEP
         if self.is_deep:
-            self.outer_pace = min(self.pace, math.sqrt(gms[i] / reach**3))
+            self.outer_sundman_rate = min(self.sundman_rate, math.sqrt(gms[i] / reach**3))
         self._least_energy = -1.25 * gms[i] / (own[i] + reach)
         self._most_energy = 0.75 * (gms / own)[is_heavier].max(initial=gms[i] / reach)
 
@@ -65,7 +66,7 @@ class Well:
         relative = node[:6] - ca.substitute(motion, time, model.clock(node))
         wanted = ca.sqrt(ca.fmax(2 * (energy + body.gm / ca.norm_2(relative[:3])), 0))
         gain = wanted / (ca.norm_2(relative[3:]) + 1e-12) - 1
-        return relative[3:] * (gain * model.pace(node) / node[STEP])
+        return relative[3:] * (gain * model.sundman_rate(node) / node[STEP])
 
 
 # The default method's plan asks several times of every problem.

@@ -144,7 +144,8 @@ class Planner:
         """With the first arc moved to start at a `point` of the whole, in steps if need be."""
         first = legs[0]
         assert isinstance(first, Arc)
-        old, new = first.nodes[0], point / frame_of(first).units
+        old = first.nodes[0]
+        new = point / frame_of(first).units
         legs = [replace(first.stretchable(), is_launched=True), *legs[1:]]
         legs = [replace(leg, most_throttle=1.0) if isinstance(leg, Arc) else leg for leg in legs]
         done, step = 0.0, 1.0
@@ -181,7 +182,8 @@ class Planner:
             problem = self._problem
             is_due = problem.objective == "time" and problem.ends.arrival.window[1] < np.inf
             return replace(leg, most_throttle=1 - _RESERVE if is_due else 1.0).with_shadows()
-        path, model = replace(leg.path, fade=FADE), leg.model.averaged
+        path = replace(leg.path, fade=FADE)
+        model = leg.model.averaged
         if model.throttle_law == "fuel":
             path = sharpened(path, model, throttle_width)
         return replace(leg, path=refined(path, model))
@@ -195,7 +197,8 @@ def frame_of(leg: Leg) -> Centred:
 def _phased(problem: Ocp, phases: tuple[Phase, ...], departure: float | None) -> PhasedProblem:
     """The phases joined end to end, within the transfer's bounds on its times."""
     timing, (earliest, latest) = problem.timing, problem.ends.arrival.window
-    latest, duration = min(latest, timing.last_time), (timing.shortest, timing.longest)
+    latest = min(latest, timing.last_time)
+    duration = (timing.shortest, timing.longest)
     timed = list(phases)
     if departure is None:
         timed[0] = replace(timed[0], starts=(0.0, problem.ends.latest_start))

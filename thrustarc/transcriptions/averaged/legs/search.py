@@ -143,7 +143,9 @@ class ArcSearch:
         return np.asarray(first + fractions * (last - first))
 
     def _flown(self, fractions: Array) -> _Trials:
-        split, view, count = self._split, self._views[0], len(fractions)
+        split = self._split
+        view = self._views[0]
+        count = len(fractions)
         free = free_variables(self._end, fractions[:, _FREE : _FREE + self._end.size])
         dates = self._dates(fractions[:, _DATE])
         states = self._end.at(free, dates / view.time)
@@ -239,8 +241,11 @@ class ArcSearch:
         return map(self._legs, search.search(evaluate, first, _STRETCHES, random, budget)[0])
 
     def _legs(self, fractions: Array) -> list[Leg]:
-        split, sense, trial = self._split, self._sense, self._flown(fractions[None])
-        side, row = split.outer.side, int(trial.spirals[0])
+        split = self._split
+        sense = self._sense
+        trial = self._flown(fractions[None])
+        side = split.outer.side
+        row = int(trial.spirals[0])
         flights = zip(self._flights, trial.starts, trial.laws, strict=True)
         arcs = [flight.arc(start[0], law[0]) for flight, start, law in flights]
         if self._outer is None:
@@ -249,7 +254,8 @@ class ArcSearch:
             if split.changes_body:
                 arcs[0] = replace(arcs[0], spans=(_ROOM[0] * arcs[0].span, _ROOM[1] * arcs[0].span))
 
-        view, junction = self._inner.view, arcs[-1].nodes[side - 1] * self._views[-1].units
+        view = self._inner.view
+        junction = arcs[-1].nodes[side - 1] * self._views[-1].units
         duration = self._spirals.burn_times[row] * view.time / split.throttle
         start = junction[TIME] - duration * side
         if side:
@@ -258,8 +264,10 @@ class ArcSearch:
         path = self._spirals.path(row, start / view.time, duration / view.time)
         legs: list[Leg] = [*arcs, self._inner.leg(path, junction / view.units)]
         if self._outer is not None:
-            view, junction = self._outer.view, arcs[0].nodes[-side] * self._views[0].units
-            date, duration = junction[TIME] - sense * self._outer_time, self._outer_time
+            view = self._outer.view
+            junction = arcs[0].nodes[-side] * self._views[0].units
+            date = junction[TIME] - sense * self._outer_time
+            duration = self._outer_time
             mass = self._mass_after(split.delta_v * side)
             spirals = TangentialSpirals(self._outer, trial.free, date / view.time, mass, 1.0)
             path = spirals.path(0, min(date, junction[TIME]) / view.time, duration / view.time)

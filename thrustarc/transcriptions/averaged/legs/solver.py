@@ -87,7 +87,8 @@ class LegSolver:
 
     def _plans(self, random: np.random.Generator) -> Iterator[Plan]:
         """Feasible ones. A later guess is solved only if the earlier plans cannot be flown."""
-        roughs, wanted = list[Plan](), _GUESSES_TO_COMPARE if self._split.changes_body else 1
+        roughs = list[Plan]()
+        wanted = _GUESSES_TO_COMPARE if self._split.changes_body else 1
         guesses = ArcSearch(self._split, self._points).guesses(random, self._budget)
         for tried, guess in enumerate(guesses, 1):
             if (rough := self.planner.rough(guess, not roughs)).is_feasible:
@@ -107,7 +108,9 @@ class LegSolver:
         if isinstance(plan.phases[0], SpiralLeg):
             if (first := first_spiral(plan, self.planner, self._budget)) is None:
                 return None
-            problem, departure, parts = first.view.whole, first.delay, [first.trajectory]
+            problem = first.view.whole
+            departure = first.delay
+            parts = [first.trajectory]
             if (
                 rest := self.planner.from_point(first.plan.phases[1:], first.end, departure)
             ) is None:
@@ -118,7 +121,8 @@ class LegSolver:
         x, error = plan.linked.corrected(plan.result.x)
         if not math.isfinite(error):
             return None
-        legs, converged = plan.linked.read_at(x), plan.result.converged
+        legs = plan.linked.read_at(x)
+        converged = plan.result.converged
         arcs = [leg for leg in legs if isinstance(leg, Arc)]
         if not parts:
             departure = max(float(arcs[0].nodes[0, -1] * frame_of(arcs[0]).time), 0.0)

@@ -60,7 +60,8 @@ class SpiralModel:
         self.system = EquinoctialCoordinates(problem.with_durations(0.0, math.inf), frame)
         self.averaged = AveragedModel(self.system, problem.propulsion.rated_thrust, points)
         first, last = (End(self.system, end, end.start) for end in ends)
-        self.elements, self.end = Elements(self.averaged, (first, last)), (first, last)[self.side]
+        self.elements = Elements(self.averaged, (first, last))
+        self.end = (first, last)[self.side]
 
         self.phase = Phase(view.problem, view)
         self.spiral = SpiralPhase(self.phase, self.elements, has_free_mass=bool(self.side))

@@ -49,7 +49,8 @@ class Region:
         body = int(np.argmin(np.linalg.norm(point[:3] - places, axis=1) ** 3 / gms))
         view = Centred(problem, body, 1.0)
         state = view.points_from_whole(point)[0]
-        energy, momentum = inverse_axes(state), np.cross(state[:3], state[3:6])
+        energy = inverse_axes(state)
+        momentum = np.cross(state[:3], state[3:6])
         e = math.sqrt(max(1 - momentum @ momentum * energy, 0.0))
         speed = math.copysign(math.sqrt(abs(energy) * gms[body]), energy)
         thrust = problem.propulsion.available_thrusts(point[7:], point[None, :7])[0]

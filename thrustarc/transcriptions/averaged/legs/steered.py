@@ -34,10 +34,14 @@ class Steered:
 
     def __init__(self, model: ArcModel, sense: int, climbs: bool, most: float) -> None:
         self._model, self._sense, self._most = model, sense, most
-        point, law, problem = model.point, SX.sym("law", LAW), model.problem
+        point = model.point
+        law = SX.sym("law", LAW)
+        problem = model.problem
         position, velocity = point[:3], point[3:6]
-        momentum, distance = ca.cross(position, velocity), ca.norm_2(position)
-        p, ahead = ca.sumsqr(momentum) + 1e-9, ca.cross(momentum, position)
+        momentum = ca.cross(position, velocity)
+        distance = ca.norm_2(position)
+        p = ca.sumsqr(momentum) + 1e-9
+        ahead = ca.cross(momentum, position)
         # The gradient of `law[0] / p - 1 / a`, which on a circle has a factor of `1 - law[0]`.
         vector = velocity - law[0] * ahead / p**2
         vector += momentum * (ca.dot(law[1:4], ahead) * ca.norm_2(velocity) / (p * distance))
@@ -68,7 +72,8 @@ class Steered:
         span = float(path.breaks[-1])
         count = max(math.ceil(span / _INTERVAL), _LEAST_INTERVALS)
         breaks = np.linspace(0, span, count + 1)[:: self._sense]
-        nodes, points = path(breaks), path(points_between(breaks)).reshape(count, DEGREE, POINT)
+        nodes = path(breaks)
+        points = path(points_between(breaks)).reshape(count, DEGREE, POINT)
         directions = self._direction(nodes, law)[0]
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         ones = np.ones(count)

@@ -51,7 +51,8 @@ class TangentialSpirals:
     def eclipse_excesses(self, times: Array) -> Array:
         """For each spiral, were it at the junction at each of `times`, about twice the fraction by
         which its worst eclipse would be too long: `(times, spirals)`."""
-        system, flown = self._model.system, self._flown[::_ROWS_A_SAMPLE]
+        system = self._model.system
+        flown = self._flown[::_ROWS_A_SAMPLE]
         time, slow = SX.sym("t"), SX.sym("slow", SLOW)
         room = Evaluator.of([time, slow], [eclipse_room(system, time, slow)])
         before, excesses = flown[..., STATE] - self._flown[-1, :, STATE], []
@@ -63,16 +64,15 @@ class TangentialSpirals:
 
     def _weights(self, states: Array) -> Array:
         gradients = np.zeros((len(states), SLOW))
-        gradients[:, 0], gradients[:, 1:3] = (
-            1 - (states[:, 1:3] ** 2).sum(axis=1),
-            2 * states[:, 1:3],
-        )
+        gradients[:, 0] = 1 - (states[:, 1:3] ** 2).sum(axis=1)
+        gradients[:, 1:3] = 2 * states[:, 1:3]
         weights = gradients / costate_scales(0.0, 0.0) * (1 - 2 * self._model.side)
         return np.asarray(weights / np.linalg.norm(weights, axis=1, keepdims=True))
 
     def _rates(self, _: float, flat: Array) -> Array:
         """Against the fraction of the fall in speed."""
-        model, states = self._model.averaged, flat.reshape(-1, STATE + 1)
+        model = self._model.averaged
+        states = flat.reshape(-1, STATE + 1)
         level, scale = (0.5, 2.0) if model.throttle_law == "energy" else (1e-6, 1.0)
         controls = np.column_stack([self._weights(states), np.full(len(states), level)])
         times = np.clip(states[:, STATE], 0.0, model.problem.timing.last_time)

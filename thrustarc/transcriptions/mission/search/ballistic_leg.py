@@ -33,7 +33,8 @@ class BallisticLeg(LegModel):
             first[:3], last[:3], trial.span, pole, whole_turns(turns), branch > 0.5
         )
         middle, burn_time = first, start
-        outgoing, impulse = leaving - first[3:], SX.zeros(3)
+        outgoing = leaving - first[3:]
+        impulse = SX.zeros(3)
         if has_burn:
             outgoing = trial.leaving_like(outgoing)
             coasts = trial.events[0].coast_after, trial.events[1].coast_before

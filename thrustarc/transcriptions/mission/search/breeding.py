@@ -32,7 +32,7 @@ _MOST_CELLS = 400_000
 # Trials come in generations, of a size that bounds the memory. The first are wholly random.
 _LEAST_GENERATIONS = 20
 _MOST_IN_A_GENERATION = 50_000
-_RANDOM_SHARE = 0.2
+_RANDOM_FRACTION = 0.2
 # The grid of dates at an event is fine enough to tell one launch opportunity's optima apart.
 _DATES_A_PERIOD = 100
 _MOST_DATES = 1200
@@ -76,11 +76,9 @@ def bred(
     generations = max(_LEAST_GENERATIONS, math.ceil(trials / _MOST_IN_A_GENERATION))
     count = int(trials / generations) + 1
     best = Elites(min(_MOST_CELLS, generations * count))
-    nodes, draws, origins = (
-        np.zeros((0, NODE_SIZE)),
-        np.zeros((0, legs.draw_size)),
-        np.zeros(0, int),
-    )
+    nodes = np.zeros((0, NODE_SIZE))
+    draws = np.zeros((0, legs.draw_size))
+    origins = np.zeros(0, int)
     by_date = np.lexsort((source.nodes[:, TIME], source.nodes[:, TARGET]))
     places = np.argsort(by_date)
     orders = [prospects.order(legs.first, source.nodes, way) for way in range(WAYS)]
@@ -88,7 +86,9 @@ def bred(
         turn = generation % WAYS
         if len(nodes) and budget.spent:
             break
-        mutants = 4 * count // 5 if len(nodes) and generation >= _RANDOM_SHARE * generations else 0
+        mutants = (
+            4 * count // 5 if len(nodes) and generation >= _RANDOM_FRACTION * generations else 0
+        )
         parents = best_first(orders[turn], count - mutants, random)
         tried = legs.drawn(source.nodes[parents], random)
         if mutants:

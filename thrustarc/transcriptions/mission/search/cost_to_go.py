@@ -35,10 +35,12 @@ from .trial import (
     orbit_axes,
 )
 
-# The grid: of dates; of v-infinities, as fractions of the body's speed; and of their angles from
-# its velocity, which a flyby can change only so far.
-_DATES_A_PERIOD, _MOST_DATES = 40, 800
-_SPEED_STEP, _SPEEDS = 0.03, 40
+# The grid's dates.
+_DATES_A_PERIOD = 40
+_MOST_DATES = 800
+# Its v-infinities, as fractions of the body's speed.
+_SPEED_STEP = 0.03
+_SPEEDS = 40
 _PUMP_ANGLES = 12
 # The window of launch is taken in so many parts, each with its own last date of arrival.
 _DEADLINES = 4
@@ -78,14 +80,16 @@ class CostToGo:
         """For nodes at one of those sites. It is infinite where no way on is known."""
         cells = _cells(site, nodes[:, TARGET], nodes[:, TIME], nodes[:, V_INFINITY_IN_ORBIT_AXES])
         parts = np.minimum(np.searchsorted(self._launches, nodes[:, LAUNCH_TIME]), _DEADLINES - 1)
-        sites, tables = self._table.sites, self.tables[site]
+        sites = self._table.sites
+        tables = self.tables[site]
         earlier = sum(each.fewest for each in sites[1 : sites.index(site)])
         left = np.clip(site.most + earlier - nodes[:, VISITS], 0, len(tables) - 1).astype(int)
         return np.asarray(tables[left, parts, cells])
 
     def _tabulated(self, number: int) -> Array:
         """By the count of repeats that are left, the deadline and the cell."""
-        sites, site = self._table.sites, self._table.sites[number]
+        sites = self._table.sites
+        site = self._table.sites[number]
         leaving = np.full((_DEADLINES, math.prod(_shape(site))), np.inf, np.float32)
         for later in range(number + 1, len(sites)):
             arcs = self._arcs(self._table.between(number, later))
@@ -166,7 +170,8 @@ def _shape(site: Site) -> tuple[int, int, int, int]:
 
 
 def _cells(site: Site, targets: Array, times: Array, v_infinities: Array) -> Array:
-    shape, (first, last) = _shape(site), site.event.states.window
+    shape = _shape(site)
+    (first, last) = site.event.states.window
     speeds = np.sqrt(np.einsum("ni,ni->n", v_infinities, v_infinities)) + 1e-300
     places = (
         targets,
@@ -185,7 +190,8 @@ def _through_flyby(site: Site, leaving: Array) -> Array:
 
     costs = leaving.reshape(-1, *_shape(site)).copy()
     for target, constants in enumerate(site.targets.constants):
-        own, body_speed = costs[:, target], np.cbrt(TURN / constants[PERIOD])
+        own = costs[:, target]
+        body_speed = np.cbrt(TURN / constants[PERIOD])
         for place in range(_SPEEDS):
             square = ((place + 0.5) * _SPEED_STEP * body_speed) ** 2
             turn = 2 * math.asin(

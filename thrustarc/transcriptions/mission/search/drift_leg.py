@@ -37,7 +37,9 @@ class DriftLeg(LegModel):
     """Its guess has only the dates, from which `drift_mission` finds the burns."""
 
     def __init__(self, trial: TrialLeg, body: Oblateness) -> None:
-        strength, pole, span = body.strength, SX(body.pole), trial.span
+        strength = body.strength
+        pole = SX(body.pole)
+        span = trial.span
         start, end = (mean_state_of(state, strength, pole) for state in trial.bodies)
         own, target = Osculating.of(drifted(start, span, strength, pole)), Osculating.of(end)
         speed = ((own.a + target.a) / 2) ** -0.5

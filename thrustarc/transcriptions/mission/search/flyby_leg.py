@@ -33,9 +33,11 @@ _PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
 _LEGS_KEPT = 2
 _POINT_SIZE = 1 + 3 + 18
 HISTORY_SIZE = 21 + _LEGS_KEPT * _POINTS * _POINT_SIZE
-# Burns take this fraction of the smooth control's delta-v. What that control has over full thrust
-# must be given when it does less, and costs this much more. Both are fitted to optimized tours.
-_OF_SMOOTH, _FOR_EXCESS = 0.88, 2.0
+# Burns take this fraction of the smooth control's delta-v, by a fit to optimized tours.
+_OF_SMOOTH = 0.88
+# What that control has over full thrust must be given when it does less. By the same fit, it costs
+# this much more.
+_FOR_EXCESS = 2.0
 # A leg can do with this many times its own full thrust, as its neighbours take up the rest.
 _WITH_HELP = 1.1
 # Enough for a collocation scheme to interpolate its guess.
@@ -43,7 +45,7 @@ _SAMPLES = 25
 
 
 class _Point(NamedTuple):
-    """Full thrust gives `delta_v` over its share of the leg. `gain` is the change of its
+    """Full thrust gives `delta_v` over its fraction of the leg. `gain` is the change of its
     `throttle` vector with the co-state."""
 
     delta_v: SX
@@ -60,7 +62,8 @@ class FlybyLeg(LegModel):
     has_history = True
 
     def __init__(self, trial: TrialLeg, freedom: float) -> None:
-        self._engine, history = trial.problem.propulsion.softened(0.1), SX.sym("h", HISTORY_SIZE)
+        self._engine = trial.problem.propulsion.softened(0.1)
+        history = SX.sym("h", HISTORY_SIZE)
         (first, last), span = trial.bodies, trial.span
         leaving, reaching = lambert_velocities(
             first[:3], last[:3], span, orbit_axes(first)[:, 2], lambda _: SX(0), SX(0)
@@ -73,8 +76,10 @@ class FlybyLeg(LegModel):
 
         prior, earlier = _unpacked(history)
         own, gramian = self._points(trial, start, angle, mass)
-        covariance, transition = prior + gramian, _transition()(start, angle)[2]
-        measured, relative = transition[:3, :], reaching - last[3:]
+        covariance = prior + gramian
+        transition = _transition()(start, angle)[2]
+        measured = transition[:3, :]
+        relative = reaching - last[3:]
         date_variance = ca.fmin(freedom, span / 2) ** 2 / span
         spread = measured @ covariance
         inverse = ca.inv(spread @ measured.T + date_variance * relative @ relative.T)
@@ -93,7 +98,8 @@ class FlybyLeg(LegModel):
         node = trial.reached(incoming, mass, delta_v - old_delta_v, penalty, use)
         node[TIME] += date_variance * ca.dot(relative, multiplier)
 
-        inputs, later = [*trial.inputs, history], SX.sym("later", 6)
+        inputs = [*trial.inputs, history]
+        later = SX.sym("later", 6)
         self.reach = Evaluator.of(inputs, [node])
         kept = [point._replace(gain=point.gain @ backward) for point in points[_POINTS:]]
         self.carry = Evaluator.of(inputs, [_packed(transition @ covariance @ backward, kept)])

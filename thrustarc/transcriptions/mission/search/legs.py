@@ -39,7 +39,7 @@ from .trial import (
 _LEAST_OF_HOHMANN = 0.15
 # ...up to so many periods of the slower body. The rest are drawn from all that is allowed.
 _MOST_PERIODS = 3.2
-_UNIFORM_SHARE = 0.3
+_UNIFORM_FRACTION = 0.3
 # The fields of an event that no model of a leg reads, or that are its inputs.
 _NOT_IN_MODELS = {
     *("name", "title", "key", "states", "own_states", "leaves", "leg", "elapsed", "stay"),
@@ -114,7 +114,8 @@ def _models(trial: TrialLeg, count: int, freedom: float | None) -> list[LegModel
         may_coast = all(event.speeds for event in trial.events)
         return [*models, thrusted, *[BallisticLeg(trial, False) for _ in range(may_coast)]]
     # A rendezvous at an end takes one of the impulses that the leg may have.
-    most, at_ends = trial.events[1].most_impulses, sum(not event.speeds for event in trial.events)
+    most = trial.events[1].most_impulses
+    at_ends = sum(not event.speeds for event in trial.events)
     may_burn = most is None or most > at_ends
     return [BallisticLeg(trial, False), *[BallisticLeg(trial, True) for _ in range(may_burn)]]
 
@@ -143,14 +144,16 @@ class Legs:
         return self.table.oblateness is not None
 
     def leaving_range(self, nodes: Array) -> tuple[Array, Array]:
-        event, reached = self.first.event, nodes[:, TIME]
+        event = self.first.event
+        reached = nodes[:, TIME]
         if self._is_first:
             return np.full(len(nodes), event.leaves[0]), np.full(len(nodes), event.leaves[1])
         earliest = np.maximum(reached + event.stay[0], event.leaves[0])
         return earliest, np.minimum(reached + event.stay[1], event.leaves[1])
 
     def reaching_range(self, nodes: Array, leaves: Array) -> tuple[Array, Array]:
-        event, launch = self.last.event, leaves if self._is_first else nodes[:, LAUNCH_TIME]
+        event = self.last.event
+        launch = leaves if self._is_first else nodes[:, LAUNCH_TIME]
         low, high = (
             bound(bound(leaves + event.leg[side], launch + event.elapsed[side]), limit)
             for side, bound, limit in zip(
@@ -161,7 +164,7 @@ class Legs:
 
     def drawn(self, nodes: Array, random: np.random.Generator) -> Array:
         """At random."""
-        is_likely = (random.random(len(nodes)) > _UNIFORM_SHARE) & (not self.drifts)
+        is_likely = (random.random(len(nodes)) > _UNIFORM_FRACTION) & (not self.drifts)
         return self.placed(nodes, random.random((len(nodes), self.draw_size)), is_likely)
 
     def placed(self, nodes: Array, draws: Array, is_likely: Array | bool = False) -> Array:
@@ -210,7 +213,8 @@ class Legs:
         """The nodes at their ends, with NaN where there is none. It moves the `draws` into their
         bounds."""
         is_allowed = self.clip(nodes, draws)
-        inputs, ends = self.inputs(nodes, draws), np.full((len(nodes), NODE_SIZE), np.nan)
+        inputs = self.inputs(nodes, draws)
+        ends = np.full((len(nodes), NODE_SIZE), np.nan)
         for number, model in enumerate(self.models):
             own = np.flatnonzero(is_allowed & (draws[:, MODEL] == number))
             ends[own] = model.reach(*_rows(model, inputs, histories, own))[0]
@@ -223,7 +227,8 @@ class Legs:
         """Those at their ends."""
         if not isinstance(model := self.models[0], FlybyLeg):
             return None
-        own, carried = np.flatnonzero(draws[:, MODEL] == 0), np.zeros((len(nodes), HISTORY_SIZE))
+        own = np.flatnonzero(draws[:, MODEL] == 0)
+        carried = np.zeros((len(nodes), HISTORY_SIZE))
         carried[own] = model.carry(*_rows(model, self.inputs(nodes, draws), histories, own))[0]
         return carried
 

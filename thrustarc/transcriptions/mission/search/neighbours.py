@@ -27,8 +27,10 @@ from .trial import LEAVES, MASS, MODEL, NEXT_TARGET, REACHES, TARGET, V_INFINITY
 # With fewer targets, random draws find those that are in reach.
 _LEAST_TARGETS = 30
 # In periods of the craft's own orbit: the step between dates, and the longest leg that is tried.
-_FLYBY_STEP, _LONGEST_TO_A_FLYBY = 1 / 45, 0.55
-_RENDEZVOUS_STEP, _LONGEST_TO_A_RENDEZVOUS = 1 / 16, 2.0
+_FLYBY_STEP = 1 / 45
+_LONGEST_TO_A_FLYBY = 0.55
+_RENDEZVOUS_STEP = 1 / 16
+_LONGEST_TO_A_RENDEZVOUS = 2.0
 _NEIGHBOURS = 3
 # Thrust `a` for a time `T` is taken to reach a flyby within `a T^2`. The legs before it add as much
 # to its velocity as thrust for this fraction of a period would.
@@ -58,7 +60,8 @@ def to_neighbours(
     for parents, draws in _draws(legs, source.nodes):
         if legs.last.is_exclusive:
             is_new = legs.are_new(source.met[parents], draws[:, NEXT_TARGET])
-            parents, draws = parents[is_new], draws[is_new]
+            parents = parents[is_new]
+            draws = draws[is_new]
         histories = None if source.histories is None else source.histories[parents]
         nodes = legs.reached(source.nodes[parents], draws, histories)
         is_viable = prospects.are_viable(legs.last, nodes)
@@ -92,7 +95,8 @@ class _Grid:
 
     def nearest(self, place: int, states: Array) -> tuple[Array, Array]:
         """For each state, a row of the numbers of its neighbours; and their states less its own."""
-        (tree, targets), states = self._tree(place), states * self.units
+        (tree, targets) = self._tree(place)
+        states = states * self.units
         threads = thread_count() if len(states) > _ROWS_FOR_THREADS else 1
         numbers = tree.query(states[:, : tree.m], _NEIGHBOURS, workers=threads)[1]
         return numbers, targets[numbers] - states[:, None]
@@ -105,7 +109,8 @@ def _grid_of(legs: Legs) -> _Grid:
 
 def _draws(legs: Legs, nodes: Array) -> Iterator[tuple[Array, Array]]:
     """In batches, of which there is at least one: rows of the `nodes`, and a draw for each."""
-    grid, leaves = _grid_of(legs), legs.leaving_range(nodes)[0]
+    grid = _grid_of(legs)
+    leaves = legs.leaving_range(nodes)[0]
     states = legs.first.targets.states(nodes[:, TARGET].astype(int), leaves, nodes[:, :0])
     states[:, 3:] += nodes[:, V_INFINITY]
     earliest, latest = legs.reaching_range(nodes, leaves)

@@ -38,7 +38,8 @@ _SPEED_STEP = 0.04
 _TIME_NICHES = 12
 # Thrust `a` for a time `T` reaches across `a T^2`, so it meets about `a^2 T^5` targets. So the
 # count of legs that some time and delta-v allow goes as these powers of them.
-_OF_TIME, _OF_DELTA_V = 0.6, 0.4
+_OF_TIME = 0.6
+_OF_DELTA_V = 0.4
 # The power of the delta-v falls off so sharply, where propellant lasts longer than the time.
 _SHARPNESS = 8
 # As a fraction of the body's speed. A slower flyby only waits beside it, so none is chosen.
@@ -133,7 +134,8 @@ class Prospects:
 
     def _legs_left(self, nodes: Array) -> Array:
         """In proportion to how many more there could be."""
-        time, delta_v = self._time_left(nodes), np.clip(self._delta_v_left(nodes), 0.0, 1e3)
+        time = self._time_left(nodes)
+        delta_v = np.clip(self._delta_v_left(nodes), 0.0, 1e3)
         # Without this, a leg that the engine cannot fly would seem the quickest.
         strain = 1 + np.maximum(nodes[:, USE] - MOST_USE, 0)
         return np.asarray(time**_OF_TIME * delta_v ** self._of_delta_v(nodes) / strain)
@@ -145,5 +147,5 @@ class Prospects:
             return _OF_DELTA_V
         first = problem.ends.initial_mass
         burnt = np.median(first - nodes[:, MASS]) / (first - problem.dry_mass)
-        pace = burnt / max(1 - np.median(self._time_left(nodes)) / longest, 1e-9)
-        return _OF_DELTA_V * min(float(pace), 1.2) ** _SHARPNESS
+        burn_rate = burnt / max(1 - np.median(self._time_left(nodes)) / longest, 1e-9)
+        return _OF_DELTA_V * min(float(burn_rate), 1.2) ** _SHARPNESS

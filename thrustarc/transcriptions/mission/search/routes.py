@@ -45,7 +45,9 @@ class Route:
     @classmethod
     def to(cls, table: LegTable, stage: Stage, row: int) -> Route:
         """The one that leads to this row."""
-        end, sites, draws = stage.nodes[row], [stage.number], []
+        end = stage.nodes[row]
+        sites = [stage.number]
+        draws = []
         while stage.sources:
             draws.append(stage.draws[row])
             source, row = stage.parents[row]

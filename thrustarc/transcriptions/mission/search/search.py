@@ -41,8 +41,10 @@ from .trial import (
 # At an effort of one, a tour goes on from so many nodes at each visit.
 _BEAM_WIDTH = 8000
 _LEAST_BEAM_WIDTH = 200
-# In the unit of time, and as a fraction of the target's speed: nodes this near are twins.
-_TWIN_TIME, _TWIN_SPEED = 0.1, 0.02
+# Nodes are twins if they are this near in time,
+_TWIN_TIME = 0.1
+# and this near in velocity, as a fraction of the target's speed.
+_TWIN_SPEED = 0.02
 # More flybys than this seldom save fuel. Until a search has shown how long a tour is, time is kept
 # for so many.
 _USUAL_REPEATS = 8
@@ -53,7 +55,8 @@ _ENDINGS = 2
 _EVOLVED = 96
 _GENERATIONS = (25, 25, 50, 100)
 # With choices, it begins with this many times as many, of at least so many choices.
-_FOR_CHOICES, _LEAST_CHOICES = 3, 12
+_FOR_CHOICES = 3
+_LEAST_CHOICES = 12
 # Past this many legs, it gains too little for its time.
 _MOST_LEGS_EVOLVED = 10
 # The cheapest arrivals that are looked through, for each route that is wanted.
@@ -119,7 +122,8 @@ class RouteSearch:
         for generations in _GENERATIONS:
             budget.report(f"evolving {len(routes)} routes")
             routes = sorted(evolved(routes, generations, self._random, budget), key=self.rank)
-            routes, count = distinct(routes, count, most_alike), math.ceil(count / 2)
+            routes = distinct(routes, count, most_alike)
+            count = math.ceil(count / 2)
             routes, dropped = routes[:count], routes[count:] + dropped
         self.was_cut_short |= budget.spent
         return distinct(sorted(routes + dropped, key=self.rank), len(routes + dropped), most_alike)
@@ -164,7 +168,8 @@ class RouteSearch:
         for number, site in enumerate(self.sites[1:-1], 1):
             reached = self._repeats(number, sources, effort, budget)
             sources = [*(sources if not site.fewest else []), *filter(None, [reached])]
-        last, found = len(self.sites) - 1, list[Stage]()
+        last = len(self.sites) - 1
+        found = list[Stage]()
         if self._prospects.counts_visits:
             stages = sorted(itertools.chain(*sources), key=lambda each: -each.most_visits)
             for stage in stages:
@@ -180,7 +185,8 @@ class RouteSearch:
         self, number: int, sources: list[list[Stage]], effort: float, budget: Budget
     ) -> list[Stage]:
         """A stage for each count of this site's events that is allowed and can be reached."""
-        site, stages = self.sites[number], list[Stage]()
+        site = self.sites[number]
+        stages = list[Stage]()
         inputs = [Stage.merged(each) for each in sources]
         expected = min(site.most, max(self._most_repeats, _USUAL_REPEATS))
         later = sum(min(each.most, _USUAL_REPEATS) for each in self.sites[number + 1 :])
@@ -207,7 +213,8 @@ class RouteSearch:
     def _departure(self) -> Stage:
         count = len(self.sites[0].targets)
         nodes = np.zeros((count, NODE_SIZE))
-        nodes[:, TARGET], nodes[:, MASS] = np.arange(count), self.table.problem.ends.initial_mass
+        nodes[:, TARGET] = np.arange(count)
+        nodes[:, MASS] = self.table.problem.ends.initial_mass
         met = self.table.identities[0][:, None]
         # A tour may come back to the planet that it left, but not to an object of its own list.
         met = met[:, :0] if self.sites[0].targets.names[0] in BODIES else met
@@ -215,7 +222,8 @@ class RouteSearch:
 
     def _advanced(self, source: Stage, number: int, effort: float, budget: Budget) -> Stage:
         """The best ways over one leg, to the site of this number."""
-        legs, prospects = self.table.between(source.number, number), self._prospects
+        legs = self.table.between(source.number, number)
+        prospects = self._prospects
         count = len(legs.last.targets)
         name = legs.last.event.name if count == 1 else f"any of {count:,}"
         budget.report(f"searching leg {source.most_visits + 1}, to {name or 'the end'}")
@@ -234,7 +242,9 @@ class RouteSearch:
             kept = kept[nodes[kept, TARGET] == self._opening]
         if legs.models[0].has_history or has_neighbours(legs):
             kept = kept[_unlike(nodes[kept], prospects.order(legs.last, nodes[kept]))][:width]
-        nodes, draws, rows = nodes[kept], draws[kept], rows[kept]
+        nodes = nodes[kept]
+        draws = draws[kept]
+        rows = rows[kept]
         met = source.met[rows]
         if any(site.is_exclusive for site in self.sites):
             reached = self.table.identities[number][draws[:, NEXT_TARGET].astype(int)]

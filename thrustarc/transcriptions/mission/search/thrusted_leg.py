@@ -53,7 +53,9 @@ def _point(system: EquinoctialCoordinates) -> ca.Function:
     anomaly = mean + f * ca.sin(mean) - g * ca.cos(mean)
     cos, sin = ca.cos(anomaly), ca.sin(anomaly)
     anomaly -= (anomaly - f * sin + g * cos - mean) / (1 - f * cos - g * sin)
-    cos, sin, square = ca.cos(anomaly), ca.sin(anomaly), 1 - f**2 - g**2
+    cos = ca.cos(anomaly)
+    sin = ca.sin(anomaly)
+    square = 1 - f**2 - g**2
     longitude = anomaly + 2 * ca.atan(
         (f * sin - g * cos) / (1 + ca.sqrt(square) - f * cos - g * sin)
     )
@@ -164,10 +166,8 @@ class ThrustedLeg(LegModel):
         capture_burn, lack_at_end = trial.burns_to_arrive(v_infinities[1])
         penalty = overuse(delta_v, use) + FOR_OVERUSE * (lack_at_start + lack_at_end)
         delta_v += capture_burn * trial.prices[1]
-        node, inputs = (
-            trial.reached(v_infinities[1], mass, delta_v, launch + penalty, use),
-            trial.inputs,
-        )
+        node = trial.reached(v_infinities[1], mass, delta_v, launch + penalty, use)
+        inputs = trial.inputs
         self.reach = Evaluator.of(inputs, [node])
         self._described = Evaluator.of(inputs, [*given, multipliers, ca.vertcat(mass, node[3])])
 

@@ -112,9 +112,11 @@ class TrialLeg:
     def leaving_like(self, ballistic: SX) -> SX:
         """A v-infinity that the event can give, with about the period and the tilt of the one that
         needs no burn. A burn far from the body then makes up the rest cheaply, by leverage."""
-        event, body = self.events[0], self.bodies[0]
+        event = self.events[0]
+        body = self.bodies[0]
         offsets = 2 * self.draw[OUTGOING] - 1
-        axes, speed = orbit_axes(body), ca.norm_2(body[3:])
+        axes = orbit_axes(body)
+        speed = ca.norm_2(body[3:])
         wanted = axes.T @ ballistic
         size = ca.norm_2(self.node[V_INFINITY])
         if event.kind != "flyby":
@@ -131,7 +133,8 @@ class TrialLeg:
 
     def leaving_nearest(self, wanted: SX) -> SX:
         """The v-infinity that costs nothing and is nearest to this one, but for its declination."""
-        event, size = self.events[0], ca.sqrt(ca.sumsqr(wanted) + 1e-30)
+        event = self.events[0]
+        size = ca.sqrt(ca.sumsqr(wanted) + 1e-30)
         if event.kind == "flyby":
             return self._turned_toward(wanted / size)
         low, high = event.speeds or (0.0, 0.0)
@@ -139,7 +142,8 @@ class TrialLeg:
 
     def _turned_toward(self, aim: SX) -> SX:
         """The incoming v-infinity, turned as far toward this direction as the flyby can."""
-        event, incoming = self.events[0], self.node[V_INFINITY]
+        event = self.events[0]
+        incoming = self.node[V_INFINITY]
         size = ca.norm_2(incoming)
         most = event.turn((size**2, size**2), event.least_periapsis)
         ahead = ca.dot(aim, incoming) / size
@@ -174,14 +178,16 @@ class TrialLeg:
             size = low + ca.fmin(high - low, reach) * ca.fmin(1.25 * fractions[0], 1)
         rise = 2 * fractions[2] - 1
         rise *= (1 + 3 * rise**2) / 4
-        level, angle = ca.sqrt(1 - rise**2), TURN * fractions[1]
+        level = ca.sqrt(1 - rise**2)
+        angle = TURN * fractions[1]
         return (
             size * orbit_axes(body) @ ca.vertcat(level * ca.cos(angle), level * ca.sin(angle), rise)
         )
 
     def burns_to_leave(self, outgoing: SX) -> tuple[SX, SX]:
         """The delta-v that the event itself may give, and that which the leg must make up."""
-        event, incoming = self.events[0], self.node[V_INFINITY]
+        event = self.events[0]
+        incoming = self.node[V_INFINITY]
         if event.kind != "flyby":
             return SX(0), _excess(event, outgoing)
         squares = ca.sumsqr(incoming), ca.sumsqr(outgoing)
@@ -253,7 +259,8 @@ class TrialLeg:
 
 def orbit_axes(state: SX) -> SX:
     """Columns: along the velocity, across it in the orbit's plane, and the pole."""
-    along, pole = state[3:6] / ca.norm_2(state[3:6]), ca.cross(state[:3], state[3:6])
+    along = state[3:6] / ca.norm_2(state[3:6])
+    pole = ca.cross(state[:3], state[3:6])
     pole /= ca.norm_2(pole)
     return ca.horzcat(along, ca.cross(pole, along), pole)
 
