@@ -100,3 +100,14 @@ def test_many_impulses_are_gathered_into_few(hohmann):
 def test_a_thrust_limit_is_refused():
     with pytest.raises(ta.UnsupportedError, match="a thrust limit"):
         ta.solve(ta.example("earth-mars").transfer, "primer")
+
+
+@pytest.mark.slow
+def test_a_rendezvous_between_molniya_orbits_meets_lawdens_conditions():
+    """Its periapses are brief beside its coasts, which nodes at even steps in time miss."""
+    shape = {"i": "63.4 deg", "argp": "270 deg"}
+    departure = ta.Elements(a="26600 km", e=0.72, raan="0 deg", true_anomaly="100 deg", **shape)
+    arrival = ta.Elements(a="26900 km", e=0.7, raan="2 deg", true_anomaly="250 deg", **shape)
+    solution = ta.solve(between(departure, arrival, duration="4.3 d"), "primer")
+    assert len(sizes(solution)) >= 2
+    assert solution.run.details["largest_coast_primer"] == pytest.approx(1, abs=1e-4)

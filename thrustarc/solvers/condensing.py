@@ -91,7 +91,7 @@ class Condensed(Equations):
         return jacobian
 
     def _derivative_of_variables(self, x: Array) -> Array:
-        """That of all the variables in those that are kept, by the implicit function theorem."""
+        """The Jacobian of all the variables in the kept ones, by the implicit function theorem."""
         defining = self._whole_jacobian(x)[self._defining]
         derivative = np.eye(len(self._whole.start))[:, self._columns]
         derivative[self._dependent] = -_solved(

@@ -195,7 +195,7 @@ class Equations:
         return self._derivatives(x)[~self._in_cost]
 
     def sparse_jacobian(self, x: Array) -> Any:
-        """The same as a SciPy array."""
+        """The constraints' Jacobian as a SciPy array."""
         from scipy import sparse
 
         shape = self.constraints, self.variables

@@ -62,7 +62,7 @@ class Stationary:
 
     @classmethod
     def at(cls, nlp: Nlp, result: NlpResult) -> Stationary:
-        """That which an interior-point solver has found."""
+        """The point that an interior-point solver has found."""
         values = _values(nlp, result.x)
         (least, most) = _bounds(nlp)
         gradient = nlp.equations.gradient(result.x) + _jacobian(nlp, result.x).T @ np.append(
@@ -112,7 +112,7 @@ class Stationary:
         return upper + sparse.triu(upper, 1).T
 
     def _newton_step(self, is_first: bool) -> tuple[Array, Array]:
-        """And the new multipliers. The first has no curvature, and gives them by least squares."""
+        """The step and the new multipliers. The first has no curvature, and so is least squares."""
         from scipy import sparse
 
         identity = sparse.eye_array(len(self.x))

@@ -104,7 +104,7 @@ def _nothing(_: object) -> float:
 
 
 def _only_state(transfer: Transfer) -> Array:
-    """That of the departure, with its mass."""
+    """The departure's one state, with its mass."""
     ends = transfer.scaled.ends
     free = [variable.name for variable in ends.departure.variables]
     if ends.latest_start:

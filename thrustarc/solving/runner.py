@@ -104,5 +104,5 @@ def saving_seconds(trajectory: Trajectory) -> float:
 
 
 def _options(choice: Any) -> dict[str, Any]:
-    """Those that a file can hold."""
+    """The options that are not defaults, and that a file can hold."""
     return {key: value for key, value in changed_options(choice).items() if not callable(value)}

@@ -28,5 +28,5 @@ def basis(places: Array, order: int = 0) -> Array:
 
 
 def points_between(breaks: Array, places: Array = PLACES) -> Array:
-    """Those at these `places` of each interval, in one row."""
+    """The points at these `places` of each interval, in one row."""
     return np.asarray(breaks[:-1, None] + np.diff(breaks)[:, None] * places).ravel()

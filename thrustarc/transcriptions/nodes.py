@@ -32,7 +32,7 @@ class Nodes:
     def along(
         cls, path: Trajectory, pieces: range, start: float, in_impulses: bool, a_piece: int = 0
     ) -> Nodes:
-        """Those of some `pieces` of a path that leaves at the time `start`: at its impulses, or
+        """The nodes of some `pieces` of a path that leaves at the time `start`: at its impulses, or
         else close enough together to follow its thrust, or so many `a_piece`."""
         owners = np.array(pieces)
         times = path.breaks[pieces]

@@ -156,7 +156,7 @@ class Flyby(EventLink):
         ]
 
     def _squares(self, junction: Junction) -> tuple[Any, Any]:
-        """Those of the v-infinity, in and out."""
+        """The squares of the incoming and the outgoing v-infinity."""
         incoming, outgoing = self.v_infinity(junction.before), self.v_infinity(junction.after)
         return ca.sumsqr(incoming), ca.sumsqr(outgoing)
 

@@ -138,7 +138,7 @@ class Continuity(Link):
 
     @property
     def units(self) -> Array:
-        """Those in which the gaps are measured: the larger frame's."""
+        """The units in which the gaps are measured: the larger frame's."""
         return max(self.frames, key=lambda frame: frame.length).units
 
     def conditions(self, junction: Junction) -> list[Condition]:

@@ -56,12 +56,12 @@ class Phase:
 
     @property
     def time_unit(self) -> float:
-        """That of `problem`, in the transfer's scales."""
+        """The unit of time of `problem`, in the transfer's scales."""
         return 1.0 if self.frame is None else self.frame.time
 
     @property
     def cost_unit(self) -> float:
-        """That of `problem`, in the transfer's scales."""
+        """The unit of cost of `problem`, in the transfer's scales."""
         unit = 1.0 if self.frame is None else self.frame.cost_unit(self.problem.objective)
         return unit * self.fuel_price
 

@@ -93,8 +93,11 @@ class PhasedProblem:
         return cls(problem, phases, links, events[-1].elapsed, spans)
 
     def junction(self, link: Link, times: Sequence[Array], states: Sequence[Array]) -> Junction:
-        """That of a flown path. For each phase, `times` has its first and last time, and `states`
-        the position, velocity and mass at those, in its own frame."""
+        """The points at either side of a link, on a flown path.
+
+        For each phase, `times` has its first and last time, and `states` the position, velocity
+        and mass at those, in its own frame.
+        """
 
         def point(number: int, side: int) -> Point:
             time, state = float(times[number][side]), states[number][side]
@@ -166,7 +169,7 @@ class PhasedProblem:
         return self._evaluated(self.whole.terminal_cost, link, junction)
 
     def _mass_after(self, link: Link, junction: Junction) -> SX:
-        """That after any burn, and before any drop."""
+        """The mass after any burn, and before any drop."""
         return junction.before.mass * self.whole.burn_engine.mass_ratio(link.burn(junction))
 
     def _evaluated(self, formula: Formula, link: Link, junction: Junction) -> SX:

@@ -48,8 +48,8 @@ def _refuse_misplaced_launcher(transfer: Statement, problem: Ocp) -> None:
     is_about_sun = transfer.dynamics.central_body == "Sun"
     is_at_earth = departure.label == "Earth" or (is_about_sun and _stands_for_earth(problem))
     is_own = not isinstance(departure.launcher, str)
-    is_at_a_body = isinstance(departure, Body) or is_about_sun
-    if is_at_earth or (is_own and is_at_a_body):
+    is_cruise = isinstance(departure, Body) or is_about_sun
+    if is_at_earth or (is_own and is_cruise):
         return
     raise ProblemError(
         "departure.launcher gives the mass that a rocket sends from the Earth's surface to escape, "

@@ -113,7 +113,7 @@ class Event:
         return ca.fmin(ca.fmax(best, periapsis), highest), e
 
     def capture_burn(self, square: Any) -> Any:
-        """That onto the cheapest orbit."""
+        """The delta-v at periapsis into the cheapest orbit that is allowed."""
         periapsis, e = self.cheapest_capture(square)
         return ca.sqrt(square + 2 * self.gm / periapsis) - ca.sqrt(self.gm * (1 + e) / periapsis)
 

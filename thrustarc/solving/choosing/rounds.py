@@ -53,7 +53,7 @@ def best_choices(
     find_all: bool,
     scheduler: str | None,
 ) -> list[Solution]:
-    """Those that are verified, best first; or else any attempts. The first has the `choices`."""
+    """The verified solutions, best first, or else any attempts. The first has the `choices`."""
     problem = transfer.first_choice.scaled
     counts_visits = transfer.objective == "visits"
     sites = sites_of(transfer, problem)
@@ -115,7 +115,7 @@ def _by_choice(routes: Sequence[Route]) -> list[list[Route]]:
 
 
 def _contenders(choices: list[list[Route]], find_all: bool) -> Iterator[list[list[Route]]]:
-    """Those that may be the best; and then, in case they all fail, the others a few at a time."""
+    """The routes that may be the best; then, in case they all fail, the others a few at a time."""
     fewest, most = _LISTED if find_all else _SOLVED
     close = sum(each[0].cost <= _CONTENDER * choices[0][0].cost for each in choices)
     first = min(max(close, fewest), most)

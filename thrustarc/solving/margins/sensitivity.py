@@ -138,7 +138,7 @@ def _objective(problem: Ocp, transfer: Transfer, cost: float) -> tuple[float, st
 
 
 def main_keys(transfer: Transfer) -> list[str]:
-    """Those of the thrust or the power, of the time allowed, and of the launch energy."""
+    """The keys of the thrust or the power, of the time allowed, and of the launch energy."""
     table = transfer.to_table()
     stated = ([key for key in keys if isinstance(value_at(table, key), str)] for keys in _MAIN_KEYS)
     return [keys[0] for keys in stated if keys]

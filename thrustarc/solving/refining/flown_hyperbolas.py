@@ -116,7 +116,7 @@ class FlownHyperbolas:
         return not (self._solution.problem.follows_mass or self._old_ends[0].launcher)
 
     def _coasts_at(self, place: int) -> list[_Coast | None]:
-        """Those that arrive at this event and that leave it, where it has a hyperbola."""
+        """The coasts that arrive at this event and leave it, where it has a hyperbola."""
         passage = self._passages[place]
         name = self._old_ends[place].label
         sides = {"departure": [1], "flyby": [0, 1], "arrival": [0], "capture": [0]}
@@ -246,7 +246,7 @@ class FlownHyperbolas:
 
 
 def _pole(passage: Passage, v_infinity: Array) -> Array:
-    """That of the hyperbola. At an end of the mission it is the nearest to the equator's."""
+    """The hyperbola's pole. At an end of the mission it is the nearest to the equator's."""
     pole = passage.event.equator[:, 2]
     if passage.event.kind == "flyby":
         pole = np.cross(passage.incoming, passage.outgoing) + 1e-12 * pole

@@ -80,7 +80,7 @@ class Placed:
         return DatedLeg(Nodes(ets, states, thrusts, impulses), self.center)
 
     def transfer_keys(self) -> dict[str, Any]:
-        """Those of the transfer that change, but for its dynamics."""
+        """The keys of the transfer that change, but for its dynamics."""
         ends = [self._end(place, end) for place, end in enumerate(self._stated.ends.values())]
         ends[0] = replace(ends[0], epoch=Epoch.from_et(self.epoch))
         keys = {"departure": ends[0], "via": ends[1:-1], "arrival": ends[-1], "revolutions": None}

@@ -40,7 +40,7 @@ class MeanPath:
 
     @property
     def weights(self) -> Array:
-        """Those of the points, in an average over the duration."""
+        """The weights of the points, in an average over the duration."""
         return np.outer(np.diff(self.breaks), WEIGHTS).ravel()
 
     @property
@@ -74,7 +74,7 @@ class MeanPath:
     def arguments(
         self, model: AveragedModel, fractions: Array | None = None
     ) -> tuple[Array, Array]:
-        """Those of the model, by default at the points."""
+        """The inputs and data of the model, by default at the points."""
         fractions = self.fractions if fractions is None else fractions
         return model.arguments(
             self.delay + self.duration * fractions,

@@ -108,7 +108,7 @@ class AveragedModel:
         return turned, reach_of(vector, turned) if is_gated else SX(1)
 
     def steered_primer(self, here: OrbitPoint, longitude: SX) -> tuple[SX, SX]:
-        """That of the `inputs`, in the axes of this point of the orbit."""
+        """The primer vector of the `inputs`, in the axes of this point of the orbit."""
         vector = primer(self.inputs[1:SLOW], longitude, self.inputs[WEIGHTS])
         engine = self.problem.propulsion.softened().at(self.time, here.state).in_axes(here.axes)
         orbit = ca.vertcat(self.inputs[1:3], longitude)

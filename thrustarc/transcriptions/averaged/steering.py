@@ -136,7 +136,7 @@ def _forward(efficiency: SX) -> SX:
 
 
 def fuel_throttles(lengths: Array, levels: Array, widths: Array) -> Array:
-    """Those of `smooth_control`, for rows of primer lengths."""
+    """The throttles of `smooth_control`, for rows of primer lengths."""
     return np.asarray(1 + np.tanh((lengths / levels[:, None] - 1) / (2 * widths[:, None]))) / 2
 
 

@@ -168,7 +168,7 @@ class Iterate:
     parameters: Array
 
     def levels(self, model: Model) -> Array:
-        """That of the power, in the middle of each interval."""
+        """The level of the power, in the middle of each interval."""
         return model.levels(self.states[self.mesh.middles], self.parameters)
 
     def as_guess(self, directions: Array | None = None) -> CollocationGuess:

@@ -70,7 +70,7 @@ class RadauSolution(PhaseSolution, ABC):
 
     @property
     def held_intervals(self) -> Array:
-        """Those that a close pass would move on into, were they not too wide for it."""
+        """The intervals that a close pass would move into, were they not too wide for it."""
         sweeps = self.transcription.sweeps
         if not len(sweeps):
             return sweeps

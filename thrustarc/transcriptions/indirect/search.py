@@ -154,7 +154,7 @@ class CostateSearch:
         return []
 
     def _contenders(self, roots: list[Extremal]) -> Iterator[Extremal]:
-        """Those of the sorted smooth roots that may yet give the best bang-bang extremal."""
+        """The sorted smooth roots that may yet give the best bang-bang extremal."""
         task, costs = self._task, self._refiner.costs
         # At one duration, effort at full smoothing is a lower bound on the fuel of its family.
         is_bound = task.problem.timing.is_fixed or self._refiner.shooting.is_timed

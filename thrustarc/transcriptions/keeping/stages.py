@@ -84,7 +84,7 @@ class Stages:
         return np.asarray(flights.states[:, :6] - states[1:])
 
     def jacobians(self, states: Array) -> tuple[Array, Array]:
-        """Those of each stage's end, in its start and by Simpson's rule in its control."""
+        """The Jacobians of each stage's end in its start, and by Simpson's rule in its control."""
         first, last = self.times[:-1], self.times[1:]
         middle = (first + last) / 2
         halfway = self._coast.flown(states[:-1], first, middle)

@@ -91,7 +91,7 @@ class ComposedMission:
         return replace(attempt, converged=False, message=_HELD_ON)
 
     def _partial_guesses(self) -> Iterator[dict[int, Nodes]]:
-        """Those of the legs that need no solving by themselves, under their numbers."""
+        """Guesses of the legs that need no solving by themselves, under their numbers."""
         task, problem = self._task, self._problem
         if task.guess is not None and (legs := guesses_from(task.guess, problem)):
             has_spirals = any(is_spiral(problem, number) for number in range(len(legs)))

@@ -14,7 +14,7 @@ from ...models.problem.events import Event, Range
 from ...support.arrays import Array
 from ..coasts import Coast, coast_in
 from ..optimizer import Nodes
-from .division import is_at_a_body, is_spiral
+from .division import is_cruise, is_spiral
 
 # As a fraction of the body's speed: the greatest v-infinity of a first guess of a chemical escape.
 _MOST_ESCAPE_SPEED = 0.4
@@ -41,8 +41,8 @@ def cruises(problem: Ocp) -> list[list[range]]:
     found = list[list[range]]()
     for legs in stretches(problem):
         first, last = problem.events[legs.start], problem.events[legs.stop]
-        is_cruise = problem.forces.is_about_one_body and is_at_a_body(first, last)
-        if not is_cruise or any(is_spiral(problem, n) for n in legs):
+        is_patched = problem.forces.is_about_one_body and is_cruise(first, last)
+        if not is_patched or any(is_spiral(problem, n) for n in legs):
             continue
         if found and found[-1][-1].stop == legs.start and first.kind in ("flyby", "stop"):
             found[-1].append(legs)
@@ -159,7 +159,7 @@ class Cruise:
 
 
 def _between(nodes: Nodes, ends: Array, coast: Coast) -> Nodes:
-    """Those from one time to another. An impulse at the very end of all goes with the last."""
+    """The nodes from one time to another. An impulse at the very end of all goes with the last."""
     is_last = np.isclose(ends[1], nodes.times[-1])
     is_inside = (nodes.times >= ends[0]) & ((nodes.times < ends[1]) | is_last)
     times = np.union1d(

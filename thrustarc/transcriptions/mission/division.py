@@ -21,7 +21,7 @@ from ..averaged.method import MANY_TURNS
 _ESTIMATE_MARGIN = 1.15
 
 
-def is_at_a_body(*events: Event) -> bool:
+def is_cruise(*events: Event) -> bool:
     """Whether a leg between these is a cruise: about the transfer's centre, from or to a body."""
     return events[-1].own_scales is None and any(event.name or event.speeds for event in events)
 
@@ -30,7 +30,7 @@ def is_composed(problem: Ocp) -> bool:
     """Whether it has a leg that the search in patched conics cannot take."""
     if not problem.forces.is_about_one_body:
         return True
-    if not is_at_a_body(*problem.events) and any(each.engine != "main" for each in problem.events):
+    if not is_cruise(*problem.events) and any(each.engine != "main" for each in problem.events):
         return True
     return any(
         event.own_scales or event.kind == "handover" or event.engine == "both"
@@ -45,7 +45,7 @@ def sketch_of(problem: Ocp, number: int) -> Ocp:
 
 
 def likely_delta_v(problem: Ocp, number: int) -> float:
-    """That of a spiral from the leg's start to its end, in the leg's own scales."""
+    """The delta-v of a spiral from the leg's start to its end, in the leg's own scales."""
     first, last = problem.events[number : number + 2]
     speeds = [size**-0.5 for size in last.orbit_sizes]
     by_size = abs(speeds[0] - speeds[1])
@@ -102,7 +102,7 @@ def chemical_places(problem: Ocp) -> list[tuple[bool, bool]]:
         return [(False, False)]
     start, end = problem.events[numbers[0] + 1].orbit_sizes
     places = [(start <= end, start > end), (start > end, start <= end)]
-    between_orbits = [n for n in numbers if not is_at_a_body(*problem.events[n : n + 2])]
+    between_orbits = [n for n in numbers if not is_cruise(*problem.events[n : n + 2])]
     is_too_slow = any(
         likely_burn_time(problem, n) * problem.events[n + 1].time_unit
         > _ESTIMATE_MARGIN * problem.events[n + 1].leg[1]

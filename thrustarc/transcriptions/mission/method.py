@@ -149,7 +149,8 @@ class Mission(Method):
         return task.until_one_flies(drifts)
 
     def _composed(self, task: Task) -> Iterator[Attempt]:
-        """For each way of sharing a leg between two engines."""
+        """A mission with spirals, handovers or several centres, once for each way of
+        placing the chemical burns."""
         search = functools.partial(self._roughs, task)
         places = chemical_places(task.problem)
         for number, chemical in enumerate(places):

@@ -33,7 +33,7 @@ def obstacle_to_legs(whole: Ocp) -> str | None:
 
 
 def _to_an_escape(problem: Ocp, number: int) -> str | None:
-    """That of a spiral which leads to one, and so thrusts throughout."""
+    """What an escape spiral cannot honour, since it thrusts throughout."""
     if not problem.events[number + 1].thrusts_throughout:
         return None
     escape = problem.events[number + 2]

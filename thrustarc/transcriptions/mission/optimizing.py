@@ -1,4 +1,4 @@
-"""The schemes of a mission's phases, and the optimizer in a form that other processes can run."""
+"""Optimizes a mission in patched conics from one guess: roughly, and then to its optimum."""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ from ..collocation.model import Model
 from ..collocation.scheme import Radau
 from ..optimizer import Block, Nodes, PhaseSolution, Scheme
 from ..primer.scheme import Impulses
-from .division import is_at_a_body
+from .division import is_cruise
 from .search.thrusted_leg import mission_coordinates
 
 # A whole mission's impulses, as a fraction of the speed at its departure. It only sets a scale.
@@ -48,7 +48,7 @@ def cruise_scheme(phased: PhasedProblem, number: int) -> Scheme:
 
 
 def scheme_for(phased: PhasedProblem, number: int, guess: Nodes) -> Scheme:
-    """That which suits any one phase, about this guess of it."""
+    """Impulses, or Radau collocation in Cartesian coordinates or elements, as suits the guess."""
     whole, phase = phased.whole, phased.phases[number]
     leg = phase.problem
     events = whole.events[number : number + 2]
@@ -65,7 +65,7 @@ def scheme_for(phased: PhasedProblem, number: int, guess: Nodes) -> Scheme:
         rates = leg.forces.paces(guess.times, guess.states[:, :3]) + leg.forces.spin
         intervals = cartesian_intervals(float(np.diff(guess.times) @ rates[1:]))
         return replace(thrust_scheme(phase, guess, is_cartesian=True), intervals=intervals)
-    if events and is_at_a_body(*events):
+    if events and is_cruise(*events):
         return cruise_scheme(phased, number)
     return thrust_scheme(phase, guess, is_cartesian=False)
 

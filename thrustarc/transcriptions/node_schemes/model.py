@@ -55,7 +55,7 @@ class ArcModel:
 
     @functools.cached_property
     def sundman_rate(self) -> SX:
-        """That of the independent variable, in time."""
+        """The rate of the independent variable, in time."""
         problem, point = self.problem, self.point
         square = ca.sumsqr(point[:3])
         total = problem.forces.squared_pace(point[TIME], point[:3]) + problem.forces.spin**2
@@ -63,7 +63,7 @@ class ArcModel:
         return ca.sqrt(total / 2)
 
     def rates(self, direction: SX, throttle: SX | float, sides: SX | None = None) -> tuple[SX, SX]:
-        """Those of a point and of the cost; and the force. `direction` has unit length."""
+        """The rates of a point and of the cost; and the force. `direction` has unit length."""
         time, state = self.point[TIME], self.point[:TIME]
         rates, cost, force = self._with_symbols.rates(
             time, state, direction * throttle, SX(throttle), sides

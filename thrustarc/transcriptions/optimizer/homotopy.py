@@ -20,7 +20,7 @@ _GROWTH = 1.5
 
 
 def by_closing_gaps(optimizer: Optimizer, blocks: Sequence[Block[T]], budget: Budget) -> Solved[T]:
-    """That is Newton's homotopy. If it stalls, the last solve is of the true problem from there."""
+    """By Newton's homotopy. If it stalls, the last solve is of the true problem from there."""
     linked = optimizer.linker.linked(blocks)
     nlp, x = linked.nlp, linked.nlp.start
     first = gaps(nlp, x)

@@ -48,7 +48,7 @@ class LinkedNlp(Generic[T]):
         return [block.read(part.own_result(result, f), violation) for block, part, f in placed]
 
     def read_at(self, x: Array) -> list[T]:
-        """The same, for a point that no solver has found."""
+        """What each block makes of a point that no solver has found."""
         return self.read(self.result_at(x, converged=False), self.nlp.violation(x))
 
     def result_at(self, x: Array, converged: bool) -> NlpResult:
@@ -87,8 +87,8 @@ class LinkedNlp(Generic[T]):
 
     @property
     def settings(self) -> SolveSettings:
-        """Those of the block that asks the most, among any that are averaged, or else among those
-        whose costs count. No solver could resolve the others' as finely as they ask."""
+        """The settings of the block that asks the most, among any averaged ones, or else among
+        those whose costs count. No solver could resolve the others' as finely as they ask."""
         pairs = zip(self.blocks, self.importances, strict=True)
         leading = [block for block in self.blocks if block.is_averaged]
         leading = leading or [block for block, importance in pairs if importance == 1]

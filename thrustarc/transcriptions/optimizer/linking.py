@@ -64,7 +64,7 @@ class _LinkFunction:
         return cls(conditions, Expression(inputs, outputs * factors, data))
 
     def gradient_sizes(self, inputs: Array, data: Array) -> Array:
-        """That of each output, or one where it has none."""
+        """The size of each output's gradient, or one where that is zero."""
         entries = np.nan_to_num(self.expression.jacobians(inputs, data)[0], posinf=0, neginf=0)
         outputs = self.expression.jacobian_pattern[0]
         sizes = np.sqrt(np.bincount(outputs, entries**2, len(self.conditions) + _SUMS))

@@ -47,7 +47,7 @@ class Solved(Generic[T]):
         return math.isfinite(self.cost)
 
     def unconverged(self) -> Solved[T]:
-        """The same, but no longer taken for an optimum."""
+        """The same solve, but no longer taken for an optimum."""
         return replace(self, result=replace(self.result, converged=False))
 
 

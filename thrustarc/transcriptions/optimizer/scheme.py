@@ -162,7 +162,7 @@ class PhaseSolution(ABC):
 
     @abstractmethod
     def nodes(self) -> Nodes:
-        """It as a guess."""
+        """This solution as a guess for any scheme."""
 
     @abstractmethod
     def flown(self, x: Array) -> tuple[Trajectory, str]:

@@ -224,7 +224,7 @@ class ImpulsesSolution(PhaseSolution):
 
     @property
     def meets_bound(self) -> bool:
-        """That is proof enough, even where orbits that touch leave the multipliers undefined."""
+        """Whether it costs the lower bound, which is a proof even where no multipliers exist."""
         is_feasible = self.violation < _NO_LEAK.settings.feasibility
         return is_feasible and self.plan.delta_v < self.scheme.lower_bound * (1 + SAME_COST)
 

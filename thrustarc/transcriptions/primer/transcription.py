@@ -42,7 +42,7 @@ _MARGIN_AT_AN_END = -1e-8
 
 
 def _node_times(model: ImpulseModel, plan: ImpulsePlan, start: float, end: float) -> Array:
-    """Those of one coast, but for the last."""
+    """The times of one coast's nodes, but for the last."""
     times = np.linspace(start, end, 9)
     while True:
         rates = np.nan_to_num(model.sundman_rates(times, plan.states(times)))
@@ -189,7 +189,7 @@ class Transcription:
         return terms
 
     def _local_sizes(self, x: Array, rates: Array) -> Sizes:
-        """Those of position and velocity follow the nearest body."""
+        """The natural units. Those of position and velocity follow the nearest body."""
         sizes = Sizes(np.ones(len(x)), np.ones(self._rows.count))
         local = self._model.problem.forces.state_sizes(x[self._times], x[self._states[:, :3]])
         sizes.variables[self._states] = local
@@ -227,7 +227,7 @@ class Transcription:
         return fired[[0, -1]] if len(fired) else fired
 
     def with_times_held(self, nlp: Nlp) -> Nlp:
-        """Those of the impulses, but not those of the ends."""
+        """With the times of the impulses fixed, but not those of the ends."""
         held = self._times[self._knots[1:-1]]
         lower = nlp.lower.copy()
         upper = nlp.upper.copy()

@@ -51,7 +51,7 @@ def obstacle_to_search(problem: Ocp) -> str | None:
 
 
 def _likely_turns(model: Model) -> float:
-    """Those at the slowest sundman_rate on the way, and those of a spiral out of each deep well."""
+    """The turns at the slowest Sundman rate on the way, and of a spiral out of each deep well."""
     wells = wells_of(model)
     duration = min(estimate(model.dated).duration, model.horizon)
     radians = min(well.outer_sundman_rate for well in wells) * duration

@@ -49,7 +49,7 @@ class Model:
 
     @property
     def size(self) -> int:
-        """That of a node."""
+        """The count of a node's entries."""
         return DELAY + bool(self.problem.ends.latest_start)
 
     @functools.cached_property
@@ -200,7 +200,7 @@ class Model:
 
     @functools.cached_property
     def _clearances(self) -> Array:
-        """Those of the margins. They leave room for the ends, which may be close to a limit."""
+        """The room in each margin. It allows for the ends, which may be close to a limit."""
         node = SX.sym("node", self.size)
         margins = self._margins(node, SX(self.problem.ends.initial_mass))
         if not margins.numel():

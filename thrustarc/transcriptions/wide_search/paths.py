@@ -53,7 +53,7 @@ class Path:
 
     @property
     def delta_vs(self) -> Array:
-        """That of each stage."""
+        """The delta-v of each stage."""
         sizes = np.sqrt((self.accelerations[:-1] ** 2).sum(axis=1))
         return np.asarray(sizes * np.abs(np.diff(self.nodes[:, TIME])))
 
@@ -80,7 +80,7 @@ class Descent:
         self._interpolate = Routine(self._between, [blend])
 
     def __call__(self, paths: Sequence[Path], iterations: range, step: float) -> list[Path]:
-        """Those that are not lost, best first. Each has about this `step`, or a shorter one."""
+        """The paths that are not lost, best first. Each has about this `step`, or a shorter one."""
         paths = sorted(paths, key=lambda path: path.radians)
         found = []
         for first in range(0, len(paths), LANES):

@@ -51,7 +51,7 @@ class Pool:
         )
 
     def rows(self, first: int, count: int) -> slice:
-        """Those of so many arcs."""
+        """The rows of so many arcs."""
         return slice(self.firsts[first], self.firsts[min(first + count, len(self.arcs))])
 
 

@@ -234,7 +234,7 @@ def _symmetric(matrix: SX) -> SX:
 
 
 def _inverse(matrix: SX) -> SX:
-    """That of a positive definite matrix, from its lower half, by Gauss and Jordan's sweeps."""
+    """The inverse of a positive definite matrix, from its lower half, by Gauss-Jordan sweeps."""
     swept = _symmetric(matrix)
     diagonal = ca.diag(matrix)
     for k in range(matrix.shape[0]):

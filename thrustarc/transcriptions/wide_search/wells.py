@@ -72,7 +72,7 @@ class Well:
 # The default method's plan asks several times of every problem.
 @functools.lru_cache(maxsize=2)
 def wells_of(model: Model) -> tuple[Well, Well]:
-    """Those of the departure and of the arrival."""
+    """The gravity wells of the departure and of the arrival."""
     return Well(model, False), Well(model, True)
 
 

@@ -127,7 +127,7 @@ class ArcSearch:
         return self._burn_time(self._outer_gain, before)
 
     def _dates(self, fractions: Array) -> Array:
-        """Those at the outer end."""
+        """The dates at the outer end, from fractions of their range."""
         problem, split, timing = self._problem, self._split, self._problem.timing
         if not self._is_timed:
             return np.full(len(fractions), (self._start, self._finish)[split.outer.side])

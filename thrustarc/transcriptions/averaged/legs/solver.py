@@ -68,7 +68,7 @@ class LegSolver:
         self.planner = Planner(split.problem, solver, budget)
 
     def flights(self, random: np.random.Generator) -> Iterator[Flown]:
-        """Those of the best plans in turn, until one arrives at about its planned cost."""
+        """Flights of the best plans in turn, until one arrives at about its planned cost."""
         if self._split.is_one_spiral:
             inner = self._split.inner
             view = Centred(self._problem, inner.body, inner.gm / inner.speed**2)

@@ -100,7 +100,7 @@ class SpiralLeg:
     settings: Settings
 
     def with_shadows(self) -> SpiralLeg:
-        """Itself, since averaging finds them anew at every point."""
+        """The leg unchanged, since averaging finds the shadows anew at every point."""
         return self
 
     def block(self, penalty: float, barrier: float, solve: SolveSettings) -> Block[SpiralLeg]:

@@ -77,7 +77,7 @@ class Region:
         return math.sqrt(self.gm / self.junction)
 
     def turns_from(self, speed: float) -> float:
-        """Those of a circular spiral at full thrust, from this speed to escape."""
+        """The turns of a circular spiral at full thrust, from this speed to escape."""
         return max(speed, 0.0) ** 4 / (4 * TURN * self.gm * self.acceleration)
 
     @property

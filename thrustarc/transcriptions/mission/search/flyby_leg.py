@@ -109,7 +109,7 @@ class FlybyLeg(LegModel):
         self._described = Evaluator.of([*inputs, later], [*described, trial.node[V_INFINITY]])
 
     def _points(self, trial: TrialLeg, start: SX, angle: SX, mass: SX) -> tuple[list[_Point], SX]:
-        """Those of this leg, with no thrust yet; and its controllability Gramian."""
+        """The points of this leg, with no thrust yet; and its controllability Gramian."""
         opens = trial.events[0].coast_after / trial.span
         width = ca.fmax(1 - opens - trial.events[1].coast_before / trial.span, 1e-6)
         points, gramian = [], SX(6, 6)

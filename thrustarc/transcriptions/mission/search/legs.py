@@ -224,7 +224,7 @@ class Legs:
         return ends
 
     def histories(self, nodes: Array, draws: Array, histories: Array | None) -> Array | None:
-        """Those at their ends."""
+        """The histories of these legs at their ends."""
         if not isinstance(model := self.models[0], FlybyLeg):
             return None
         own = np.flatnonzero(draws[:, MODEL] == 0)
@@ -262,7 +262,7 @@ class Legs:
         return constants
 
     def inputs(self, nodes: Array, draws: Array) -> list[Array]:
-        """Those of a `TrialLeg`."""
+        """The inputs of a `TrialLeg`."""
         free = np.split(draws[:, DRAW_SIZE:], [self.table.free_count], axis=1)
         numbers = np.nan_to_num(nodes[:, TARGET]).astype(int), draws[:, NEXT_TARGET].astype(int)
         bodies = [

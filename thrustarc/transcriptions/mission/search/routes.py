@@ -84,7 +84,7 @@ class Route:
 
     @property
     def dates(self) -> Array:
-        """That of the departure, and those on which the other events are reached."""
+        """The date of departure, and those on which the other events are reached."""
         return np.append(self.draws[0, LEAVES], self.draws[:, REACHES])
 
     def guess(self) -> list[Nodes]:

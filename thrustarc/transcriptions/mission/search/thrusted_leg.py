@@ -100,7 +100,7 @@ def mission_coordinates(problem: Ocp) -> EquinoctialCoordinates:
 
 
 def point_count(turns: float) -> int:
-    """That of the quadrature, for a leg of up to so many turns. It is rounded, so that legs can
+    """The quadrature's points, for a leg of up to so many turns. It is rounded, so that legs can
     share a model."""
     return 10 * math.ceil(np.clip(_POINTS_A_TURN * turns, _LEAST_POINTS, _MOST_POINTS) / 10)
 
