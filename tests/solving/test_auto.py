@@ -194,3 +194,9 @@ def test_a_race_gives_one_answer_on_any_number_of_threads():
         for n in (1, 2)
     )
     assert np.array_equal(alone.trajectory.states.series, helped.trajectory.states.series)
+
+
+def test_a_long_spiral_to_the_moon_is_averaged_before_any_wide_search():
+    pytest.importorskip("spiceypy")
+    problem = ta.example("gto-to-lunar-orbit").transfer.scaled
+    assert auto.plan(problem, has_guess=False).starts[0].method.name == "averaged"

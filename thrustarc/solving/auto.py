@@ -102,7 +102,9 @@ def _starts(problem: Ocp) -> list[Step]:
     """Every start, the quickest first, with when it is worth running as a reserve."""
     starts = [Step(Convex(), When.UNSOLVED), Step(Primer())]
     if Averaged().refusal(problem) is None and spiral_turns(problem) >= FEW_TURNS:
-        starts.append(Step(Averaged(), When.INEXACT))
+        # A spiral that ends among several bodies is still too long for the convex search.
+        place = 0 if Split.of(problem) is not None else len(starts)
+        starts.insert(place, Step(Averaged(), When.INEXACT))
     starts.append(Step(rough_lambert(problem), When.INEXACT, is_rough=True))
     starts.append(Step(Collocation(), When.UNSOLVED))
     # Behind a shaped guess, shooting's search is only a second opinion.

@@ -134,9 +134,6 @@ class SpiralSolution(PhaseSolution):
     def refinements(self) -> Iterator[Block[PhaseSolution]]:
         yield self.spiral.block(self.path, self.settings, self.spiral.solve_settings(self.settings))
 
-    def with_other_burns(self) -> Block[PhaseSolution]:
-        return next(self.refinements())
-
     @property
     def shortfall(self) -> str:
         return "The spiral could not be flown."

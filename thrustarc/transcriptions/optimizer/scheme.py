@@ -148,7 +148,7 @@ class PhaseSolution(ABC):
 
     def with_other_burns(self) -> Block[PhaseSolution]:
         """With the burns that the primer vector asks for, which may be those that it has."""
-        raise NotImplementedError
+        return next(self.refinements())
 
     @property
     @abstractmethod

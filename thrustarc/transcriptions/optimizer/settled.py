@@ -72,9 +72,6 @@ class Settled(PhaseSolution):
             read=lambda result, violation: replace(self, result=result, violation=violation),
         )
 
-    def with_other_burns(self) -> Block[PhaseSolution]:
-        return next(self.refinements())
-
     @property
     def shortfall(self) -> str:
         return self.why_not_optimal

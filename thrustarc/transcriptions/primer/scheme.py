@@ -61,8 +61,8 @@ _FAINT_LEAK = _stage(leak=1e-5, tolerance=1e-7, feasibility=1e-3)
 _NO_LEAK = _stage(leak=0.0, tolerance=0.0, feasibility=1e-8)
 # The last resort. A resonant return, for one, needs a burn too faint to keep without a leak.
 _LEAK_KEPT = _stage(leak=_RANKED.leak, tolerance=0.0, feasibility=1e-8)
-# Rounding in a close pass of a body that is off the origin allows no finer tolerance.
-_TOLERANCE_AMONG_BODIES = 1e-6
+# No finer tolerance can be met beside another scheme, or in a close pass off the origin.
+_COARSE_TOLERANCE = 1e-6
 # A solve that ends with a larger violation has lost its way.
 _NEARLY_FEASIBLE = 0.03
 # Under a leak, an impulse of this many leaks has a primer vector of 0.995: it should not be there.
@@ -150,10 +150,13 @@ class Impulses(Scheme):
         return may_coast_at_ends(self.phase, delta_v)
 
     def _settings_at(self, stage: Stage) -> SolveSettings:
-        if len(self.phase.problem.forces.attractors()) == 1:
-            return stage.settings
-        tolerance = max(stage.settings.tolerance, _TOLERANCE_AMONG_BODIES)
-        return replace(stage.settings, tolerance=tolerance)
+        settings = stage.settings
+        if self.follows_mass or len(self.phase.problem.forces.attractors()) > 1:
+            settings = replace(settings, tolerance=max(settings.tolerance, _COARSE_TOLERANCE))
+        if self.follows_mass:
+            # The refinements of the other schemes move the impulses far.
+            settings = replace(settings, iterations=300, linearization_error=0.02, total_gap=0.1)
+        return settings
 
     def block_at(
         self, stage: Stage, plan: ImpulsePlan, smooth: ImpulsePlan | None = None
