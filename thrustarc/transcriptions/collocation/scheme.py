@@ -211,10 +211,12 @@ class RoughSolution(RadauSolution):
         if not self.is_last:
             yield scheme.second_block(self.as_guess() if scheme.has_free_dates else self.iterate)
         shadows = structure.shadows_of(self.model, self.iterate)
-        if problem.objective != "energy" or problem.propulsion.always_on:
+        has_switches = problem.objective != "energy" or problem.propulsion.always_on
+        if has_switches:
             burns = None if self.model.is_steady else structure.burns_of(self.iterate)
             yield from scheme.laid_blocks(self.as_guess(), burns, History(Mode.FULL, shadows))
-        yield from scheme.laid_blocks(self.as_guess(), None, History(Mode.FREE, shadows))
+        history = History(Mode.FREE, shadows, owes_switches=has_switches)
+        yield from scheme.laid_blocks(self.as_guess(), None, history)
 
     @property
     def shortfall(self) -> str:
@@ -230,7 +232,8 @@ class History:
 
     It no longer `may_drop_arcs` once that has failed: near an unstable orbit, a burn too short to
     see may be what sets the path off. `room` is kept from the limits on the control.
-    It `is_tight` once a burn's control has been left short of its full size.
+    It `is_tight` once a burn's control has been left short of its full size. It `owes_switches`
+    if they could not be placed from the rough solution, and are to be tried once more.
     """
 
     mode: Mode
@@ -240,6 +243,7 @@ class History:
     may_drop_arcs: bool = True
     room: float = 0.0
     is_tight: bool = False
+    owes_switches: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -304,7 +308,11 @@ class FineSolution(RadauSolution):
         if not self.is_usable or old.meshes >= _MOST_MESHES + old.moves:
             return
         history = replace(old, meshes=old.meshes + 1, moves=old.moves + self._has_moving_pass)
-        history = replace(history, is_tight=old.is_tight or self._has_slack)
+        history = replace(history, is_tight=old.is_tight or self._has_slack, owes_switches=False)
+        if old.owes_switches and not self.model.is_steady:
+            # With sharp edges and a faint leak, its humps are closer to the true burns.
+            burns = structure.burns_of(self.iterate)
+            yield next(scheme.laid_blocks(self.as_guess(), burns, replace(history, mode=Mode.FULL)))
         if self._dips.max() <= _DIP_TO_SPLIT:
             history = replace(history, room=old.room + 1.5 * self._dips.max())
         if self._needs_a_new_mesh:
