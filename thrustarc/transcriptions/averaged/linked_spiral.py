@@ -60,9 +60,7 @@ class LinkedSpiral(SpiralPhase):
                 state = own.boundary.when(time).at(path.free[side])
                 ends.append(End(system, stated.when(time), stated.when(time).nearest(state)))
         # The links bound the times.
-        problem = alone.model.problem.with_durations(0.0, math.inf)
-        departure = replace(problem.ends.departure, window=(0.0, 0.0))
-        model = alone.model.for_problem(problem.with_ends(departure=departure))
+        model = alone.model.for_problem(alone.model.problem.with_durations(0.0, math.inf))
         is_linked = tuple(each is None for each in sets)
         may_dip = {*rough.settings.floor_at, *np.flatnonzero(is_linked).tolist()}
         return cls(

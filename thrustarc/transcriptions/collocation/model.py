@@ -85,6 +85,11 @@ class Model:
         self.rates = Evaluator.of([*inputs, self.control, self.level], [self.rate, self._running])
 
     @property
+    def has_smooth_throttle(self) -> bool:
+        """Whether its optimum has no switches to place, as for least energy."""
+        return self.problem.objective == "energy" and not self.problem.propulsion.always_on
+
+    @property
     def has_edges(self) -> bool:
         """Whether the thrust jumps, at a shadow or at a switch of the thrusters."""
         return bool(self.light.numel() or self.switches.numel())

@@ -68,8 +68,7 @@ class Radau(RadauMeshes):
 
     def block_at_optimum(self, guess: Nodes) -> Block[PhaseSolution]:
         start = CollocationGuess.through(self.model, guess)
-        problem = self.model.problem
-        is_smooth = problem.objective == "energy" and not problem.propulsion.always_on
+        is_smooth = self.model.has_smooth_throttle
         burns = None if is_smooth else self._burns_of(guess)
         shadows = NO_SHADOWS
         if self.model.light.numel():
@@ -203,7 +202,7 @@ class RoughSolution(RadauSolution):
         return bool(self.model.switches.numel() or self.errors.max() <= _ROUGH_ERROR)
 
     def refinements(self) -> Iterator[Block[PhaseSolution]]:
-        scheme, problem = self.scheme, self.model.problem
+        scheme = self.scheme
         if not self.can_be_ranked:
             yield scheme.first_block(self.as_guess(), is_retry=True)
         if not self.is_usable:
@@ -211,7 +210,7 @@ class RoughSolution(RadauSolution):
         if not self.is_last:
             yield scheme.second_block(self.as_guess() if scheme.has_free_dates else self.iterate)
         shadows = structure.shadows_of(self.model, self.iterate)
-        has_switches = problem.objective != "energy" or problem.propulsion.always_on
+        has_switches = not self.model.has_smooth_throttle
         if has_switches:
             burns = None if self.model.is_steady else structure.burns_of(self.iterate)
             yield from scheme.laid_blocks(self.as_guess(), burns, History(Mode.FULL, shadows))
@@ -355,9 +354,7 @@ class FineSolution(RadauSolution):
 
     @property
     def shortfall(self) -> str:
-        problem = self.model.problem
-        is_smooth = problem.objective == "energy" and not problem.propulsion.always_on
-        if self.history.mode == Mode.FREE and not is_smooth:
+        if self.history.mode == Mode.FREE and not self.model.has_smooth_throttle:
             return "The switches could not be placed."
         if not self.result.converged:
             return f"The solver stopped with {self.result.status}."

@@ -54,9 +54,8 @@ class SpiralModel:
         junction = any_orbit(EquinoctialCoordinates(view.problem, frame))
         ends = [junction.with_mass(whole.ends.initial_mass), junction]
         ends[self.side] = stated
-        # The whole transfer's NLP bounds the times.
-        ends[0] = replace(ends[0], window=(0.0, 0.0))
         problem = view.problem.with_ends(departure=ends[0], arrival=ends[1])
+        # The whole transfer's NLP bounds the times.
         self.system = EquinoctialCoordinates(problem.with_durations(0.0, math.inf), frame)
         self.averaged = AveragedModel(self.system, problem.propulsion.rated_thrust, points)
         first, last = (End(self.system, end, end.start) for end in ends)
